@@ -1,0 +1,64 @@
+"""What lotsweep raises, and the helpers that word it."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class InputError(ValueError):
+    """An input cannot be used. The message names it, the rule that it breaks and the cure."""
+
+
+class StoreError(Exception):
+    """A store cannot be read or written. The message names it and the command that mends it."""
+
+
+class PlaceError(InputError, StoreError):
+    """The place given for a store will not do: a mistake in the input, and about a store."""
+
+
+class InputWarning(UserWarning):
+    """An input can be used, but is probably not what was meant."""
+
+
+def warn(message: str) -> None:
+    """Give an `InputWarning` that points at the caller's line, not at ours."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def nearest(name: object, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known name that `name` most resembles, if any does."""
+    folded = {candidate.casefold(): candidate for candidate in known}
+    matches = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=cutoff)
+    return folded[matches[0]] if matches else None
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not one of `known`, with the nearest that is."""
+    known = list(known)
+    if match := nearest(name, known):
+        cure = f"Did you mean {match!r}?"
+    else:
+        cure = f"Choose from: {listed(known, most=30)}." if known else "There are none here."
+    return InputError(f"Unknown {kind} {name!r}. {cure}")
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """Items with commas between them, cut short after `most`."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """`1 block`, `1,200 blocks`."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

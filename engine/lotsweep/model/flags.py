@@ -1,0 +1,43 @@
+"""The bits of `flags`: why a point has no answer, or why its answer needs care."""
+
+from dataclasses import dataclass
+
+MISSING_INPUT = 1
+OUT_OF_RANGE = 2
+CREDIT_PERIODS_REVERSED = 4
+SCREENING_TOO_SLOW = 8
+UNBOUNDED = 16
+PRICE_BELOW_COST = 32
+SCREENING_SHORTFALL = 64
+REPAIR_LATE = 128
+
+NO_ANSWER = MISSING_INPUT | OUT_OF_RANGE | CREDIT_PERIODS_REVERSED | SCREENING_TOO_SLOW | UNBOUNDED
+
+
+@dataclass(frozen=True)
+class Flag:
+    bit: int
+    name: str
+    words: str
+
+
+# fmt: off
+FLAGS = (
+    Flag(MISSING_INPUT, "missing_input", "an input is missing"),
+    Flag(OUT_OF_RANGE, "out_of_range", "an input is outside its range"),
+    Flag(CREDIT_PERIODS_REVERSED, "credit_periods_reversed",
+         "second_credit_days is less than first_credit_days"),
+    Flag(SCREENING_TOO_SLOW, "screening_too_slow", "screening_rate does not exceed demand"),
+    Flag(UNBOUNDED, "unbounded",
+         "no finite cycle is best: holding is free, never ordering wins, or a value overflows"),
+    Flag(PRICE_BELOW_COST, "price_below_cost",
+         "price is below unit_cost, so a lost sale counts as a gain"),
+    Flag(SCREENING_SHORTFALL, "screening_shortfall",
+         "good units are found more slowly than they sell"),
+    Flag(REPAIR_LATE, "repair_late", "repaired units come back later than the model assumes"),
+)
+# fmt: on
+
+
+def raised(flags: int) -> list[Flag]:
+    return [flag for flag in FLAGS if flags & flag.bit]

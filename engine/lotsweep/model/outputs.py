@@ -1,0 +1,80 @@
+"""Every output of the model, written once."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+CASES = (1, 2, 3)
+NO_OPTIMUM = -1
+NOT_COMPUTED = 0
+
+
+@dataclass(frozen=True)
+class Output:
+    """One output. `row` is where the kernel leaves it; a `per_case` one has a row per case."""
+
+    name: str
+    row: str
+    unit: str
+    meaning: str
+    per_case: bool = False
+
+
+_MONEY = "money/year"
+
+BEST = (
+    Output("profit", "profit", _MONEY, "profit"),
+    Output("cycle_years", "T", "years", "time between orders"),
+    Output("stock_fraction", "F", "share", "time in stock"),
+    Output("order_quantity", "Q", "units", "order quantity"),
+)
+PER_CASE = tuple(
+    Output(f"case_{best.name}", best.row, best.unit, f"{best.meaning} by case", per_case=True)
+    for best in BEST
+)
+INCOME = (
+    Output("revenue", "revenue", _MONEY, "revenue"),
+    Output("interest_income", "interest_income", _MONEY, "interest income"),
+)
+COSTS = tuple(
+    Output(name, name, _MONEY, meaning)
+    for name, meaning in {
+        "purchasing": "purchasing",
+        "ordering": "ordering",
+        "screening": "screening",
+        "holding": "holding",
+        "repair": "repair",
+        "backordering": "backordering",
+        "lost_sales": "lost sales",
+        "goodwill": "returns and goodwill",
+        "interest_paid": "interest paid",
+    }.items()
+)
+LINES = INCOME + COSTS
+
+OUTPUTS = {output.name: output for output in BEST + PER_CASE + LINES}
+STATUS = {"flags": "uint16", "best_case": "int8"}
+
+
+def names(outputs: Iterable[Output]) -> tuple[str, ...]:
+    return tuple(output.name for output in outputs)
+
+
+def planes(outputs: Iterable[str]) -> tuple[str, ...]:
+    """The arrays of the grid's own shape behind outputs: `case_profit` is `case_profit_1` to 3."""
+    return tuple(
+        plane
+        for name in outputs
+        for plane in ([f"{name}_{case}" for case in CASES] if is_per_case(name) else [name])
+    )
+
+
+def is_per_case(name: str) -> bool:
+    return name in OUTPUTS and OUTPUTS[name].per_case
+
+
+# Each plane's output, and its case if it has one.
+PLANES: dict[str, tuple[Output, int | None]] = {
+    plane: (output, case if output.per_case else None)
+    for name, output in OUTPUTS.items()
+    for case, plane in enumerate(planes([name]), start=1)
+}
