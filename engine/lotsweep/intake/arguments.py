@@ -1,0 +1,99 @@
+"""Keyword arguments: numbers, formulas, arrays that broadcast and DataArrays that align."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotsweep.errors import InputError, listed
+from lotsweep.intake.draft import OPTIONS, Draft
+from lotsweep.intake.values import read_number
+
+
+def is_a(value: object, module: str, kind: str) -> bool:
+    """`isinstance`, without importing a library that the caller has not used."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], kind))
+
+
+def add_arguments(draft: Draft, arguments: Mapping[str, Any]) -> None:
+    plain: dict[str, NDArray[Any]] = {}
+    labelled: dict[str, Any] = {}
+    for typed, value in arguments.items():
+        if is_a(value, "pandas", "Series"):
+            value = _from_series(value, default_dim=next(iter(draft.sizes), "row"))
+        if is_a(value, "xarray", "DataArray"):
+            labelled[draft.claim(typed, "an argument")] = value
+        elif isinstance(value, list | tuple | range) or getattr(value, "shape", ()) != ():
+            name = draft.claim(typed, "an argument")
+            plain[name] = _read_array(name, value)
+        else:
+            draft.fix(typed, value, "an argument")
+    _add_labelled(draft, labelled)
+    _add_plain(draft, plain)
+
+
+def _from_series(series: Any, default_dim: str) -> Any:
+    import xarray as xr
+
+    dim = series.index.name or default_dim
+    values = series.to_numpy(na_value=np.nan) if series.hasnans else series.to_numpy()
+    return xr.DataArray(values, dims=[dim], coords={dim: series.index.to_numpy()})
+
+
+def _read_array(name: str, typed: Any) -> NDArray[Any]:
+    try:
+        array = np.asarray(typed)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths. Make it rectangular.") from None
+    if name in OPTIONS:
+        return array.astype(object)
+    if array.dtype.kind in "OUT":
+        numbers = [np.nan if item is None else read_number(name, item) for item in array.flat]
+        array = np.array(numbers, np.float64).reshape(array.shape)
+    elif array.dtype.kind not in "fiu":
+        raise InputError(f"{name} must hold numbers, not {array.dtype}.")
+    array = array.astype(np.float64, copy=False)
+    return np.where(typed.mask, np.nan, array) if np.ma.is_masked(typed) else array
+
+
+def _add_labelled(draft: Draft, arrays: Mapping[str, Any]) -> None:
+    for name, array in arrays.items():
+        dims = tuple(draft.add_dimension(dim, size) for dim, size in array.sizes.items())
+        draft.vary(name, dims, _read_array(name, array.values))
+        for key, coordinate in array.coords.items():
+            known = dict(draft.labels).get(key)
+            if known is None:
+                draft.label(str(key), coordinate.dims, coordinate.values, **coordinate.attrs)
+            elif key in dims and not np.array_equal(known.values, coordinate.values):
+                raise InputError(
+                    f"{name} has other labels along {key!r} than the inputs before it, or has "
+                    "them in another order. Line them up first, with xarray.align or reindex."
+                )
+
+
+def _add_plain(draft: Draft, arrays: Mapping[str, NDArray[Any]]) -> None:
+    if not arrays:
+        return
+    shapes = listed(f"{name} {array.shape}" for name, array in arrays.items())
+    if draft.sizes:
+        # Beside labelled inputs, a bare array can only mean one value for each row.
+        dims, shape = tuple(draft.sizes), tuple(draft.sizes.values())
+        if len(dims) > 1 or any(array.shape != shape for array in arrays.values()):
+            raise InputError(
+                f"It is not clear how {shapes} lines up with {dict(draft.sizes)}. "
+                "Make it a DataArray with named dimensions."
+            )
+    else:
+        try:
+            shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        except ValueError:
+            raise InputError(
+                f"These shapes do not broadcast: {shapes}. For every combination, use a Sweep."
+            ) from None
+        dims = tuple(draft.add_dimension(f"dim_{axis}", size) for axis, size in enumerate(shape))
+    for name, array in arrays.items():
+        skip = len(shape) - array.ndim
+        own = {dims[skip + i]: n for i, n in enumerate(array.shape) if n == shape[skip + i]}
+        draft.vary(name, tuple(own), array.reshape(tuple(own.values())))

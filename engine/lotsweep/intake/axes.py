@@ -1,0 +1,143 @@
+"""The axes of a sweep: ranges, lists, and values that move together."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotsweep.errors import InputError, nearest
+from lotsweep.intake.draft import OPTIONS, Draft
+from lotsweep.intake.ranges import RANGE_KEYS, check_length, read_range, tidy
+from lotsweep.intake.scenarios import as_text
+from lotsweep.intake.values import about, check_range, full_name, read_choice, read_value
+
+
+def add_axis(draft: Draft, typed: str, spec: object) -> None:
+    """Add one axis to a draft. What kind it is shows in the shape of `spec`."""
+    with about(f"Axis {typed}"):
+        if isinstance(spec, Mapping) and not _is_range(draft, typed, spec):
+            _add_group(draft, _own_name(draft, typed), spec)
+            return
+        name = draft.claim(typed, "an axis")
+        values = _read_values(name, spec)
+        if values.dtype == object and name not in OPTIONS:
+            raise InputError(
+                "An axis of one name holds numbers. Put formulas or labels in an axis of "
+                f'values that move together: [axes.option] with {name} = ["…", "…"].'
+            )
+        check_distinct(values)
+        draft.vary(name, (draft.add_dimension(name, len(values)),), values)
+
+
+def check_distinct(values: NDArray[Any]) -> None:
+    if values.dtype == object:
+        seen: set[object] = set()
+        repeats = [value for value in values if value in seen or seen.add(value)]  # type: ignore[func-returns-value]
+    else:
+        ordered = values if (values[1:] > values[:-1]).all() else np.sort(values)
+        repeats = ordered[1:][ordered[1:] == ordered[:-1]][:1].tolist()
+    if repeats:
+        raise InputError(
+            f"The value {as_text(repeats[0])} is repeated, so it would not name one point. "
+            "List each value once."
+        )
+
+
+def _is_range(draft: Draft, typed: str, spec: Mapping[str, Any]) -> bool:
+    if any(key in spec for key in RANGE_KEYS):
+        return True
+    lists = any(isinstance(value, Mapping) or np.ndim(value) for value in spec.values())
+    return not lists and draft.takes(full_name(typed))
+
+
+def _own_name(draft: Draft, typed: str) -> str:
+    """The name of an axis that is not an input itself."""
+    if draft.takes(full_name(typed)):
+        raise InputError(
+            f"This axis holds several inputs, so it cannot have the name of one, "
+            f"{full_name(typed)}. Name it for what varies, such as supplier or item."
+        )
+    return typed
+
+
+def _add_group(draft: Draft, dim: str, spec: Mapping[str, Any]) -> None:
+    columns = {}
+    for typed, values in spec.items():
+        if typed == "labels":
+            continue
+        if not draft.takes(full_name(typed)) and nearest(typed, ["labels"], cutoff=0.8):
+            raise InputError(f"Unknown key {typed!r}. Did you mean 'labels'?")
+        name = draft.claim(typed, f"a list in axis {dim}")
+        columns[name] = _read_values(name, values)
+    if not columns:
+        raise InputError("It is empty. Give it a list of values for at least one parameter.")
+
+    size = len(next(iter(columns.values())))
+    labels = _read_labels(spec["labels"]) if "labels" in spec else np.arange(size)
+    lengths = {name: len(values) for name, values in columns.items()}
+    if "labels" in spec:
+        lengths["labels"] = len(labels)
+    if len(set(lengths.values())) > 1:
+        found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise InputError(f"Values that move together need lists of one length, but {found}.")
+    draft.label(dim, (draft.add_dimension(dim, size),), labels)
+    for name, values in columns.items():
+        draft.vary(name, (dim,), values)
+
+
+def _read_labels(typed: object) -> NDArray[Any]:
+    items = list(_as_list("labels", typed))
+    if all(isinstance(item, numbers.Real) and not isinstance(item, bool) for item in items):
+        labels = np.array(items)
+    else:
+        labels = np.array([str(item) for item in items], object)
+    check_distinct(labels)
+    return labels
+
+
+def _read_values(name: str, spec: object) -> NDArray[Any]:
+    """Numbers within range; or text, for an option or where there is a formula among them."""
+    if isinstance(spec, Mapping) and name not in OPTIONS:
+        values = read_range(name, spec)
+    else:
+        items = _as_list(name, spec)
+        if name in OPTIONS:
+            return np.array([read_choice(name, item, OPTIONS[name]) for item in items], object)
+        if isinstance(items, np.ndarray) and items.dtype.kind in "fiu":
+            # A float32 0.1 is meant as 0.1, not as 0.10000000149.
+            short = items.dtype.kind == "f" and items.itemsize < 8
+            values = tidy((items.astype(str) if short else items).astype(np.float64))
+        else:
+            read = [read_value(name, item) for item in items]
+            if any(isinstance(value, str) for value in read):
+                for value in read:
+                    if isinstance(value, float):
+                        check_range(name, value)
+                return np.array([as_text(value) for value in read], object)
+            values = tidy(np.array(read, np.float64))
+    check_range(name, values)
+    return values
+
+
+def _as_list(name: str, spec: object) -> Sequence[Any] | NDArray[Any]:
+    items: Sequence[Any] | NDArray[Any]
+    if isinstance(spec, range):
+        check_length(len(spec))
+        items = np.arange(spec.start, spec.stop, spec.step)
+    elif isinstance(spec, list | tuple):
+        items = spec
+    elif hasattr(spec, "__array__") and np.asarray(spec).ndim == 1:
+        if np.ma.is_masked(spec):
+            raise InputError(f"{name} has masked values. Leave them out.")
+        items = np.asarray(spec)
+    else:
+        raise InputError(
+            f"{name} needs a list of values, or a range with start, stop and num, not {spec!r}. "
+            "A single value belongs under parameters."
+        )
+    if not len(items):
+        raise InputError(f"{name} is empty. Give it at least one value.")
+    check_length(len(items))
+    return items

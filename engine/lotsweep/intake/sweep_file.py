@@ -1,0 +1,52 @@
+"""Sweep files: TOML with the same keys as the arguments of `Sweep`."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from lotsweep.errors import InputError
+from lotsweep.intake.files import as_utf8
+from lotsweep.intake.values import check_keys, full_name
+from lotsweep.model.parameters import PARAMETERS
+
+KEYS = ("title", "base", "rework_return", "outputs", "dtype", "parameters", "axes")
+
+_HINTS = {
+    "[“”‘’]": 'Use straight quotes: "…".',
+    r"=\s*[^\"'{\[]*[%/*]": 'Put a percentage, a fraction or a formula in quotes: "4%".',
+    r"=\s*\d+,\d": "Write numbers with a decimal point and no thousands separator.",
+    r"\\": "Write a path with / or in single quotes.",
+}
+
+
+def read_sweep_file(data: bytes, folder: Path) -> dict[str, Any]:
+    """The arguments for `Sweep`, from the content of a file in `folder`."""
+    text = re.sub(r"\r+\n?", "\n", as_utf8(data).decode())
+    try:
+        spec = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(_explain(str(error), text.split("\n"))) from None
+    for key in spec:
+        if key.strip() and full_name(key) in PARAMETERS:
+            raise InputError(f"{key} must stand under [parameters] or [axes].")
+    check_keys(spec, KEYS)
+    if not spec:
+        raise InputError("The file is empty. A sweep needs [parameters] or [axes].")
+    for section in ("parameters", "axes"):
+        table = spec.get(section)
+        for key in ("title", "outputs", "dtype"):
+            if isinstance(table, dict) and key in table:
+                raise InputError(f"{key} stands under [{section}]. Move it to the top of the file.")
+    return spec
+
+
+def _explain(problem: str, lines: list[str]) -> str:
+    number = re.search(r"at line (\d+)", problem)
+    line = (lines[int(number[1]) - 1] if number else lines[-1]).strip()
+    if "overwrite" in problem or "twice" in problem or "Duplicate" in problem:
+        hint = "A name is given twice. Keep one."
+    else:
+        hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, line))
+        hint = next(hints, "Text needs quotes, and a list needs [ ].")
+    return f"This is not valid TOML: {problem}, in {line[:80]!r}. {hint}"

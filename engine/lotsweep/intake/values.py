@@ -1,0 +1,129 @@
+"""One typed name and its value, by the same rules wherever it was typed."""
+
+import math
+import numbers
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotsweep.errors import InputError, unknown, warn
+from lotsweep.intake.formulas import parse
+from lotsweep.model.parameters import FACTOR, RATE, SHARE, SYMBOLS, describe
+
+Floats = NDArray[np.float64]
+
+
+def full_name(typed: object) -> str:
+    """The name behind a symbol, or behind a symbol's factor. Other names stay as they are."""
+    if not isinstance(typed, str) or not typed.strip():
+        raise InputError(f"A name must be text, not {typed!r}.")
+    typed = typed.strip()
+    stem = typed.removesuffix(FACTOR)
+    return SYMBOLS[stem] + typed[len(stem) :] if stem in SYMBOLS else typed
+
+
+def plain_number(value: float) -> str:
+    """The shortest text that reads back as exactly this float."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def read_value(name: str, typed: object) -> float | str:
+    """A number, or the text of a formula. The range is left to `check_range`."""
+    if isinstance(typed, np.ndarray) and typed.ndim == 0:
+        typed = typed.item()
+    if isinstance(typed, str):
+        return _read_text(name, str(typed))
+    if isinstance(typed, bool) or not isinstance(typed, numbers.Real | Decimal):
+        raise InputError(f"{name} must be a number or a formula, not {typed!r}.")
+    try:
+        return float(typed)
+    except OverflowError:
+        raise InputError(f"{name} is too large: numbers end at 1.8e308.") from None
+
+
+def _read_text(name: str, text: str) -> float | str:
+    if not text.strip():
+        raise InputError(f"{name} has no value. Give it a number or a formula.")
+    if text.strip().lower() == "nan":
+        return math.nan
+    with about(name):
+        formula = parse(text)
+    if formula.names:
+        return formula.text
+    if "%" in formula.text and not describe(name).range.takes_percent:
+        whole = "unit_cost" if name != "unit_cost" else "price"
+        cure = (
+            f'For a share of {whole}, write {name}="{formula.text} * {whole}".'
+            if describe(name).unit.startswith("money")
+            else f'To scale it, write {name}{FACTOR}="{formula.text}".'
+        )
+        raise InputError(
+            f"{name} is in {describe(name).unit}, so it cannot be {formula.text}. {cure}"
+        )
+    return float(formula({}))
+
+
+def read_number(name: str, typed: object) -> float:
+    value = read_value(name, typed)
+    if isinstance(value, str):
+        raise InputError(f"{name} must be a number here, not {value!r}.")
+    return value
+
+
+def read_count(name: str, typed: object, least: int = 1) -> int:
+    """A whole number, which may be typed as 1e6 or in quotes."""
+    if isinstance(typed, numbers.Integral) and not isinstance(typed, bool) and int(typed) >= least:
+        return int(typed)
+    value = read_number(name, typed)
+    if not value.is_integer() or value < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {typed!r}.")
+    return int(value)
+
+
+def read_choice(name: str, typed: object, choices: Iterable[str]) -> str:
+    if not isinstance(typed, str) or typed.strip() not in choices:
+        raise unknown(name, typed, choices)
+    return str(typed).strip()
+
+
+def check_range(name: str, values: float | Floats) -> None:
+    """Refuse typed values outside the parameter's range, and query a rate above 100%."""
+    allowed = describe(name).range
+    low, high = (values, values) if isinstance(values, float) else (values.min(), values.max())
+    if math.isnan(low):
+        raise InputError(f"{name} is not a number (NaN). Give it a value: {allowed.words}.")
+    for value in (low, high):
+        if allowed.low <= value <= allowed.high:
+            continue
+        cure = "Give it a finite value in that range."
+        if allowed in (SHARE, RATE) and 1 < value <= 100 * allowed.high:
+            cure = _as_percentage(value)
+        raise InputError(
+            f"{name} = {plain_number(value)} is outside its range, {allowed.words}. {cure}"
+        )
+    if allowed is RATE and high > 1:
+        warn(f"{name} = {plain_number(high)} means {high:.0%}. {_as_percentage(high)}")
+
+
+def _as_percentage(value: float) -> str:
+    return f'If you meant {value:g}%, write "{value:g}%" or {value / 100:g}.'
+
+
+def check_keys(table: Mapping[Any, Any], known: Iterable[str]) -> None:
+    known = list(known)
+    for key in table:
+        if key not in known:
+            raise unknown("key", key, known)
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Say where an `InputError` arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
