@@ -1,0 +1,50 @@
+"""How much to order, and how often: an exact lot-sizing model, swept over billions of scenarios.
+
+The names in `__all__` are the public interface. Modules below this one may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from lotsweep.errors import InputError, InputWarning, StoreError
+from lotsweep.version import __version__
+
+if TYPE_CHECKING:
+    from lotsweep.sweep.results import inputs
+    from lotsweep.sweep.solve import solve
+    from lotsweep.sweep.stored import open_sweep
+    from lotsweep.sweep.sweep import Sweep
+
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "StoreError",
+    "Sweep",
+    "__version__",
+    "inputs",
+    "open_sweep",
+    "solve",
+]
+
+# Each loads when first used, so that importing lotsweep does not import numba or xarray.
+_HOMES = {
+    "Sweep": "sweep.sweep",
+    "inputs": "sweep.results",
+    "open_sweep": "sweep.stored",
+    "solve": "sweep.solve",
+}
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def _load(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lotsweep' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"lotsweep.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+if not TYPE_CHECKING:  # a type checker would otherwise accept any misspelt name
+    __getattr__ = _load

@@ -1,0 +1,1 @@
+"""Results in zarr: write a block, read it, check it. docs/stores.md gives the layout."""

@@ -1,0 +1,103 @@
+"""One zarr array's chunks, to bytes and back, as its own metadata prescribes.
+
+zarr makes the metadata, and reads these chunks like any others. They bypass its asynchronous
+pipeline, which costs more for each chunk than solving and compressing it do.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import google_crc32c
+import numcodecs
+import numpy as np
+from numpy.typing import NDArray
+
+from lotsweep.blocks import Blocks, Shape
+
+# dask owns the threads, and Blosc's own would make its bytes differ from run to run.
+numcodecs.blosc.use_threads = False
+
+_SHUFFLES = ("noshuffle", "shuffle", "bitshuffle")
+
+
+class DamageError(Exception):
+    """A file is not what was written. The message completes "<key> is …"."""
+
+
+class Chunks:
+    def __init__(self, path: str, metadata: Mapping[str, Any]) -> None:
+        self.path = path
+        chunk_shape = tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"])
+        self.grid = Blocks(tuple(metadata["shape"]), chunk_shape)
+        self.is_text = metadata["data_type"] == "string"
+        self.dtype = np.dtype(object if self.is_text else metadata["data_type"]).newbyteorder("<")
+        self.fill = np.nan if metadata["fill_value"] == "NaN" else metadata["fill_value"]
+        (blosc,) = (c["configuration"] for c in metadata["codecs"] if c["name"] == "blosc")
+        self.blosc = numcodecs.Blosc(
+            blosc["cname"], blosc["clevel"], _SHUFFLES.index(blosc["shuffle"]), blosc["blocksize"]
+        )
+
+    def key(self, position: Shape) -> str:
+        return chunk_key(self.path, position)
+
+    def encode(self, values: NDArray[Any]) -> tuple[bytes, bytes]:
+        """The two parts of a chunk's file: its compressed values, and their checksum."""
+        shape = self.grid.block_shape
+        if values.shape != shape:  # zarr keeps the chunks at an edge whole
+            whole = np.full(shape, self.fill, self.dtype)
+            whole[tuple(map(slice, values.shape))] = values
+            values = whole
+        with np.errstate(over="ignore"):
+            flat = np.ascontiguousarray(values, self.dtype).reshape(-1)
+        body = self.blosc.encode(numcodecs.VLenUTF8().encode(flat) if self.is_text else flat)
+        return body, checksum(body)
+
+    def decode(self, body: bytes) -> NDArray[Any]:
+        if self.is_text:
+            values: NDArray[Any] = numcodecs.VLenUTF8().decode(self.blosc.decode(body))
+        else:
+            values = np.frombuffer(self.blosc.decode(body), self.dtype)
+        return values.reshape(self.grid.block_shape)
+
+
+def chunk_key(path: str, position: Shape) -> str:
+    return "/".join([path, "c", *map(str, position)])
+
+
+def checksum(data: bytes) -> bytes:
+    value: int = google_crc32c.value(data)
+    return value.to_bytes(4, "little")
+
+
+def checked(data: bytes | None, expected: str | None = None) -> bytes:
+    """A chunk's body, if it matches its own checksum and the one that was recorded for it."""
+    if not data:
+        raise DamageError("missing" if data is None else "empty")
+    body, own = data[:-4], data[-4:]
+    if not body or checksum(body) != own:
+        raise DamageError("cut or altered")
+    if expected is not None and own.hex() != expected:
+        raise DamageError("not the chunk that was written there")
+    return body
+
+
+def to_record(content: Mapping[str, Any], indent: int | None = None) -> bytes:
+    """JSON that carries its own checksum."""
+    return json.dumps({**content, "crc32c": _json_checksum(content)}, indent=indent).encode()
+
+
+def from_record(data: bytes | None) -> dict[str, Any]:
+    if not data:
+        raise DamageError("missing" if data is None else "empty")
+    try:
+        content: dict[str, Any] = json.loads(data)
+        if content.pop("crc32c") == _json_checksum(content):
+            return content
+    except (ValueError, KeyError, TypeError, AttributeError):
+        pass
+    raise DamageError("cut or altered")
+
+
+def _json_checksum(content: Mapping[str, Any]) -> str:
+    return checksum(json.dumps(content, separators=(",", ":")).encode()).hex()

@@ -1,0 +1,156 @@
+"""The place that holds a store, as keys and bytes."""
+
+import contextlib
+import errno
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Protocol
+
+from lotsweep.errors import PlaceError, StoreError
+
+# Everything that is not plain zarr lies in this group. Its presence marks a folder as ours.
+OWN = "_lotsweep"
+LOCK = f"{OWN}/lock"
+_PARTIAL = f"{OWN}/partial"
+
+
+class Folder(Protocol):
+    name: str  # as the user typed it
+
+    def read(self, key: str) -> bytes | None:
+        """A file's content, or None if it is not there."""
+
+    def write(self, key: str, *parts: bytes) -> None:
+        """Replace a file in one step."""
+
+    def create(self, key: str, data: bytes) -> bool:
+        """Write a file unless it is there already, and say whether it was written."""
+
+    def entries(self) -> list[str]:
+        """The names at the top level."""
+
+    def files(self, prefix: str = "") -> Iterator[tuple[str, int]]:
+        """The key and the size of every file under a prefix."""
+
+    def delete(self, keys: Iterable[str]) -> None: ...
+
+    def free_space(self) -> int | None: ...
+
+    def claimed(self) -> AbstractContextManager[None]:
+        """Mark the folder as ours, and keep other runs out where that is possible."""
+
+
+class LocalFolder:
+    def __init__(self, path: str) -> None:
+        self.name = path
+        # Absolute, since a worker may have another working folder.
+        self.root = Path(path).expanduser().absolute()
+
+    def read(self, key: str) -> bytes | None:
+        with self._explained("read"):
+            try:
+                return (self.root / key).read_bytes()
+            except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+                return None
+
+    def write(self, key: str, *parts: bytes) -> None:
+        partial, target = self.root / _PARTIAL / uuid.uuid4().hex, self.root / key
+        with self._explained("write"):
+            try:
+                with partial.open("wb") as file:
+                    file.writelines(parts)
+                try:
+                    partial.replace(target)
+                except FileNotFoundError:
+                    target.parent.mkdir(parents=True, exist_ok=True)
+                    partial.replace(target)
+            except BaseException:
+                partial.unlink(missing_ok=True)
+                raise
+
+    def create(self, key: str, data: bytes) -> bool:
+        if (self.root / key).exists():  # no race: the caller holds the lock
+            return False
+        self.write(key, data)
+        return True
+
+    def entries(self) -> list[str]:
+        with self._explained("read"):
+            try:
+                return sorted(entry.name for entry in self.root.iterdir())
+            except FileNotFoundError:
+                return []
+            except NotADirectoryError:
+                raise PlaceError(
+                    f"{self.name} is a file, or lies inside one, and a store is a folder. "
+                    "Give another path."
+                ) from None
+
+    def files(self, prefix: str = "") -> Iterator[tuple[str, int]]:
+        try:
+            with self._explained("read"):
+                entries = list(os.scandir(self.root / prefix))
+        except StoreError:
+            if (self.root / prefix).is_dir():
+                raise
+            return
+        for entry in entries:
+            key = f"{prefix}/{entry.name}" if prefix else entry.name
+            if entry.is_dir(follow_symlinks=False):
+                yield from self.files(key)
+            else:
+                with contextlib.suppress(FileNotFoundError):  # renamed by a run under way
+                    yield key, entry.stat(follow_symlinks=False).st_size
+
+    def delete(self, keys: Iterable[str]) -> None:
+        folders: set[Path] = set()
+        with self._explained("write"):
+            for key in keys:
+                (self.root / key).unlink(missing_ok=True)
+                folders.update(Path(key).parents[:-1])
+        for folder in sorted(folders - {Path(OWN), Path(_PARTIAL)}, reverse=True):
+            with contextlib.suppress(OSError):  # only the empty ones go
+                (self.root / folder).rmdir()
+
+    def free_space(self) -> int | None:
+        nearest = next(path for path in (self.root, *self.root.parents) if path.exists())
+        return shutil.disk_usage(nearest).free
+
+    @contextlib.contextmanager
+    def claimed(self) -> Iterator[None]:
+        import filelock
+
+        # The system releases this lock when a process dies, so a killed run blocks nothing.
+        lock = filelock.FileLock(self.root / LOCK, blocking=False)
+        with self._explained("write"):
+            (self.root / _PARTIAL).mkdir(parents=True, exist_ok=True)
+            try:
+                lock.acquire()
+            except filelock.Timeout:
+                raise StoreError(
+                    f"Another run is writing {self.name}. Wait for it to end, or stop it."
+                ) from None
+            except NotImplementedError:
+                pass  # a file system without locks; receipts still show any mixing
+        try:
+            self.delete([key for key, _ in self.files(_PARTIAL)])
+            yield
+        finally:
+            lock.release()
+
+    @contextlib.contextmanager
+    def _explained(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                cure = "Free some space, then run the same command to resume."
+            elif error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+                cure = f"Get permission to {verb} there, or give another path."
+            else:
+                cure = "Check the path and its disk, then run the same command again."
+            raise StoreError(f"Cannot {verb} {self.name}: {error.strerror}. {cure}") from None

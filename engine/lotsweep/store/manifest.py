@@ -1,0 +1,124 @@
+"""The manifest: which sweep a store holds and how it is laid out. Written first, and once."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from functools import cached_property
+from typing import Any
+
+import numcodecs
+import numpy as np
+from numpy.typing import NDArray
+
+from lotsweep.blocks import Blocks, Shape
+from lotsweep.errors import listed
+from lotsweep.intake.job import Job, recipe
+from lotsweep.store.chunks import Chunks, to_record
+from lotsweep.store.folder import OWN
+from lotsweep.store.layout import array_paths, zarr_metadata
+from lotsweep.version import FORMAT_VERSION, MODEL_VERSION, __version__
+
+MANIFEST = f"{OWN}/manifest.json"
+
+
+@dataclass(frozen=True)
+class Manifest:
+    format_version: int
+    package_version: str
+    created: str
+    sweep: dict[str, Any]  # see `describe`
+    paths: dict[str, str]  # each array's name in Python, and its folder
+    zarr: dict[str, Any]  # the consolidated metadata
+
+    @classmethod
+    def new(cls, job: Job, sweep: dict[str, Any], block_shape: Shape) -> "Manifest":
+        paths = array_paths(dict.fromkeys([*job.variables, *job.scenarios.sizes, *job.coords]))
+        marks = {"lotsweep_format": FORMAT_VERSION, "lotsweep_identity": identity(sweep)}
+        metadata = zarr_metadata(job, paths, block_shape, job.attrs | marks)
+        return cls(FORMAT_VERSION, __version__, now(), sweep, paths, metadata)
+
+    def to_bytes(self) -> bytes:
+        return to_record(asdict(self), indent=1)
+
+    @cached_property
+    def arrays(self) -> dict[str, Chunks]:
+        return {name: Chunks(path, self.metadata(name)) for name, path in self.paths.items()}
+
+    def metadata(self, name: str) -> Mapping[str, Any]:
+        own: Mapping[str, Any] = self.zarr["consolidated_metadata"]["metadata"][self.paths[name]]
+        return own
+
+    @property
+    def blocks(self) -> Blocks:
+        return self.arrays["best_case"].grid
+
+    @cached_property
+    def seal(self) -> str:
+        """What every receipt must bear: it stands for this sweep, in blocks of this shape."""
+        return _hash_of([identity(self.sweep), self.blocks.block_shape])[:32]
+
+
+def describe(job: Job) -> dict[str, Any]:
+    """A job as JSON, with a hash in place of each coordinate's values."""
+    return {
+        "title": job.title,
+        "model_version": MODEL_VERSION,
+        "outputs": list(job.outputs),
+        "dtype": job.dtype,
+        "shape": list(job.scenarios.shape),
+        **recipe(job.scenarios),
+        "coordinates": {
+            name: {"dims": list(coordinate.dims), "sha256": values_hash(coordinate.values)}
+            for name, coordinate in job.coords.items()
+        },
+    }
+
+
+def identity(sweep: Mapping[str, Any]) -> str:
+    """A hash of all that decides a store's content. How it was typed does not count."""
+    content = {key: value for key, value in sweep.items() if key not in ("title", "base")}
+    return _hash_of(content | {"outputs": sorted(sweep["outputs"])})
+
+
+def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
+    """In words, how a stored sweep differs from the one that is wanted."""
+
+    def facts(sweep: Mapping[str, Any]) -> dict[str, str]:
+        axes = (f"{dim} ({n:,})" for dim, n in zip(sweep["dims"], sweep["shape"], strict=True))
+        return {
+            "the model version": str(sweep["model_version"]),
+            "the grid": " × ".join(axes) or "one point",
+            "outputs": f"[{', '.join(sorted(sweep['outputs']))}]",
+            "dtype": sweep["dtype"],
+            **sweep["fixed"],
+            **dict.fromkeys(sweep["varying"], "varied"),
+        }
+
+    there, here = facts(stored), facts(wanted)
+    found = [
+        f"{name} is {there.get(name, 'absent')} there and {here.get(name, 'absent')} here"
+        for name in there | here
+        if there.get(name) != here.get(name)
+    ]
+    old, new = stored["coordinates"], wanted["coordinates"]
+    changed = [name for name in old if name in new and old[name] != new[name]]
+    if changed := changed or ([] if found else sorted(old.keys() ^ new.keys())):
+        found.append(f"the values of {listed(changed)} differ")
+    return "; ".join(found[:6]) + ("; and more" if len(found) > 6 else "")
+
+
+def values_hash(values: NDArray[Any]) -> str:
+    if values.dtype.kind == "O":
+        return hashlib.sha256(numcodecs.VLenUTF8().encode(values.ravel())).hexdigest()
+    numbers = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
+    return hashlib.sha256(numbers.data).hexdigest()
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def _hash_of(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

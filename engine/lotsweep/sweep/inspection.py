@@ -1,0 +1,68 @@
+"""What a store holds, and how far it has got."""
+
+import contextlib
+import functools
+from typing import Any
+
+from lotsweep.intake.scenarios import Scenarios
+from lotsweep.model.tally import Tally
+from lotsweep.store.chunks import DamageError
+from lotsweep.store.frame import read_job
+from lotsweep.store.store import Store
+from lotsweep.sweep.pool import Pool
+
+
+def describe_store(store: Store) -> dict[str, Any]:
+    """The facts that `lotsweep info` shows, as JSON."""
+    manifest, progress, job = store.manifest, store.progress(), read_job(store)
+    tally, written = Tally(), 0
+    if progress["finished"]:
+        tally, written = Tally.from_json(progress), store.blocks.count
+    elif store.count_receipts():
+        for receipts in Pool().over(store.blocks, functools.partial(_receipts, store), "Counting"):
+            written += len(receipts)
+            for receipt in receipts:
+                tally.add(receipt)
+    return {
+        "store": store.folder.name,
+        "title": job.title,
+        "finished": progress["finished"],
+        "points": store.blocks.points,
+        "blocks": store.blocks.count,
+        "blocks_written": written,
+        "block_shape": list(store.blocks.block_shape),
+        "bytes": sum(size for _, size in store.folder.files()),
+        "axes": describe_axes(job.scenarios),
+        "base": job.scenarios.base,
+        "parameters": manifest.sweep["fixed"],
+        "changes_from_base": job.scenarios.changes_from_base(),
+        "outputs": list(job.outputs),
+        "dtype": job.dtype,
+        **tally.to_json(),
+        "format_version": manifest.format_version,
+        "model_version": manifest.sweep["model_version"],
+        "package_version": manifest.package_version,
+        "created": manifest.created,
+        "runs": progress["runs"],
+    }
+
+
+def describe_axes(scenarios: Scenarios) -> list[dict[str, Any]]:
+    """For each axis: its name, its size, a glimpse of its values, and the inputs along it."""
+    axes = []
+    for dim, size in scenarios.sizes.items():
+        labels = scenarios.coords[dim].values
+        shown = labels if size <= 5 else [*labels[:2], "…", labels[-1]]
+        along = [n for n, held in scenarios.varying.items() if dim in scenarios.coords[held].dims]
+        glimpse = ", ".join(f"{v:.12g}" if isinstance(v, float) else str(v) for v in shown)
+        axes.append({"name": dim, "size": size, "values": glimpse, "inputs": along})
+    return axes
+
+
+def _receipts(store: Store, numbers: range) -> list[Tally]:
+    found = []
+    for number in numbers:
+        with contextlib.suppress(DamageError):
+            if receipt := store.receipt(number):
+                found.append(Tally.from_json(receipt))
+    return found

@@ -1,0 +1,102 @@
+"""Results as labelled datasets, and the way back from a dataset to its inputs."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from lotsweep.errors import InputError, listed
+from lotsweep.intake.draft import attributes, free_name
+from lotsweep.intake.job import INPUTS_ATTRIBUTE, Job, from_recipe, variable_attrs
+from lotsweep.intake.scenarios import Coordinate, Scenarios
+from lotsweep.limits import require_memory
+from lotsweep.model.outputs import STATUS
+from lotsweep.model.parameters import PARAMETERS, REWORK_RETURNS
+
+
+def to_dataset(job: Job, arrays: Mapping[str, Any]) -> xr.Dataset:
+    variables = {
+        name: xr.Variable(tuple(job.sizes_of(name)), arrays[name], variable_attrs(name))
+        for name in (*job.outputs, *reversed(STATUS))
+    }
+    return xr.Dataset(variables, as_variables(job.coords), job.attrs)
+
+
+def as_variables(coords: Mapping[str, Coordinate]) -> dict[str, xr.Variable]:
+    # Without fastpath, xarray would look through text for dates.
+    return {
+        name: xr.Variable(c.dims, c.values, dict(c.attrs), fastpath=True)
+        for name, c in coords.items()
+    }
+
+
+def scenarios_of(result: xr.Dataset) -> Scenarios:
+    """The scenarios behind a result, or behind any slice of one."""
+    if not isinstance(result, xr.Dataset) or INPUTS_ATTRIBUTE not in result.attrs:
+        raise InputError(
+            "This is not a lotsweep result, or it has lost the attributes that hold its inputs. "
+            "Pass the whole Dataset, or a slice of it."
+        )
+    recipe = json.loads(result.attrs[INPUTS_ATTRIBUTE])
+    held = set(recipe["varying"].values())
+    if dropped := sorted(held - set(result.coords)):
+        raise InputError(
+            f"This result has lost the coordinate {listed(dropped)}, so its inputs are unknown. "
+            "Slice it without drop=True, and ask before reducing over a dimension."
+        )
+    dims = [str(dim) for variable in result.data_vars.values() for dim in variable.dims]
+    dims += [str(dim) for name in sorted(held) for dim in result[name].dims]
+    sizes = {dim: result.sizes[dim] for dim in dims if dim != "case"}
+    coords = {
+        str(name): Coordinate(tuple(map(str, c.dims)), _plain(c.values), c.attrs)
+        for name, c in result.coords.variables.items()
+        if set(c.dims) <= sizes.keys() and name != "case"
+    }
+    explained = {*recipe["dims"], *(dim for name in held for dim in coords[name].dims)}
+    if added := [dim for dim, size in sizes.items() if dim not in explained and size > 1]:
+        raise InputError(
+            f"This result has gained the dimension {listed(added)}, and does not say how its "
+            "inputs vary along it. Ask about each part before joining them."
+        )
+    return from_recipe(recipe, sizes, coords)
+
+
+def inputs(result: xr.Dataset) -> xr.Dataset:
+    """Every parameter behind a result, or behind any slice of one.
+
+    Formulas and factors are applied, and each parameter has only the dimensions that it varies
+    along. An axis that a factor multiplies is renamed `input_<name>`.
+    """
+    scenarios = scenarios_of(result)
+    require_memory(
+        8 * sum(map(scenarios.size_of, PARAMETERS)), "These inputs", "Take a slice first."
+    )
+    values, variables = scenarios.values(), {}
+    for name in (*PARAMETERS, "rework_return"):
+        if name in values:
+            dims = scenarios.dims_of(name)
+            array = np.reshape(values[name], [scenarios.sizes[dim] for dim in dims])
+            if name == "rework_return":
+                options = np.array([*REWORK_RETURNS, ""], object)
+                array = np.asarray(options[np.nan_to_num(array, nan=2).astype(int)], object)
+            variables[name] = xr.Variable(dims, array, attributes(name))
+
+    clashes = {
+        name: free_name(name, lambda taken: taken in variables or taken in scenarios.coords)
+        for name in scenarios.sizes
+        if name in variables and not np.array_equal(variables[name], result[name])
+    }
+    labels = {n: c for n, c in scenarios.coords.items() if n not in variables or n in clashes}
+    frame = xr.Dataset(coords=as_variables(labels)).rename(clashes)
+    return frame.assign(
+        {
+            name: xr.Variable([clashes.get(str(d), d) for d in v.dims], v.data, v.attrs)
+            for name, v in variables.items()
+        }
+    )
+
+
+def _plain(values: np.typing.NDArray[Any]) -> np.typing.NDArray[Any]:
+    return values.astype(object) if values.dtype.kind in "UT" else values

@@ -1,0 +1,101 @@
+"""Run a job into a store. Beginning, resuming and repairing are one piece of work:
+every block that is not there and sound is solved.
+"""
+
+import contextlib
+import functools
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from lotsweep.blocks import Blocks
+from lotsweep.errors import StoreError
+from lotsweep.intake.job import Job
+from lotsweep.intake.scenarios import Scenarios
+from lotsweep.model.tally import Tally
+from lotsweep.store.chunks import DamageError
+from lotsweep.store.claim import find_store, take_store
+from lotsweep.store.folder import Folder
+from lotsweep.store.frame import damaged_coordinates, damaged_metadata, mend_frame
+from lotsweep.store.manifest import Manifest, describe, now
+from lotsweep.store.store import Store
+from lotsweep.sweep.pool import Pool
+from lotsweep.sweep.solving import solve_block
+from lotsweep.version import __version__
+
+BLOCK_POINTS = 2**18
+
+
+@dataclass
+class Outcome:
+    """What a run found, and how much of it had to be solved."""
+
+    tally: Tally = field(default_factory=Tally)
+    solved_blocks: int = 0
+    solved_points: int = 0
+    seconds: float = 0.0
+
+    def to_json(self) -> dict[str, Any]:
+        work = {name: value for name, value in vars(self).items() if name != "tally"}
+        return {"points": self.tally.points, **work, **self.tally.to_json()}
+
+
+def plan_store(job: Job) -> Manifest:
+    blocks = Blocks.cubes(job.scenarios.shape, BLOCK_POINTS)
+    return Manifest.new(job, describe(job), blocks.block_shape)
+
+
+def run_job(job: Job, folder: Folder, pool: Pool, *, overwrite: bool) -> tuple[Store, Outcome]:
+    wanted = plan_store(job)
+    store = find_store(folder, wanted, overwrite=overwrite)
+    if store and not overwrite and (progress := store.progress())["finished"]:
+        if damaged_coordinates(store) or any(damaged_metadata(store)):
+            with folder.claimed():
+                mend_frame(store, job)
+        return store, Outcome(Tally.from_json(progress))
+    with folder.claimed():
+        store = take_store(folder, wanted, overwrite=overwrite)
+        return store, complete(store, job, pool)
+
+
+def complete(store: Store, job: Job, pool: Pool) -> Outcome:
+    """Make a claimed store whole, and mark it as finished."""
+    mend_frame(store, job)
+    progress, outcome, started = store.progress(), Outcome(), time.monotonic()
+    run = {"started": now(), "package_version": __version__}
+    progress["runs"].append(run)
+    store.record_progress(progress)
+
+    work = functools.partial(ensure_blocks, store, job.scenarios)
+    try:
+        for part in pool.over(store.blocks, work, "Solving"):
+            outcome.tally.add(part.tally)
+            outcome.solved_blocks += part.solved_blocks
+            outcome.solved_points += part.solved_points
+    except BaseException:
+        with contextlib.suppress(StoreError):
+            run["stopped"] = now()
+            store.record_progress(progress)
+        raise
+    outcome.seconds = time.monotonic() - started
+    run["finished"] = now()
+    store.record_progress(progress | {"finished": True, **outcome.tally.to_json()})
+    return outcome
+
+
+def ensure_blocks(store: Store, scenarios: Scenarios, numbers: range) -> Outcome:
+    """Check each block, and solve it unless it is sound. Only counts go back to the caller."""
+    outcome = Outcome()
+    for number in numbers:
+        try:
+            tally = store.check_block(number)
+        except DamageError:  # writes are not synced, so a power cut can lose a finished block
+            tally = None
+        if tally is None:
+            arrays = solve_block(scenarios, store.blocks.region(number), store.planes)
+            store.require_unchanged()
+            tally = store.write_block(number, arrays)
+            outcome.solved_blocks += 1
+            outcome.solved_points += tally.points
+        outcome.tally.add(tally)
+    return outcome

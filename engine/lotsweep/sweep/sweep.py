@@ -1,0 +1,129 @@
+"""`Sweep`: a grid of scenarios that exists only as its description until it is asked for."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from numpy.typing import DTypeLike
+
+from lotsweep.errors import counted
+from lotsweep.intake.axes import add_axis
+from lotsweep.intake.draft import Draft, read_mapping
+from lotsweep.intake.files import read_bytes
+from lotsweep.intake.job import Job
+from lotsweep.intake.sweep_file import read_sweep_file
+from lotsweep.intake.values import about
+from lotsweep.limits import readable_size
+from lotsweep.store.location import Location, folder_at
+from lotsweep.sweep.inspection import describe_axes
+from lotsweep.sweep.lazy import Solver, lazy_dataset
+from lotsweep.sweep.pool import Pool
+from lotsweep.sweep.results import to_dataset
+from lotsweep.sweep.running import run_job
+from lotsweep.sweep.solving import solve_all
+from lotsweep.sweep.stored import Reader
+
+
+class Sweep:
+    """Every combination of the values on some axes.
+
+    `axes` gives each name a list, an array or a range, or holds values that move together.
+    `parameters` gives constants and formulas, and `base` supplies the rest. The keys are those
+    of a sweep file: see docs/sweeps.md.
+
+    >>> Sweep(base="paper", axes={"h": [4, 5, 6]}, parameters={"O": 120}).sizes
+    {'holding_cost': 3}
+    """
+
+    def __init__(
+        self,
+        *,
+        axes: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        base: str | None = None,
+        rework_return: str | None = None,
+        outputs: Iterable[str] | None = None,
+        dtype: DTypeLike = "float64",
+        title: str | None = None,
+    ) -> None:
+        draft = Draft()
+        draft.fix_options(base=base, rework_return=rework_return)
+        for name, value in read_mapping("parameters", parameters).items():
+            draft.fix(name, value)
+        for name, spec in read_mapping("axes", axes).items():
+            add_axis(draft, name, spec)
+        self._job = Job.read(draft.finish(), outputs, dtype, title)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> "Sweep":
+        """Read a TOML sweep file."""
+        file = Path(path).expanduser()
+        data = read_bytes(file)
+        with about(str(path)):
+            return cls(**read_sweep_file(data, file.parent))
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The length of each axis, in order."""
+        return dict(self._job.scenarios.sizes)
+
+    @property
+    def size(self) -> int:
+        """The number of points."""
+        return self._job.scenarios.points
+
+    def dataset(self, chunks: Any = None) -> xr.Dataset:
+        """The results, lazily: indexing solves only the points asked for.
+
+        With `chunks="auto"`, or chunk sizes as xarray takes them, the dataset is on dask.
+        """
+        return lazy_dataset(Solver(self._job), chunks)
+
+    def compute(self, *, workers: int | None = None, client: Any = None) -> xr.Dataset:
+        """Solve every point into memory: on every core, on `workers` threads or on a cluster."""
+        return to_dataset(self._job, solve_all(self._job, Pool.read(workers, client)))
+
+    def run(
+        self,
+        store: Location,
+        *,
+        overwrite: bool = False,
+        workers: int | None = None,
+        client: Any = None,
+        storage_options: Mapping[str, Any] | None = None,
+    ) -> xr.Dataset:
+        """Solve every point into a zarr store, resuming if it was begun, and open it.
+
+        A store of another sweep is refused unless `overwrite` is set. A folder that holds
+        anything else is never touched.
+        """
+        folder, pool = folder_at(store, storage_options), Pool.read(workers, client)
+        written, _ = run_job(self._job, folder, pool, overwrite=overwrite)
+        return Reader.open(written).dataset()
+
+    def __repr__(self) -> str:
+        lines = [f"<lotsweep.Sweep: {self._headline()}>"]
+        lines += [f"  {name}: {text}" for name, text in self._facts()]
+        return "\n".join(lines)
+
+    def _headline(self) -> str:
+        job = self._job
+        size = readable_size(self.size * job.bytes_per_point)
+        title = f"{job.title}, " if job.title else ""
+        return f"{title}{counted(self.size, 'point')}, {size} in memory"
+
+    def _facts(self) -> list[tuple[str, str]]:
+        scenarios = self._job.scenarios
+        return [
+            *((f"{a['name']} ({a['size']:,})", a["values"]) for a in describe_axes(scenarios)),
+            ("base", scenarios.base),
+            *scenarios.changes_from_base().items(),
+            ("outputs", ", ".join(self._job.outputs)),
+        ]
+
+
+def job_of(sweep: Sweep) -> Job:
+    """For the rooms above this one: a `Sweep` keeps its parts out of its public face."""
+    return sweep._job
