@@ -1,0 +1,3 @@
+from lotsweep.cli.main import main
+
+main()

@@ -1,0 +1,49 @@
+"""Printing for a person. Whatever a user typed is shown as text, never read as markup."""
+
+import sys
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from lotsweep.views.words import harmless
+
+_UNLIMITED = 100_000
+
+
+class Screen:
+    def __init__(self, *, stderr: bool = False) -> None:
+        stream = sys.stderr if stderr else sys.stdout
+        # In a file or a pipe there is no edge to wrap at.
+        width = None if stream.isatty() else _UNLIMITED
+        self._console = Console(file=stream, width=width, highlight=False)
+        self.width = self._console.width
+
+    def say(self, text: str = "", style: str = "") -> None:
+        self._console.print(Text(harmless(text), style=style))
+
+    def heading(self, text: str) -> None:
+        self.say()
+        self.say(text, "bold")
+
+    def table(self, headings: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> None:
+        """`align` has `l` or `r` for each column. With no headings, it is a list of facts."""
+        table = Table(
+            box=box.SIMPLE_HEAD, show_header=bool(headings), show_edge=False, collapse_padding=True
+        )
+        for column, side in enumerate(align):
+            heading = Text(harmless(headings[column] if headings else ""))
+            table.add_column(heading, justify="right" if side == "r" else "left", overflow="fold")
+        table.columns[0].no_wrap = True
+        for row in rows:
+            table.add_row(*(Text(harmless(cell)) for cell in row))
+        # Folding a number across lines invites misreading: a wide table runs past the edge.
+        wide = self._console.options.update_width(_UNLIMITED)
+        needed = self._console.measure(table, options=wide).maximum
+        if "r" in align[1:] and len(align) > 4 and needed > self._console.width:
+            table.width = needed
+        with self._console.capture() as capture:
+            self._console.print(table, crop=False)
+        self._console.file.writelines(line.rstrip() + "\n" for line in capture.get().splitlines())
