@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench wheel-check clean
+
+$(VENV)/installed: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+demo: $(VENV)/installed
+	$(BIN)/lotsweep solve --base paper
+	$(BIN)/lotsweep run sweeps/demo.toml demo.zarr --overwrite
+
+test: $(VENV)/installed
+	$(BIN)/lotsweep solve --base paper > /dev/null  # compile once, before the tests fan out
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/installed
+	$(BIN)/python -m benchmarks $(BENCH)
+
+wheel-check: $(VENV)/installed
+	bash .ci/check-wheel $(BIN)/python
+
+clean:
+	rm -rf $(VENV) .tools demo.zarr build dist

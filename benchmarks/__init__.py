@@ -1,0 +1,1 @@
+"""lotsweep beside its peers, measured in one run: `make bench`."""

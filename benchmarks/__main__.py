@@ -1,0 +1,51 @@
+import argparse
+import json
+import os
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import psutil
+from llvmlite import binding
+
+from benchmarks import in_memory
+from benchmarks.harness import run_race, show
+
+RACES = {race.__name__: race for module in (in_memory,) for race in module.RACES}
+
+
+def hardware() -> dict[str, Any]:
+    features = binding.get_host_cpu_features()
+    return {
+        "cpu": binding.get_host_cpu_name(),
+        "vectors": next((f for f in ("avx512f", "avx2", "neon") if features.get(f)), "other"),
+        "cores": os.cpu_count(),
+        "memory_gb": round(psutil.virtual_memory().total / 2**30),
+        "python": platform.python_version(),
+        **{name: version(name) for name in ("numpy", "numba", "dask", "zarr", "xarray")},
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("races", nargs="*", help=f"any of: {', '.join(RACES)} (default: all)")
+    parser.add_argument("--scale", type=float, default=1, help="multiplies every size")
+    parser.add_argument("--rounds", type=int, default=5, help="timed runs of each contender")
+    parser.add_argument("--json", type=Path, default=Path(__file__).with_name("results.json"))
+    arguments = parser.parse_args()
+    if unknown := set(arguments.races) - RACES.keys():
+        parser.error(f"no race is called {', '.join(unknown)}")
+
+    os.environ["LOTSWEEP_PROGRESS"] = "0"
+    report: dict[str, Any] = {"hardware": hardware(), "scale": arguments.scale, "races": []}
+    print(", ".join(f"{name} {value}" for name, value in report["hardware"].items()))
+    print(f"Median (fastest to slowest) of {arguments.rounds}, and the most memory added.")
+    for name in arguments.races or RACES:
+        for race in RACES[name](arguments.scale):
+            report["races"].append(run_race(race, arguments.rounds))
+            show(report["races"][-1])
+    arguments.json.write_text(json.dumps(report, indent=1))
+
+
+main()

@@ -1,0 +1,60 @@
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+import lotsweep as ls
+from lotsweep.cli.main import lotsweep
+from lotsweep.sweep import running, solving
+
+AXES = {
+    "holding_cost": {"start": 2.5, "stop": 7.5, "num": 11},
+    "demand": [1e3, 1e4, 5e4, 1.7e5, 2e5],
+    "first_credit_days": {"start": 0, "stop": 60, "step": 10},
+    "supplier": {
+        "labels": ["near", "far", "北京"],
+        "C_u": [26, 24, "0.5 * P"],
+        "beta": [0, 0.06, 0.2],
+    },
+}
+
+
+@pytest.fixture
+def root():
+    return Path(__file__).parents[1]
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(solving, "SLAB_POINTS", 50)
+    monkeypatch.setattr(running, "BLOCK_POINTS", 150)
+
+
+@pytest.fixture
+def make_sweep(small_blocks):
+    """1,155 points in several ragged blocks, with every case and some points without an answer."""
+    return lambda **changes: ls.Sweep(**{"base": "paper", "axes": AXES} | changes)
+
+
+@pytest.fixture
+def sweep(make_sweep):
+    return make_sweep()
+
+
+@pytest.fixture
+def store(sweep, tmp_path):
+    sweep.run(tmp_path / "grid.zarr")
+    return tmp_path / "grid.zarr"
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run a command in an empty folder, and check its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        result = CliRunner().invoke(lotsweep, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return run
