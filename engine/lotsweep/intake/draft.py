@@ -17,8 +17,10 @@ from lotsweep.model.outputs import OUTPUTS, PLANES, STATUS
 from lotsweep.model.parameters import (
     BASES,
     FACTOR,
+    LIMITS,
     MODEL,
     PARAMETERS,
+    POLICY,
     REWORK_RETURNS,
     SYMBOLS,
     describe,
@@ -48,7 +50,8 @@ def free_name(name: str, taken: Callable[[str], bool]) -> str:
 class Draft:
     """Inputs on their way to `Scenarios`, added in any order."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, with_policy: bool = False) -> None:
+        self.with_policy = with_policy
         self.sizes: dict[str, int] = {}
         self.fixed: dict[str, float | str] = {}
         self.varying: dict[str, Coordinate] = {}
@@ -57,7 +60,8 @@ class Draft:
 
     def takes(self, name: str) -> bool:
         """Whether a name means something without a formula that uses it."""
-        return name in PARAMETERS or name in OPTIONS or is_factor(name)
+        policy = self.with_policy and name in POLICY
+        return policy or name in PARAMETERS or name in OPTIONS or is_factor(name)
 
     def claim(self, typed: object, origin: str) -> str:
         """The full name for a typed one, which may be given only once."""
@@ -118,7 +122,11 @@ class Draft:
         base = str(self.fixed.pop("base", BASES[0]))
         self._check_names(self._spell_out_formulas())
         given = {*self.fixed, *self.varying}
-        defaults = {p.name: p.default(base) for p in MODEL if p.name not in given}
+        if self.with_policy:
+            _check_policy(given)
+        limited = any(name.removesuffix(FACTOR) == p.name for p in LIMITS for name in given)
+        needed = MODEL + LIMITS if limited else MODEL
+        defaults = {p.name: p.default(base) for p in needed if p.name not in given}
         if missing := [name for name, value in defaults.items() if value is None]:
             raise InputError(
                 f"No value for {listed(missing)}. Give {'it' if len(missing) == 1 else 'each'} "
@@ -201,10 +209,20 @@ class Draft:
         return varying, coords
 
 
+def _check_policy(given: set[str]) -> None:
+    if len(given & {"cycle_years", "order_quantity"}) != 1:
+        raise InputError(
+            "A policy needs either order_quantity or cycle_years, and not both: "
+            "each follows from the other. Give one, as a value or as a column."
+        )
+
+
 def unused_name(name: str) -> InputError:
     symbols = [f"{s!r} ({full})" for s, full in SYMBOLS.items() if s.lower() == name.lower()]
     stem = name.removesuffix(FACTOR)
-    if symbols:
+    if name in POLICY:
+        cure = "To see what a policy of your own earns, use evaluate."
+    elif symbols:
         cure = f"Symbols keep their case: did you mean {' or '.join(symbols)}?"
     elif match := nearest(stem, [*PARAMETERS, *OPTIONS]):
         cure = f"Did you mean {match + name[len(stem) :]!r}?"

@@ -10,7 +10,20 @@ import numpy as np
 from lotsweep.errors import InputError, unknown
 from lotsweep.intake.scenarios import Coordinate, Scenarios, as_text
 from lotsweep.model.flags import FLAGS
-from lotsweep.model.outputs import BEST, CASES, OUTPUTS, PER_CASE, STATUS, is_per_case, names
+from lotsweep.model.outputs import (
+    BEST,
+    CASES,
+    LINES,
+    OF_THE_OPTIMUM,
+    ORDERABLE,
+    ORDERABLE_REGRET,
+    OUTPUTS,
+    PER_CASE,
+    REGRET,
+    STATUS,
+    is_per_case,
+    names,
+)
 
 INPUTS_ATTRIBUTE = "lotsweep_inputs"
 DTYPES = ("float64", "float32")
@@ -31,7 +44,7 @@ class Job:
         """A job from what the user typed."""
         if not isinstance(title, str | None):
             raise InputError(f"title must be text, not {title!r}.")
-        return cls(scenarios, _read_outputs(outputs), _read_dtype(dtype), title or "")
+        return cls(scenarios, _read_outputs(scenarios, outputs), _read_dtype(dtype), title or "")
 
     @property
     def variables(self) -> dict[str, str]:
@@ -102,16 +115,28 @@ def variable_attrs(name: str) -> dict[str, Any]:
     return {"units": OUTPUTS[name].unit, "long_name": OUTPUTS[name].meaning}
 
 
-def _read_outputs(typed: object) -> tuple[str, ...]:
+def default_outputs(scenarios: Scenarios) -> tuple[str, ...]:
+    if scenarios.has_policy:
+        orderable = (*ORDERABLE, ORDERABLE_REGRET) if scenarios.has_limits else ()
+        return names((BEST[0], REGRET, *BEST[1:], *orderable, *LINES))
+    return names(BEST + PER_CASE + (ORDERABLE if scenarios.has_limits else ()))
+
+
+def possible_outputs(scenarios: Scenarios) -> tuple[str, ...]:
+    return tuple(OUTPUTS) if scenarios.has_policy else names(OF_THE_OPTIMUM)
+
+
+def _read_outputs(scenarios: Scenarios, typed: object) -> tuple[str, ...]:
     if typed is None:
-        return names(BEST + PER_CASE)
+        return default_outputs(scenarios)
     if isinstance(typed, str):
         typed = [typed]
     if not isinstance(typed, Iterable) or not (outputs := list(typed)):
         raise InputError(f'outputs must be a list of names, such as ["profit"], not {typed!r}.')
+    known = [*possible_outputs(scenarios), *STATUS]
     for name in outputs:
-        if not isinstance(name, str) or (name not in OUTPUTS and name not in STATUS):
-            raise unknown("output", name, [*OUTPUTS, *STATUS])
+        if not isinstance(name, str) or name not in known:
+            raise unknown("output", name, known)
     return tuple(dict.fromkeys(name for name in outputs if name not in STATUS))
 
 

@@ -59,6 +59,14 @@ class Scenarios:
     def points(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def has_limits(self) -> bool:
+        return "min_order" in self
+
+    @property
+    def has_policy(self) -> bool:
+        return "cycle_years" in self or "order_quantity" in self
+
     def __contains__(self, name: str) -> bool:
         return name in self.fixed or name in self.varying
 

@@ -10,6 +10,8 @@ UNBOUNDED = 16
 PRICE_BELOW_COST = 32
 SCREENING_SHORTFALL = 64
 REPAIR_LATE = 128
+NO_ORDERABLE_QUANTITY = 256
+BELOW_SERVICE_FLOOR = 512
 
 NO_ANSWER = MISSING_INPUT | OUT_OF_RANGE | CREDIT_PERIODS_REVERSED | SCREENING_TOO_SLOW | UNBOUNDED
 
@@ -35,6 +37,10 @@ FLAGS = (
     Flag(SCREENING_SHORTFALL, "screening_shortfall",
          "good units are found more slowly than they sell"),
     Flag(REPAIR_LATE, "repair_late", "repaired units come back later than the model assumes"),
+    Flag(NO_ORDERABLE_QUANTITY, "no_orderable_quantity",
+         "no quantity fits the order limits, or none that fits is better than never ordering"),
+    Flag(BELOW_SERVICE_FLOOR, "below_service_floor",
+         "the given stock_fraction is below min_stock_fraction"),
 )
 # fmt: on
 

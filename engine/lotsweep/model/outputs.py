@@ -51,7 +51,20 @@ COSTS = tuple(
 )
 LINES = INCOME + COSTS
 
-OUTPUTS = {output.name: output for output in BEST + PER_CASE + LINES}
+ORDERABLE = (
+    Output("orderable_quantity", "Q_order", "units", "best quantity that can be ordered"),
+    Output("orderable_profit", "profit_order", _MONEY, "profit at the orderable quantity"),
+    Output("orderable_cycle_years", "T_order", "years", "cycle at the orderable quantity"),
+    Output("orderable_stock_fraction", "F_order", "share", "time in stock at that quantity"),
+)
+# These need a given policy.
+REGRET = Output("regret", "regret", _MONEY, "profit lost against the best policy")
+ORDERABLE_REGRET = Output(
+    "orderable_regret", "regret_order", _MONEY, "profit lost against the best orderable policy"
+)
+
+OF_THE_OPTIMUM = BEST + PER_CASE + LINES + ORDERABLE
+OUTPUTS = {output.name: output for output in (*OF_THE_OPTIMUM, REGRET, ORDERABLE_REGRET)}
 STATUS = {"flags": "uint16", "best_case": "int8"}
 
 

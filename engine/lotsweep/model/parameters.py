@@ -95,16 +95,30 @@ MODEL = (
               "end of the second credit period"),
     Parameter("days_per_year", "", "days", POSITIVE, 360, 360, "length of a year"),
 )
+# These change only the orderable outputs, and cost nothing unless one is given.
+LIMITS = (
+    Parameter("min_order", "", "units", NOT_NEGATIVE, 0, 0, "smallest order"),
+    Parameter("max_order", "", "units", Range(0, INF, "0 or more, or inf"), INF, INF,
+              "largest order"),
+    Parameter("pack_size", "", "units", NOT_NEGATIVE, 0, 0, "pack size (0 for any amount)"),
+)
+_POLICY = (
+    Parameter("cycle_years", "", "years", POSITIVE, None, None, "given time between orders"),
+    Parameter("order_quantity", "", "units", POSITIVE, None, None, "given order quantity"),
+    Parameter("stock_fraction", "", "share", SHARE, None, None, "given time in stock"),
+)
 # fmt: on
 
-PARAMETERS = {parameter.name: parameter for parameter in MODEL}
+# What `evaluate` takes beside the parameters.
+POLICY = {part.name: part for part in _POLICY}
+PARAMETERS = {parameter.name: parameter for parameter in MODEL + LIMITS}
 SYMBOLS = {parameter.symbol: name for name, parameter in PARAMETERS.items() if parameter.symbol}
 
 
 def describe(name: str) -> Parameter:
     """The registry's entry for a name, or one made up for a factor or a formula's own name."""
-    if name in PARAMETERS:
-        return PARAMETERS[name]
+    if known := PARAMETERS.get(name) or POLICY.get(name):
+        return known
     if is_factor(name):
         return Parameter(name, "", "1", MULTIPLIER, 1, 1, f"factor on {name.removesuffix(FACTOR)}")
     return Parameter(name, "", "1", ANY, None, None, name)

@@ -10,7 +10,7 @@ import numpy as np
 
 from lotsweep.model.jit import inline
 from lotsweep.model.outputs import CASES, LINES, names
-from lotsweep.model.parameters import PARAMETERS
+from lotsweep.model.parameters import PARAMETERS, POLICY
 
 TILE = 128
 # Rows a whole page apart would evict each other from the first-level cache.
@@ -22,6 +22,7 @@ Tile: TypeAlias = Any
 # Inputs go by their symbols. M and N are kept for the credit periods in years.
 INPUT_ROWS = {
     **{name: p.symbol if p.symbol and p.unit != "days" else name for name, p in PARAMETERS.items()},
+    **{name: name for name in POLICY},
     "rework_return": "at_stockout",
 }
 
@@ -36,6 +37,8 @@ ROWS = (
     *("F", "T", "Q", "profit", "best_case", "flags"),
     *(f"{row}_{case}" for row in ("F", "T", "Q", "profit") for case in CASES),
     *names(LINES),
+    *("F_try", "T_try", "Q_try", "profit_try", "Q_above", "regret"),
+    *("F_order", "T_order", "Q_order", "profit_order", "regret_order"),
 )
 RECORD = np.dtype([(row, np.float64, (ROW_LENGTH,)) for row in ROWS], align=True)
 

@@ -11,14 +11,15 @@ from lotsweep.model.jit import floats_at, kernel, stage
 from lotsweep.model.lines import profit_lines
 from lotsweep.model.optimum import best_policy, case_policies
 from lotsweep.model.parameters import describe
+from lotsweep.model.policies import given_policy, orderable_policy
 from lotsweep.model.route import IN_ORDER, SAME, Route
 from lotsweep.model.tile import INPUT_ROWS, RECORD, ROW_LENGTH, ROWS, TILE, Tile
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-# The stages that run only when an output needs them.
-CASES, LINES = 1, 2
+# The stages that run only when an input or an output calls for them.
+CASES, LINES, ORDERABLE, GIVEN_CYCLE, GIVEN_QUANTITY, GIVEN_SHARE = 1, 2, 4, 8, 16, 32
 
 _INPUTS, _ROW_COUNT, _FAULTS = len(INPUT_ROWS), len(ROWS), ROWS.index("faults")
 _LOWS = np.array([describe(name).range.low for name in INPUT_ROWS], np.float64)
@@ -128,6 +129,10 @@ def walk(
         best_policy(t, n)
         if stages & CASES:
             case_policies(t, n)
+        if stages & (GIVEN_CYCLE | GIVEN_QUANTITY):
+            given_policy(t, n, stages & GIVEN_QUANTITY != 0, stages & GIVEN_SHARE != 0)
+        if stages & ORDERABLE:
+            orderable_policy(t, n)
         if stages & LINES:
             profit_lines(t, n)
 
