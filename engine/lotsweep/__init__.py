@@ -10,8 +10,9 @@ from lotsweep.errors import InputError, InputWarning, StoreError
 from lotsweep.version import __version__
 
 if TYPE_CHECKING:
+    from lotsweep.paper.reproduce import reproduce
     from lotsweep.sweep.results import inputs
-    from lotsweep.sweep.solve import solve
+    from lotsweep.sweep.solve import evaluate, solve
     from lotsweep.sweep.stored import open_sweep
     from lotsweep.sweep.sweep import Sweep
 
@@ -21,14 +22,18 @@ __all__ = [
     "StoreError",
     "Sweep",
     "__version__",
+    "evaluate",
     "inputs",
     "open_sweep",
+    "reproduce",
     "solve",
 ]
 
 # Each loads when first used, so that importing lotsweep does not import numba or xarray.
 _HOMES = {
     "Sweep": "sweep.sweep",
+    "evaluate": "sweep.solve",
+    "reproduce": "paper.reproduce",
     "inputs": "sweep.results",
     "open_sweep": "sweep.stored",
     "solve": "sweep.solve",

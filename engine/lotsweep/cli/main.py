@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from lotsweep.cli import scenarios, stores
+from lotsweep.cli import paper, scenarios, stores
 from lotsweep.errors import InputError, InputWarning, StoreError
 from lotsweep.version import __version__
 from lotsweep.views.words import harmless
@@ -55,7 +55,7 @@ def lotsweep() -> None:
     """
 
 
-for _command in (scenarios.solve, scenarios.parameters, stores.run, stores.info):
+for _command in (scenarios.solve, scenarios.parameters, stores.run, stores.info, paper.reproduce):
     lotsweep.add_command(_command)
 
 

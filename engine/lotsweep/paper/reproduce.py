@@ -1,0 +1,32 @@
+"""`reproduce`: do we get the paper's numbers?"""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from lotsweep.paper.compare import compare_table3, compare_table4, try_printed_formulas
+from lotsweep.views.saving import writing
+
+
+def reproduce(output: str | os.PathLike[str] | None = None) -> dict[str, pd.DataFrame]:
+    """The paper's results beside ours, as the DataFrames "table3", "table4" and "sample".
+
+    With `output`, that folder gets each as CSV, and Figures 6 to 9 as PNG. See docs/paper.md.
+    """
+    frames = {
+        "table3": compare_table3(),
+        "table4": compare_table4(),
+        "sample": try_printed_formulas(),
+    }
+    if output is not None:
+        from lotsweep.paper.figures import draw_figures
+
+        # Not table3.csv, which would replace the printed table if the folder were data/paper.
+        for name, frame in frames.items():
+            with writing(Path(output, f"{name}_compared.csv")) as file:
+                frame.to_csv(file, index=False)
+        for number, figure in draw_figures().items():
+            with writing(Path(output, f"figure{number}.png")) as file:
+                figure.savefig(file, format="png", dpi=150)
+    return frames
