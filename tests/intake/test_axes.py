@@ -28,6 +28,7 @@ def decimals(start, step, count):
         (np.linspace(1, 0, 101), decimals("1", "-0.01", 101)),
         (np.array([0.1, 0.3], np.float32), [0.1, 0.3]),
         ([1 / 3, 0.1 + 0.2, "1/4"], [1 / 3, 0.3, 0.25]),
+        (np.arange(2, 3, 0.05), decimals("2", "0.05", 20)),
         (range(1, 4), [1, 2, 3]),
     ],
 )

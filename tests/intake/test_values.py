@@ -61,6 +61,9 @@ def test_the_plain_base_follows_what_is_given():
         ({"demand": True}, "must be a number"),
         ({"demand": ""}, "no value"),
         ({"demand": "1,300"}, "thousands separator"),
+        ({"demand_factor": "+10%"}, 'write "110%"'),
+        ({"M": np.timedelta64(30, "D")}, "must be a number"),
+        ({"h": "order_quantity", "order_quantity": 5}, "use evaluate"),
         ({"demand_factor": -1}, "0 or more"),
         ({"h": 5, "holding_cost": 5}, "given twice"),
         ({"h": "2 * pi", "pi": "h"}, "circle"),
@@ -109,6 +112,9 @@ def test_only_arithmetic_is_a_formula(text):
         ({"gamma": 0.9, "C_u": 5, "pi": 3}, "counts as a gain"),
         ({"gamma": 0.9}, "never runs out"),
         ({"m": 2}, "means 200%"),
+        ({"m": [0.1, 3]}, "means 300%"),
+        ({"pi": "0.2 * unit_cost"}, "0 until you give it"),
+        ({"g": xr.DataArray([1, 2], coords={"demand": [1, 2]})}, "only labels"),
         ({"price_factor": 2}, "no effect"),
     ],
 )
@@ -140,3 +146,15 @@ def test_a_dimension_may_share_its_name_with_an_input_that_differs_from_it():
 def test_masked_and_empty_arrays():
     assert_array_equal(ls.solve(base="paper", h=np.ma.array([5, 5], mask=[0, 1])).flags, [0, 1])
     assert ls.solve(base="paper", h=[]).case_profit.shape == (0, 3)
+
+
+def test_a_result_keeps_the_inputs_that_it_was_solved_for():
+    h = np.array([4.0, 5.0])
+    result = ls.solve(base="paper", h=h)
+    h *= 2
+    assert_array_equal(ls.inputs(result).holding_cost, [4, 5])
+
+
+def test_a_misspelt_option_in_an_array_is_out_of_range():
+    result = ls.solve(base="paper", rework_return=["at_shortage", "stockout", ""])
+    assert_array_equal(result.flags, [0, 2, 1])

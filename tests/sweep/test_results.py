@@ -62,3 +62,12 @@ def test_an_axis_under_a_factor():
 def test_inputs_are_refused_where_they_are_unknown(sweep, spoil, message):
     with pytest.raises(ls.InputError, match=message):
         ls.inputs(spoil(sweep.compute()))
+
+
+def test_joined_results_with_different_constants_are_refused():
+    def part(h, O):
+        return ls.Sweep(base="paper", axes={"h": h}, parameters={"O": O}).compute()
+
+    assert ls.inputs(xr.concat([part([4], 900), part([5], 900)], "holding_cost")).order_cost == 900
+    with pytest.raises(ls.InputError, match="different constants"):
+        ls.inputs(xr.concat([part([4], 100), part([5], 900)], "holding_cost"))

@@ -2,9 +2,13 @@
 
 from collections.abc import Collection
 
+import numpy as np
+
 from lotsweep.errors import warn
+from lotsweep.intake.formulas import parse
 from lotsweep.intake.scenarios import Scenarios
-from lotsweep.model.parameters import FACTOR, NO_FREE_SHORTAGES, PARAMETERS
+from lotsweep.intake.values import as_percentage
+from lotsweep.model.parameters import FACTOR, NO_FREE_SHORTAGES, PARAMETERS, RATE
 
 _RATES = ("interest_earned", "first_interest", "second_interest")
 
@@ -43,6 +47,25 @@ def advise(scenarios: Scenarios, given: Collection[str]) -> None:
             "With no backorder_cost, stock never runs out, whatever backorder_fraction is. "
             "To allow shortages, give backorder_cost or min_stock_fraction."
         )
+    for name, formula in scenarios.fixed.items():
+        if name in given and isinstance(formula, str) and name != "rework_return":
+            for used in filter(left_at_zero, parse(formula).names):
+                if used in ("price", "unit_cost"):
+                    warn(f"The formula for {name} uses {used}, which is 0 until you give it.")
+    _query_high_rates(scenarios, given)
     for name in PARAMETERS:
         if name + FACTOR in given and left_at_zero(name):
             warn(f"{name}{FACTOR} has no effect while {name} is 0. Give {name}.")
+
+
+def _query_high_rates(scenarios: Scenarios, given: Collection[str]) -> None:
+    """A rate of 2 is allowed, but is more often 2% than 200%."""
+    rates = [name for name, p in PARAMETERS.items() if p.range is RATE and name in given]
+    if not rates:
+        return
+    corner = scenarios.values((slice(0, 1),) * len(scenarios.sizes))
+    for name in rates:
+        column = scenarios.coords[scenarios.varying[name]] if name in scenarios.varying else None
+        values = np.ravel(corner[name] if column is None or column.is_text else column.values)
+        for rate in values[(values > 1) & (values <= RATE.high)][:1]:
+            warn(f"{name} = {rate:g} means {rate:.0%}. {as_percentage(rate)}")

@@ -20,9 +20,13 @@ def is_a(value: object, module: str, kind: str) -> bool:
 def add_arguments(draft: Draft, arguments: Mapping[str, Any]) -> None:
     plain: dict[str, NDArray[Any]] = {}
     labelled: dict[str, Any] = {}
+    series = [value for value in arguments.values() if is_a(value, "pandas", "Series")]
+    dims = [*draft.sizes, *(one.index.name for one in series if one.index.name)]
+    if "output" in arguments:
+        raise InputError("'output' is not a parameter. Did you mean outputs=[...]?")
     for typed, value in arguments.items():
         if is_a(value, "pandas", "Series"):
-            value = _from_series(value, default_dim=next(iter(draft.sizes), "row"))
+            value = _from_series(value, default_dim=next(iter(dims), "row"))
         if is_a(value, "xarray", "DataArray"):
             labelled[draft.claim(typed, "an argument")] = value
         elif isinstance(value, list | tuple | range) or getattr(value, "shape", ()) != ():
@@ -54,7 +58,9 @@ def _read_array(name: str, typed: Any) -> NDArray[Any]:
         array = np.array(numbers, np.float64).reshape(array.shape)
     elif array.dtype.kind not in "fiu":
         raise InputError(f"{name} must hold numbers, not {array.dtype}.")
-    array = array.astype(np.float64, copy=False)
+    array = array.astype(
+        np.float64
+    )  # a copy: the result keeps it, and the caller may change theirs
     return np.where(typed.mask, np.nan, array) if np.ma.is_masked(typed) else array
 
 

@@ -48,7 +48,10 @@ def check_distinct(values: NDArray[Any]) -> None:
 def _is_range(draft: Draft, typed: str, spec: Mapping[str, Any]) -> bool:
     if any(key in spec for key in RANGE_KEYS):
         return True
-    lists = any(isinstance(value, Mapping) or np.ndim(value) for value in spec.values())
+    lists = any(
+        isinstance(value, Mapping | Sequence | np.ndarray) and not isinstance(value, str)
+        for value in spec.values()
+    )
     return not lists and draft.takes(full_name(typed))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.errors import InputError, listed, nearest
+from lotsweep.errors import InputError, listed, nearest, warn
 from lotsweep.intake.advice import advise
 from lotsweep.intake.formulas import parse, renamed
 from lotsweep.intake.scenarios import Coordinate, Scenarios
@@ -66,7 +66,7 @@ class Draft:
     def claim(self, typed: object, origin: str) -> str:
         """The full name for a typed one, which may be given only once."""
         name = full_name(typed)
-        origin += f" {typed}" if typed != name else ""
+        origin += f" ({typed})" if typed != name else ""
         if name in self.origins:
             raise InputError(
                 f"{name} is given twice: as {self.origins[name]} and as {origin}. Keep one."
@@ -139,6 +139,9 @@ class Draft:
         }
         scenarios = Scenarios(self.sizes, base, fixed, *self._name_coordinates())
         scenarios.check_formulas()
+        for name, _ in self.labels:
+            if name in PARAMETERS and name not in self.varying:
+                warn(f"The coordinate {name} only labels an input. To vary {name}, pass it too.")
         if not quiet:
             advise(scenarios, given)
         return scenarios
@@ -183,7 +186,7 @@ class Draft:
 
     def _check_names(self, used: Iterable[str]) -> None:
         for name in (*self.fixed, *self.varying):
-            if not self.takes(name) and name not in used:
+            if not self.takes(name) and (name not in used or name in POLICY):
                 raise unused_name(name)
 
     def _name_coordinates(self) -> tuple[dict[str, str], dict[str, Coordinate]]:

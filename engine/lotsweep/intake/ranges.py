@@ -63,10 +63,12 @@ def check_length(count: int) -> None:
 
 
 def tidy(values: Floats) -> Floats:
-    """Values that miss a short decimal by rounding alone, as `linspace` gives, moved onto it."""
+    """Values that miss a short decimal by rounding alone, as `arange` gives, moved onto it."""
     size = np.abs(np.where(np.isfinite(values), values, 0))
-    noise = np.minimum(4 * np.finfo(float).eps * size.max(), 1e-13 * size)
-    decimals = _rounded(values)
+    drift = max(4, len(values)) * np.finfo(float).eps * size.max(initial=0)
+    noise, decimals = np.minimum(drift, 1e-13 * size), _rounded(values)
+    if (values < 0).any():  # a progression through 0 may just miss it
+        values = np.where(np.abs(values) <= drift, 0, values)
     with np.errstate(invalid="ignore"):
         return np.where(np.abs(decimals - values) <= noise, decimals, values) + 0.0
 

@@ -157,7 +157,9 @@ class Scenarios:
         coordinate = self.coords[self.varying[name]]
         array = self.aligned(coordinate)
         if name == "rework_return":
-            codes = np.select([array == option for option in REWORK_RETURNS], [0.0, 1.0], np.nan)
+            # Any other text is out of range.
+            known = [array == option for option in (*REWORK_RETURNS, "")]
+            codes = np.select(known, [0.0, 1.0, np.nan], 2.0)
             return _Rule(name, codes, (), None)
         if not coordinate.is_text:
             return _Rule(name, array.astype(np.float64, copy=False), (), factor)

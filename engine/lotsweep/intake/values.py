@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.errors import InputError, unknown, warn
+from lotsweep.errors import InputError, unknown
 from lotsweep.intake.formulas import parse
-from lotsweep.model.parameters import FACTOR, RATE, SHARE, SYMBOLS, describe
+from lotsweep.model.parameters import FACTOR, RATE, SHARE, SYMBOLS, describe, is_factor
 
 Floats = NDArray[np.float64]
 
@@ -37,7 +37,7 @@ def read_value(name: str, typed: object) -> float | str:
         typed = typed.item()
     if isinstance(typed, str):
         return _read_text(name, str(typed))
-    if isinstance(typed, bool) or not isinstance(typed, numbers.Real | Decimal):
+    if isinstance(typed, bool | np.timedelta64) or not isinstance(typed, numbers.Real | Decimal):
         raise InputError(f"{name} must be a number or a formula, not {typed!r}.")
     try:
         return float(typed)
@@ -54,6 +54,11 @@ def _read_text(name: str, text: str) -> float | str:
         formula = parse(text)
     if formula.names:
         return formula.text
+    if is_factor(name) and formula.text.startswith(("+", "-")) and "%" in formula.text:
+        raise InputError(
+            f"{name} multiplies, so it takes a level and not a change: "
+            f'for {formula.text}, write "{100 + 100 * formula({}):.12g}%".'
+        )
     if "%" in formula.text and not describe(name).range.takes_percent:
         whole = "unit_cost" if name != "unit_cost" else "price"
         cure = (
@@ -91,25 +96,24 @@ def read_choice(name: str, typed: object, choices: Iterable[str]) -> str:
 
 
 def check_range(name: str, values: float | Floats) -> None:
-    """Refuse typed values outside the parameter's range, and query a rate above 100%."""
+    """Refuse typed values outside the parameter's range."""
     allowed = describe(name).range
     low, high = (values, values) if isinstance(values, float) else (values.min(), values.max())
     if math.isnan(low):
         raise InputError(f"{name} is not a number (NaN). Give it a value: {allowed.words}.")
     for value in (low, high):
-        if allowed.low <= value <= allowed.high:
-            continue
-        cure = "Give it a finite value in that range."
-        if allowed in (SHARE, RATE) and 1 < value <= 100 * allowed.high:
-            cure = _as_percentage(value)
-        raise InputError(
-            f"{name} = {plain_number(value)} is outside its range, {allowed.words}. {cure}"
-        )
-    if allowed is RATE and high > 1:
-        warn(f"{name} = {plain_number(high)} means {high:.0%}. {_as_percentage(high)}")
+        if not allowed.low <= value <= allowed.high:
+            raise InputError(out_of_range(name, value))
 
 
-def _as_percentage(value: float) -> str:
+def out_of_range(name: str, value: float) -> str:
+    allowed, cure = describe(name).range, "Give it a finite value in that range."
+    if allowed in (SHARE, RATE) and 1 < value <= 100 * allowed.high:
+        cure = as_percentage(value)
+    return f"{name} = {plain_number(value)} is outside its range, {allowed.words}. {cure}"
+
+
+def as_percentage(value: float) -> str:
     return f'If you meant {value:g}%, write "{value:g}%" or {value / 100:g}.'
 
 

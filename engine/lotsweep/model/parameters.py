@@ -119,6 +119,9 @@ def describe(name: str) -> Parameter:
     """The registry's entry for a name, or one made up for a factor or a formula's own name."""
     if known := PARAMETERS.get(name) or POLICY.get(name):
         return known
+    if name == "rework_return":  # the kernel takes its place in REWORK_RETURNS
+        options = Range(0, 1, " or ".join(REWORK_RETURNS))
+        return Parameter(name, "", "1", options, 0, 0, "when repaired units come back")
     if is_factor(name):
         return Parameter(name, "", "1", MULTIPLIER, 1, 1, f"factor on {name.removesuffix(FACTOR)}")
     return Parameter(name, "", "1", ANY, None, None, name)

@@ -12,8 +12,9 @@ from lotsweep.intake.draft import attributes, free_name
 from lotsweep.intake.job import INPUTS_ATTRIBUTE, Job, from_recipe, variable_attrs
 from lotsweep.intake.scenarios import Coordinate, Scenarios
 from lotsweep.limits import require_memory
-from lotsweep.model.outputs import STATUS
+from lotsweep.model.outputs import BEST, STATUS
 from lotsweep.model.parameters import PARAMETERS, REWORK_RETURNS
+from lotsweep.sweep.solving import solve_block
 
 
 def to_dataset(job: Job, arrays: Mapping[str, Any]) -> xr.Dataset:
@@ -70,6 +71,7 @@ def inputs(result: xr.Dataset) -> xr.Dataset:
     along. An axis that a factor multiplies is renamed `input_<name>`.
     """
     scenarios = scenarios_of(result)
+    _require_own_results(result, scenarios)
     require_memory(
         8 * sum(map(scenarios.size_of, PARAMETERS)), "These inputs", "Take a slice first."
     )
@@ -96,6 +98,22 @@ def inputs(result: xr.Dataset) -> xr.Dataset:
             for name, v in variables.items()
         }
     )
+
+
+def _require_own_results(result: xr.Dataset, scenarios: Scenarios) -> None:
+    """Joining results keeps only the first one's constants. Solving both ends again shows that."""
+    name = next((output.name for output in BEST if output.name in result), None)
+    if name is None or not scenarios.points:
+        return
+    for end in (0, -1):
+        held = float(result[name].isel(dict.fromkeys(result[name].dims, end)))
+        region = tuple(slice(end % size, end % size + 1) for size in scenarios.shape)
+        solved = solve_block(scenarios, region, [name])[name].item()
+        if abs(held - solved) > 1e-6 * abs(solved):
+            raise InputError(
+                f"The inputs that this result records do not give its {name}: it was altered, or "
+                "joined from results with different constants. Ask about each part as it came."
+            )
 
 
 def _plain(values: np.typing.NDArray[Any]) -> np.typing.NDArray[Any]:

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Mapping
 
+from lotsweep.intake.values import out_of_range
 from lotsweep.model.flags import raised
 from lotsweep.model.outputs import CASES, COSTS, INCOME, NO_OPTIMUM
+from lotsweep.model.parameters import describe
 from lotsweep.views.counts import CASE_NAMES
 from lotsweep.views.terminal import Screen
 from lotsweep.views.words import number, percent
@@ -15,12 +17,26 @@ Numbers = Mapping[str, float]
 def show_best(screen: Screen, answer: Numbers, inputs: Numbers) -> None:
     if answer["best_case"] == NO_OPTIMUM:
         screen.say("There is no best policy for these inputs.", "bold")
+        _show_causes(screen, inputs)
     else:
         _show_policy(screen, answer, inputs)
         _show_money(screen, answer, "Where the money goes")
         if inputs["second_credit_days"] > 0:
             _show_cases(screen, answer, inputs)
     _show_flags(screen, answer)
+
+
+def _show_causes(screen: Screen, inputs: Numbers) -> None:
+    for name, value in inputs.items():
+        if math.isnan(value):
+            screen.say(f"{name} does not work out as a number.")
+        elif not describe(name).range.low <= value <= describe(name).range.high:
+            screen.say(out_of_range(name, value))
+    for low, high in (("first_credit_days", "second_credit_days"), ("demand", "screening_rate")):
+        if inputs[high] < inputs[low]:
+            screen.say(
+                f"{low} is {number(inputs[low])} and {high} is {number(inputs[high])}. Raise {high}."
+            )
 
 
 def _show_policy(screen: Screen, answer: Numbers, inputs: Numbers, verb: str = "Order") -> None:
