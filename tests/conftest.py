@@ -1,9 +1,12 @@
+import os
+import shutil
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 
 import lotsweep as ls
+import processes
 from lotsweep.cli.main import lotsweep
 from lotsweep.sweep import running, solving
 
@@ -17,6 +20,16 @@ AXES = {
         "beta": [0, 0.06, 0.2],
     },
 }
+
+
+def program(*names):
+    """The path of an outside program. Without it a test is skipped, except in CI."""
+    tools = Path(__file__).parents[1] / ".tools" / "bin"
+    for name in names:
+        if found := shutil.which(name) or shutil.which(name, path=tools):
+            return found
+    give_up = pytest.fail if os.environ.get("LOTSWEEP_TEST_EVERYTHING") else pytest.skip
+    return give_up(f"{names[0]} is not installed; .ci/run shows how to get it")
 
 
 @pytest.fixture
@@ -58,3 +71,9 @@ def cli(tmp_path, monkeypatch):
         return result
 
     return run
+
+
+@pytest.fixture
+def sweep_file(tmp_path):
+    (tmp_path / "sweep.toml").write_text(processes.SWEEP)
+    return tmp_path / "sweep.toml"

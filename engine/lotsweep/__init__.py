@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from lotsweep.sweep.solve import evaluate, solve
     from lotsweep.sweep.stored import open_sweep
     from lotsweep.sweep.sweep import Sweep
+    from lotsweep.sweep.verifying import verify
 
 __all__ = [
     "InputError",
@@ -27,6 +28,7 @@ __all__ = [
     "open_sweep",
     "reproduce",
     "solve",
+    "verify",
 ]
 
 # Each loads when first used, so that importing lotsweep does not import numba or xarray.
@@ -37,6 +39,7 @@ _HOMES = {
     "inputs": "sweep.results",
     "open_sweep": "sweep.stored",
     "solve": "sweep.solve",
+    "verify": "sweep.verifying",
 }
 
 

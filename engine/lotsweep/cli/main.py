@@ -55,7 +55,14 @@ def lotsweep() -> None:
     """
 
 
-for _command in (scenarios.solve, scenarios.parameters, stores.run, stores.info, paper.reproduce):
+for _command in (
+    scenarios.solve,
+    scenarios.parameters,
+    stores.run,
+    stores.info,
+    stores.verify,
+    paper.reproduce,
+):
     lotsweep.add_command(_command)
 
 

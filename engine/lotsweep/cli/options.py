@@ -54,7 +54,19 @@ def pool_options(command: Command) -> Command:
             metavar="N",
             help="Threads to use. Default: one for each core.",
         ),
+        click.option("--scheduler", metavar="ADDRESS", help="Use this dask cluster instead."),
     )(command)
+
+
+def pool_arguments(workers: int | None, scheduler: str | None) -> dict[str, Any]:
+    """`workers=` and `client=`. The connection lasts as long as the command."""
+    if scheduler is None:
+        return {"workers": workers}
+    if workers is not None:
+        raise InputError("Give --workers or --scheduler, not both: a cluster has its own workers.")
+    from lotsweep.sweep.cluster import connected
+
+    return {"client": click.get_current_context().with_resource(connected(scheduler))}
 
 
 def read_pairs(typed: Iterable[str], example: str = "demand=1300") -> dict[str, str]:

@@ -1,11 +1,11 @@
-"""Commands about stores: `run` and `info`."""
+"""Commands about stores: `run`, `verify` and `info`."""
 
 from collections.abc import Callable
 from typing import Any
 
 import click
 
-from lotsweep.cli.options import format_option, pool_options
+from lotsweep.cli.options import format_option, pool_arguments, pool_options
 
 
 @click.command()
@@ -13,22 +13,53 @@ from lotsweep.cli.options import format_option, pool_options
 @click.argument("store")
 @pool_options
 @click.option("--overwrite", is_flag=True, help="Replace the lotsweep store that is there.")
+@click.option("--dry-run", is_flag=True, help="Estimate the size and the time; write nothing.")
 @format_option("json")
-def run(sweep: str, store: str, workers: int | None, overwrite: bool, form: str) -> None:
+def run(
+    sweep: str,
+    store: str,
+    workers: int | None,
+    scheduler: str | None,
+    overwrite: bool,
+    dry_run: bool,
+    form: str,
+) -> None:
     """Solve a sweep file into a zarr store, resuming if it was begun.
+
+    STORE is a folder, or s3://BUCKET/NAME.
 
     \b
     lotsweep run sweeps/demo.toml demo.zarr
     """
     from lotsweep.store.location import folder_at
+    from lotsweep.sweep import running
     from lotsweep.sweep.pool import Pool
-    from lotsweep.sweep.running import run_job
     from lotsweep.sweep.sweep import Sweep, job_of
-    from lotsweep.views.stores import show_run
+    from lotsweep.views.stores import show_plan, show_run
 
-    job = job_of(Sweep.from_file(sweep))
-    _, outcome = run_job(job, folder_at(store), Pool(workers), overwrite=overwrite)
-    _emit({"store": store, **outcome.to_json()}, form, show_run)
+    job, folder = job_of(Sweep.from_file(sweep)), folder_at(store)
+    pool = Pool.read(**pool_arguments(workers, scheduler))
+    if dry_run:
+        _emit(running.dry_run(job, folder, pool, overwrite=overwrite), form, show_plan)
+    else:
+        _, outcome = running.run_job(job, folder, pool, overwrite=overwrite)
+        _emit({"store": store, **outcome.to_json()}, form, show_run)
+
+
+@click.command()
+@click.argument("store")
+@click.option("--repair", is_flag=True, help="Solve damaged and unwritten blocks again.")
+@pool_options
+@format_option("json")
+def verify(store: str, repair: bool, workers: int | None, scheduler: str | None, form: str) -> None:
+    """Check every chunk of a store, and list what is damaged."""
+    import lotsweep as ls
+    from lotsweep.views.stores import show_verdict
+
+    verdict = ls.verify(store, repair=repair, **pool_arguments(workers, scheduler))
+    _emit({"store": store, "sound": bool(verdict), **vars(verdict)}, form, show_verdict)
+    if not verdict:
+        click.get_current_context().exit(1)
 
 
 @click.command()

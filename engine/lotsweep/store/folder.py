@@ -17,6 +17,9 @@ OWN = "_lotsweep"
 LOCK = f"{OWN}/lock"
 _PARTIAL = f"{OWN}/partial"
 
+# A key, and the parts of its content.
+File = tuple[str, tuple[bytes, ...]]
+
 
 class Folder(Protocol):
     name: str  # as the user typed it
@@ -26,6 +29,9 @@ class Folder(Protocol):
 
     def write(self, key: str, *parts: bytes) -> None:
         """Replace a file in one step."""
+
+    def write_all(self, files: Iterable[File]) -> None:
+        """Write several files, in any order."""
 
     def create(self, key: str, data: bytes) -> bool:
         """Write a file unless it is there already, and say whether it was written."""
@@ -71,6 +77,10 @@ class LocalFolder:
             except BaseException:
                 partial.unlink(missing_ok=True)
                 raise
+
+    def write_all(self, files: Iterable[File]) -> None:
+        for key, parts in files:
+            self.write(key, *parts)
 
     def create(self, key: str, data: bytes) -> bool:
         if (self.root / key).exists():  # no race: the caller holds the lock

@@ -5,6 +5,7 @@ missing, misplaced or left by another run is noticed, though zarr itself would r
 """
 
 import contextlib
+import itertools
 import json
 import shlex
 from collections.abc import Iterable, Iterator, Mapping
@@ -20,7 +21,7 @@ from lotsweep.errors import PlaceError, StoreError
 from lotsweep.model.outputs import PLANES, STATUS, planes
 from lotsweep.model.tally import Tally
 from lotsweep.store.chunks import Chunks, DamageError, checked, chunk_key, from_record, to_record
-from lotsweep.store.folder import OWN, Folder
+from lotsweep.store.folder import OWN, File, Folder
 from lotsweep.store.layout import ROOT_METADATA
 from lotsweep.store.manifest import MANIFEST, Manifest
 from lotsweep.version import FORMAT_VERSION
@@ -59,7 +60,7 @@ class Store:
         """In the order of writing. `best_case` is last, since its 0 means "not computed"."""
         return (*planes(self.manifest.sweep["outputs"]), *STATUS)
 
-    def encode_block(self, number: int, arrays: Arrays) -> Iterator[tuple[str, tuple[bytes, ...]]]:
+    def encode_block(self, number: int, arrays: Arrays) -> Iterator[File]:
         """The key and content of each of a block's files, in the order of writing."""
         position, checksums = self.blocks.position(number), {}
         for plane in self.planes:
@@ -73,14 +74,16 @@ class Store:
         yield chunk_key(RECEIPTS, position), (to_record(receipt),)
 
     def write_block(self, number: int, arrays: Arrays) -> Tally:
-        for key, parts in self.encode_block(number, arrays):
+        files = self.encode_block(number, arrays)
+        self.folder.write_all(itertools.islice(files, len(self.planes) - 1))
+        for key, parts in files:  # best_case, and then the receipt
             self.folder.write(key, *parts)
         return Tally.from_json(json.loads(parts[0]))
 
-    def receipt(self, number: int) -> dict[str, Any] | None:
-        """A block's receipt, or None if it has none."""
+    def receipt(self, number: int, *, finished: bool = False) -> dict[str, Any] | None:
+        """A block's receipt. Only in an unfinished store may it have none."""
         key = chunk_key(RECEIPTS, self.blocks.position(number))
-        if (data := self.folder.read(key)) is None:
+        if (data := self.folder.read(key)) is None and not finished:
             return None
         with naming(key):
             receipt = from_record(data)
@@ -88,9 +91,9 @@ class Store:
                 raise DamageError("from another store or block")
         return receipt
 
-    def check_block(self, number: int) -> Tally | None:
+    def check_block(self, number: int, *, finished: bool = False) -> Tally | None:
         """The counts of a sound block, or None if it is not written. Damage raises."""
-        if (receipt := self.receipt(number)) is None:
+        if (receipt := self.receipt(number, finished=finished)) is None:
             return None
         for plane in self.planes:
             self._read_chunk(plane, number, receipt)
@@ -101,9 +104,7 @@ class Store:
         position, shape = self.blocks.position(number), shape_of(self.blocks.region(number))
         arrays = {}
         try:
-            receipt = self.receipt(number)
-            if receipt is None and finished:
-                raise DamageError(f"{chunk_key(RECEIPTS, position)} is missing")
+            receipt = self.receipt(number, finished=finished)
             for plane in wanted:
                 chunks, _ = self._locate(plane, position)
                 if receipt is None:
@@ -117,8 +118,14 @@ class Store:
             ) from None
         return arrays
 
-    def count_receipts(self) -> int:
-        return sum(1 for _ in self.folder.files(RECEIPTS))
+    def written_blocks(self) -> list[int]:
+        """The blocks that have a receipt, by listing: a huge store may have very few."""
+        positions = (key.split("/")[3:] for key, _ in self.folder.files(RECEIPTS))
+        return [
+            self.blocks.number(tuple(map(int, position)))
+            for position in positions
+            if len(position) == len(self.blocks.shape) and all(map(str.isdecimal, position))
+        ]
 
     def progress(self) -> dict[str, Any]:
         """`finished`, the list of `runs`, and the counts of a finished store."""

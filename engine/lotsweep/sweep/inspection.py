@@ -4,6 +4,7 @@ import contextlib
 import functools
 from typing import Any
 
+from lotsweep.blocks import Blocks
 from lotsweep.intake.scenarios import Scenarios
 from lotsweep.model.tally import Tally
 from lotsweep.store.chunks import DamageError
@@ -13,13 +14,14 @@ from lotsweep.sweep.pool import Pool
 
 
 def describe_store(store: Store) -> dict[str, Any]:
-    """The facts that `lotsweep info` shows, as JSON."""
+    """The facts that `lotsweep info` shows, as JSON. No chunk of the results is read."""
     manifest, progress, job = store.manifest, store.progress(), read_job(store)
     tally, written = Tally(), 0
     if progress["finished"]:
         tally, written = Tally.from_json(progress), store.blocks.count
-    elif store.count_receipts():
-        for receipts in Pool().over(store.blocks, functools.partial(_receipts, store), "Counting"):
+    elif numbers := store.written_blocks():
+        read = functools.partial(_receipts, store, numbers)
+        for receipts in Pool().over(Blocks((len(numbers),), (1,)), read, "Counting", most=256):
             written += len(receipts)
             for receipt in receipts:
                 tally.add(receipt)
@@ -59,9 +61,9 @@ def describe_axes(scenarios: Scenarios) -> list[dict[str, Any]]:
     return axes
 
 
-def _receipts(store: Store, numbers: range) -> list[Tally]:
+def _receipts(store: Store, numbers: list[int], run: range) -> list[Tally]:
     found = []
-    for number in numbers:
+    for number in numbers[run.start : run.stop]:
         with contextlib.suppress(DamageError):
             if receipt := store.receipt(number):
                 found.append(Tally.from_json(receipt))

@@ -11,6 +11,7 @@ from lotsweep.blocks import Blocks
 from lotsweep.errors import InputError
 from lotsweep.intake.values import read_count
 from lotsweep.progress import Progress
+from lotsweep.sweep.cluster import check_cluster, on_cluster
 
 Result = TypeVar("Result")
 
@@ -31,13 +32,17 @@ class Pool:
     def read(cls, workers: object = None, client: object = None) -> "Pool":
         if workers is not None and client is not None:
             raise InputError("Give workers or a cluster, not both: a cluster has its own workers.")
+        if client is not None:
+            check_cluster(client)
         return cls(None if workers is None else read_count("workers", workers), client)
 
     @property
     def size(self) -> int:
         from dask.system import CPU_COUNT
 
-        return self.workers or CPU_COUNT
+        if self.client is not None:
+            return max(1, sum(self.client.nthreads().values()))
+        return self.workers or int(CPU_COUNT)
 
     def over(
         self, blocks: Blocks, work: Callable[[range], Result], label: str, most: int = 8
@@ -53,7 +58,9 @@ class Pool:
             def advance() -> None:
                 progress.advance(length * blocks.points / blocks.count)
 
-            if blocks.count <= 1:
+            if self.client is not None:
+                yield from on_cluster(self.client, work, runs, advance)
+            elif blocks.count <= 1:
                 yield from map(work, runs)
             else:
                 yield from self._on_threads(work, runs, advance)

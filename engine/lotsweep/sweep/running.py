@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lotsweep.blocks import Blocks
-from lotsweep.errors import StoreError
+from lotsweep.errors import PlaceError, StoreError
 from lotsweep.intake.job import Job
 from lotsweep.intake.scenarios import Scenarios
 from lotsweep.model.tally import Tally
@@ -19,6 +19,7 @@ from lotsweep.store.folder import Folder
 from lotsweep.store.frame import damaged_coordinates, damaged_metadata, mend_frame
 from lotsweep.store.manifest import Manifest, describe, now
 from lotsweep.store.store import Store
+from lotsweep.sweep.estimate import estimate, require_room
 from lotsweep.sweep.pool import Pool
 from lotsweep.sweep.solving import solve_block
 from lotsweep.version import __version__
@@ -53,9 +54,37 @@ def run_job(job: Job, folder: Folder, pool: Pool, *, overwrite: bool) -> tuple[S
             with folder.claimed():
                 mend_frame(store, job)
         return store, Outcome(Tally.from_json(progress))
+    require_room(
+        job, store if store and not overwrite else Store(folder, wanted), overwrite=overwrite
+    )
     with folder.claimed():
         store = take_store(folder, wanted, overwrite=overwrite)
         return store, complete(store, job, pool)
+
+
+def dry_run(job: Job, folder: Folder, pool: Pool, *, overwrite: bool) -> dict[str, Any]:
+    """What a run would take, as JSON. Nothing is written."""
+    wanted = plan_store(job)
+    found = find_store(folder, wanted, overwrite=overwrite)
+    store = found if found and not overwrite else Store(folder, wanted)
+    left = store.blocks.count - (len(store.written_blocks()) if store is found else 0)
+    whole, threads, refusal = estimate(job, store), pool.size, None
+    try:
+        require_room(job, store, overwrite=overwrite, known=whole)
+    except PlaceError as error:
+        refusal = str(error)
+    return {
+        "store": folder.name,
+        "points": store.blocks.points,
+        "blocks": store.blocks.count,
+        "blocks_left": left,
+        "block_shape": list(store.blocks.block_shape),
+        "bytes": whole.size,
+        "free_bytes": folder.free_space(),
+        "threads": threads,
+        "seconds": whole.seconds * left / store.blocks.count / max(1, min(threads, left)),
+        "refusal": refusal,
+    }
 
 
 def complete(store: Store, job: Job, pool: Pool) -> Outcome:
@@ -67,8 +96,9 @@ def complete(store: Store, job: Job, pool: Pool) -> Outcome:
     store.record_progress(progress)
 
     work = functools.partial(ensure_blocks, store, job.scenarios)
+    most = 8 if pool.client is None else 64  # a scheduler takes about a millisecond for a task
     try:
-        for part in pool.over(store.blocks, work, "Solving"):
+        for part in pool.over(store.blocks, work, "Solving", most):
             outcome.tally.add(part.tally)
             outcome.solved_blocks += part.solved_blocks
             outcome.solved_points += part.solved_points

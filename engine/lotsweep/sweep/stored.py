@@ -53,7 +53,7 @@ class Reader:
         if not finished and not allow_incomplete:
             name = store.folder.name
             raise StoreError(
-                f"{name} is unfinished: {store.count_receipts():,} of {store.blocks.count:,} "
+                f"{name} is unfinished: {len(store.written_blocks()):,} of {store.blocks.count:,} "
                 f"blocks are written. To finish it: lotsweep run SWEEP {shlex.quote(name)}. "
                 "To see what is there, open it with allow_incomplete=True."
             )

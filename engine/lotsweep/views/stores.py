@@ -1,5 +1,6 @@
-"""What `run` and `info` tell a person about a store."""
+"""What `run`, `verify` and `info` tell a person about a store."""
 
+import shlex
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,11 +13,14 @@ from lotsweep.views.terminal import Screen
 
 Facts = Mapping[str, Any]
 
+_MOST_FAULTS = 50
+
 
 def show_run(screen: Screen, run: Facts) -> None:
     points, store = counted(run["points"], "point"), run["store"]
     if not run["solved_points"]:
         screen.say(f"{store} already holds all {points}: there was nothing to solve.", "bold")
+        screen.say(f"To check its chunks: lotsweep verify {shlex.quote(store)}")
     else:
         rate = readable_rate(run["solved_points"] / max(run["seconds"], 1e-9))
         solved = points
@@ -28,13 +32,59 @@ def show_run(screen: Screen, run: Facts) -> None:
     show_tally(screen, Tally.from_json(run))
 
 
+def show_plan(screen: Screen, plan: Facts) -> None:
+    free = f", of {readable_size(plan['free_bytes'])} free" if plan["free_bytes"] else ""
+    threads = counted(plan["threads"], "thread")
+    facts = [
+        ("points", f"{plan['points']:,}"),
+        ("blocks", f"{plan['blocks']:,} of {_shape(plan)}, with {plan['blocks_left']:,} to solve"),
+        ("size", f"about {readable_size(plan['bytes'])}{free}"),
+        ("time", f"about {readable_time(plan['seconds'])} on {threads}, if the disk keeps up"),
+    ]
+    screen.say(f"A dry run: nothing is written to {plan['store']}.", "bold")
+    screen.table((), facts, "ll")
+    if plan["refusal"]:
+        screen.say(f"The run would be refused: {plan['refusal']}", "yellow")
+
+
+def show_verdict(screen: Screen, verdict: Facts) -> None:
+    faults = [
+        *((f"input {name}", fault) for name, fault in verdict["damaged_inputs"].items()),
+        *(("metadata", f"{key} is missing or altered") for key in verdict["damaged_metadata"]),
+        *((f"block {number}", fault) for number, fault in verdict["damaged_blocks"].items()),
+    ]
+    if faults:
+        screen.table(("damaged", "cause"), faults[:_MOST_FAULTS], "ll")
+    if len(faults) > _MOST_FAULTS:
+        screen.say(f"…and {len(faults) - _MOST_FAULTS:,} more. --format json lists them all.")
+    store, blocks = verdict["store"], counted(verdict["blocks"], "block")
+    damaged, unwritten = len(verdict["damaged_blocks"]), verdict["unwritten_blocks"]
+    if verdict["repaired"]:
+        screen.say(f"Repaired {store}: solved {damaged + unwritten:,} of {blocks} again.", "bold")
+    elif verdict["sound"]:
+        screen.say(f"{store} is sound: {blocks} checked.", "bold")
+    else:
+        state = "damaged" if faults else "unfinished"
+        screen.say(
+            f"{store} is {state}: of {blocks}, {damaged:,} damaged and {unwritten:,} unwritten.",
+            "bold",
+        )
+        if verdict["damaged_inputs"]:
+            screen.say(f"To mend its inputs: lotsweep run SWEEP {shlex.quote(store)}")
+        if damaged or not verdict["damaged_inputs"]:
+            screen.say(f"To mend its results: lotsweep verify {shlex.quote(store)} --repair")
+
+
+def _shape(facts: Facts) -> str:
+    return " × ".join(map(str, facts["block_shape"])) or "1"
+
+
 def show_info(screen: Screen, info: Facts) -> None:
     screen.say(info["title"] or info["store"], "bold")
     blocks = f"{info['blocks_written']:,} of {counted(info['blocks'], 'block')} written"
-    shape = " × ".join(map(str, info["block_shape"])) or "1"
     facts = [
         ("state", f"{'finished' if info['finished'] else 'UNFINISHED'}, {blocks}"),
-        ("points", f"{info['points']:,}, in blocks of {shape}"),
+        ("points", f"{info['points']:,}, in blocks of {_shape(info)}"),
         ("size", readable_size(info["bytes"])),
         ("outputs", f"{', '.join(info['outputs'])} ({info['dtype']})"),
         ("base", info["base"]),

@@ -1,0 +1,71 @@
+"""Races and measurements that write stores. Each store is deleted as soon as it is measured."""
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.grids import SPANS, five_axes
+from benchmarks.harness import Race
+
+# A command in a process of its own, which then reports its peak memory.
+_WEIGHED = """
+import atexit, re, sys
+from pathlib import Path
+from lotsweep.cli.main import main
+status = Path("/proc/self/status")
+peak = re.compile(r"VmHWM:\\s*(\\d+)")
+atexit.register(lambda: print(peak.search(status.read_text())[1], file=sys.stderr))
+main()
+"""
+
+
+def weighed(*arguments: object) -> tuple[str, float]:
+    """A command's output, and its peak memory in MB. Linux only."""
+    command = [sys.executable, "-c", _WEIGHED, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    return done.stdout, int(done.stderr.split()[-1]) * 1024 / 1e6
+
+
+def sweep_file(folder: Path, points: float) -> Path:
+    lines = [
+        f"{name} = {{ start = {SPANS[name][0]}, stop = {SPANS[name][1]}, num = {len(values)} }}"
+        for name, values in five_axes(points).items()
+    ]
+    (folder / "sweep.toml").write_text("\n".join(['base = "paper"', "[axes]", *lines]))
+    return folder / "sweep.toml"
+
+
+def store_memory(scale: float) -> Iterator[Race]:
+    facts = {}
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for points in (1e6 * scale, 1e7 * scale, 1e8 * scale):
+            output, peak = weighed(
+                "run", sweep_file(folder, points), folder / "s", "--format", "json"
+            )
+            shutil.rmtree(folder / "s")
+            run = json.loads(output)
+            facts[f"{run['points']:,} points"] = f"{run['seconds']:.2f} s, peak {peak:.0f} MB"
+
+        huge = sweep_file(folder, 1e12)
+
+        def plan() -> dict[str, float]:
+            return json.loads(
+                weighed("run", huge, folder / "s", "--dry-run", "--format", "json")[0]
+            )
+
+        def check(_: str, found: dict[str, float]) -> None:
+            seconds = found["seconds"] * found["threads"] / found["blocks"]
+            facts["10¹² points"] = (
+                f"{found['blocks']:,} blocks, {found['bytes'] / 1e12:.1f} TB, "
+                f"{seconds * 1e3:.1f} ms a block to solve and compress"
+            )
+
+        yield Race("`lotsweep run` by size", {"planning 10¹² points": plan}, [], check, facts=facts)
+
+
+RACES = [store_memory]

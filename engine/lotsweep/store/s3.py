@@ -1,0 +1,107 @@
+"""A store in S3, or in a service that speaks its protocol."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+from lotsweep.errors import PlaceError, StoreError
+from lotsweep.store.folder import File
+
+
+class S3Folder:
+    def __init__(self, url: str, options: Mapping[str, Any]) -> None:
+        self.name, self.options = url, dict(options)
+        self.root = url.removeprefix("s3://").strip("/")
+        if "/" not in self.root:
+            raise PlaceError(f"{url} is not a store's address. Write s3://BUCKET/NAME.zarr.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return S3Folder, (self.name, self.options)  # each worker makes its own connection
+
+    @cached_property
+    def _s3(self) -> Any:
+        try:
+            import s3fs
+        except ImportError:
+            raise PlaceError(
+                f"{self.name} needs s3fs. Install lotsweep with its s3 extra, or: pip install s3fs"
+            ) from None
+        # Other processes write here too, so no listing may be remembered.
+        return s3fs.S3FileSystem(**{**self.options, "use_listings_cache": False})
+
+    def read(self, key: str) -> bytes | None:
+        with self._explained("read"), contextlib.suppress(FileNotFoundError):
+            return bytes(self._s3.cat_file(f"{self.root}/{key}"))
+        return None
+
+    def write(self, key: str, *parts: bytes) -> None:
+        self.write_all([(key, parts)])
+
+    def write_all(self, files: Iterable[File]) -> None:
+        contents = {f"{self.root}/{key}": b"".join(parts) for key, parts in files}
+        with self._explained("write"):
+            self._s3.pipe(contents)
+
+    def create(self, key: str, data: bytes) -> bool:
+        with self._explained("write"):
+            try:
+                self._s3.pipe_file(f"{self.root}/{key}", data, mode="create")
+            except OSError:  # servers word a failed condition in different ways
+                if self.read(key) is None:
+                    raise
+                return False
+        return True
+
+    def entries(self) -> list[str]:
+        bucket, _, prefix = self.root.partition("/")
+
+        def listing(start: str, **more: Any) -> Any:
+            with self._explained("read"):
+                return self._s3.call_s3("list_objects_v2", Bucket=bucket, Prefix=start, **more)
+
+        found = listing(f"{prefix}/", Delimiter="/")
+        keys = [entry["Key"] for entry in found.get("Contents", [])]
+        # Some servers go on listing a folder after its last object is deleted.
+        folders = [entry["Prefix"] for entry in found.get("CommonPrefixes", [])]
+        keys += [folder for folder in folders if listing(folder, MaxKeys=1).get("Contents")]
+        return sorted({key.removeprefix(f"{prefix}/").rstrip("/") for key in keys} - {""})
+
+    def files(self, prefix: str = "") -> Iterator[tuple[str, int]]:
+        with self._explained("read"):
+            found = self._s3.find(f"{self.root}/{prefix}".rstrip("/"), detail=True)
+        for path, entry in found.items():
+            if not path.endswith("/"):  # some tools leave an empty object for each folder
+                yield path.removeprefix(f"{self.root}/"), entry["size"]
+
+    def delete(self, keys: Iterable[str]) -> None:
+        bucket, _, prefix = self.root.partition("/")
+        objects = [{"Key": f"{prefix}/{key}"} for key in keys]
+        with self._explained("write"):
+            for start in range(0, len(objects), 1000):
+                batch = {"Objects": objects[start : start + 1000], "Quiet": True}
+                for error in self._s3.call_s3("delete_objects", Bucket=bucket, Delete=batch).get(
+                    "Errors", []
+                ):
+                    raise OSError(f"{error['Key']}: {error['Message']}")
+
+    def free_space(self) -> int | None:
+        return None
+
+    def claimed(self) -> contextlib.AbstractContextManager[None]:
+        """There is no lock. Runs of one sweep write the same bytes, and `create` admits only one
+        sweep's manifest."""
+        return contextlib.nullcontext()
+
+    @contextlib.contextmanager
+    def _explained(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except StoreError:
+            raise
+        except Exception as error:  # s3fs, botocore and aiohttp share no base class
+            reason = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+            raise StoreError(
+                f"Cannot {verb} {self.name}: {reason}. Check the bucket, the endpoint and the "
+                "AWS credentials, then run the same command again."
+            ) from error

@@ -1,0 +1,57 @@
+"""The size and the time of a run, from a few sampled blocks."""
+
+import math
+import random
+import time
+from dataclasses import dataclass
+
+from lotsweep.blocks import shape_of
+from lotsweep.errors import PlaceError
+from lotsweep.intake.job import Job
+from lotsweep.limits import readable_size
+from lotsweep.store.store import Store
+from lotsweep.sweep.solving import solve_block
+
+_SAMPLES = 8
+_DISK_BLOCK = 4096
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """For a whole store. The time is one thread's, for solving and compressing."""
+
+    size: int
+    seconds: float
+
+
+def estimate(job: Job, store: Store) -> Estimate:
+    """One block from each equal part of the grid is solved and compressed; none is written."""
+    blocks, chance = store.blocks, random.Random(0)
+    parts = min(_SAMPLES, blocks.count)
+    solve_block(job.scenarios, (slice(0, 1),) * len(blocks.shape), ())  # loads the kernel
+    size, points, started = 0, 0, time.perf_counter()
+    for part in range(parts):
+        number = chance.randrange(part * blocks.count // parts, (part + 1) * blocks.count // parts)
+        arrays = solve_block(job.scenarios, blocks.region(number), store.planes)
+        for _, content in store.encode_block(number, arrays):
+            size += math.ceil(sum(map(len, content)) / _DISK_BLOCK) * _DISK_BLOCK
+        points += math.prod(shape_of(blocks.region(number)))
+    scale = blocks.points / points
+    return Estimate(round(size * scale), (time.perf_counter() - started) * scale)
+
+
+def require_room(job: Job, store: Store, *, overwrite: bool, known: Estimate | None = None) -> None:
+    """Refuse a run that cannot fit. What is there already is either kept or deleted."""
+    free = store.folder.free_space()
+    uncompressed = store.blocks.count * math.prod(store.blocks.block_shape) * job.bytes_per_point
+    if free is None or 2 * uncompressed < free:
+        return
+    size = (known or estimate(job, store)).size
+    if size > free and size > free + (there := sum(n for _, n in store.folder.files())):
+        more = size if overwrite else size - there
+        raise PlaceError(
+            f"{store.folder.name} needs about {readable_size(more)}, and its disk has "
+            f'{readable_size(free)} free. Store fewer outputs (outputs = ["profit"]), use '
+            'dtype = "float32", shorten an axis, or query and summarize the sweep file directly, '
+            "which needs no store."
+        )

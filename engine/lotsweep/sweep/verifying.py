@@ -1,0 +1,79 @@
+"""Finding the damage in a store, and mending it from the store alone."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from lotsweep.errors import StoreError
+from lotsweep.store.chunks import DamageError
+from lotsweep.store.frame import damaged_coordinates, damaged_metadata, read_job
+from lotsweep.store.location import Location, folder_at
+from lotsweep.store.store import Store
+from lotsweep.sweep.pool import Pool
+from lotsweep.sweep.running import complete
+from lotsweep.version import MODEL_VERSION
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What `verify` found. It is true if the store is now whole and finished."""
+
+    blocks: int
+    finished: bool
+    unwritten_blocks: int
+    damaged_blocks: dict[int, str]
+    damaged_inputs: dict[str, str]
+    damaged_metadata: list[str]
+    repaired: bool = False
+
+    def __bool__(self) -> bool:
+        damaged = self.damaged_blocks or self.damaged_inputs or self.damaged_metadata
+        return self.repaired or (self.finished and not damaged)
+
+
+def verify(
+    store: Location,
+    *,
+    repair: bool = False,
+    workers: int | None = None,
+    client: Any = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> Verdict:
+    """Check every file of a store. With `repair`, solve again what is damaged or unwritten.
+
+    Damaged inputs cannot be repaired from the store: run the original sweep into it again.
+    """
+    opened, pool = Store.open(folder_at(store, storage_options)), Pool.read(workers, client)
+    finished = opened.progress()["finished"]
+    damaged: dict[int, str] = {}
+    unwritten = 0
+    check = functools.partial(_check_blocks, opened, finished)
+    for faults, absent in pool.over(opened.blocks, check, "Checking", most=32):
+        damaged |= faults
+        unwritten += absent
+    frame = damaged_coordinates(opened), list(damaged_metadata(opened))
+    verdict = Verdict(opened.blocks.count, finished, unwritten, damaged, *frame)
+    if verdict or not repair:
+        return verdict
+
+    job = read_job(opened)
+    if (version := opened.manifest.sweep["model_version"]) != MODEL_VERSION:
+        raise StoreError(
+            f"{opened.folder.name} was solved with model version {version}, and this is version "
+            f"{MODEL_VERSION}. Repair it with lotsweep {opened.manifest.package_version}, or run "
+            "its sweep again with --overwrite."
+        )
+    with opened.folder.claimed():
+        complete(opened, job, pool)
+    return replace(verdict, repaired=True)
+
+
+def _check_blocks(store: Store, finished: bool, numbers: range) -> tuple[dict[int, str], int]:
+    damaged, unwritten = {}, 0
+    for number in numbers:
+        try:
+            unwritten += store.check_block(number, finished=finished) is None
+        except DamageError as damage:
+            damaged[number] = str(damage)
+    return damaged, unwritten

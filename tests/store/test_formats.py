@@ -1,0 +1,46 @@
+"""Stores of every released format keep opening."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+import lotsweep as ls
+import reference
+
+FIXTURES = Path(__file__).with_name("fixtures")
+
+
+def test_format_1_opens_whole():
+    stored = ls.open_sweep(FIXTURES / "format1").load()
+    assert ls.verify(FIXTURES / "format1")
+    assert stored.supplier.values.tolist() == ["=1+1", "Müller, 北京", "too slow"]
+    assert (stored.title, ls.inputs(stored).second_credit_days) == ("Format 1", 45)
+    assert_array_equal(stored.best_case, np.broadcast_to([1, 1, -1], (3, 2, 3)))
+    assert_array_equal(stored.flags & 31, np.broadcast_to([0, 0, 8], (3, 2, 3)))
+    inputs = reference.PAPER | {
+        "h": np.c_[[4, 5, 6]],
+        "C_u": np.r_[25, 20],
+        "x": np.r_[175200, np.inf],
+    }
+    for accounting in reference.ACCOUNTINGS:
+        part = stored.sel(rework_return=accounting).isel(supplier=[0, 1])
+        F, T, profit = reference.search(inputs, accounting)
+        assert_allclose(part.profit, profit, rtol=1e-13)
+        assert_allclose(
+            part.holding, reference.lines(inputs, F, T, accounting)["holding"], rtol=1e-6
+        )
+        quantity = reference.sold(inputs, F, accounting) * 50000 * T
+        assert_allclose(part.case_order_quantity.sel(case=1), quantity, rtol=1e-6)
+    for name, variable in xr.open_zarr(FIXTURES / "format1").data_vars.items():
+        assert_array_equal(variable, stored[name])
+
+
+def test_format_1_is_still_repaired_and_still_known_as_its_sweep(tmp_path):
+    copy = shutil.copytree(FIXTURES / "format1", tmp_path / "s.zarr")
+    (copy / "profit/c/0/0/0").unlink()
+    assert ls.verify(copy, repair=True).repaired
+    again = ls.Sweep.from_file(FIXTURES / "format1.toml").run(copy)
+    xr.testing.assert_allclose(again, ls.open_sweep(FIXTURES / "format1"), rtol=1e-13)
