@@ -29,6 +29,9 @@ def test_solve_speaks_to_a_buyer(cli):
         ("base=paper N=1", "second_credit_days is less than first_credit_days"),
         ("D=1300 O=8 h=0.225", "Cost: 68.41 a year"),
         ("D=1300 O=0 h=0.225", "as often as you can"),
+        ("base=paper beta_factor=30", "defect_fraction = 1.2 is outside its range"),
+        ("base=paper min_order=3000 pack_size=144", "Order 3,024 units"),
+        ("base=paper min_order=30 max_order=20", "Nothing can be ordered"),
         ("base=paper gamma=0 P=25", "Do not stock"),
     ],
 )

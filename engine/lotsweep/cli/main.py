@@ -57,6 +57,7 @@ def lotsweep() -> None:
 
 for _command in (
     scenarios.solve,
+    scenarios.evaluate,
     scenarios.parameters,
     stores.run,
     stores.info,

@@ -1,6 +1,7 @@
 """Options and arguments that several commands share."""
 
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
@@ -9,6 +10,8 @@ from lotsweep.errors import InputError
 from lotsweep.model.parameters import BASES, REWORK_RETURNS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+
+_TABLE_KEYS = ("table", "index", "columns", "sheet", "fill", "decimal")
 
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -43,6 +46,34 @@ def parameter_options(command: Command) -> Command:
             type=click.Choice(REWORK_RETURNS),
             help="When repaired units come back. Default: at_shortage.",
         ),
+    )(command)
+
+
+def table_options(command: Command) -> Command:
+    return together(
+        click.option("--table", metavar="FILE", help="A CSV, TSV, XLSX or Parquet file of items."),
+        click.option("--index", metavar="HEADING", help="The column that names the items."),
+        click.option(
+            "--column",
+            "columns",
+            multiple=True,
+            metavar="HEADING=NAME",
+            help="Read a column under this name; with no NAME, only carry it along.",
+        ),
+        click.option("--sheet", metavar="NAME", help="The sheet of a workbook to read."),
+        click.option(
+            "--fill", multiple=True, metavar="NAME=VALUE", help="A value for empty cells."
+        ),
+        click.option("--decimal", type=click.Choice([".", ","]), help="The table's decimal mark."),
+    )(command)
+
+
+def output_option(command: Command) -> Command:
+    return click.option(
+        "--output",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="Save as .csv, .tsv, .xlsx, .parquet or .json.",
     )(command)
 
 
@@ -85,8 +116,23 @@ def read_pairs(typed: Iterable[str], example: str = "demand=1300") -> dict[str, 
     return pairs
 
 
-def read_parameters(
-    assignments: Iterable[str], base: str | None, rework_return: str | None
-) -> dict[str, Any]:
-    options = {"base": base, "rework_return": rework_return}
-    return read_pairs([*assignments, *(f"{k}={v}" for k, v in options.items() if v)])
+def read_parameters(options: dict[str, Any]) -> dict[str, Any]:
+    """Remove what `parameter_options` added to a command's options, as keyword arguments."""
+    chosen = {name: options.pop(name) for name in ("base", "rework_return")}
+    pairs = read_pairs([*options.pop("assignments"), *(f"{k}={v}" for k, v in chosen.items() if v)])
+    for name in pairs.keys() & {*options, *_TABLE_KEYS, "outputs", "dtype", "client"}:
+        raise InputError(f"{name} is not a parameter. `--help` lists this command's options.")
+    return pairs
+
+
+def take_table_spec(options: dict[str, Any]) -> dict[str, Any]:
+    """Remove what `table_options` added to a command's options, as `solve` takes them."""
+    spec = {key: options.pop(key) for key in _TABLE_KEYS}
+    renames = [text.rpartition("=") for text in spec["columns"]]
+    for _, equals, text in renames:
+        if not equals:
+            raise InputError(
+                f"--column takes HEADING=NAME, such as 'Cost=unit_cost', not {text!r}."
+            )
+    columns = {heading: name.strip() for heading, _, name in renames}
+    return spec | {"columns": columns, "fill": read_pairs(spec["fill"], "defect_fraction=0")}

@@ -1,57 +1,145 @@
-"""Commands about scenarios that are typed in: `solve` and `parameters`."""
+"""Commands about scenarios that are typed in or listed in a table."""
 
+from pathlib import Path
 from typing import Any
 
 import click
 
-from lotsweep.cli.options import format_option, parameter_options, read_parameters
+from lotsweep.cli.options import (
+    format_option,
+    output_option,
+    parameter_options,
+    read_parameters,
+    table_options,
+    take_table_spec,
+    together,
+)
+
+_shared = together(parameter_options, table_options, output_option, format_option("json", "csv"))
 
 
 @click.command()
-@parameter_options
-@format_option("json", "csv")
-def solve(
-    assignments: tuple[str, ...], base: str | None, rework_return: str | None, form: str
-) -> None:
+@_shared
+def solve(**options: Any) -> None:
     """Find how much to order, and how often.
 
     \b
     lotsweep solve demand=1300 order_cost=8 holding_cost=0.225
-    lotsweep solve --base paper defect_fraction=6% 'holding_cost=0.2 * unit_cost'
+    lotsweep solve --base paper defect_fraction=6% pack_size=144
+    lotsweep solve --table items.xlsx 'holding_cost=0.2 * unit_cost' --output orders.xlsx
     """
-    from lotsweep.sweep.single import solve_single
-
-    answer, inputs = solve_single(read_parameters(assignments, base, rework_return))
-    if form == "table":
-        from lotsweep.views.buyer import show_best
-        from lotsweep.views.terminal import Screen
-
-        show_best(Screen(), answer, inputs)
-    else:
-        _emit_answer(answer, form)
-
-
-def _emit_answer(answer: dict[str, Any], form: str) -> None:
-    from lotsweep.views.records import as_csv, as_json, flag_names
-
-    record = answer | {"flags": flag_names(answer["flags"])}
-    click.echo(as_json(record) if form == "json" else as_csv([record]).rstrip("\n"))
+    _answer(options, with_policy=False)
 
 
 @click.command()
+@_shared
+def evaluate(**options: Any) -> None:
+    """Find what a policy of yours earns, and what it loses.
+
+    Give order_quantity or cycle_years, as a value or a column. Without stock_fraction, the best
+    one is taken.
+
+    \b
+    lotsweep evaluate --base paper order_quantity=5000
+    lotsweep evaluate --table items.xlsx --output regret.xlsx
+    """
+    _answer(options, with_policy=True)
+
+
+def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
+    spec, parameters = take_table_spec(options), read_parameters(options)
+    if options["output"] is not None:
+        from lotsweep.views.export import check_output
+
+        check_output(options["output"], source=spec["table"])
+    answer = _single if spec["table"] is None else _table
+    answer(parameters, spec, with_policy, options["output"], options["form"])
+
+
+def _single(
+    parameters: dict[str, Any],
+    spec: dict[str, Any],
+    with_policy: bool,
+    output: Path | None,
+    form: str,
+) -> None:
+    from lotsweep.sweep.direct import refuse_table_options, single_answer
+    from lotsweep.views.records import as_csv, as_json, flag_names
+
+    refuse_table_options(spec)
+    answer, inputs = single_answer(parameters, with_policy=with_policy)
+    if output is not None:
+        import numpy as np
+
+        from lotsweep.views.export import save
+        from lotsweep.views.rows import as_rows
+
+        save([as_rows({name: np.array([value]) for name, value in answer.items()})], output)
+    if form == "table":
+        from lotsweep.views.buyer import show_best, show_given
+        from lotsweep.views.terminal import Screen
+
+        (show_given if with_policy else show_best)(Screen(), answer, inputs)
+    else:
+        record = answer | {"flags": flag_names(answer["flags"])}
+        click.echo(as_json(record) if form == "json" else as_csv([record]).rstrip("\n"))
+
+
+def _table(
+    parameters: dict[str, Any],
+    spec: dict[str, Any],
+    with_policy: bool,
+    output: Path | None,
+    form: str,
+) -> None:
+    from lotsweep.sweep.direct import answer
+    from lotsweep.views import catalogue, export
+    from lotsweep.views.terminal import Screen
+
+    found = answer(parameters, spec, with_policy=with_policy, carry=False)
+    assert found.table is not None
+    rows, screen = catalogue.catalogue_rows(found, found.table), Screen(stderr=form != "table")
+    if output is not None:
+        export.check_output(output, len(rows))
+        export.save([rows], output)
+    if form != "table":
+        export.emit([rows], form)
+    elif output is None:
+        catalogue.show_catalogue(screen, rows, found.table)
+    catalogue.show_summary(screen, found, found.table)
+    if output is not None:
+        screen.say()
+        screen.say(f"Saved {len(rows):,} rows to {output}.")
+
+
+@click.command()
+@click.option(
+    "--template",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Write a table to fill in: .xlsx, .csv, .tsv or .parquet.",
+)
 @format_option("json", "csv")
-def parameters(form: str) -> None:
+def parameters(template: Path | None, form: str) -> None:
     """List the parameters, with their symbols, units, ranges and defaults."""
     from lotsweep.views.records import as_csv, as_json
     from lotsweep.views.reference import HEADINGS, parameter_rows
     from lotsweep.views.terminal import Screen
 
-    if form == "table":
-        screen = Screen()
+    screen = Screen()
+    if template is not None:
+        from lotsweep.views.template import save_template
+
+        save_template(template)
+        screen.say(
+            f"Wrote {template}. Add a row for each item, and delete the columns that you do not "
+            "need: only demand, order_cost and holding_cost are required."
+        )
+    elif form == "table":
         columns = len(HEADINGS) if screen.width >= 140 else len(HEADINGS) - 1
         screen.table(HEADINGS[:columns], (row[:columns] for row in parameter_rows()), "l" * columns)
         screen.say()
         screen.say("rework_return is at_shortage (the default) or at_stockout.")
-        return
-    records = [dict(zip(HEADINGS, row, strict=True)) for row in parameter_rows()]
-    click.echo(as_json(records) if form == "json" else as_csv(records).rstrip("\n"))
+    else:
+        records = [dict(zip(HEADINGS, row, strict=True)) for row in parameter_rows()]
+        click.echo(as_json(records) if form == "json" else as_csv(records).rstrip("\n"))

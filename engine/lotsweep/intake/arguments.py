@@ -11,6 +11,13 @@ from lotsweep.errors import InputError, listed
 from lotsweep.intake.draft import OPTIONS, Draft
 from lotsweep.intake.values import read_number
 
+TABLE_KEYS = ("table", "index", "columns", "sheet", "fill", "decimal")
+
+
+def take_table_options(arguments: dict[str, Any], table: object) -> dict[str, Any]:
+    """Remove a table's options from keyword arguments, and return them with the table."""
+    return {key: arguments.pop(key, None) for key in TABLE_KEYS} | {"table": table}
+
 
 def is_a(value: object, module: str, kind: str) -> bool:
     """`isinstance`, without importing a library that the caller has not used."""

@@ -1,6 +1,7 @@
-"""The axes of a sweep: ranges, lists, and values that move together."""
+"""The axes of a sweep: ranges, lists, values that move together, tables and samples."""
 
 import numbers
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,17 +9,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, nearest
+from lotsweep.intake.arguments import TABLE_KEYS, is_a
 from lotsweep.intake.draft import OPTIONS, Draft
 from lotsweep.intake.ranges import RANGE_KEYS, check_length, read_range, tidy
+from lotsweep.intake.samples import METHODS, SAMPLE_KEYS, Distribution, unit_draws
 from lotsweep.intake.scenarios import as_text
-from lotsweep.intake.values import about, check_range, full_name, read_choice, read_value
+from lotsweep.intake.values import (
+    about,
+    check_keys,
+    check_range,
+    full_name,
+    read_choice,
+    read_count,
+    read_value,
+)
+from lotsweep.limits import require_memory
 
 
 def add_axis(draft: Draft, typed: str, spec: object) -> None:
     """Add one axis to a draft. What kind it is shows in the shape of `spec`."""
     with about(f"Axis {typed}"):
+        if is_a(spec, "pandas", "DataFrame"):
+            spec = {"table": spec}
         if isinstance(spec, Mapping) and not _is_range(draft, typed, spec):
-            _add_group(draft, _own_name(draft, typed), spec)
+            add = _add_table if "table" in spec else _add_sample if "sample" in spec else _add_group
+            add(draft, _own_name(draft, typed), spec)
             return
         name = draft.claim(typed, "an axis")
         values = _read_values(name, spec)
@@ -33,8 +48,7 @@ def add_axis(draft: Draft, typed: str, spec: object) -> None:
 
 def check_distinct(values: NDArray[Any]) -> None:
     if values.dtype == object:
-        seen: set[object] = set()
-        repeats = [value for value in values if value in seen or seen.add(value)]  # type: ignore[func-returns-value]
+        repeats = [value for value, count in Counter(values).items() if count > 1]
     else:
         ordered = values if (values[1:] > values[:-1]).all() else np.sort(values)
         repeats = ordered[1:][ordered[1:] == ordered[:-1]][:1].tolist()
@@ -46,6 +60,13 @@ def check_distinct(values: NDArray[Any]) -> None:
 
 
 def _is_range(draft: Draft, typed: str, spec: Mapping[str, Any]) -> bool:
+    if "table" in spec or "sample" in spec:
+        return False
+    for key in spec:
+        if not draft.takes(full_name(key)) and (meant := nearest(key, ("table", "sample"), 0.8)):
+            raise InputError(f"Unknown key {key!r}. Did you mean {meant!r}?")
+    if "seed" in spec or any(isinstance(v, Mapping) and "low" in v for v in spec.values()):
+        raise InputError('To draw values, add sample = "sobol", "lhs" or "random".')
     if any(key in spec for key in RANGE_KEYS):
         return True
     lists = any(
@@ -63,6 +84,37 @@ def _own_name(draft: Draft, typed: str) -> str:
             f"{full_name(typed)}. Name it for what varies, such as supplier or item."
         )
     return typed
+
+
+def _add_table(draft: Draft, dim: str, spec: Mapping[str, Any]) -> None:
+    from lotsweep.intake.tables.table import Table  # loads pyarrow
+
+    check_keys(spec, TABLE_KEYS)
+    Table(draft, dim, spec)
+
+
+def _add_sample(draft: Draft, dim: str, spec: Mapping[str, Any]) -> None:
+    method = read_choice("sample", spec["sample"], METHODS)
+    if "num" not in spec:
+        raise InputError("A sample needs num, the number of draws.")
+    count, seed = read_count("num", spec["num"]), read_count("seed", spec.get("seed", 0), least=0)
+    distributions = {}
+    for typed in (key for key in spec if key not in SAMPLE_KEYS):
+        if meant := nearest(typed, SAMPLE_KEYS, cutoff=0.75):
+            raise InputError(f"Unknown key {typed!r}. Did you mean {meant!r}?")
+        name = draft.claim(typed, f"a distribution in axis {dim}")
+        distributions[name] = Distribution.read(name, spec[typed])
+    if not distributions:
+        raise InputError("It draws nothing. Add a parameter, as in demand = { low = 1, high = 2 }.")
+    check_length(count)
+    require_memory(24 * count * len(distributions), f"{count:,} draws", "Draw fewer.")
+
+    draws = unit_draws(method, len(distributions), seed)(count)
+    draft.label(draft.add_dimension(dim, count), (dim,), np.arange(count), sample=method, seed=seed)
+    # By name, so that the order in which they were typed changes no draw.
+    for name, shares in zip(sorted(distributions), draws.T, strict=True):
+        own = distributions[name]
+        draft.vary(name, (dim,), own.quantiles(shares), distribution=str(own))
 
 
 def _add_group(draft: Draft, dim: str, spec: Mapping[str, Any]) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,6 +47,16 @@ def free_name(name: str, taken: Callable[[str], bool]) -> str:
     return name
 
 
+class Columns(Protocol):
+    """A table, whose other columns become inputs only if a formula names them."""
+
+    def supply(self, typed: str) -> str | None: ...
+
+    def spare_names(self) -> list[str]: ...
+
+    def close(self) -> None: ...
+
+
 class Draft:
     """Inputs on their way to `Scenarios`, added in any order."""
 
@@ -57,6 +67,7 @@ class Draft:
         self.varying: dict[str, Coordinate] = {}
         self.labels: list[tuple[str, Coordinate]] = []
         self.origins: dict[str, str] = {}
+        self.tables: list[Columns] = []
 
     def takes(self, name: str) -> bool:
         """Whether a name means something without a formula that uses it."""
@@ -103,14 +114,14 @@ class Draft:
             )
         return dim
 
-    def vary(self, name: str, dims: tuple[str, ...], values: NDArray[Any]) -> None:
+    def vary(self, name: str, dims: tuple[str, ...], values: NDArray[Any], **attrs: str) -> None:
         """Give a claimed name numbers, or formulas, along some dimensions."""
         if name == "base":
             raise InputError(
                 "base cannot vary. Use an axis of values that move together, "
                 "or solve once for each base."
             )
-        self.varying[name] = Coordinate(dims, values, attributes(name))
+        self.varying[name] = Coordinate(dims, values, attributes(name) | attrs)
 
     def label(self, name: str, dims: tuple[str, ...], values: NDArray[Any], **attrs: Any) -> None:
         """Carry values into the result that the model does not use."""
@@ -121,6 +132,8 @@ class Draft:
         self._check_size()
         base = str(self.fixed.pop("base", BASES[0]))
         self._check_names(self._spell_out_formulas())
+        for table in self.tables:
+            table.close()
         given = {*self.fixed, *self.varying}
         if self.with_policy:
             _check_policy(given)
@@ -176,11 +189,14 @@ class Draft:
         return used
 
     def _resolve(self, owner: str, typed: str) -> str:
-        name = full_name(typed)
+        for table in self.tables:
+            if supplied := table.supply(typed):
+                return supplied
+        name = typed if typed in self.origins else full_name(typed)
         known = {*(parameter.name for parameter in MODEL), *self.origins} - OPTIONS.keys()
         if name in known:
             return name
-        match = nearest(name, known)
+        match = nearest(name, known.union(*(table.spare_names() for table in self.tables)))
         cure = f"Did you mean {match!r}?" if match else "Give it a value."
         raise InputError(f"The formula for {owner} uses {typed!r}, which has no value. {cure}")
 

@@ -38,6 +38,10 @@ def read_sweep_file(data: bytes, folder: Path) -> dict[str, Any]:
         for key in ("title", "outputs", "dtype"):
             if isinstance(table, dict) and key in table:
                 raise InputError(f"{key} stands under [{section}]. Move it to the top of the file.")
+    axes = spec.get("axes")
+    for axis in axes.values() if isinstance(axes, dict) else ():
+        if isinstance(axis, dict) and isinstance(axis.get("table"), str):
+            axis["table"] = folder / Path(axis["table"]).expanduser()
     return spec
 
 

@@ -47,7 +47,7 @@ def compare_table3() -> pd.DataFrame:
 def compare_table4() -> pd.DataFrame:
     """Each printed change in profit beside ours. A dash is read as no change."""
     cells = tables.table4()
-    factors = {
+    factors: dict[str, Any] = {
         f"{name}{FACTOR}": np.where(cells.parameter == name, 1 + cells.change_percent / 100, 1)
         for name in cells.parameter.unique()
     }
@@ -84,12 +84,13 @@ def try_printed_formulas() -> pd.DataFrame:
 
 def _sample() -> dict[str, Any]:
     """Uniform draws within each parameter's range, less those that have no optimum."""
-    random, sample = np.random.default_rng(SEED), {}
+    random = np.random.default_rng(SEED)
+    sample: dict[str, Any] = {}
     for name in tables.table2_parameters():
         value, allowed = PARAMETERS[name].paper or 0, PARAMETERS[name].range
         high = min(value * (1 + SPREAD), allowed.high)
         sample[name] = random.uniform(value * (1 - SPREAD), high, SAMPLE_SIZE)
-    solvable = solve(base="paper", outputs=["best_case"], dtype="float64", **sample).best_case
+    solvable = solve(base="paper", outputs=["best_case"], **sample).best_case
     return {name: values[solvable.values > 0] for name, values in sample.items()}
 
 

@@ -16,14 +16,48 @@ Numbers = Mapping[str, float]
 
 def show_best(screen: Screen, answer: Numbers, inputs: Numbers) -> None:
     if answer["best_case"] == NO_OPTIMUM:
-        screen.say("There is no best policy for these inputs.", "bold")
+        screen.say("No cycle is best for these inputs.", "bold")
         _show_causes(screen, inputs)
-    else:
+    if "orderable_profit" in answer:
+        _show_orderable(screen, answer, inputs)
+    elif answer["best_case"] != NO_OPTIMUM:
         _show_policy(screen, answer, inputs)
-        _show_money(screen, answer, "Where the money goes")
+    if answer["best_case"] != NO_OPTIMUM:
+        limited = "orderable_profit" in answer
+        _show_money(screen, answer, "Without order limits" if limited else "Where the money goes")
         if inputs["second_credit_days"] > 0:
             _show_cases(screen, answer, inputs)
     _show_flags(screen, answer)
+
+
+def show_given(screen: Screen, answer: Numbers, inputs: Numbers) -> None:
+    if math.isnan(answer["profit"]):
+        screen.say("This policy has no profit that can be worked out.", "bold")
+        _show_causes(screen, inputs)
+    else:
+        _show_policy(screen, answer, inputs, "You order")
+        for name, best in (("regret", "policy"), ("orderable_regret", "that can be ordered")):
+            if not math.isnan(regret := answer.get(name, math.nan)):
+                side = "worse" if regret >= 0 else "better"
+                screen.say(
+                    f"That is {number(abs(regret))} a year {side} than the best {best}.", "bold"
+                )
+        _show_money(screen, answer, "Where the money goes")
+    _show_flags(screen, answer)
+
+
+def _show_orderable(screen: Screen, answer: Numbers, inputs: Numbers) -> None:
+    policy = {
+        name: answer[f"orderable_{name}"] for name in ("profit", "cycle_years", "stock_fraction")
+    }
+    if not math.isnan(policy["profit"]):
+        _show_policy(screen, policy | {"order_quantity": answer["orderable_quantity"]}, inputs)
+    elif answer["best_case"] != NO_OPTIMUM:
+        screen.say("Nothing can be ordered within these limits.", "bold")
+    if answer["best_case"] != NO_OPTIMUM:
+        cost = answer["profit"] - policy["profit"]
+        gain = "" if math.isnan(cost) else f", which is {number(cost, 3)} a year better"
+        screen.say(f"With no limits, order {number(answer['order_quantity'])}{gain}.")
 
 
 def _show_causes(screen: Screen, inputs: Numbers) -> None:

@@ -1,0 +1,1 @@
+"""Tables as people save them: a row for each item, a column for each input."""

@@ -1,0 +1,123 @@
+"""CSV and TSV, with any usual separator, encoding and line ending."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from lotsweep.errors import InputError
+from lotsweep.intake.files import as_utf8
+from lotsweep.intake.tables.sheet import HEADER_WITHIN, Column, Recognise, Sheet, find_header
+
+_SEPARATORS = ",;\t|"
+_NO_SEPARATOR = "\x1f"
+_DECLARED = re.compile(rb'\A"?sep=(.)"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
+_HEAD_BYTES = 2**17 - 1
+
+
+def read_delimited(data: bytes, recognise: Recognise) -> Sheet:
+    data = as_utf8(data).removesuffix(b"\x1a")
+    if b"\r\r\n" in data[:_HEAD_BYTES]:
+        data = data.replace(b"\r\r\n", b"\n")
+    separators = _SEPARATORS
+    if declared := _DECLARED.match(data):
+        separators, data = declared[1].decode("latin-1"), data[declared.end() :]
+
+    head = data[:_HEAD_BYTES].decode(errors="ignore")
+    separator, header, headings, start = _find_layout(head, separators, recognise)
+    body = data[len(head[:start].encode()) :]
+    cells, spoiled = _read_regular(body, separator, len(headings)) or _read_ragged(
+        body, separator, len(headings), header + 2
+    )
+    if b"'" in body:  # drop the apostrophe that keeps a spreadsheet from running text
+        cells = [pc.replace_substring_regex(c, r"^'(\s*[=+\-@])", r"\1") for c in cells]
+    cells = [column.combine_chunks() for column in cells]
+    headings += [""] * (len(cells) - len(headings))
+    columns = [Column(*column) for column in zip(headings, cells, strict=True)]
+    return Sheet(columns, np.arange(len(cells[0])) + header + 2, separator in ",\x1f", spoiled)
+
+
+def _find_layout(
+    head: str, separators: str, recognise: Recognise
+) -> tuple[str, int, list[str], int]:
+    """The separator that best shows a header; that row's number and cells; and where it ends."""
+    layouts = []
+    for separator in separators:
+        stream = io.StringIO(head, newline="")
+        reader = csv.reader(iter(stream.readline, ""), delimiter=separator, skipinitialspace=True)
+        found = [(row, stream.tell()) for row in itertools.islice(reader, HEADER_WITHIN)]
+        if not found:
+            raise InputError("The file is empty.")
+        header, likeness = find_header([row for row, _ in found], recognise)
+        layouts.append((likeness, separator, header, *found[header]))
+    _, separator, header, headings, end = max(layouts, key=lambda layout: layout[0])
+    if not any(heading.strip() for heading in headings):
+        raise InputError("The file is empty.")
+    return separator if len(headings) > 1 else _NO_SEPARATOR, header, headings, end
+
+
+def _read_regular(
+    body: bytes, separator: str, width: int
+) -> tuple[list[pa.Array], dict[int, str]] | None:
+    """The quick way, for a file whose rows all have as many cells as its header."""
+    quotes = body.count(b'"') if b'"' in body else 0
+    if quotes % 2 or (quotes and f'{separator} "'.encode() in body):
+        return None
+    names = [str(number) for number in range(width)]
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(body),
+            arrow_csv.ReadOptions(column_names=names, block_size=2**22),
+            arrow_csv.ParseOptions(
+                delimiter=separator, newlines_in_values=quotes > 0, ignore_empty_lines=False
+            ),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return table.columns, {}
+
+
+def _read_ragged(
+    body: bytes, separator: str, width: int, first_row: int
+) -> tuple[list[pa.Array], dict[int, str]]:
+    rows: list[list[str]] = []
+    stream = io.StringIO(body.decode(), newline="")
+    try:
+        for row in csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=True):
+            rows.append(row)
+    except csv.Error as error:
+        raise InputError(
+            f'Row {first_row + len(rows)} has a stray or unclosed " ({error}). '
+            "Remove it, or save the file again from a spreadsheet."
+        ) from None
+
+    # Separators that trail every row mean nothing. In one row, they may be a shifted cell.
+    lengths = Counter(len(row) for row in rows if any(row))
+    usual = lengths.most_common(1)[0][0] if lengths else width
+    if usual > width and not any(any(row[width:]) for row in rows if len(row) == usual):
+        width = usual
+    spoiled = {
+        position: f"it has {len(row)} cells under {width} headings, so a {separator!r} may have "
+        "split a value; put that value in quotes"
+        for position, row in enumerate(rows)
+        if len(row) > width and any(row)
+    }
+    for position in spoiled:
+        rows[position][width - 1 :] = [separator.join(rows[position][width - 1 :])]
+    for position, row in enumerate(rows):
+        if len(row) < min(width, usual) and sum(map(bool, row)) > 1:
+            spoiled[position] = (
+                f"it has {len(row)} cells where other rows have {usual}, so its values may be "
+                "under the wrong headings"
+            )
+    cells = [[row[at] if at < len(row) else "" for row in rows] for at in range(width)]
+    return [pa.chunked_array([column], pa.string()) for column in cells], spoiled

@@ -1,0 +1,79 @@
+"""What a heading means: `Holding cost ($/unit/year)` is `holding_cost`."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from lotsweep.errors import InputError, nearest
+from lotsweep.model.parameters import describe
+
+_UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\]|(in )?%)\s*$")
+# For each unit of time: how it is written, and how many make a year.
+_TIMES = {
+    "hour": (r"hours?|hourly|hrs?|(?<=/)h", "24*days_per_year"),
+    "day": (r"days?|daily|d", "days_per_year"),
+    "week": (r"weeks?|weekly|wks?|(?<=/)w", "52"),
+    "month": (r"months?|monthly|mos?|mths?|(?<=/)m|p\.m", "12"),
+    "quarter": (r"quarters?|quarterly|qtrs?|(?<=/)q", "4"),
+    "year": (r"years?|yearly|annual(ly)?|annum|yrs?|y|p\.a", "1"),
+}
+_SCALE = re.compile(
+    r"thousand|million|hundred|dozen|cents?\b(?<!per cent)(?<!percent)|pence|000|\bbps?\b|‰"
+    r"|\bk(?!g|m)(usd|eur|gbp|units?)?\b|\bper \d|/ ?\d"
+)
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    key: str  # the name that a formula would use
+    unit: str
+
+    @classmethod
+    def read(cls, text: str) -> "Heading":
+        name = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+        unit = ""
+        while (found := _UNIT.search(name.rstrip(" *:"))) and found.start():
+            name, unit = name[: found.start()], f"{found[1]} {unit}"
+        return cls(text, re.sub(r"[\W_]+", "_", name).strip("_"), unit.strip())
+
+    @property
+    def in_percent(self) -> bool:
+        return bool(re.search(r"%|percent|per cent|\bpct\b", self.unit)) or "%" in self.text
+
+    def among(self, names: Iterable[str]) -> str | None:
+        """The name that this heading is, whatever its case, spaces or hyphens."""
+        squeezed = self.key.replace("_", "")
+        return next((name for name in names if name.replace("_", "").casefold() == squeezed), None)
+
+    def close_to(self, names: Iterable[str]) -> str | None:
+        names = list(names)
+        within = (name for name in names if f"_{name}_" in f"_{self.key}_")
+        return nearest(self.key, names, cutoff=0.82) or next(within, None)
+
+    def check_unit(self, name: str) -> None:
+        """Refuse a unit that would make the numbers mean something else."""
+        parameter = describe(name)
+        if self.in_percent and not parameter.range.takes_percent:
+            whole = "unit_cost" if parameter.unit.startswith("money") else "…"
+            raise self._wrong(name, "rate", f"rate*{whole}")
+        if _SCALE.search(self.unit):
+            raise self._wrong(name, "given", "given*…")
+        own = next((time for time in ("year", "day") if time in parameter.unit), None)
+        for time, (spelling, in_a_year) in _TIMES.items():
+            if time == own or name == "days_per_year":
+                continue
+            if re.search(rf"(?<![a-z])({spelling})(?![a-z])", self.unit):
+                alias = {"day": "daily"}.get(time, f"{time}ly")
+                if parameter.unit in ("days", "years"):
+                    days = "*days_per_year" if own == "day" else ""
+                    raise self._wrong(name, f"{time}s", f"{time}s{days}/({in_a_year})")
+                raise self._wrong(name, alias, f"{in_a_year if own else '…'}*{alias}")
+
+    def _wrong(self, name: str, alias: str, formula: str) -> InputError:
+        return InputError(
+            f"Column {self.text!r} is not in {describe(name).unit}, as {name} is. Convert it: "
+            f"--column '{self.text}={alias}' {name}='{formula}', or in Python "
+            f'columns={{"{self.text}": "{alias}"}}, {name}="{formula}".'
+        )

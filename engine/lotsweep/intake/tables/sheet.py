@@ -1,0 +1,95 @@
+"""A table as it was read, before anything in it has a meaning."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+# How many of a row's cells are headings that mean something.
+Recognise = Callable[[Sequence[str]], int]
+
+HEADER_WITHIN = 100
+_TOTAL = re.compile(r"\s*(grand |sub-?)?(totals?|sum)\s*:?\s*", re.IGNORECASE)
+
+
+@dataclass(eq=False)
+class Column:
+    heading: str
+    cells: pa.Array  # as they were typed: text, or a type of their own
+    # In a workbook: the cells that are numbers already (NaN elsewhere), and those shown in %.
+    numbers: NDArray[np.float64] | None = None
+    percent: NDArray[np.bool_] | None = None
+
+    @property
+    def is_text(self) -> bool:
+        return bool(
+            pa.types.is_string(self.cells.type) or pa.types.is_large_string(self.cells.type)
+        )
+
+    def as_text(self) -> pa.Array:
+        if self.is_text:
+            return self.cells.fill_null("")
+        return pa.array([text_of(cell) for cell in self.cells.to_pylist()], pa.string())
+
+    def as_labels(self) -> NDArray[Any]:
+        """For a coordinate: numbers stay numbers, and all else is text."""
+        kind = self.cells.type
+        is_number = pa.types.is_integer(kind) or pa.types.is_floating(kind)
+        cells = self.cells if is_number else self.as_text()
+        return np.asarray(cells.to_numpy(zero_copy_only=False))
+
+
+@dataclass
+class Sheet:
+    columns: list[Column]
+    rows: NDArray[np.int64]  # the number that a spreadsheet would show for each row
+    # Whether "1.250" can be trusted to have a decimal point, when nothing else tells.
+    point_is_usual: bool
+    spoiled: dict[int, str] = field(default_factory=dict)  # by position: why a row is unusable
+
+    def spoil_total(self) -> None:
+        """A closing row of totals is not an item, and would count twice in ours."""
+        last = len(self.rows) - 1
+        texts = [column.cells[last].as_py() for column in self.columns if column.is_text]
+        if last > 0 and _TOTAL.fullmatch(next(filter(None, texts), "")):
+            self.spoiled[last] = "it holds totals, not an item"
+
+
+def find_header(rows: Sequence[Sequence[str]], recognise: Recognise) -> tuple[int, tuple[int, int]]:
+    """The row that is most like a header, below any title, and how much like one it is."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows[:HEADER_WITHIN]]
+    if not any(filled):
+        return 0, (0, 0)
+    known = [
+        recognise(row) if 2 * n >= max(filled) else 0 for row, n in zip(rows, filled, strict=False)
+    ]
+    if not any(known):
+        known = [recognise(row) for row in rows[:HEADER_WITHIN]]
+    if not any(known):
+        return next(i for i, n in enumerate(filled) if 2 * n > max(filled)), (0, max(filled))
+    best = max(range(len(filled)), key=lambda i: (known[i], filled[i], -i))
+    return best, (known[best], filled[best])
+
+
+def text_of(cell: object) -> str:
+    if cell is None or cell != cell:
+        return ""
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    return str(cell).removesuffix(" 00:00:00") if hasattr(cell, "date") else str(cell)
+
+
+def typed_cells(cells: Sequence[object]) -> pa.Array:
+    """Cells of one type keep it. Mixed cells become text."""
+    if len({type(cell) for cell in cells} - {type(None), int}) <= 1:
+        try:
+            typed = pa.array(cells, from_pandas=True)
+            if not pa.types.is_null(typed.type) and not pa.types.is_nested(typed.type):
+                return typed
+        except (pa.ArrowException, OverflowError, TypeError):
+            pass
+    return pa.array([text_of(cell) for cell in cells], pa.string())

@@ -1,0 +1,176 @@
+"""Rows streamed to CSV, TSV, XLSX, Parquet or JSON. Text stays text in every one."""
+
+import codecs
+import itertools
+import math
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lotsweep.errors import InputError, listed
+from lotsweep.views.records import FORMULA_START, SIGNED_NUMBER, as_cell, as_json
+from lotsweep.views.saving import writing
+from lotsweep.views.words import harmless
+
+# At least one, which may be empty, and all with the same columns.
+Batches = Iterable[pa.Table]
+
+WORKBOOK_ROWS = 2**20 - 1
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def check_output(path: Path, rows: int = 0, source: str | None = None) -> None:
+    """Refuse, before the work, a file that could not take the rows."""
+    if path.suffix.lower() not in _WRITERS:
+        raise InputError(f"Cannot tell a format from {path}. End its name with {listed(_WRITERS)}.")
+    if source and path.exists() and Path(source).exists() and path.samefile(source):
+        raise InputError(f"{path} is the input, and would be lost. Give the output another name.")
+    if path.suffix.lower() == ".xlsx" and rows > WORKBOOK_ROWS:
+        raise InputError(
+            f"{rows:,} rows do not fit in a workbook, which holds {WORKBOOK_ROWS:,}. "
+            "Write .csv or .parquet, or select fewer."
+        )
+
+
+def save(batches: Batches, path: Path) -> None:
+    check_output(path)
+    with writing(path) as file:
+        _WRITERS[path.suffix.lower()](batches, file)
+
+
+def emit(batches: Batches, form: str) -> None:
+    """Write "csv" or "json" to standard output."""
+    sys.stdout.flush()
+    sys.stdout.buffer.writelines(_csv(batches, ",") if form == "csv" else _json(batches))
+    sys.stdout.buffer.flush()
+
+
+def _csv(batches: Batches, separator: str) -> Iterator[bytes]:
+    from pyarrow import csv
+
+    for number, batch in enumerate(batches):
+        guarded = pa.table(
+            list(map(_guarded, batch.columns)), list(map(as_cell, batch.column_names))
+        )
+        text = pa.BufferOutputStream()
+        csv.write_csv(
+            guarded, text, csv.WriteOptions(include_header=not number, delimiter=separator)
+        )
+        yield text.getvalue().to_pybytes()
+
+
+def _guarded(cells: Any) -> Any:
+    if pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type):
+        cells = pa.array([None if cell is None else str(cell) for cell in cells.to_pylist()])
+    if not (pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)):
+        return cells
+    runs = pc.and_not(*(pc.match_substring_regex(cells, p) for p in (FORMULA_START, SIGNED_NUMBER)))
+    return pc.if_else(runs, pc.utf8_replace_slice(cells, 0, 0, "'"), cells)
+
+
+def _csv_file(separator: str) -> Callable[[Batches, IO[bytes]], None]:
+    def write(batches: Batches, file: IO[bytes]) -> None:
+        plain = True
+        for text in _csv(batches, separator):
+            if plain and not text.isascii():
+                plain = False
+                _mark_as_utf8(file)
+            file.write(text)
+
+    return write
+
+
+def _mark_as_utf8(file: IO[bytes]) -> None:
+    """Excel garbles UTF-8 without a mark at the start. Plain ASCII is better off without one."""
+    with tempfile.TemporaryFile() as earlier:
+        file.seek(0)
+        shutil.copyfileobj(file, earlier)
+        file.seek(0)
+        earlier.seek(0)
+        file.write(codecs.BOM_UTF8)
+        shutil.copyfileobj(earlier, file)
+
+
+def _json(batches: Batches) -> Iterator[bytes]:
+    before = "[\n"
+    for batch in batches:
+        for part in batch.to_batches(max_chunksize=4096):
+            if records := [as_json(record, indent=None) for record in part.to_pylist()]:
+                yield (before + ",\n".join(records)).encode()
+                before = ",\n"
+    yield b"[]\n" if before == "[\n" else b"\n]\n"
+
+
+def _parquet(batches: Batches, file: IO[bytes]) -> None:
+    from pyarrow import parquet
+
+    rest = iter(batches)
+    ahead = list(itertools.islice(rest, 2))
+    # Columns of distinct floats gain little from compression or dictionaries, and those that
+    # are known to have no gaps are written twice as fast.
+    whole = {
+        name for name in ahead[0].column_names if len(ahead) == 1 and not ahead[0][name].null_count
+    }
+    schema = pa.schema(field.with_nullable(field.name not in whole) for field in ahead[0].schema)
+    with parquet.ParquetWriter(
+        file,
+        schema,
+        compression={f.name: "none" if pa.types.is_floating(f.type) else "snappy" for f in schema},
+        use_dictionary=["flags", "notes", "best_case"],
+        write_statistics=False,
+        write_batch_size=2**16,
+    ) as writer:
+        for batch in itertools.chain(ahead, rest):
+            writer.write_table(pa.table(batch.columns, schema=schema))
+
+
+def _workbook(batches: Batches, file: IO[bytes]) -> None:
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    book = openpyxl.Workbook(write_only=True)
+    page = book.create_sheet("lotsweep")
+    page.freeze_panes = "A2"
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, int) and abs(value) < 10**15:
+            return value
+        if value is None or (isinstance(value, float) and math.isfinite(value)):
+            return value
+        if hasattr(value, "isoformat") and getattr(value, "tzinfo", None) is None:
+            return value
+        text = WriteOnlyCell(page, _NOT_IN_XML.sub(lambda found: harmless(found[0]), str(value)))
+        text.data_type = "s"  # never a formula or an error value
+        return text if value != "" else None
+
+    for number, batch in enumerate(batches):
+        if not number:
+            headings = [cell(name) for name in batch.column_names]
+            for at, heading in enumerate(headings, start=1):
+                heading.font = Font(bold=True)
+                page.column_dimensions[get_column_letter(at)].width = max(
+                    12, len(heading.value) + 2
+                )
+            page.append(headings)
+        for part in batch.to_batches(max_chunksize=4096):
+            for row in zip(*(column.to_pylist() for column in part.columns), strict=True):
+                page.append(list(map(cell, row)))
+    book.save(file)
+
+
+_WRITERS: dict[str, Callable[[Batches, IO[bytes]], None]] = {
+    ".csv": _csv_file(","),
+    ".tsv": _csv_file("\t"),
+    ".xlsx": _workbook,
+    ".parquet": _parquet,
+    ".json": lambda batches, file: file.writelines(_json(batches)),
+}

@@ -1,0 +1,71 @@
+import json
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import lotsweep as ls
+
+LABELS = ["=1+1", "007", "Müller, 北京", "[bold]@x", "-5", "#N/A"]
+
+
+@pytest.fixture
+def items(cli):
+    rows = {"label": LABELS, "Demand": [100, 400, 900, "oops", 100, 100], "Order quantity": 200}
+    pd.DataFrame(rows).to_csv("items.csv", index=False)
+    return ["--table", "items.csv", "O=50", "h=1"]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv", "xlsx", "parquet"])
+def test_the_output_is_the_buyers_rows_and_can_be_read_again(cli, items, suffix):
+    result = cli("solve", *items, "--output", f"out.{suffix}")
+    assert "Row 5, column 'Demand': 'oops'" in result.stderr
+    assert "missing_input" in result.stdout
+    with pytest.warns(ls.InputWarning):
+        again = ls.solve(f"out.{suffix}", O=50, h=1)
+    assert again.label.values.tolist() == LABELS
+    assert again.order_quantity.values[:3].tolist() == [100, 200, 300]
+    assert again.input_flags.values.tolist() == ["", "", "", "missing_input", "", ""]
+
+
+def test_text_stays_text_in_a_spreadsheet(cli, items):
+    for name in ("out.xlsx", "out.csv"):
+        cli("solve", *items, "--output", name)
+    cells = openpyxl.load_workbook("out.xlsx").active["A"][1:]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(label, "s") for label in LABELS]
+    assert Path("out.csv").read_bytes().startswith(b'\xef\xbb\xbf"label"')
+    written = pd.read_csv("out.csv", dtype=str, keep_default_na=False).label
+    assert written.tolist() == ["'=1+1", *LABELS[1:]]
+    assert all(label in cli("solve", *items).stdout for label in LABELS)
+
+
+def test_what_each_item_loses_today_and_the_total(cli, items):
+    result = cli("evaluate", *items, "--format", "json")
+    rows = json.loads(result.stdout)
+    assert [row["regret"] for row in rows] == pytest.approx([25, 0, 25, None, 25, 25])
+    assert (rows[0]["input_order_quantity"], rows[3]["Demand"]) == (200, "oops")
+    assert "'oops' is not a number" in rows[3]["notes"]
+    assert "Total regret: 100 a year over 5 items" in result.stderr
+
+
+def test_one_policy(cli):
+    text = cli(
+        "evaluate", "D=100", "O=50", "h=1", "order_quantity=200", "--output", "one.json"
+    ).stdout
+    assert "25 a year worse than the best policy" in text
+    assert json.loads(Path("one.json").read_text())[0]["regret"] == 25
+
+
+@pytest.mark.parametrize("output", ["items.csv", "out.pdf", "items.csv/out.csv"])
+def test_a_bad_output_loses_nothing(cli, items, output):
+    before = Path("items.csv").read_bytes()
+    cli("solve", *items, "--output", output, status=2)
+    assert [path.read_bytes() for path in Path().iterdir()] == [before]
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.xlsx"])
+def test_the_template_is_a_table_that_solves(cli, name):
+    cli("parameters", "--template", name)
+    assert ls.solve(name).profit.item() == pytest.approx(1203186.93298, abs=1e-5)
+    assert "exists" in cli("parameters", "--template", name, status=2).stderr
