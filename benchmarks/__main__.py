@@ -9,10 +9,14 @@ from typing import Any
 import psutil
 from llvmlite import binding
 
-from benchmarks import catalogue, in_memory, storing
+from benchmarks import analyses, catalogue, in_memory, storing
 from benchmarks.harness import run_race, show
 
-RACES = {race.__name__: race for module in (in_memory, storing, catalogue) for race in module.RACES}
+RACES = {
+    race.__name__: race
+    for module in (in_memory, analyses, storing, catalogue)
+    for race in module.RACES
+}
 
 
 def hardware() -> dict[str, Any]:

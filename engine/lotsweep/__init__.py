@@ -10,6 +10,13 @@ from lotsweep.errors import InputError, InputWarning, StoreError
 from lotsweep.version import __version__
 
 if TYPE_CHECKING:
+    from lotsweep.analysis.local import elasticities, tornado
+    from lotsweep.analysis.ranking import top
+    from lotsweep.analysis.robust import robust_policy
+    from lotsweep.analysis.sampling import salib_model, sobol
+    from lotsweep.analysis.shares import variance_shares
+    from lotsweep.analysis.summary import summarize
+    from lotsweep.analysis.threshold import break_even
     from lotsweep.paper.reproduce import reproduce
     from lotsweep.sweep.results import inputs
     from lotsweep.sweep.solve import evaluate, solve
@@ -23,11 +30,20 @@ __all__ = [
     "StoreError",
     "Sweep",
     "__version__",
+    "break_even",
+    "elasticities",
     "evaluate",
     "inputs",
     "open_sweep",
     "reproduce",
+    "robust_policy",
+    "salib_model",
+    "sobol",
     "solve",
+    "summarize",
+    "top",
+    "tornado",
+    "variance_shares",
     "verify",
 ]
 
@@ -40,6 +56,15 @@ _HOMES = {
     "open_sweep": "sweep.stored",
     "solve": "sweep.solve",
     "verify": "sweep.verifying",
+    "summarize": "analysis.summary",
+    "top": "analysis.ranking",
+    "variance_shares": "analysis.shares",
+    "robust_policy": "analysis.robust",
+    "tornado": "analysis.local",
+    "elasticities": "analysis.local",
+    "sobol": "analysis.sampling",
+    "salib_model": "analysis.sampling",
+    "break_even": "analysis.threshold",
 }
 
 

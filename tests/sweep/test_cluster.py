@@ -96,3 +96,16 @@ def test_an_unreachable_scheduler(sweep_file, cli, tmp_path, monkeypatch):
 def test_workers_and_a_client_are_not_both_taken(sweep, client):
     with pytest.raises(ls.InputError, match="not both"):
         sweep.compute(workers=2, client=client)
+
+
+def test_questions_on_a_cluster_give_the_same_bits(sweep, store, client):
+    for source in (sweep, store, sweep.compute()):
+        options = {"by": "supplier", "quantiles": [0.5], "extremes": True}
+        assert_identical(
+            ls.summarize(source, **options, client=client), ls.summarize(source, **options)
+        )
+    where = "supplier == 'far' and h > 3"
+    assert ls.top(sweep, where=where, client=client).equals(ls.top(sweep, where=where))
+    assert_identical(ls.robust_policy(sweep, client=client), ls.robust_policy(sweep))
+    ranges = {"h": (2, 8), "O": (50, 150)}
+    assert_identical(ls.sobol(ranges, base="paper", client=client), ls.sobol(ranges, base="paper"))

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from lotsweep.cli import paper, scenarios, stores
+from lotsweep.cli import paper, questions, scenarios, sensitivity, stores
 from lotsweep.errors import InputError, InputWarning, StoreError
 from lotsweep.version import __version__
 from lotsweep.views.words import harmless
@@ -56,12 +56,10 @@ def lotsweep() -> None:
 
 
 for _command in (
-    scenarios.solve,
-    scenarios.evaluate,
-    scenarios.parameters,
-    stores.run,
-    stores.info,
-    stores.verify,
+    *(scenarios.solve, scenarios.evaluate, scenarios.parameters),
+    *(stores.run, stores.info, stores.verify),
+    *(questions.summarize, questions.top, questions.variance_shares, questions.robust_policy),
+    *(sensitivity.tornado, sensitivity.elasticities, sensitivity.sobol, sensitivity.break_even),
     paper.reproduce,
 ):
     lotsweep.add_command(_command)

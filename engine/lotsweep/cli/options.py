@@ -68,13 +68,25 @@ def table_options(command: Command) -> Command:
     )(command)
 
 
-def output_option(command: Command) -> Command:
-    return click.option(
+def answer_options(command: Command) -> Command:
+    output = click.option(
         "--output",
         type=click.Path(path_type=Path),
         metavar="FILE",
+        callback=_checked_output,
         help="Save as .csv, .tsv, .xlsx, .parquet or .json.",
-    )(command)
+    )
+    return together(output, format_option("json", "csv"))(command)
+
+
+def _checked_output(
+    _context: click.Context, _option: click.Parameter, path: Path | None
+) -> Path | None:
+    if path is not None:
+        from lotsweep.views.export import check_output
+
+        check_output(path)
+    return path
 
 
 def pool_options(command: Command) -> Command:
@@ -100,6 +112,11 @@ def pool_arguments(workers: int | None, scheduler: str | None) -> dict[str, Any]
     return {"client": click.get_current_context().with_resource(connected(scheduler))}
 
 
+def read_list(typed: Iterable[str]) -> list[Any]:
+    """The items of an option that may be repeated, or given with commas."""
+    return [item.strip() for text in typed for item in text.split(",") if item.strip()]
+
+
 def read_pairs(typed: Iterable[str], example: str = "demand=1300") -> dict[str, str]:
     """`NAME=VALUE` arguments, each name once."""
     pairs: dict[str, str] = {}
@@ -120,7 +137,17 @@ def read_parameters(options: dict[str, Any]) -> dict[str, Any]:
     """Remove what `parameter_options` added to a command's options, as keyword arguments."""
     chosen = {name: options.pop(name) for name in ("base", "rework_return")}
     pairs = read_pairs([*options.pop("assignments"), *(f"{k}={v}" for k, v in chosen.items() if v)])
-    for name in pairs.keys() & {*options, *_TABLE_KEYS, "outputs", "dtype", "client"}:
+    for name in pairs.keys() & {
+        *options,
+        *_TABLE_KEYS,
+        "outputs",
+        "dtype",
+        "client",
+        "vary",
+        "changes",
+        "around",
+        "parameter",
+    }:
         raise InputError(f"{name} is not a parameter. `--help` lists this command's options.")
     return pairs
 
@@ -128,6 +155,9 @@ def read_parameters(options: dict[str, Any]) -> dict[str, Any]:
 def take_table_spec(options: dict[str, Any]) -> dict[str, Any]:
     """Remove what `table_options` added to a command's options, as `solve` takes them."""
     spec = {key: options.pop(key) for key in _TABLE_KEYS}
+    output, table = options.get("output"), Path(spec["table"] or "")
+    if output and output.is_file() and table.is_file() and output.samefile(table):
+        raise InputError(f"{output} is the input, and would be lost. Give the output another name.")
     renames = [text.rpartition("=") for text in spec["columns"]]
     for _, equals, text in renames:
         if not equals:

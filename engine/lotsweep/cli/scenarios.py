@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from lotsweep.cli.options import (
+    answer_options,
     format_option,
-    output_option,
     parameter_options,
     read_parameters,
     table_options,
@@ -15,7 +15,7 @@ from lotsweep.cli.options import (
     together,
 )
 
-_shared = together(parameter_options, table_options, output_option, format_option("json", "csv"))
+_shared = together(parameter_options, table_options, answer_options)
 
 
 @click.command()
@@ -48,10 +48,6 @@ def evaluate(**options: Any) -> None:
 
 def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
     spec, parameters = take_table_spec(options), read_parameters(options)
-    if options["output"] is not None:
-        from lotsweep.views.export import check_output
-
-        check_output(options["output"], source=spec["table"])
     answer = _single if spec["table"] is None else _table
     answer(parameters, spec, with_policy, options["output"], options["form"])
 
@@ -63,11 +59,10 @@ def _single(
     output: Path | None,
     form: str,
 ) -> None:
-    from lotsweep.sweep.direct import refuse_table_options, single_answer
+    from lotsweep.sweep.direct import single_answer
     from lotsweep.views.records import as_csv, as_json, flag_names
 
-    refuse_table_options(spec)
-    answer, inputs = single_answer(parameters, with_policy=with_policy)
+    answer, inputs = single_answer(parameters, spec, with_policy=with_policy)
     if output is not None:
         import numpy as np
 

@@ -60,8 +60,9 @@ class Columns(Protocol):
 class Draft:
     """Inputs on their way to `Scenarios`, added in any order."""
 
-    def __init__(self, *, with_policy: bool = False) -> None:
+    def __init__(self, *, with_policy: bool = False, also: Iterable[str] = ()) -> None:
         self.with_policy = with_policy
+        self._also = {*also, *(POLICY if with_policy else ())}
         self.sizes: dict[str, int] = {}
         self.fixed: dict[str, float | str] = {}
         self.varying: dict[str, Coordinate] = {}
@@ -71,8 +72,7 @@ class Draft:
 
     def takes(self, name: str) -> bool:
         """Whether a name means something without a formula that uses it."""
-        policy = self.with_policy and name in POLICY
-        return policy or name in PARAMETERS or name in OPTIONS or is_factor(name)
+        return name in self._also or name in PARAMETERS or name in OPTIONS or is_factor(name)
 
     def claim(self, typed: object, origin: str) -> str:
         """The full name for a typed one, which may be given only once."""
@@ -128,7 +128,7 @@ class Draft:
         attrs = {"units": "1", "long_name": name, **attrs}
         self.labels.append((name, Coordinate(dims, values, attrs)))
 
-    def finish(self, *, quiet: bool = False) -> Scenarios:
+    def finish(self) -> Scenarios:
         self._check_size()
         base = str(self.fixed.pop("base", BASES[0]))
         self._check_names(self._spell_out_formulas())
@@ -155,8 +155,7 @@ class Draft:
         for name, _ in self.labels:
             if name in PARAMETERS and name not in self.varying:
                 warn(f"The coordinate {name} only labels an input. To vary {name}, pass it too.")
-        if not quiet:
-            advise(scenarios, given)
+        advise(scenarios, given)
         return scenarios
 
     def _check_size(self) -> None:

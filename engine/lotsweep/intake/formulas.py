@@ -16,7 +16,7 @@ from lotsweep.limits import MAX_FORMULA_CHARACTERS, MAX_FORMULA_LEVELS
 from lotsweep.model.parameters import NO_FREE_SHORTAGES
 
 # A step pushes a number, pushes a name's value, or applies a function to the last few values.
-Step = float | str | tuple[np.ufunc, int]
+Step = float | str | tuple[Callable[..., Any], int]
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,5})?)(?P<percent>\s*%)?"
@@ -55,7 +55,7 @@ class Formula:
             for step in self.steps:
                 if isinstance(step, tuple):
                     function, count = step
-                    stack[-count:] = [function(*stack[-count:])]
+                    stack[len(stack) - count :] = [function(*stack[len(stack) - count :])]
                 else:
                     stack.append(values[step] if isinstance(step, str) else step)
         return stack[0]
@@ -103,7 +103,7 @@ class Parser:
 
     def __init__(self, text: str) -> None:
         self.text = _tidy(text)
-        self.atoms: dict[str, float | str] = {}
+        self.atoms: dict[str, Step] = {}
         self.steps: list[Step] = []
 
     def formula(self) -> Formula:
@@ -116,7 +116,7 @@ class Parser:
             source = self.skeleton()
             if re.search(r"[#'\"\\]", source):
                 raise self.refusal()
-            self.visit(ast.parse(source, mode="eval").body, level=1)
+            self.visit_whole(ast.parse(source, mode="eval").body)
         except InputError:
             raise
         except (SyntaxError, ValueError, ArithmeticError, RecursionError, MemoryError):
@@ -124,7 +124,10 @@ class Parser:
         return Formula(self.text, tuple(self.steps))
 
     def skeleton(self) -> str:
-        return _TOKEN.sub(self.stand_in, self.text).strip()
+        return self.with_stand_ins(self.text)
+
+    def with_stand_ins(self, text: str) -> str:
+        return _TOKEN.sub(self.stand_in, _tidy(text)).strip()
 
     def stand_in(self, token: re.Match[str]) -> str:
         key = f"_{len(self.atoms)}"
@@ -137,6 +140,9 @@ class Parser:
     def refusal(self) -> InputError:
         hint = next((hint for sign, hint in _HINTS.items() if sign in self.text), "")
         return InputError(f"Cannot read {self.text!r}. {self.rule} {hint}".strip())
+
+    def visit_whole(self, node: ast.expr) -> None:
+        self.visit(node, level=1)
 
     def visit(self, node: ast.expr, level: int) -> None:
         if level > MAX_FORMULA_LEVELS:

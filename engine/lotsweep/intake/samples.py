@@ -106,7 +106,7 @@ class Distribution:
         return np.clip(values, low, high)
 
 
-def unit_draws(method: str, dimensions: int, seed: int) -> Callable[[int], Floats]:
+def unit_draws(method: str, dimensions: int, seed: int | Sequence[int]) -> Callable[[int], Floats]:
     """A function that gives the next points of a seeded sequence in the unit cube."""
     random = np.random.default_rng(seed)
     if method == "random":

@@ -23,6 +23,9 @@ from lotsweep.model.parameters import FACTOR, PARAMETERS, REWORK_RETURNS
 Index = slice | NDArray[np.intp]
 Values = dict[str, Any]
 
+# `demand*` multiplies demand, as a factor does. No user can type that name.
+NUDGE = "*"
+
 
 @dataclass(frozen=True)
 class Coordinate:
@@ -99,6 +102,25 @@ class Scenarios:
         }
         return replace(self, sizes={dim: len(points[0]) if points else 1}, coords=coords)
 
+    def at(self, positions: Mapping[str, int]) -> "Scenarios":
+        """The scenarios at one position along some dimensions, which are then gone."""
+        coords = {
+            name: Coordinate(
+                tuple(dim for dim in c.dims if dim not in positions),
+                c.values[(*(positions.get(dim, slice(None)) for dim in c.dims), ...)],
+                c.attrs,
+            )
+            for name, c in self.coords.items()
+        }
+        sizes = {dim: size for dim, size in self.sizes.items() if dim not in positions}
+        return replace(self, sizes=sizes, coords=coords)
+
+    def varied(self, columns: Mapping[str, Coordinate]) -> "Scenarios":
+        """The same scenarios with other values for some inputs, or with more inputs."""
+        varying = {name: name for name in columns} | dict(self.varying)
+        coords = {**self.coords, **{varying[name]: column for name, column in columns.items()}}
+        return replace(self, varying=varying, coords=coords)
+
     def aligned(self, coordinate: Coordinate) -> NDArray[Any]:
         """A coordinate's values with one axis for each dimension, so that they broadcast."""
         order = [coordinate.dims.index(dim) for dim in self.sizes if dim in coordinate.dims]
@@ -147,25 +169,26 @@ class Scenarios:
         return constants, rest
 
     def _rule(self, name: str) -> "_Rule":
-        factor = name + FACTOR if name in PARAMETERS and name + FACTOR in self else None
+        suffixes = (FACTOR, NUDGE) if name in PARAMETERS else (NUDGE,)
+        factors = tuple(name + suffix for suffix in suffixes if name + suffix in self)
         if name in self.fixed:
             value = self.fixed[name]
             if name == "rework_return":
                 value = float(REWORK_RETURNS.index(str(value)))
             formula = parse(value) if isinstance(value, str) else Formula("", (value,))
-            return _Rule(name, None, (formula,), factor)
+            return _Rule(name, None, (formula,), factors)
         coordinate = self.coords[self.varying[name]]
         array = self.aligned(coordinate)
         if name == "rework_return":
             # Any other text is out of range.
             known = [array == option for option in (*REWORK_RETURNS, "")]
             codes = np.select(known, [0.0, 1.0, np.nan], 2.0)
-            return _Rule(name, codes, (), None)
+            return _Rule(name, codes, (), ())
         if not coordinate.is_text:
-            return _Rule(name, array.astype(np.float64, copy=False), (), factor)
+            return _Rule(name, array.astype(np.float64, copy=False), (), factors)
         texts, codes = np.unique(array.astype(str), return_inverse=True)
         formulas = tuple(parse(str(text)) for text in texts)
-        return _Rule(name, codes.reshape(array.shape), formulas, factor)
+        return _Rule(name, codes.reshape(array.shape), formulas, factors)
 
 
 @dataclass(frozen=True)
@@ -175,12 +198,12 @@ class _Rule:
     name: str
     array: NDArray[Any] | None
     formulas: tuple[Formula, ...]
-    factor: str | None
+    factors: tuple[str, ...]
 
     @property
     def needs(self) -> list[str]:
         names = [name for formula in self.formulas for name in formula.names]
-        return [*names, self.factor] if self.factor else names
+        return [*names, *self.factors]
 
     def apply(self, values: Values, region: Region) -> Any:
         if self.array is None:
@@ -191,10 +214,10 @@ class _Rule:
             codes, value = within(self.array, region), np.nan
             for code in np.unique(codes):
                 value = np.where(codes == code, self.formulas[code](values), value)
-        if self.factor is None:
-            return value
-        with np.errstate(all="ignore"):
-            return value * values[self.factor]
+        for factor in self.factors:
+            with np.errstate(all="ignore"):
+                value = value * values[factor]
+        return value
 
 
 def within(array: NDArray[Any], region: Region) -> NDArray[Any]:

@@ -1,6 +1,8 @@
 """Solve one block of points: NumPy arrays in, NumPy arrays out."""
 
-from collections.abc import Iterable, Mapping
+import functools
+import operator
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -52,41 +54,46 @@ def allocate(shape: Shape, wanted: Iterable[str]) -> Arrays:
 
 def solve_into(inputs: Mapping[str, Any], out: Arrays) -> None:
     """Fill `out` from `inputs`, a number or an array for each parameter, which broadcast to it."""
-    shape = out["flags"].shape
-    constants = _ABSENT.copy()
-    stages = 0
-    varying: dict[int, NDArray[np.float64]] = {}
+    wanted = [name for name in out if name not in STATUS]
+    stages = functools.reduce(operator.or_, (_PLANE_STAGE.get(name, 0) for name in wanted), 0)
+    _walk(inputs, {_PLANE_ROW[name]: out[name] for name in wanted}, out, stages)
+
+
+def solve_rows(inputs: Mapping[str, Any], shape: Shape, rows: Sequence[str]) -> NDArray[np.float64]:
+    """Some of the kernel's own rows, such as coefficients, stacked along a first axis."""
+    stack = np.empty((len(rows), *shape))
+    targets = {ROWS.index(row): stack[i, ...] for i, row in enumerate(rows)}
+    optimum = {name: value for name, value in inputs.items() if name not in _INPUT_STAGE}
+    _walk(optimum, targets, allocate(shape, ()), 0)
+    return stack
+
+
+def _walk(
+    inputs: Mapping[str, Any], targets: Mapping[int, NDArray[Any]], status: Arrays, stages: int
+) -> None:
+    shape, constants = status["flags"].shape, _ABSENT.copy()
+    sources: dict[int, NDArray[np.float64]] = {}
     for name, value in inputs.items():
         if name not in _INPUT_ROW:
             continue
         stages |= _INPUT_STAGE.get(name, 0)
         if isinstance(value, np.ndarray) and value.ndim:
-            varying[_INPUT_ROW[name]] = np.ascontiguousarray(value, np.float64)
+            sources[_INPUT_ROW[name]] = np.ascontiguousarray(value, np.float64)
         else:
             constants[_INPUT_ROW[name]] = value
 
-    # The kernel trusts addresses, so everything that keeps it in bounds is checked here.
-    shapes = tuple(array.shape for array in varying.values())
-    for own in shapes:
-        if len(own) != len(shape) or any(n not in (1, m) for n, m in zip(own, shape, strict=True)):
-            raise ValueError(f"An input of shape {own} does not fit a block of {shape}.")
-    targets = {}
-    for name, array in out.items():
-        if array.shape != shape or array.dtype != STATUS.get(name, "f8") or not array.flags.carray:
-            raise ValueError(f"The kernel cannot write {name} in place.")
-        if name not in STATUS:
-            targets[_PLANE_ROW[name]] = array
-            stages |= _PLANE_STAGE.get(name, 0)
-
-    if out["flags"].size:
+    # The kernel trusts addresses, so everything that keeps it in bounds is checked first.
+    route = plan_route(shape, tuple(array.shape for array in sources.values()))
+    written = [
+        *((array, "f8") for array in targets.values()),
+        *((status[n], t) for n, t in STATUS.items()),
+    ]
+    if not all(a.shape == shape and a.dtype == dtype and a.flags.carray for a, dtype in written):
+        raise ValueError("The kernel cannot write these arrays in place.")
+    if status["flags"].size:
+        best_case, flags = status["best_case"].reshape(-1), status["flags"].reshape(-1)
         walk.walk(
-            plan_route(shape, shapes),
-            constants,
-            _addresses(varying),
-            _addresses(targets),
-            out["best_case"].reshape(-1),
-            out["flags"].reshape(-1),
-            stages,
+            route, constants, _addresses(sources), _addresses(targets), best_case, flags, stages
         )
 
 

@@ -1,6 +1,6 @@
 """The one place for numba's options.
 
-There is no `fastmath`: it drops NaN checks, and lets a vector loop round otherwise than its
+The model has no `fastmath`: it drops NaN checks, and lets a vector loop round otherwise than its
 scalar remainder, which would make answers depend on the block shape. There is no `parallel`
 either: kernels release the GIL, and dask owns the only thread pool.
 """
@@ -30,6 +30,16 @@ def inline(function: Function) -> Function:
 def stage(function: Function) -> Function:
     """Compile a loop that only other compiled code calls."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def reduction(function: Function) -> Function:
+    """A `stage` whose sums may be taken in any order, which vectorises them. NaN still spreads."""
+    return cast(Function, numba.njit(fastmath={"reassoc"}, **_OPTIONS)(function))
+
+
+def reduction_without_nan(function: Function) -> Function:
+    """The same for minima and maxima, which vectorise only on a promise that there is no NaN."""
+    return cast(Function, numba.njit(fastmath={"reassoc", "nnan", "nsz"}, **_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:

@@ -33,7 +33,10 @@ class Route(NamedTuple):
 @functools.lru_cache(maxsize=256)
 def plan_route(shape: Shape, input_shapes: tuple[Shape, ...]) -> Route:
     """The route through `shape`, for C-ordered inputs that broadcast to it."""
-    shape = (1, *shape)
+    for own in input_shapes:
+        if len(own) != len(shape) or any(n not in (1, m) for n, m in zip(own, shape, strict=True)):
+            raise ValueError(f"An input of shape {own} does not fit a block of {shape}.")
+    shape = (1, *(max(1, size) for size in shape))
     tiles = Blocks.slabs(shape, TILE)
     cut = max((axis for axis, count in enumerate(tiles.counts) if count > 1), default=0)
     piece, wheels = tiles.block_shape[cut], np.array(tiles.counts[: cut + 1], np.int64)

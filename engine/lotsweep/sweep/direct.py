@@ -8,6 +8,7 @@ from lotsweep.errors import InputError
 from lotsweep.intake.arguments import add_arguments
 from lotsweep.intake.draft import Draft
 from lotsweep.intake.job import Job, default_outputs
+from lotsweep.intake.scenarios import Scenarios
 from lotsweep.model.block import Arrays
 from lotsweep.model.outputs import LINES, names, planes
 from lotsweep.sweep.pool import Pool
@@ -34,30 +35,39 @@ def answer(
     carry: bool = True,
 ) -> Answer:
     """`carry` puts a table's other columns among the coordinates."""
-    draft, table = Draft(with_policy=with_policy), None
-    if table_spec.get("table") is not None:
-        from lotsweep.intake.tables.table import Table
-
-        table = Table(draft, None, table_spec, carry=carry)
-    else:
-        refuse_table_options(table_spec)
-    add_arguments(draft, parameters)
-    job = Job.read(draft.finish(), outputs, dtype)
+    scenarios, table = read_inputs(parameters, table_spec, with_policy=with_policy, carry=carry)
+    job = Job.read(scenarios, outputs, dtype)
     return Answer(job, solve_all(job, Pool()), table)
 
 
-def single_answer(
-    parameters: Mapping[str, Any], *, with_policy: bool = False
-) -> tuple[dict[str, Any], dict[str, float]]:
-    """Every output of one scenario, and every input behind it."""
+def read_inputs(
+    parameters: Mapping[str, Any],
+    table_spec: Mapping[str, Any],
+    *,
+    with_policy: bool = False,
+    carry: bool = True,
+) -> tuple[Scenarios, "Table | None"]:
     draft = Draft(with_policy=with_policy)
+    table = open_table(draft, table_spec, carry=carry)
     add_arguments(draft, parameters)
-    scenarios = draft.finish()
-    arrays = solve_block(scenarios, (), planes((*default_outputs(scenarios), *names(LINES))))
-    return {name: array.item() for name, array in arrays.items()}, scenarios.values()
+    return draft.finish(), table
 
 
-def refuse_table_options(spec: Mapping[str, Any]) -> None:
+def open_table(draft: Draft, spec: Mapping[str, Any], *, carry: bool = True) -> "Table | None":
+    if spec.get("table") is not None:
+        from lotsweep.intake.tables.table import Table  # loads pyarrow
+
+        return Table(draft, None, spec, carry=carry)
     for option, value in spec.items():
         if value is not None and value != {}:
             raise InputError(f"{option} is an option for a table, and no table was given.")
+    return None
+
+
+def single_answer(
+    parameters: Mapping[str, Any], table_spec: Mapping[str, Any], *, with_policy: bool
+) -> tuple[dict[str, Any], dict[str, float]]:
+    """Every output of one scenario, and every input behind it."""
+    scenarios, _ = read_inputs(parameters, table_spec, with_policy=with_policy)
+    arrays = solve_block(scenarios, (), planes((*default_outputs(scenarios), *names(LINES))))
+    return {name: array.item() for name, array in arrays.items()}, scenarios.values()

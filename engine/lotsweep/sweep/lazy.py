@@ -101,6 +101,9 @@ def lazy_dataset(supply: Supply, chunks: Any, block_shape: Shape | None = None) 
         for name in (*job.outputs, *STATUS)
     }
     dataset = to_dataset(job, arrays)
+    for variable in dataset.data_vars.values() if block_shape else ():
+        sizes = zip(job.scenarios.sizes, block_shape or (), strict=True)
+        variable.encoding["preferred_chunks"] = dict(sizes)
     if chunks is None:
         return dataset
     if chunks in ("auto", {}):

@@ -69,7 +69,8 @@ def _show_causes(screen: Screen, inputs: Numbers) -> None:
     for low, high in (("first_credit_days", "second_credit_days"), ("demand", "screening_rate")):
         if inputs[high] < inputs[low]:
             screen.say(
-                f"{low} is {number(inputs[low])} and {high} is {number(inputs[high])}. Raise {high}."
+                f"{low} is {number(inputs[low])} and {high} is {number(inputs[high])}: "
+                "raise the latter."
             )
 
 

@@ -26,12 +26,10 @@ WORKBOOK_ROWS = 2**20 - 1
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def check_output(path: Path, rows: int = 0, source: str | None = None) -> None:
+def check_output(path: Path, rows: int = 0) -> None:
     """Refuse, before the work, a file that could not take the rows."""
     if path.suffix.lower() not in _WRITERS:
         raise InputError(f"Cannot tell a format from {path}. End its name with {listed(_WRITERS)}.")
-    if source and path.exists() and Path(source).exists() and path.samefile(source):
-        raise InputError(f"{path} is the input, and would be lost. Give the output another name.")
     if path.suffix.lower() == ".xlsx" and rows > WORKBOOK_ROWS:
         raise InputError(
             f"{rows:,} rows do not fit in a workbook, which holds {WORKBOOK_ROWS:,}. "

@@ -31,11 +31,14 @@ def in_words(flags: NDArray[Any], spell: Callable[[int], str]) -> pa.Array:
 
 
 def _cells(values: Any) -> pa.Array:
-    if isinstance(values, pa.Array):
+    if isinstance(values, pa.Array | pa.ChunkedArray):
         return values
     values = np.asarray(values)
     if values.dtype.kind in "OUT":
-        return pa.array([str(value) for value in values.tolist()], pa.string())
+        return pa.array(
+            [None if cell != cell or cell is None else str(cell) for cell in values.tolist()],
+            pa.string(),
+        )
     return pa.array(values, from_pandas=values.dtype.kind == "f" and bool(np.isnan(values).any()))
 
 

@@ -37,7 +37,6 @@ def read_delimited(data: bytes, recognise: Recognise) -> Sheet:
     )
     if b"'" in body:  # drop the apostrophe that keeps a spreadsheet from running text
         cells = [pc.replace_substring_regex(c, r"^'(\s*[=+\-@])", r"\1") for c in cells]
-    cells = [column.combine_chunks() for column in cells]
     headings += [""] * (len(cells) - len(headings))
     columns = [Column(*column) for column in zip(headings, cells, strict=True)]
     return Sheet(columns, np.arange(len(cells[0])) + header + 2, separator in ",\x1f", spoiled)

@@ -51,7 +51,7 @@ class _Text:
     """A column of text, taken apart as far as can be done without knowing its decimal mark."""
 
     def __init__(self, column: Column) -> None:
-        text = column.as_text()
+        text = pa.chunked_array(column.as_text()).combine_chunks()
         if not pc.all(pc.string_is_ascii(text)).as_py():
             text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "−", "-")
         text = pc.utf8_trim(text, " \t\r\n\u200b\ufeff")
@@ -131,8 +131,8 @@ class NumberReader:
 
     def _has_commas(self, column: Column) -> bool:
         if column not in self._commas:
-            characters = column.cells.buffers()[2] if column.is_text else None
-            self._commas[column] = characters is not None and b"," in bytes(characters)
+            chunks = pa.chunked_array(column.cells).chunks if column.is_text else []
+            self._commas[column] = any(b"," in bytes(chunk.buffers()[2] or b"") for chunk in chunks)
         return self._commas[column]
 
     def _text(self, column: Column) -> _Text:

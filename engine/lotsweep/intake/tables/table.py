@@ -172,7 +172,7 @@ class Table:
             self._check_index(self.index)
             labels = self.index.as_labels() if self._carry else rows
         dim = dim or (self._carried_name(self.index) if self.index else "row")
-        self.draft.label(self.draft.add_dimension(dim, len(rows)), (dim,), labels)
+        self.draft.label(self.draft.add_dimension(dim, len(rows)), (dim,), labels, kind="table")
         return dim
 
     def _check_index(self, column: Column) -> None:

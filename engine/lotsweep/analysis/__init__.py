@@ -1,0 +1,1 @@
+"""Questions about many scenarios, answered block by block in flat memory."""

@@ -1,0 +1,53 @@
+"""Points with no answer, counted by reason."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotsweep.errors import InputError, listed
+from lotsweep.model import flags as bits
+from lotsweep.model.tally import count_flags
+
+_PREFIX = "left_out_"
+_BLANKING = bits.NO_ANSWER | bits.NO_ORDERABLE_QUANTITY | bits.BELOW_SERVICE_FLOOR
+_CURES = {
+    "credit_periods_reversed": 'second_credit_days = "first_credit_days + gap", with gap varied',
+    "screening_too_slow": 'screening_rate = "demand * speed", with speed above 1',
+}
+
+
+def omissions(values: NDArray[Any], flags: NDArray[Any]) -> Counter[str]:
+    """How many values are NaN, in all (`points`) and for each reason. One may have several."""
+    reasons = flags[np.isnan(values)] & _BLANKING
+    others = Counter(points=reasons.size, masked_or_undefined=int(np.count_nonzero(reasons == 0)))
+    return others + count_flags(reasons)
+
+
+def as_attrs(left_out: Mapping[str, int]) -> dict[str, int]:
+    return {_PREFIX + "points": 0} | {_PREFIX + name: count for name, count in left_out.items()}
+
+
+def reasons_in(attrs: Mapping[Any, Any]) -> dict[str, int]:
+    found = {
+        str(k).removeprefix(_PREFIX): n for k, n in attrs.items() if str(k).startswith(_PREFIX)
+    }
+    return {name: count for name, count in found.items() if name != "points"}
+
+
+def refuse_omissions(left_out: Mapping[str, int], points: int, output: str) -> None:
+    """Variance methods need a value at every point: one NaN would spoil every index."""
+    if not left_out.get("points"):
+        return
+    reasons = reasons_in(as_attrs(left_out))
+    formula = next(
+        (_CURES[name] for name in reasons if name in _CURES), _CURES["credit_periods_reversed"]
+    )
+    raise InputError(
+        f"{left_out['points']:,} of {points:,} points have no {output} "
+        f"({listed(f'{name}: {count:,}' for name, count in reasons.items())}), and shares of "
+        "variance cannot leave points out. Narrow the ranges, or tie inputs together with a "
+        f"formula such as {formula}."
+    )

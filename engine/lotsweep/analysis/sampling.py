@@ -1,0 +1,184 @@
+"""Global sensitivity from samples: streamed Sobol indices, and a model for SALib's methods."""
+
+import functools
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from lotsweep.analysis.omissions import omissions, refuse_omissions
+from lotsweep.analysis.shares import SHARE_ATTRS, note_if_constant
+from lotsweep.blocks import Blocks, shape_of
+from lotsweep.errors import InputError, unknown
+from lotsweep.intake.draft import Draft, read_mapping
+from lotsweep.intake.job import possible_outputs
+from lotsweep.intake.samples import Distribution, unit_draws
+from lotsweep.intake.scenarios import Coordinate, Scenarios
+from lotsweep.intake.values import Floats, full_name, read_count, read_number
+from lotsweep.model.outputs import planes
+from lotsweep.sweep.pool import Pool
+from lotsweep.sweep.solving import solve_block
+
+# Each batch is a scrambled Sobol sequence of its own, so that it can be drawn anywhere.
+_BATCH = 2**14
+
+
+def sobol(
+    distributions: Mapping[str, Any],
+    output: str = "profit",
+    *,
+    n: int = 2**14,
+    seed: int = 0,
+    confidence: float = 0.95,
+    workers: int | None = None,
+    client: Any = None,
+    **parameters: Any,
+) -> xr.Dataset:
+    """Sobol's `first_order` and `total` indices, with `_low` and `_high` confidence bounds.
+
+    Each input is `(low, high)`, or a distribution as in a sampled axis. It solves n·(inputs + 2)
+    points in flat memory, with the estimators of Saltelli (2010) and Jansen (1999). The bounds
+    treat the draws as independent, so they are on the safe side for Sobol points.
+    """
+    typed = read_mapping("distributions", distributions)
+    laws = {
+        full_name(name): Distribution.read(full_name(name), spec) for name, spec in typed.items()
+    }
+    middle = {name: law.quantiles(np.array([0.5]))[0] for name, law in laws.items()}
+    model = _Model(list(typed), output, parameters, middle)
+    n, seed = read_count("n", n, least=16), read_count("seed", seed, least=0)
+    if not 0 < (confidence := read_number("confidence", confidence)) < 1:
+        raise InputError(f"confidence lies between 0 and 1, as 0.95 does, unlike {confidence:g}.")
+
+    # Sums are taken from near the mean, or the variance of profits near 10⁶ would be lost.
+    pilot = _batch(model, laws, seed, 0, 64)[0][:2]
+    origin = float(pilot[np.isfinite(pilot)].mean()) if np.isfinite(pilot).any() else 0.0
+    blocks = Blocks((n * (len(laws) + 2),), (_BATCH * (len(laws) + 2),))
+    work = functools.partial(_sums, model, laws, seed, origin, blocks)
+    sums, left_out = np.zeros((10, len(laws))), Counter[str]()
+    for part, omitted in Pool.read(workers, client).over(blocks, work, "Sampling"):
+        sums += part
+        left_out.update(omitted)
+    refuse_omissions(left_out, blocks.points, output)
+
+    mean, v, vv, step, *estimators = sums / n
+    variance, attrs = (
+        v - mean**2,
+        {"output": output, "n": n, "seed": seed, "confidence": confidence},
+    )
+    if note_if_constant(attrs, output, origin + mean[0], variance[0]):
+        variance = variance * np.nan
+    z, variables = NormalDist().inv_cdf((1 + confidence) / 2), {}
+    for name, (x, xx, xv), bias in zip(
+        SHARE_ATTRS, (estimators[:3], estimators[3:]), (mean * step, 0), strict=True
+    ):
+        index = (x - bias) / variance
+        # The delta method for a ratio of two means.
+        margin = z * np.sqrt(np.maximum(xx - 2 * index * xv + index**2 * vv, 0) / n) / variance
+        for suffix, values in (("", index), ("_low", index - margin), ("_high", index + margin)):
+            meaning = f"{suffix[1:]} bound of {name}" if suffix else SHARE_ATTRS[name]["long_name"]
+            variables[name + suffix] = (
+                "parameter",
+                values,
+                {"units": "share", "long_name": meaning},
+            )
+    labels = ("parameter", np.array(list(laws), object), {"units": "1", "long_name": "parameter"})
+    return xr.Dataset(variables, {"parameter": labels}, attrs)
+
+
+def salib_model(
+    problem: Mapping[str, Any], output: str = "profit", **parameters: Any
+) -> Callable[[Floats], Floats]:
+    """A function from SALib's sample matrix to an output, for `problem["names"]`.
+
+    It refuses a sample with a point that has no answer, which SALib would take in silence.
+    """
+    if not isinstance(problem, Mapping) or "names" not in problem:
+        raise InputError('problem must be SALib\'s dictionary, with the parameters under "names".')
+    model = _Model(list(problem["names"]), output, parameters, {})
+
+    def run(samples: Floats) -> Floats:
+        matrix = np.atleast_2d(np.asarray(samples, np.float64))
+        if matrix.ndim != 2 or matrix.shape[1] != len(model.names):
+            raise InputError(
+                f"Samples need a column for each of {len(model.names)} names, not {matrix.shape}."
+            )
+        values, left_out = model(matrix.T[:, None])
+        refuse_omissions(left_out, len(matrix), output)
+        return np.asarray(values[0])
+
+    return run
+
+
+class _Model:
+    """One output as a function of some inputs, each given over (variant, draw)."""
+
+    def __init__(
+        self,
+        typed: Sequence[str],
+        output: str,
+        parameters: Mapping[str, Any],
+        usual: Mapping[str, float],
+    ) -> None:
+        if not typed:
+            raise InputError('Nothing varies. Give a range, as in {"holding_cost": (2.5, 7.5)}.')
+        draft = Draft()
+        self.names = [draft.claim(name, "an input that varies") for name in typed]
+        for name in self.names:
+            draft.vary(name, (), np.array(usual.get(name, np.nan)))
+        for name, value in parameters.items():
+            draft.fix(name, value, "an argument")
+        self.scenarios: Scenarios = draft.finish()
+        if output not in (known := planes(possible_outputs(self.scenarios))):
+            raise unknown("output", output, known)
+        self.output = output
+
+    def __call__(self, inputs: Floats) -> tuple[Floats, Counter[str]]:
+        sizes = dict(zip(("variant", "draw"), inputs.shape[1:], strict=True))
+        columns = {
+            name: Coordinate(tuple(sizes), own)
+            for name, own in zip(self.names, inputs, strict=True)
+        }
+        scenarios = replace(self.scenarios, sizes=sizes).varied(columns)
+        arrays = solve_block(scenarios, tuple(slice(0, n) for n in sizes.values()), [self.output])
+        return arrays[self.output], omissions(arrays[self.output], arrays["flags"])
+
+
+def _batch(
+    model: _Model, laws: Mapping[str, Distribution], seed: int, number: int, size: int
+) -> tuple[Floats, Counter[str]]:
+    """The output at A, at B, and at A with each input in turn taken from B."""
+    count = len(laws)
+    draws = unit_draws("sobol", 2 * count, (seed, number))(size).T
+    inputs = np.empty((count, count + 2, size))
+    for i, law in enumerate(laws.values()):
+        inputs[i] = law.quantiles(draws[i])
+        inputs[i, [1, 2 + i]] = law.quantiles(draws[count + i])
+    return model(inputs)
+
+
+def _sums(
+    model: _Model,
+    laws: Mapping[str, Distribution],
+    seed: int,
+    origin: float,
+    blocks: Blocks,
+    run: range,
+) -> tuple[Floats, Counter[str]]:
+    sums, left_out = np.zeros((10, len(laws))), Counter[str]()
+    for number in run:
+        size = shape_of(blocks.region(number))[0] // (len(laws) + 2)
+        values, omitted = _batch(model, laws, seed, number, size)
+        a, b = values[:2] - origin
+        step, v = values[2:] - values[0], (a * a + b * b) / 2
+        terms = [(a + b) / 2, v, v * v, step]
+        for x in (b * step, step * step / 2):
+            terms += [x, x * x, x * v]
+        for row, term in zip(sums, terms, strict=True):
+            row += term.sum(axis=-1)
+        left_out.update(omitted)
+    return sums, left_out

@@ -1,0 +1,138 @@
+"""`break_even`: the value of a parameter at which profit meets a target."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from lotsweep.errors import InputError, counted, warn
+from lotsweep.intake.arguments import add_arguments, take_table_options
+from lotsweep.intake.draft import Draft, attributes
+from lotsweep.intake.job import Job
+from lotsweep.intake.scenarios import Coordinate
+from lotsweep.intake.values import Floats, check_range, read_number
+from lotsweep.sweep.direct import open_table
+from lotsweep.sweep.pool import Pool
+from lotsweep.sweep.results import as_variables
+from lotsweep.sweep.solve import TableSource
+from lotsweep.sweep.solving import solve_all
+
+_TARGET, _SCAN = "target_profit", 65
+
+
+def break_even(
+    parameter: str,
+    table: TableSource | None = None,
+    *,
+    profit: Any,
+    between: Sequence[float | str],
+    **parameters: Any,
+) -> xr.DataArray:
+    """The value of `parameter`, `between` two ends, at which the best profit equals `profit`.
+
+    The target and the other inputs are given as to `solve`, so they may be arrays, formulas or a
+    table. The interval is scanned at 65 points and the first crossing is bisected. Where there
+    is none, the answer is NaN and a warning gives the profits that were found.
+
+    >>> round(float(break_even("demand", profit=-200, between=(1, 1e4), O=50, h=1)), 6)
+    400.0
+    """
+    draft = Draft(also=[_TARGET])
+    name = draft.claim(parameter, "the parameter to find")
+    low, high = _read_interval(name, between)
+    open_table(draft, take_table_options(parameters, table))
+    draft.vary(name, (), np.array(low))
+    add_arguments(draft, parameters | {_TARGET: profit})
+    scenarios = draft.finish()
+    target = np.broadcast_to(scenarios.values()[_TARGET], scenarios.shape)
+
+    def excess(values: Floats) -> Floats:
+        tried = scenarios.varied({name: Coordinate(scenarios.dims, np.asarray(values))})
+        return np.asarray(solve_all(Job(tried, ("profit",)), Pool())["profit"] - target)
+
+    search = _Search(excess, np.linspace(low, high, _SCAN), scenarios.shape)
+    found = search.roots(scale=np.maximum(abs(target), search.highest - search.lowest))
+    if (missing := np.isnan(found)).any():
+        first = np.unravel_index(missing.argmax(), missing.shape)
+        span = [f"{ends[first] + target[first]:,.10g}" for ends in (search.lowest, search.highest)]
+        seen = (
+            "there is no optimum" if "nan" in span else f"profit runs from {span[0]} to {span[1]}"
+        )
+        which = (
+            f" for {missing.sum():,} of {counted(missing.size, 'point')}. At the first,"
+            if missing.ndim
+            else ":"
+        )
+        warn(
+            f"No {name} between {low:g} and {high:g} meets the target{which} {seen}. "
+            "Widen the interval."
+        )
+    if (search.crossings > 1).any():
+        warn(f"Profit meets the target at several values of {name}. The lowest is given.")
+    own = (scenarios.varying[name], scenarios.varying.get(_TARGET))
+    coords = as_variables({n: c for n, c in scenarios.coords.items() if n not in own})
+    return xr.DataArray(found, coords, scenarios.dims, name=name, attrs=attributes(name))
+
+
+class _Search:
+    """Brackets a root for every point at once. Where profit exists on only part of the interval,
+    a root may hide between the last value that has one and the first that has none.
+    """
+
+    def __init__(
+        self, excess: Callable[[Floats], Floats], scan: Floats, shape: tuple[int, ...]
+    ) -> None:
+        self.excess = excess
+        # A crossing, the start of the part with a profit, and its end: (inside, outside) for each.
+        self.brackets = np.full((3, 2, *shape), np.nan)
+        self.crossings = np.zeros(shape, int)
+        self.lowest = self.highest = before = excess(np.full(shape, scan[0]))
+        self._note(0, before == 0, scan[0], scan[0])
+        for left, right in zip(scan, scan[1:], strict=False):  # noqa: RUF007
+            after = excess(np.full(shape, right))
+            self._note(
+                0,
+                (np.sign(before) * np.sign(after) < 0) | ((after == 0) & (before != 0)),
+                right,
+                left,
+            )
+            self._note(1, np.isnan(before) & ~np.isnan(after), right, left)
+            self._note(2, ~np.isnan(before) & np.isnan(after), left, right)
+            self.lowest, self.highest, before = (
+                np.fmin(self.lowest, after),
+                np.fmax(self.highest, after),
+                after,
+            )
+
+    def _note(self, kind: int, found: Any, inside: float, outside: float) -> None:
+        new = found & np.isnan(self.brackets[kind, 0])
+        for end, value in enumerate((inside, outside)):
+            self.brackets[kind, end] = np.where(new, value, self.brackets[kind, end])
+        self.crossings += found & (kind == 0)
+
+    def roots(self, scale: Floats) -> Floats:
+        found = np.full(self.crossings.shape, np.nan)
+        for inside, outside in self.brackets:
+            if not (np.isnan(found) & ~np.isnan(inside)).any():
+                continue
+            sign = np.sign(self.excess(inside))
+            for _ in range(64):
+                middle = (inside + outside) / 2
+                same = (np.sign(self.excess(middle)) == sign) & (sign != 0)
+                inside, outside = np.where(same, middle, inside), np.where(same, outside, middle)
+            # A jump in profit, or the edge of where it exists, is no root.
+            found = np.where(
+                np.isnan(found) & (abs(self.excess(inside)) <= 1e-9 * scale), inside, found
+            )
+        return found
+
+
+def _read_interval(name: str, between: Any) -> tuple[float, float]:
+    if isinstance(between, str) or not hasattr(between, "__len__") or len(between) != 2:
+        raise InputError(f"between takes two values, as in between=(1, 45), not {between!r}.")
+    low, high = sorted(read_number(name, end) for end in between)
+    check_range(name, np.array([low, high]))
+    if not 0 < high - low < np.inf:
+        raise InputError(f"between needs two different, finite values, not {between!r}.")
+    return low, high

@@ -1,0 +1,151 @@
+"""Commands that ask how the answer depends on the parameters that are typed in."""
+
+import re
+from typing import Any
+
+import click
+
+from lotsweep.cli.options import (
+    answer_options,
+    parameter_options,
+    pool_arguments,
+    pool_options,
+    read_list,
+    read_pairs,
+    read_parameters,
+    table_options,
+    take_table_spec,
+    together,
+)
+from lotsweep.errors import InputError, unknown
+from lotsweep.model.outputs import PLANES
+
+_of = click.option("--of", "variable", default="profit", metavar="OUTPUT", help="Default: profit.")
+centre_options = together(
+    parameter_options,
+    click.option("--vary", multiple=True, metavar="NAMES", help="Default: every parameter."),
+    table_options,
+    click.option("--item", metavar="LABEL", help="Only this row of the table."),
+)
+changes_option = click.option(
+    "--changes", multiple=True, metavar="SHARES", help="Default: -50%,-25%,25%,50%."
+)
+
+
+def around_centre(question: Any, options: dict[str, Any], planes: list[str]) -> Any:
+    """Ask `tornado` or `elasticities`, with the options that `centre_options` added."""
+    from lotsweep.analysis.selection import select
+
+    for plane in planes:
+        if plane not in PLANES:
+            raise unknown("output", plane, PLANES)
+    spec, item, vary = take_table_spec(options), options.pop("item"), read_list(options.pop("vary"))
+    more = {"changes": changes} if (changes := read_list(options.pop("changes", ()))) else {}
+    outputs = [PLANES[plane][0].name for plane in planes] or None
+    table, parameters = spec.pop("table"), read_parameters(options)
+    result = question(table, vary=vary or None, outputs=outputs, **more, **spec, **parameters)
+    if item is not None and table is None:
+        raise InputError("--item chooses a row of a table. Give --table too.")
+    return result if item is None else select(result, {str(result.varied.dims[0]): item})
+
+
+@click.command()
+@_of
+@changes_option
+@centre_options
+@answer_options
+def tornado(variable: str, **options: Any) -> None:
+    """Change each parameter in turn, and rank the effects.
+
+    \b
+    lotsweep tornado --base paper --changes -10%,10% --of order_quantity
+    """
+    import lotsweep as ls
+    from lotsweep.views.answers import dataset_columns, deliver
+    from lotsweep.views.sensitivity import brief_tornado, plane_of
+    from lotsweep.views.words import number
+
+    result = around_centre(ls.tornado, options, [variable])
+    single = result.varied.ndim == 1
+    brief = brief_tornado(result, variable) if single else None
+    screen = deliver(dataset_columns(result), options["output"], options["form"], brief=brief)
+    if single:
+        screen.say(
+            f"Changes in {variable}, from {number(float(plane_of(result, variable, '_base')))}."
+        )
+
+
+@click.command()
+@click.option("--of", "variables", multiple=True, metavar="OUTPUTS", help="Default: the policy.")
+@centre_options
+@answer_options
+def elasticities(variables: tuple[str, ...], **options: Any) -> None:
+    """Show the % change in outputs for 1% of each parameter.
+
+    \b
+    lotsweep elasticities --base paper
+    """
+    import lotsweep as ls
+    from lotsweep.views.answers import dataset_columns, deliver
+    from lotsweep.views.sensitivity import brief_elasticities
+
+    result = around_centre(ls.elasticities, options, read_list(variables))
+    brief = brief_elasticities(result) if result.varied.ndim == 1 else None
+    deliver(dataset_columns(result), options["output"], options["form"], brief=brief)
+
+
+@click.command()
+@_of
+@click.option("-n", "--draws", "n", default="16384", metavar="N", help="Default: 16384.")
+@click.option("--seed", default="0", metavar="N", help="Default: 0.")
+@parameter_options
+@pool_options
+@answer_options
+def sobol(variable: str, **options: Any) -> None:
+    """Share an output's variance among uncertain inputs.
+
+    An uncertain input is NAME=LOW:HIGH, or a distribution as below.
+
+    \b
+    lotsweep sobol --base paper h=2.5:7.5 'demand=normal(mean=5e4, std=5e3)'
+    """
+    import lotsweep as ls
+    from lotsweep.views.answers import dataset_columns, deliver
+
+    parameters, laws = read_parameters(options), dict[str, Any]()
+    for name, text in list(parameters.items()):
+        if call := re.fullmatch(r"\s*([\w-]+)\((.*=.*)\)\s*", text):
+            laws[name] = {"distribution": call[1], **read_pairs(call[2].split(","), "mean=5")}
+        elif ":" in text:
+            laws[name] = text.split(":")
+    fixed = {name: text for name, text in parameters.items() if name not in laws}
+    pool = pool_arguments(options["workers"], options["scheduler"])
+    result = ls.sobol(laws, variable, n=options["n"], seed=options["seed"], **pool, **fixed)
+    deliver(dataset_columns(result), options["output"], options["form"])
+
+
+@click.command("break-even")
+@click.argument("parameter")
+@click.option("--profit", required=True, metavar="TARGET", help="A number or a formula.")
+@click.option("--between", required=True, metavar="LOW:HIGH", help="Where to look.")
+@parameter_options
+@table_options
+@answer_options
+def break_even(parameter: str, **options: Any) -> None:
+    """Find the value of a parameter that meets a target profit.
+
+    \b
+    lotsweep break-even first_credit_days --profit 1.21e6 --between 1:45 --base paper
+    """
+    import lotsweep as ls
+    from lotsweep.views.answers import dataset_columns, deliver
+
+    spec, parameters = take_table_spec(options), read_parameters(options)
+    between = re.split("[:,]", options["between"])
+    found = ls.break_even(
+        parameter, profit=options["profit"], between=between, **spec, **parameters
+    )
+    columns = dataset_columns(found.to_dataset())
+    deliver(columns, options["output"], options["form"], exact=columns)
+    if found.isnull().all():
+        click.get_current_context().exit(1)

@@ -1,0 +1,91 @@
+"""The answer to a question as rows, delivered to a terminal, a program or a file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import xarray as xr
+
+from lotsweep.analysis.omissions import reasons_in
+from lotsweep.analysis.points import flattened
+from lotsweep.errors import InputError, counted, listed
+from lotsweep.views import export
+from lotsweep.views.rows import as_rows, show_rows
+from lotsweep.views.terminal import Screen
+
+TERMINAL_ROWS = 1000
+
+
+def dataset_columns(
+    dataset: xr.Dataset, across: tuple[str, ...] = ("case", "quantile")
+) -> dict[str, Any]:
+    """A row for each point. The `across` dimensions become columns, as `case_share_1` does."""
+    dims = (str(dim) for variable in dataset.data_vars.values() for dim in variable.dims)
+    sizes = {dim: dataset.sizes[dim] for dim in dims if dim not in across}
+    columns = {dim: flattened(dataset[dim].variable, sizes) for dim in sizes}
+    for name, variable in dataset.data_vars.items():
+        dim = next((dim for dim in across if dim in variable.dims), None)
+        parts = (
+            {f"{name}_{at:g}": variable.sel({dim: at}) for at in dataset[dim].values}
+            if dim
+            else {str(name): variable}
+        )
+        columns |= {key: flattened(part.variable, sizes) for key, part in parts.items()}
+    return columns
+
+
+def frame_columns(frame: pd.DataFrame) -> dict[str, Any]:
+    columns = {str(name): series.to_numpy() for name, series in frame.items()}
+    return columns | (
+        {"flags": np.nan_to_num(columns["flags"]).astype(int)} if "flags" in columns else {}
+    )
+
+
+def deliver(
+    columns: Mapping[str, Any],
+    output: Path | None,
+    form: str,
+    *,
+    brief: Mapping[str, Any] | None = None,
+    exact: Any = (),
+) -> Screen:
+    """Write or print rows. A person sees the `brief` columns, rounded but for the `exact` ones.
+
+    Returns the screen for any remarks, which keep out of a program's way.
+    """
+    rows, screen = as_rows(columns), Screen(stderr=form != "table")
+    if output is not None:
+        export.check_output(output, len(rows))
+        export.save([rows], output)
+        screen.say(f"Saved {counted(len(rows), 'row')} to {output}.")
+    if form != "table":
+        export.emit([rows], form)
+    elif output is None:
+        shown: pa.Table = rows if brief is None else as_rows(brief)
+        require_screenful(len(shown))
+        show_rows(screen, shown, exact=exact.__contains__)
+    return screen
+
+
+def require_screenful(rows: int) -> None:
+    if rows > TERMINAL_ROWS:
+        raise InputError(
+            f"{rows:,} rows are too many for a terminal, which gets {TERMINAL_ROWS:,} at most. "
+            "Select fewer, save them with --output FILE, or pipe --format csv."
+        )
+
+
+def show_remarks(screen: Screen, attrs: Mapping[Any, Any]) -> None:
+    """What was pooled, and what was left out."""
+    if attrs.get("pooled"):
+        screen.say(f"Pooled over {listed(attrs['pooled'], 31)}.")
+    if attrs.get("left_out_points"):
+        reasons = listed(f"{name}: {count:,}" for name, count in reasons_in(attrs).items())
+        screen.say(
+            f"Left out {counted(attrs['left_out_points'], 'point')} with no answer ({reasons})."
+        )
+    if attrs.get("groups_without_answer"):
+        screen.say(f"No answer in {counted(attrs['groups_without_answer'], 'group')}, shown as –.")

@@ -1,0 +1,60 @@
+import json
+import shlex
+
+import pandas as pd
+import pytest
+
+
+@pytest.fixture
+def ask(cli, tmp_path):
+    (tmp_path / "s.toml").write_text(
+        "[parameters]\nO = 50\n[axes]\nD = [100, 400, 900]\nh = [1, 4]\n"
+    )
+    (tmp_path / "items.csv").write_text("sku,demand\n007,100\n008,400\n")
+
+    def ask(command):
+        assert cli(*shlex.split(command)).stdout.strip()
+        cli(*shlex.split(command), "--output", "out.csv")
+        rows = pd.DataFrame(json.loads(cli(*shlex.split(command), "--format", "json").stdout))
+        assert list(pd.read_csv("out.csv")) == list(rows)
+        return rows
+
+    return ask
+
+
+@pytest.mark.parametrize(
+    ("command", "column", "expected"),
+    [
+        ("summarize s.toml order_quantity --by h", "mean", [200, 100]),
+        ("summarize s.toml order_quantity --by h --quantiles 25%", "quantiles_0.25", [150, 75]),
+        ("summarize s.toml --extremes", "min_at_demand", [900]),
+        ("top s.toml -n 2 --where 'D > 100'", "profit", [-200, -300]),
+        ("top s.toml -n 1 --by h --where 'profit > -150'", "profit", [-100, float("nan")]),
+        ("variance-shares s.toml order_quantity", "first_order", [9 / 16, 6 / 16]),
+        ("robust-policy s.toml --by D", "cycle_years", [0.4**0.5, 0.1**0.5, (0.4 / 9) ** 0.5]),
+        ("tornado D=100 O=50 h=1 --vary D --changes -75%,3", "profit", [-50, -200]),
+        (
+            "tornado --table items.csv --index sku --item 008 O=50 h=1 --vary h --changes 3",
+            "profit",
+            [-400],
+        ),
+        ("elasticities D=100 O=50 h=1 --vary D,h", "cycle_years", [-0.5, -0.5]),
+        (
+            "break-even h --profit -200 --between 0.1:9 --table items.csv O=50",
+            "holding_cost",
+            [4, 1],
+        ),
+    ],
+)
+def test_each_question_as_a_command(ask, command, column, expected):
+    assert ask(command)[column].tolist() == pytest.approx(expected, nan_ok=True)
+
+
+def test_sobol_as_a_command(ask):
+    rows = ask("sobol D=100:400 'P=normal(mean=5, std=1)' O=50 h=1 --of order_quantity -n 4096")
+    assert rows.total.tolist() == pytest.approx([1, 0], abs=0.01)
+
+
+def test_no_break_even_is_said_and_fails(cli):
+    result = cli("break-even", "h", "--profit", "5", "--between", "1:2", "D=1", "O=1", status=1)
+    assert "No holding_cost between 1 and 2" in result.stderr
