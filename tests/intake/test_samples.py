@@ -62,3 +62,9 @@ def test_a_seed_fixes_the_draws_and_a_store_keeps_them(method, tmp_path):
 def test_bad_samples(spec, message):
     with pytest.raises(ls.InputError, match=message):
         draws(**spec)
+
+
+def test_two_axes_with_one_seed_draw_differently():
+    axes = {name + "s": {"sample": "random", "num": 64, name: (2, 8)} for name in "hO"}
+    grid = ls.Sweep(base="paper", axes=axes).dataset()
+    assert abs(np.corrcoef(grid.holding_cost, grid.order_cost)[0, 1]) < 0.4

@@ -35,7 +35,7 @@ FORMS = {
     "empty rows": CLEAN.replace("\n", "\n\n,,,,\n"),
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "trailing separators": CLEAN.replace("04\n", "04,\n").replace("011\n", "011,\n"),
-    "headings": "SKU,DEMAND (units/yr),Order-Cost [$],HoldingCost ($/unit/year),Defect fraction (%)\n"
+    "headings": "SKU,DEMAND (12 months),Order-Cost [$],HoldingCost ($/unit/year),Defect fraction (%)\n"
     "Müller,1250,8,0.5,4\n007,12000,1500.5,2,1.1%",
 }
 
@@ -133,7 +133,10 @@ def test_a_number_that_could_be_either(write, separator, cell):
 
 
 def test_any_column_may_settle_the_number_format(write):
-    assert ls.solve(write("demand;weight\n1.250;0,5"), O=1, h=1).demand == 1250
+    with pytest.warns(ls.InputWarning, match="Only column 'weight' shows the"):
+        assert ls.solve(write("demand;weight\n1.250;0,5"), O=1, h=1).demand == 1250
+    with pytest.raises(ls.InputError, match="--decimal"):
+        ls.solve(write("demand;sku\n1.250;10.01"), O=1, h=1, index="sku")
     assert ls.solve(write("demand,weight\n1.250,5"), O=1, h=1).demand == 1.25
     assert ls.solve(write("demand\n1,5\n"), O=1, h=1).demand == 1.5
 
@@ -149,6 +152,7 @@ def test_any_column_may_settle_the_number_format(write):
         ("b,100,(8),1,0", "order_cost = -8 is outside", 2),
         ("b,100,8,1,4", '"4%" or 0.04', 2),
         ("b,1,250,8,1.5,0", "6 cells under 5 headings", 1),
+        ("b,100,50¢,1,0", "'50¢' is not a number", 1),
         ("b,8,1.5,0", "wrong headings", 1),
     ],
 )
@@ -162,7 +166,9 @@ def test_a_bad_cell_spoils_its_own_row_only(write, row, message, flag):
 
 def test_a_row_of_totals_is_not_an_item(write):
     with pytest.warns(ls.InputWarning, match="totals"):
-        assert_array_equal(ls.solve(write(CLEAN + "Total,13250,1508,2,0\n")).best_case, [3, 3, -1])
+        assert_array_equal(
+            ls.solve(write(CLEAN + "Total:,13250,1508,2,0\nby me\n")).best_case, [3, 3, -1, -1]
+        )
 
 
 @pytest.mark.parametrize("empty", ["", "N/A", "-", " ", "#N/A"])
@@ -184,6 +190,9 @@ def test_empty_cells(write, empty):
         ),
         ("demand,First credit days (weeks)\n1,2", {}, r"weeks\*days_per_year/\(52\)"),
         ("demand,price (per day)\n1,2", {}, "is not in money/unit"),
+        ("Demand (half-year)\n1", {}, "is not in units/year"),
+        ("Demand (3 months)\n1", {}, r"given\*…"),
+        ("demand,Min order (cartons)\n1,2", {}, "is not in units"),
         ("Demand (thousands)\n1", {}, "is not in units/year"),
         ("demand,Backorder cost (%)\n1,20", {}, r"rate\*unit_cost"),
         ("demand,backorder_cost\n1,20%", {}, r"rate\*unit_cost"),
@@ -210,6 +219,9 @@ def test_refusals(write, text, options, message):
     ("text", "message"),
     [
         ("demand,Unit costs\n1,2", "If it is unit_cost"),
+        ("demand,MOQ\n1,2", "If it is min_order"),
+        ('sku,name,demand\na,"pot,1\nb,lid,2\nc,12",3', "holds whole rows"),
+        ("demand,C,note\n1,250,8,\n1000,8,x", "Row 2, as a whole"),
         ("demand,Sales price\n1,2", "If it is price"),
         ("demand,price\n1,2", "a price and no unit_cost"),
         ("demand,unit_cost\n1,$2\n1,€2", "mixes"),

@@ -1,6 +1,7 @@
 """The axes of a sweep: ranges, lists, values that move together, tables and samples."""
 
 import numbers
+import zlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -109,7 +110,8 @@ def _add_sample(draft: Draft, dim: str, spec: Mapping[str, Any]) -> None:
     check_length(count)
     require_memory(24 * count * len(distributions), f"{count:,} draws", "Draw fewer.")
 
-    draws = unit_draws(method, len(distributions), seed)(count)
+    own_stream = zlib.crc32(" ".join(sorted(distributions)).encode())  # no two axes draw alike
+    draws = unit_draws(method, len(distributions), (seed, own_stream))(count)
     draft.label(draft.add_dimension(dim, count), (dim,), np.arange(count), sample=method, seed=seed)
     # By name, so that the order in which they were typed changes no draw.
     for name, shares in zip(sorted(distributions), draws.T, strict=True):

@@ -28,6 +28,10 @@ def parse_condition(text: object) -> Formula:
     return _ConditionParser(text).formula()
 
 
+def quoted_in(text: str) -> list[str]:
+    return [piece[1:-1] for piece in _QUOTED.findall(text)]
+
+
 class _ConditionParser(Parser):
     rule = (
         "A condition compares formulas, or a label and text in quotes, with < <= > >= == or !=, "

@@ -115,6 +115,14 @@ class Scenarios:
         sizes = {dim: size for dim, size in self.sizes.items() if dim not in positions}
         return replace(self, sizes=sizes, coords=coords)
 
+    def along(self, dim: str, size: int) -> "Scenarios":
+        """The same scenarios, repeated along a new last dimension."""
+        return replace(self, sizes={**self.sizes, dim: size})
+
+    def is_scaled(self, name: str) -> bool:
+        """Whether the model takes an input otherwise than the coordinate of that name shows."""
+        return name + FACTOR in self or self.varying.get(name) != name
+
     def varied(self, columns: Mapping[str, Coordinate]) -> "Scenarios":
         """The same scenarios with other values for some inputs, or with more inputs."""
         varying = {name: name for name in columns} | dict(self.varying)

@@ -37,6 +37,12 @@ def read_delimited(data: bytes, recognise: Recognise) -> Sheet:
     )
     if b"'" in body:  # drop the apostrophe that keeps a spreadsheet from running text
         cells = [pc.replace_substring_regex(c, r"^'(\s*[=+\-@])", r"\1") for c in cells]
+    for column in cells if b'"' in body and 2 < len(cells) < 1000 else ():
+        swallowed = pc.match_substring_regex(
+            column, rf"[\r\n]([^\r\n]*\x{ord(separator):02x}){{{len(cells) - 1}}}"
+        )
+        for position in np.flatnonzero(swallowed.to_numpy()).tolist():
+            spoiled[position] = 'one of its cells holds whole rows, so it has a stray "'
     headings += [""] * (len(cells) - len(headings))
     columns = [Column(*column) for column in zip(headings, cells, strict=True)]
     return Sheet(columns, np.arange(len(cells[0])) + header + 2, separator in ",\x1f", spoiled)
@@ -101,8 +107,12 @@ def _read_ragged(
 
     # Separators that trail every row mean nothing. In one row, they may be a shifted cell.
     lengths = Counter(len(row) for row in rows if any(row))
-    usual = lengths.most_common(1)[0][0] if lengths else width
-    if usual > width and not any(any(row[width:]) for row in rows if len(row) == usual):
+    usual = max([width, *lengths], key=lengths.__getitem__)
+    if (
+        not lengths[width]
+        and usual > width
+        and not any(any(row[width:]) for row in rows if len(row) == usual)
+    ):
         width = usual
     spoiled = {
         position: f"it has {len(row)} cells under {width} headings, so a {separator!r} may have "

@@ -1,6 +1,7 @@
 """What a heading means: `Holding cost ($/unit/year)` is `holding_cost`."""
 
 import re
+import shlex
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,14 +14,25 @@ _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\]|(in )?%)\s*$")
 _TIMES = {
     "hour": (r"hours?|hourly|hrs?|(?<=/)h", "24*days_per_year"),
     "day": (r"days?|daily|d", "days_per_year"),
-    "week": (r"weeks?|weekly|wks?|(?<=/)w", "52"),
-    "month": (r"months?|monthly|mos?|mths?|(?<=/)m|p\.m", "12"),
-    "quarter": (r"quarters?|quarterly|qtrs?|(?<=/)q", "4"),
+    "week": (r"weeks?|weekly|wks?|(?<=/)w|woche|semaine|semana", "52"),
+    "month": (r"months?|monthly|mos?|mths?|(?<=/)m|p\.m|pcm|monat|mois|mes", "12"),
+    "quarter": (r"quarters?|quarterly|qtrs?|q[1-4]?", "4"),
     "year": (r"years?|yearly|annual(ly)?|annum|yrs?|y|p\.a", "1"),
+}
+_A_YEAR = re.compile(r"\b(12[ -]?(months?|mos?|m)|52[ -]?(weeks?|wks?)|365[ -]?days?)\b")
+_PACKS = re.compile(r"\b(carton|case|box|pack|pallet|crate)(e?s)?\b")
+# What buyers often call a parameter. These earn a warning, and are never assumed.
+_ALIASES = {
+    "defect_fraction": ("defect_rate", "defects", "reject_rate"),
+    "min_order": ("moq", "minimum_order", "minimum_order_quantity", "min_qty"),
+    "pack_size": ("case_pack", "carton_size", "order_multiple"),
+    "unit_cost": ("cost", "cost_price", "purchase_cost", "purchase_price"),
+    "order_cost": ("setup_cost",),
+    "holding_cost": ("carrying_cost", "storage_cost"),
 }
 _SCALE = re.compile(
     r"thousand|million|hundred|dozen|cents?\b(?<!per cent)(?<!percent)|pence|000|\bbps?\b|‰"
-    r"|\bk(?!g|m)(usd|eur|gbp|units?)?\b|\bper \d|/ ?\d"
+    r"|\bk(?!g|m)(usd|eur|gbp|units?)?\b|\bper \d|/ ?\d|half|semester|season|ppm|¢"
 )
 
 
@@ -50,6 +62,9 @@ class Heading:
     def close_to(self, names: Iterable[str]) -> str | None:
         names = list(names)
         within = (name for name in names if f"_{name}_" in f"_{self.key}_")
+        for name in names:
+            if self.key in _ALIASES.get(name, ()):
+                return name
         return nearest(self.key, names, cutoff=0.82) or next(within, None)
 
     def check_unit(self, name: str) -> None:
@@ -58,13 +73,21 @@ class Heading:
         if self.in_percent and not parameter.range.takes_percent:
             whole = "unit_cost" if parameter.unit.startswith("money") else "…"
             raise self._wrong(name, "rate", f"rate*{whole}")
-        if _SCALE.search(self.unit):
+        unit = _A_YEAR.sub("year", self.unit)
+        in_packs = (
+            parameter.unit.startswith("units") and name != "pack_size" and _PACKS.search(unit)
+        )
+        if (
+            in_packs
+            or _SCALE.search(unit)
+            or re.search(r"\d[ -]?(day|week|month|quarter|year)", unit)
+        ):
             raise self._wrong(name, "given", "given*…")
         own = next((time for time in ("year", "day") if time in parameter.unit), None)
         for time, (spelling, in_a_year) in _TIMES.items():
             if time == own or name == "days_per_year":
                 continue
-            if re.search(rf"(?<![a-z])({spelling})(?![a-z])", self.unit):
+            if re.search(rf"(?<![a-z])({spelling})(?![a-z])", unit):
                 alias = {"day": "daily"}.get(time, f"{time}ly")
                 if parameter.unit in ("days", "years"):
                     days = "*days_per_year" if own == "day" else ""
@@ -74,6 +97,6 @@ class Heading:
     def _wrong(self, name: str, alias: str, formula: str) -> InputError:
         return InputError(
             f"Column {self.text!r} is not in {describe(name).unit}, as {name} is. Convert it: "
-            f"--column '{self.text}={alias}' {name}='{formula}', or in Python "
+            f"--column {shlex.quote(f'{self.text}={alias}')} {name}='{formula}', or in Python "
             f'columns={{"{self.text}": "{alias}"}}, {name}="{formula}".'
         )

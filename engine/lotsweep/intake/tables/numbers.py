@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from lotsweep.errors import InputError
+from lotsweep.errors import InputError, warn
 from lotsweep.intake.ranges import tidy
 from lotsweep.intake.tables.sheet import Column, Sheet
 
@@ -17,7 +17,7 @@ Mask = NDArray[np.bool_]
 
 _EMPTY = pa.array(["", "-", "--", "–", "—", "n/a", "#n/a", "na", "n.a.", "nan", "null", "none"])
 _CODES = "USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|NZD|INR|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|SGD|HKD|KRW"
-_MONEY = rf"[A-Z]{{0,2}}\p{{Sc}}|{_CODES}|kr\.?|zł|Kč|Fr\.|Rs\.?|元"
+_MONEY = rf"[A-Z]{{0,2}}[^\P{{Sc}}¢]|{_CODES}|kr\.?|zł|Kč|Fr\.|Rs\.?|元"
 _CELL = (
     rf"^(?P<open>\()?(?P<sign>[-+])? ?(?P<before>{_MONEY}|%)? ?(?P<inner>[-+])?"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ’]*[0-9.,])?|(?i:inf(?:inity)?))(?P<power>[eE][-+]?[0-9]+)?"
@@ -95,7 +95,10 @@ class _Text:
 class NumberReader:
     """Reads a sheet's columns with one decimal mark, which the whole sheet decides."""
 
-    def __init__(self, sheet: Sheet, inputs: list[Column], decimal: str | None) -> None:
+    def __init__(
+        self, sheet: Sheet, inputs: list[Column], index: Column | None, decimal: str | None
+    ) -> None:
+        self._witnesses = [column for column in sheet.columns if column is not index]
         self._sheet, self._inputs, self._decimal = sheet, inputs, decimal
         self._texts: dict[Column, _Text] = {}
         self._commas: dict[Column, bool] = {}
@@ -131,8 +134,7 @@ class NumberReader:
 
     def _has_commas(self, column: Column) -> bool:
         if column not in self._commas:
-            chunks = pa.chunked_array(column.cells).chunks if column.is_text else []
-            self._commas[column] = any(b"," in bytes(chunk.buffers()[2] or b"") for chunk in chunks)
+            self._commas[column] = column.contains(b",")
         return self._commas[column]
 
     def _text(self, column: Column) -> _Text:
@@ -149,8 +151,14 @@ class NumberReader:
         inputs = {c for c in (*self._inputs, column) if c.is_text}
         votes = _count([self._text(c) for c in inputs])
         if not any(votes.values()):
-            others = (self._text(c) for c in self._sheet.columns if c.is_text)
-            votes = _count([text for text in others if text.is_numeric])
+            others = [c for c in self._witnesses if c.is_text and self._text(c).is_numeric]
+            votes = _count([self._text(c) for c in others])
+            if sum(map(bool, votes.values())) == 1:
+                witness = next(c for c in others if any(self._text(c).votes().values()))
+                warn(
+                    f"Only column {witness.heading!r} shows the decimal mark, "
+                    f"{max(votes, key=votes.__getitem__)!r}. If that is wrong, use --decimal."
+                )
         mark, agreed = max(votes, key=votes.__getitem__), not all(votes.values())
         if votes["."] != votes[","] and (agreed or not own.unclear.any()):
             return mark

@@ -45,7 +45,11 @@ def _from_frame(frame: Any) -> Sheet:
         frame = frame.reset_index()
     columns = []
     for heading, series in frame.items():
-        cells = typed_cells(series.tolist()) if series.dtype == object else pa.array(series)
+        cells = (
+            typed_cells(series.tolist())
+            if series.dtype == object or series.dtype.kind == "c"
+            else pa.array(series)
+        )
         columns.append(Column(str(heading), _plain(cells)))
     return Sheet(columns, np.arange(len(frame)), point_is_usual=True)
 
@@ -88,8 +92,7 @@ def _without_blanks(sheet: Sheet) -> Sheet:
             column.cells = column.cells.filter(keep)
             if column.numbers is not None and column.percent is not None:
                 column.numbers, column.percent = column.numbers[keep], column.percent[keep]
-    if len(sheet.rows):
-        sheet.spoil_total()
+    sheet.spoil_totals()
     return sheet
 
 

@@ -1,19 +1,19 @@
 """A table as it was read, before anything in it has a meaning."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 # How many of a row's cells are headings that mean something.
 Recognise = Callable[[Sequence[str]], int]
 
 HEADER_WITHIN = 100
-_TOTAL = re.compile(r"\s*(grand |sub-?)?(totals?|sum)\s*:?\s*", re.IGNORECASE)
+_TOTAL = r"^\s*((grand )?totals?\s*:?\s*$|sub-?total\b)"
 
 
 @dataclass(eq=False)
@@ -29,6 +29,12 @@ class Column:
         return bool(
             pa.types.is_string(self.cells.type) or pa.types.is_large_string(self.cells.type)
         )
+
+    def contains(self, *pieces: bytes) -> bool:
+        """A quick look through the column's memory, which may also find what a filter left."""
+        chunks = pa.chunked_array(self.cells).chunks if self.is_text else []
+        texts = (bytes(chunk.buffers()[2] or b"") for chunk in chunks)
+        return any(piece in text for text in texts for piece in pieces)
 
     def as_text(self) -> pa.Array:
         if self.is_text:
@@ -51,12 +57,13 @@ class Sheet:
     point_is_usual: bool
     spoiled: dict[int, str] = field(default_factory=dict)  # by position: why a row is unusable
 
-    def spoil_total(self) -> None:
-        """A closing row of totals is not an item, and would count twice in ours."""
-        last = len(self.rows) - 1
-        texts = [column.cells[last].as_py() for column in self.columns if column.is_text]
-        if last > 0 and _TOTAL.fullmatch(next(filter(None, texts), "")):
-            self.spoiled[last] = "it holds totals, not an item"
+    def spoil_totals(self) -> None:
+        """A row of totals is not an item, and would count twice in ours."""
+        for column in [column for column in self.columns if column.is_text][:2]:
+            if column.contains(b"otal", b"OTAL"):
+                totals = pc.match_substring_regex(column.as_text(), _TOTAL, ignore_case=True)
+                for position in np.flatnonzero(totals.to_numpy(zero_copy_only=False)).tolist():
+                    self.spoiled[position] = "it holds totals, not an item"
 
 
 def find_header(rows: Sequence[Sequence[str]], recognise: Recognise) -> tuple[int, tuple[int, int]]:

@@ -52,9 +52,9 @@ class Table:
         meanings = self._meanings(renames)
         decimal = spec.get("decimal") and read_choice("decimal", spec["decimal"], (".", ","))
         numeric = [column for column, name in meanings if name and name not in OPTIONS]
-        self._reader = NumberReader(self.sheet, numeric, decimal)
-
         self.index = self._index_column(source, index)
+        self._reader = NumberReader(self.sheet, numeric, self.index, decimal)
+
         self.dim = self._add_dimension(dim, source)
         for position, why in self.sheet.spoiled.items():
             self._fault(position, why)
