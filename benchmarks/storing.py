@@ -1,5 +1,6 @@
 """Races and measurements that write stores. Each store is deleted as soon as it is measured."""
 
+import itertools
 import json
 import shutil
 import subprocess
@@ -7,9 +8,13 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from unittest import mock
 
-from benchmarks.grids import SPANS, five_axes
+import numpy as np
+
+from benchmarks.grids import SPANS, five_axes, grid, sweep_of
 from benchmarks.harness import Race
+from lotsweep.store.chunks import Chunks
 
 # A command in a process of its own, which then reports its peak memory.
 _WEIGHED = """
@@ -68,4 +73,37 @@ def store_memory(scale: float) -> Iterator[Race]:
         yield Race("`lotsweep run` by size", {"planning 10¹² points": plan}, [], check, facts=facts)
 
 
-RACES = [store_memory]
+def store_slices(scale: float) -> Iterator[Race]:
+    """Count the chunks that a slice along each pair of axes really reads."""
+    side = max(4, round((1e8 * scale) ** 0.25))
+    sweep, facts = sweep_of(grid([side] * 4), outputs=["profit"]), {}
+    with tempfile.TemporaryDirectory() as folder:
+        stored = sweep.run(Path(folder, "s")).profit
+        chunks = sum(path.is_file() for path in Path(folder, "s/profit/c").rglob("*"))
+        fixings = [
+            dict.fromkeys(pair, side // 2) for pair in itertools.combinations(stored.dims, 2)
+        ]
+        reads = []
+        for fixed in fixings:
+            with mock.patch.object(
+                Chunks, "decode", autospec=True, side_effect=Chunks.decode
+            ) as decode:
+                stored.isel(fixed).load()
+            reads.append(decode.call_count)
+        facts["most chunks read by one slice (goal: a tenth)"] = f"{max(reads)} of {chunks}"
+        expected = [sweep.dataset().profit.isel(fixed).values for fixed in fixings]
+        yield Race(
+            f"Six slices along two axes of {sweep.size:,} points",
+            {
+                "from the store": lambda: [stored.isel(fixed).values for fixed in fixings],
+                "from the sweep": lambda: [
+                    sweep.dataset().profit.isel(fixed).values for fixed in fixings
+                ],
+            },
+            [],
+            lambda _, slices: np.testing.assert_array_equal(slices, expected),
+            facts=facts,
+        )
+
+
+RACES = [store_memory, store_slices]

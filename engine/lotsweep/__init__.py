@@ -10,7 +10,9 @@ from lotsweep.errors import InputError, InputWarning, StoreError
 from lotsweep.version import __version__
 
 if TYPE_CHECKING:
+    from lotsweep import plot
     from lotsweep.analysis.local import elasticities, tornado
+    from lotsweep.analysis.query import query
     from lotsweep.analysis.ranking import top
     from lotsweep.analysis.robust import robust_policy
     from lotsweep.analysis.sampling import salib_model, sobol
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from lotsweep.sweep.stored import open_sweep
     from lotsweep.sweep.sweep import Sweep
     from lotsweep.sweep.verifying import verify
+    from lotsweep.views.report.page import report
 
 __all__ = [
     "InputError",
@@ -35,6 +38,9 @@ __all__ = [
     "evaluate",
     "inputs",
     "open_sweep",
+    "plot",
+    "query",
+    "report",
     "reproduce",
     "robust_policy",
     "salib_model",
@@ -56,6 +62,8 @@ _HOMES = {
     "open_sweep": "sweep.stored",
     "solve": "sweep.solve",
     "verify": "sweep.verifying",
+    "query": "analysis.query",
+    "report": "views.report.page",
     "summarize": "analysis.summary",
     "top": "analysis.ranking",
     "variance_shares": "analysis.shares",
@@ -73,6 +81,8 @@ def __dir__() -> list[str]:
 
 
 def _load(name: str) -> Any:
+    if name == "plot":
+        return importlib.import_module("lotsweep.plot")
     if name not in _HOMES:
         raise AttributeError(f"module 'lotsweep' has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f"lotsweep.{_HOMES[name]}"), name)

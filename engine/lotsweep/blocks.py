@@ -66,6 +66,11 @@ class Blocks:
             number = number * count + index
         return number
 
+    def has(self, region: Region) -> bool:
+        """Whether a region is exactly one of the blocks."""
+        starts = zip(region, self.block_shape, strict=True)
+        return region == self.region(self.number(tuple(part.start // n for part, n in starts)))
+
     def region(self, number: int) -> Region:
         """The points of a block, as a slice of each axis."""
         return tuple(

@@ -69,6 +69,7 @@ def test_a_dataset_answers_from_the_values_that_it_holds(sweep):
     for source in (masked, masked.chunk(holding_cost=3), masked[["twice"]]):
         found = ls.summarize(source, "twice")
         assert found["mean"] == pytest.approx(2 * masked.profit.mean().item(), rel=1e-12)
+    assert found.case_share.isnull().all()
     assert found.left_out_masked_or_undefined > 0
     assert ls.top(masked, n=1).profit[0] == masked.profit.max()
     assert ls.summarize(grid, "case_profit_3")["max"] == grid.case_profit.sel(case=3).max()
@@ -84,6 +85,8 @@ def test_refusals(sweep, store):
         (lambda: ls.summarize(sweep, quantiles=[50]), "between 0 and 1"),
         (lambda: ls.summarize(sweep.compute().profit), "not DataArray"),
         (lambda: ls.top(sweep, where="proft > 1"), "Did you mean 'profit'"),
+        (lambda: ls.top(sweep, where="supplier == 'Far'"), "Did you mean 'far'"),
+        (lambda: ls.summarize(sweep, by=3), "must be text"),
         (lambda: ls.top(sweep, where="profit"), "A condition compares"),
         (lambda: ls.top(sweep, where="open('x') > 1"), "Unknown function"),
         (lambda: ls.top(sweep, where="supplier == 1"), "mixes text and numbers"),

@@ -158,3 +158,14 @@ def test_break_even_says_when_there_is_no_value_or_several():
     with pytest.warns(ls.InputWarning, match="several values"):
         lowest = ls.break_even("z", profit=-20, between=(-5, 5.1), D="z*z + 3", O=50, h=1)
     assert lowest == pytest.approx(-1)
+
+
+def test_break_even_obeys_order_limits():
+    # At least 200 at a time costs 100 + D/4 a year, for D up to 400.
+    found = ls.break_even("D", profit=-150, between=(1, 400), O=50, h=1, min_order=200)
+    assert found == pytest.approx(200)
+
+
+def test_a_centre_with_no_answer_is_explained():
+    with pytest.warns(ls.InputWarning, match="second_credit_days is less than"):
+        ls.elasticities(base="paper", M=60)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from lotsweep.analysis.source import Block, Source
 from lotsweep.blocks import shape_of
 from lotsweep.errors import InputError, unknown
-from lotsweep.intake.conditions import parse_condition
+from lotsweep.intake.conditions import parse_condition, quoted_in
 from lotsweep.intake.scenarios import within
 from lotsweep.intake.values import full_name
 from lotsweep.model.outputs import OUTPUTS, PLANES, STATUS
@@ -38,6 +38,13 @@ class Condition:
                     )
                 self._inputs[name] = full_name(name)
         self._scenarios = source.scenarios if self._inputs else None
+        texts = [labels for labels in self._labels.values() if labels.dtype == object]
+        texts += [np.array(REWORK_RETURNS, object)] if "rework_return" in self._inputs else []
+        for quoted in quoted_in(text) if texts and "=" in text else ():
+            if not any(quoted in labels for labels in texts):
+                raise unknown(
+                    "label", quoted, (str(label) for t in texts for label in t.flat[:100_000])
+                )
 
     def holds(self, block: Block) -> NDArray[np.bool_]:
         values = {name: within(labels, block.region) for name, labels in self._labels.items()}
@@ -45,10 +52,10 @@ class Condition:
             inputs = self._scenarios.values(block.region)
             values |= {typed: inputs[name] for typed, name in self._inputs.items()}
             if "rework_return" in values:
-                options = np.array(REWORK_RETURNS, object)
-                values["rework_return"] = np.where(
-                    values["rework_return"] == 1, options[1:], options[:1]
-                ).reshape(np.shape(values["rework_return"]))
+                codes = np.asarray(values["rework_return"] == 1, int)
+                values["rework_return"] = np.asarray(
+                    np.array(REWORK_RETURNS, object)[codes], object
+                )
         try:
             held = self._formula(values | block.arrays)
         except TypeError:

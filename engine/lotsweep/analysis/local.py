@@ -2,17 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lotsweep.errors import InputError, unknown
+from lotsweep.errors import InputError, listed, unknown, warn
 from lotsweep.intake.arguments import take_table_options
 from lotsweep.intake.job import Job
 from lotsweep.intake.scenarios import NUDGE, Coordinate, Scenarios
 from lotsweep.intake.values import full_name, read_number
+from lotsweep.model.flags import NO_ANSWER, raised
 from lotsweep.model.parameters import PARAMETERS, POLICY, is_factor
 from lotsweep.sweep.direct import read_inputs
 from lotsweep.sweep.pool import Pool
@@ -20,14 +21,17 @@ from lotsweep.sweep.results import scenarios_of, to_dataset
 from lotsweep.sweep.solve import TableSource
 from lotsweep.sweep.solving import solve_all
 
+Centre: TypeAlias = "TableSource | pd.Series[Any] | xr.Dataset | Scenarios | None"
+
+CHANGES = (-0.5, -0.25, 0.25, 0.5)
 # Small enough to leave an error near 1e-10, and large enough that rounding leaves no more.
 _STEP = 1e-5
 
 
 def tornado(
-    around: "TableSource | pd.Series[Any] | xr.Dataset | None" = None,
+    around: Centre = None,
     *,
-    changes: Sequence[float | str] = (-0.5, -0.25, 0.25, 0.5),
+    changes: Sequence[float | str] = CHANGES,
     vary: Iterable[str] | None = None,
     outputs: Iterable[str] | None = None,
     **parameters: Any,
@@ -56,7 +60,7 @@ def tornado(
 
 
 def elasticities(
-    around: "TableSource | pd.Series[Any] | xr.Dataset | None" = None,
+    around: Centre = None,
     *,
     vary: Iterable[str] | None = None,
     outputs: Iterable[str] | None = None,
@@ -85,6 +89,8 @@ def elasticities(
 
 
 def _centre(around: Any, parameters: dict[str, Any]) -> Scenarios:
+    if isinstance(around, Scenarios):
+        return around
     if isinstance(around, xr.Dataset):
         if parameters:
             raise InputError(
@@ -139,7 +145,11 @@ def _one_at_a_time(
             .drop_attrs(deep=False)
         )
 
-    result, base = solved(nudged), solved(centre).drop_vars(["best_case", "flags"])
+    result, base = solved(nudged), solved(centre)
+    if reasons := raised(int(np.bitwise_or.reduce(base.flags.values, axis=None)) & NO_ANSWER):
+        which = "Some of the items have" if centre.sizes else "The centre has"
+        warn(f"{which} no answer to compare with: {listed(flag.words for flag in reasons)}.")
+    base = base.drop_vars(["best_case", "flags"])
     values = centre.values()
     usual = np.stack([np.broadcast_to(values[name], centre.shape) for name in names], axis=-1)
     with np.errstate(invalid="ignore"):

@@ -1,59 +1,59 @@
-"""Single points of a source as the rows of a DataFrame."""
+"""Points of a source as rows: their labels, their outputs and then their inputs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
 from lotsweep.analysis.source import Source
 from lotsweep.model.parameters import PARAMETERS
 
-
-def output_columns(dataset: xr.Dataset, sizes: Mapping[str, int]) -> dict[str, NDArray[Any]]:
-    """Each variable flattened over `sizes`, with a column for each case."""
-    columns: dict[str, NDArray[Any]] = {}
-    for name, variable in dataset.compute().data_vars.variables.items():
-        parts = {str(name): variable}
-        if "case" in variable.dims:
-            parts = {
-                f"{name}_{case}": variable.isel(case=i)
-                for i, case in enumerate(dataset["case"].values)
-            }
-        columns |= {key: flattened(part, sizes) for key, part in parts.items()}
-    return columns
+Columns = dict[str, NDArray[Any]]
 
 
 def flattened(variable: xr.Variable, sizes: Mapping[str, int]) -> NDArray[Any]:
     return np.ravel(variable.to_base_variable().set_dims(sizes).transpose(*sizes).values)
 
 
-def rows_at(
-    source: Source, positions: Mapping[str, NDArray[Any]], count: int, planes: Iterable[str]
-) -> pd.DataFrame:
-    """The labels, the outputs and then every input, at positions along each axis."""
-    dim = "_point"
-    picks = {axis: xr.Variable(dim, at) for axis, at in positions.items()}
-    dataset = source.with_outputs(planes).isel(picks)
-    coords = {str(n): c for n, c in dataset.coords.variables.items() if "case" not in (n, *c.dims)}
-    columns = {
-        n: flattened(coords[n], {dim: count}) for n in (*source.axes, *coords) if n in coords
-    }
-    columns |= {axis: at for axis, at in positions.items() if axis not in columns}
-    columns |= output_columns(dataset, {dim: count})
+def output_columns(dataset: xr.Dataset, sizes: Mapping[str, int]) -> Columns:
+    """Each variable flattened over `sizes`, with a column for each case."""
+    columns: Columns = {}
+    for name, lazy in dataset.data_vars.variables.items():
+        variable = lazy.compute()
+        parts = {str(name): variable}
+        if "case" in variable.dims:
+            cases = enumerate(dataset["case"].values)
+            parts = {f"{name}_{case}": variable.isel(case=i) for i, case in cases}
+        columns |= {key: flattened(part, sizes) for key, part in parts.items()}
+    return columns
 
-    if source.has_inputs:
-        scenarios = source.scenarios
-        values = scenarios.take_points([positions[axis] for axis in scenarios.sizes]).values()
-        for name in (name for name in PARAMETERS if name in values):
-            used = np.broadcast_to(values[name], count)
-            if name in source.axes and not np.array_equal(columns[name], used):
+
+def with_labels(
+    source: Source, positions: Columns, outputs: Columns, *, constants: bool
+) -> Columns:
+    """Outputs at some positions, between their labels and their inputs.
+
+    The inputs are as the model took them, and include those that never vary if `constants` is set.
+    """
+    count = len(next(iter(outputs.values())))
+    columns = {axis: positions[axis] for axis in source.axes}
+    for name, label in source.labels(source.axes).items():
+        values = np.broadcast_to(label.values[tuple(positions[str(d)] for d in label.dims)], count)
+        if name != "case":
+            columns[str(name)] = values.astype(object) if values.dtype.kind in "UT" else values
+    columns |= outputs
+    if not source.has_inputs:
+        return columns
+
+    scenarios = source.scenarios
+    inputs = scenarios.take_points([positions[axis] for axis in scenarios.sizes]).values()
+    for name in PARAMETERS:
+        if name in inputs and (constants or name in columns or scenarios.dims_of(name)):
+            if name in source.axes and scenarios.is_scaled(name):
                 columns = {f"input_{n}" if n == name else n: c for n, c in columns.items()}
-            columns[name] = used
-        if "rework_return" in scenarios.fixed:
-            columns["rework_return"] = np.full(count, scenarios.fixed["rework_return"], object)
-    return pd.DataFrame(
-        {n: c.astype(object) if c.dtype.kind in "UT" else c for n, c in columns.items()}
-    )
+            columns[name] = np.broadcast_to(inputs[name], count)
+    if constants and "rework_return" in scenarios.fixed:
+        columns["rework_return"] = np.full(count, scenarios.fixed["rework_return"], object)
+    return columns

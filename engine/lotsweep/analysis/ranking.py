@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import NDArray
 
 from lotsweep.analysis.condition import Condition
 from lotsweep.analysis.omissions import as_attrs, omissions
 from lotsweep.analysis.places import numbers, positions
-from lotsweep.analysis.points import flattened, rows_at
+from lotsweep.analysis.points import flattened, output_columns, with_labels
 from lotsweep.analysis.source import AnySource, Block, Names, Source, source_of
 from lotsweep.blocks import Shape
 from lotsweep.intake.values import read_count
@@ -59,7 +60,11 @@ def top(
 
     at = positions(best["group"], grid.by, grid.group_shape)
     at |= positions(best["place"], grid.pooled, grid.shape[len(grid.by) :])
-    frame = rows_at(grid, at, len(best), wanted)
+    picked = grid.with_outputs(wanted).isel(
+        {axis: xr.Variable("_point", i) for axis, i in at.items()}
+    )
+    outputs = output_columns(picked, {"_point": len(best)})
+    frame = pd.DataFrame(with_labels(grid, at, outputs, constants=True))
     unanswered = np.setdiff1d(np.arange(groups if grid.by else 0), best["group"])
     if len(unanswered):
         frame = _with_blank_rows(grid, frame, best["group"], unanswered)

@@ -16,7 +16,7 @@ from lotsweep.analysis.omissions import as_attrs, omissions
 from lotsweep.analysis.places import numbers
 from lotsweep.analysis.source import AnySource, Block, Names, Source, source_of
 from lotsweep.blocks import Shape, shape_of
-from lotsweep.errors import InputError
+from lotsweep.errors import InputError, warn
 from lotsweep.intake.job import variable_attrs
 from lotsweep.intake.scenarios import Scenarios
 from lotsweep.intake.values import read_choice
@@ -63,6 +63,8 @@ def robust_policy(
                 f"The rows of {axis} are different items, which should not share a policy. "
                 f'Pass by="{axis}" (--by {axis}), or by=[] to pool them all the same.'
             )
+    if grid.scenarios.has_limits:
+        warn("A robust policy ignores min_order, max_order and pack_size.")
     require_memory(groups * 4000, f"Policies for {groups:,} groups", "Keep fewer axes in by.")
 
     look = functools.partial(_survey, grid, grid.plane("profit"), pool)

@@ -13,13 +13,13 @@ import xarray as xr
 from lotsweep.analysis.omissions import omissions, refuse_omissions
 from lotsweep.analysis.shares import SHARE_ATTRS, note_if_constant
 from lotsweep.blocks import Blocks, shape_of
-from lotsweep.errors import InputError, unknown
+from lotsweep.errors import InputError, listed, unknown
 from lotsweep.intake.draft import Draft, read_mapping
 from lotsweep.intake.job import possible_outputs
 from lotsweep.intake.samples import Distribution, unit_draws
 from lotsweep.intake.scenarios import Coordinate, Scenarios
 from lotsweep.intake.values import Floats, full_name, read_count, read_number
-from lotsweep.model.outputs import planes
+from lotsweep.model.outputs import is_per_case, planes
 from lotsweep.sweep.pool import Pool
 from lotsweep.sweep.solving import solve_block
 
@@ -133,6 +133,10 @@ class _Model:
         for name, value in parameters.items():
             draft.fix(name, value, "an argument")
         self.scenarios: Scenarios = draft.finish()
+        if is_per_case(output):
+            raise InputError(
+                f"{output} has a value for each case. Choose one of {listed(planes([output]))}."
+            )
         if output not in (known := planes(possible_outputs(self.scenarios))):
             raise unknown("output", output, known)
         self.output = output

@@ -8,22 +8,30 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, unknown
+from lotsweep.intake.scenarios import Index
 from lotsweep.intake.values import full_name, read_number
 
 # A typed decimal and an axis value may differ by this share and still be the same number.
 _ROUNDING = 1e-11
 
 
-def select(dataset: xr.Dataset, selection: Mapping[str, Any], *, keep: bool = False) -> xr.Dataset:
-    """Select lazily. A single value drops its dimension, unless `keep` is set.
+def select(dataset: xr.Dataset, selection: Mapping[str, Any]) -> xr.Dataset:
+    """The selection, less each dimension that it brings down to one position."""
+    chosen = positions_of(dataset, selection)
+    part = dataset.isel(chosen)
+    return part.squeeze([dim for dim in chosen if part.sizes[dim] == 1])
 
-    A value may be a label, a number or its text, a list of those, or a range with both ends
-    included: a slice, or "LOW:HIGH". The key is an axis, or any coordinate along one axis.
+
+def positions_of(dataset: xr.Dataset, selection: Mapping[str, Any]) -> dict[str, Index]:
+    """The positions that a selection picks along each dimension that it touches.
+
+    A key is an axis, or any coordinate along one axis. A value is a label, a number or its text,
+    a list of those, or a range with both ends included: a slice, or "LOW:HIGH".
     """
     named = {str(name): c for name, c in dataset.coords.items() if c.ndim <= 1}
     named |= {str(dim): dataset[dim] for dim in dataset.dims if dim not in named}
     chosen: dict[Any, NDArray[np.intp]] = {}
-    single, seen = set(), set()
+    seen = set()
     for typed, wanted in selection.items():
         name = typed if typed in named else full_name(typed)
         if name not in named:
@@ -31,23 +39,19 @@ def select(dataset: xr.Dataset, selection: Mapping[str, Any], *, keep: bool = Fa
         if name in seen:
             raise InputError(f"{name} is selected twice. Keep one.")
         seen.add(name)
-        at, is_one = _positions(name, np.atleast_1d(named[name].values), wanted)
+        at = _positions(name, np.atleast_1d(named[name].values), wanted)
         for dim in named[name].dims:
             chosen[dim] = at[np.isin(at, chosen[dim])] if dim in chosen else at
             if not len(chosen[dim]):
                 raise InputError(f"No position along {dim} meets all of the selection. Loosen it.")
-            single |= {dim} if is_one and not keep else set()
-    return dataset.isel({dim: _index(at, dim in single) for dim, at in chosen.items()})
+    return {dim: _index(at) for dim, at in chosen.items()}
 
 
-def _index(at: NDArray[np.intp], may_drop: bool) -> Any:
-    if may_drop and len(at) == 1:
-        return int(at[0])
-    return slice(at[0], at[-1] + 1) if (np.diff(at) == 1).all() else at
+def _index(at: NDArray[np.intp]) -> Index:
+    return slice(int(at[0]), int(at[-1]) + 1) if (np.diff(at) == 1).all() else at
 
 
-def _positions(name: str, labels: NDArray[Any], wanted: Any) -> tuple[NDArray[np.intp], bool]:
-    """The positions that match, and whether one value was asked for."""
+def _positions(name: str, labels: NDArray[Any], wanted: Any) -> NDArray[np.intp]:
     is_text = labels.dtype.kind not in "fiu"
     labels = labels.astype(object) if is_text else labels
     if isinstance(wanted, str) and not (is_text and wanted in labels):
@@ -57,21 +61,21 @@ def _positions(name: str, labels: NDArray[Any], wanted: Any) -> tuple[NDArray[np
         elif "," in wanted:
             wanted = [part.strip() for part in wanted.split(",")]
     if isinstance(wanted, slice):
-        return _in_range(name, labels, wanted), False
+        return _in_range(name, labels, wanted)
     if np.ndim(wanted):
-        found = [_positions(name, labels, value)[0] for value in wanted]
+        found = [_positions(name, labels, value) for value in wanted]
         if not found:
             raise InputError(f"The list for {name} is empty. Give it a value.")
-        return np.array(list(dict.fromkeys(np.concatenate(found).tolist()))), False
+        return np.array(list(dict.fromkeys(np.concatenate(found).tolist())))
     if is_text:
         if not len(at := np.flatnonzero(labels == str(wanted))):
             raise unknown(f"label of {name}:", wanted, map(str, labels[:100_000]))
-        return at, True
+        return at
     value = read_number(name, getattr(wanted, "values", wanted))
     at = np.flatnonzero(labels == value)
     if not len(at) and not len(at := np.flatnonzero(np.isclose(labels, value, _ROUNDING, 0))):
         raise InputError(f"{name} has no value {value:.12g}. {_neighbours(labels, value)}")
-    return at, True
+    return at
 
 
 def _in_range(name: str, labels: NDArray[Any], wanted: slice) -> NDArray[np.intp]:

@@ -4,7 +4,7 @@ import copy
 import functools
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self, TypeAlias, TypeVar
@@ -13,10 +13,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from lotsweep.analysis.selection import positions_of
 from lotsweep.blocks import Blocks, Region, Shape, shape_of
 from lotsweep.errors import InputError, listed, unknown
-from lotsweep.intake.job import possible_outputs
-from lotsweep.intake.scenarios import Scenarios
+from lotsweep.intake.job import Job, possible_outputs
+from lotsweep.intake.scenarios import Index, Scenarios
 from lotsweep.intake.values import full_name
 from lotsweep.model.block import Arrays, allocate, solve_into
 from lotsweep.model.outputs import OUTPUTS, PLANES, STATUS, planes
@@ -29,7 +30,7 @@ from lotsweep.sweep.results import scenarios_of
 from lotsweep.sweep.stored import Reader
 from lotsweep.sweep.sweep import Sweep, job_of
 
-AnySource: TypeAlias = Sweep | xr.Dataset | str | os.PathLike[str]
+AnySource: TypeAlias = "Sweep | xr.Dataset | str | os.PathLike[str] | Source"
 Names: TypeAlias = str | Sequence[str] | None
 Part = TypeVar("Part")
 
@@ -87,14 +88,21 @@ class Source:
         except InputError:
             return False
 
-    def axis(self, typed: str) -> str:
+    def axis(self, typed: Any) -> str:
         for name in (typed, full_name(typed)):
             if name in self.sizes:
                 return name
         raise unknown("axis", typed, self.axes)
 
+    def select(self, selection: Mapping[str, Any]) -> "Source":
+        """Part of the grid, by value or label. An axis that is fixed stays, with one position."""
+        return self.take(positions_of(self.dataset, selection)) if selection else self
+
+    def take(self, chosen: Mapping[str, Index]) -> "Source":
+        return Held(self.dataset.isel(chosen))
+
     def grouped(self, by: Names) -> Self:
-        names = [by] if isinstance(by, str) else by or ()
+        names = () if by is None else by if isinstance(by, list | tuple) else [by]
         other = copy.copy(self)
         other.by = tuple(dict.fromkeys(map(self.axis, names)))
         other.sizes = {dim: self.sizes[dim] for dim in (*other.by, *self.axes)}
@@ -108,7 +116,11 @@ class Source:
             raise InputError(
                 f"{output} has a value for each case. Choose one of {listed(planes([output]))}."
             )
-        if isinstance(output, str) and (output in OUTPUTS or output in PLANES):
+        if (
+            isinstance(output, str)
+            and (output in OUTPUTS or output in PLANES)
+            and "regret" not in output
+        ):
             raise InputError(
                 f"These results hold no {output}, only {listed(self.held)}. "
                 "Ask the sweep itself, or solve it again with that among its outputs."
@@ -157,10 +169,16 @@ class Source:
 class Solved(Source):
     """A sweep, which can give any output, and with its axes in any order at no cost."""
 
-    def __init__(self, sweep: Sweep) -> None:
-        self.job = replace(job_of(sweep), dtype="float64")
+    def __init__(self, job: Job) -> None:
+        self.job = replace(job, dtype="float64")
         held = planes(possible_outputs(self.job.scenarios))
-        super().__init__(self.with_outputs(()), sweep.sizes, held)
+        super().__init__(self.with_outputs(()), dict(job.scenarios.sizes), held)
+
+    def take(self, chosen: Mapping[str, Index]) -> Source:
+        if "case" in chosen:
+            return super().take(chosen)
+        scenarios = self.job.scenarios.take([chosen.get(axis, slice(None)) for axis in self.axes])
+        return Solved(replace(self.job, scenarios=scenarios))
 
     @property
     def scenarios(self) -> Scenarios:
@@ -198,6 +216,9 @@ class Stored(Source):
     def read(self, regions: Sequence[Region], wanted: Sequence[str]) -> Iterator[Arrays]:
         store, order = self.reader.store, [self.axes.index(dim) for dim in self.sizes]
         for region in regions:
+            if not self.blocks().has(region):
+                yield from Held(self.dataset).grouped(self.by).read([region], wanted)
+                continue
             starts = {dim: part.start for dim, part in zip(self.sizes, region, strict=True)}
             steps = zip(self.axes, store.blocks.block_shape, strict=True)
             number = store.blocks.number(tuple(starts[dim] // size for dim, size in steps))
@@ -254,11 +275,11 @@ class Held(Source):
         return _ready(plane, part.set_dims(sizes).transpose(*sizes).values)
 
 
-def source_of(given: AnySource | Source) -> Source:
+def source_of(given: AnySource) -> Source:
     if isinstance(given, Source):
         return given
     if isinstance(given, Sweep):
-        return Solved(given)
+        return Solved(job_of(given))
     if isinstance(given, xr.Dataset):
         return Held(given)
     if not isinstance(given, str | os.PathLike):
@@ -268,7 +289,7 @@ def source_of(given: AnySource | Source) -> Source:
         )
     path = Path(given).expanduser()
     if "://" not in str(given) and (path.is_file() or path.suffix == ".toml"):
-        return Solved(Sweep.from_file(given))
+        return Solved(job_of(Sweep.from_file(given)))
     return Stored(Reader.open(Store.open(folder_at(given))))
 
 

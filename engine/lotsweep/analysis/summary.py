@@ -49,6 +49,7 @@ def summarize(
     own, plain = grid.attrs_of(plane), {"units": "1"}
     count = np.where(moments[:, COUNT] > 0, moments[:, COUNT], np.nan)
     empty = count * 0
+    with_case = np.where(moments[:, CASE_1:].any(axis=1), count, np.nan)[:, None]
 
     def variable(values: NDArray[Any], meaning: str, attrs: Any, *more: str) -> xr.Variable:
         shaped = values.reshape((*grid.group_shape, *values.shape[1:]))
@@ -63,7 +64,7 @@ def summarize(
         "min": variable(moments[:, LOW] + empty, f"lowest {plane}", own),
         "max": variable(moments[:, HIGH] + empty, f"highest {plane}", own),
         "case_share": variable(
-            moments[:, CASE_1:] / count[:, None], "share in each case", plain, "case"
+            moments[:, CASE_1:] / with_case, "share in each case", plain, "case"
         ),
     }
     coords = grid.labels(grid.by)

@@ -19,6 +19,7 @@ from lotsweep.sweep.solve import TableSource
 from lotsweep.sweep.solving import solve_all
 
 _TARGET, _SCAN = "target_profit", 65
+_PARTLY = "Part of the interval has no optimum: narrow it to the part that has."
 
 
 def break_even(
@@ -32,7 +33,8 @@ def break_even(
     """The value of `parameter`, `between` two ends, at which the best profit equals `profit`.
 
     The target and the other inputs are given as to `solve`, so they may be arrays, formulas or a
-    table. The interval is scanned at 65 points and the first crossing is bisected. Where there
+    table. The interval is scanned at 65 points and the first crossing is bisected. With order
+    limits, it is `orderable_profit` that meets the target. Where there
     is none, the answer is NaN and a warning gives the profits that were found.
 
     >>> round(float(break_even("demand", profit=-200, between=(1, 1e4), O=50, h=1)), 6)
@@ -47,9 +49,11 @@ def break_even(
     scenarios = draft.finish()
     target = np.broadcast_to(scenarios.values()[_TARGET], scenarios.shape)
 
+    output = "orderable_profit" if scenarios.has_limits else "profit"
+
     def excess(values: Floats) -> Floats:
         tried = scenarios.varied({name: Coordinate(scenarios.dims, np.asarray(values))})
-        return np.asarray(solve_all(Job(tried, ("profit",)), Pool())["profit"] - target)
+        return np.asarray(solve_all(Job(tried, (output,)), Pool())[output] - target)
 
     search = _Search(excess, np.linspace(low, high, _SCAN), scenarios.shape)
     found = search.roots(scale=np.maximum(abs(target), search.highest - search.lowest))
@@ -66,7 +70,7 @@ def break_even(
         )
         warn(
             f"No {name} between {low:g} and {high:g} meets the target{which} {seen}. "
-            "Widen the interval."
+            f"{_PARTLY if search.has_gaps[first] else 'Widen the interval.'}"
         )
     if (search.crossings > 1).any():
         warn(f"Profit meets the target at several values of {name}. The lowest is given.")
@@ -111,6 +115,10 @@ class _Search:
             self.brackets[kind, end] = np.where(new, value, self.brackets[kind, end])
         self.crossings += found & (kind == 0)
 
+    @property
+    def has_gaps(self) -> Any:
+        return np.isnan(self.lowest) | ~np.isnan(self.brackets[1:, 0]).all(axis=0)
+
     def roots(self, scale: Floats) -> Floats:
         found = np.full(self.crossings.shape, np.nan)
         for inside, outside in self.brackets:
@@ -130,7 +138,9 @@ class _Search:
 
 def _read_interval(name: str, between: Any) -> tuple[float, float]:
     if isinstance(between, str) or not hasattr(between, "__len__") or len(between) != 2:
-        raise InputError(f"between takes two values, as in between=(1, 45), not {between!r}.")
+        raise InputError(
+            f"between takes two values, as in between=(1, 45) or --between 1:45, not {between!r}."
+        )
     low, high = sorted(read_number(name, end) for end in between)
     check_range(name, np.array([low, high]))
     if not 0 < high - low < np.inf:

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from lotsweep.cli import paper, questions, scenarios, sensitivity, stores
+from lotsweep.cli import paper, questions, scenarios, seeing, sensitivity, stores
 from lotsweep.errors import InputError, InputWarning, StoreError
 from lotsweep.version import __version__
 from lotsweep.views.words import harmless
@@ -60,6 +60,7 @@ for _command in (
     *(stores.run, stores.info, stores.verify),
     *(questions.summarize, questions.top, questions.variance_shares, questions.robust_policy),
     *(sensitivity.tornado, sensitivity.elasticities, sensitivity.sobol, sensitivity.break_even),
+    *(seeing.query, seeing.plot, seeing.report),
     paper.reproduce,
 ):
     lotsweep.add_command(_command)

@@ -75,13 +75,12 @@ def show_top(
 ) -> None:
     import lotsweep as ls
     from lotsweep.analysis.source import source_of
-    from lotsweep.model.outputs import PLANES
     from lotsweep.views.answers import deliver, frame_columns, show_remarks
     from lotsweep.views.sensitivity import brief_points
 
-    grid: Any = source_of(source)
+    grid = source_of(source)
     frame = ls.top(grid, variable, count, **options)
-    brief, exact = brief_points(frame, grid.axes, variable), set(frame.columns) - PLANES.keys()
+    brief, exact = brief_points(frame, grid.axes, variable), grid.axes
     show_remarks(deliver(frame_columns(frame), output, form, brief=brief, exact=exact), frame.attrs)
 
 

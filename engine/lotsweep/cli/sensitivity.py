@@ -50,11 +50,13 @@ def around_centre(question: Any, options: dict[str, Any], planes: list[str]) -> 
 
 
 @click.command()
-@_of
+@click.option(
+    "--of", "variable", metavar="OUTPUT", help="Default: profit, within any order limits."
+)
 @changes_option
 @centre_options
 @answer_options
-def tornado(variable: str, **options: Any) -> None:
+def tornado(variable: str | None, **options: Any) -> None:
     """Change each parameter in turn, and rank the effects.
 
     \b
@@ -65,7 +67,8 @@ def tornado(variable: str, **options: Any) -> None:
     from lotsweep.views.sensitivity import brief_tornado, plane_of
     from lotsweep.views.words import number
 
-    result = around_centre(ls.tornado, options, [variable])
+    result = around_centre(ls.tornado, options, [variable] if variable else [])
+    variable = variable or ("orderable_profit" if "orderable_profit" in result else "profit")
     single = result.varied.ndim == 1
     brief = brief_tornado(result, variable) if single else None
     screen = deliver(dataset_columns(result), options["output"], options["form"], brief=brief)
@@ -118,6 +121,8 @@ def sobol(variable: str, **options: Any) -> None:
             laws[name] = {"distribution": call[1], **read_pairs(call[2].split(","), "mean=5")}
         elif ":" in text:
             laws[name] = text.split(":")
+    if not laws:
+        raise InputError("Nothing varies. Give h=2.5:7.5, or 'h=normal(mean=5, std=1)'.")
     fixed = {name: text for name, text in parameters.items() if name not in laws}
     pool = pool_arguments(options["workers"], options["scheduler"])
     result = ls.sobol(laws, variable, n=options["n"], seed=options["seed"], **pool, **fixed)

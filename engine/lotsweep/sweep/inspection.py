@@ -4,6 +4,8 @@ import contextlib
 import functools
 from typing import Any
 
+import numpy as np
+
 from lotsweep.blocks import Blocks
 from lotsweep.intake.scenarios import Scenarios
 from lotsweep.model.tally import Tally
@@ -53,7 +55,7 @@ def describe_axes(scenarios: Scenarios) -> list[dict[str, Any]]:
     """For each axis: its name, its size, a glimpse of its values, and the inputs along it."""
     axes = []
     for dim, size in scenarios.sizes.items():
-        labels = scenarios.coords[dim].values
+        labels = scenarios.coords[dim].values if dim in scenarios.coords else np.arange(size)
         shown = labels if size <= 5 else [*labels[:2], "…", labels[-1]]
         along = [n for n, held in scenarios.varying.items() if dim in scenarios.coords[held].dims]
         glimpse = ", ".join(f"{v:.12g}" if isinstance(v, float) else str(v) for v in shown)

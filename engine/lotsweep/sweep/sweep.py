@@ -1,5 +1,6 @@
 """`Sweep`: a grid of scenarios that exists only as its description until it is asked for."""
 
+import html
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -107,6 +108,16 @@ class Sweep:
         lines = [f"<lotsweep.Sweep: {self._headline()}>"]
         lines += [f"  {name}: {text}" for name, text in self._facts()]
         return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        cell = '<td style="text-align: left">{}</td>'
+        rows = ("".join(cell.format(html.escape(text)) for text in fact) for fact in self._facts())
+        table = "".join(f"<tr>{row}</tr>" for row in rows)
+        # The classes keep a notebook from reading $…$ in a label as mathematics.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><b>Sweep: {html.escape(self._headline())}'
+            f"</b><table>{table}</table></div>"
+        )
 
     def _headline(self) -> str:
         job = self._job

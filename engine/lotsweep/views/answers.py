@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import xarray as xr
 
 from lotsweep.analysis.omissions import reasons_in
 from lotsweep.analysis.points import flattened
+from lotsweep.analysis.query import Rows
 from lotsweep.errors import InputError, counted, listed
+from lotsweep.model.outputs import PLANES
 from lotsweep.views import export
 from lotsweep.views.rows import as_rows, show_rows
 from lotsweep.views.terminal import Screen
@@ -38,10 +39,7 @@ def dataset_columns(
 
 
 def frame_columns(frame: pd.DataFrame) -> dict[str, Any]:
-    columns = {str(name): series.to_numpy() for name, series in frame.items()}
-    return columns | (
-        {"flags": np.nan_to_num(columns["flags"]).astype(int)} if "flags" in columns else {}
-    )
+    return {str(name): series.to_numpy() for name, series in frame.items()}
 
 
 def deliver(
@@ -68,6 +66,27 @@ def deliver(
         require_screenful(len(shown))
         show_rows(screen, shown, exact=exact.__contains__)
     return screen
+
+
+def deliver_rows(rows: Rows, output: Path | None, form: str) -> None:
+    """The same for a selection of any size, which is streamed."""
+    if output is not None:
+        if output.suffix.lower() == ".xlsx":
+            export.check_output(output, rows.count())
+        elif rows.condition is None:
+            export.check_output(output, rows.count(), columns=len(rows.source.dataset.data_vars))
+        export.save(map(as_rows, rows), output)
+        Screen(stderr=form != "table").say(f"Saved {output}.")
+    if form != "table":
+        export.emit(map(as_rows, rows), form)
+    elif output is None:
+        require_screenful(rows.count())
+        table = pa.concat_tables(map(as_rows, rows))
+        # Each case's own optimum would not fit on a line, unless it is all there is.
+        by_case = [name for name in table.column_names if name in PLANES and PLANES[name][1]]
+        if any(name in PLANES and name not in by_case for name in table.column_names):
+            table = table.drop_columns(by_case)
+        show_rows(Screen(), table, exact=lambda name: name not in PLANES)
 
 
 def require_screenful(rows: int) -> None:

@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lotsweep.errors import InputError, listed
+from lotsweep.limits import readable_size
 from lotsweep.views.records import FORMULA_START, SIGNED_NUMBER, as_cell, as_json
 from lotsweep.views.saving import writing
 from lotsweep.views.words import harmless
@@ -26,7 +27,7 @@ WORKBOOK_ROWS = 2**20 - 1
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def check_output(path: Path, rows: int = 0) -> None:
+def check_output(path: Path, rows: int = 0, columns: int = 1) -> None:
     """Refuse, before the work, a file that could not take the rows."""
     if path.suffix.lower() not in _WRITERS:
         raise InputError(f"Cannot tell a format from {path}. End its name with {listed(_WRITERS)}.")
@@ -34,6 +35,12 @@ def check_output(path: Path, rows: int = 0) -> None:
         raise InputError(
             f"{rows:,} rows do not fit in a workbook, which holds {WORKBOOK_ROWS:,}. "
             "Write .csv or .parquet, or select fewer."
+        )
+    folder = next(parent for parent in path.expanduser().absolute().parents if parent.is_dir())
+    if (least := 4 * rows * columns) > (free := shutil.disk_usage(folder).free):
+        raise InputError(
+            f"{rows:,} rows would take at least {readable_size(least)}, and the disk has "
+            f"{readable_size(free)} free. Select fewer."
         )
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from lotsweep.model.outputs import PLANES
 from lotsweep.views.records import flag_names
 from lotsweep.views.terminal import Screen
 from lotsweep.views.words import label, number
@@ -24,6 +23,7 @@ def as_rows(columns: Mapping[str, Any]) -> pa.Table:
 
 
 def in_words(flags: NDArray[Any], spell: Callable[[int], str]) -> pa.Array:
+    flags = np.nan_to_num(flags).astype(np.uint16) if flags.dtype.kind == "f" else flags  # masked
     words = [""] * (int(flags.max(initial=0)) + 1)
     for value in np.flatnonzero(np.bincount(flags)).tolist():
         words[value] = spell(value)
@@ -42,19 +42,19 @@ def _cells(values: Any) -> pa.Array:
     return pa.array(values, from_pandas=values.dtype.kind == "f" and bool(np.isnan(values).any()))
 
 
-def show_rows(screen: Screen, rows: pa.Table, exact: Callable[[str], bool] | None = None) -> None:
-    """Outputs are rounded for reading. The `exact` columns, inputs by default, are not."""
+def row_texts(rows: pa.Table, exact: Callable[[str], bool]) -> list[list[str]]:
+    """Each cell as a person reads it: rounded, unless its column is `exact`."""
 
     def shown(name: str, value: object) -> str:
         if value is None:
             return "–"
-        rounded = not exact(name) if exact else name in PLANES
-        return number(value) if isinstance(value, float) and rounded else label(value)
+        if isinstance(value, int) and not exact(name):
+            return f"{value:,}"
+        return number(value) if isinstance(value, float) and not exact(name) else label(value)
 
-    names = rows.column_names
-    align = "".join(
-        "l" if pa.types.is_string(kind) or pa.types.is_large_string(kind) else "r"
-        for kind in rows.schema.types
-    )
-    cells = [[shown(name, value) for name, value in row.items()] for row in rows.to_pylist()]
-    screen.table(names, cells, align)
+    return [[shown(name, value) for name, value in row.items()] for row in rows.to_pylist()]
+
+
+def show_rows(screen: Screen, rows: pa.Table, exact: Callable[[str], bool]) -> None:
+    align = "".join("l" if "string" in str(kind) else "r" for kind in rows.schema.types)
+    screen.table(rows.column_names, row_texts(rows, exact), align)

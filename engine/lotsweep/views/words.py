@@ -1,7 +1,13 @@
-"""Numbers and names as a person reads them."""
+"""Numbers, names and colours as a person reads them."""
 
 import math
 import re
+
+from lotsweep.model.outputs import OUTPUTS, PLANES
+from lotsweep.model.parameters import describe
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442")
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -31,6 +37,13 @@ def percent(share: float) -> str:
 def label(value: object) -> str:
     """A value of an axis or an input, as it would be typed."""
     return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def titled(name: str) -> str:
+    """An input's or an output's name with its unit."""
+    output = PLANES[name][0] if name in PLANES else OUTPUTS.get(name)
+    unit = (output or describe(name)).unit
+    return name if unit == "1" else f"{name} ({unit})"
 
 
 def harmless(text: str) -> str:

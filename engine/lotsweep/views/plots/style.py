@@ -3,18 +3,23 @@
 import textwrap
 from typing import Any
 
+from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import to_rgb
 from matplotlib.ticker import Formatter, ScalarFormatter
 
-from lotsweep.model.outputs import PLANES
-from lotsweep.model.parameters import describe
+from lotsweep.views.words import COLOURS as COLOURS
 from lotsweep.views.words import harmless, number
+from lotsweep.views.words import titled as titled
 
 SIZE = (8.0, 4.8)
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442")
 DASHES = ("-", "--", "-.", ":")
+# matplotlib's own font has no Chinese, Japanese or Korean. These fill in where installed.
+_FALLBACK_FONTS = (
+    *("Noto Sans CJK JP", "Noto Sans CJK SC", "PingFang SC", "Hiragino Sans", "Microsoft YaHei"),
+    *("Malgun Gothic", "WenQuanYi Zen Hei", "Droid Sans Fallback", "Arial Unicode MS"),
+)
 
 
 class PlainNumbers(Formatter):
@@ -29,10 +34,25 @@ class PlainNumbers(Formatter):
         return [number(value, 12) for value in values]
 
 
-def titled(name: str) -> str:
-    """An input's or an output's name with its unit."""
-    unit = PLANES[name][0].unit if name in PLANES else describe(name).unit
-    return name if unit == "1" else f"{name} ({unit})"
+def canvas(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+
+
+def tint(colour: str, paleness: float) -> tuple[float, ...]:
+    return tuple(part + (1 - part) * paleness for part in to_rgb(colour))
+
+
+def joined(*parts: object, by: str = "; ") -> str:
+    """The parts that are not empty, false or 0."""
+    return by.join(str(part) for part in parts if part)
+
+
+def shortened(text: str) -> str:
+    return text if len(text) <= 30 else text[:29] + "…"
 
 
 def literal(text: str) -> str:
@@ -45,21 +65,32 @@ def plain_numbers(axis: Axis) -> None:
         axis.set_major_formatter(PlainNumbers())
 
 
-def finish(ax: Axes, title: str, x: str, y: str, *, note: str = "", legend: Any = None) -> Axes:
+def finish(
+    ax: Axes, title: str, x: str, y: str, *, note: str = "", legend: Any = None, grid: bool = True
+) -> Axes:
     """Title, labels, grid and legend. `note` goes under the title; `legend` lists artists."""
-    lines = [*textwrap.wrap(title, 70), *textwrap.wrap(note, 80)]
-    ax.set_title("\n".join(map(literal, lines)), loc="left", fontsize=11)
-    ax.set_xlabel(literal(x))
-    ax.set_ylabel(literal(y))
+    installed = font_manager.get_font_names()
+    fonts = [*rcParams["font.family"], *(font for font in _FALLBACK_FONTS if font in installed)]
+    lines = [*textwrap.wrap(title, 75), *textwrap.wrap(note, 75)]
+    ax.set_title("\n".join(map(literal, lines)), loc="left", fontsize=11, family=fonts)
+    ax.set_xlabel(literal(x), family=fonts)
+    ax.set_ylabel(literal(y), family=fonts)
+    ax.tick_params(labelfontfamily=fonts)
     for axis in (ax.xaxis, ax.yaxis):
         plain_numbers(axis)
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
-    ax.grid(color="0.9")
+    if grid:
+        ax.grid(color="0.9")
     handles = ax.get_legend_handles_labels()[0] if legend is None else legend
     if handles:
         labels = [literal(str(handle.get_label())) for handle in handles]
         ax.legend(
-            handles, labels, frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1)
+            handles,
+            labels,
+            frameon=False,
+            prop={"size": 9, "family": fonts},
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
         )
     return ax

@@ -1,0 +1,107 @@
+"""Which inputs matter most."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from lotsweep.analysis import local
+from lotsweep.analysis.selection import select
+from lotsweep.analysis.shares import variance_shares
+from lotsweep.analysis.source import AnySource, source_of
+from lotsweep.errors import InputError, unknown
+from lotsweep.model.outputs import PLANES
+from lotsweep.views.plots import style
+from lotsweep.views.plots.axes import the_rest
+from lotsweep.views.plots.scenario import one_scenario
+from lotsweep.views.sensitivity import by_swing, plane_of
+from lotsweep.views.words import number, percent
+
+_MOST_BARS = 15
+
+
+def tornado(
+    source: "AnySource | None" = None,
+    output: str = "profit",
+    *,
+    changes: Sequence[float | str] = local.CHANGES,
+    ax: Axes | None = None,
+    **given: Any,
+) -> Axes:
+    """The parameters that move an output most, from a result of `tornado` or for one scenario."""
+    if output not in PLANES:
+        raise unknown("output", output, PLANES)
+    if isinstance(source, xr.Dataset) and "varied" in source:
+        result, note = select(source, given), ""
+        if result.varied.ndim > 1 or PLANES[output][0].name not in result:
+            raise InputError(
+                f"This plot needs a tornado of one item that holds {output}. Select one."
+            )
+    else:
+        scenario, note = one_scenario(source, given)
+        result = local.tornado(scenario, changes=changes, outputs=[PLANES[output][0].name])
+    base, varied = float(plane_of(result, output, "_base")), int(result.varied.sum())
+    if np.isnan(base):
+        raise InputError(f"This scenario has no {output} to vary. `lotsweep solve` says why.")
+    result = by_swing(result, output).isel(parameter=slice(min(varied, _MOST_BARS)))
+    swings = plane_of(result, output) - base
+
+    # The widest change first, so that the narrower ones lie on top of it.
+    ax, rows, widest = (
+        style.canvas(ax),
+        np.arange(swings.sizes["parameter"]),
+        abs(result.change).max().item() or 1,
+    )
+    for change in sorted(result.change.values, key=lambda change: (-abs(change), change)):
+        colour = style.tint(style.COLOURS[5 if change > 0 else 0], 1 - abs(change) / widest)
+        ax.barh(
+            rows, swings.sel(change=change), left=base, color=colour, label=f"{change * 100:+g}%"
+        )
+    gaps = swings.isnull().any("change").values
+    texts = [
+        style.literal(name) + " *" * gap
+        for name, gap in zip(result.parameter.values, gaps.tolist(), strict=True)
+    ]
+    ax.set_yticks(rows, texts)
+    ax.yaxis.set_inverted(True)
+    ax.axvline(base, color="0.2", linewidth=1)
+    ax.use_sticky_edges = False
+    ax.locator_params(axis="x", nbins=5)
+    notes = [
+        note,
+        varied > len(rows) and f"the {len(rows)} largest of {varied}",
+        gaps.any() and "* some changes have no answer",
+    ]
+    title = f"{output}, from {number(base)}, as each parameter changes"
+    return style.finish(ax, title, style.titled(output), "", note=style.joined(*notes))
+
+
+def shares(
+    source: AnySource, output: str = "profit", *, ax: Axes | None = None, **selection: Any
+) -> Axes:
+    """Shares of an output's variance: of a sweep, or a result of `variance_shares` or `sobol`."""
+    if isinstance(source, xr.Dataset) and "first_order" in source:
+        result, note = source, ""
+    else:
+        grid = source_of(source).select(selection)
+        varying = [axis for axis, size in grid.sizes.items() if size > 1]
+        result, note = variance_shares(grid, output).sel(axis=varying), the_rest(grid, varying)
+    result = result.sortby(result.total, ascending=False)
+    labels, ax = result[result.total.dims[0]].values, style.canvas(ax)
+    kinds = {"first_order": "alone", "total": "with interactions"}
+    for offset, (name, text), colour in zip(
+        (-0.2, 0.2), kinds.items(), style.COLOURS, strict=False
+    ):
+        values = result[name].values
+        margin = result[f"{name}_high"].values - values if f"{name}_high" in result else None
+        bars = ax.barh(
+            np.arange(len(labels)) + offset, values, 0.38, xerr=margin, color=colour, label=text
+        )
+        ax.bar_label(bars, [percent(max(value, 0)) for value in values], padding=3, fontsize=9)
+    ax.set_yticks(range(len(labels)), [style.literal(str(name)) for name in labels])
+    ax.yaxis.set_inverted(True)
+    ax.margins(x=0.15)
+    title = f"What drives {result.attrs['output']}"
+    return style.finish(ax, title, "share of its variance", "", note=result.attrs.get("note", note))

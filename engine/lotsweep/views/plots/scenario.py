@@ -1,0 +1,155 @@
+"""Plots of one scenario: given as to `solve`, or as a source with every axis fixed."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from lotsweep.analysis.source import AnySource, source_of
+from lotsweep.errors import InputError, listed
+from lotsweep.intake.scenarios import Coordinate, Scenarios
+from lotsweep.model.flags import NO_ANSWER, raised
+from lotsweep.model.outputs import BEST, CASES, COSTS, INCOME, LINES, PER_CASE, names, planes
+from lotsweep.sweep.direct import read_inputs
+from lotsweep.sweep.solving import solve_block
+from lotsweep.views.plots import style
+from lotsweep.views.plots.axes import the_rest
+from lotsweep.views.words import number, percent
+
+_CURVE_POINTS = 400
+
+
+def one_scenario(source: "AnySource | None", given: dict[str, Any]) -> tuple[Scenarios, str]:
+    """The scenario, and the words that say which it is."""
+    if source is None:
+        scenarios, note = read_inputs(given, {})[0], ""
+    else:
+        grid = source_of(source).select(given)
+        scenarios, note = grid.scenarios, the_rest(grid, ())
+    if varying := [dim for dim, size in scenarios.sizes.items() if size != 1]:
+        raise InputError(
+            f"This plot shows one scenario. Fix {listed(varying)} too, each as NAME=VALUE."
+        )
+    return scenarios.at(dict.fromkeys(scenarios.sizes, 0)), note
+
+
+def profit(source: "AnySource | None" = None, *, ax: Axes | None = None, **given: Any) -> Axes:
+    """Profit against the length of the cycle, with M, N and each case's optimum marked."""
+    scenario, note = one_scenario(source, given)
+    best, inputs = _solved(scenario), scenario.values()
+    year, free, second = (
+        inputs[n] for n in ("days_per_year", "first_credit_days", "second_credit_days")
+    )
+    peak = best["cycle_years"] * year
+    longest = max(2.5 * peak, 1.3 * second) or year / 12
+    days = np.union1d(
+        np.linspace(peak / 3 or longest / 100, longest, _CURVE_POINTS), [peak, free, second]
+    )
+    days = days[days > 0]
+    cycles = {"cycle_years": Coordinate(("day",), days / year)}
+    curve = solve_block(
+        scenario.along("day", len(days)).varied(cycles), (slice(0, len(days)),), ["profit"]
+    )
+
+    ax, ends = style.canvas(ax), (0, free, second, np.inf)
+    for case, colour in zip(CASES, style.COLOURS, strict=False):
+        inside = (ends[case - 1] <= days) & (days <= ends[case])
+        ax.plot(days[inside], curve["profit"][inside], color=colour, gid=f"case {case}")
+        at, value = best[f"case_cycle_years_{case}"] * year, best[f"case_profit_{case}"]
+        if not np.isnan(value):
+            mark = (
+                {"marker": "*", "markersize": 14} if case == best["best_case"] else {"marker": "o"}
+            )
+            text = f"case {case}: {number(value)} at {number(at, 3)} days"
+            ax.plot(at, value, linestyle="none", color=colour, label=text, zorder=3, **mark)
+    periods = {"M = N": free} if free == second else {"M": free, "N": second}
+    for name, day in periods.items():
+        if day:
+            ax.axvline(day, color="0.5", linestyle=":", gid=name)
+            ax.text(day, 0.02, f" {name}", transform=ax.get_xaxis_transform(), color="0.3")
+    note = style.joined(note, "each cycle has its best time in stock")
+    return style.finish(
+        ax, "Profit against the cycle", "cycle (days)", style.titled("profit"), note=note
+    )
+
+
+def lines(source: "AnySource | None" = None, *, ax: Axes | None = None, **given: Any) -> Axes:
+    """Where the money goes: the eleven lines of profit at the best policy."""
+    scenario, note = one_scenario(source, given)
+    best, ax, row = _solved(scenario), style.canvas(ax), 0
+    texts: list[str] = []
+    for kind, group, colour in (
+        ("income", INCOME, style.COLOURS[0]),
+        ("cost", COSTS, style.COLOURS[1]),
+    ):
+        shown = sorted(
+            (line for line in group if best[line.name]), key=lambda line: -best[line.name]
+        )
+        if shown:
+            amounts = [best[line.name] for line in shown]
+            bars = ax.barh(range(row, row + len(shown)), amounts, color=colour, label=kind)
+            ax.bar_label(bars, list(map(number, amounts)), padding=3, fontsize=9)
+            texts, row = texts + [line.meaning for line in shown], row + len(shown)
+    ax.set_yticks(range(row), texts)
+    ax.yaxis.set_inverted(True)
+    ax.margins(x=0.2)
+    ax.locator_params(axis="x", nbins=5)
+    title = f"Where the money goes: profit is {number(best['profit'])} a year"
+    return style.finish(ax, title, "money/year", "", note=note)
+
+
+def stock(source: "AnySource | None" = None, *, ax: Axes | None = None, **given: Any) -> Axes:
+    """Stock on hand through one cycle of the best policy. Waiting orders are below zero."""
+    scenario, note = one_scenario(source, given)
+    best, p = _solved(scenario), scenario.values()
+    T, F, D, beta = best["cycle_years"], best["stock_fraction"], p["demand"], p["defect_fraction"]
+    if T == 0:
+        raise InputError(
+            "With no fixed cost the best cycle has no length, so there is none to draw."
+        )
+    lot, waiting = F * T * D, p["backorder_fraction"] * D
+    empty = (1 - beta) * F * T  # the good units are gone
+    screened = min(lot / p["screening_rate"], empty)
+    path = [
+        (0, lot),
+        (screened, lot - D * screened),
+        (screened, D * (empty - screened)),
+        (empty, 0),
+    ]
+    if p["rework_return"]:
+        back, path = empty, [*path, (empty, beta * lot), (F * T, 0)]
+    else:
+        back, path = F * T, [*path, (F * T, -waiting * beta * F * T), (F * T, 0)]
+    years, units = np.array([*path, (T, -waiting * (1 - F) * T)]).T
+
+    ax, year = style.canvas(ax), p["days_per_year"]
+    ax.plot(years * year, units, color="0.15")
+    for name, part, colour in zip(
+        ("on hand", "customers waiting"),
+        (units.clip(0), units.clip(None, 0)),
+        style.COLOURS,
+        strict=False,
+    ):
+        if part.any():
+            ax.fill_between(years * year, part, color=colour, alpha=0.45, linewidth=0, label=name)
+    for name, time, dash in (
+        ("defects go to repair", screened, ":"),
+        ("repaired units return", back, "--"),
+    ):
+        if beta * F > 0:
+            ax.axvline(time * year, color="0.45", linestyle=dash, linewidth=1, label=name)
+    title = f"One cycle: {number(best['order_quantity'])} units, {percent(F)} in stock"
+    return style.finish(ax, title, "time since delivery (days)", "stock (units)", note=note)
+
+
+def _solved(scenario: Scenarios) -> dict[str, float]:
+    if scenario.has_policy:
+        raise InputError(
+            "This plot shows the best policy. Give it a result of solve, not of evaluate."
+        )
+    arrays = solve_block(scenario, (), planes(names(BEST + PER_CASE + LINES)))
+    if reasons := raised(int(arrays["flags"]) & NO_ANSWER):
+        raise InputError(
+            f"This scenario has no optimum to draw: {listed(flag.words for flag in reasons)}."
+        )
+    return {name: array.item() for name, array in arrays.items()}

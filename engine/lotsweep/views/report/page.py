@@ -1,0 +1,109 @@
+"""`report`: the page itself."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lotsweep.analysis.facets import Cells
+from lotsweep.analysis.source import AnySource, source_of
+from lotsweep.errors import InputError
+from lotsweep.intake.scenarios import as_text
+from lotsweep.model.parameters import describe
+from lotsweep.sweep.inspection import describe_axes
+from lotsweep.sweep.pool import Pool
+from lotsweep.version import __version__
+from lotsweep.views.counts import CASE_NAMES
+from lotsweep.views.report.findings import bin_name, deciding_case, findings
+from lotsweep.views.report.survey import Survey, survey
+from lotsweep.views.rows import as_rows, row_texts
+from lotsweep.views.saving import writing
+from lotsweep.views.sensitivity import brief_points
+from lotsweep.views.words import COLOURS, titled
+
+_HERE = Path(__file__).parent
+_LONGEST_LABEL = 200
+
+
+def report(
+    source: AnySource,
+    output: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    client: Any = None,
+) -> None:
+    """Write one HTML file with the findings, charts, a map to explore, and the inputs."""
+    import jinja2
+    from plotly.offline import get_plotlyjs
+
+    if Path(output).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"A report is a web page. End its name with .html, unlike {output}.")
+    found = survey(source_of(source), Pool.read(workers, client))
+    grid = found.source
+    scenarios = grid.scenarios if grid.has_inputs else None
+    template = jinja2.Template((_HERE / "page.html").read_text("utf-8"), autoescape=True)
+    page = template.render(
+        title=grid.dataset.attrs.get("title") or "Sweep report",
+        findings=findings(found),
+        lead=found.planes[0],
+        has_charts=bool(found.singles and found.summary["count"]),
+        has_drivers=len(found.drivers) > 1,
+        tables={"Highest": _table(found, found.best), "Lowest": _table(found, found.worst)},
+        axes=describe_axes(scenarios) if scenarios else [],
+        inputs=[
+            (n, as_text(v), describe(n).unit)
+            for n, v in (scenarios.fixed if scenarios else {}).items()
+        ],
+        version=__version__,
+        # "<" is the only way out of a script element.
+        data=json.dumps(_chart_data(found), separators=(",", ":")).replace("<", "\\u003c"),
+        library=get_plotlyjs(),
+        script=(_HERE / "charts.js").read_text("utf-8"),
+    )
+    with writing(Path(output)) as file:
+        file.write(page.encode())
+
+
+def _table(found: Survey, frame: pd.DataFrame) -> dict[str, Any]:
+    rows = as_rows(brief_points(frame, found.source.axes, found.planes[0]))
+    return {"headings": rows.column_names, "rows": row_texts(rows, found.source.axes.__contains__)}
+
+
+def _chart_data(found: Survey) -> dict[str, Any]:
+    def cells(own: Cells) -> dict[str, Any]:
+        winner = np.where(own.cases.any(axis=0), own.cases.argmax(axis=0), np.nan)
+        return {"means": _listed(own.means), "winner": _listed(winner)}
+
+    facets = [
+        {
+            "name": facet.name,
+            "title": titled(facet.name),
+            "labels": [bin_name(facet, i)[:_LONGEST_LABEL] for i in range(len(facet.labels))],
+            "numeric": facet.is_numeric,
+            "exact": facet.is_exact,
+            "shares": _listed(own.cases / own.cases.sum(axis=0).clip(1)),
+            **cells(own),
+        }
+        for facet, own in found.singles
+    ]
+    deciding = deciding_case(found)[0].name if facets else None
+    return {
+        "outputs": [{"name": name, "title": titled(name)} for name in found.planes],
+        "facets": facets,
+        "pairs": {f"{i},{j}": cells(own) for (i, j), own in found.pairs.items()},
+        "drivers": [[facet.name, share] for facet, share in found.drivers[:15]],
+        "deciding": next((i for i, facet in enumerate(facets) if facet["name"] == deciding), 0),
+        "cases": list(CASE_NAMES.values()),
+        "colours": [*COLOURS[:3], "#8f8f8f"],
+    }
+
+
+def _listed(values: NDArray[Any]) -> Any:
+    """Nested lists with nine digits, and null for NaN."""
+    if values.ndim > 1:
+        return [_listed(row) for row in values]
+    return [float(f"{value:.9g}") if np.isfinite(value) else None for value in values.tolist()]
