@@ -9,12 +9,12 @@ from typing import Any
 import psutil
 from llvmlite import binding
 
-from benchmarks import analyses, catalogue, in_memory, storing
+from benchmarks import analyses, catalogue, in_memory, small, storing
 from benchmarks.harness import run_race, show
 
 RACES = {
     race.__name__: race
-    for module in (in_memory, analyses, storing, catalogue)
+    for module in (in_memory, analyses, storing, catalogue, small)
     for race in module.RACES
 }
 
@@ -27,7 +27,10 @@ def hardware() -> dict[str, Any]:
         "cores": os.cpu_count(),
         "memory_gb": round(psutil.virtual_memory().total / 2**30),
         "python": platform.python_version(),
-        **{name: version(name) for name in ("numpy", "numba", "dask", "zarr", "xarray")},
+        **{
+            name: version(name)
+            for name in ("numpy", "numba", "dask", "zarr", "xarray", "pandas", "jax")
+        },
     }
 
 
@@ -35,13 +38,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("races", nargs="*", help=f"any of: {', '.join(RACES)} (default: all)")
     parser.add_argument("--scale", type=float, default=1, help="multiplies every size")
-    parser.add_argument("--rounds", type=int, default=5, help="timed runs of each contender")
+    parser.add_argument("--rounds", type=int, default=3, help="timed runs of each contender")
     parser.add_argument("--json", type=Path, default=Path(__file__).with_name("results.json"))
     arguments = parser.parse_args()
     if unknown := set(arguments.races) - RACES.keys():
         parser.error(f"no race is called {', '.join(unknown)}")
 
     os.environ["LOTSWEEP_PROGRESS"] = "0"
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     report: dict[str, Any] = {"hardware": hardware(), "scale": arguments.scale, "races": []}
     print(", ".join(f"{name} {value}" for name, value in report["hardware"].items()))
     print(f"Median (fastest to slowest) of {arguments.rounds}, and the most memory added.")

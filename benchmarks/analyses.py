@@ -1,5 +1,6 @@
 """Races that reduce many points to a few numbers."""
 
+import functools
 import math
 import tempfile
 from collections.abc import Iterator
@@ -19,10 +20,10 @@ from lotsweep.blocks import Blocks
 NUMPY_BLOCK = 2**15
 
 
-def numpy_means(axes: Axes) -> Any:
+def numpy_means(axes: Axes, block: int = NUMPY_BLOCK) -> Any:
     """The mean profit by the first axis, in blocks."""
     shape = tuple(map(len, axes.values()))
-    blocks, sums = Blocks.slabs(shape, NUMPY_BLOCK), np.zeros(shape[0])
+    blocks, sums = Blocks.slabs(shape, block), np.zeros(shape[0])
     for region in map(blocks.region, range(blocks.count)):
         part = {name: values[at] for (name, values), at in zip(axes.items(), region, strict=True)}
         profit = closed_form(open_mesh(part), profit_only=True)["profit"]
@@ -35,7 +36,7 @@ def mean_profit(scale: float) -> Iterator[Race]:
     first, sweep = next(iter(axes)), sweep_of(axes)
     # NumPy gets the first value of the first axis, and is compared per point.
     part = axes | {first: axes[first][:1]}
-    expected = numpy_means(part)
+    expected, share = numpy_means(part), sweep.size // len(axes[first])
     facts = {}
     with tempfile.TemporaryDirectory() as folder:
         for points in (1e6 * scale, 1e9 * scale):
@@ -46,10 +47,11 @@ def mean_profit(scale: float) -> Iterator[Race]:
         {
             "lotsweep": lambda: ls.summarize(sweep, by=first)["mean"].values,
             "NumPy in blocks": lambda: numpy_means(part),
+            "NumPy, broadcast whole": lambda: numpy_means(part, share),
         },
-        [Goal("NumPy in blocks", least=20)],
+        [Goal("NumPy in blocks", least=20), Goal("NumPy, broadcast whole", least=10)],
         lambda _, means: np.testing.assert_allclose(means[:1], expected, rtol=1e-9),
-        {"lotsweep": sweep.size, "NumPy in blocks": sweep.size // len(axes[first])},
+        {"lotsweep": sweep.size, "NumPy in blocks": share, "NumPy, broadcast whole": share},
         facts,
     )
 
@@ -97,4 +99,21 @@ def sobol(scale: float) -> Iterator[Race]:
     )
 
 
-RACES = [mean_profit, two_workers, sobol]
+def growth(scale: float) -> Iterator[Race]:
+    sweeps = {
+        f"{n * scale:.0e} points": sweep_of(five_axes(n * scale)) for n in (1e6, 1e7, 1e8, 1e9)
+    }
+
+    def check(name: str, found: Any) -> None:
+        assert found["count"].sum() == sweeps[name].size
+
+    yield Race(
+        "Mean profit by one axis, by size",
+        {name: functools.partial(ls.summarize, sweep, by="h") for name, sweep in sweeps.items()},
+        [],
+        check,
+        {name: sweep.size for name, sweep in sweeps.items()},
+    )
+
+
+RACES = [mean_profit, two_workers, growth, sobol]

@@ -17,7 +17,10 @@ def main() -> None:
         profit = ls.solve(base="paper", h=[5] * 100).profit[50].item()
 
     print(f"{'stage':<18}{'scalar':>8}{'vector':>8}   (the scalar ones are unused remainders)")
-    steps = ("at_boundaries", "choose_case", "best_share", "best_cycle", "settle", "case_policies")
+    steps = (
+        *("slope_at_M", "slope_at_N", "terms_of_case", "terms_of_case_1", "best_share"),
+        *("best_cycle", "blank_unsolved", "case_policies"),
+    )
     registers = set()
     for stage in (*coefficients.STAGES, *(getattr(optimum, s) for s in steps), lines.profit_lines):
         assembly = stage.inspect_asm(stage.signatures[0])

@@ -10,6 +10,9 @@ from typing import Any
 
 import psutil
 
+# Stands for whichever contender of a race is fastest.
+BEST = "the fastest"
+
 
 @dataclass(frozen=True)
 class Goal:
@@ -54,6 +57,7 @@ def run_race(race: Race, rounds: int) -> dict[str, Any]:
 
     median = {name: statistics.median(seconds) for name, seconds in times.items()}
     cost = {name: seconds / race.points.get(name, 1) for name, seconds in median.items()}
+    cost[BEST] = min(cost.values())
     ratios = []
     for goal in race.goals:
         ratio = cost[goal.peer] / cost[goal.ours]
@@ -77,7 +81,7 @@ def show(result: Mapping[str, Any]) -> None:
     for name, c in result["contenders"].items():
         each = f"{c['median_s'] / c['points'] * 1e9:>12,.1f} ns a point" if c["points"] else ""
         print(
-            f"  {name:<30}{c['median_s']:>9.4f} s ({c['min_s']:.4f} to {c['max_s']:.4f})"
+            f"  {name:<34}{c['median_s']:>9.4f} s ({c['min_s']:.4f} to {c['max_s']:.4f})"
             f"{c['added_memory_mb']:>7,.0f} MB{each}"
         )
     for r in result["ratios"]:

@@ -6,14 +6,18 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
+import xarray as xr
 
-from benchmarks.grids import SPANS, five_axes, grid, sweep_of
-from benchmarks.harness import Race
+from benchmarks.grids import SPANS, Axes, assert_agree, five_axes, grid, sweep_of
+from benchmarks.harness import Goal, Race
+from benchmarks.peer_model import closed_form
 from lotsweep.store.chunks import Chunks
 
 # A command in a process of its own, which then reports its peak memory.
@@ -106,4 +110,56 @@ def store_slices(scale: float) -> Iterator[Race]:
         )
 
 
-RACES = [store_memory, store_slices]
+def numpy_to_zarr(axes: Axes, path: Path) -> None:
+    """The NumPy model through xarray and dask, into zarr with its defaults."""
+    names = list(closed_form({}))
+
+    def model(*arrays: Any) -> tuple[Any, ...]:
+        return tuple(closed_form(dict(zip(axes, arrays, strict=True))).values())
+
+    # Chunks of about 10⁶ points, a size at which dask's own costs are small.
+    chunks = dict.fromkeys(axes, -1) | {next(iter(axes)): 1}
+    mesh = [
+        xr.DataArray(values, {name: values}).chunk(chunks[name]) for name, values in axes.items()
+    ]
+    dtypes = ["i1" if name == "best_case" else "f8" for name in names]
+    results = xr.apply_ufunc(
+        model, *mesh, dask="parallelized", output_core_dims=[[]] * len(names), output_dtypes=dtypes
+    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        xr.Dataset(dict(zip(names, results, strict=True))).to_zarr(path)
+
+
+def to_store(scale: float) -> Iterator[Race]:
+    axes = five_axes(3e7 * scale)
+    sweep, sizes, facts = sweep_of(axes), {}, {}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "s")
+
+        def check(name: str, _: object) -> None:
+            sizes[name] = sum(f.stat().st_size for f in path.rglob("*") if f.is_file()) / sweep.size
+            facts["bytes a point"] = ", ".join(f"{who} {size:.1f}" for who, size in sizes.items())
+            facts["size / the peer's (goal: at most 1.25)"] = (
+                f"{sizes['lotsweep'] / sizes[name]:.2f}"
+            )
+            stored = xr.open_zarr(path)
+            last = sweep.dataset().isel(holding_cost=-1).load()
+            assert_agree(last, {n: v[-1].values for n, v in stored.data_vars.items()})
+
+        contenders = {
+            "lotsweep": lambda: sweep.run(path),
+            "NumPy, dask and to_zarr": lambda: numpy_to_zarr(axes, path),
+        }
+        yield Race(
+            f"{sweep.size:,} points to zarr",
+            contenders,
+            [Goal("NumPy, dask and to_zarr", least=3)],
+            check,
+            dict.fromkeys(contenders, sweep.size),
+            facts,
+            tidy=lambda: shutil.rmtree(path),
+        )
+
+
+RACES = [to_store, store_memory, store_slices]

@@ -68,7 +68,7 @@ def test_the_coefficients_follow_from_the_lines(accounting, case):
 
 @pytest.mark.parametrize("accounting", reference.ACCOUNTINGS)
 def test_the_kernel_works_out_those_coefficients(accounting, monkeypatch):
-    monkeypatch.setattr(coefficients, "pick", coefficients.pick.py_func)
+    monkeypatch.setattr(coefficients, "pick", lambda test, a, b: a if test else b)
     values = reference.PAPER | {"days_per_year": 1, "M": 0.1, "N": 0.3}
     rows = {row: np.zeros(1) for row in ROWS}
     rows["at_stockout"][0] = accounting == "at_stockout"

@@ -47,6 +47,9 @@ def test_any_broadcast_equals_the_same_points_in_a_row(seed):
     broadcast = ls.solve(base="paper", **inputs)
     columns = (array.ravel() for array in np.broadcast_arrays(*inputs.values()))
     in_a_row = ls.solve(base="paper", **dict(zip(inputs, columns, strict=True)))
+    alone = ls.solve(base="paper", outputs=["profit"], **inputs)  # which takes another route
+    for variable in alone.data_vars:
+        assert_array_equal(alone[variable], broadcast[variable])
     for variable in broadcast.data_vars:
         assert_array_equal(broadcast[variable].values.ravel(), in_a_row[variable].values.ravel())
 
@@ -66,7 +69,7 @@ def test_the_loops_are_vectorised_and_right_with_avx2_alone(root):
     command = [sys.executable, "-m", "benchmarks.assembly"]
     output = subprocess.check_output(command, cwd=root, env=os.environ | features, text=True)
     stages = re.findall(r"^(\w+) +(\d+) +(\d+)$", output, re.MULTILINE)
-    assert len(stages) >= 15
+    assert len(stages) >= 20
     assert [name for name, _, packed in stages if int(packed) == 0] == []
     assert "profit 1203186.93298" in output
     assert "zmm" not in output

@@ -77,7 +77,7 @@ class Source:
     def group_shape(self) -> Shape:
         return self.shape[: len(self.by)]
 
-    @property
+    @functools.cached_property
     def scenarios(self) -> Scenarios:
         return replace(scenarios_of(self.dataset), sizes=self.sizes)
 
@@ -104,6 +104,7 @@ class Source:
     def grouped(self, by: Names) -> Self:
         names = () if by is None else by if isinstance(by, list | tuple) else [by]
         other = copy.copy(self)
+        vars(other).pop("scenarios", None)  # they follow the order of the axes
         other.by = tuple(dict.fromkeys(map(self.axis, names)))
         other.sizes = {dim: self.sizes[dim] for dim in (*other.by, *self.axes)}
         return other
@@ -147,7 +148,7 @@ class Source:
         blocks = self.blocks()
         work = functools.partial(self._reduce_run, blocks, tuple(dict.fromkeys(wanted)), reducer)
         # Results of a size that grows with the groups are handed over sooner.
-        most = 16 if math.prod(blocks.block_shape[: len(self.by)]) <= 1024 else 1
+        most = 8 if math.prod(blocks.block_shape[: len(self.by)]) <= 1024 else 1
         for parts in pool.over(blocks, work, label, most):
             yield from parts
 
@@ -180,7 +181,7 @@ class Solved(Source):
         scenarios = self.job.scenarios.take([chosen.get(axis, slice(None)) for axis in self.axes])
         return Solved(replace(self.job, scenarios=scenarios))
 
-    @property
+    @functools.cached_property
     def scenarios(self) -> Scenarios:
         return replace(self.job.scenarios, sizes=self.sizes)
 
@@ -189,7 +190,9 @@ class Solved(Source):
         return lazy_dataset(Solver(replace(self.job, outputs=tuple(dict.fromkeys(outputs)))), None)
 
     def blocks(self) -> Blocks:
-        return Blocks.slabs(self.shape, solving.SLAB_POINTS)
+        # Larger blocks spend less of their time in Python, once there are plenty to share out.
+        large = math.prod(self.shape) > 256 * solving.SLAB_POINTS
+        return Blocks.slabs(self.shape, solving.SLAB_POINTS * (4 if large else 1))
 
     def read(self, regions: Sequence[Region], wanted: Sequence[str]) -> Iterator[Arrays]:
         scenarios, shapes = self.scenarios, [shape_of(region) for region in regions]

@@ -83,7 +83,11 @@ def _walk(
             constants[_INPUT_ROW[name]] = value
 
     # The kernel trusts addresses, so everything that keeps it in bounds is checked first.
-    route = plan_route(shape, tuple(array.shape for array in sources.values()))
+    route = plan_route(
+        shape,
+        tuple((row, array.shape) for row, array in sources.items()),
+        in_order=len(targets) > walk.FEW_OUTPUTS,
+    )
     written = [
         *((array, "f8") for array in targets.values()),
         *((status[n], t) for n, t in STATUS.items()),

@@ -5,11 +5,21 @@
 Most vary along few axes, so each stage runs only when an input behind it has changed.
 """
 
-from collections.abc import Callable, Iterator
+import functools
+import operator
+from collections.abc import Iterator
 
-from lotsweep.model import flags
+import numpy as np
+
+from lotsweep.model.flags import (
+    CREDIT_PERIODS_REVERSED,
+    PRICE_BELOW_COST,
+    SCREENING_SHORTFALL,
+    SCREENING_TOO_SLOW,
+)
 from lotsweep.model.jit import stage
-from lotsweep.model.tile import INPUT_ROWS, ROWS, Tile, pick
+from lotsweep.model.machine import pick
+from lotsweep.model.tile import INPUT_ROWS, ROWS, Rows, Tile, fill
 
 
 @stage
@@ -19,25 +29,36 @@ def fixed_cost(t: Tile, n: int) -> None:
 
 
 @stage
-def credit_periods(t: Tile, n: int) -> None:
+def first_period(t: Tile, n: int) -> None:
     for i in range(n):
         t.M[i] = t.first_credit_days[i] / t.days_per_year[i]
-        t.N[i] = t.second_credit_days[i] / t.days_per_year[i]
         t.per_M[i] = 1 / t.M[i]
+
+
+@stage
+def second_period(t: Tile, n: int) -> None:
+    for i in range(n):
+        t.N[i] = t.second_credit_days[i] / t.days_per_year[i]
         t.per_N[i] = 1 / t.N[i]
 
 
 @stage
-def interest(t: Tile, n: int) -> None:
+def interest_rates(t: Tile, n: int) -> None:
     for i in range(n):
-        M, N = t.M[i], t.N[i]
-        b1 = t.P[i] * t.I_e[i] * t.D[i] / 2
-        b2 = t.C_u[i] * t.I_c1[i] * t.D[i] / 2
-        b3 = t.C_u[i] * t.I_c2[i] * t.D[i] / 2
+        half = t.D[i] / 2
+        t.b1[i] = t.P[i] * t.I_e[i] * half
+        t.b2[i] = t.C_u[i] * t.I_c1[i] * half
+        t.b3[i] = t.C_u[i] * t.I_c2[i] * half
+
+
+@stage
+def interest_terms(t: Tile, n: int) -> None:
+    for i in range(n):
+        M, N, b1, b2, b3 = t.M[i], t.N[i], t.b1[i], t.b2[i], t.b3[i]
         a2, c2 = (b2 - b1) * M * M, -2 * b2 * M
-        t.b1[i], t.c1[i] = b1, -2 * b1 * M
-        t.b2[i], t.a2[i], t.c2[i] = b2, a2, c2
-        t.b3[i], t.a3[i], t.c3[i] = b3, a2 + (b3 - b2) * N * N, c2 - 2 * (b3 - b2) * N
+        t.c1[i] = -2 * b1 * M
+        t.a2[i], t.c2[i] = a2, c2
+        t.a3[i], t.c3[i] = a2 + (b3 - b2) * N * N, c2 - 2 * (b3 - b2) * N
 
 
 @stage
@@ -96,8 +117,8 @@ def refusals(t: Tile, n: int) -> None:
         reversed_periods = t.second_credit_days[i] < t.first_credit_days[i]
         t.refusals[i] = (
             t.faults[i]
-            + pick(reversed_periods, flags.CREDIT_PERIODS_REVERSED, 0.0)
-            + pick(t.x[i] <= t.D[i], flags.SCREENING_TOO_SLOW, 0.0)
+            + pick(reversed_periods, CREDIT_PERIODS_REVERSED, 0.0)
+            + pick(t.x[i] <= t.D[i], SCREENING_TOO_SLOW, 0.0)
         )
 
 
@@ -106,52 +127,81 @@ def cautions(t: Tile, n: int) -> None:
     for i in range(n):
         at_a_loss = (t.P[i] < t.C_u[i]) & ((t.P[i] > 0) | (t.gamma[i] < 1))
         shortfall = t.x[i] * (1 - t.beta[i]) < t.D[i]
-        t.cautions[i] = pick(at_a_loss, flags.PRICE_BELOW_COST, 0.0)
-        t.cautions[i] += pick(shortfall, flags.SCREENING_SHORTFALL, 0.0)
-
-
-def _inputs_behind(*stages: Callable[[Tile, int], None]) -> Iterator[int]:
-    """For each stage in turn, a bit for every input row that it depends on.
-
-    They are read from the rows that its code names, so they cannot fall behind a formula.
-    """
-    behind = {row: 1 << ROWS.index(row) for row in (*INPUT_ROWS.values(), "faults")}
-    for compiled in stages:
-        rows = [name for name in compiled.__code__.co_names if name in ROWS]
-        bits = 0
-        for row in rows:
-            bits |= behind.get(row, 0)
-        behind = dict.fromkeys(rows, bits) | behind
-        yield bits
+        t.cautions[i] = pick(at_a_loss, PRICE_BELOW_COST, 0.0)
+        t.cautions[i] += pick(shortfall, SCREENING_SHORTFALL, 0.0)
 
 
 STAGES = (
-    *(fixed_cost, credit_periods, interest, pace, repair_slack),
-    *(stock_costs, margins, balance, refusals, cautions),
+    *(fixed_cost, first_period, second_period, interest_rates, interest_terms, pace),
+    *(repair_slack, stock_costs, margins, balance, refusals, cautions),
 )
-_BEHIND = tuple(_inputs_behind(*STAGES))
+
+
+def _trace() -> Iterator[tuple[int, list[int]]]:
+    """For each stage: a bit for every input row behind it, and the rows that it fills.
+
+    Both are read from the rows that its code names, so they cannot fall behind a formula.
+    """
+    behind = {row: 1 << ROWS.index(row) for row in (*INPUT_ROWS.values(), "faults")}
+    for compiled in STAGES:
+        named = [name for name in compiled.__code__.co_names if name in ROWS]
+        own = [row for row in named if row not in behind]
+        bits = functools.reduce(operator.or_, (behind.get(row, 0) for row in named))
+        behind |= dict.fromkeys(own, bits)
+        yield bits, [ROWS.index(row) for row in own]
+
+
+_TRACE = list(_trace())
+_BEHIND = np.array([bits for bits, _ in _TRACE])
+_FILLS = np.array([(rows + [-1] * 6)[:6] for _, rows in _TRACE])
+
+
+def cost_of_change(changed: int, uniform: int) -> int:
+    """Roughly how many rows' worth of work `refresh` has."""
+    due = ((bits, len(rows)) for bits, rows in _TRACE if changed & bits)
+    return sum(4 * rows if bits & ~uniform else rows for bits, rows in due)
 
 
 @stage
-def refresh(t: Tile, n: int, changed: int) -> None:
-    """Bring the coefficients up to date, given a bit for each input row that has changed."""
-    if changed & _BEHIND[0]:
-        fixed_cost(t, n)
-    if changed & _BEHIND[1]:
-        credit_periods(t, n)
-    if changed & _BEHIND[2]:
-        interest(t, n)
-    if changed & _BEHIND[3]:
-        pace(t, n)
-    if changed & _BEHIND[4]:
-        repair_slack(t, n)
-    if changed & _BEHIND[5]:
-        stock_costs(t, n)
-    if changed & _BEHIND[6]:
-        margins(t, n)
-    if changed & _BEHIND[7]:
-        balance(t, n)
-    if changed & _BEHIND[8]:
-        refusals(t, n)
-    if changed & _BEHIND[9]:
-        cautions(t, n)
+def refresh(t: Tile, rows: Rows, n: int, changed: int, uniform: int) -> None:
+    """Bring the coefficients up to date. `changed` and `uniform` have a bit for each input row.
+
+    A stage whose inputs have one value across the tile works out one point, and copies it.
+    """
+    for number in range(len(_BEHIND)):
+        if changed & _BEHIND[number]:
+            once = _BEHIND[number] & ~uniform == 0
+            _run(number, t, 1 if once else n)
+            for row in _FILLS[number]:
+                if once and row >= 0:
+                    fill(rows, row, rows[row, 0], n)
+
+
+@stage
+def _run(number: int, t: Tile, n: int) -> None:
+    """The stage at that place in STAGES. numba cannot index a tuple of functions."""
+    match number:
+        case 0:
+            fixed_cost(t, n)
+        case 1:
+            first_period(t, n)
+        case 2:
+            second_period(t, n)
+        case 3:
+            interest_rates(t, n)
+        case 4:
+            interest_terms(t, n)
+        case 5:
+            pace(t, n)
+        case 6:
+            repair_slack(t, n)
+        case 7:
+            stock_costs(t, n)
+        case 8:
+            margins(t, n)
+        case 9:
+            balance(t, n)
+        case 10:
+            refusals(t, n)
+        case 11:
+            cautions(t, n)

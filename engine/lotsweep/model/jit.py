@@ -14,32 +14,33 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Inner functions allocate nothing, so they can do without counting references to their arrays.
+_INNER = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
 
 
 def inline(function: Function) -> Function:
     """Compile a formula for one point, which melts into the loop that calls it."""
-    compiler = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    compiler = numba.njit(forceinline=True, **_INNER)
     return cast(Function, compiler(function))
 
 
 def stage(function: Function) -> Function:
     """Compile a loop that only other compiled code calls."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_INNER)(function))
 
 
 def reduction(function: Function) -> Function:
     """A `stage` whose sums may be taken in any order, which vectorises them. NaN still spreads."""
-    return cast(Function, numba.njit(fastmath={"reassoc"}, **_OPTIONS)(function))
+    return cast(Function, numba.njit(fastmath={"reassoc"}, **_INNER)(function))
 
 
 def reduction_without_nan(function: Function) -> Function:
     """The same for minima and maxima, which vectorise only on a promise that there is no NaN."""
-    return cast(Function, numba.njit(fastmath={"reassoc", "nnan", "nsz"}, **_OPTIONS)(function))
+    return cast(Function, numba.njit(fastmath={"reassoc", "nnan", "nsz"}, **_INNER)(function))
 
 
 def kernel(function: Function) -> Function:
@@ -57,16 +58,3 @@ def kernel(function: Function) -> Function:
 def _digest(folder: Path) -> str:
     files = sorted({*folder.glob("*.py"), Path(__file__)})
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
-
-
-def _floats_at(_context: Any, address: Any) -> Any:
-    pointer = numba.types.CPointer(numba.float64)
-
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(pointer))
-
-    return pointer(address), generate
-
-
-# Lets one compiled kernel take any number of arrays, as a list of their addresses.
-floats_at: Callable[[int], Any] = intrinsic(_floats_at)

@@ -3,7 +3,8 @@
 import math
 
 from lotsweep.model.jit import inline, stage
-from lotsweep.model.tile import Tile, pick
+from lotsweep.model.machine import pick
+from lotsweep.model.tile import Tile
 
 
 @inline

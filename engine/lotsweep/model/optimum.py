@@ -1,14 +1,16 @@
 """The exact optimum: the four steps of docs/model.md, as short vector loops over a tile.
 
-One long loop would wait on its own chain of divisions and square roots.
+One long loop would wait on its own chain of divisions and square roots. Here they are dealt out
+among the loops, so that the divider works while the other arithmetic goes on.
 """
 
 import math
 
 from lotsweep.model import flags
 from lotsweep.model.jit import inline, stage
+from lotsweep.model.machine import pick
 from lotsweep.model.outputs import NO_OPTIMUM
-from lotsweep.model.tile import Tile, clip_share, finite, pick
+from lotsweep.model.tile import Tile, clip_share, finite
 
 NAN = math.nan
 
@@ -32,75 +34,118 @@ def late_flag(t: Tile, i: int, F: float, T: float) -> float:
 
 
 @stage
-def at_boundaries(t: Tile, n: int) -> None:
-    """The best F, and its λ, where the cycle is just as long as each credit period."""
+def slope_at_M(t: Tile, n: int) -> int:
+    """Step 1: profit has one peak, so its slope at M tells whether case 1 holds it.
+
+    Returns the number of points at which it does.
+    """
+    count = 0
     for i in range(n):
-        F_M = clip_share(t.F0[i] - t.W[i] * t.per_M[i], t.F_min[i])
-        F_N = clip_share(t.F0[i] - t.W[i] * t.per_N[i], t.F_min[i])
-        t.F_M[i], t.lambda_M[i] = F_M, lam(t, i, F_M)
-        t.F_N[i], t.lambda_N[i] = F_N, lam(t, i, F_N)
+        M, K = t.M[i], t.K[i]
+        F = clip_share(t.F0[i] - t.W[i] * t.per_M[i], t.F_min[i])
+        growth = lam(t, i, F) + t.b1[i]
+        # The second test follows from the first, but for rounding.
+        first = (M * M * growth >= K) | (K + t.a2[i] <= 0)
+        t.F_M[i], t.growth_M[i], t.best_case[i] = F, growth, pick(first, 1.0, 2.0)
+        count += first
+    return count
 
 
 @stage
-def choose_case(t: Tile, n: int) -> None:
-    """Step 1: profit has one peak, so its slopes at M and N tell which case holds it."""
+def slope_at_N(t: Tile, n: int) -> None:
+    """Where case 1 does not hold the peak, the slope at N chooses between the other two."""
     for i in range(n):
-        M, N, K = t.M[i], t.N[i], t.K[i]
-        K_a2, K_a3 = K + t.a2[i], K + t.a3[i]
-        # The second test of each pair follows from the first, but for rounding.
-        first = (M * M * (t.lambda_M[i] + t.b1[i]) >= K) | (K_a2 <= 0)
-        second = (N * N * (t.lambda_N[i] + t.b2[i]) >= K_a2) | (K_a3 <= 0)
-        t.case[i] = pick(first, 1.0, pick(second, 2.0, 3.0))
-        t.K_a[i] = pick(first, K, pick(second, K_a2, K_a3))
-        t.b[i] = pick(first, t.b1[i], pick(second, t.b2[i], t.b3[i]))
-        t.c[i] = pick(first, t.c1[i], pick(second, t.c2[i], t.c3[i]))
+        N, K = t.N[i], t.K[i]
+        F = clip_share(t.F0[i] - t.W[i] * t.per_N[i], t.F_min[i])
+        growth = lam(t, i, F) + t.b2[i]
+        second = (N * N * growth >= K + t.a2[i]) | (K + t.a3[i] <= 0)
+        t.F_N[i], t.growth_N[i] = F, growth
+        t.best_case[i] += pick((t.best_case[i] == 1) | second, 0.0, 1.0)
+
+
+@inline
+def take_terms(t: Tile, i: int, K_a: float, b: float, c: float) -> None:
+    """Keep the case's coefficients, and step 2's d/n, or −1 where n ≤ 0."""
+    net = K_a - t.V[i] * t.W[i] / 2
+    t.K_a[i], t.b[i], t.c[i] = K_a, b, c
+    t.d_n[i] = pick(net > 0, (b + t.H[i] * t.F0[i]) / net, -1.0)
+
+
+@stage
+def terms_of_case(t: Tile, n: int) -> None:
+    for i in range(n):
+        first, second = t.best_case[i] == 1, t.best_case[i] == 2
+        a = pick(first, 0.0, pick(second, t.a2[i], t.a3[i]))
+        b = pick(first, t.b1[i], pick(second, t.b2[i], t.b3[i]))
+        c = pick(first, t.c1[i], pick(second, t.c2[i], t.c3[i]))
+        take_terms(t, i, t.K[i] + a, b, c)
+
+
+@stage
+def terms_of_case_1(t: Tile, n: int) -> None:
+    for i in range(n):
+        take_terms(t, i, t.K[i], t.b1[i], t.c1[i])
 
 
 @stage
 def best_share(t: Tile, n: int) -> None:
-    """Step 2: the best F, inside its bounds or on one of them."""
+    """Step 2: the best F, inside its bounds or on one of them. Then step 3's T²."""
     for i in range(n):
-        V, W, F0, F_min = t.V[i], t.W[i], t.F0[i], t.F_min[i]
-        net = t.K_a[i] - V * W / 2
-        d = t.b[i] + t.H[i] * F0
-        inside = clip_share(F0 - W * math.sqrt(abs(d / net)), F_min)
-        t.F_free[i] = pick(net > 0, inside, pick(V > 0, F_min, 1.0))
-
-
-@stage
-def best_cycle(t: Tile, n: int) -> None:
-    """Step 3: the best T, at which the costs in 1/T and in T are equal."""
-    for i in range(n):
-        F = t.F_free[i]
+        F_min, d_n = t.F_min[i], t.d_n[i]
+        inside = clip_share(t.F0[i] - t.W[i] * math.sqrt(abs(d_n)), F_min)
+        F = pick(d_n >= 0, inside, pick(t.V[i] > 0, F_min, 1.0))
         growth = lam(t, i, F) + t.b[i]
-        T = pick(t.K_a[i] == 0, 0.0, math.sqrt(t.K_a[i] / growth))
-        t.T_free[i] = T
-        t.Q_free[i] = quantity(t, i, F, T)
-        t.profit_free[i] = t.G[i] - (2 * T * growth + t.V[i] * F + t.c[i])
+        t.F[i], t.growth[i] = F, growth
+        t.T_squared[i] = pick(t.K_a[i] == 0, 0.0, t.K_a[i] / growth)
 
 
 @stage
-def settle(t: Tile, n: int) -> None:
-    """Flag each point, and blank those that have no optimum."""
+def best_cycle(t: Tile, n: int) -> int:
+    """Step 3: the best T, at which the costs in 1/T and in T are equal.
+
+    Returns the number of points that `blank_unsolved` has to deal with.
+    """
+    unsolved = 0
     for i in range(n):
-        F, T, Q, profit = t.F_free[i], t.T_free[i], t.Q_free[i], t.profit_free[i]
-        valid = t.refusals[i] == 0
-        # An infinite T makes Q infinite or NaN.
-        solved = valid & finite(Q) & finite(profit)
-        t.F[i], t.T[i] = pick(solved, F, NAN), pick(solved, T, NAN)
-        t.Q[i], t.profit[i] = pick(solved, Q, NAN), pick(solved, profit, NAN)
-        t.best_case[i] = pick(solved, t.case[i], NO_OPTIMUM)
-        verdict = pick(solved, late_flag(t, i, F, T), pick(valid, flags.UNBOUNDED, t.refusals[i]))
-        t.flags[i] = t.cautions[i] + verdict
+        F, T = t.F[i], math.sqrt(t.T_squared[i])
+        Q = quantity(t, i, F, T)
+        profit = t.G[i] - (2 * T * t.growth[i] + t.V[i] * F + t.c[i])
+        t.T[i], t.Q[i], t.profit[i] = T, Q, profit
+        t.flags[i] = t.cautions[i] + late_flag(t, i, F, T)
+        unsolved += not is_solved(t, i, Q, profit)
+    return unsolved
+
+
+@inline
+def is_solved(t: Tile, i: int, Q: float, profit: float) -> bool:
+    """x − x is 0 only where x is finite, and an infinite T makes Q infinite or NaN."""
+    return bool((Q - Q) + (profit - profit) + t.refusals[i] == 0)
 
 
 @stage
-def best_policy(t: Tile, n: int) -> None:
-    at_boundaries(t, n)
-    choose_case(t, n)
+def blank_unsolved(t: Tile, n: int) -> None:
+    for i in range(n):
+        solved = is_solved(t, i, t.Q[i], t.profit[i])
+        # Multiplying spares the masked stores that choosing between old and new would need.
+        keep, blank = pick(solved, 1.0, 0.0), pick(solved, 1.0, NAN)
+        t.F[i], t.T[i] = t.F[i] * blank, t.T[i] * blank
+        t.Q[i], t.profit[i] = t.Q[i] * blank, t.profit[i] * blank
+        t.best_case[i] = keep * t.best_case[i] + (1 - keep) * NO_OPTIMUM
+        reason = pick(t.refusals[i] == 0, flags.UNBOUNDED, t.refusals[i])
+        t.flags[i] = keep * t.flags[i] + (1 - keep) * (t.cautions[i] + reason)
+
+
+@stage
+def best_policy(t: Tile, n: int, with_cases: bool) -> int:
+    """Steps 1 to 3. Returns the number of points without an optimum, which are not yet blank."""
+    # Neighbours mostly share a case, and then need no second test.
+    if slope_at_M(t, n) == n and not with_cases:
+        terms_of_case_1(t, n)
+    else:
+        slope_at_N(t, n)
+        terms_of_case(t, n)
     best_share(t, n)
-    best_cycle(t, n)
-    settle(t, n)
+    return best_cycle(t, n)
 
 
 @inline
@@ -120,8 +165,8 @@ def case_policies(t: Tile, n: int) -> None:
         K, V, K_a2 = t.K[i], t.V[i], t.K[i] + t.a2[i]
         fixed_M = pick(K == 0, 0.0, K * t.per_M[i])
         fixed_N = pick(K_a2 == 0, 0.0, K_a2 * t.per_N[i])
-        at_M = t.G[i] - (fixed_M + t.M[i] * (t.lambda_M[i] + t.b1[i]) + V * t.F_M[i] + t.c1[i])
-        at_N = t.G[i] - (fixed_N + t.N[i] * (t.lambda_N[i] + t.b2[i]) + V * t.F_N[i] + t.c2[i])
+        at_M = t.G[i] - (fixed_M + t.M[i] * t.growth_M[i] + V * t.F_M[i] + t.c1[i])
+        at_N = t.G[i] - (fixed_N + t.N[i] * t.growth_N[i] + V * t.F_N[i] + t.c2[i])
         t.profit_M[i], t.profit_N[i] = pick(finite(at_M), at_M, NAN), pick(finite(at_N), at_N, NAN)
     for i in range(n):
         case, at_M, at_N = t.best_case[i], t.profit_M[i], t.profit_N[i]

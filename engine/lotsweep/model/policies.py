@@ -7,8 +7,9 @@ import numpy as np
 from lotsweep.model import flags
 from lotsweep.model.jit import inline, stage
 from lotsweep.model.lines import interest_income, interest_paid
+from lotsweep.model.machine import pick
 from lotsweep.model.optimum import NAN, lam, late_flag, quantity
-from lotsweep.model.tile import Tile, clip_share, finite, pick
+from lotsweep.model.tile import Tile, clip_share, finite
 
 # Two profits that differ by less than this share of their terms differ only by rounding.
 _ROUNDING = 1e-14
@@ -85,6 +86,14 @@ def given_policy(t: Tile, n: int, by_quantity: bool, with_share: bool) -> None:
         t.regret[i] = pick(known & (not too_low), gap(t, i, t.profit[i], profit), NAN)
         t.F[i], t.T[i] = pick(known, F, NAN), pick(known, T, NAN)
         t.Q[i], t.profit[i] = pick(known, Q, NAN), pick(known, profit, NAN)
+
+
+@stage
+def keep_free_optimum(t: Tile, n: int) -> None:
+    """Before it is blanked or replaced: even an unbounded one says which way Q should go."""
+    for i in range(n):
+        t.F_free[i], t.T_free[i] = t.F[i], t.T[i]
+        t.Q_free[i], t.profit_free[i] = t.Q[i], t.profit[i]
 
 
 @stage

@@ -7,8 +7,10 @@ prove that they do not overlap, and turn each short loop over them into vector i
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lotsweep.model.jit import inline
+from lotsweep.model.machine import pick
 from lotsweep.model.outputs import CASES, LINES, names
 from lotsweep.model.parameters import PARAMETERS, POLICY
 
@@ -18,6 +20,8 @@ ROW_LENGTH = TILE + 8
 
 # A numba record with the fields of ROWS, which mypy cannot see.
 Tile: TypeAlias = Any
+# The same memory, by the number of the row.
+Rows: TypeAlias = NDArray[np.float64]
 
 # Inputs go by their symbols. M and N are kept for the credit periods in years.
 INPUT_ROWS = {
@@ -32,7 +36,20 @@ ROWS = (
     *("K", "B", "H", "V", "G", "kappa", "F0", "W", "D_x", "D_R", "slack"),
     *("M", "N", "per_M", "per_N", "b1", "b2", "b3", "a2", "a3", "c1", "c2", "c3"),
     *("refusals", "cautions"),
-    *("F_M", "F_N", "lambda_M", "lambda_N", "profit_M", "profit_N", "case", "K_a", "b", "c"),
+    *(
+        "F_M",
+        "F_N",
+        "growth_M",
+        "growth_N",
+        "profit_M",
+        "profit_N",
+        "d_n",
+        "growth",
+        "T_squared",
+        "K_a",
+        "b",
+        "c",
+    ),
     *("F_free", "T_free", "Q_free", "profit_free"),
     *("F", "T", "Q", "profit", "best_case", "flags"),
     *(f"{row}_{case}" for row in ("F", "T", "Q", "profit") for case in CASES),
@@ -44,9 +61,10 @@ RECORD = np.dtype([(row, np.float64, (ROW_LENGTH,)) for row in ROWS], align=True
 
 
 @inline
-def pick(condition: bool, if_true: float, if_false: float) -> float:
-    """A choice between two values that are both worked out, so that the loop has no branch."""
-    return if_true if condition else if_false
+def fill(rows: Rows, row: int, value: float, n: int) -> None:
+    target = rows[row]
+    for i in range(n):
+        target[i] = value
 
 
 @inline

@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 
 from lotsweep.model import flags as bits
 from lotsweep.model.coefficients import refresh
-from lotsweep.model.jit import floats_at, kernel, stage
+from lotsweep.model.jit import inline, kernel, stage
 from lotsweep.model.lines import profit_lines
-from lotsweep.model.optimum import best_policy, case_policies
+from lotsweep.model.machine import LINE, fence, floats_at, stream_line
+from lotsweep.model.optimum import best_policy, blank_unsolved, case_policies
 from lotsweep.model.parameters import describe
-from lotsweep.model.policies import given_policy, orderable_policy
+from lotsweep.model.policies import given_policy, keep_free_optimum, orderable_policy
 from lotsweep.model.route import IN_ORDER, SAME, Route
-from lotsweep.model.tile import INPUT_ROWS, RECORD, ROW_LENGTH, ROWS, TILE, Tile
+from lotsweep.model.tile import INPUT_ROWS, RECORD, ROW_LENGTH, ROWS, Rows, Tile, fill
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -26,34 +27,40 @@ _LOWS = np.array([describe(name).range.low for name in INPUT_ROWS], np.float64)
 _HIGHS = np.array([describe(name).range.high for name in INPUT_ROWS], np.float64)
 # Loops run over a multiple of this many points, so that none ends in scalar code.
 _LANES = 8
+# Up to this many outputs stay in the cache. More are streamed, and in the order of their memory.
+FEW_OUTPUTS = 4
 
 
-@stage
-def fill(rows: Floats, row: int, value: float, n: int) -> bool:
+@inline
+def set_row(rows: Rows, row: int, value: float, n: int) -> bool:
     """Set a row to one value, and say whether it is in range. Adding 0 turns −0 into 0."""
-    for i in range(n):
-        rows[row, i] = value + 0.0
+    fill(rows, row, value + 0.0, n)
     return bool(_LOWS[row] <= value <= _HIGHS[row])
 
 
 @stage
-def load(rows: Floats, row: int, source: Any, route: Route, which: int, n: int) -> bool:
-    """Copy an input's values for this tile into its row, and say whether all are in range."""
-    target, offsets = floats_at(rows.ctypes.data + 8 * ROW_LENGTH * row), route.offsets
-    if route.layouts[which] == IN_ORDER:
-        for i in range(n):
-            target[i] = source[i] + 0.0
-    else:
-        for i in range(n):
-            target[i] = source[offsets[which, i]] + 0.0
-    low, high, good = _LOWS[row], _HIGHS[row], 0
+def copy_row(rows: Rows, row: int, source: Any, n: int) -> bool:
+    """Copy an input's values into its row, and say whether all are in range."""
+    target, low, high, good = rows[row], _LOWS[row], _HIGHS[row], 0
+    for i in range(n):
+        value = source[i] + 0.0
+        target[i] = value
+        good += (low <= value) & (value <= high)
+    return good == n
+
+
+@stage
+def gather_row(rows: Rows, row: int, source: Any, offsets: NDArray[np.uint32], n: int) -> bool:
+    target, low, high, good = rows[row], _LOWS[row], _HIGHS[row], 0
+    for i in range(n):
+        target[i] = source[offsets[i]] + 0.0
     for i in range(n):
         good += (low <= target[i]) & (target[i] <= high)
     return good == n
 
 
 @stage
-def find_faults(rows: Floats, suspects: int, n: int) -> None:
+def find_faults(rows: Rows, suspects: int, n: int) -> None:
     """Flag the points at which one of the suspect inputs is missing or out of range."""
     for i in range(n):
         rows[_FAULTS, i] = 0.0
@@ -66,18 +73,80 @@ def find_faults(rows: Floats, suspects: int, n: int) -> None:
                 rows[_FAULTS, i] = np.int32(found)
 
 
-@stage
-def copy_out(source: Any, target: Any, n: int) -> None:
+@inline
+def copy_out(rows: Rows, row: int, target: Any, n: int) -> None:
+    source = rows[row]
     for i in range(n):
         target[i] = source[i]
 
 
+@inline
+def stream_out(rows: Rows, row: int, address: int, n: int) -> None:
+    """The same for outputs too large to stay in the cache. Only whole lines can be streamed."""
+    source, target = rows[row], floats_at(address)
+    head = min(n, -address // 8 % LINE)
+    tail = n - (n - head) % LINE
+    for i in range(head):
+        target[i] = source[i]
+    for i in range(head, tail, LINE):
+        stream_line(source.ctypes.data + 8 * i, address + 8 * i)
+    for i in range(tail, n):
+        target[i] = source[i]
+
+
+@inline
+def copy_status(
+    t: Tile, best_case: NDArray[np.int8], flags: NDArray[np.uint16], at: int, n: int
+) -> None:
+    cases, own_flags = best_case[at : at + n], flags[at : at + n]
+    for i in range(n):
+        cases[i] = np.int32(t.best_case[i])
+    for i in range(n):
+        own_flags[i] = np.int32(t.flags[i])
+
+
+@inline
+def load(
+    rows: Rows,
+    route: Route,
+    sources: Integers,
+    cursors: Integers,
+    changed: int,
+    short: bool,
+    n: int,
+) -> int:
+    """Load the input rows that changed. Returns a bit for each that has a value out of range."""
+    suspects = 0
+    for which in range(len(sources)):
+        row = sources[which, 0]
+        if changed >> row & 1:
+            source = floats_at(sources[which, 1] + 8 * cursors[which])
+            count = route.last_widths[which] if short else route.width
+            if route.layouts[which] == SAME:
+                good = set_row(rows, row, source[0], n)
+            elif route.layouts[which] == IN_ORDER:
+                good = copy_row(rows, row, source, count)
+            else:
+                good = gather_row(rows, row, source, route.offsets[which], count)
+            suspects |= (not good) << row
+    return suspects
+
+
 @stage
-def copy_status(t: Tile, best_case: NDArray[np.int8], flags: NDArray[np.uint16]) -> None:
-    for i in range(len(best_case)):
-        best_case[i] = np.int32(t.best_case[i])
-    for i in range(len(flags)):
-        flags[i] = np.int32(t.flags[i])
+def solve_tile(t: Tile, n: int, stages: int) -> None:
+    unsolved = best_policy(t, n, stages & CASES != 0)
+    if stages & ORDERABLE:
+        keep_free_optimum(t, n)
+    if unsolved:
+        blank_unsolved(t, n)
+    if stages & CASES:
+        case_policies(t, n)
+    if stages & (GIVEN_CYCLE | GIVEN_QUANTITY):
+        given_policy(t, n, stages & GIVEN_QUANTITY != 0, stages & GIVEN_SHARE != 0)
+    if stages & ORDERABLE:
+        orderable_policy(t, n)
+    if stages & LINES:
+        profit_lines(t, n)
 
 
 @kernel
@@ -95,55 +164,46 @@ def walk(
     `constants` has a value for every input row. Each line of `sources` is a row that varies
     and the address of its values; each of `targets` is a row and the address to copy it to.
     """
-    scratch = np.zeros(_ROW_COUNT * ROW_LENGTH)
+    memory = np.zeros(_ROW_COUNT * ROW_LENGTH + LINE)
+    scratch = memory[-np.int64(memory.ctypes.data) // 8 % LINE :][: _ROW_COUNT * ROW_LENGTH]
     t, rows = scratch.view(RECORD)[0], scratch.reshape(_ROW_COUNT, ROW_LENGTH)
-    n = min(TILE, -(-route.width // _LANES) * _LANES)
+    n = -(-route.width // _LANES) * _LANES
+    odometer, cursors = np.zeros(len(route.wheels), np.int64), np.zeros(len(sources) + 1, np.int64)
 
-    suspects = 0
+    suspects, changed = 0, -1
     for row in range(_INPUTS):
-        suspects |= (not fill(rows, row, constants[row], n)) << row
+        suspects |= (not set_row(rows, row, constants[row], n)) << row
+    varying = 0
+    for which in range(len(sources)):
+        varying |= 1 << sources[which, 0]
 
-    last_wheel = len(route.wheels) - 1
-    odometer, cursors = np.zeros(last_wheel + 1, np.int64), np.zeros(len(sources), np.int64)
-    done, wheel, changed = 0, 0, -1
-    while done < len(flags):
-        last_piece = odometer[last_wheel] == route.wheels[last_wheel] - 1
-        former_suspects = suspects
-        for which in range(len(sources)):
-            jump = route.jumps[wheel, which] if done else 0
-            if jump or not done:
-                cursors[which] += jump
-                row, source = sources[which, 0], floats_at(sources[which, 1] + 8 * cursors[which])
-                if route.layouts[which] == SAME:
-                    good = fill(rows, row, source[0], n)
-                else:
-                    count = route.last_widths[which] if last_piece else route.width
-                    good = load(rows, row, source, route, which, count)
-                suspects = suspects & ~(1 << row) | (not good) << row
-                changed |= 1 << row
-        if changed & (suspects | former_suspects):
+    while True:
+        short, before = odometer[route.cut] == route.wheels[route.cut] - 1, suspects
+        suspects &= ~(changed & varying)
+        suspects |= load(rows, route, sources, cursors, changed, short, n)
+        if changed & (suspects | before):
             find_faults(rows, suspects, n)
             changed |= 1 << _FAULTS
+        refresh(t, rows, n, changed, route.uniform & ~((suspects != 0) << _FAULTS))
+        solve_tile(t, n, stages)
 
-        refresh(t, n, changed)
-        best_policy(t, n)
-        if stages & CASES:
-            case_policies(t, n)
-        if stages & (GIVEN_CYCLE | GIVEN_QUANTITY):
-            given_policy(t, n, stages & GIVEN_QUANTITY != 0, stages & GIVEN_SHARE != 0)
-        if stages & ORDERABLE:
-            orderable_policy(t, n)
-        if stages & LINES:
-            profit_lines(t, n)
-
-        width = route.last_width if last_piece else route.width
+        at, width = cursors[-1], route.last_width if short else route.width
         for which in range(len(targets)):
-            source = floats_at(scratch.ctypes.data + 8 * ROW_LENGTH * targets[which, 0])
-            copy_out(source, floats_at(targets[which, 1] + 8 * done), width)
-        copy_status(t, best_case[done : done + width], flags[done : done + width])
+            row, address = targets[which, 0], targets[which, 1] + 8 * at
+            if len(targets) > FEW_OUTPUTS:
+                stream_out(rows, row, address, width)
+            else:
+                copy_out(rows, row, floats_at(address), width)
+        copy_status(t, best_case, flags, at, width)
 
-        done, wheel, changed = done + width, last_wheel, 0
-        while wheel > 0 and odometer[wheel] == route.wheels[wheel] - 1:
+        wheel = len(odometer) - 1
+        while odometer[wheel] == route.wheels[wheel] - 1:
+            if wheel == 0:
+                fence()
+                return
             odometer[wheel] = 0
             wheel -= 1
         odometer[wheel] += 1
+        changed = route.moved[wheel]
+        for which in range(len(cursors)):
+            cursors[which] += route.jumps[wheel, which]

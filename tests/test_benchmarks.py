@@ -1,0 +1,14 @@
+import json
+import subprocess
+import sys
+
+
+def test_every_peer_agrees_at_a_tiny_size(root, tmp_path):
+    """The races check their answers themselves. No time is asserted."""
+    options = ["--scale", "0.001", "--rounds", "1", "--json", tmp_path / "results.json"]
+    done = subprocess.run(
+        [sys.executable, "-m", "benchmarks", *options], cwd=root, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    races = json.loads((tmp_path / "results.json").read_text())["races"]
+    assert {"JAX", "NumPy", "SALib"} <= {name for race in races for name in race["contenders"]}
