@@ -58,3 +58,9 @@ def test_sobol_as_a_command(ask):
 def test_no_break_even_is_said_and_fails(cli):
     result = cli("break-even", "h", "--profit", "5", "--between", "1:2", "D=1", "O=1", status=1)
     assert "No holding_cost between 1 and 2" in result.stderr
+
+
+@pytest.mark.parametrize("command", ["query", "top", "summarize"])
+def test_an_output_never_replaces_a_sweeps_table(ask, cli, tmp_path, command):
+    (tmp_path / "t.toml").write_text('base = "paper"\n[axes.item]\ntable = "items.csv"\n')
+    assert "would be lost" in cli(command, "t.toml", "--output", "items.csv", status=2).stderr

@@ -200,3 +200,10 @@ def test_info_on_a_huge_store_reads_only_what_is_written(tmp_path, cli, monkeypa
     assert (
         json.loads(cli("info", "s.zarr", "--format", "json", status=1).stdout)["blocks_written"] > 0
     )
+
+
+def test_a_run_whose_store_was_begun_again_cannot_finish_it(sweep, store):
+    old = Store.open(LocalFolder(str(store)))
+    sweep.run(store, overwrite=True)
+    with pytest.raises(ls.StoreError, match="replaced"):
+        old.record_progress({"finished": True})

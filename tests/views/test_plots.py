@@ -167,6 +167,7 @@ def test_the_command(cli, store, kind):
         ("profit grid.zarr h=5", "Fix demand, first_credit_days, supplier"),
         ("heatmap grid.zarr --x h --y h", "2 different axes"),
         ("stock --base paper --x h", "takes no --x"),
+        ("stock x=5 --base paper", "screening_rate does not exceed demand"),
         ("stock N=1 --base paper", "no optimum"),
     ],
 )

@@ -50,6 +50,7 @@ def test_a_selection_equals_xarrays(sweep, store, selection, same):
     ("selection", "message"),
     [
         ({"h": 3.6}, "no value 3.6. The nearest are 3.5 and 4"),
+        ({"case": 2}, "case_profit_2"),
         ({"h": 99}, "nearest are 7 and 7.5"),
         ({"h": "3.6:3.9"}, "nearest are 3.5 and 4"),
         ({"supplier": "nera"}, "Did you mean 'near'"),

@@ -138,3 +138,10 @@ def test_text_shows_as_typed(visit):
     assert page.locator("#map .xtick text").all_text_contents() == NASTY
     assert page.locator("#map .xtitle").text_content() == "<i>s"
     assert page.locator("b, i").count() == 0
+
+
+def test_findings_claim_no_more_than_the_data_holds(tmp_path, monkeypatch):
+    monkeypatch.setattr(survey, "CHART_POINTS", 50)
+    catalogue = ls.Sweep(base="paper", axes=SWEEPS["catalogue"])
+    assert "300 rows of the table that have an answer, 299 has" in findings(catalogue, tmp_path)
+    assert "case" not in findings(catalogue.compute()[["profit"]], tmp_path)

@@ -23,11 +23,12 @@ class Condition:
         self._inputs: dict[str, str] = {}
         coords = {str(name).replace(" ", "_"): c for name, c in source.labels(source.axes).items()}
         for name in self._formula.names:
-            is_input = name in PARAMETERS or name == "rework_return"
+            label = name if name in coords else full_name(name)
+            is_input = label in PARAMETERS or label == "rework_return"
             if name in source.held or name in PLANES or name in OUTPUTS:
                 self.planes.append(source.plane(name))
-            elif name in coords and not is_input:
-                aligned = coords[name].set_dims(tuple(source.sizes)).values
+            elif label in coords and not (is_input and source.has_inputs):
+                aligned = coords[label].set_dims(tuple(source.sizes)).values
                 self._labels[name] = (
                     aligned if aligned.dtype.kind in "fiub" else aligned.astype(object)
                 )

@@ -81,7 +81,7 @@ class Source:
     def scenarios(self) -> Scenarios:
         return replace(scenarios_of(self.dataset), sizes=self.sizes)
 
-    @property
+    @functools.cached_property
     def has_inputs(self) -> bool:
         try:
             return self.scenarios is not None
@@ -96,6 +96,11 @@ class Source:
 
     def select(self, selection: Mapping[str, Any]) -> "Source":
         """Part of the grid, by value or label. An axis that is fixed stays, with one position."""
+        if "case" in selection:
+            raise InputError(
+                "case is not an axis of the sweep. One case's own optimum is an output, such as "
+                "case_profit_2, and the points that it wins are where best_case == 2."
+            )
         return self.take(positions_of(self.dataset, selection)) if selection else self
 
     def take(self, chosen: Mapping[str, Index]) -> "Source":
@@ -176,8 +181,6 @@ class Solved(Source):
         super().__init__(self.with_outputs(()), dict(job.scenarios.sizes), held)
 
     def take(self, chosen: Mapping[str, Index]) -> Source:
-        if "case" in chosen:
-            return super().take(chosen)
         scenarios = self.job.scenarios.take([chosen.get(axis, slice(None)) for axis in self.axes])
         return Solved(replace(self.job, scenarios=scenarios))
 

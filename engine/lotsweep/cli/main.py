@@ -31,6 +31,11 @@ class _Commands(click.Group):
         except StoreError as error:
             _tell("Error", error)
             ctx.exit(FAILED)
+        except OSError as error:
+            if isinstance(error, BrokenPipeError):  # click ends quietly, as `| head` expects
+                raise
+            _tell("Error", error)
+            ctx.exit(FAILED)
         except MemoryError:
             _tell("Error", "Out of memory. Use fewer workers, or ask for less at a time.")
             ctx.exit(FAILED)

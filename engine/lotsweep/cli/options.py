@@ -1,17 +1,23 @@
 """Options and arguments that several commands share."""
 
+import functools
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import click
 
 from lotsweep.errors import InputError
-from lotsweep.model.parameters import BASES, REWORK_RETURNS
+from lotsweep.model.parameters import BASES, REWORK_RETURNS, SYMBOLS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 _TABLE_KEYS = ("table", "index", "columns", "sheet", "fill", "decimal")
+# Keywords of the functions behind the commands, which NAME=VALUE must not reach.
+_OTHER_KEYWORDS = (
+    *("outputs", "dtype", "client", "vary", "changes", "around", "parameter"),
+    *("source", "ax", "confidence", "distributions"),
+)
 
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -76,7 +82,22 @@ def answer_options(command: Command) -> Command:
         callback=_checked_output,
         help="Save as .csv, .tsv, .xlsx, .parquet or .json.",
     )
-    return together(output, format_option("json", "csv"))(command)
+
+    @functools.wraps(command)
+    def guarded(**options: Any) -> Any:
+        if options["output"] is not None and options["output"].is_file():
+            _protect_tables(options["output"], options.get("table"), options.get("source"))
+        return command(**options)
+
+    return together(output, format_option("json", "csv"))(cast(Command, guarded))
+
+
+def _protect_tables(output: Path, table: str | None, source: str | None) -> None:
+    from lotsweep.intake.sweep_file import tables_of
+
+    tables = [Path(table).expanduser()] if table else tables_of(Path(source)) if source else []
+    if any(path.is_file() and output.samefile(path) for path in tables):
+        raise InputError(f"{output} is an input, and would be lost. Give the output another name.")
 
 
 def _checked_output(
@@ -85,7 +106,7 @@ def _checked_output(
     if path is not None:
         from lotsweep.views.export import check_output
 
-        check_output(path)
+        check_output(path := path.expanduser())
     return path
 
 
@@ -137,17 +158,9 @@ def read_parameters(options: dict[str, Any]) -> dict[str, Any]:
     """Remove what `parameter_options` added to a command's options, as keyword arguments."""
     chosen = {name: options.pop(name) for name in ("base", "rework_return")}
     pairs = read_pairs([*options.pop("assignments"), *(f"{k}={v}" for k, v in chosen.items() if v)])
-    for name in pairs.keys() & {
-        *options,
-        *_TABLE_KEYS,
-        "outputs",
-        "dtype",
-        "client",
-        "vary",
-        "changes",
-        "around",
-        "parameter",
-    }:
+    if "x" in options and "x" in pairs:  # a symbol, and also an option of `plot`
+        pairs = read_pairs(f"{SYMBOLS['x'] if k == 'x' else k}={v}" for k, v in pairs.items())
+    for name in pairs.keys() & {*options, *_TABLE_KEYS, *_OTHER_KEYWORDS}:
         raise InputError(f"{name} is not a parameter. `--help` lists this command's options.")
     return pairs
 
@@ -155,9 +168,6 @@ def read_parameters(options: dict[str, Any]) -> dict[str, Any]:
 def take_table_spec(options: dict[str, Any]) -> dict[str, Any]:
     """Remove what `table_options` added to a command's options, as `solve` takes them."""
     spec = {key: options.pop(key) for key in _TABLE_KEYS}
-    output, table = options.get("output"), Path(spec["table"] or "")
-    if output and output.is_file() and table.is_file() and output.samefile(table):
-        raise InputError(f"{output} is the input, and would be lost. Give the output another name.")
     renames = [text.rpartition("=") for text in spec["columns"]]
     for _, equals, text in renames:
         if not equals:

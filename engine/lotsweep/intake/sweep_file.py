@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lotsweep.errors import InputError
-from lotsweep.intake.files import as_utf8
+from lotsweep.intake.files import as_utf8, read_bytes
 from lotsweep.intake.values import check_keys, full_name
 from lotsweep.model.parameters import PARAMETERS
 
@@ -43,6 +43,16 @@ def read_sweep_file(data: bytes, folder: Path) -> dict[str, Any]:
         if isinstance(axis, dict) and isinstance(axis.get("table"), str):
             axis["table"] = folder / Path(axis["table"]).expanduser()
     return spec
+
+
+def tables_of(path: Path) -> list[Path]:
+    """The tables that a sweep file names. Whatever is wrong with it is told when it is used."""
+    try:
+        axes = read_sweep_file(read_bytes(path.expanduser()), path.expanduser().parent).get("axes")
+    except InputError:
+        return []
+    specs = axes.values() if isinstance(axes, dict) else ()
+    return [s["table"] for s in specs if isinstance(s, dict) and isinstance(s.get("table"), Path)]
 
 
 def _explain(problem: str, lines: list[str]) -> str:

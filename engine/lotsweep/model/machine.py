@@ -5,6 +5,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 # Floats in a cache line.
@@ -48,6 +49,20 @@ def _stream_line(_typing: Any, source: Any, target: Any) -> Any:
 # Copies a line between two addresses, past the cache, so that the target is not read first.
 # The target must be aligned.
 stream_line: Callable[[int, int], None] = intrinsic(_stream_line)
+
+
+def _prefetch(_typing: Any, address: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.inttoptr(arguments[0], byte), word(0), word(2), word(1)])
+
+    return types.void(types.int64), generate
+
+
+# Starts to read a line into the second-level cache. Any address is harmless.
+prefetch: Callable[[int], None] = intrinsic(_prefetch)
 
 
 def _fence(_typing: Any) -> Any:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 CASES = (1, 2, 3)
 NO_OPTIMUM = -1
-NOT_COMPUTED = 0
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from lotsweep.model import flags as bits
 from lotsweep.model.coefficients import refresh
 from lotsweep.model.jit import inline, kernel, stage
 from lotsweep.model.lines import profit_lines
-from lotsweep.model.machine import LINE, fence, floats_at, stream_line
+from lotsweep.model.machine import LINE, fence, floats_at, prefetch, stream_line
 from lotsweep.model.optimum import best_policy, blank_unsolved, case_policies
 from lotsweep.model.parameters import describe
 from lotsweep.model.policies import given_policy, keep_free_optimum, orderable_policy
@@ -120,12 +120,16 @@ def load(
     for which in range(len(sources)):
         row = sources[which, 0]
         if changed >> row & 1:
-            source = floats_at(sources[which, 1] + 8 * cursors[which])
+            address = sources[which, 1] + 8 * cursors[which]
+            source = floats_at(address)
             count = route.last_widths[which] if short else route.width
             if route.layouts[which] == SAME:
                 good = set_row(rows, row, source[0], n)
             elif route.layouts[which] == IN_ORDER:
                 good = copy_row(rows, row, source, count)
+                # The processor cannot follow dozens of columns by itself.
+                for ahead in range(count, 2 * count, LINE):
+                    prefetch(address + 8 * ahead)
             else:
                 good = gather_row(rows, row, source, route.offsets[which], count)
             suspects |= (not good) << row

@@ -158,7 +158,7 @@ class LocalFolder:
             yield
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                cure = "Free some space, then run the same command to resume."
+                cure = "Free some space, then run it again, without --overwrite, to resume."
             elif error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
                 cure = f"Get permission to {verb} there, or give another path."
             else:

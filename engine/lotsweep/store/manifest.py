@@ -27,7 +27,7 @@ MANIFEST = f"{OWN}/manifest.json"
 class Manifest:
     format_version: int
     package_version: str
-    created: str
+    created: str  # finely enough to tell a store from one that replaces it
     sweep: dict[str, Any]  # see `describe`
     paths: dict[str, str]  # each array's name in Python, and its folder
     zarr: dict[str, Any]  # the consolidated metadata
@@ -37,7 +37,7 @@ class Manifest:
         paths = array_paths(dict.fromkeys([*job.variables, *job.scenarios.sizes, *job.coords]))
         marks = {"lotsweep_format": FORMAT_VERSION, "lotsweep_identity": identity(sweep)}
         metadata = zarr_metadata(job, paths, block_shape, job.attrs | marks)
-        return cls(FORMAT_VERSION, __version__, now(), sweep, paths, metadata)
+        return cls(FORMAT_VERSION, __version__, now("microseconds"), sweep, paths, metadata)
 
     def to_bytes(self) -> bytes:
         return to_record(asdict(self), indent=1)
@@ -116,8 +116,8 @@ def values_hash(values: NDArray[Any]) -> str:
     return hashlib.sha256(numbers.data).hexdigest()
 
 
-def now() -> str:
-    return datetime.now(UTC).isoformat(timespec="seconds")
+def now(precision: str = "seconds") -> str:
+    return datetime.now(UTC).isoformat(timespec=precision)
 
 
 def _hash_of(content: object) -> str:

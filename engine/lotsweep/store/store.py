@@ -141,8 +141,9 @@ class Store:
 
     def require_unchanged(self) -> None:
         """Stop a writer whose store has been deleted or replaced since its run began."""
-        data = self.folder.read(MANIFEST)
-        if data is not None and self.manifest.zarr["attributes"]["lotsweep_identity"] in str(data):
+        data = self.folder.read(MANIFEST) or b""
+        marks = self.manifest.zarr["attributes"]["lotsweep_identity"], self.manifest.created
+        if all(mark.encode() in data for mark in marks):
             return
         raise StoreError(
             f"{self.folder.name} was removed or replaced during the run, or a worker cannot see "

@@ -61,7 +61,9 @@ def scenarios_of(result: xr.Dataset) -> Scenarios:
             f"This result has gained the dimension {listed(added)}, and does not say how its "
             "inputs vary along it. Ask about each part before joining them."
         )
-    return from_recipe(recipe, sizes, coords)
+    scenarios = from_recipe(recipe, sizes, coords)
+    _require_own_results(result, scenarios)
+    return scenarios
 
 
 def inputs(result: xr.Dataset) -> xr.Dataset:
@@ -71,7 +73,6 @@ def inputs(result: xr.Dataset) -> xr.Dataset:
     along. An axis that a factor multiplies is renamed `input_<name>`.
     """
     scenarios = scenarios_of(result)
-    _require_own_results(result, scenarios)
     require_memory(
         8 * sum(map(scenarios.size_of, PARAMETERS)), "These inputs", "Take a slice first."
     )
@@ -102,7 +103,8 @@ def inputs(result: xr.Dataset) -> xr.Dataset:
 
 def _require_own_results(result: xr.Dataset, scenarios: Scenarios) -> None:
     """Joining results keeps only the first one's constants. Solving both ends again shows that."""
-    name = next((output.name for output in BEST if output.name in result), None)
+    outputs = (output.name for output in BEST if output.name in result)
+    name = next((name for name in outputs if "case" not in result[name].dims), None)
     if name is None or not scenarios.points:
         return
     for end in (0, -1):

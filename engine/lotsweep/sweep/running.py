@@ -52,6 +52,7 @@ def run_job(job: Job, folder: Folder, pool: Pool, *, overwrite: bool) -> tuple[S
     if store and not overwrite and (progress := store.progress())["finished"]:
         if damaged_coordinates(store) or any(damaged_metadata(store)):
             with folder.claimed():
+                store.require_unchanged()
                 mend_frame(store, job)
         return store, Outcome(Tally.from_json(progress))
     require_room(
@@ -89,6 +90,7 @@ def dry_run(job: Job, folder: Folder, pool: Pool, *, overwrite: bool) -> dict[st
 
 def complete(store: Store, job: Job, pool: Pool) -> Outcome:
     """Make a claimed store whole, and mark it as finished."""
+    store.require_unchanged()
     mend_frame(store, job)
     progress, outcome, started = store.progress(), Outcome(), time.monotonic()
     run = {"started": now(), "package_version": __version__}

@@ -51,7 +51,7 @@ def _notes(answer: Answer, table: Table) -> pa.Array:
     notes = in_words(flags, lambda bits: " ".join(f"{flag.words}." for flag in raised(bits)))
     if not table.notes:
         return notes
-    texts = notes.to_pylist()
+    texts = notes.dictionary_decode().to_pylist()
     for position, own in table.notes.items():
         texts[position] = " ".join(own)
     return pa.array(texts, pa.string())

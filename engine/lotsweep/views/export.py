@@ -130,6 +130,7 @@ def _parquet(batches: Batches, file: IO[bytes]) -> None:
         compression={f.name: "none" if pa.types.is_floating(f.type) else "snappy" for f in schema},
         use_dictionary=["flags", "notes", "best_case"],
         write_statistics=False,
+        store_schema=False,  # so that flags read back as plain text
         write_batch_size=2**16,
     ) as writer:
         for batch in itertools.chain(ahead, rest):

@@ -27,7 +27,7 @@ def in_words(flags: NDArray[Any], spell: Callable[[int], str]) -> pa.Array:
     words = [""] * (int(flags.max(initial=0)) + 1)
     for value in np.flatnonzero(np.bincount(flags)).tolist():
         words[value] = spell(value)
-    return pa.array(words, pa.string()).take(flags)
+    return pa.DictionaryArray.from_arrays(flags.astype(np.int16), pa.array(words, pa.string()))
 
 
 def _cells(values: Any) -> pa.Array:

@@ -1,5 +1,6 @@
 """What `run`, `verify` and `info` tell a person about a store."""
 
+import re
 import shlex
 from collections.abc import Mapping
 from typing import Any
@@ -89,7 +90,10 @@ def show_info(screen: Screen, info: Facts) -> None:
         ("outputs", f"{', '.join(info['outputs'])} ({info['dtype']})"),
         ("base", info["base"]),
         *info["changes_from_base"].items(),
-        ("created", f"{info['created']} by lotsweep {info['package_version']}"),
+        (
+            "created",
+            f"{re.sub(r'[.][0-9]+', '', info['created'])} by lotsweep {info['package_version']}",
+        ),
         ("versions", f"format {info['format_version']}, model {info['model_version']}"),
         *((f"run {number}", _run(run)) for number, run in enumerate(info["runs"], start=1)),
     ]

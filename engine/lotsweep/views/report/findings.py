@@ -71,7 +71,7 @@ def _items(survey: Survey) -> Iterator[str]:
         f"Of the {int(items.count()):,} rows of the table that have an answer, "
         f"{high[items.dims[0]].item()} has the highest {name} ({number(float(high))}{unit}) and "
         f"{low[items.dims[0]].item()} the lowest ({number(float(low))})"
-        f"{', on average' if items.size < survey.charted else ''}."
+        f"{', on average' if items.size < survey.summarised else ''}."
     )
 
 
@@ -99,7 +99,9 @@ def _drivers(survey: Survey) -> Iterator[str]:
 
 def _cases(survey: Survey) -> Iterator[str]:
     shares = dict(zip(CASES, survey.summary.case_share.values.tolist(), strict=True))
-    parts = [f"{_CASE_WORDS[case]} in {percent(share)}" for case, share in shares.items() if share]
+    parts = [
+        f"{_CASE_WORDS[case]} in {percent(share)}" for case, share in shares.items() if share > 0
+    ]
     if parts:
         yield f"The best cycle ends {_joined(parts)} of the scenarios with an answer."
     if len(parts) < 2 or not survey.singles:

@@ -61,14 +61,13 @@ def survey(source: Source, pool: Pool) -> Survey:
         for axis in part.axes
         if part.dataset[axis].attrs.get("kind") == "table" and part.sizes[axis] > 1
     ]
-    by_row = {axis: summarize(part, lead, by=axis, **vars(pool)) for axis in tables}
+    by_row = {axis: summarize(whole, lead, by=axis, **vars(pool)) for axis in tables}
 
     def share(single: tuple[Facet, Cells]) -> float:
         facet, cells = single
         if facet.name in by_row:  # its bins pool most rows of a long table
-            return _between(
-                by_row[facet.name]["mean"].values, by_row[facet.name]["count"].values, variance
-            )
+            rows = by_row[facet.name]
+            return _between(rows["mean"].values, rows["count"].values, float(summary["std"]) ** 2)
         return _between(cells.means[0], cells.counts[0], variance)
 
     # A table's columns all move with its rows, so none of them is a cause of its own.
