@@ -38,7 +38,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("races", nargs="*", help=f"any of: {', '.join(RACES)} (default: all)")
     parser.add_argument("--scale", type=float, default=1, help="multiplies every size")
-    parser.add_argument("--rounds", type=int, default=3, help="timed runs of each contender")
+    parser.add_argument("--rounds", type=int, default=5, help="timed runs of each contender")
     parser.add_argument("--json", type=Path, default=Path(__file__).with_name("results.json"))
     arguments = parser.parse_args()
     if unknown := set(arguments.races) - RACES.keys():

@@ -13,6 +13,8 @@ from benchmarks.harness import Goal, Race
 from benchmarks.peer_model import closed_form
 from lotsweep.cli.main import lotsweep
 
+LEAN = "lotsweep, best policy only"
+
 
 def write_catalogue(path: Path, items: int) -> None:
     random = np.random.default_rng(0)
@@ -37,10 +39,12 @@ def catalogue(scale: float) -> Iterator[Race]:
         for items in (large, small):
             write_catalogue(folder / f"{items}.csv", items)
 
-        def solve(items: int) -> Path:
+        def solve(items: int, *more: str) -> Path:
             files = ["--table", folder / f"{items}.csv", "--output", folder / "out.parquet"]
             with contextlib.redirect_stdout(io.StringIO()):
-                lotsweep(["solve", "--base", "paper", *map(str, files)], standalone_mode=False)
+                lotsweep(
+                    ["solve", "--base", "paper", *map(str, files), *more], standalone_mode=False
+                )
             return folder / "out.parquet"
 
         def check(contender: str, answer: Path) -> None:
@@ -60,14 +64,23 @@ def catalogue(scale: float) -> Iterator[Race]:
             {
                 "lotsweep": lambda: solve(large),
                 "lotsweep on a tenth": lambda: solve(small),
+                LEAN: lambda: solve(
+                    large, "--outputs", "profit,cycle_years,stock_fraction,order_quantity"
+                ),
                 "pandas.read_csv": lambda: pd.read_csv(folder / f"{large}.csv"),
             },
             [
                 Goal("lotsweep", most=3, ours="pandas.read_csv"),
+                Goal(LEAN, ours="pandas.read_csv"),
                 Goal("lotsweep", most=1.25, ours="lotsweep on a tenth"),
             ],
             check,
-            {"lotsweep": large, "lotsweep on a tenth": small, "pandas.read_csv": large},
+            {
+                "lotsweep": large,
+                "lotsweep on a tenth": small,
+                LEAN: large,
+                "pandas.read_csv": large,
+            },
             tidy=lambda: (folder / "out.parquet").unlink(missing_ok=True),
         )
 

@@ -69,3 +69,11 @@ def test_the_template_is_a_table_that_solves(cli, name):
     cli("parameters", "--template", name)
     assert ls.solve(name).profit.item() == pytest.approx(1203186.93298, abs=1e-5)
     assert "exists" in cli("parameters", "--template", name, status=2).stderr
+
+
+def test_choosing_the_outputs(cli, items):
+    rows = json.loads(
+        cli("solve", *items, "--outputs", "holding,cycle_years", "--format", "json").stdout
+    )
+    assert (rows[0]["holding"], rows[0]["cycle_days"], "profit" in rows[0]) == (50, 360, False)
+    assert "holding" in cli("solve", *items, "--outputs", "holding").stdout.splitlines()[0]

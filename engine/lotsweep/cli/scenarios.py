@@ -1,7 +1,7 @@
 """Commands about scenarios that are typed in or listed in a table."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -9,13 +9,25 @@ from lotsweep.cli.options import (
     answer_options,
     format_option,
     parameter_options,
+    read_list,
     read_parameters,
     table_options,
     take_table_spec,
     together,
 )
+from lotsweep.errors import InputError
 
-_shared = together(parameter_options, table_options, answer_options)
+if TYPE_CHECKING:
+    from lotsweep.sweep.direct import Answer
+
+_shared = together(
+    parameter_options,
+    table_options,
+    click.option(
+        "--outputs", multiple=True, metavar="NAMES", help="The answers that a table gets."
+    ),
+    answer_options,
+)
 
 
 @click.command()
@@ -48,8 +60,23 @@ def evaluate(**options: Any) -> None:
 
 def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
     spec, parameters = take_table_spec(options), read_parameters(options)
-    answer = _single if spec["table"] is None else _table
-    answer(parameters, spec, with_policy, options["output"], options["form"])
+    outputs, output, form = (
+        read_list(options["outputs"]) or None,
+        options["output"],
+        options["form"],
+    )
+    if spec["table"] is not None:
+        from lotsweep.sweep.direct import answer
+
+        _table(
+            answer(parameters, spec, with_policy=with_policy, outputs=outputs, carry=False),
+            output,
+            form,
+        )
+    elif outputs:
+        raise InputError("--outputs is for a table. One scenario always gets every output.")
+    else:
+        _single(parameters, spec, with_policy, output, form)
 
 
 def _single(
@@ -80,18 +107,10 @@ def _single(
         click.echo(as_json(record) if form == "json" else as_csv([record]).rstrip("\n"))
 
 
-def _table(
-    parameters: dict[str, Any],
-    spec: dict[str, Any],
-    with_policy: bool,
-    output: Path | None,
-    form: str,
-) -> None:
-    from lotsweep.sweep.direct import answer
+def _table(found: "Answer", output: Path | None, form: str) -> None:
     from lotsweep.views import catalogue, export
     from lotsweep.views.terminal import Screen
 
-    found = answer(parameters, spec, with_policy=with_policy, carry=False)
     assert found.table is not None
     rows, screen = catalogue.catalogue_rows(found, found.table), Screen(stderr=form != "table")
     if output is not None:

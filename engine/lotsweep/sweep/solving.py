@@ -41,7 +41,9 @@ def solve_all(job: Job, pool: Pool) -> Arrays:
         by_plane |= {plane: stack[i, ...] for i, plane in enumerate(planes([name]))}
         variables[name] = np.moveaxis(stack, 0, -1) if is_per_case(name) else stack[0, ...]
 
-    blocks = Blocks.slabs(scenarios.shape, SLAB_POINTS)
+    # Long slabs keep two threads off one huge page of memory, but every thread should have one.
+    share = -(-scenarios.points // pool.size) if scenarios.points > SLAB_POINTS else SLAB_POINTS
+    blocks = Blocks.slabs(scenarios.shape, min(2 * SLAB_POINTS, max(SLAB_POINTS // 4, share)))
     if pool.client is None:
         for _ in pool.over(blocks, functools.partial(_fill, job, blocks, by_plane), "Solving"):
             pass

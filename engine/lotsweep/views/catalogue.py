@@ -10,7 +10,7 @@ from lotsweep.intake.draft import RESERVED, free_name
 from lotsweep.intake.tables.headings import Heading
 from lotsweep.intake.tables.table import Table
 from lotsweep.model.flags import raised
-from lotsweep.model.outputs import is_per_case, planes
+from lotsweep.model.outputs import PLANES, is_per_case, planes
 from lotsweep.model.tally import Tally
 from lotsweep.sweep.direct import Answer
 from lotsweep.views.counts import show_tally
@@ -81,6 +81,9 @@ def show_catalogue(screen: Screen, rows: pa.Table, table: Table) -> None:
             "profit": f"{prefix}profit",
         }
         wanted |= {"no limits": "order_quantity"} if prefix else {"case": "best_case"}
+    wanted = {short: name for short, name in wanted.items() if name in rows.column_names}
+    if len(wanted) < (4 if "regret" in wanted else 5):  # the buyer chose the outputs
+        wanted = {name: name for name in rows.column_names if name in PLANES}
     shown = {free_name(heading, {*wanted, "flags"}.__contains__): labels}
     shown |= {short: rows[name] for short, name in wanted.items()} | {"flags": rows["flags"]}
     show_rows(screen, pa.table(shown).slice(0, _SCREENFUL), exact=lambda name: name not in wanted)

@@ -1,5 +1,6 @@
 """What a heading means: `Holding cost ($/unit/year)` is `holding_cost`."""
 
+import functools
 import re
 import shlex
 import unicodedata
@@ -43,6 +44,7 @@ class Heading:
     unit: str
 
     @classmethod
+    @functools.lru_cache(maxsize=4096)
     def read(cls, text: str) -> "Heading":
         name = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
         unit = ""
