@@ -14,6 +14,7 @@ $(VENV)/installed: pyproject.toml
 demo: $(VENV)/installed
 	$(BIN)/lotsweep solve --base paper
 	$(BIN)/lotsweep run sweeps/demo.toml demo.zarr --overwrite
+	$(BIN)/lotsweep summarize demo.zarr profit --by first_credit_days
 
 test: $(VENV)/installed
 	$(BIN)/lotsweep solve --base paper > /dev/null  # compile once, before the tests fan out
