@@ -135,7 +135,7 @@ def _table(found: "Answer", output: Path | None, form: str) -> None:
 )
 @format_option("json", "csv")
 def parameters(template: Path | None, form: str) -> None:
-    """List the parameters, with their symbols, units, ranges and defaults."""
+    """List the parameters, with units, ranges and defaults."""
     from lotsweep.views.records import as_csv, as_json
     from lotsweep.views.reference import HEADINGS, parameter_rows
     from lotsweep.views.terminal import Screen

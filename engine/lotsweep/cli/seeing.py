@@ -125,7 +125,7 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
 @pool_options
 @_file_option("The .html file to write.")
 def report(source: str, output: Path, **pool: Any) -> None:
-    """Write one web page with the findings and a map to explore.
+    """Write one web page of findings, with a map to explore.
 
     SOURCE is a sweep file or a store.
 

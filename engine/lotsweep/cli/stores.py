@@ -24,7 +24,7 @@ def run(
     dry_run: bool,
     form: str,
 ) -> None:
-    """Solve a sweep file into a zarr store, resuming if it was begun.
+    """Solve a sweep file into a zarr store, or resume one.
 
     STORE is a folder, or s3://BUCKET/NAME.
 
@@ -66,7 +66,7 @@ def verify(store: str, repair: bool, workers: int | None, scheduler: str | None,
 @click.argument("store")
 @format_option("json")
 def info(store: str, form: str) -> None:
-    """Show a store's axes, outputs, size, progress, flags and provenance."""
+    """Show a store's axes, size, progress and provenance."""
     from lotsweep.store.location import folder_at
     from lotsweep.store.store import Store
     from lotsweep.sweep.inspection import describe_store

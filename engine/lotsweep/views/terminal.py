@@ -36,7 +36,8 @@ class Screen:
         for column, side in enumerate(align):
             heading = Text(harmless(headings[column] if headings else ""))
             table.add_column(heading, justify="right" if side == "r" else "left", overflow="fold")
-        table.columns[0].no_wrap = True
+        for names in table.columns[: len(align) // 2]:  # what is left of the line goes to the rest
+            names.no_wrap = True
         for row in rows:
             table.add_row(*(Text(harmless(cell)) for cell in row))
         # Folding a number across lines invites misreading: a wide table runs past the edge.
