@@ -173,3 +173,8 @@ def test_the_command(cli, store, kind):
 )
 def test_refusals(cli, store, arguments, message):
     assert message in cli("plot", *arguments.split(), "--output", "p.png", status=2).stderr
+
+
+def test_the_title_of_a_slice_says_where_it_was_cut(sweep, ax):
+    ls.plot.line(sweep.compute().sel(demand=5e4), ax=ax)
+    assert "at demand = 50000" in title(ax)

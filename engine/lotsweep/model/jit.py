@@ -9,11 +9,13 @@ import contextlib
 import functools
 import hashlib
 import inspect
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -52,6 +54,17 @@ def kernel(function: Function) -> Function:
     with contextlib.suppress(RuntimeError):  # no folder can be written: compile in each process
         compiled.enable_caching()
     return cast(Function, compiled)
+
+
+def announce_compiling(function: Callable[..., Any]) -> None:
+    """Tell a person at a terminal why the first call is slow."""
+
+    def on_start(_listener: object, started: Any) -> None:
+        if started.data["dispatcher"] is function and sys.stderr and sys.stderr.isatty():
+            print("lotsweep is compiling its kernel. This happens once.", file=sys.stderr)
+
+    methods = {"on_start": on_start, "on_end": lambda *_: None}
+    event.register("numba:compile", type("Announcer", (event.Listener,), methods)())
 
 
 @functools.cache

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from lotsweep.model import flags as bits
 from lotsweep.model.coefficients import refresh
-from lotsweep.model.jit import inline, kernel, stage
+from lotsweep.model.jit import announce_compiling, inline, kernel, stage
 from lotsweep.model.lines import profit_lines
 from lotsweep.model.machine import LINE, fence, floats_at, prefetch, stream_line
 from lotsweep.model.optimum import best_policy, blank_unsolved, case_policies
@@ -211,3 +211,6 @@ def walk(
         changed = route.moved[wheel]
         for which in range(len(cursors)):
             cursors[which] += route.jumps[wheel, which]
+
+
+announce_compiling(walk)

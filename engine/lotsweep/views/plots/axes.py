@@ -38,6 +38,7 @@ def choose(source: Source, typed: Sequence[str | None]) -> list[str]:
 def the_rest(source: Source, shown: Sequence[str], pooling: str = "mean") -> str:
     """What became of the axes that a plot does not show."""
     fixed = [axis for axis in source.axes if source.sizes[axis] == 1 and axis not in shown]
+    fixed += map(str, source.labels(()))  # a Dataset may have been sliced already
     pooled = [axis for axis in source.axes if source.sizes[axis] > 1 and axis not in shown]
     at = listed((f"{name} = {label(source.dataset[name].values.item())}" for name in fixed), 12)
     return joined(at and f"at {at}", pooled and f"{pooling} over {listed(pooled, 12)}")
