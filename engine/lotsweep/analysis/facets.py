@@ -47,7 +47,7 @@ def facets_of(source: Source) -> list[Facet]:
     found = []
     for axis, size in source.sizes.items():
         own = source.dataset[axis]
-        is_sample, is_table = "sample" in own.attrs, own.attrs.get("kind") == "table"
+        is_sample, is_table = "sample" in own.attrs, source.is_table(axis)
         if size > 1 and not is_sample:
             found.append(_facet(axis, axis, own.values, MOST_BINS, as_text=is_table))
         for name, label in source.labels([axis]).items() if is_sample or is_table else ():

@@ -58,7 +58,7 @@ def robust_policy(
     grid, pool = source_of(source).grouped(by), Pool.read(workers, client)
     criterion, groups = read_choice("criterion", criterion, CRITERIA), math.prod(grid.group_shape)
     for axis in grid.axes if by is None else ():
-        if grid.dataset[axis].attrs.get("kind") == "table" and grid.sizes[axis] > 1:
+        if grid.is_table(axis) and grid.sizes[axis] > 1:
             raise InputError(
                 f"The rows of {axis} are different items, which should not share a policy. "
                 f'Pass by="{axis}" (--by {axis}), or by=[] to pool them all the same.'

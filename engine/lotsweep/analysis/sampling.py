@@ -12,8 +12,9 @@ import xarray as xr
 
 from lotsweep.analysis.omissions import omissions, refuse_omissions
 from lotsweep.analysis.shares import SHARE_ATTRS, note_if_constant
+from lotsweep.analysis.source import needs_a_case
 from lotsweep.blocks import Blocks, shape_of
-from lotsweep.errors import InputError, listed, unknown
+from lotsweep.errors import InputError, unknown
 from lotsweep.intake.draft import Draft, read_mapping
 from lotsweep.intake.job import possible_outputs
 from lotsweep.intake.samples import Distribution, unit_draws
@@ -134,9 +135,7 @@ class _Model:
             draft.fix(name, value, "an argument")
         self.scenarios: Scenarios = draft.finish()
         if is_per_case(output):
-            raise InputError(
-                f"{output} has a value for each case. Choose one of {listed(planes([output]))}."
-            )
+            raise needs_a_case(output)
         if output not in (known := planes(possible_outputs(self.scenarios))):
             raise unknown("output", output, known)
         self.output = output

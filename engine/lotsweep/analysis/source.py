@@ -88,6 +88,10 @@ class Source:
         except InputError:
             return False
 
+    def is_table(self, name: str) -> bool:
+        """Whether a coordinate labels the rows of a table, which are items and not amounts."""
+        return self.dataset[name].attrs.get("kind") == "table"
+
     def axis(self, typed: Any) -> str:
         for name in (typed, full_name(typed)):
             if name in self.sizes:
@@ -119,9 +123,7 @@ class Source:
         if isinstance(output, str) and output in self.held:
             return output
         if isinstance(output, str) and planes([output])[0] in self.held:
-            raise InputError(
-                f"{output} has a value for each case. Choose one of {listed(planes([output]))}."
-            )
+            raise needs_a_case(output)
         if (
             isinstance(output, str)
             and (output in OUTPUTS or output in PLANES)
@@ -297,6 +299,12 @@ def source_of(given: AnySource) -> Source:
     if "://" not in str(given) and (path.is_file() or path.suffix == ".toml"):
         return Solved(job_of(Sweep.from_file(given)))
     return Stored(Reader.open(Store.open(folder_at(given))))
+
+
+def needs_a_case(output: str) -> InputError:
+    return InputError(
+        f"{output} has a value for each case. Choose one of {listed(planes([output]))}."
+    )
 
 
 def _ready(plane: str, values: NDArray[Any]) -> NDArray[Any]:

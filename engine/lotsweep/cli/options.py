@@ -12,7 +12,6 @@ from lotsweep.model.parameters import BASES, REWORK_RETURNS, SYMBOLS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-_TABLE_KEYS = ("table", "index", "columns", "sheet", "fill", "decimal")
 # Keywords of the functions behind the commands, which NAME=VALUE must not reach.
 _OTHER_KEYWORDS = (
     *("outputs", "dtype", "client", "vary", "changes", "around", "parameter"),
@@ -156,18 +155,22 @@ def read_pairs(typed: Iterable[str], example: str = "demand=1300") -> dict[str, 
 
 def read_parameters(options: dict[str, Any]) -> dict[str, Any]:
     """Remove what `parameter_options` added to a command's options, as keyword arguments."""
+    from lotsweep.intake.arguments import TABLE_KEYS
+
     chosen = {name: options.pop(name) for name in ("base", "rework_return")}
     pairs = read_pairs([*options.pop("assignments"), *(f"{k}={v}" for k, v in chosen.items() if v)])
     if "x" in options and "x" in pairs:  # a symbol, and also an option of `plot`
         pairs = read_pairs(f"{SYMBOLS['x'] if k == 'x' else k}={v}" for k, v in pairs.items())
-    for name in pairs.keys() & {*options, *_TABLE_KEYS, *_OTHER_KEYWORDS}:
+    for name in pairs.keys() & {*options, *TABLE_KEYS, *_OTHER_KEYWORDS}:
         raise InputError(f"{name} is not a parameter. `--help` lists this command's options.")
     return pairs
 
 
 def take_table_spec(options: dict[str, Any]) -> dict[str, Any]:
     """Remove what `table_options` added to a command's options, as `solve` takes them."""
-    spec = {key: options.pop(key) for key in _TABLE_KEYS}
+    from lotsweep.intake.arguments import TABLE_KEYS
+
+    spec = {key: options.pop(key) for key in TABLE_KEYS}
     renames = [text.rpartition("=") for text in spec["columns"]]
     for _, equals, text in renames:
         if not equals:

@@ -63,8 +63,7 @@ class Scale:
 
     @classmethod
     def of(cls, source: Source, name: str) -> "Scale":
-        own = source.dataset[name]
-        return cls(own.values, as_text=own.attrs.get("kind") == "table")
+        return cls(source.dataset[name].values, as_text=source.is_table(name))
 
     @property
     def edges(self) -> NDArray[np.float64]:

@@ -56,11 +56,7 @@ def survey(source: Source, pool: Pool) -> Survey:
     singles = list(
         zip(facets, tabulate(part, planes, [[facet] for facet in facets], pool), strict=True)
     )
-    tables = [
-        axis
-        for axis in part.axes
-        if part.dataset[axis].attrs.get("kind") == "table" and part.sizes[axis] > 1
-    ]
+    tables = [axis for axis in part.axes if part.is_table(axis) and part.sizes[axis] > 1]
     by_row = {axis: summarize(whole, lead, by=axis, **vars(pool)) for axis in tables}
 
     def share(single: tuple[Facet, Cells]) -> float:
