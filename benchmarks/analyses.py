@@ -14,7 +14,7 @@ from benchmarks.grids import SPANS, Axes, five_axes, open_mesh, sweep_of
 from benchmarks.harness import Goal, Race
 from benchmarks.peer_model import closed_form
 from benchmarks.storing import sweep_file, weighed
-from lotsweep.blocks import Blocks
+from lotsweep.scenarios.blocks import Blocks
 
 # The size at which NumPy does best here: its temporaries stay in the cache.
 NUMPY_BLOCK = 2**15

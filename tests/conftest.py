@@ -8,7 +8,7 @@ from click.testing import CliRunner
 import lotsweep as ls
 import processes
 from lotsweep.cli.main import lotsweep
-from lotsweep.sweep import running, solving
+from lotsweep.sweep import running, source
 
 AXES = {
     "holding_cost": {"start": 2.5, "stop": 7.5, "num": 11},
@@ -39,7 +39,7 @@ def root():
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(solving, "SLAB_POINTS", 50)
+    monkeypatch.setattr(source, "SLAB_POINTS", 50)
     monkeypatch.setattr(running, "BLOCK_POINTS", 150)
 
 

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from lotsweep.analysis.summary import summarize
     from lotsweep.analysis.threshold import break_even
     from lotsweep.paper.reproduce import reproduce
+    from lotsweep.sweep.api import evaluate, solve
     from lotsweep.sweep.results import inputs
-    from lotsweep.sweep.solve import evaluate, solve
-    from lotsweep.sweep.stored import open_sweep
+    from lotsweep.sweep.store_source import open_sweep
     from lotsweep.sweep.sweep import Sweep
     from lotsweep.sweep.verifying import verify
     from lotsweep.views.report.page import report
@@ -56,11 +56,11 @@ __all__ = [
 # Each loads when first used, so that importing lotsweep does not import numba or xarray.
 _HOMES = {
     "Sweep": "sweep.sweep",
-    "evaluate": "sweep.solve",
+    "evaluate": "sweep.api",
     "reproduce": "paper.reproduce",
     "inputs": "sweep.results",
-    "open_sweep": "sweep.stored",
-    "solve": "sweep.solve",
+    "open_sweep": "sweep.store_source",
+    "solve": "sweep.api",
     "verify": "sweep.verifying",
     "query": "analysis.query",
     "report": "views.report.page",

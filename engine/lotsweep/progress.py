@@ -12,10 +12,10 @@ _REFRESH_SECONDS = 0.1
 class Progress:
     """Counts points. Nothing shows until the work has taken a while, and nothing stays."""
 
-    def __init__(self, label: str, total: int) -> None:
+    def __init__(self, label: str, total: int, *, quiet: bool = False) -> None:
         self.label, self.total, self.done = label, max(1, total), 0.0
         self._started = time.monotonic()
-        self._due = self._started + _QUIET_SECONDS
+        self._due = float("inf") if quiet else self._started + _QUIET_SECONDS
         self._first_step: tuple[float, float] | None = None
         self._display: _Terminal | _Notebook | None = None
 

@@ -1,6 +1,6 @@
 """The three versions that a store records."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Raised when the same inputs would give other numbers, so that no store mixes two models.
 MODEL_VERSION = 1

@@ -5,11 +5,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import sympy as sp
+from lotsweep.model.tile import INPUT_ROWS, ROWS
 
 import reference
 from lotsweep.model import coefficients
 from lotsweep.model.parameters import SYMBOLS
-from lotsweep.model.tile import INPUT_ROWS, ROWS
 
 SYMBOL = {name: sp.Symbol(name, positive=True) for name in reference.PAPER}
 F, T = sp.symbols("F T", positive=True)

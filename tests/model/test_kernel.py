@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from lotsweep.model.walk import walk
 from numpy.testing import assert_array_equal
 
 import lotsweep as ls
-from lotsweep.model.walk import walk
 from reference import PAPER, wide_inputs
 
 

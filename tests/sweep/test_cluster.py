@@ -10,8 +10,8 @@ from xarray.testing import assert_identical
 
 import lotsweep as ls
 from lotsweep.sweep import cluster, running
-from lotsweep.sweep.pool import Pool
-from lotsweep.sweep.solving import solve_all
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.in_memory import solve_all
 from lotsweep.sweep.sweep import job_of
 from processes import assert_whole, free_ports, serving, wait_until
 
@@ -49,7 +49,7 @@ def test_workers_write_the_blocks_from_another_folder(
     sweep_file, small_blocks, client, cli, monkeypatch
 ):
     with monkeypatch.context() as patch:
-        patch.setattr(running, "solve_block", None)
+        patch.setattr(running.Evaluator, "__call__", None)
         patch.setattr(running.Store, "write_block", None)
         cli("run", sweep_file, "relative.zarr", "--scheduler", client.scheduler.address)
     assert_whole("relative.zarr", sweep_file)
@@ -82,7 +82,7 @@ def test_a_worker_with_another_version(sweep, client, tmp_path):
             sweep.run(tmp_path / "s.zarr", client=client)
         assert not (tmp_path / "s.zarr").exists()
         with pytest.raises(ls.StoreError, match=r"joined has 0\.0\.1"):
-            solve_all(job_of(sweep), Pool(client=client))  # as if it joined after the check
+            solve_all(job_of(sweep), Executor(client=client))  # as if it joined after the check
 
 
 def test_an_unreachable_scheduler(sweep_file, cli, tmp_path, monkeypatch):

@@ -10,8 +10,8 @@ from xarray.testing import assert_equal, assert_identical
 
 import lotsweep as ls
 from conftest import AXES
-from lotsweep.blocks import Blocks
-from lotsweep.sweep import running, solving
+from lotsweep.scenarios.blocks import Blocks
+from lotsweep.sweep import running, source
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def assert_same_values(result, expected):
 
 @pytest.mark.parametrize(("points", "workers"), [(37, 3), (100, 1), (400, 2), (10**6, None)])
 def test_whatever_the_blocks_and_workers(sweep, expected, tmp_path, monkeypatch, points, workers):
-    monkeypatch.setattr(solving, "SLAB_POINTS", points)
+    monkeypatch.setattr(source, "SLAB_POINTS", points)
     monkeypatch.setattr(running, "BLOCK_POINTS", points)
     computed = sweep.compute(workers=workers)
     assert set(np.unique(computed.best_case)) == {-1, 1, 2, 3}

@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 
 import lotsweep as ls
 from conftest import program
-from lotsweep.views.report import survey
+from lotsweep.views.report import contents
 
 NASTY = ["</script><b>", "$5 & up$", "2020-01-01", "&lt;"]
 QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"  # noqa: E501
@@ -50,8 +50,8 @@ def test_which_case_wins_where(tmp_path):
 
 
 def test_a_huge_sweep_gives_a_small_report_that_says_how(tmp_path, monkeypatch):
-    monkeypatch.setattr(survey, "EXACT_POINTS", 10**6)
-    monkeypatch.setattr(survey, "CHART_POINTS", 10**5)
+    monkeypatch.setattr(contents, "EXACT_POINTS", 10**6)
+    monkeypatch.setattr(contents, "CHART_POINTS", 10**5)
     huge = ls.Sweep(base="paper", axes=dict.fromkeys("hOAgu", range(1, 1001)))
     assert "1,000,000,000,000,000 scenarios. These findings come from" in findings(huge, tmp_path)
 
@@ -141,7 +141,7 @@ def test_text_shows_as_typed(visit):
 
 
 def test_findings_claim_no_more_than_the_data_holds(tmp_path, monkeypatch):
-    monkeypatch.setattr(survey, "CHART_POINTS", 50)
+    monkeypatch.setattr(contents, "CHART_POINTS", 50)
     catalogue = ls.Sweep(base="paper", axes=SWEEPS["catalogue"])
     assert "300 rows of the table that have an answer, 299 has" in findings(catalogue, tmp_path)
     assert "case" not in findings(catalogue.compute()[["profit"]], tmp_path)

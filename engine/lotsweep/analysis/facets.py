@@ -9,25 +9,33 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.analysis.source import Block, Source
+from lotsweep.analysis.aggregation import Aggregation
+from lotsweep.backends.aggregates import Count
+from lotsweep.graph.expression import any_of
 from lotsweep.model import flags as bits
 from lotsweep.model.outputs import CASES
-from lotsweep.sweep.pool import Pool
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.reducer import Block, Reducer
+from lotsweep.sweep.source import Source
 
 # What became of a point: a credit case, or the first reason why it has none.
 REASONS = tuple(flag.name for flag in bits.raised(bits.NO_ANSWER))
 OUTCOMES = (*(f"case {case}" for case in CASES), *REASONS, "masked")
-_REASON_OF = np.array(
-    [(b & -b).bit_length() + 2 if b else len(OUTCOMES) - 1 for b in range(32)], np.int8
-)
 
 MOST_BINS = 60
 _DRAWS_IN_A_BIN, _SAMPLE_BINS = 16, 20
 
 
-def outcomes(block: Block) -> NDArray[np.int8]:
-    case, flags = block.arrays["best_case"], block.arrays["flags"]
-    return np.where(case > 0, case - 1, _REASON_OF[flags & bits.NO_ANSWER])
+def count_outcomes(source: Source, executor: Executor) -> NDArray[np.int64]:
+    """For each group, how many points had each of the OUTCOMES."""
+    case, flags = source.expression("best_case"), source.expression("flags")
+    outcomes = [case == number for number in CASES]
+    for flag in bits.raised(bits.NO_ANSWER):
+        outcomes.append(~any_of(outcomes) & ((flags & flag.bit) != 0))
+    outcomes.append(~any_of(outcomes))
+    counts = dict(zip(OUTCOMES, map(Count, outcomes), strict=True))
+    totals = source.reduce(Aggregation("Counting", counts), executor)
+    return np.stack(list(totals.values()), axis=-1).reshape(*source.group_shape, -1)
 
 
 @dataclass(frozen=True)
@@ -95,19 +103,41 @@ class Cells:
 
 
 def tabulate(
-    source: Source, planes: Sequence[str], views: Sequence[Sequence[Facet]], pool: Pool
+    source: Source, planes: Sequence[str], views: Sequence[Sequence[Facet]], executor: Executor
 ) -> list[Cells]:
     """The cells of each view, which is one facet or two, in one pass."""
-    reducer = functools.partial(_reduce, tuple(source.sizes), planes, views)
-    totals: list[Any] = [0] * len(views)
-    for _, parts in source.reduce(planes, reducer, pool, "Tabulating"):
-        totals = [total + part for total, part in zip(totals, parts, strict=True)]
-    return [Cells(*np.split(total, [len(planes), 2 * len(planes)])) for total in totals]
+    return source.reduce(_Tables(source, planes, views), executor)
 
 
-def _reduce(
+_Parts = list[NDArray[Any]]
+
+
+class _Tables(Reducer[_Parts, _Parts, list[Cells]]):
+    label = "Tabulating"
+
+    def __init__(
+        self, source: Source, planes: Sequence[str], views: Sequence[Sequence[Facet]]
+    ) -> None:
+        self.axes, self.planes, self.views = tuple(source.sizes), planes, views
+        self.needs = {name: source.expression(name) for name in (*planes, "best_case")}
+
+    def initial(self, groups: int) -> _Parts:
+        return [np.zeros(())] * len(self.views)
+
+    def chunk(self, block: Block) -> _Parts:
+        return _binned_sums(self.axes, self.planes, self.views, block)
+
+    def combine(self, total: _Parts, part: _Parts) -> _Parts:
+        return [so_far + more for so_far, more in zip(total, part, strict=True)]
+
+    def finalize(self, total: _Parts) -> list[Cells]:
+        count = len(self.planes)
+        return [Cells(*np.split(sums, [count, 2 * count])) for sums in total]
+
+
+def _binned_sums(
     axes: tuple[str, ...], planes: Sequence[str], views: Sequence[Sequence[Facet]], block: Block
-) -> list[NDArray[np.float64]]:
+) -> _Parts:
     values, case = [block.arrays[plane] for plane in planes], block.arrays["best_case"]
     known = [np.isfinite(array) for array in values]
     sums = (np.where(ok, array, 0) for ok, array in zip(known, values, strict=True))

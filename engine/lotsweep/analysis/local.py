@@ -10,16 +10,17 @@ import xarray as xr
 
 from lotsweep.errors import InputError, listed, unknown, warn
 from lotsweep.intake.arguments import take_table_options
-from lotsweep.intake.job import Job
-from lotsweep.intake.scenarios import NUDGE, Coordinate, Scenarios
 from lotsweep.intake.values import full_name, read_number
 from lotsweep.model.flags import NO_ANSWER, raised
 from lotsweep.model.parameters import PARAMETERS, POLICY, is_factor
-from lotsweep.sweep.direct import read_inputs
-from lotsweep.sweep.pool import Pool
+from lotsweep.scenarios.inputs import NUDGE
+from lotsweep.scenarios.job import Job
+from lotsweep.scenarios.scenarios import Coordinate, Scenarios
+from lotsweep.sweep.api import TableSource
+from lotsweep.sweep.arrays import read_inputs
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.in_memory import solve_all
 from lotsweep.sweep.results import scenarios_of, to_dataset
-from lotsweep.sweep.solve import TableSource
-from lotsweep.sweep.solving import solve_all
 
 Centre: TypeAlias = "TableSource | pd.Series[Any] | xr.Dataset | Scenarios | None"
 
@@ -140,7 +141,7 @@ def _one_at_a_time(
     def solved(scenarios: Scenarios) -> xr.Dataset:
         job = Job.read(scenarios, outputs, "float64")
         return (
-            to_dataset(job, solve_all(job, Pool()))
+            to_dataset(job, solve_all(job, Executor()))
             .drop_vars(nudges, errors="ignore")
             .drop_attrs(deep=False)
         )

@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lotsweep.backends.aggregates import Aggregate, Count, is_known
+from lotsweep.backends.program import Arrays
 from lotsweep.errors import InputError, listed
+from lotsweep.graph.expression import Expr
 from lotsweep.model import flags as bits
 from lotsweep.model.tally import count_flags
 
@@ -24,6 +27,20 @@ def omissions(values: NDArray[Any], flags: NDArray[Any]) -> Counter[str]:
     reasons = flags[np.isnan(values)] & _BLANKING
     others = Counter(points=reasons.size, masked_or_undefined=int(np.count_nonzero(reasons == 0)))
     return others + count_flags(reasons)
+
+
+def omission_counts(value: Expr, flags: Expr) -> dict[str, Aggregate]:
+    """The same as aggregates, whose totals `left_out_of` reads."""
+    is_missing = ~is_known(value)
+    reasons = {flag.name: (flags & flag.bit) != 0 for flag in bits.raised(_BLANKING)}
+    reasons = {"masked_or_undefined": (flags & _BLANKING) == 0} | reasons
+    counts = {_PREFIX + name: Count(is_missing & holds) for name, holds in reasons.items()}
+    return {_PREFIX + "points": Count(is_missing), **counts}
+
+
+def left_out_of(totals: Arrays) -> Counter[str]:
+    own = {name: counts for name, counts in totals.items() if name.startswith(_PREFIX)}
+    return +Counter({name.removeprefix(_PREFIX): int(counts.sum()) for name, counts in own.items()})
 
 
 def as_attrs(left_out: Mapping[str, int]) -> dict[str, int]:

@@ -7,27 +7,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from lotsweep.analysis.source import Source
 from lotsweep.model.parameters import PARAMETERS
+from lotsweep.sweep.source import Source
 
 Columns = dict[str, NDArray[Any]]
 
 
 def flattened(variable: xr.Variable, sizes: Mapping[str, int]) -> NDArray[Any]:
     return np.ravel(variable.to_base_variable().set_dims(sizes).transpose(*sizes).values)
-
-
-def output_columns(dataset: xr.Dataset, sizes: Mapping[str, int]) -> Columns:
-    """Each variable flattened over `sizes`, with a column for each case."""
-    columns: Columns = {}
-    for name, lazy in dataset.data_vars.variables.items():
-        variable = lazy.compute()
-        parts = {str(name): variable}
-        if "case" in variable.dims:
-            cases = enumerate(dataset["case"].values)
-            parts = {f"{name}_{case}": variable.isel(case=i) for i, case in cases}
-        columns |= {key: flattened(part, sizes) for key, part in parts.items()}
-    return columns
 
 
 def with_labels(

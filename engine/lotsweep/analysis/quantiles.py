@@ -1,42 +1,41 @@
 """Quantiles in flat memory: each pass narrows the interval that holds each wanted rank."""
 
-import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from lotsweep.analysis.kernels import COUNT, HIGH, LOW, Floats, add_to_bins
-from lotsweep.analysis.places import numbers
-from lotsweep.analysis.source import Block, Source
-from lotsweep.blocks import Shape
-from lotsweep.sweep.pool import Pool
+from lotsweep.analysis.kernels import add_to_bins
+from lotsweep.backends.aggregates import COUNT, Floats
+from lotsweep.backends.program import Arrays
+from lotsweep.graph.expression import Expr
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.reducer import Block, Reducer
+from lotsweep.sweep.source import Source
 
 RELATIVE_ERROR = 1e-10
 _MOST_BINS, _MOST_CELLS = 4096, 2**19
 
 
 def find_quantiles(
-    source: Source, plane: str, moments: Floats, shares: Sequence[float], pool: Pool
+    source: Source, plane: str, totals: Arrays, shares: Sequence[float], executor: Executor
 ) -> tuple[Floats, Floats]:
     """For each group and share: NumPy's linear quantile, and a bound on the error."""
-    place = (moments[:, [COUNT]] - 1).clip(0) * np.array(shares)
+    place = (totals["moments"][:, [COUNT]] - 1).clip(0) * np.array(shares)
     ranks = np.hstack([np.floor(place), np.ceil(place)])  # counted from the bottom of the interval
-    lows, highs = (np.repeat(moments[:, [end]], ranks.shape[1], axis=1) for end in (LOW, HIGH))
+    lows, highs = (
+        np.repeat(totals[end][:, None], ranks.shape[1], axis=1) for end in ("min", "max")
+    )
     usable = np.isfinite(lows) & np.isfinite(highs)
     lows, highs = np.where(usable, lows, np.nan), np.where(usable, highs, np.nan)
-    pooled = math.prod(source.shape) // len(moments)
+    pooled = math.prod(source.shape) // len(place)
     count = max(4, min(_MOST_BINS, _MOST_CELLS // ranks.size, 4 * pooled))
 
     while (open_ := highs - lows > RELATIVE_ERROR * np.minimum(abs(lows), abs(highs))).any():
-        bins = _no_bins((*ranks.shape, count))
-        searched = np.where(open_, highs, lows)
-        reducer = functools.partial(_bin, plane, source.group_shape, lows, searched, count)
-        for region, part in source.reduce([plane], reducer, pool, "Finding quantiles"):
-            at = numbers(region[: len(source.by)], source.group_shape)
-            bins[at, ..., 0] += part[..., 0]
-            bins[at, ..., 1] = np.minimum(bins[at, ..., 1], part[..., 1])
-            bins[at, ..., 2] = np.maximum(bins[at, ..., 2], part[..., 2])
+        histograms = _Histograms(
+            source.expression(plane), lows, np.where(open_, highs, lows), count
+        )
+        bins = source.reduce(histograms, executor)
         up_to = bins[..., 0].cumsum(axis=-1)
         index = (up_to > ranks[..., None]).argmax(axis=-1)[..., None]
         chosen = np.take_along_axis(bins, index[..., None], axis=2)[:, :, 0]
@@ -49,12 +48,31 @@ def find_quantiles(
     return under + (over - under) * (place % 1), np.maximum(*np.hsplit(errors, 2))
 
 
-def _bin(plane: str, shape: Shape, lows: Floats, highs: Floats, count: int, block: Block) -> Floats:
-    at = numbers(block.groups, shape)
-    bins = _no_bins((len(at), lows.shape[1], count))
-    add_to_bins(block.rows(plane), lows[at], highs[at], bins)
-    return bins
+_Part = tuple[np.typing.NDArray[np.int64], Floats]
 
 
-def _no_bins(shape: Shape) -> Floats:
-    return np.tile([0, np.inf, -np.inf], (*shape, 1))
+class _Histograms(Reducer[_Part, Floats, Floats]):
+    """For each group and each of its intervals: every bin's count, lowest value and highest."""
+
+    label = "Finding quantiles"
+
+    def __init__(self, value: Expr, lows: Floats, highs: Floats, count: int) -> None:
+        self.needs, self.lows, self.highs, self.count = {"value": value}, lows, highs, count
+
+    def initial(self, groups: int) -> Floats:
+        return np.tile([0, np.inf, -np.inf], (groups, self.lows.shape[1], self.count, 1))
+
+    def chunk(self, block: Block) -> _Part:
+        groups = block.groups
+        bins = self.initial(len(groups))
+        add_to_bins(block.rows("value"), self.lows[groups], self.highs[groups], bins)
+        return groups, bins
+
+    def combine(self, total: Floats, part: _Part) -> Floats:
+        groups, bins = part
+        for column, join in enumerate((np.add, np.minimum, np.maximum)):
+            total[groups, ..., column] = join(total[groups, ..., column], bins[..., column])
+        return total
+
+    def finalize(self, total: Floats) -> Floats:
+        return total

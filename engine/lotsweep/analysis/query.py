@@ -1,21 +1,23 @@
 """`query`: the rows of a selection."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from lotsweep.analysis import ranking
 from lotsweep.analysis.condition import Condition
-from lotsweep.analysis.places import numbers, positions
-from lotsweep.analysis.points import Columns, output_columns, with_labels
-from lotsweep.analysis.source import AnySource, Block, Source, source_of
-from lotsweep.blocks import Blocks, Region, shape_of
+from lotsweep.analysis.points import Columns, with_labels
 from lotsweep.limits import require_memory
 from lotsweep.progress import Progress
-from lotsweep.sweep.pool import Pool
+from lotsweep.scenarios.blocks import Blocks, Region, shape_of
+from lotsweep.scenarios.indices import flat_indices, positions
+from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.source import Source
 
 BATCH_POINTS = 2**19
 
@@ -39,53 +41,70 @@ def query(
     grid = source_of(source).select({**(selection or {}), **more})
     if top is not None:
         return ranking.top(grid, of, top, where=where)
-    rows = Rows(grid, where)
-    count, width = rows.count(), len(grid.held) + len(grid.dataset.coords) + 8
-    require_memory(
-        16 * width * count, f"{count:,} rows", "Select fewer, or use `lotsweep query --output`."
-    )
-    return pd.concat(map(pd.DataFrame, rows), ignore_index=True)
+    rows, width = Selection(grid, where), len(grid.shown) + len(grid.dataset.coords) + 8
+
+    def require_room(count: int) -> None:
+        cure = "Select fewer, or use `lotsweep query --output`."
+        require_memory(16 * width * count, f"{count:,} rows or more", cure)
+
+    require_room(rows.known_count or 0)
+    frames, count = [], 0
+    for batch in rows:
+        frames.append(pd.DataFrame(batch))
+        require_room(count := count + len(frames[-1]))
+    return pd.concat(frames, ignore_index=True)
 
 
-class Rows:
+class Selection:
     """The points of a source that meet a condition: in order, and a batch at a time."""
 
     def __init__(self, source: Source, where: str | None) -> None:
-        self.source = source
+        self.source, self.blocks = source, Blocks.slabs(source.shape, BATCH_POINTS)
         self.condition = None if where is None else Condition(source, where)
-
-    def count(self) -> int:
-        if self.condition is None:
-            return math.prod(self.source.shape)
-        parts = self.source.reduce(self.condition.planes, self._count, Pool(), "Counting")
-        return sum(count for _, count in parts)
-
-    def _count(self, block: Block) -> int:
-        assert self.condition is not None
-        return int(np.count_nonzero(self.condition.holds(block)))
+        self.known_count = self.blocks.points if where is None else None
 
     def __iter__(self) -> Iterator[Columns]:
-        """At least one batch, so that even an empty answer has its columns."""
-        blocks, found = Blocks.slabs(self.source.shape, BATCH_POINTS), False
+        return self._batches(self._chosen())
+
+    def up_to(self, limit: int) -> tuple[int, Iterator[Columns]]:
+        """The number of rows, and their batches unless they are more than `limit`."""
+        if self.known_count is not None:
+            return self.known_count, iter(self)
+        count, kept = 0, []
+        for region, chosen in self._chosen():
+            count += len(chosen)
+            kept += [(region, chosen)] if count <= limit else []
+        return count, self._batches(kept)
+
+    def _chosen(self) -> Iterator[tuple[Region, NDArray[np.intp]]]:
+        """Each region that has rows, and their numbers within it."""
+        blocks, condition = self.blocks, self.condition
+        if condition is not None:
+            holds = self.source.evaluator(
+                {"holds": condition.expression}, blocks, condition.columns
+            )
         with Progress("Selecting", blocks.points) as progress:
             for region in map(blocks.region, range(blocks.count)):
-                chosen = self._chosen(region)
+                size = math.prod(shape_of(region))
+                chosen = np.flatnonzero(holds(region)["holds"]) if condition else np.arange(size)
                 if len(chosen):
-                    found = True
-                    yield self._batch(region, chosen)
-                progress.advance(math.prod(shape_of(region)))
+                    yield region, chosen
+                progress.advance(size)
+
+    def _batches(self, parts: Iterable[tuple[Region, NDArray[np.intp]]]) -> Iterator[Columns]:
+        """At least one batch, so that even an empty answer has its columns."""
+        found = False
+        for region, chosen in parts:
+            found = True
+            yield self._batch(region, chosen)
         if not found:
-            yield self._batch((slice(0, 1),) * len(blocks.shape), np.zeros(0, int))
+            yield self._batch((slice(0, 1),) * len(self.blocks.shape), np.zeros(0, int))
 
-    def _chosen(self, region: Region) -> Any:
-        if self.condition is None:
-            return np.arange(math.prod(shape_of(region)))
-        (arrays,) = self.source.read([region], self.condition.planes)
-        return np.flatnonzero(self.condition.holds(Block(region, 0, arrays)))
-
-    def _batch(self, region: Region, chosen: Any) -> Columns:
+    def _batch(self, region: Region, chosen: NDArray[np.intp]) -> Columns:
         source = self.source
-        part = source.dataset.isel(dict(zip(source.axes, region, strict=True)))
-        outputs = output_columns(part, dict(zip(source.axes, shape_of(region), strict=True)))
-        at = positions(numbers(region, source.shape, chosen), source.axes, source.shape)
-        return with_labels(source, at, {n: c[chosen] for n, c in outputs.items()}, constants=False)
+        at = positions(flat_indices(region, source.shape, chosen), source.axes, source.shape)
+        if 0 < len(chosen) < math.prod(shape_of(region)) // 16:
+            outputs = source.read_points(source.shown, at, Executor(workers=1))
+        else:
+            outputs = {n: v.ravel()[chosen] for n, v in source.read(source.shown, region).items()}
+        return with_labels(source, at, outputs, constants=False)

@@ -1,24 +1,24 @@
 """`top`: the best points, overall or within groups."""
 
-import functools
 import math
 from collections import Counter
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
 from lotsweep.analysis.condition import Condition
-from lotsweep.analysis.omissions import as_attrs, omissions
-from lotsweep.analysis.places import numbers, positions
-from lotsweep.analysis.points import flattened, output_columns, with_labels
-from lotsweep.analysis.source import AnySource, Block, Names, Source, source_of
-from lotsweep.blocks import Shape
+from lotsweep.analysis.omissions import as_attrs, left_out_of, omission_counts
+from lotsweep.analysis.points import flattened, with_labels
+from lotsweep.graph import expression
 from lotsweep.intake.values import read_count
 from lotsweep.limits import require_memory
-from lotsweep.sweep.pool import Pool
+from lotsweep.scenarios.indices import positions
+from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.reducer import Block, Reducer
+from lotsweep.sweep.source import Names, Source
 
 # A point in the running. The fields are in the order by which they are ranked.
 _ENTRY = np.dtype([("group", np.int64), ("key", np.float64), ("place", np.int64)])
@@ -41,29 +41,19 @@ def top(
     rows, or one row of NaN if it has no answer. Ties go to the first point.
     """
     grid = source_of(source).grouped(by)
-    plane, n, pool = grid.plane(output), read_count("n", n), Pool.read(workers, client)
+    plane, n, executor = grid.plane(output), read_count("n", n), Executor.read(workers, client)
     condition = None if where is None else Condition(grid, where)
     groups = math.prod(grid.group_shape)
     most = min(groups * n, math.prod(grid.shape))
     require_memory(most * 1000, f"A table of {most:,} rows", "Ask for fewer.")
 
-    wanted = [plane, *(condition.planes if condition else ())]
-    reducer = functools.partial(_reduce, plane, n, 1 if lowest else -1, condition, grid.shape)
-    entries, waiting = [np.empty(0, _ENTRY)], 0
-    left_out: Counter[str] = Counter()
-    for _, (part, omitted) in grid.reduce(wanted, reducer, pool, "Ranking"):
-        entries.append(part)
-        left_out.update(omitted)
-        if (waiting := waiting + len(part)) > max(most, 10_000):
-            entries, waiting = [_best(entries, n)], 0
-    best = _best(entries, n)
-
+    best, left_out = grid.reduce(_Best(grid, plane, n, lowest, condition, most), executor)
     at = positions(best["group"], grid.by, grid.group_shape)
     at |= positions(best["place"], grid.pooled, grid.shape[len(grid.by) :])
-    picked = grid.with_outputs(wanted).isel(
-        {axis: xr.Variable("_point", i) for axis, i in at.items()}
-    )
-    outputs = output_columns(picked, {"_point": len(best)})
+    shown = grid.shown_with([plane, *(condition.planes if condition else ())])
+    outputs = {
+        name: own[: len(best)] for name, own in grid.read_points(shown, at, executor).items()
+    }
     frame = pd.DataFrame(with_labels(grid, at, outputs, constants=True))
     unanswered = np.setdiff1d(np.arange(groups if grid.by else 0), best["group"])
     if len(unanswered):
@@ -74,26 +64,52 @@ def top(
     return frame
 
 
-def _reduce(
-    plane: str, n: int, sign: int, condition: Condition | None, shape: Shape, block: Block
-) -> tuple[NDArray[Any], Counter[str]]:
-    keys, kept = sign * block.rows(plane), block.kept
-    omitted = omissions(keys, block.rows("flags"))
-    if condition is not None:
-        keys[~block.rows(condition.holds(block))] = np.nan
-    chosen = ~np.isnan(keys)
-    if n < keys.shape[1]:
-        last = np.partition(keys, n - 1, axis=1)[:, [n - 1]]  # NaN sorts last
-        chosen &= ~(keys > last)
-        if np.count_nonzero(chosen) > 4 * n * len(keys):
-            tied = keys == last
-            chosen &= ~tied | (tied.cumsum(axis=1) <= n)
-    rows, columns = np.divmod(np.flatnonzero(chosen), keys.shape[1])
-    entries = np.empty(len(rows), _ENTRY)
-    entries["group"] = numbers(block.groups, shape[:kept], rows)
-    entries["key"] = keys[rows, columns]
-    entries["place"] = numbers(block.region[kept:], shape[kept:], columns)
-    return entries, omitted
+_Entries = tuple[list[NDArray[Any]], Counter[str]]
+
+
+class _Best(Reducer[_Entries, _Entries, tuple[NDArray[Any], Counter[str]]]):
+    """Each group's `n` best points, and the counts of those with no answer."""
+
+    label = "Ranking"
+
+    def __init__(
+        self, grid: Source, plane: str, n: int, lowest: bool, condition: Condition | None, most: int
+    ) -> None:
+        value, self.n, self.most = grid.expression(plane), n, most
+        key = value if lowest else -value
+        if condition is not None:
+            key, self.columns = (
+                expression.where(condition.expression, key, np.nan),
+                condition.columns,
+            )
+        self.needs = {"key": key, **omission_counts(value, grid.expression("flags"))}
+
+    def initial(self, groups: int) -> _Entries:
+        return [np.empty(0, _ENTRY)], Counter()
+
+    def chunk(self, block: Block) -> _Entries:
+        keys, n = block.rows("key"), self.n
+        chosen = ~np.isnan(keys)
+        if n < keys.shape[1]:
+            last = np.partition(keys, n - 1, axis=1)[:, [n - 1]]  # NaN sorts last
+            chosen &= ~(keys > last)
+            if np.count_nonzero(chosen) > 4 * n * len(keys):
+                tied = keys == last
+                chosen &= ~tied | (tied.cumsum(axis=1) <= n)
+        rows, columns = np.divmod(np.flatnonzero(chosen), keys.shape[1])
+        entries = np.empty(len(rows), _ENTRY)
+        entries["group"], entries["place"] = block.groups[rows], block.places(columns)
+        entries["key"] = keys[rows, columns]
+        return [entries], left_out_of(block.arrays)
+
+    def combine(self, total: _Entries, part: _Entries) -> _Entries:
+        entries = total[0] + part[0]
+        if len(entries) > 1000 or sum(map(len, entries[1:])) > max(self.most, 10_000):
+            entries = [_best(entries, self.n)]
+        return entries, total[1] + part[1]
+
+    def finalize(self, total: _Entries) -> tuple[NDArray[Any], Counter[str]]:
+        return _best(total[0], self.n), total[1]
 
 
 def _best(parts: list[NDArray[Any]], n: int) -> NDArray[Any]:

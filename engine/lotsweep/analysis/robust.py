@@ -10,26 +10,30 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lotsweep.analysis import regrets
-from lotsweep.analysis.kernels import Floats
-from lotsweep.analysis.omissions import as_attrs, omissions
-from lotsweep.analysis.places import numbers
-from lotsweep.analysis.source import AnySource, Block, Names, Source, source_of
-from lotsweep.blocks import Shape, shape_of
+from lotsweep.analysis.aggregation import NOWHERE, Aggregation
+from lotsweep.analysis.minimax import COEFFICIENTS, SYMBOLIC, least_worst_policies
+from lotsweep.analysis.omissions import as_attrs, left_out_of, omission_counts
+from lotsweep.backends.aggregates import Aggregate, Count, Floats, Maximum, Sum, is_known
+from lotsweep.backends.arrays import evaluate
 from lotsweep.errors import InputError, warn
-from lotsweep.intake.job import variable_attrs
-from lotsweep.intake.scenarios import Scenarios
+from lotsweep.graph.expression import Expr, at_least, literal, variable, where
 from lotsweep.intake.values import read_choice
 from lotsweep.limits import require_memory
-from lotsweep.model.block import solve_rows
-from lotsweep.sweep.pool import Pool
+from lotsweep.model.coefficients import Case
+from lotsweep.model.optimum import past_the_peak, peak_of_case
+from lotsweep.scenarios.indices import positions
+from lotsweep.scenarios.job import variable_attrs
+from lotsweep.scenarios.scenarios import Coordinate
+from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.source import Names, Source
 
 CRITERIA = ("mean", "worst_regret")
 _MOST_PASSES = 200
 
 
 @dataclass
-class _Survey:
+class _Trial:
     """What a policy does in each group."""
 
     policies: Floats
@@ -37,7 +41,7 @@ class _Survey:
     means: dict[str, Floats]
     floors: Floats
     worst: Floats
-    culprits: Floats
+    culprits: np.typing.NDArray[np.int64]  # the scenario with the worst regret, if asked for
     left_out: Counter[str]
 
 
@@ -55,7 +59,7 @@ def robust_policy(
     `worst_regret` and `mean_order_quantity`. It obeys the highest `min_stock_fraction` among the
     scenarios, but not order limits. With `by`, each group has its own policy.
     """
-    grid, pool = source_of(source).grouped(by), Pool.read(workers, client)
+    grid, executor = source_of(source).grouped(by), Executor.read(workers, client)
     criterion, groups = read_choice("criterion", criterion, CRITERIA), math.prod(grid.group_shape)
     for axis in grid.axes if by is None else ():
         if grid.is_table(axis) and grid.sizes[axis] > 1:
@@ -67,10 +71,10 @@ def robust_policy(
         warn("A robust policy ignores min_order, max_order and pack_size.")
     require_memory(groups * 4000, f"Policies for {groups:,} groups", "Keep fewer axes in by.")
 
-    look = functools.partial(_survey, grid, grid.plane("profit"), pool)
+    look = functools.partial(_try, grid, criterion == "worst_regret", executor)
     first = look(np.ones((groups, 2)))
     found = look(np.stack([np.ones(groups), first.means["own_T"]], axis=1))
-    found = (_best_mean if criterion == "mean" else _least_worst)(look, found)
+    found = _best_mean(look, found) if criterion == "mean" else _least_worst(grid, look, found)
 
     money, F, T = (
         {"units": "money/year"},
@@ -97,54 +101,61 @@ def robust_policy(
     return xr.Dataset(variables, grid.labels(grid.by), attrs)
 
 
-def _best_mean(look: Callable[[Floats], _Survey], found: _Survey) -> _Survey:
+def _best_mean(look: Callable[[Floats], _Trial], found: _Trial) -> _Trial:
     """Mean profit has the model's own form, with the mean of each coefficient. Only `a` and `b`
     depend on T, through each scenario's case, so solve, look again at the new T, and repeat.
     """
-    shortest, longest = np.zeros_like(found.count), np.full_like(found.count, np.inf)
+    shortest, longest = np.zeros_like(found.worst), np.full_like(found.worst, np.inf)
     for _ in range(_MOST_PASSES):
-        T, m, floor = found.policies[:, 1], found.means, found.floors
-        fixed, B, H, V, b = m["K"] + m["a"], m["B"], m["H"], m["V"], m["b"]
-        with np.errstate(all="ignore"):
-            F0, W = np.where(H == 0, 1, B / (B + H)), V / (2 * (B + H))
-            F = np.fmax(np.fmin(F0 - W / T, 1), floor)
-            too_long = T * T * (B * (1 - F) ** 2 + H * F**2 + b) >= fixed
-            shortest, longest = np.where(too_long, shortest, T), np.where(too_long, T, longest)
-
-            n = fixed - V * W / 2
-            F = np.fmax(
-                np.fmin(np.where(n > 0, F0 - W * np.sqrt((b + H * F0) / n), V <= 0), 1), floor
-            )
-            new = np.where(m["K"] == 0, 0, np.sqrt(fixed / (B * (1 - F) ** 2 + H * F**2 + b)))
-            settled = (
-                ~(found.count > 0) | (abs(new - T) <= 1e-12 * T) | (longest - shortest <= 1e-12 * T)
-            )
-            halfway = np.where(np.isinf(longest), 4 * T, (shortest + longest) / 2)
-            new = np.where(settled, T, np.where((shortest < new) & (new < longest), new, halfway))
-            found = look(np.stack([np.fmax(np.fmin(F0 - W / new, 1), floor), new], axis=1))
+        T, means = found.policies[:, 1], {**found.means, "F_min": found.floors}
+        too_long, new = evaluate(_mean_step(), {**means, "T": T})
+        shortest, longest = np.where(too_long, shortest, T), np.where(too_long, T, longest)
+        is_close = (abs(new - T) <= 1e-12 * T) | (longest - shortest <= 1e-12 * T)
+        settled = is_close | (found.count == 0)
+        halfway = np.where(np.isinf(longest), 4 * T, (shortest + longest) / 2)
+        new = np.where(settled, T, np.where((shortest < new) & (new < longest), new, halfway))
+        (F,) = evaluate([SYMBOLIC.best_share(variable("T"))], {**means, "T": new})
+        found = look(np.stack([F, new], axis=1))
         if settled.all():
             return found
     raise _no_convergence()
 
 
-def _least_worst(look: Callable[[Floats], _Survey], found: _Survey) -> _Survey:
+@functools.cache
+def _mean_step() -> tuple[Expr, Expr]:
+    """Whether T is past the peak, and the peak's T if each scenario kept its case."""
+    case = Case(variable("K_a"), variable("b"), literal(0.0))
+    policy, _ = peak_of_case(SYMBOLIC, case, literal(math.inf))
+    return past_the_peak(SYMBOLIC, variable("T"), case, case), where(SYMBOLIC.K == 0, 0, policy.T)
+
+
+def _least_worst(grid: Source, look: Callable[[Floats], _Trial], found: _Trial) -> _Trial:
     """Solve for a few scenarios, add the one that then fares worst, and repeat until it is one
     of the few. Two variables are pinned down by three scenarios, so this ends quickly.
     """
-    few, pending = found.culprits[:, None], found.count > 0
-    policies, bound = found.policies.copy(), np.zeros_like(found.worst)
-    no_fixed_cost = (found.means["K"] == 0).astype(float)
+    few, pending = found.culprits[None], found.count > 0
+    policies, no_fixed_cost = found.policies.copy(), found.means["K"] == 0
     for _ in range(_MOST_PASSES):
-        solved = regrets.least_worst_policies(
-            few[pending], found.floors[pending], no_fixed_cost[pending]
-        )
-        policies[pending], bound[pending] = solved[:, :2], solved[:, 2]
-        found = look(policies)
-        pending &= found.worst > bound.clip(0)
         if not pending.any():
             return found
-        few = np.concatenate([few, found.culprits[:, None]], axis=1)
+        scenarios = _scenarios_at(grid, np.flatnonzero(pending), few[:, pending])
+        policies[pending] = least_worst_policies(
+            scenarios, found.floors[pending], no_fixed_cost[pending]
+        )
+        found = look(policies)
+        pending &= (few != found.culprits).all(axis=0) & (found.worst > 0)
+        few = np.concatenate([few, found.culprits[None]])
     raise _no_convergence()
+
+
+def _scenarios_at(grid: Source, groups: Any, places: Any) -> dict[str, Floats]:
+    """The coefficients and the best profit at some of each group's points."""
+    at = positions(np.broadcast_to(groups, places.shape).ravel(), grid.by, grid.group_shape)
+    at |= positions(places.ravel(), grid.pooled, grid.shape[len(grid.by) :])
+    picked = grid.scenarios.take_points([at[axis] for axis in grid.scenarios.sizes])
+    wanted = {name: getattr(picked.solution.coefficients, name) for name in COEFFICIENTS}
+    found = picked.evaluate(wanted | {"best": picked.solution.best.profit})
+    return {name: np.resize(values, places.shape) for name, values in found.items()}
 
 
 def _no_convergence() -> InputError:
@@ -153,26 +164,35 @@ def _no_convergence() -> InputError:
     )
 
 
-def _survey(grid: Source, mask: str, pool: Pool, policies: Floats) -> _Survey:
-    groups = len(policies)
-    sums, floors = np.zeros((groups, len(regrets.SUMS))), np.zeros(groups)
-    worst, culprits = np.full(groups, -np.inf), np.zeros((groups, len(regrets.ROWS)))
-    left_out: Counter[str] = Counter()
-    reducer = functools.partial(_reduce, grid.scenarios, grid.group_shape, mask, policies)
-    for _, (at, part, omitted) in grid.reduce([mask], reducer, pool, "Trying a policy"):
-        sums[at] += part[0]
-        floors[at] = np.maximum(floors[at], part[1])
-        worse = part[2] > worst[at]
-        worst[at[worse]], culprits[at[worse]] = part[2][worse], part[3][worse]
-        left_out.update(omitted)
-    with np.errstate(invalid="ignore"):
-        means = dict(zip(regrets.SUMS, (sums / sums[:, :1]).T, strict=True))
-    return _Survey(policies, sums[:, 0], means, floors, worst, culprits, left_out)
-
-
-def _reduce(scenarios: Scenarios, shape: Shape, mask: str, policies: Floats, block: Block) -> Any:
-    held, at = block.rows(mask), numbers(block.groups, shape)
-    rows = solve_rows(scenarios.values(block.region), shape_of(block.region), regrets.ROWS)
-    rows = rows.reshape(len(rows), *held.shape)
-    rows[regrets.BEST][np.isnan(held)] = np.nan
-    return at, regrets.survey(rows, policies[at]), omissions(held, block.rows("flags"))
+def _try(grid: Source, with_culprits: bool, executor: Executor, policies: Floats) -> _Trial:
+    solution, held = grid.scenarios.solution, grid.expression(grid.plane("profit"))
+    c, F, T = solution.coefficients, variable("<F>"), variable("<T>")
+    counts, profit, case = (
+        is_known(held) & is_known(solution.best.profit),
+        c.profit(F, T),
+        c.case_at(T),
+    )
+    regret = where(counts, at_least(solution.best.profit - profit, 0), math.nan)
+    terms = {"K": c.K, "B": c.B, "H": c.H, "V": c.V, "K_a": case.K_a, "b": case.b}
+    terms |= {"own_T": solution.best.T, "profit": profit, "regret": regret}
+    terms["quantity"] = solution.point.quantity(F, T)
+    aggregates: dict[str, Aggregate] = {
+        **{name: Sum(where(counts, term, math.nan)) for name, term in terms.items()},
+        "count": Count(counts),
+        "floor": Maximum(where(counts, c.F_min, math.nan)),
+        "worst": Maximum(regret),
+        **omission_counts(held, grid.expression("flags")),
+    }
+    columns = {
+        name.value: Coordinate(grid.by, own.reshape(grid.group_shape))
+        for name, own in zip((F, T), policies.T, strict=True)
+    }
+    argmin = {"culprit": -regret} if with_culprits else {}
+    totals = grid.reduce(
+        Aggregation("Trying a policy", aggregates, argmin=argmin, columns=columns), executor
+    )
+    count = totals["count"]
+    means = {name: totals[name] / np.where(count > 0, count, np.nan) for name in terms}
+    culprits = totals.get("culprit", np.full(len(count), NOWHERE))
+    floors = totals["floor"].clip(0)
+    return _Trial(policies, count, means, floors, totals["worst"], culprits, left_out_of(totals))

@@ -12,17 +12,17 @@ import xarray as xr
 
 from lotsweep.analysis.omissions import omissions, refuse_omissions
 from lotsweep.analysis.shares import SHARE_ATTRS, note_if_constant
-from lotsweep.analysis.source import needs_a_case
-from lotsweep.blocks import Blocks, shape_of
 from lotsweep.errors import InputError, unknown
-from lotsweep.intake.draft import Draft, read_mapping
-from lotsweep.intake.job import possible_outputs
+from lotsweep.intake.builder import ScenarioBuilder, read_mapping
 from lotsweep.intake.samples import Distribution, unit_draws
-from lotsweep.intake.scenarios import Coordinate, Scenarios
 from lotsweep.intake.values import Floats, full_name, read_count, read_number
 from lotsweep.model.outputs import is_per_case, planes
-from lotsweep.sweep.pool import Pool
-from lotsweep.sweep.solving import solve_block
+from lotsweep.scenarios.blocks import Blocks, shape_of
+from lotsweep.scenarios.job import possible_outputs
+from lotsweep.scenarios.scenarios import Coordinate, Scenarios
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.in_memory import solve_planes
+from lotsweep.sweep.source import needs_a_case
 
 # Each batch is a scrambled Sobol sequence of its own, so that it can be drawn anywhere.
 _BATCH = 2**14
@@ -61,7 +61,7 @@ def sobol(
     blocks = Blocks((n * (len(laws) + 2),), (_BATCH * (len(laws) + 2),))
     work = functools.partial(_sums, model, laws, seed, origin, blocks)
     sums, left_out = np.zeros((10, len(laws))), Counter[str]()
-    for part, omitted in Pool.read(workers, client).over(blocks, work, "Sampling"):
+    for part, omitted in Executor.read(workers, client).map_blocks(blocks, work, "Sampling"):
         sums += part
         left_out.update(omitted)
     refuse_omissions(left_out, blocks.points, output)
@@ -127,32 +127,37 @@ class _Model:
     ) -> None:
         if not typed:
             raise InputError('Nothing varies. Give a range, as in {"holding_cost": (2.5, 7.5)}.')
-        draft = Draft()
-        self.names = [draft.claim(name, "an input that varies") for name in typed]
+        builder = ScenarioBuilder()
+        self.names = [builder.register(name, "an input that varies") for name in typed]
         for name in self.names:
-            draft.vary(name, (), np.array(usual.get(name, np.nan)))
+            builder.vary(name, (), np.array(usual.get(name, np.nan)))
         for name, value in parameters.items():
-            draft.fix(name, value, "an argument")
-        self.scenarios: Scenarios = draft.finish()
+            builder.set_constant(name, value, "an argument")
+        self.scenarios: Scenarios = builder.finish()
         if is_per_case(output):
             raise needs_a_case(output)
         if output not in (known := planes(possible_outputs(self.scenarios))):
             raise unknown("output", output, known)
         self.output = output
 
-    def __call__(self, inputs: Floats) -> tuple[Floats, Counter[str]]:
+    def __call__(self, inputs: Floats, points: int = 0) -> tuple[Floats, Counter[str]]:
         sizes = dict(zip(("variant", "draw"), inputs.shape[1:], strict=True))
         columns = {
             name: Coordinate(tuple(sizes), own)
             for name, own in zip(self.names, inputs, strict=True)
         }
         scenarios = replace(self.scenarios, sizes=sizes).varied(columns)
-        arrays = solve_block(scenarios, tuple(slice(0, n) for n in sizes.values()), [self.output])
+        arrays = solve_planes(scenarios, [self.output], points)
         return arrays[self.output], omissions(arrays[self.output], arrays["flags"])
 
 
 def _batch(
-    model: _Model, laws: Mapping[str, Distribution], seed: int, number: int, size: int
+    model: _Model,
+    laws: Mapping[str, Distribution],
+    seed: int,
+    number: int,
+    size: int,
+    points: int = 0,
 ) -> tuple[Floats, Counter[str]]:
     """The output at A, at B, and at A with each input in turn taken from B."""
     count = len(laws)
@@ -161,7 +166,7 @@ def _batch(
     for i, law in enumerate(laws.values()):
         inputs[i] = law.quantiles(draws[i])
         inputs[i, [1, 2 + i]] = law.quantiles(draws[count + i])
-    return model(inputs)
+    return model(inputs, points)
 
 
 def _sums(
@@ -175,7 +180,7 @@ def _sums(
     sums, left_out = np.zeros((10, len(laws))), Counter[str]()
     for number in run:
         size = shape_of(blocks.region(number))[0] // (len(laws) + 2)
-        values, omitted = _batch(model, laws, seed, number, size)
+        values, omitted = _batch(model, laws, seed, number, size, blocks.points)
         a, b = values[:2] - origin
         step, v = values[2:] - values[0], (a * a + b * b) / 2
         terms = [(a + b) / 2, v, v * v, step]

@@ -1,18 +1,20 @@
 """`variance_shares`: an exact analysis of variance over a full grid."""
 
-import functools
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from lotsweep.analysis.kernels import SQUARES, Floats, means_of, spread_of_rows
-from lotsweep.analysis.omissions import refuse_omissions
-from lotsweep.analysis.source import AnySource, Block, Source, source_of
+from lotsweep.analysis.omissions import left_out_of, refuse_omissions
 from lotsweep.analysis.summary import gather_moments
+from lotsweep.backends.aggregates import SQUARES, Floats, means_of
 from lotsweep.errors import warn
-from lotsweep.sweep.pool import Pool
+from lotsweep.graph.expression import Expr
+from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.reducer import Block, Reducer
 
 SHARE_ATTRS = {
     "first_order": {"units": "share", "long_name": "share of the variance, alone"},
@@ -29,16 +31,22 @@ def variance_shares(
     Every point must have an answer. It takes one pass for each axis, and one more.
     """
     grid = source_of(source).grouped(None)
-    plane, pool, points = grid.plane(output), Pool.read(workers, client), math.prod(grid.shape)
-    moments, _, left_out = gather_moments(grid, plane, pool)
-    refuse_omissions(left_out, points, plane)
-    mean, squares = means_of(moments)[0], moments[0, SQUARES]
+    plane, executor, points = (
+        grid.plane(output),
+        Executor.read(workers, client),
+        math.prod(grid.shape),
+    )
+    totals = gather_moments(grid, plane, executor)
+    refuse_omissions(left_out_of(totals), points, plane)
+    mean, squares = means_of(totals["moments"])[0], totals["moments"][0, SQUARES]
 
     attrs = {"output": plane, "pooled": list(grid.axes)}
     shares = np.full((len(grid.axes), 2), np.nan)
     if not note_if_constant(attrs, plane, mean, squares / points):
         for row, axis in zip(shares, grid.axes, strict=True):
-            row[:] = np.array(_squares_of(grid, axis, plane, mean, pool)) / squares
+            lines = grid.grouped([dim for dim in grid.axes if dim != axis])
+            reducer = _SumsOfSquares(grid.expression(plane), mean, grid.sizes[axis])
+            row[:] = np.array(lines.reduce(reducer, executor)) / squares
     variables = {
         name: ("axis", column, own)
         for (name, own), column in zip(SHARE_ATTRS.items(), shares.T, strict=True)
@@ -56,27 +64,54 @@ def note_if_constant(attrs: dict[str, Any], output: str, mean: float, variance: 
     return True
 
 
-def _squares_of(
-    grid: Source, axis: str, plane: str, mean: float, pool: Pool
-) -> tuple[float, float]:
-    """The sums of squares between an axis's values, and within the lines that run along it."""
-    lines, length = grid.grouped([dim for dim in grid.axes if dim != axis]), grid.sizes[axis]
-    columns, within, means = np.zeros(length), 0.0, np.zeros(0)
-    reducer = functools.partial(_reduce, plane, mean, length)
-    # The axis comes last, so the pieces of a line arrive one after another.
-    for region, (own_means, squares, sums) in lines.reduce([plane], reducer, pool, "Sharing out"):
-        done, more = region[-1].start, len(sums)
-        columns[region[-1]] += sums
-        within += squares
+@dataclass
+class _Lines:
+    """Sums over some lines, or over a piece of them that begins at `start`."""
+
+    count: int
+    start: int
+    columns: Floats  # the sum at each of the axis's values
+    within: float  # the squared deviations from each line's mean
+    means: Floats  # of each line, while more of it is to come
+
+
+class _SumsOfSquares(Reducer[_Lines, _Lines, tuple[float, float]]):
+    """Those between the last axis's values, and those within the lines that run along it."""
+
+    label = "Sharing out"
+
+    def __init__(self, value: Expr, mean: float, length: int) -> None:
+        self.needs, self.mean, self.length = {"value": value}, mean, length
+
+    def initial(self, groups: int) -> _Lines:
+        return _Lines(groups, 0, np.zeros(self.length), 0.0, np.zeros(0))
+
+    def chunk(self, block: Block) -> _Lines:
+        rows = block.rows("value")
+        rows -= self.mean
+        columns, means = np.einsum("ij->j", rows), np.einsum("ij->i", rows) / rows.shape[1]
+        # From each line's first value, so that a line that does not vary gives exactly 0.
+        rows -= rows[:, :1].copy()
+        sums = np.einsum("ij->i", rows)
+        within = np.einsum("ij,ij->", rows, rows) - np.einsum("i,i->", sums, sums) / rows.shape[1]
+        is_whole = len(columns) == self.length
+        start = block.region[-1].start
+        return _Lines(
+            len(rows), start, columns, max(0.0, within), np.zeros(0) if is_whole else means
+        )
+
+    def combine(self, total: _Lines, part: _Lines) -> _Lines:
+        # The axis comes last, so the pieces of a line arrive one after another.
+        done, more, means = part.start, len(part.columns), part.means
+        total.columns[done : done + more] += part.columns
+        total.within += part.within
         if done:
-            step = own_means - means
-            within += float((step * step).sum()) * done * more / (done + more)
-            own_means = means + step * more / (done + more)
-        means = own_means
-    count = math.prod(lines.group_shape)
-    return float(np.var(columns / count)) * length * count, within
+            step = means - total.means
+            total.within += float((step * step).sum()) * done * more / (done + more)
+            means = total.means + step * more / (done + more)
+        total.means = means
+        return total
 
-
-def _reduce(plane: str, mean: float, length: int, block: Block) -> tuple[Floats, float, Floats]:
-    means, squares, columns = spread_of_rows(block.rows(plane), mean)
-    return means[: 0 if len(columns) == length else None].copy(), float(squares.sum()), columns
+    def finalize(self, total: _Lines) -> tuple[float, float]:
+        between = float(np.var(total.columns / total.count)) * self.length * total.count
+        return between, total.within

@@ -1,8 +1,6 @@
 """`summarize`: counts, moments, extremes and quantiles, by any axes."""
 
-import functools
 import math
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,20 +8,29 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from lotsweep.analysis import kernels
-from lotsweep.analysis.kernels import CASE_1, COUNT, HIGH, LOW, SQUARES, Floats
-from lotsweep.analysis.omissions import as_attrs, omissions
-from lotsweep.analysis.places import numbers, positions
+from lotsweep.analysis.aggregation import NOWHERE, Aggregation
+from lotsweep.analysis.omissions import as_attrs, left_out_of, omission_counts
 from lotsweep.analysis.quantiles import find_quantiles
-from lotsweep.analysis.source import AnySource, Block, Names, Source, source_of
-from lotsweep.blocks import Shape
+from lotsweep.backends.aggregates import (
+    COUNT,
+    SQUARES,
+    Aggregate,
+    Count,
+    Maximum,
+    Minimum,
+    Moments,
+    is_known,
+    means_of,
+)
+from lotsweep.backends.program import Arrays
 from lotsweep.errors import InputError
 from lotsweep.intake.values import read_number
 from lotsweep.limits import require_memory
 from lotsweep.model.outputs import CASES
-from lotsweep.sweep.pool import Pool
-
-_NOWHERE = np.iinfo(np.int64).max
+from lotsweep.scenarios.indices import positions
+from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.source import Names, Source
 
 
 def summarize(
@@ -43,13 +50,18 @@ def summarize(
     NumPy's. `extremes` adds `min_at_<axis>` and `max_at_<axis>` for each pooled axis.
     """
     grid = source_of(source).grouped(by)
-    plane, shares, pool = grid.plane(output), _read_shares(quantiles), Pool.read(workers, client)
-    moments, places, left_out = gather_moments(grid, plane, pool, extremes=extremes)
+    plane, shares, executor = (
+        grid.plane(output),
+        _read_shares(quantiles),
+        Executor.read(workers, client),
+    )
+    totals = gather_moments(grid, plane, executor, extremes=extremes)
+    moments, cases = totals["moments"], np.stack([totals[f"case {c}"] for c in CASES], axis=1)
 
     own, plain = grid.attrs_of(plane), {"units": "1"}
     count = np.where(moments[:, COUNT] > 0, moments[:, COUNT], np.nan)
     empty = count * 0
-    with_case = np.where(moments[:, CASE_1:].any(axis=1), count, np.nan)[:, None]
+    with_case = np.where(cases.any(axis=1), count, np.nan)[:, None]
 
     def variable(values: NDArray[Any], meaning: str, attrs: Any, *more: str) -> xr.Variable:
         shaped = values.reshape((*grid.group_shape, *values.shape[1:]))
@@ -57,25 +69,24 @@ def summarize(
 
     variables = {
         "count": variable(moments[:, COUNT].astype(np.int64), "points with an answer", plain),
-        "mean": variable(kernels.means_of(moments) + empty, f"mean {plane}", own),
+        "mean": variable(means_of(moments) + empty, f"mean {plane}", own),
         "std": variable(
             np.sqrt(moments[:, SQUARES] / count), f"standard deviation of {plane}", own
         ),
-        "min": variable(moments[:, LOW] + empty, f"lowest {plane}", own),
-        "max": variable(moments[:, HIGH] + empty, f"highest {plane}", own),
-        "case_share": variable(
-            moments[:, CASE_1:] / with_case, "share in each case", plain, "case"
-        ),
+        "min": variable(totals["min"] + empty, f"lowest {plane}", own),
+        "max": variable(totals["max"] + empty, f"highest {plane}", own),
+        "case_share": variable(cases / with_case, "share in each case", plain, "case"),
     }
     coords = grid.labels(grid.by)
     coords["case"] = xr.Variable("case", list(CASES), plain | {"long_name": "credit case"})
     if shares:
-        values, errors = find_quantiles(grid, plane, moments, shares, pool)
+        values, errors = find_quantiles(grid, plane, totals, shares, executor)
         variables["quantiles"] = variable(values, f"quantiles of {plane}", own, "quantile")
         variables["quantile_error"] = variable(errors, "bound on their error", own, "quantile")
         coords["quantile"] = xr.Variable("quantile", shares, plain | {"long_name": "quantile"})
-    for end, place in zip(("min", "max"), places.T if extremes else (), strict=False):
-        found = place != _NOWHERE
+    for end in ("min", "max") if extremes else ():
+        place = totals[f"{end} at"]
+        found = place != NOWHERE
         for dim, at in positions(place * found, grid.pooled, grid.shape[len(grid.by) :]).items():
             labels = grid.dataset[dim]
             values = (
@@ -89,43 +100,28 @@ def summarize(
     if clashes := variables.keys() & coords.keys():
         coords = {f"input_{name}" if name in clashes else name: c for name, c in coords.items()}
     return xr.Dataset(
-        variables, coords, {"output": plane, "pooled": list(grid.pooled), **as_attrs(left_out)}
+        variables,
+        coords,
+        {"output": plane, "pooled": list(grid.pooled), **as_attrs(left_out_of(totals))},
     )
 
 
 def gather_moments(
-    source: Source, plane: str, pool: Pool, *, extremes: bool = False
-) -> tuple[Floats, NDArray[np.int64], Counter[str]]:
-    """Each group's moments, and its first pooled points with the lowest and highest value."""
+    source: Source, plane: str, executor: Executor, *, extremes: bool = False
+) -> Arrays:
+    """Each group's moments, extremes and counts, and perhaps where its extremes lie."""
     groups = math.prod(source.group_shape)
-    require_memory(groups * 200, f"A summary of {groups:,} groups", "Keep fewer axes in by.")
-    moments, places = kernels.no_moments((groups,)), np.full((groups, 2), _NOWHERE)
-    left_out: Counter[str] = Counter()
-    reducer = functools.partial(_reduce, plane, source.shape, extremes)
-    for _, (at, part, where, omitted) in source.reduce([plane], reducer, pool, "Summarising"):
-        if where is not None:
-            old, new = (m[:, [LOW, HIGH]] * (1, -1) for m in (moments[at], part))
-            wins = (new < old) | ((new == old) & (where < places[at]))
-            places[at] = np.where(wins & (part[:, [COUNT]] > 0), where, places[at])
-        kernels.merge_moments(moments, at, part)
-        left_out.update(omitted)
-    return moments, places, left_out
-
-
-def _reduce(
-    plane: str, shape: Shape, extremes: bool, block: Block
-) -> tuple[NDArray[np.int64], Floats, NDArray[np.int64] | None, Counter[str]]:
-    rows, kept = block.rows(plane), block.kept
-    moments, where = kernels.no_moments((len(rows),)), None
-    kernels.add_moments(rows, block.rows("best_case"), moments)
-    if extremes:
-        local = np.stack(
-            [(rows == moments[:, [end]]).argmax(axis=1) for end in (LOW, HIGH)], axis=1
-        )
-        where = numbers(block.region[kept:], shape[kept:], local)
-    whole = moments[:, COUNT].sum() == rows.size
-    omitted = Counter[str]() if whole else omissions(rows, block.rows("flags"))
-    return numbers(block.groups, shape[:kept]), moments, where, omitted
+    require_memory(groups * 300, f"A summary of {groups:,} groups", "Keep fewer axes in by.")
+    value, case = source.expression(plane), source.expression("best_case")
+    aggregates: dict[str, Aggregate] = {
+        "moments": Moments(value),
+        "min": Minimum(value),
+        "max": Maximum(value),
+        **{f"case {c}": Count(is_known(value) & (case == c)) for c in CASES},
+        **omission_counts(value, source.expression("flags")),
+    }
+    argmin = {"min at": value, "max at": -value} if extremes else {}
+    return source.reduce(Aggregation("Summarising", aggregates, argmin=argmin), executor)
 
 
 def _gappy(labels: NDArray[Any]) -> NDArray[Any]:

@@ -8,15 +8,15 @@ import xarray as xr
 
 from lotsweep.errors import InputError, counted, warn
 from lotsweep.intake.arguments import add_arguments, take_table_options
-from lotsweep.intake.draft import Draft, attributes
-from lotsweep.intake.job import Job
-from lotsweep.intake.scenarios import Coordinate
+from lotsweep.intake.builder import ScenarioBuilder, attributes
 from lotsweep.intake.values import Floats, check_range, read_number
-from lotsweep.sweep.direct import open_table
-from lotsweep.sweep.pool import Pool
+from lotsweep.scenarios.job import Job
+from lotsweep.scenarios.scenarios import Coordinate
+from lotsweep.sweep.api import TableSource
+from lotsweep.sweep.arrays import open_table
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.in_memory import solve_all
 from lotsweep.sweep.results import as_variables
-from lotsweep.sweep.solve import TableSource
-from lotsweep.sweep.solving import solve_all
 
 _TARGET, _SCAN = "target_profit", 65
 _PARTLY = "Part of the interval has no optimum: narrow it to the part that has."
@@ -40,20 +40,20 @@ def break_even(
     >>> round(float(break_even("demand", profit=-200, between=(1, 1e4), O=50, h=1)), 6)
     400.0
     """
-    draft = Draft(also=[_TARGET])
-    name = draft.claim(parameter, "the parameter to find")
+    builder = ScenarioBuilder(also=[_TARGET])
+    name = builder.register(parameter, "the parameter to find")
     low, high = _read_interval(name, between)
-    open_table(draft, take_table_options(parameters, table))
-    draft.vary(name, (), np.array(low))
-    add_arguments(draft, parameters | {_TARGET: profit})
-    scenarios = draft.finish()
+    open_table(builder, take_table_options(parameters, table))
+    builder.vary(name, (), np.array(low))
+    add_arguments(builder, parameters | {_TARGET: profit})
+    scenarios = builder.finish()
     target = np.broadcast_to(scenarios.values()[_TARGET], scenarios.shape)
 
     output = "orderable_profit" if scenarios.has_limits else "profit"
 
     def excess(values: Floats) -> Floats:
         tried = scenarios.varied({name: Coordinate(scenarios.dims, np.asarray(values))})
-        return np.asarray(solve_all(Job(tried, (output,)), Pool())[output] - target)
+        return np.asarray(solve_all(Job(tried, (output,)), Executor())[output] - target)
 
     search = _Search(excess, np.linspace(low, high, _SCAN), scenarios.shape)
     found = search.roots(scale=np.maximum(abs(target), search.highest - search.lowest))

@@ -7,10 +7,10 @@ from typing import Any
 
 import click
 
-from lotsweep.cli import paper, questions, scenarios, seeing, sensitivity, stores
+from lotsweep.cli import display, paper, questions, scenarios, sensitivity, stores
 from lotsweep.errors import InputError, InputWarning, StoreError
 from lotsweep.version import __version__
-from lotsweep.views.words import harmless
+from lotsweep.views.formatting import escape_controls
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -48,7 +48,7 @@ class _Commands(click.Group):
 
 
 def _tell(kind: str, message: object) -> None:
-    click.echo(f"{kind}: {harmless(str(message))}", err=True)
+    click.echo(f"{kind}: {escape_controls(str(message))}", err=True)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -65,7 +65,7 @@ for _command in (
     *(stores.run, stores.info, stores.verify),
     *(questions.summarize, questions.top, questions.variance_shares, questions.robust_policy),
     *(sensitivity.tornado, sensitivity.elasticities, sensitivity.sobol, sensitivity.break_even),
-    *(seeing.query, seeing.plot, seeing.report),
+    *(display.query, display.plot, display.report),
     paper.reproduce,
 ):
     lotsweep.add_command(_command)

@@ -109,7 +109,7 @@ def _checked_output(
     return path
 
 
-def pool_options(command: Command) -> Command:
+def executor_options(command: Command) -> Command:
     return together(
         click.option(
             "--workers",
@@ -121,7 +121,7 @@ def pool_options(command: Command) -> Command:
     )(command)
 
 
-def pool_arguments(workers: int | None, scheduler: str | None) -> dict[str, Any]:
+def executor_arguments(workers: int | None, scheduler: str | None) -> dict[str, Any]:
     """`workers=` and `client=`. The connection lasts as long as the command."""
     if scheduler is None:
         return {"workers": workers}
@@ -161,8 +161,10 @@ def read_parameters(options: dict[str, Any]) -> dict[str, Any]:
     pairs = read_pairs([*options.pop("assignments"), *(f"{k}={v}" for k, v in chosen.items() if v)])
     if "x" in options and "x" in pairs:  # a symbol, and also an option of `plot`
         pairs = read_pairs(f"{SYMBOLS['x'] if k == 'x' else k}={v}" for k, v in pairs.items())
-    for name in pairs.keys() & {*options, *TABLE_KEYS, *_OTHER_KEYWORDS}:
-        raise InputError(f"{name} is not a parameter. `--help` lists this command's options.")
+    if keywords := sorted(pairs.keys() & {*options, *TABLE_KEYS, *_OTHER_KEYWORDS}):
+        raise InputError(
+            f"{keywords[0]} is not a parameter. `--help` lists this command's options."
+        )
     return pairs
 
 

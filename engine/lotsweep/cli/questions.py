@@ -4,7 +4,13 @@ from typing import Any
 
 import click
 
-from lotsweep.cli.options import answer_options, pool_arguments, pool_options, read_list, together
+from lotsweep.cli.options import (
+    answer_options,
+    executor_arguments,
+    executor_options,
+    read_list,
+    together,
+)
 
 _source = together(click.argument("source"), click.argument("variable", default="profit"))
 _by = click.option("--by", multiple=True, metavar="AXIS", help="Keep this axis; pool the rest.")
@@ -24,7 +30,7 @@ def _show(result: Any, output: Any, form: str) -> None:
 @_by
 @click.option("--quantiles", multiple=True, metavar="SHARES", help="Such as 5%,50%,95%.")
 @click.option("--extremes", is_flag=True, help="Show where the lowest and highest values lie.")
-@pool_options
+@executor_options
 @answer_options
 def summarize(source: str, variable: str, output: Any, form: str, **options: Any) -> None:
     """Count, mean, spread and case shares of an output.
@@ -37,10 +43,10 @@ def summarize(source: str, variable: str, output: Any, form: str, **options: Any
     import lotsweep as ls
 
     by, shares = read_list(options["by"]), read_list(options["quantiles"])
-    pool = pool_arguments(options["workers"], options["scheduler"])
+    executor = executor_arguments(options["workers"], options["scheduler"])
     _show(
         ls.summarize(
-            source, variable, by=by, quantiles=shares, extremes=options["extremes"], **pool
+            source, variable, by=by, quantiles=shares, extremes=options["extremes"], **executor
         ),
         output,
         form,
@@ -55,7 +61,7 @@ def summarize(source: str, variable: str, output: Any, form: str, **options: Any
 @_by
 @click.option("--where", metavar="CONDITION", help="Such as 'order_quantity < 3000'.")
 @click.option("--lowest", is_flag=True, help="Rank from the lowest value up.")
-@pool_options
+@executor_options
 @answer_options
 def top(source: str, variable: str, output: Any, form: str, **options: Any) -> None:
     """List the points with the highest output.
@@ -65,16 +71,16 @@ def top(source: str, variable: str, output: Any, form: str, **options: Any) -> N
     \b
     lotsweep top quotes.toml orderable_profit -n 1 --by item
     """
-    pool = pool_arguments(options.pop("workers"), options.pop("scheduler"))
+    executor = executor_arguments(options.pop("workers"), options.pop("scheduler"))
     options["by"] = read_list(options["by"])
-    show_top(source, variable, options.pop("count"), output, form, **options, **pool)
+    show_top(source, variable, options.pop("count"), output, form, **options, **executor)
 
 
 def show_top(
     source: Any, variable: str, count: int, output: Any, form: str, **options: Any
 ) -> None:
     import lotsweep as ls
-    from lotsweep.analysis.source import source_of
+    from lotsweep.sweep.any_source import source_of
     from lotsweep.views.answers import deliver, frame_columns, show_remarks
     from lotsweep.views.sensitivity import brief_points
 
@@ -86,9 +92,9 @@ def show_top(
 
 @click.command("variance-shares")
 @_source
-@pool_options
+@executor_options
 @answer_options
-def variance_shares(source: str, variable: str, output: Any, form: str, **pool: Any) -> None:
+def variance_shares(source: str, variable: str, output: Any, form: str, **executor: Any) -> None:
     """Share an output's variance among the axes, exactly.
 
     SOURCE is a sweep file or a store. VARIABLE is an output, profit by default.
@@ -98,7 +104,7 @@ def variance_shares(source: str, variable: str, output: Any, form: str, **pool: 
     """
     import lotsweep as ls
 
-    result = ls.variance_shares(source, variable, **pool_arguments(**pool))
+    result = ls.variance_shares(source, variable, **executor_arguments(**executor))
     _show(result.drop_attrs(deep=False), output, form)
 
 
@@ -111,10 +117,10 @@ def variance_shares(source: str, variable: str, output: Any, form: str, **pool: 
     help="The best mean profit (the default), or the smallest worst regret.",
 )
 @_by
-@pool_options
+@executor_options
 @answer_options
 def robust_policy(
-    source: str, criterion: str, by: Any, output: Any, form: str, **pool: Any
+    source: str, criterion: str, by: Any, output: Any, form: str, **executor: Any
 ) -> None:
     """Find the one policy that suits all scenarios best.
 
@@ -126,4 +132,6 @@ def robust_policy(
     import lotsweep as ls
 
     axes = read_list(by) if by else None
-    _show(ls.robust_policy(source, criterion, by=axes, **pool_arguments(**pool)), output, form)
+    _show(
+        ls.robust_policy(source, criterion, by=axes, **executor_arguments(**executor)), output, form
+    )

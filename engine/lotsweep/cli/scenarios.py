@@ -18,7 +18,7 @@ from lotsweep.cli.options import (
 from lotsweep.errors import InputError
 
 if TYPE_CHECKING:
-    from lotsweep.sweep.direct import Answer
+    from lotsweep.sweep.arrays import Answer
 
 _shared = together(
     parameter_options,
@@ -66,7 +66,7 @@ def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
         options["form"],
     )
     if spec["table"] is not None:
-        from lotsweep.sweep.direct import answer
+        from lotsweep.sweep.arrays import answer
 
         _table(
             answer(parameters, spec, with_policy=with_policy, outputs=outputs, carry=False),
@@ -86,7 +86,7 @@ def _single(
     output: Path | None,
     form: str,
 ) -> None:
-    from lotsweep.sweep.direct import single_answer
+    from lotsweep.sweep.arrays import single_answer
     from lotsweep.views.records import as_csv, as_json, flag_names
 
     answer, inputs = single_answer(parameters, spec, with_policy=with_policy)

@@ -7,9 +7,9 @@ import click
 
 from lotsweep.cli.options import (
     answer_options,
+    executor_arguments,
+    executor_options,
     parameter_options,
-    pool_arguments,
-    pool_options,
     read_list,
     read_pairs,
     read_parameters,
@@ -34,7 +34,7 @@ changes_option = click.option(
 
 def around_centre(question: Any, options: dict[str, Any], planes: list[str]) -> Any:
     """Ask `tornado` or `elasticities`, with the options that `centre_options` added."""
-    from lotsweep.analysis.selection import select
+    from lotsweep.sweep.selection import select
 
     for plane in planes:
         if plane not in PLANES:
@@ -64,8 +64,8 @@ def tornado(variable: str | None, **options: Any) -> None:
     """
     import lotsweep as ls
     from lotsweep.views.answers import dataset_columns, deliver
+    from lotsweep.views.formatting import number
     from lotsweep.views.sensitivity import brief_tornado, plane_of
-    from lotsweep.views.words import number
 
     result = around_centre(ls.tornado, options, [variable] if variable else [])
     variable = variable or ("orderable_profit" if "orderable_profit" in result else "profit")
@@ -102,7 +102,7 @@ def elasticities(variables: tuple[str, ...], **options: Any) -> None:
 @click.option("-n", "--draws", "n", default="16384", metavar="N", help="Default: 16384.")
 @click.option("--seed", default="0", metavar="N", help="Default: 0.")
 @parameter_options
-@pool_options
+@executor_options
 @answer_options
 def sobol(variable: str, **options: Any) -> None:
     """Share an output's variance among uncertain inputs.
@@ -124,8 +124,8 @@ def sobol(variable: str, **options: Any) -> None:
     if not laws:
         raise InputError("Nothing varies. Give h=2.5:7.5, or 'h=normal(mean=5, std=1)'.")
     fixed = {name: text for name, text in parameters.items() if name not in laws}
-    pool = pool_arguments(options["workers"], options["scheduler"])
-    result = ls.sobol(laws, variable, n=options["n"], seed=options["seed"], **pool, **fixed)
+    executor = executor_arguments(options["workers"], options["scheduler"])
+    result = ls.sobol(laws, variable, n=options["n"], seed=options["seed"], **executor, **fixed)
     deliver(dataset_columns(result), options["output"], options["form"])
 
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import click
 
-from lotsweep.cli.options import format_option, pool_arguments, pool_options
+from lotsweep.cli.options import executor_arguments, executor_options, format_option
 
 
 @click.command()
 @click.argument("sweep")
 @click.argument("store")
-@pool_options
+@executor_options
 @click.option("--overwrite", is_flag=True, help="Replace the lotsweep store that is there.")
 @click.option("--dry-run", is_flag=True, help="Estimate the size and the time; write nothing.")
 @format_option("json")
@@ -33,30 +33,30 @@ def run(
     """
     from lotsweep.store.location import folder_at
     from lotsweep.sweep import running
-    from lotsweep.sweep.pool import Pool
+    from lotsweep.sweep.executor import Executor
     from lotsweep.sweep.sweep import Sweep, job_of
     from lotsweep.views.stores import show_plan, show_run
 
     job, folder = job_of(Sweep.from_file(sweep)), folder_at(store)
-    pool = Pool.read(**pool_arguments(workers, scheduler))
+    executor = Executor.read(**executor_arguments(workers, scheduler))
     if dry_run:
-        _emit(running.dry_run(job, folder, pool, overwrite=overwrite), form, show_plan)
+        _emit(running.dry_run(job, folder, executor, overwrite=overwrite), form, show_plan)
     else:
-        _, outcome = running.run_job(job, folder, pool, overwrite=overwrite)
+        _, outcome = running.run_job(job, folder, executor, overwrite=overwrite)
         _emit({"store": store, **outcome.to_json()}, form, show_run)
 
 
 @click.command()
 @click.argument("store")
 @click.option("--repair", is_flag=True, help="Solve damaged and unwritten blocks again.")
-@pool_options
+@executor_options
 @format_option("json")
 def verify(store: str, repair: bool, workers: int | None, scheduler: str | None, form: str) -> None:
     """Check every chunk of a store, and list what is damaged."""
     import lotsweep as ls
     from lotsweep.views.stores import show_verdict
 
-    verdict = ls.verify(store, repair=repair, **pool_arguments(workers, scheduler))
+    verdict = ls.verify(store, repair=repair, **executor_arguments(workers, scheduler))
     _emit({"store": store, "sound": bool(verdict), **vars(verdict)}, form, show_verdict)
     if not verdict:
         click.get_current_context().exit(1)

@@ -5,10 +5,10 @@ from collections.abc import Collection
 import numpy as np
 
 from lotsweep.errors import warn
-from lotsweep.intake.formulas import parse
-from lotsweep.intake.scenarios import Scenarios
 from lotsweep.intake.values import as_percentage
 from lotsweep.model.parameters import FACTOR, NO_FREE_SHORTAGES, PARAMETERS, RATE
+from lotsweep.scenarios.inputs import formula_of
+from lotsweep.scenarios.scenarios import Scenarios
 
 _RATES = ("interest_earned", "first_interest", "second_interest")
 
@@ -49,7 +49,7 @@ def advise(scenarios: Scenarios, given: Collection[str]) -> None:
         )
     for name, formula in scenarios.fixed.items():
         if name in given and isinstance(formula, str) and name != "rework_return":
-            for used in filter(left_at_zero, parse(formula).names):
+            for used in filter(left_at_zero, formula_of(formula).names):
                 if used in ("price", "unit_cost"):
                     warn(f"The formula for {name} uses {used}, which is 0 until you give it.")
     _query_high_rates(scenarios, given)
@@ -63,7 +63,7 @@ def _query_high_rates(scenarios: Scenarios, given: Collection[str]) -> None:
     rates = [name for name, p in PARAMETERS.items() if p.range is RATE and name in given]
     if not rates:
         return
-    corner = scenarios.values((slice(0, 1),) * len(scenarios.sizes))
+    corner = scenarios.take([slice(0, 1)] * len(scenarios.sizes)).values()
     for name in rates:
         column = scenarios.coords[scenarios.varying[name]] if name in scenarios.varying else None
         values = np.ravel(corner[name] if column is None or column.is_text else column.values)

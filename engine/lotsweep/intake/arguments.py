@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, listed
-from lotsweep.intake.draft import OPTIONS, Draft
+from lotsweep.intake.builder import OPTIONS, ScenarioBuilder
 from lotsweep.intake.values import read_number
 
 TABLE_KEYS = ("table", "index", "columns", "sheet", "fill", "decimal")
@@ -24,25 +24,25 @@ def is_a(value: object, module: str, kind: str) -> bool:
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], kind))
 
 
-def add_arguments(draft: Draft, arguments: Mapping[str, Any]) -> None:
+def add_arguments(builder: ScenarioBuilder, arguments: Mapping[str, Any]) -> None:
     plain: dict[str, NDArray[Any]] = {}
     labelled: dict[str, Any] = {}
     series = [value for value in arguments.values() if is_a(value, "pandas", "Series")]
-    dims = [*draft.sizes, *(one.index.name for one in series if one.index.name)]
+    dims = [*builder.sizes, *(one.index.name for one in series if one.index.name)]
     if "output" in arguments:
         raise InputError("'output' is not a parameter. Did you mean outputs=[...]?")
     for typed, value in arguments.items():
         if is_a(value, "pandas", "Series"):
             value = _from_series(value, default_dim=next(iter(dims), "row"))
         if is_a(value, "xarray", "DataArray"):
-            labelled[draft.claim(typed, "an argument")] = value
+            labelled[builder.register(typed, "an argument")] = value
         elif isinstance(value, list | tuple | range) or getattr(value, "shape", ()) != ():
-            name = draft.claim(typed, "an argument")
+            name = builder.register(typed, "an argument")
             plain[name] = _read_array(name, value)
         else:
-            draft.fix(typed, value, "an argument")
-    _add_labelled(draft, labelled)
-    _add_plain(draft, plain)
+            builder.set_constant(typed, value, "an argument")
+    _add_labelled(builder, labelled)
+    _add_plain(builder, plain)
 
 
 def _from_series(series: Any, default_dim: str) -> Any:
@@ -71,14 +71,14 @@ def _read_array(name: str, typed: Any) -> NDArray[Any]:
     return np.where(typed.mask, np.nan, array) if np.ma.is_masked(typed) else array
 
 
-def _add_labelled(draft: Draft, arrays: Mapping[str, Any]) -> None:
+def _add_labelled(builder: ScenarioBuilder, arrays: Mapping[str, Any]) -> None:
     for name, array in arrays.items():
-        dims = tuple(draft.add_dimension(dim, size) for dim, size in array.sizes.items())
-        draft.vary(name, dims, _read_array(name, array.values))
+        dims = tuple(builder.add_dimension(dim, size) for dim, size in array.sizes.items())
+        builder.vary(name, dims, _read_array(name, array.values))
         for key, coordinate in array.coords.items():
-            known = dict(draft.labels).get(key)
+            known = dict(builder.labels).get(key)
             if known is None:
-                draft.label(str(key), coordinate.dims, coordinate.values, **coordinate.attrs)
+                builder.label(str(key), coordinate.dims, coordinate.values, **coordinate.attrs)
             elif key in dims and not np.array_equal(known.values, coordinate.values):
                 raise InputError(
                     f"{name} has other labels along {key!r} than the inputs before it, or has "
@@ -86,16 +86,16 @@ def _add_labelled(draft: Draft, arrays: Mapping[str, Any]) -> None:
                 )
 
 
-def _add_plain(draft: Draft, arrays: Mapping[str, NDArray[Any]]) -> None:
+def _add_plain(builder: ScenarioBuilder, arrays: Mapping[str, NDArray[Any]]) -> None:
     if not arrays:
         return
     shapes = listed(f"{name} {array.shape}" for name, array in arrays.items())
-    if draft.sizes:
+    if builder.sizes:
         # Beside labelled inputs, a bare array can only mean one value for each row.
-        dims, shape = tuple(draft.sizes), tuple(draft.sizes.values())
+        dims, shape = tuple(builder.sizes), tuple(builder.sizes.values())
         if len(dims) > 1 or any(array.shape != shape for array in arrays.values()):
             raise InputError(
-                f"It is not clear how {shapes} lines up with {dict(draft.sizes)}. "
+                f"It is not clear how {shapes} lines up with {dict(builder.sizes)}. "
                 "Make it a DataArray with named dimensions."
             )
     else:
@@ -105,8 +105,8 @@ def _add_plain(draft: Draft, arrays: Mapping[str, NDArray[Any]]) -> None:
             raise InputError(
                 f"These shapes do not broadcast: {shapes}. For every combination, use a Sweep."
             ) from None
-        dims = tuple(draft.add_dimension(f"dim_{axis}", size) for axis, size in enumerate(shape))
+        dims = tuple(builder.add_dimension(f"dim_{axis}", size) for axis, size in enumerate(shape))
     for name, array in arrays.items():
         skip = len(shape) - array.ndim
         own = {dims[skip + i]: n for i, n in enumerate(array.shape) if n == shape[skip + i]}
-        draft.vary(name, tuple(own), array.reshape(tuple(own.values())))
+        builder.vary(name, tuple(own), array.reshape(tuple(own.values())))

@@ -11,32 +11,32 @@ from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, nearest
 from lotsweep.intake.arguments import TABLE_KEYS, is_a
-from lotsweep.intake.draft import OPTIONS, Draft
+from lotsweep.intake.builder import OPTIONS, ScenarioBuilder
 from lotsweep.intake.ranges import RANGE_KEYS, check_length, read_range, tidy
 from lotsweep.intake.samples import METHODS, SAMPLE_KEYS, Distribution, unit_draws
-from lotsweep.intake.scenarios import as_text
 from lotsweep.intake.values import (
-    about,
     check_keys,
     check_range,
+    error_context,
     full_name,
     read_choice,
     read_count,
     read_value,
 )
 from lotsweep.limits import require_memory
+from lotsweep.scenarios.scenarios import as_text
 
 
-def add_axis(draft: Draft, typed: str, spec: object) -> None:
-    """Add one axis to a draft. What kind it is shows in the shape of `spec`."""
-    with about(f"Axis {typed}"):
+def add_axis(builder: ScenarioBuilder, typed: str, spec: object) -> None:
+    """Add one axis to a builder. What kind it is shows in the shape of `spec`."""
+    with error_context(f"Axis {typed}"):
         if is_a(spec, "pandas", "DataFrame"):
             spec = {"table": spec}
-        if isinstance(spec, Mapping) and not _is_range(draft, typed, spec):
+        if isinstance(spec, Mapping) and not _is_range(builder, typed, spec):
             add = _add_table if "table" in spec else _add_sample if "sample" in spec else _add_group
-            add(draft, _own_name(draft, typed), spec)
+            add(builder, _own_name(builder, typed), spec)
             return
-        name = draft.claim(typed, "an axis")
+        name = builder.register(typed, "an axis")
         values = _read_values(name, spec)
         if values.dtype == object and name not in OPTIONS:
             raise InputError(
@@ -44,7 +44,7 @@ def add_axis(draft: Draft, typed: str, spec: object) -> None:
                 f'values that move together: [axes.option] with {name} = ["…", "…"].'
             )
         check_distinct(values)
-        draft.vary(name, (draft.add_dimension(name, len(values)),), values)
+        builder.vary(name, (builder.add_dimension(name, len(values)),), values)
 
 
 def check_distinct(values: NDArray[Any]) -> None:
@@ -60,11 +60,11 @@ def check_distinct(values: NDArray[Any]) -> None:
         )
 
 
-def _is_range(draft: Draft, typed: str, spec: Mapping[str, Any]) -> bool:
+def _is_range(builder: ScenarioBuilder, typed: str, spec: Mapping[str, Any]) -> bool:
     if "table" in spec or "sample" in spec:
         return False
     for key in spec:
-        if not draft.takes(full_name(key)) and (meant := nearest(key, ("table", "sample"), 0.8)):
+        if not builder.takes(full_name(key)) and (meant := nearest(key, ("table", "sample"), 0.8)):
             raise InputError(f"Unknown key {key!r}. Did you mean {meant!r}?")
     if "seed" in spec or any(isinstance(v, Mapping) and "low" in v for v in spec.values()):
         raise InputError('To draw values, add sample = "sobol", "lhs" or "random".')
@@ -74,12 +74,12 @@ def _is_range(draft: Draft, typed: str, spec: Mapping[str, Any]) -> bool:
         isinstance(value, Mapping | Sequence | np.ndarray) and not isinstance(value, str)
         for value in spec.values()
     )
-    return not lists and draft.takes(full_name(typed))
+    return not lists and builder.takes(full_name(typed))
 
 
-def _own_name(draft: Draft, typed: str) -> str:
+def _own_name(builder: ScenarioBuilder, typed: str) -> str:
     """The name of an axis that is not an input itself."""
-    if draft.takes(full_name(typed)):
+    if builder.takes(full_name(typed)):
         raise InputError(
             f"This axis holds several inputs, so it cannot have the name of one, "
             f"{full_name(typed)}. Name it for what varies, such as supplier or item."
@@ -87,14 +87,14 @@ def _own_name(draft: Draft, typed: str) -> str:
     return typed
 
 
-def _add_table(draft: Draft, dim: str, spec: Mapping[str, Any]) -> None:
+def _add_table(builder: ScenarioBuilder, dim: str, spec: Mapping[str, Any]) -> None:
     from lotsweep.intake.tables.table import Table  # loads pyarrow
 
     check_keys(spec, TABLE_KEYS)
-    Table(draft, dim, spec)
+    Table(builder, dim, spec)
 
 
-def _add_sample(draft: Draft, dim: str, spec: Mapping[str, Any]) -> None:
+def _add_sample(builder: ScenarioBuilder, dim: str, spec: Mapping[str, Any]) -> None:
     method = read_choice("sample", spec["sample"], METHODS)
     if "num" not in spec:
         raise InputError("A sample needs num, the number of draws.")
@@ -103,7 +103,7 @@ def _add_sample(draft: Draft, dim: str, spec: Mapping[str, Any]) -> None:
     for typed in (key for key in spec if key not in SAMPLE_KEYS):
         if meant := nearest(typed, SAMPLE_KEYS, cutoff=0.75):
             raise InputError(f"Unknown key {typed!r}. Did you mean {meant!r}?")
-        name = draft.claim(typed, f"a distribution in axis {dim}")
+        name = builder.register(typed, f"a distribution in axis {dim}")
         distributions[name] = Distribution.read(name, spec[typed])
     if not distributions:
         raise InputError("It draws nothing. Add a parameter, as in demand = { low = 1, high = 2 }.")
@@ -112,21 +112,23 @@ def _add_sample(draft: Draft, dim: str, spec: Mapping[str, Any]) -> None:
 
     own_stream = zlib.crc32(" ".join(sorted(distributions)).encode())  # no two axes draw alike
     draws = unit_draws(method, len(distributions), (seed, own_stream))(count)
-    draft.label(draft.add_dimension(dim, count), (dim,), np.arange(count), sample=method, seed=seed)
+    builder.label(
+        builder.add_dimension(dim, count), (dim,), np.arange(count), sample=method, seed=seed
+    )
     # By name, so that the order in which they were typed changes no draw.
     for name, shares in zip(sorted(distributions), draws.T, strict=True):
         own = distributions[name]
-        draft.vary(name, (dim,), own.quantiles(shares), distribution=str(own))
+        builder.vary(name, (dim,), own.quantiles(shares), distribution=str(own))
 
 
-def _add_group(draft: Draft, dim: str, spec: Mapping[str, Any]) -> None:
+def _add_group(builder: ScenarioBuilder, dim: str, spec: Mapping[str, Any]) -> None:
     columns = {}
     for typed, values in spec.items():
         if typed == "labels":
             continue
-        if not draft.takes(full_name(typed)) and nearest(typed, ["labels"], cutoff=0.8):
+        if not builder.takes(full_name(typed)) and nearest(typed, ["labels"], cutoff=0.8):
             raise InputError(f"Unknown key {typed!r}. Did you mean 'labels'?")
-        name = draft.claim(typed, f"a list in axis {dim}")
+        name = builder.register(typed, f"a list in axis {dim}")
         columns[name] = _read_values(name, values)
     if not columns:
         raise InputError("It is empty. Give it a list of values for at least one parameter.")
@@ -139,9 +141,9 @@ def _add_group(draft: Draft, dim: str, spec: Mapping[str, Any]) -> None:
     if len(set(lengths.values())) > 1:
         found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
         raise InputError(f"Values that move together need lists of one length, but {found}.")
-    draft.label(dim, (draft.add_dimension(dim, size),), labels)
+    builder.label(dim, (builder.add_dimension(dim, size),), labels)
     for name, values in columns.items():
-        draft.vary(name, (dim,), values)
+        builder.vary(name, (dim,), values)
 
 
 def _read_labels(typed: object) -> NDArray[Any]:

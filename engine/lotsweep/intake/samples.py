@@ -13,11 +13,11 @@ from lotsweep.intake.values import (
     Floats,
     check_keys,
     check_range,
-    plain_number,
     read_choice,
     read_number,
 )
-from lotsweep.model.parameters import describe
+from lotsweep.model.parameters import parameter_of
+from lotsweep.scenarios.inputs import plain_number
 
 METHODS = ("sobol", "lhs", "random")
 SAMPLE_KEYS = ("sample", "num", "seed")
@@ -66,7 +66,7 @@ class Distribution:
                 raise InputError(f"The {key} of {name} must be finite.")
             if key != "std":
                 check_range(name, value)
-        allowed = describe(name).range
+        allowed = parameter_of(name).range
         low, high = given.pop("low", allowed.low), given.pop("high", allowed.high)
         centre = given.get("mode", given.get("mean", low))
         if not (low < high and low <= centre <= high and given.get("std", 1) > 0):

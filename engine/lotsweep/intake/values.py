@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, unknown
-from lotsweep.intake.formulas import parse
-from lotsweep.model.parameters import FACTOR, RATE, SHARE, SYMBOLS, describe, is_factor
+from lotsweep.graph.formulas import parse
+from lotsweep.model.parameters import FACTOR, RATE, SHARE, SYMBOLS, is_factor, parameter_of
+from lotsweep.scenarios.inputs import constant_value, plain_number
 
 Floats = NDArray[np.float64]
 
@@ -24,11 +25,6 @@ def full_name(typed: object) -> str:
     typed = typed.strip()
     stem = typed.removesuffix(FACTOR)
     return SYMBOLS[stem] + typed[len(stem) :] if stem in SYMBOLS else typed
-
-
-def plain_number(value: float) -> str:
-    """The shortest text that reads back as exactly this float."""
-    return repr(float(value)).removesuffix(".0")
 
 
 def read_value(name: str, typed: object) -> float | str:
@@ -50,26 +46,26 @@ def _read_text(name: str, text: str) -> float | str:
         raise InputError(f"{name} has no value. Give it a number or a formula.")
     if text.strip().lower() == "nan":
         return math.nan
-    with about(name):
+    with error_context(name):
         formula = parse(text)
     if formula.names:
         return formula.text
     if is_factor(name) and formula.text.startswith(("+", "-")) and "%" in formula.text:
         raise InputError(
             f"{name} multiplies, so it takes a level and not a change: "
-            f'for {formula.text}, write "{100 + 100 * formula({}):.12g}%".'
+            f'for {formula.text}, write "{100 + 100 * constant_value(formula):.12g}%".'
         )
-    if "%" in formula.text and not describe(name).range.takes_percent:
+    if "%" in formula.text and not parameter_of(name).range.takes_percent:
         whole = "unit_cost" if name != "unit_cost" else "price"
         cure = (
             f'For a share of {whole}, write {name}="{formula.text} * {whole}".'
-            if describe(name).unit.startswith("money")
+            if parameter_of(name).unit.startswith("money")
             else f'To scale it, write {name}{FACTOR}="{formula.text}".'
         )
         raise InputError(
-            f"{name} is in {describe(name).unit}, so it cannot be {formula.text}. {cure}"
+            f"{name} is in {parameter_of(name).unit}, so it cannot be {formula.text}. {cure}"
         )
-    return float(formula({}))
+    return constant_value(formula)
 
 
 def read_number(name: str, typed: object) -> float:
@@ -97,7 +93,7 @@ def read_choice(name: str, typed: object, choices: Iterable[str]) -> str:
 
 def check_range(name: str, values: float | Floats) -> None:
     """Refuse typed values outside the parameter's range."""
-    allowed = describe(name).range
+    allowed = parameter_of(name).range
     low, high = (values, values) if isinstance(values, float) else (values.min(), values.max())
     if math.isnan(low):
         raise InputError(f"{name} is not a number (NaN). Give it a value: {allowed.words}.")
@@ -107,7 +103,7 @@ def check_range(name: str, values: float | Floats) -> None:
 
 
 def out_of_range(name: str, value: float) -> str:
-    allowed, cure = describe(name).range, "Give it a finite value in that range."
+    allowed, cure = parameter_of(name).range, "Give it a finite value in that range."
     if allowed in (SHARE, RATE) and 1 < value <= 100 * allowed.high:
         cure = as_percentage(value)
     return f"{name} = {plain_number(value)} is outside its range, {allowed.words}. {cure}"
@@ -125,7 +121,7 @@ def check_keys(table: Mapping[Any, Any], known: Iterable[str]) -> None:
 
 
 @contextmanager
-def about(subject: str) -> Iterator[None]:
+def error_context(subject: str) -> Iterator[None]:
     """Say where an `InputError` arose."""
     try:
         yield

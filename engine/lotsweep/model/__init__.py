@@ -1,1 +1,1 @@
-"""The model: what goes in, what comes out, and the compiled kernels between them."""
+"""The model for one point, as plain formulas. docs/model.md has the same, in the same symbols."""

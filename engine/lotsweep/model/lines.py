@@ -1,56 +1,57 @@
-"""The eleven lines of profit per year, at the tile's policy (F, T). Equations are the paper's."""
+"""Profit per year as its lines, at a policy (F, T). Equations are numbered as in the paper."""
 
 import math
 
-from lotsweep.model.jit import inline, stage
-from lotsweep.model.machine import pick
-from lotsweep.model.tile import Tile
+from lotsweep.graph.expression import Expr, at_least, at_most, where
+from lotsweep.model.point import Point
 
 
-@inline
-def per_year(amount: float, T: float) -> float:
+def per_year(amount: Expr, T: Expr) -> Expr:
     """An amount per cycle, per year. Nothing per cycle is nothing per year, even as T → 0."""
-    return pick((amount == 0) & (T == 0), 0.0, amount / T)
+    return where((T == 0) & (amount == 0), 0.0, amount / T)
 
 
-@inline
-def interest_income(t: Tile, i: int, T: float) -> float:
-    """Eq. 7, 8 and 10."""
-    M, b1 = t.M[i], t.b1[i]
-    return pick(T <= M, b1 * (2 * M - T), b1 * M * M / T)
+def profit_lines(p: Point, F: Expr, T: Expr) -> dict[str, Expr]:
+    D, beta, gamma = p.D, p.beta, p.gamma
+    sold = gamma + p.kappa * F
+    repaired = beta**2 * F**2 * T * D / 2
+    short = (1 - F) ** 2 * T * D / 2
+    each_repair = p.c_lm + 2 * p.c_t + p.h_s * (beta * F * T * (D / p.R) + p.t_T)
+    # The parts of the cycle between M and N, and after N.
+    t1, t2 = at_least(at_most(T, p.N) - p.M, 0), at_least(T - p.N, 0)
+    owed = p.C_u * D / 2 * (p.I_c1 * t1 * (t1 + 2 * t2) + p.I_c2 * t2**2)
+    return {
+        "revenue": p.P * D * sold,
+        # eq. 7, 8 and 10
+        "interest_income": p.P * p.I_e * D * where(T <= p.M, p.M - T / 2, p.M**2 / (2 * T)),
+        "purchasing": p.C_u * D * sold,
+        "ordering": per_year(p.O, T),  # eq. 1
+        "screening": p.C_s * F * D,  # eq. 2
+        # eq. 3 and 32
+        "holding": p.h * _good_stock(p) * F**2 * T * D + where(p.at_stockout, p.h_r * repaired, 0),
+        "repair": (1 + p.m) * (per_year(p.s_r + 2 * p.A, T) + beta * F * D * each_repair),  # eq. 4
+        "backordering": p.pi * gamma * (short + where(p.at_stockout, 0, repaired)),  # eq. 5, 32
+        "lost_sales": p.l * D * (1 - gamma) * (1 - p.k * F),  # eq. 5
+        "goodwill": (p.u + p.g) * p.w * F * D,  # eq. 6
+        "interest_paid": where(T >= 0, per_year(owed, T), math.nan),  # eq. 9 and 11
+    }
 
 
-@inline
-def interest_paid(t: Tile, i: int, T: float) -> float:
-    """Eq. 9 and 11, from the time that the cycle spends in each tier."""
-    first = pick(t.M[i] < T, pick(t.N[i] > T, T, t.N[i]) - t.M[i], 0.0)
-    second = pick(t.N[i] < T, T - t.N[i], 0.0)
-    return per_year(t.b2[i] * first * (first + 2 * second) + t.b3[i] * second * second, T)
+def drivers(p: Point, F: Expr, T: Expr) -> dict[str, Expr]:
+    """The physical quantities that costs are rates on."""
+    D, beta, gamma = p.D, p.beta, p.gamma
+    held, awaited = where(p.at_stockout, beta**2, 0), where(p.at_stockout, 0, beta**2)
+    return {
+        "orders_per_year": 1 / T,
+        "units_sold": D * (gamma + p.kappa * F),
+        "units_lost": D * (1 - gamma) * (1 - p.k * F),
+        "units_screened": F * D,
+        "units_repaired": beta * F * D,
+        "average_stock": (_good_stock(p) + held / 2) * F**2 * T * D,
+        "average_backlog": gamma * ((1 - F) ** 2 + awaited * F**2) * T * D / 2,
+    }
 
 
-@stage
-def profit_lines(t: Tile, n: int) -> None:
-    for i in range(n):
-        D, F, T, beta, gamma = t.D[i], t.F[i], t.T[i], t.beta[i], t.gamma[i]
-        sold = gamma + t.kappa[i] * F
-        k = pick(t.at_stockout[i] != 0, 1.0, 1 - beta)
-        t.revenue[i] = t.P[i] * D * sold
-        t.purchasing[i] = t.C_u[i] * D * sold
-        t.lost_sales[i] = t.l[i] * D * (1 - gamma) * (1 - k * F)  # eq. 5
-        t.screening[i] = t.C_s[i] * F * D  # eq. 2
-        t.goodwill[i] = (t.u[i] + t.g[i]) * t.w[i] * F * D  # eq. 6
-        t.ordering[i] = per_year(t.O[i], T)  # eq. 1
-    for i in range(n):
-        D, F, T, beta = t.D[i], t.F[i], t.T[i], t.beta[i]
-        at_stockout, waiting = t.at_stockout[i], t.pi[i] * t.gamma[i]
-        repaired = beta * beta * F * F * T * D / 2
-        on_hand = ((1 - beta) * (1 - beta) / 2 + beta * t.D_x[i]) * F * F * T * D
-        short = (1 - F) * (1 - F) * T * D / 2
-        t.holding[i] = t.h[i] * on_hand + at_stockout * t.h_r[i] * repaired  # eq. 3, 32
-        t.backordering[i] = waiting * (short + (1 - at_stockout) * repaired)  # eq. 5, 32
-        each = t.c_lm[i] + 2 * t.c_t[i] + t.h_s[i] * (beta * F * T * t.D_R[i] + t.t_T[i])
-        fixed = per_year(t.s_r[i] + 2 * t.A[i], T)
-        t.repair[i] = (1 + t.m[i]) * (fixed + beta * F * D * each)  # eq. 4
-    for i in range(n):
-        t.interest_income[i] = interest_income(t, i, t.T[i])
-        t.interest_paid[i] = pick(t.T[i] >= 0, interest_paid(t, i, t.T[i]), math.nan)
+def _good_stock(p: Point) -> Expr:
+    """The mean stock before repaired units come back, over F²TD."""
+    return (1 - p.beta) ** 2 / 2 + p.beta * (p.D / p.x)

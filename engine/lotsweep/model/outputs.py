@@ -3,16 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from lotsweep.model.parameters import ADDED_COSTS
+
 CASES = (1, 2, 3)
 NO_OPTIMUM = -1
 
 
 @dataclass(frozen=True)
 class Output:
-    """One output. `row` is where the kernel leaves it; a `per_case` one has a row per case."""
+    """One output. A `per_case` one has a value for each credit case."""
 
     name: str
-    row: str
     unit: str
     meaning: str
     per_case: bool = False
@@ -21,21 +22,21 @@ class Output:
 _MONEY = "money/year"
 
 BEST = (
-    Output("profit", "profit", _MONEY, "profit"),
-    Output("cycle_years", "T", "years", "time between orders"),
-    Output("stock_fraction", "F", "share", "time in stock"),
-    Output("order_quantity", "Q", "units", "order quantity"),
+    Output("profit", _MONEY, "profit"),
+    Output("cycle_years", "years", "time between orders"),
+    Output("stock_fraction", "share", "time in stock"),
+    Output("order_quantity", "units", "order quantity"),
 )
 PER_CASE = tuple(
-    Output(f"case_{best.name}", best.row, best.unit, f"{best.meaning} by case", per_case=True)
+    Output(f"case_{best.name}", best.unit, f"{best.meaning} by case", per_case=True)
     for best in BEST
 )
 INCOME = (
-    Output("revenue", "revenue", _MONEY, "revenue"),
-    Output("interest_income", "interest_income", _MONEY, "interest income"),
+    Output("revenue", _MONEY, "revenue"),
+    Output("interest_income", _MONEY, "interest income"),
 )
 COSTS = tuple(
-    Output(name, name, _MONEY, meaning)
+    Output(name, _MONEY, meaning)
     for name, meaning in {
         "purchasing": "purchasing",
         "ordering": "ordering",
@@ -46,20 +47,25 @@ COSTS = tuple(
         "lost_sales": "lost sales",
         "goodwill": "returns and goodwill",
         "interest_paid": "interest paid",
+        **{cost.name: cost.meaning for cost in ADDED_COSTS},
     }.items()
 )
 LINES = INCOME + COSTS
+DRIVERS = (
+    *("orders_per_year", "units_sold", "units_lost", "units_screened", "units_repaired"),
+    *("average_stock", "average_backlog"),
+)
 
 ORDERABLE = (
-    Output("orderable_quantity", "Q_order", "units", "best quantity that can be ordered"),
-    Output("orderable_profit", "profit_order", _MONEY, "profit at the orderable quantity"),
-    Output("orderable_cycle_years", "T_order", "years", "cycle at the orderable quantity"),
-    Output("orderable_stock_fraction", "F_order", "share", "time in stock at that quantity"),
+    Output("orderable_quantity", "units", "best quantity that can be ordered"),
+    Output("orderable_profit", _MONEY, "profit at the orderable quantity"),
+    Output("orderable_cycle_years", "years", "cycle at the orderable quantity"),
+    Output("orderable_stock_fraction", "share", "time in stock at that quantity"),
 )
 # These need a given policy.
-REGRET = Output("regret", "regret", _MONEY, "profit lost against the best policy")
+REGRET = Output("regret", _MONEY, "profit lost against the best policy")
 ORDERABLE_REGRET = Output(
-    "orderable_regret", "regret_order", _MONEY, "profit lost against the best orderable policy"
+    "orderable_regret", _MONEY, "profit lost against the best orderable policy"
 )
 
 OF_THE_OPTIMUM = BEST + PER_CASE + LINES + ORDERABLE

@@ -31,8 +31,21 @@ ANY = Range(-INF, INF, "any number", takes_percent=True)
 
 
 @dataclass(frozen=True)
+class Cost:
+    """A yearly cost line. Its formula is over parameters' names, and linear in the drivers."""
+
+    name: str
+    meaning: str
+    formula: str
+
+
+@dataclass(frozen=True)
 class Parameter:
-    """One input. A base gives it a number, a formula, or None where the user must."""
+    """One input. A base gives it a number, a formula, or None where the user must.
+
+    One that a store may lack has a `neutral` value, at which it changes no result. It may bring
+    a `cost` line of its own.
+    """
 
     name: str
     symbol: str
@@ -41,6 +54,8 @@ class Parameter:
     paper: float | None
     plain: float | str | None
     meaning: str
+    neutral: float | None = None
+    cost: Cost | None = None
 
     def default(self, base: str) -> float | str | None:
         return self.paper if base == "paper" else self.plain
@@ -97,10 +112,11 @@ MODEL = (
 )
 # These change only the orderable outputs, and cost nothing unless one is given.
 LIMITS = (
-    Parameter("min_order", "", "units", NOT_NEGATIVE, 0, 0, "smallest order"),
+    Parameter("min_order", "", "units", NOT_NEGATIVE, 0, 0, "smallest order", neutral=0),
     Parameter("max_order", "", "units", Range(0, INF, "0 or more, or inf"), INF, INF,
-              "largest order"),
-    Parameter("pack_size", "", "units", NOT_NEGATIVE, 0, 0, "pack size (0 for any amount)"),
+              "largest order", neutral=INF),
+    Parameter("pack_size", "", "units", NOT_NEGATIVE, 0, 0, "pack size (0 for any amount)",
+              neutral=0),
 )
 _POLICY = (
     Parameter("cycle_years", "", "years", POSITIVE, None, None, "given time between orders"),
@@ -112,14 +128,15 @@ _POLICY = (
 # What `evaluate` takes beside the parameters.
 POLICY = {part.name: part for part in _POLICY}
 PARAMETERS = {parameter.name: parameter for parameter in MODEL + LIMITS}
+ADDED_COSTS = tuple(parameter.cost for parameter in MODEL if parameter.cost)
 SYMBOLS = {parameter.symbol: name for name, parameter in PARAMETERS.items() if parameter.symbol}
 
 
-def describe(name: str) -> Parameter:
+def parameter_of(name: str) -> Parameter:
     """The registry's entry for a name, or one made up for a factor or a formula's own name."""
     if known := PARAMETERS.get(name) or POLICY.get(name):
         return known
-    if name == "rework_return":  # the kernel takes its place in REWORK_RETURNS
+    if name == "rework_return":  # the model takes its place in REWORK_RETURNS
         options = Range(0, 1, " or ".join(REWORK_RETURNS))
         return Parameter(name, "", "1", options, 0, 0, "when repaired units come back")
     if is_factor(name):

@@ -10,8 +10,8 @@ from lotsweep.model.outputs import CASES
 from lotsweep.model.parameters import FACTOR, PARAMETERS, REWORK_RETURNS
 from lotsweep.paper import tables
 from lotsweep.paper.printed import faults, printed_policy
+from lotsweep.sweep.api import evaluate, solve
 from lotsweep.sweep.results import inputs
-from lotsweep.sweep.solve import evaluate, solve
 
 # The accounting that comes nearest to Table 3.
 NEAREST = "at_stockout"

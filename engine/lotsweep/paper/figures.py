@@ -10,7 +10,7 @@ from lotsweep.model.outputs import CASES
 from lotsweep.model.parameters import PARAMETERS, REWORK_RETURNS
 from lotsweep.paper import tables
 from lotsweep.paper.compare import NEAREST
-from lotsweep.sweep.solve import solve
+from lotsweep.sweep.api import solve
 from lotsweep.sweep.sweep import Sweep
 from lotsweep.views.plots import style
 from lotsweep.views.plots.curves import draw_curves

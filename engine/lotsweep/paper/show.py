@@ -8,8 +8,8 @@ import pandas as pd
 
 from lotsweep.paper.compare import NEAREST, SEED, SPREAD, TOLERANCE
 from lotsweep.paper.tables import CITATION
+from lotsweep.views.formatting import number, percent
 from lotsweep.views.terminal import Screen
-from lotsweep.views.words import number, percent
 
 _MARKS = {"agrees": "=", "differs": "≠", "impossible": "!"}
 

@@ -5,7 +5,9 @@ pipeline, which costs more for each chunk than solving and compressing it do.
 """
 
 import json
-from collections.abc import Mapping
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import google_crc32c
@@ -13,10 +15,7 @@ import numcodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.blocks import Blocks, Shape
-
-# dask owns the threads, and Blosc's own would make its bytes differ from run to run.
-numcodecs.blosc.use_threads = False
+from lotsweep.scenarios.blocks import Blocks, Shape
 
 _SHUFFLES = ("noshuffle", "shuffle", "bitshuffle")
 
@@ -50,15 +49,26 @@ class Chunks:
             values = whole
         with np.errstate(over="ignore"):
             flat = np.ascontiguousarray(values, self.dtype).reshape(-1)
-        body = self.blosc.encode(numcodecs.VLenUTF8().encode(flat) if self.is_text else flat)
+        plain = numcodecs.VLenUTF8().encode(flat) if self.is_text else flat
+        body = _on_one_thread(self.blosc.encode, plain)
         return body, checksum(body)
 
     def decode(self, body: bytes) -> NDArray[Any]:
+        plain = _on_one_thread(self.blosc.decode, body)
         if self.is_text:
-            values: NDArray[Any] = numcodecs.VLenUTF8().decode(self.blosc.decode(body))
+            values: NDArray[Any] = numcodecs.VLenUTF8().decode(plain)
         else:
-            values = np.frombuffer(self.blosc.decode(body), self.dtype)
+            values = np.frombuffer(plain, self.dtype)
         return values.reshape(self.grid.block_shape)
+
+
+def _on_one_thread(codec: Callable[[Any], bytes], data: Any) -> bytes:
+    """On the main thread Blosc starts threads of its own, and its bytes differ from run to run."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or numcodecs.blosc.use_threads is False:
+        return codec(data)
+    with ThreadPoolExecutor(1) as other:
+        return other.submit(codec, data).result()
 
 
 def chunk_key(path: str, position: Shape) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from lotsweep.errors import PlaceError, StoreError, listed
 from lotsweep.store.chunks import DamageError
-from lotsweep.store.folder import LOCK, OWN, Folder
+from lotsweep.store.folder import LOCK, PRIVATE_GROUP, Folder
 from lotsweep.store.layout import ROOT_METADATA
 from lotsweep.store.manifest import MANIFEST, Manifest, differences, identity
 from lotsweep.store.store import PROGRESS, Store, read_manifest, root_attributes
@@ -21,7 +21,7 @@ def find_store(folder: Folder, wanted: Manifest, *, overwrite: bool) -> Store | 
     if not entries:
         return None
     stored_identity = root_attributes(folder).get("lotsweep_identity")
-    if OWN not in entries and stored_identity is None:
+    if PRIVATE_GROUP not in entries and stored_identity is None:
         raise PlaceError(
             f"{folder.name} holds {listed(entries, 3)} and is not a lotsweep store, so it is "
             "left alone. Give a new or an empty folder."
@@ -39,7 +39,7 @@ def find_store(folder: Folder, wanted: Manifest, *, overwrite: bool) -> Store | 
         arrays = wanted.paths.values()
     else:
         raise _another_sweep(folder, "its manifest is damaged, and its identity is another")
-    _refuse_strays(folder, set(entries) - {OWN, ROOT_METADATA, *arrays})
+    _refuse_strays(folder, set(entries) - {PRIVATE_GROUP, ROOT_METADATA, *arrays})
 
     if manifest and not overwrite and identity(manifest.sweep) != identity(wanted.sweep):
         raise _another_sweep(folder, differences(manifest.sweep, wanted.sweep))
@@ -71,7 +71,7 @@ def _replace_damaged(folder: Folder, wanted: Manifest) -> Store:
 def _clear(folder: Folder) -> None:
     """Delete a store so that, cut short at any moment, it is unfinished and still known as ours."""
     keys = [key for key, _ in folder.files() if key not in (LOCK, MANIFEST)]
-    ours = (OWN + "/", *_LITTER)
+    ours = (PRIVATE_GROUP + "/", *_LITTER)
     _refuse_strays(
         folder,
         [k for k in keys if not (k.startswith(ours) or k.endswith(_LITTER) or _is_zarr(k))],

@@ -13,9 +13,9 @@ from typing import Protocol
 from lotsweep.errors import PlaceError, StoreError
 
 # Everything that is not plain zarr lies in this group. Its presence marks a folder as ours.
-OWN = "_lotsweep"
-LOCK = f"{OWN}/lock"
-_PARTIAL = f"{OWN}/partial"
+PRIVATE_GROUP = "_lotsweep"
+LOCK = f"{PRIVATE_GROUP}/lock"
+_PARTIAL = f"{PRIVATE_GROUP}/partial"
 
 # A key, and the parts of its content.
 File = tuple[str, tuple[bytes, ...]]
@@ -122,7 +122,7 @@ class LocalFolder:
             for key in keys:
                 (self.root / key).unlink(missing_ok=True)
                 folders.update(Path(key).parents[:-1])
-        for folder in sorted(folders - {Path(OWN), Path(_PARTIAL)}, reverse=True):
+        for folder in sorted(folders - {Path(PRIVATE_GROUP), Path(_PARTIAL)}, reverse=True):
             with contextlib.suppress(OSError):  # only the empty ones go
                 (self.root / folder).rmdir()
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.blocks import shape_of
 from lotsweep.errors import StoreError
-from lotsweep.intake.job import Job, from_recipe
-from lotsweep.intake.scenarios import Coordinate
+from lotsweep.scenarios.blocks import shape_of
+from lotsweep.scenarios.job import Job, from_recipe
+from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.store.chunks import DamageError, checked
 from lotsweep.store.layout import metadata_files
 from lotsweep.store.manifest import values_hash
@@ -66,7 +66,7 @@ def damaged_metadata(store: Store) -> Iterator[str]:
             yield key
 
 
-def mend_frame(store: Store, job: Job) -> None:
+def repair_metadata(store: Store, job: Job) -> None:
     """Write whatever part of the frame is missing or damaged. In a new store, that is all of it."""
     for name in damaged_coordinates(store):
         chunks, values = store.manifest.arrays[name], job.coords[name].values

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from lotsweep.blocks import Shape
-from lotsweep.intake.job import Job, variable_attrs
-from lotsweep.store.folder import OWN
+from lotsweep.scenarios.blocks import Shape
+from lotsweep.scenarios.job import Job, variable_attrs
+from lotsweep.store.folder import PRIVATE_GROUP
 
 ROOT_METADATA = "zarr.json"
 _COORDINATE_CHUNK = 2**20
@@ -19,7 +19,7 @@ _COORDINATE_CHUNK = 2**20
 def array_paths(names: Iterable[str]) -> dict[str, str]:
     """A folder name for each array that any file system takes, and that CF can list."""
     paths: dict[str, str] = {}
-    taken = {OWN, *"con prn aux nul".split()}  # noqa: SIM905
+    taken = {PRIVATE_GROUP, *"con prn aux nul".split()}  # noqa: SIM905
     for name in names:
         path = name
         if not re.fullmatch(r"(?!__)\w{1,60}", name):
@@ -40,7 +40,7 @@ def zarr_metadata(
 
     files: dict[str, Any] = {}
     root = zarr.create_group(zarr.storage.MemoryStore(files), zarr_format=3, attributes=dict(attrs))
-    root.create_group(OWN)
+    root.create_group(PRIVATE_GROUP)
 
     def add(name: str, sizes: Mapping[str, int], chunks: Shape, dtype: Any, **more: Any) -> None:
         blosc = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")

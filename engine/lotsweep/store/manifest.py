@@ -12,15 +12,15 @@ import numcodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.blocks import Blocks, Shape
 from lotsweep.errors import listed
-from lotsweep.intake.job import Job, recipe
+from lotsweep.scenarios.blocks import Blocks, Shape
+from lotsweep.scenarios.job import Job, recipe
 from lotsweep.store.chunks import Chunks, to_record
-from lotsweep.store.folder import OWN
+from lotsweep.store.folder import PRIVATE_GROUP
 from lotsweep.store.layout import array_paths, zarr_metadata
 from lotsweep.version import FORMAT_VERSION, MODEL_VERSION, __version__
 
-MANIFEST = f"{OWN}/manifest.json"
+MANIFEST = f"{PRIVATE_GROUP}/manifest.json"
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Manifest:
     format_version: int
     package_version: str
     created: str  # finely enough to tell a store from one that replaces it
-    sweep: dict[str, Any]  # see `describe`
+    sweep: dict[str, Any]  # see `job_record`
     paths: dict[str, str]  # each array's name in Python, and its folder
     zarr: dict[str, Any]  # the consolidated metadata
 
@@ -60,7 +60,7 @@ class Manifest:
         return _hash_of([identity(self.sweep), self.blocks.block_shape])[:32]
 
 
-def describe(job: Job) -> dict[str, Any]:
+def job_record(job: Job) -> dict[str, Any]:
     """A job as JSON, with a hash in place of each coordinate's values."""
     return {
         "title": job.title,

@@ -80,10 +80,9 @@ class S3Folder:
         with self._explained("write"):
             for start in range(0, len(objects), 1000):
                 batch = {"Objects": objects[start : start + 1000], "Quiet": True}
-                for error in self._s3.call_s3("delete_objects", Bucket=bucket, Delete=batch).get(
-                    "Errors", []
-                ):
-                    raise OSError(f"{error['Key']}: {error['Message']}")
+                answer = self._s3.call_s3("delete_objects", Bucket=bucket, Delete=batch)
+                if errors := answer.get("Errors"):
+                    raise OSError(f"{errors[0]['Key']}: {errors[0]['Message']}")
 
     def free_space(self) -> int | None:
         return None

@@ -16,18 +16,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.blocks import Blocks, Shape, shape_of, view
 from lotsweep.errors import PlaceError, StoreError
 from lotsweep.model.outputs import PLANES, STATUS, planes
 from lotsweep.model.tally import Tally
+from lotsweep.scenarios.blocks import Blocks, Shape, shape_of, view
 from lotsweep.store.chunks import Chunks, DamageError, checked, chunk_key, from_record, to_record
-from lotsweep.store.folder import OWN, File, Folder
+from lotsweep.store.folder import PRIVATE_GROUP, File, Folder
 from lotsweep.store.layout import ROOT_METADATA
 from lotsweep.store.manifest import MANIFEST, Manifest
 from lotsweep.version import FORMAT_VERSION
 
-PROGRESS = f"{OWN}/progress.json"
-RECEIPTS = f"{OWN}/receipts"
+PROGRESS = f"{PRIVATE_GROUP}/progress.json"
+RECEIPTS = f"{PRIVATE_GROUP}/receipts"
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -43,7 +43,7 @@ class Store:
             return cls(folder, read_manifest(folder))
         except DamageError as damage:
             entries = folder.entries()
-            if OWN in entries or "lotsweep_format" in root_attributes(folder):
+            if PRIVATE_GROUP in entries or "lotsweep_format" in root_attributes(folder):
                 raise StoreError(
                     f"{folder.name} is damaged, or was never begun: {MANIFEST} is {damage}. "
                     f"{run_again(folder)}"

@@ -5,12 +5,12 @@ import random
 import time
 from dataclasses import dataclass
 
-from lotsweep.blocks import shape_of
 from lotsweep.errors import PlaceError
-from lotsweep.intake.job import Job
 from lotsweep.limits import readable_size
+from lotsweep.scenarios.blocks import shape_of
+from lotsweep.scenarios.job import Job
 from lotsweep.store.store import Store
-from lotsweep.sweep.solving import solve_block
+from lotsweep.sweep.sweep_source import SweepSource
 
 _SAMPLES = 8
 _DISK_BLOCK = 4096
@@ -28,11 +28,12 @@ def estimate(job: Job, store: Store) -> Estimate:
     """One block from each equal part of the grid is solved and compressed; none is written."""
     blocks, chance = store.blocks, random.Random(0)
     parts = min(_SAMPLES, blocks.count)
-    solve_block(job.scenarios, (slice(0, 1),) * len(blocks.shape), ())  # loads the kernel
+    solve = SweepSource(job).solver(store.planes, blocks.block_shape)
+    solve(blocks.region(0))  # loads the kernel
     size, points, started = 0, 0, time.perf_counter()
     for part in range(parts):
         number = chance.randrange(part * blocks.count // parts, (part + 1) * blocks.count // parts)
-        arrays = solve_block(job.scenarios, blocks.region(number), store.planes)
+        arrays = solve(blocks.region(number))
         for _, content in store.encode_block(number, arrays):
             size += math.ceil(sum(map(len, content)) / _DISK_BLOCK) * _DISK_BLOCK
         points += math.prod(shape_of(blocks.region(number)))

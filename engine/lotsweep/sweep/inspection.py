@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from lotsweep.blocks import Blocks
-from lotsweep.intake.scenarios import Scenarios
 from lotsweep.model.tally import Tally
+from lotsweep.scenarios.blocks import Blocks
+from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.store.chunks import DamageError
 from lotsweep.store.frame import read_job
 from lotsweep.store.store import Store
-from lotsweep.sweep.pool import Pool
+from lotsweep.sweep.executor import Executor
 
 
 def describe_store(store: Store) -> dict[str, Any]:
@@ -23,7 +23,7 @@ def describe_store(store: Store) -> dict[str, Any]:
         tally, written = Tally.from_json(progress), store.blocks.count
     elif numbers := store.written_blocks():
         read = functools.partial(_receipts, store, numbers)
-        for receipts in Pool().over(Blocks((len(numbers),), (1,)), read, "Counting", most=256):
+        for receipts in Executor().map_blocks(Blocks((len(numbers),), (1,)), read, "Counting", 256):
             written += len(receipts)
             for receipt in receipts:
                 tally.add(receipt)

@@ -1,10 +1,10 @@
-"""Datasets whose variables are worked out only where they are indexed."""
+"""Datasets whose variables are read from a source only where they are indexed."""
 
+import inspect
 import math
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -12,108 +12,146 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from lotsweep.blocks import Blocks, Shape
-from lotsweep.intake.job import Job
-from lotsweep.intake.scenarios import Index, Scenarios, length
 from lotsweep.limits import require_memory
-from lotsweep.model.outputs import CASES, OUTPUTS, STATUS, is_per_case
-from lotsweep.sweep.pool import Pool
+from lotsweep.model.outputs import CASES, is_per_case, planes
+from lotsweep.scenarios.blocks import Blocks, Shape
+from lotsweep.scenarios.scenarios import Index, length
+from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.results import to_dataset
-from lotsweep.sweep.solving import solve_all
 
-Positions = NDArray[np.intp]
+if TYPE_CHECKING:
+    from lotsweep.sweep.job_source import JobSource
 
 # dask lists every chunk of an array, so a huge grid gets larger chunks instead of more.
 _CHUNK_POINTS, _MOST_CHUNKS = 2**22, 2**14
 
 
-class Supply(Protocol):
-    """Where the values of a lazy dataset come from. `case` is the last axis, where there is one."""
+def lazy_dataset(source: "JobSource", chunks: Any) -> xr.Dataset:
+    """A dataset over a source: indexed lazily, or on dask if `chunks` says how."""
+    loader = _Loader(source, on_dask=chunks is not None)
+    arrays = {
+        name: indexing.LazilyIndexedArray(_LazyVariable(loader, name))
+        for name in source.job.variables
+    }
+    dataset = to_dataset(source.job, arrays)
+    if source.chunk_shape:
+        for variable in dataset.data_vars.values():
+            sizes = zip(source.axes, source.chunk_shape, strict=True)
+            variable.encoding["preferred_chunks"] = dict(sizes)
+    if chunks is None:
+        return dataset
+    if chunks in ("auto", {}):
+        chunks = dict(zip(source.axes, _chunks(source.shape, source.chunk_shape), strict=True))
+    return dataset.chunk(chunks, token=uuid.uuid4().hex)
 
-    job: Job
 
-    def grid(self, name: str, selection: Sequence[Index]) -> NDArray[Any]:
-        """A variable on every combination of the positions chosen along each of its axes."""
+class _Loader:
+    """xarray loads a dataset one variable at a time, which would solve each point ten times.
 
-    def points(self, name: str, points: Sequence[Positions]) -> NDArray[Any]:
-        """A variable at single points."""
+    So the first variable of a `Dataset.load` brings the others along, and they wait here.
+    """
 
+    def __init__(self, source: "JobSource", *, on_dask: bool) -> None:
+        self.source, self.on_dask = source, on_dask
+        self._waiting: dict[str, tuple[list[Any], NDArray[Any]]] = {}
 
-@dataclass
-class Solver:
-    """Supplies values by solving for them."""
+    @property
+    def executor(self) -> Executor:
+        return Executor(workers=1) if self.on_dask else Executor.ambient()
 
-    job: Job
-
-    def grid(self, name: str, selection: Sequence[Index]) -> NDArray[Any]:
-        axes = len(self.job.scenarios.sizes)
-        values = self._solve(name, self.job.scenarios.take(selection[:axes]))
-        return values[(..., *selection[axes:])]
-
-    def points(self, name: str, points: Sequence[Positions]) -> NDArray[Any]:
-        axes, count = len(self.job.scenarios.sizes), len(points[0])
-        values = self._solve(name, self.job.scenarios.take_points(points[:axes]))
-        if not is_per_case(name):
+    def grid(self, name: str, selection: Sequence[Index], cases: list[int]) -> NDArray[Any]:
+        key = [at if isinstance(at, slice) else at.tobytes() for at in selection]
+        asked, values = self._waiting.pop(name, (None, None))
+        if values is not None and asked == [key, cases]:
             return values
-        return np.broadcast_to(values, (count, len(CASES)))[np.arange(count), points[-1]]
+        names, all_cases = self._loaded_together(name, cases)
+        dtypes, points = (
+            self.source.job.variables,
+            math.prod(map(length, selection, self.source.shape)),
+        )
+        sizes = (
+            np.dtype(dtypes[n]).itemsize * (len(all_cases) if is_per_case(n) else 1) for n in names
+        )
+        _require_room(points * sum(sizes), points, names)
+        part = self.source.take(dict(zip(self.source.axes, selection, strict=True)))
+        loaded = part.load(names, self.executor, all_cases)
+        values = loaded.pop(name)
+        self._waiting = {
+            other: ([key, all_cases if is_per_case(other) else []], array)
+            for other, array in loaded.items()
+        }
+        return values
 
-    def _solve(self, name: str, scenarios: Scenarios) -> NDArray[Any]:
-        outputs = (name,) if name in OUTPUTS else ()
-        return solve_all(replace(self.job, scenarios=scenarios, outputs=outputs), Pool())[name]
+    def _loaded_together(self, name: str, cases: list[int]) -> tuple[list[str], list[int]]:
+        """The variables that are about to be read, and their cases."""
+        dataset = None if self.on_dask else _dataset_being_loaded()
+        if dataset is None:
+            return [name], cases
+        lazy = {each for each, v in dataset.variables.items() if not v._in_memory}
+        if not cases and "case" in dataset.coords:
+            cases = [case for case in np.ravel(dataset["case"].values).tolist() if case in CASES]
+        others = [n for n in self.source.job.variables if n in lazy and n != name]
+        return [name, *(n for n in others if cases or not is_per_case(n))], cases
 
 
-class LazyVariable(BackendArray):
-    def __init__(self, supply: Supply, name: str) -> None:
-        self.supply, self.name = supply, name
-        self.shape = tuple(supply.job.sizes_of(name).values())
-        self.dtype = np.dtype(supply.job.variables[name])
+class _LazyVariable(BackendArray):
+    def __init__(self, loader: _Loader, name: str) -> None:
+        self.loader, self.name = loader, name
+        self.shape = tuple(loader.source.job.sizes_of(name).values())
+        self.dtype = np.dtype(loader.source.job.variables[name])
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> NDArray[Any]:
         pointwise = isinstance(key, indexing.VectorizedIndexer)
         if pointwise and key.tuple and not any(isinstance(k, slice) for k in key.tuple):
             positions = np.broadcast_arrays(*key.tuple)
-            self._require_room(positions[0].size * (1 + len(positions)))
+            count = positions[0].size
+            _require_room(count * (1 + len(positions)) * self.dtype.itemsize, count, [self.name])
             flat = [at.ravel() % n for at, n in zip(positions, self.shape, strict=True)]
-            return self.supply.points(self.name, flat).reshape(positions[0].shape)
+            return self._points(flat).reshape(positions[0].shape)
         support = indexing.IndexingSupport.OUTER
         values = indexing.explicit_indexing_adapter(key, self.shape, support, self._outer)
         return np.asarray(values)
 
     def _outer(self, key: tuple[Any, ...]) -> NDArray[Any]:
         selection = [k if isinstance(k, slice) else np.atleast_1d(k) for k in key]
-        self._require_room(math.prod(map(length, selection, self.shape)))
-        single = (slice(None) if isinstance(k, slice | np.ndarray) else 0 for k in key)
-        return self.supply.grid(self.name, selection)[(*single, ...)]
+        cases = np.array(CASES)[selection.pop()].tolist() if is_per_case(self.name) else []
+        # A case that is asked for twice is read once.
+        distinct = list(dict.fromkeys(cases))
+        values = self.loader.grid(self.name, selection, distinct)
+        if distinct != cases:
+            values = values[..., [distinct.index(case) for case in cases]]
+        return values[
+            (*(slice(None) if isinstance(k, slice | np.ndarray) else 0 for k in key), ...)
+        ]
 
-    def _require_room(self, values: int) -> None:
-        require_memory(
-            values * self.dtype.itemsize,
-            f"{values:,} values of {self.name}",
-            "Take a smaller slice with .sel or .isel, or use lotsweep.summarize.",
-        )
-
-
-def lazy_dataset(supply: Supply, chunks: Any, block_shape: Shape | None = None) -> xr.Dataset:
-    """A dataset over a supply: indexed lazily, or on dask if `chunks` says how."""
-    job = supply.job
-    arrays = {
-        name: indexing.LazilyIndexedArray(LazyVariable(supply, name))
-        for name in (*job.outputs, *STATUS)
-    }
-    dataset = to_dataset(job, arrays)
-    for variable in dataset.data_vars.values() if block_shape else ():
-        sizes = zip(job.scenarios.sizes, block_shape or (), strict=True)
-        variable.encoding["preferred_chunks"] = dict(sizes)
-    if chunks is None:
-        return dataset
-    if chunks in ("auto", {}):
-        chunks = dict(zip(job.scenarios.sizes, _chunks(job, block_shape), strict=True))
-    return dataset.chunk(chunks, token=uuid.uuid4().hex)
+    def _points(self, positions: list[NDArray[np.intp]]) -> NDArray[Any]:
+        source, names = self.loader.source, planes([self.name])
+        points = dict(zip(source.axes, positions, strict=False))
+        read = source.read_points(names, points, self.loader.executor)
+        if not is_per_case(self.name):
+            return read[self.name]
+        return np.asarray(np.choose(positions[-1], [read[name] for name in names]))
 
 
-def _chunks(job: Job, block_shape: Shape | None) -> Shape:
+def _dataset_being_loaded() -> xr.Dataset | None:
+    """xarray has no hook for this, and tells Dataset from a subclass, so look at who is calling."""
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code is not xr.Dataset.load.__code__:
+        frame = frame.f_back
+    return None if frame is None else frame.f_locals.get("self")
+
+
+def _require_room(size: int, points: int, names: list[str]) -> None:
+    require_memory(
+        size,
+        f"{', '.join(names)} at {points:,} points",
+        "Take a smaller slice with .sel or .isel, or use lotsweep.summarize.",
+    )
+
+
+def _chunks(shape: Shape, block_shape: Shape | None) -> Shape:
     """Whole blocks, enough of them to be worth a task."""
-    unit = Blocks(job.scenarios.shape, block_shape or (1,) * len(job.scenarios.shape))
+    unit = Blocks(shape, block_shape or (1,) * len(shape))
     points = max(_CHUNK_POINTS, unit.points // _MOST_CHUNKS)
     groups = Blocks.cubes(unit.counts, max(1, points // math.prod(unit.block_shape)))
     return tuple(n * size for n, size in zip(groups.block_shape, unit.block_shape, strict=True))

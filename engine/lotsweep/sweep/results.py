@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from lotsweep.errors import InputError, listed
-from lotsweep.intake.draft import attributes, free_name
-from lotsweep.intake.job import INPUTS_ATTRIBUTE, Job, from_recipe, variable_attrs
-from lotsweep.intake.scenarios import Coordinate, Scenarios
+from lotsweep.intake.builder import attributes, free_name
 from lotsweep.limits import require_memory
 from lotsweep.model.outputs import BEST, STATUS
 from lotsweep.model.parameters import PARAMETERS, REWORK_RETURNS
-from lotsweep.sweep.solving import solve_block
+from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, Job, from_recipe, variable_attrs
+from lotsweep.scenarios.scenarios import Coordinate, Scenarios
+from lotsweep.sweep.in_memory import solve_planes
 
 
 def to_dataset(job: Job, arrays: Mapping[str, Any]) -> xr.Dataset:
@@ -109,8 +109,8 @@ def _require_own_results(result: xr.Dataset, scenarios: Scenarios) -> None:
         return
     for end in (0, -1):
         held = float(result[name].isel(dict.fromkeys(result[name].dims, end)))
-        region = tuple(slice(end % size, end % size + 1) for size in scenarios.shape)
-        solved = solve_block(scenarios, region, [name])[name].item()
+        point = scenarios.at(dict.fromkeys(scenarios.sizes, end))
+        solved = solve_planes(point, [name])[name].item()
         if abs(held - solved) > 1e-6 * abs(solved):
             raise InputError(
                 f"The inputs that this result records do not give its {name}: it was altered, or "

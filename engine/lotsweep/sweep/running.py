@@ -8,20 +8,20 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from lotsweep.blocks import Blocks
 from lotsweep.errors import PlaceError, StoreError
-from lotsweep.intake.job import Job
-from lotsweep.intake.scenarios import Scenarios
 from lotsweep.model.tally import Tally
+from lotsweep.scenarios.blocks import Blocks
+from lotsweep.scenarios.job import Job
 from lotsweep.store.chunks import DamageError
 from lotsweep.store.claim import find_store, take_store
 from lotsweep.store.folder import Folder
-from lotsweep.store.frame import damaged_coordinates, damaged_metadata, mend_frame
-from lotsweep.store.manifest import Manifest, describe, now
+from lotsweep.store.frame import damaged_coordinates, damaged_metadata, repair_metadata
+from lotsweep.store.manifest import Manifest, job_record, now
 from lotsweep.store.store import Store
 from lotsweep.sweep.estimate import estimate, require_room
-from lotsweep.sweep.pool import Pool
-from lotsweep.sweep.solving import solve_block
+from lotsweep.sweep.evaluator import Evaluator
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.sweep_source import SweepSource
 from lotsweep.version import __version__
 
 BLOCK_POINTS = 2**18
@@ -43,33 +43,35 @@ class Outcome:
 
 def plan_store(job: Job) -> Manifest:
     blocks = Blocks.cubes(job.scenarios.shape, BLOCK_POINTS)
-    return Manifest.new(job, describe(job), blocks.block_shape)
+    return Manifest.new(job, job_record(job), blocks.block_shape)
 
 
-def run_job(job: Job, folder: Folder, pool: Pool, *, overwrite: bool) -> tuple[Store, Outcome]:
+def run_job(
+    job: Job, folder: Folder, executor: Executor, *, overwrite: bool
+) -> tuple[Store, Outcome]:
     wanted = plan_store(job)
     store = find_store(folder, wanted, overwrite=overwrite)
     if store and not overwrite and (progress := store.progress())["finished"]:
         if damaged_coordinates(store) or any(damaged_metadata(store)):
             with folder.claimed():
                 store.require_unchanged()
-                mend_frame(store, job)
+                repair_metadata(store, job)
         return store, Outcome(Tally.from_json(progress))
     require_room(
         job, store if store and not overwrite else Store(folder, wanted), overwrite=overwrite
     )
     with folder.claimed():
         store = take_store(folder, wanted, overwrite=overwrite)
-        return store, complete(store, job, pool)
+        return store, complete(store, job, executor)
 
 
-def dry_run(job: Job, folder: Folder, pool: Pool, *, overwrite: bool) -> dict[str, Any]:
+def dry_run(job: Job, folder: Folder, executor: Executor, *, overwrite: bool) -> dict[str, Any]:
     """What a run would take, as JSON. Nothing is written."""
     wanted = plan_store(job)
     found = find_store(folder, wanted, overwrite=overwrite)
     store = found if found and not overwrite else Store(folder, wanted)
     left = store.blocks.count - (len(store.written_blocks()) if store is found else 0)
-    whole, threads, refusal = estimate(job, store), pool.size, None
+    whole, threads, refusal = estimate(job, store), executor.size, None
     try:
         require_room(job, store, overwrite=overwrite, known=whole)
     except PlaceError as error:
@@ -88,19 +90,20 @@ def dry_run(job: Job, folder: Folder, pool: Pool, *, overwrite: bool) -> dict[st
     }
 
 
-def complete(store: Store, job: Job, pool: Pool) -> Outcome:
+def complete(store: Store, job: Job, executor: Executor) -> Outcome:
     """Make a claimed store whole, and mark it as finished."""
     store.require_unchanged()
-    mend_frame(store, job)
+    repair_metadata(store, job)
     progress, outcome, started = store.progress(), Outcome(), time.monotonic()
     run = {"started": now(), "package_version": __version__}
     progress["runs"].append(run)
     store.record_progress(progress)
 
-    work = functools.partial(ensure_blocks, store, job.scenarios)
-    most = 8 if pool.client is None else 64  # a scheduler takes about a millisecond for a task
+    solve = SweepSource(job).solver(store.planes, store.blocks.block_shape)
+    work = functools.partial(ensure_blocks, store, solve)
+    most = 8 if executor.client is None else 64  # a scheduler takes about a millisecond for a task
     try:
-        for part in pool.over(store.blocks, work, "Solving", most):
+        for part in executor.map_blocks(store.blocks, work, "Solving", most):
             outcome.tally.add(part.tally)
             outcome.solved_blocks += part.solved_blocks
             outcome.solved_points += part.solved_points
@@ -115,7 +118,7 @@ def complete(store: Store, job: Job, pool: Pool) -> Outcome:
     return outcome
 
 
-def ensure_blocks(store: Store, scenarios: Scenarios, numbers: range) -> Outcome:
+def ensure_blocks(store: Store, solve: Evaluator, numbers: range) -> Outcome:
     """Check each block, and solve it unless it is sound. Only counts go back to the caller."""
     outcome = Outcome()
     for number in numbers:
@@ -124,7 +127,7 @@ def ensure_blocks(store: Store, scenarios: Scenarios, numbers: range) -> Outcome
         except DamageError:  # writes are not synced, so a power cut can lose a finished block
             tally = None
         if tally is None:
-            arrays = solve_block(scenarios, store.blocks.region(number), store.planes)
+            arrays = solve(store.blocks.region(number))
             store.require_unchanged()
             tally = store.write_block(number, arrays)
             outcome.solved_blocks += 1

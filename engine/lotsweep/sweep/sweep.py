@@ -11,20 +11,20 @@ from numpy.typing import DTypeLike
 
 from lotsweep.errors import counted
 from lotsweep.intake.axes import add_axis
-from lotsweep.intake.draft import Draft, read_mapping
+from lotsweep.intake.builder import ScenarioBuilder, read_mapping
 from lotsweep.intake.files import read_bytes
-from lotsweep.intake.job import Job
 from lotsweep.intake.sweep_file import read_sweep_file
-from lotsweep.intake.values import about
+from lotsweep.intake.values import error_context
 from lotsweep.limits import readable_size
+from lotsweep.scenarios.job import Job
 from lotsweep.store.location import Location, folder_at
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.in_memory import solve_all
 from lotsweep.sweep.inspection import describe_axes
-from lotsweep.sweep.lazy import Solver, lazy_dataset
-from lotsweep.sweep.pool import Pool
 from lotsweep.sweep.results import to_dataset
 from lotsweep.sweep.running import run_job
-from lotsweep.sweep.solving import solve_all
-from lotsweep.sweep.stored import Reader
+from lotsweep.sweep.store_source import StoreSource
+from lotsweep.sweep.sweep_source import SweepSource
 
 
 class Sweep:
@@ -49,20 +49,20 @@ class Sweep:
         dtype: DTypeLike = "float64",
         title: str | None = None,
     ) -> None:
-        draft = Draft()
-        draft.fix_options(base=base, rework_return=rework_return)
+        builder = ScenarioBuilder()
+        builder.set_options(base=base, rework_return=rework_return)
         for name, value in read_mapping("parameters", parameters).items():
-            draft.fix(name, value)
+            builder.set_constant(name, value)
         for name, spec in read_mapping("axes", axes).items():
-            add_axis(draft, name, spec)
-        self._job = Job.read(draft.finish(), outputs, dtype, title)
+            add_axis(builder, name, spec)
+        self._job = Job.read(builder.finish(), outputs, dtype, title)
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Sweep":
         """Read a TOML sweep file."""
         file = Path(path).expanduser()
         data = read_bytes(file)
-        with about(str(path)):
+        with error_context(str(path)):
             return cls(**read_sweep_file(data, file.parent))
 
     @property
@@ -80,11 +80,11 @@ class Sweep:
 
         With `chunks="auto"`, or chunk sizes as xarray takes them, the dataset is on dask.
         """
-        return lazy_dataset(Solver(self._job), chunks)
+        return SweepSource(self._job).lazy_dataset(chunks)
 
     def compute(self, *, workers: int | None = None, client: Any = None) -> xr.Dataset:
         """Solve every point into memory: on every core, on `workers` threads or on a cluster."""
-        return to_dataset(self._job, solve_all(self._job, Pool.read(workers, client)))
+        return to_dataset(self._job, solve_all(self._job, Executor.read(workers, client)))
 
     def run(
         self,
@@ -100,9 +100,13 @@ class Sweep:
         A store of another sweep is refused unless `overwrite` is set. A folder that holds
         anything else is never touched.
         """
-        folder, pool = folder_at(store, storage_options), Pool.read(workers, client)
-        written, _ = run_job(self._job, folder, pool, overwrite=overwrite)
-        return Reader.open(written).dataset()
+        folder, executor = folder_at(store, storage_options), Executor.read(workers, client)
+        written, _ = run_job(self._job, folder, executor, overwrite=overwrite)
+        return StoreSource.open(written).lazy_dataset(None)
+
+    def explain(self) -> str:
+        """The source of the kernel that `compute` runs."""
+        return SweepSource(self._job).explain()
 
     def __repr__(self) -> str:
         lines = [f"<lotsweep.Sweep: {self._headline()}>"]

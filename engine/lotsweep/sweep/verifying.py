@@ -10,7 +10,7 @@ from lotsweep.store.chunks import DamageError
 from lotsweep.store.frame import damaged_coordinates, damaged_metadata, read_job
 from lotsweep.store.location import Location, folder_at
 from lotsweep.store.store import Store
-from lotsweep.sweep.pool import Pool
+from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.running import complete
 from lotsweep.version import MODEL_VERSION
 
@@ -44,12 +44,12 @@ def verify(
 
     Damaged inputs cannot be repaired from the store: run the original sweep into it again.
     """
-    opened, pool = Store.open(folder_at(store, storage_options)), Pool.read(workers, client)
+    opened, executor = Store.open(folder_at(store, storage_options)), Executor.read(workers, client)
     finished = opened.progress()["finished"]
     damaged: dict[int, str] = {}
     unwritten = 0
     check = functools.partial(_check_blocks, opened, finished)
-    for faults, absent in pool.over(opened.blocks, check, "Checking", most=32):
+    for faults, absent in executor.map_blocks(opened.blocks, check, "Checking", 32):
         damaged |= faults
         unwritten += absent
     frame = damaged_coordinates(opened), list(damaged_metadata(opened))
@@ -65,7 +65,7 @@ def verify(
             "its sweep again with --overwrite."
         )
     with opened.folder.claimed():
-        complete(opened, job, pool)
+        complete(opened, job, executor)
     return replace(verdict, repaired=True)
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from lotsweep.analysis.omissions import reasons_in
 from lotsweep.analysis.points import flattened
-from lotsweep.analysis.query import Rows
+from lotsweep.analysis.query import Selection
 from lotsweep.errors import InputError, counted, listed
 from lotsweep.model.outputs import PLANES
 from lotsweep.views import export
@@ -68,20 +68,21 @@ def deliver(
     return screen
 
 
-def deliver_rows(rows: Rows, output: Path | None, form: str) -> None:
+def deliver_rows(rows: Selection, output: Path | None, form: str) -> None:
     """The same for a selection of any size, which is streamed."""
     if output is not None:
+        count, batches = rows.known_count or 0, iter(rows)
         if output.suffix.lower() == ".xlsx":
-            export.check_output(output, rows.count())
-        elif rows.condition is None:
-            export.check_output(output, rows.count(), columns=len(rows.source.dataset.data_vars))
-        export.save(map(as_rows, rows), output)
+            count, batches = rows.up_to(export.WORKBOOK_ROWS)
+        export.check_output(output, count, columns=len(rows.source.dataset.data_vars))
+        export.save(map(as_rows, batches), output)
         Screen(stderr=form != "table").say(f"Saved {output}.")
     if form != "table":
         export.emit(map(as_rows, rows), form)
     elif output is None:
-        require_screenful(rows.count())
-        table = pa.concat_tables(map(as_rows, rows))
+        count, batches = rows.up_to(TERMINAL_ROWS)
+        require_screenful(count)
+        table = pa.concat_tables(map(as_rows, batches))
         # Each case's own optimum would not fit on a line, unless it is all there is.
         by_case = [name for name in table.column_names if name in PLANES and PLANES[name][1]]
         if any(name in PLANES and name not in by_case for name in table.column_names):

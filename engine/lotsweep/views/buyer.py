@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from lotsweep.intake.values import out_of_range
 from lotsweep.model.flags import raised
 from lotsweep.model.outputs import CASES, COSTS, INCOME, NO_OPTIMUM
-from lotsweep.model.parameters import describe
+from lotsweep.model.parameters import parameter_of
 from lotsweep.views.counts import CASE_NAMES
+from lotsweep.views.formatting import number, percent
 from lotsweep.views.terminal import Screen
-from lotsweep.views.words import number, percent
 
 Numbers = Mapping[str, float]
 
@@ -64,7 +64,7 @@ def _show_causes(screen: Screen, inputs: Numbers) -> None:
     for name, value in inputs.items():
         if math.isnan(value):
             screen.say(f"{name} does not work out as a number.")
-        elif not describe(name).range.low <= value <= describe(name).range.high:
+        elif not parameter_of(name).range.low <= value <= parameter_of(name).range.high:
             screen.say(out_of_range(name, value))
     for low, high in (("first_credit_days", "second_credit_days"), ("demand", "screening_rate")):
         if inputs[high] < inputs[low]:

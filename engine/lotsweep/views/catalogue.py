@@ -6,17 +6,17 @@ import numpy as np
 import pyarrow as pa
 
 from lotsweep.errors import counted
-from lotsweep.intake.draft import RESERVED, free_name
+from lotsweep.intake.builder import RESERVED, free_name
 from lotsweep.intake.tables.headings import Heading
 from lotsweep.intake.tables.table import Table
 from lotsweep.model.flags import raised
 from lotsweep.model.outputs import PLANES, is_per_case, planes
 from lotsweep.model.tally import Tally
-from lotsweep.sweep.direct import Answer
+from lotsweep.sweep.arrays import Answer
 from lotsweep.views.counts import show_tally
+from lotsweep.views.formatting import number
 from lotsweep.views.rows import as_rows, in_words, show_rows
 from lotsweep.views.terminal import Screen
-from lotsweep.views.words import number
 
 _SCREENFUL = 40
 _LEADING = (
@@ -32,7 +32,8 @@ def catalogue_rows(answer: Answer, table: Table) -> pa.Table:
         answers |= dict(
             zip(planes([name]), values.T if is_per_case(name) else [values], strict=True)
         )
-    year = answer.job.scenarios.values()["days_per_year"]
+    scenarios = answer.job.scenarios
+    year = scenarios.evaluate({"year": scenarios.inputs["days_per_year"]})["year"]
     for name in {"cycle_years", "orderable_cycle_years"} & answers.keys():
         answers[name.replace("years", "days")] = answers[name] * year
     answers["notes"] = _notes(answer, table)

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from lotsweep.model.flags import FLAGS
 from lotsweep.model.outputs import NO_OPTIMUM
 from lotsweep.model.tally import Tally
+from lotsweep.views.formatting import percent
 from lotsweep.views.terminal import Screen
-from lotsweep.views.words import percent
 
 CASE_NAMES = {
     1: "case 1: within free credit",

@@ -16,9 +16,9 @@ import pyarrow.compute as pc
 
 from lotsweep.errors import InputError, listed
 from lotsweep.limits import readable_size
+from lotsweep.views.formatting import escape_controls
 from lotsweep.views.records import FORMULA_START, SIGNED_NUMBER, as_cell, as_json
 from lotsweep.views.saving import writing
-from lotsweep.views.words import harmless
 
 # At least one, which may be empty, and all with the same columns.
 Batches = Iterable[pa.Table]
@@ -154,7 +154,9 @@ def _workbook(batches: Batches, file: IO[bytes]) -> None:
             return value
         if hasattr(value, "isoformat") and getattr(value, "tzinfo", None) is None:
             return value
-        text = WriteOnlyCell(page, _NOT_IN_XML.sub(lambda found: harmless(found[0]), str(value)))
+        text = WriteOnlyCell(
+            page, _NOT_IN_XML.sub(lambda found: escape_controls(found[0]), str(value))
+        )
         text.data_type = "s"  # never a formula or an error value
         return text if value != "" else None
 

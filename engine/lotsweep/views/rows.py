@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from lotsweep.views.formatting import label, number
 from lotsweep.views.records import flag_names
 from lotsweep.views.terminal import Screen
-from lotsweep.views.words import label, number
 
 
 def as_rows(columns: Mapping[str, Any]) -> pa.Table:

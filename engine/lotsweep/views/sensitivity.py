@@ -9,8 +9,8 @@ import xarray as xr
 from lotsweep.model.outputs import PLANES, STATUS
 from lotsweep.model.parameters import PARAMETERS
 from lotsweep.views.answers import frame_columns
+from lotsweep.views.formatting import number
 from lotsweep.views.records import flag_names
-from lotsweep.views.words import number
 
 
 def plane_of(result: xr.Dataset, plane: str, suffix: str = "") -> xr.DataArray:

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from lotsweep.views.words import harmless
+from lotsweep.views.formatting import escape_controls
 
 _UNLIMITED = 100_000
 
@@ -22,7 +22,7 @@ class Screen:
         self.width = self._console.width
 
     def say(self, text: str = "", style: str = "") -> None:
-        self._console.print(Text(harmless(text), style=style))
+        self._console.print(Text(escape_controls(text), style=style))
 
     def heading(self, text: str) -> None:
         self.say()
@@ -34,12 +34,12 @@ class Screen:
             box=box.SIMPLE_HEAD, show_header=bool(headings), show_edge=False, collapse_padding=True
         )
         for column, side in enumerate(align):
-            heading = Text(harmless(headings[column] if headings else ""))
+            heading = Text(escape_controls(headings[column] if headings else ""))
             table.add_column(heading, justify="right" if side == "r" else "left", overflow="fold")
         for names in table.columns[: len(align) // 2]:  # what is left of the line goes to the rest
             names.no_wrap = True
         for row in rows:
-            table.add_row(*(Text(harmless(cell)) for cell in row))
+            table.add_row(*(Text(escape_controls(cell)) for cell in row))
         # Folding a number across lines invites misreading: a wide table runs past the edge.
         wide = self._console.options.update_width(_UNLIMITED)
         needed = self._console.measure(table, options=wide).maximum

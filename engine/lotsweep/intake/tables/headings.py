@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from lotsweep.errors import InputError, nearest
-from lotsweep.model.parameters import describe
+from lotsweep.model.parameters import parameter_of
 
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\]|(in )?%)\s*$")
 # For each unit of time: how it is written, and how many make a year.
@@ -71,7 +71,7 @@ class Heading:
 
     def check_unit(self, name: str) -> None:
         """Refuse a unit that would make the numbers mean something else."""
-        parameter = describe(name)
+        parameter = parameter_of(name)
         if self.in_percent and not parameter.range.takes_percent:
             whole = "unit_cost" if parameter.unit.startswith("money") else "…"
             raise self._wrong(name, "rate", f"rate*{whole}")
@@ -98,7 +98,7 @@ class Heading:
 
     def _wrong(self, name: str, alias: str, formula: str) -> InputError:
         return InputError(
-            f"Column {self.text!r} is not in {describe(name).unit}, as {name} is. Convert it: "
+            f"Column {self.text!r} is not in {parameter_of(name).unit}, as {name} is. Convert it: "
             f"--column {shlex.quote(f'{self.text}={alias}')} {name}='{formula}', or in Python "
             f'columns={{"{self.text}": "{alias}"}}, {name}="{formula}".'
         )

@@ -14,7 +14,7 @@ from lotsweep.intake.files import read_bytes
 from lotsweep.intake.tables.delimited import read_delimited
 from lotsweep.intake.tables.sheet import Column, Recognise, Sheet, typed_cells
 from lotsweep.intake.tables.workbook import read_workbook
-from lotsweep.intake.values import about
+from lotsweep.intake.values import error_context
 
 
 def read_sheet(source: Any, recognise: Recognise, sheet: str | int | None) -> Sheet:
@@ -26,7 +26,7 @@ def read_sheet(source: Any, recognise: Recognise, sheet: str | int | None) -> Sh
             "Give parameters by name, as in demand=1300."
         )
     data = read_bytes(Path(source).expanduser())
-    with about(str(source)):
+    with error_context(str(source)):
         if sheet is not None and not data.startswith(b"PK\x03\x04"):
             raise InputError("Only a workbook has sheets. Leave out sheet.")
         if data.startswith(b"\xd0\xcf\x11\xe0"):

@@ -11,27 +11,40 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, counted, listed, unknown, warn
-from lotsweep.intake.draft import OPTIONS, RESERVED, Draft, free_name, read_mapping
+from lotsweep.intake.builder import OPTIONS, RESERVED, ScenarioBuilder, free_name, read_mapping
 from lotsweep.intake.tables.headings import Heading
 from lotsweep.intake.tables.numbers import NumberReader, Numbers, hundredths
 from lotsweep.intake.tables.reading import read_sheet
 from lotsweep.intake.tables.sheet import Column
 from lotsweep.intake.values import check_range, full_name, out_of_range, read_choice, read_number
-from lotsweep.model.parameters import BASES, FACTOR, LIMITS, PARAMETERS, POLICY, SYMBOLS, describe
+from lotsweep.model.parameters import (
+    BASES,
+    FACTOR,
+    LIMITS,
+    PARAMETERS,
+    POLICY,
+    SYMBOLS,
+    parameter_of,
+)
 
 _NO_LIMIT = {limit.name: limit.paper for limit in LIMITS}
 _MOST_SHOWN = 5
 
 
 class Table:
-    """Adds a table to a draft. Columns that only formulas use are read when those are known."""
+    """Adds a table to a builder. Columns that only formulas use are read when those are known."""
 
     def __init__(
-        self, draft: Draft, dim: str | None, spec: Mapping[str, Any], *, carry: bool = True
+        self,
+        builder: ScenarioBuilder,
+        dim: str | None,
+        spec: Mapping[str, Any],
+        *,
+        carry: bool = True,
     ) -> None:
         source = spec["table"]
         self.name = str(source) if isinstance(source, str | os.PathLike) else "The table"
-        self.draft, self._carry = draft, carry
+        self.builder, self._carry = builder, carry
         self.inputs: dict[str, Column] = {}  # by the name of the input
         self.notes: dict[int, list[str]] = defaultdict(list)  # by the position of the row
         self._faults: list[tuple[int, str]] = []
@@ -39,7 +52,7 @@ class Table:
         self._currencies: set[str] = set()
         self._fill = {str(k): v for k, v in read_mapping("fill", spec.get("fill")).items()}
         self._names = [*PARAMETERS, *(name + FACTOR for name in PARAMETERS), "rework_return"]
-        self._names += POLICY if draft.with_policy else ()
+        self._names += POLICY if builder.with_policy else ()
 
         renames, index = read_mapping("columns", spec.get("columns")), spec.get("index")
         known = {Heading.read(str(text)).key for text in (*renames, index or "")} - {""}
@@ -60,17 +73,17 @@ class Table:
             self._fault(position, why)
         for column, name in meanings:
             if name:
-                self._use(column, draft.claim(name, f"column {column.heading!r}"))
+                self._use(column, builder.register(name, f"column {column.heading!r}"))
         self._spare = [column for column, name in meanings if not name]
         self._ignored = [column for column, name in meanings if name == ""]
-        draft.tables.append(self)
+        builder.tables.append(self)
 
     def supply(self, typed: str) -> str | None:
         """Read the column that a formula names, if there is one, and give its input's name."""
-        name = free_name(typed.casefold(), lambda n: n in RESERVED or self.draft.takes(n))
+        name = free_name(typed.casefold(), lambda n: n in RESERVED or self.builder.takes(n))
         if name in self.inputs and self.inputs[name] in self._spare:
             return name
-        if typed in PARAMETERS or typed in self.draft.origins:
+        if typed in PARAMETERS or typed in self.builder.origins:
             return None
         keys = {typed.casefold(), typed.casefold().removeprefix("input_")}
         matches = [column for column in self._spare if Heading.read(column.heading).key in keys]
@@ -83,7 +96,7 @@ class Table:
             return None
         if typed in SYMBOLS:
             warn(f"In formulas, {typed} is the table's column, not the symbol of {SYMBOLS[typed]}.")
-        self.draft.origins[name] = f"column {matches[0].heading!r}"
+        self.builder.origins[name] = f"column {matches[0].heading!r}"
         self._use(matches[0], name)
         return name
 
@@ -98,10 +111,10 @@ class Table:
                 f"{self.name}: none of its headings ({headings}) is a parameter. "
                 "Rename them, or use --column 'HEADING=NAME' (columns=)."
             )
-        for name in self._fill:
-            raise unknown("column to fill", name, self.inputs)
+        if self._fill:
+            raise unknown("column to fill", next(iter(self._fill)), self.inputs)
         absent = [
-            name for name in self._names if name not in self.draft.origins and FACTOR not in name
+            name for name in self._names if name not in self.builder.origins and FACTOR not in name
         ]
         for column in self._spare:
             if column is self.index or column in self.inputs.values():
@@ -113,8 +126,8 @@ class Table:
                     f"so: --column '{column.heading}={match}' (columns=)."
                 )
             if self._carry:
-                self.draft.label(self._carried_name(column), (self.dim,), column.as_labels())
-        if "price" in self.inputs and "unit_cost" not in self.draft.origins:
+                self.builder.label(self._carried_name(column), (self.dim,), column.as_labels())
+        if "price" in self.inputs and "unit_cost" not in self.builder.origins:
             warn(
                 "The table has a price and no unit_cost. price is what customers pay you; if the "
                 "column is what you pay, use --column 'price=unit_cost' (columns=)."
@@ -172,7 +185,7 @@ class Table:
             self._check_index(self.index)
             labels = self.index.as_labels() if self._carry else rows
         dim = dim or (self._carried_name(self.index) if self.index else "row")
-        self.draft.label(self.draft.add_dimension(dim, len(rows)), (dim,), labels, kind="table")
+        self.builder.label(self.builder.add_dimension(dim, len(rows)), (dim,), labels, kind="table")
         return dim
 
     def _check_index(self, column: Column) -> None:
@@ -201,7 +214,7 @@ class Table:
         heading, numbers = Heading.read(column.heading), self._reader.read(column)
         self._currencies |= numbers.currencies
         values = numbers.values
-        if self.draft.takes(name):
+        if self.builder.takes(name):
             heading.check_unit(name)
         if not numbers.bad.any() and not (heading.in_percent and numbers.percent.any()):
             self._numbers[column] = values
@@ -220,12 +233,12 @@ class Table:
                 self.notes[position].append(f"column {column.heading!r} is empty.")
         if self.sheet.spoiled:
             values[list(self.sheet.spoiled)] = np.nan
-        self.draft.vary(name, (self.dim,), values)
+        self.builder.vary(name, (self.dim,), values)
 
     def _use_option(self, column: Column, name: str) -> None:
         choices, fill = self._choices(column), self._take_fill(column, name)
         if name == "base" and len(set(choices)) == 1:
-            self.draft.fixed[name] = choices[0]
+            self.builder.fixed[name] = choices[0]
             return
         choices = [
             text or (read_choice(name, fill, OPTIONS[name]) if fill else "") for text in choices
@@ -236,7 +249,7 @@ class Table:
             self._fault(
                 position, f"{values[position]!r} is not {' or '.join(OPTIONS[name])}", column
             )
-        self.draft.vary(name, (self.dim,), values)
+        self.builder.vary(name, (self.dim,), values)
 
     def _take_fill(self, column: Column, name: str) -> object:
         for typed in list(self._fill):
@@ -250,7 +263,7 @@ class Table:
     def _check_cells(
         self, column: Column, name: str, numbers: Numbers, values: NDArray[np.float64]
     ) -> None:
-        parameter = describe(name)
+        parameter = parameter_of(name)
         for position in np.flatnonzero(numbers.bad).tolist():
             text = str(column.cells[position].as_py())
             why = (

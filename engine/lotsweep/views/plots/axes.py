@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, NullFormatter
 from numpy.typing import NDArray
 
-from lotsweep.analysis.source import Source
 from lotsweep.errors import InputError, listed
+from lotsweep.sweep.source import Source
+from lotsweep.views.formatting import label
 from lotsweep.views.plots.style import PlainNumbers, joined, literal, shortened
-from lotsweep.views.words import label
 
 _MOST_CELLS, _MOST_TICKS = 4_000_000, 25
 

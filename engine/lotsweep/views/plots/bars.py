@@ -8,16 +8,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from lotsweep.analysis import local
-from lotsweep.analysis.selection import select
 from lotsweep.analysis.shares import variance_shares
-from lotsweep.analysis.source import AnySource, source_of
 from lotsweep.errors import InputError, unknown
 from lotsweep.model.outputs import PLANES
+from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.sweep.selection import select
+from lotsweep.views.formatting import number, percent
 from lotsweep.views.plots import style
 from lotsweep.views.plots.axes import the_rest
 from lotsweep.views.plots.scenario import one_scenario
 from lotsweep.views.sensitivity import by_swing, plane_of
-from lotsweep.views.words import number, percent
 
 _MOST_BARS = 15
 

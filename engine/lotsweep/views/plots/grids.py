@@ -8,18 +8,19 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from lotsweep.analysis.facets import OUTCOMES, outcomes
-from lotsweep.analysis.source import AnySource, Block, Source, source_of
+from lotsweep.analysis.facets import OUTCOMES, count_outcomes
 from lotsweep.analysis.summary import summarize
 from lotsweep.errors import InputError
 from lotsweep.intake.values import full_name
 from lotsweep.model.outputs import CASES, is_per_case, planes
-from lotsweep.sweep.pool import Pool
+from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.source import Source
 from lotsweep.views.counts import CASE_NAMES
+from lotsweep.views.formatting import label
 from lotsweep.views.plots import style
 from lotsweep.views.plots.axes import Scale, choose, the_rest
 from lotsweep.views.plots.curves import draw_curves
-from lotsweep.views.words import label
 
 _MOST_CURVES = 12
 _GREYS = ("#3d3d3d", "#696969", "#8f8f8f", "#b3b3b3", "#d6d6d6", "#f5f5f5")
@@ -104,11 +105,7 @@ def regimes(
     """Which credit case wins over two axes, and why there is no optimum where there is none."""
     grid = source_of(source).select(selection)
     x, y = choose(grid, [x, y])
-    cells = grid.grouped([y, x])
-    counts = np.zeros((*cells.group_shape, len(OUTCOMES)), np.int64)
-    for region, part in cells.reduce((), _count_outcomes, Pool(), "Counting"):
-        counts[region[:2]] += part.reshape(counts[region[:2]].shape)
-    commonest = counts.argmax(axis=-1)
+    commonest = count_outcomes(grid.grouped([y, x]), Executor()).argmax(axis=-1)
 
     ax, colours = style.canvas(ax), (*style.COLOURS[: len(CASES)], *_GREYS)
     _draw_cells(
@@ -126,11 +123,6 @@ def regimes(
     return style.finish(
         ax, title, style.titled(x), style.titled(y), note=note, legend=legend, grid=False
     )
-
-
-def _count_outcomes(block: Block) -> NDArray[np.intp]:
-    rows = block.rows(outcomes(block))
-    return np.stack([np.count_nonzero(rows == i, axis=1) for i in range(len(OUTCOMES))], axis=1)
 
 
 def _draw_cells(ax: Axes, grid: Source, x: str, y: str, values: NDArray[Any], **look: Any) -> Any:

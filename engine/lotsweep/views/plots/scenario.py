@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from lotsweep.analysis.source import AnySource, source_of
 from lotsweep.errors import InputError, listed
-from lotsweep.intake.scenarios import Coordinate, Scenarios
 from lotsweep.model.flags import NO_ANSWER, raised
 from lotsweep.model.outputs import BEST, CASES, COSTS, INCOME, LINES, PER_CASE, names, planes
-from lotsweep.sweep.direct import read_inputs
-from lotsweep.sweep.solving import solve_block
+from lotsweep.scenarios.scenarios import Coordinate, Scenarios
+from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.sweep.arrays import read_inputs
+from lotsweep.sweep.in_memory import solve_planes
+from lotsweep.views.formatting import number, percent
 from lotsweep.views.plots import style
 from lotsweep.views.plots.axes import the_rest
-from lotsweep.views.words import number, percent
 
 _CURVE_POINTS = 400
 
@@ -47,9 +47,7 @@ def profit(source: "AnySource | None" = None, *, ax: Axes | None = None, **given
     )
     days = days[days > 0]
     cycles = {"cycle_years": Coordinate(("day",), days / year)}
-    curve = solve_block(
-        scenario.along("day", len(days)).varied(cycles), (slice(0, len(days)),), ["profit"]
-    )
+    curve = solve_planes(scenario.along("day", len(days)).varied(cycles), ["profit"])
 
     ax, ends = style.canvas(ax), (0, free, second, np.inf)
     for case, colour in zip(CASES, style.COLOURS, strict=False):
@@ -147,7 +145,7 @@ def _solved(scenario: Scenarios) -> dict[str, float]:
         raise InputError(
             "This plot shows the best policy. Give it a result of solve, not of evaluate."
         )
-    arrays = solve_block(scenario, (), planes(names(BEST + PER_CASE + LINES)))
+    arrays = solve_planes(scenario, planes(names(BEST + PER_CASE + LINES)))
     if reasons := raised(int(arrays["flags"]) & NO_ANSWER):
         raise InputError(
             f"This scenario has no optimum to draw: {listed(flag.words for flag in reasons)}."

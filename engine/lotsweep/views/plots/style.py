@@ -9,9 +9,9 @@ from matplotlib.axis import Axis
 from matplotlib.colors import to_rgb
 from matplotlib.ticker import Formatter, ScalarFormatter
 
-from lotsweep.views.words import COLOURS as COLOURS
-from lotsweep.views.words import harmless, number
-from lotsweep.views.words import titled as titled
+from lotsweep.views.formatting import COLOURS as COLOURS
+from lotsweep.views.formatting import escape_controls, number
+from lotsweep.views.formatting import titled as titled
 
 SIZE = (8.0, 4.8)
 DASHES = ("-", "--", "-.", ":")
@@ -57,7 +57,7 @@ def shortened(text: str) -> str:
 
 def literal(text: str) -> str:
     """Text that matplotlib draws as typed: it would read $…$ as mathematics."""
-    return harmless(text).replace("$", r"\$")
+    return escape_controls(text).replace("$", r"\$")
 
 
 def plain_numbers(axis: Axis) -> None:

@@ -12,8 +12,8 @@ from lotsweep.analysis.omissions import reasons_in
 from lotsweep.errors import counted
 from lotsweep.model.flags import FLAGS
 from lotsweep.model.outputs import CASES, PLANES
-from lotsweep.views.report.survey import Survey
-from lotsweep.views.words import number, percent
+from lotsweep.views.formatting import number, percent
+from lotsweep.views.report.contents import Contents
 
 _CASE_WORDS = {
     1: "within free credit (case 1)",
@@ -23,7 +23,7 @@ _CASE_WORDS = {
 _WORTH_NAMING = 0.005
 
 
-def findings(survey: Survey) -> list[str]:
+def findings(survey: Contents) -> list[str]:
     parts = (
         [_gaps, _method]
         if not survey.summary["count"]
@@ -37,14 +37,14 @@ def bin_name(facet: Facet, index: int) -> str:
     return value if isinstance(value, str) else number(value, 8 if facet.is_exact else 3)
 
 
-def _lead(survey: Survey) -> tuple[str, str]:
+def _lead(survey: Contents) -> tuple[str, str]:
     """What the leading output is called, and the words that follow an amount of it."""
     unit = survey.source.attrs_of(survey.planes[0])["units"]
     name = PLANES[survey.planes[0]][0].meaning if survey.planes[0] in PLANES else survey.planes[0]
     return name, {"money/year": " a year", "1": "", "share": ""}.get(unit, f" {unit}")
 
 
-def _range(survey: Survey) -> Iterator[str]:
+def _range(survey: Contents) -> Iterator[str]:
     (name, unit), count = _lead(survey), int(survey.summary["count"])
     low, mean, high = (float(survey.summary[key]) for key in ("min", "mean", "max"))
     if low == high:
@@ -62,7 +62,7 @@ def _range(survey: Survey) -> Iterator[str]:
         yield "Profit is negative throughout. Where no price is given, it is the yearly cost."
 
 
-def _items(survey: Survey) -> Iterator[str]:
+def _items(survey: Contents) -> Iterator[str]:
     if survey.items is None or not survey.items.count():
         return
     (name, unit), items = _lead(survey), survey.items
@@ -75,7 +75,7 @@ def _items(survey: Survey) -> Iterator[str]:
     )
 
 
-def _drivers(survey: Survey) -> Iterator[str]:
+def _drivers(survey: Contents) -> Iterator[str]:
     named = [(facet, share) for facet, share in survey.drivers[:3] if share >= _WORTH_NAMING]
     if not named:
         return
@@ -97,7 +97,7 @@ def _drivers(survey: Survey) -> Iterator[str]:
         )
 
 
-def _cases(survey: Survey) -> Iterator[str]:
+def _cases(survey: Contents) -> Iterator[str]:
     shares = dict(zip(CASES, survey.summary.case_share.values.tolist(), strict=True))
     parts = [
         f"{_CASE_WORDS[case]} in {percent(share)}" for case, share in shares.items() if share > 0
@@ -120,7 +120,7 @@ def _cases(survey: Survey) -> Iterator[str]:
         yield f"Which case wins depends most on {facet.name}."
 
 
-def deciding_case(survey: Survey) -> tuple[Facet, Cells]:
+def deciding_case(survey: Contents) -> tuple[Facet, Cells]:
     """The facet along which the shares of the cases differ most."""
 
     def spread(single: tuple[Facet, Cells]) -> float:
@@ -137,7 +137,7 @@ def _span(facet: Facet, run: list[int]) -> str:
     return " or ".join(bin_name(facet, index) for index in run[:3]) + more
 
 
-def _gaps(survey: Survey) -> Iterator[str]:
+def _gaps(survey: Contents) -> Iterator[str]:
     attrs: Any = survey.summary.attrs
     if not attrs["left_out_points"]:
         yield "Every scenario has an answer."
@@ -153,7 +153,7 @@ def _gaps(survey: Survey) -> Iterator[str]:
     )
 
 
-def _method(survey: Survey) -> Iterator[str]:
+def _method(survey: Contents) -> Iterator[str]:
     points = math.prod(survey.source.shape)
     if survey.summarised < points:
         yield (

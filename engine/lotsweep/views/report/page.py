@@ -10,20 +10,20 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lotsweep.analysis.facets import Cells
-from lotsweep.analysis.source import AnySource, source_of
 from lotsweep.errors import InputError
-from lotsweep.intake.scenarios import as_text
-from lotsweep.model.parameters import describe
+from lotsweep.model.parameters import parameter_of
+from lotsweep.scenarios.scenarios import as_text
+from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.inspection import describe_axes
-from lotsweep.sweep.pool import Pool
 from lotsweep.version import __version__
 from lotsweep.views.counts import CASE_NAMES
+from lotsweep.views.formatting import COLOURS, titled
+from lotsweep.views.report.contents import Contents, gather_contents
 from lotsweep.views.report.findings import bin_name, deciding_case, findings
-from lotsweep.views.report.survey import Survey, survey
 from lotsweep.views.rows import as_rows, row_texts
 from lotsweep.views.saving import writing
 from lotsweep.views.sensitivity import brief_points
-from lotsweep.views.words import COLOURS, titled
 
 _HERE = Path(__file__).parent
 _LONGEST_LABEL = 200
@@ -42,7 +42,7 @@ def report(
 
     if Path(output).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is a web page. End its name with .html, unlike {output}.")
-    found = survey(source_of(source), Pool.read(workers, client))
+    found = gather_contents(source_of(source), Executor.read(workers, client))
     grid = found.source
     scenarios = grid.scenarios if grid.has_inputs else None
     template = jinja2.Template((_HERE / "page.html").read_text("utf-8"), autoescape=True)
@@ -55,7 +55,7 @@ def report(
         tables={"Highest": _table(found, found.best), "Lowest": _table(found, found.worst)},
         axes=describe_axes(scenarios) if scenarios else [],
         inputs=[
-            (n, as_text(v), describe(n).unit)
+            (n, as_text(v), parameter_of(n).unit)
             for n, v in (scenarios.fixed if scenarios else {}).items()
         ],
         version=__version__,
@@ -68,12 +68,12 @@ def report(
         file.write(page.encode())
 
 
-def _table(found: Survey, frame: pd.DataFrame) -> dict[str, Any]:
+def _table(found: Contents, frame: pd.DataFrame) -> dict[str, Any]:
     rows = as_rows(brief_points(frame, found.source.axes, found.planes[0]))
     return {"headings": rows.column_names, "rows": row_texts(rows, found.source.axes.__contains__)}
 
 
-def _chart_data(found: Survey) -> dict[str, Any]:
+def _chart_data(found: Contents) -> dict[str, Any]:
     def cells(own: Cells) -> dict[str, Any]:
         winner = np.where(own.cases.any(axis=0), own.cases.argmax(axis=0), np.nan)
         return {"means": _listed(own.means), "winner": _listed(winner)}

@@ -1,0 +1,90 @@
+"""Evaluating a graph with NumPy. It needs no compiler, and gives the same bits as the loops."""
+
+import functools
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from lotsweep.graph.expression import Expr, topological
+
+DTYPES: dict[str, Any] = {"float": np.float64, "int": np.int64, "bool": np.bool_}
+
+
+def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, if_true, if_false)
+    return if_true if condition else if_false
+
+
+# Python's operators where there are any: on single numbers they are ten times as fast as ufuncs.
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "power": np.float_power,  # the C library's, as in the loops; np.power has versions of its own
+    "negative": operator.neg,
+    "abs": abs,
+    "sqrt": np.sqrt,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "equal": operator.eq,
+    "and": operator.and_,
+    "or": operator.or_,
+    "not": operator.invert,
+    "where": _where,
+    "to_float": np.float64,
+    "usually": lambda condition: condition,
+    "increment": operator.add,
+}
+
+
+def evaluate(roots: Iterable[Expr], values: Mapping[str, Any]) -> list[Any]:
+    """The roots for some values of the variables, which broadcast. Each has its own least shape."""
+    return _steps_of(tuple(roots)).run(values)
+
+
+class _Steps:
+    """A graph as a list of calls, each of which frees the values that it is the last to use."""
+
+    def __init__(self, roots: tuple[Expr, ...]) -> None:
+        places = {each: place for place, each in enumerate(topological(roots))}
+        last_use = {arg: each for each in places for arg in each.args} | dict.fromkeys(roots)
+        self.roots = [places[root] for root in roots]
+        self.start = [
+            DTYPES[each.kind](each.value) if each.op in ("literal", "number") else None
+            for each in places
+        ]
+        self.variables = [
+            (place, each.value, DTYPES[each.kind])
+            for each, place in places.items()
+            if each.op == "variable"
+        ]
+        self.calls = [
+            (
+                place,
+                _OPERATIONS[each.op],
+                [places[arg] for arg in each.args],
+                [places[arg] for arg in each.args if last_use[arg] is each],
+            )
+            for each, place in places.items()
+            if each.args
+        ]
+
+    def run(self, values: Mapping[str, Any]) -> list[Any]:
+        slots = self.start.copy()
+        for place, name, dtype in self.variables:
+            slots[place] = np.asarray(values[name], dtype)[()]
+        with np.errstate(all="ignore"):  # a bad result is flagged at its own points
+            for place, function, args, finished in self.calls:
+                slots[place] = function(*[slots[arg] for arg in args])
+                for arg in finished:
+                    slots[arg] = None
+        return [slots[root] for root in self.roots]
+
+
+_steps_of = functools.lru_cache(maxsize=256)(_Steps)

@@ -1,0 +1,105 @@
+"""From source to machine code, through the cache. The one place for numba's options.
+
+There is no `fastmath`: it drops NaN checks, and would let the bits depend on the layout. There is
+no `parallel` either: kernels release the GIL, and the executor owns the threads.
+"""
+
+import contextlib
+import functools
+import hashlib
+import pickle
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from numba.core import caching, codegen, compiler, serialize
+from numba.extending import intrinsic
+
+from lotsweep.backends import cache, vectors
+from lotsweep.backends.schedule import TILE
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_SIGNATURE = "void(int64[::1], int64[::1], float64[::1])"
+_lock = threading.Lock()
+
+
+def is_enabled() -> bool:
+    return not numba.config.DISABLE_JIT
+
+
+@functools.cache
+def width() -> int:
+    """How many floats a vector register of the target processor holds."""
+    features = numba.config.CPU_FEATURES
+    features = codegen.get_host_cpu_features() if features is None else features
+    return 8 if "+avx512f" in features.split(",") else 4
+
+
+def compiled(source: str) -> Callable[..., None]:
+    """The function `kernel` of some generated source."""
+    with _lock:  # threads that start together wait for one compilation
+        return _compile(source)
+
+
+@functools.lru_cache(maxsize=cache.MAX_FILES)
+def _compile(source: str) -> Callable[..., None]:
+    @intrinsic
+    def loops(_typing: Any, addresses: Any, sizes: Any, constants: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            pointers = [
+                context.make_array(kind)(context, builder, array).data
+                for kind, array in zip(signature.args, arguments, strict=True)
+            ]
+            names = vectors.Emitter(builder, pointers, width()).namespace()
+            exec(compile(source, "<lotsweep kernel>", "exec"), names)
+            names["kernel"]()
+
+        return numba.void(addresses, sizes, constants), emit
+
+    def kernel(addresses: Any, sizes: Any, constants: Any) -> None:
+        loops(addresses, sizes, constants)
+
+    text = source + Path(vectors.__file__).read_text("utf-8") + str(TILE)
+    return jit(kernel, _SIGNATURE, text)
+
+
+def jit(function: Any, signature: str, source: str) -> Callable[..., None]:
+    """Compile a function that allocates nothing. `source` is all the text that it stands on."""
+    if not is_enabled():
+        return function  # type: ignore[no-any-return]
+    key = _digest(source, signature, Path(__file__).read_bytes())
+    # Kernels from different processes meet in this one, and must not share a symbol.
+    function.__qualname__ = f"kernel_{key}"
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = _CheckedCache(key)
+    dispatcher.compile(signature)
+    dispatcher.disable_compile()
+    result: Callable[..., None] = dispatcher
+    return result
+
+
+class _CheckedCache(caching.NullCache):  # type: ignore[misc]
+    """numba's view of our cache. Its format is private to numba, so any failure is a miss."""
+
+    def __init__(self, key: str) -> None:
+        self.key = key
+
+    def load_overload(self, _signature: Any, context: Any) -> Any:
+        versions = sys.version, numba.__version__, llvmlite.__version__, numba.config.OPT
+        self.key = _digest(self.key, versions, context.codegen().magic_tuple())
+        if (content := cache.read(self.key)) is not None:
+            with contextlib.suppress(Exception):
+                return compiler.CompileResult._rebuild(context, *pickle.loads(content))
+        return None
+
+    def save_overload(self, _signature: Any, result: Any) -> None:
+        with contextlib.suppress(Exception):
+            cache.write(self.key, serialize.dumps(result._reduce()))
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]

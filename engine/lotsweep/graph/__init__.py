@@ -1,0 +1,1 @@
+"""Expressions for one point: built by ordinary arithmetic, shared, and rearranged."""

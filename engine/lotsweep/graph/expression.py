@@ -1,0 +1,304 @@
+"""The nodes of a graph. Running a formula on them records it, and equal nodes are one object."""
+
+import functools
+import math
+import operator
+import threading
+import weakref
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, TypeAlias
+
+Kind: TypeAlias = Literal["float", "int", "bool"]
+Value: TypeAlias = "Expr | float"
+
+_nodes: "weakref.WeakValueDictionary[tuple[Any, ...], Expr]" = weakref.WeakValueDictionary()
+_lock = threading.RLock()
+
+
+class Expr:
+    """An operation on other nodes, or one of three leaves.
+
+    A `variable` gets its values later. A `literal` is one of the program's own numbers, and may
+    be written into generated source. A `number` came from a user, and never is.
+    """
+
+    __slots__ = ("__weakref__", "args", "kind", "op", "value")
+    op: str
+    kind: Kind
+    args: tuple["Expr", ...]
+    value: Any
+
+    __array_ufunc__ = None  # so that a NumPy number on the left defers to these operators
+    __hash__ = object.__hash__
+
+    def __add__(self, other: Value) -> "Expr":
+        return arithmetic("add", self, other)
+
+    def __radd__(self, other: float) -> "Expr":
+        return arithmetic("add", other, self)
+
+    def __sub__(self, other: Value) -> "Expr":
+        return arithmetic("subtract", self, other)
+
+    def __rsub__(self, other: float) -> "Expr":
+        return arithmetic("subtract", other, self)
+
+    def __mul__(self, other: Value) -> "Expr":
+        return arithmetic("multiply", self, other)
+
+    def __rmul__(self, other: float) -> "Expr":
+        return arithmetic("multiply", other, self)
+
+    def __truediv__(self, other: Value) -> "Expr":
+        return arithmetic("divide", self, other)
+
+    def __rtruediv__(self, other: float) -> "Expr":
+        return arithmetic("divide", other, self)
+
+    def __pow__(self, other: Value) -> "Expr":
+        return power(self, other)
+
+    def __neg__(self) -> "Expr":
+        return arithmetic("negative", self)
+
+    def __abs__(self) -> "Expr":
+        return arithmetic("abs", self)
+
+    def __lt__(self, other: Value) -> "Expr":
+        return compare("less", self, other)
+
+    def __le__(self, other: Value) -> "Expr":
+        return compare("less_equal", self, other)
+
+    def __gt__(self, other: Value) -> "Expr":
+        return compare("less", other, self)
+
+    def __ge__(self, other: Value) -> "Expr":
+        return compare("less_equal", other, self)
+
+    def __eq__(self, other: Value) -> "Expr":  # type: ignore[override]
+        return compare("equal", self, other)
+
+    def __ne__(self, other: Value) -> "Expr":  # type: ignore[override]
+        return ~(self == other)
+
+    def __and__(self, other: "Expr | int") -> "Expr":
+        return _bitwise("and", self, other)
+
+    def __or__(self, other: "Expr | int") -> "Expr":
+        return _bitwise("or", self, other)
+
+    def __invert__(self) -> "Expr":
+        if self.op == "literal":
+            return literal(not self.value)
+        return self.args[0] if self.op == "not" else node("not", "bool", (self,))
+
+    def __bool__(self) -> bool:
+        raise TypeError("An expression has no truth value. Use where(), &, | and ~.")
+
+    def __repr__(self) -> str:
+        return f"<{self.op}{'' if self.args else f' {self.value!r}'}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # As a flat list: pickle would recurse once for each level.
+        places = {each: place for place, each in enumerate(topological([self]))}
+        steps = [(n.op, n.kind, [places[arg] for arg in n.args], n.value) for n in places]
+        return _from_steps, (steps,)
+
+
+def node(op: str, kind: Kind, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
+    """The one node with this content."""
+    key = (op, kind, *map(id, args), repr(value))
+    with _lock:
+        found = _nodes.get(key)
+        if found is None:
+            found = _nodes[key] = Expr()
+            found.op, found.kind, found.args, found.value = op, kind, args, value
+    return found
+
+
+def topological(roots: Iterable[Expr]) -> list[Expr]:
+    """Every node behind some roots, each after its arguments."""
+    done: dict[Expr, None] = {}
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        current, expanded = stack.pop()
+        if expanded:
+            done[current] = None
+        elif current not in done:
+            stack.append((current, True))
+            stack.extend((arg, False) for arg in reversed(current.args) if arg not in done)
+    return list(done)
+
+
+def variable(name: str, kind: Kind = "float") -> Expr:
+    return node("variable", kind, value=name)
+
+
+def number(value: float) -> Expr:
+    return node("number", "float", value=float(value))
+
+
+def literal(value: float) -> Expr:
+    """A constant of the kind that its Python type shows."""
+    kind: Kind = "bool" if isinstance(value, bool) else "int" if isinstance(value, int) else "float"
+    return node("literal", kind, value=float(value) if kind == "float" else value)
+
+
+def as_float(value: Value) -> Expr:
+    if not isinstance(value, Expr):
+        return literal(value + 0.0)  # unlike float(), this refuses text
+    if value.kind == "float":
+        return value
+    if value.op == "literal":
+        return literal(float(value.value))
+    return where(value, 1.0, 0.0) if value.kind == "bool" else node("to_float", "float", (value,))
+
+
+def arithmetic(op: str, *values: Value) -> Expr:
+    """An operation on floats. It is rewritten only in ways that change no bit."""
+    args = tuple(map(as_float, values))
+    if op == "divide" and is_literal(args[1], 2):
+        return args[0] * 0.5
+    if op in ("multiply", "divide") and is_literal(args[1], 1):
+        return args[0]
+    if op == "multiply" and is_literal(args[0], 1):
+        return args[1]
+    return node(op, "float", args)
+
+
+def power(base: Value, exponent: Value) -> Expr:
+    base, exponent = as_float(base), as_float(exponent)
+    if exponent.op in ("literal", "number") and exponent.value in (0.5, 1, 2):
+        return {0.5: sqrt(base), 1: base, 2: base * base}[exponent.value]
+    return arithmetic("power", base, exponent)
+
+
+def compare(op: str, left: Value, right: Value) -> Expr:
+    if op == "equal" and _is_int(left) and _is_int(right):
+        return _equal_integers(_as_expr(left), _as_expr(right))
+    return node(op, "bool", (as_float(left), as_float(right)))
+
+
+def where(condition: Expr, if_true: Value, if_false: Value) -> Expr:
+    """A choice between two values, which are both worked out."""
+    choices = _as_expr(if_true), _as_expr(if_false)
+    if choices[0].kind != choices[1].kind:
+        choices = as_float(choices[0]), as_float(choices[1])
+    if condition.op == "literal" or choices[0] is choices[1]:
+        return choices[0 if condition.value else 1]
+    if condition.op == "not":
+        return where(~condition, *reversed(choices))
+    return node("where", choices[0].kind, (condition, *choices))
+
+
+def usually(condition: Expr) -> Expr:
+    """The same condition, with a hint that a kernel may have a shorter path for where it holds."""
+    return condition if condition.op == "literal" else node("usually", "bool", (condition,))
+
+
+def increment(count: Expr, condition: Expr) -> Expr:
+    """One more where the condition holds."""
+    return count if is_literal(condition, False) else node("increment", "int", (count, condition))
+
+
+def sqrt(value: Value) -> Expr:
+    return arithmetic("sqrt", value)
+
+
+def floor(value: Value) -> Expr:
+    return arithmetic("floor", value)
+
+
+def ceil(value: Value) -> Expr:
+    return arithmetic("ceil", value)
+
+
+def at_most(value: Value, limit: Value) -> Expr:
+    """The lesser of the two, or `limit` if either is NaN. It is one instruction."""
+    value, limit = as_float(value), as_float(limit)
+    return where(value < limit, value, limit)
+
+
+def at_least(value: Value, limit: Value) -> Expr:
+    """The greater of the two, or `limit` if either is NaN."""
+    value, limit = as_float(value), as_float(limit)
+    return where(value > limit, value, limit)
+
+
+def is_nan(value: Expr) -> Expr:
+    return value != value
+
+
+def is_finite(value: Expr) -> Expr:
+    return abs(value) < math.inf
+
+
+def is_literal(expr: Expr, value: float) -> bool:
+    return expr.op == "literal" and expr.value == value
+
+
+def any_of(conditions: Iterable[Expr]) -> Expr:
+    return functools.reduce(operator.or_, conditions, literal(False))
+
+
+def rebuild(old: Expr, args: Sequence[Expr]) -> Expr:
+    """The same operation on other arguments, simplified where they allow it."""
+    match old.op:
+        case "where":
+            return where(*args)
+        case "and" | "or":
+            return _bitwise(old.op, *args)
+        case "not":
+            return ~args[0]
+        case "equal":
+            return compare(old.op, *args)
+        case "increment":
+            return increment(*args)
+    return node(old.op, old.kind, tuple(args), old.value)
+
+
+def _equal_integers(left: Expr, right: Expr) -> Expr:
+    """Where it can, this asks the conditions behind an integer, and never builds the integer."""
+    if left.op == right.op == "literal":
+        return literal(left.value == right.value)
+    if right.op == "literal" and left.op == "where":
+        condition, if_true, if_false = left.args
+        return (condition & (if_true == right)) | (~condition & (if_false == right))
+    if left.op == "or" and is_literal(right, 0):
+        return (left.args[0] == 0) & (left.args[1] == 0)
+    return node("equal", "bool", (left, right))
+
+
+def _bitwise(op: str, left: Expr, other: "Expr | int") -> Expr:
+    right = _as_expr(other)
+    if left.kind != right.kind or left.kind == "float":
+        raise TypeError(f"Cannot take {left.kind} {op} {right.kind}.")
+    if left.op == right.op == "literal":
+        return literal(left.value & right.value if op == "and" else left.value | right.value)
+    # Picking bits out of flags leaves behind whatever raises only the others.
+    if op == "and" and right.op == "literal" and left.kind == "int" and left.op == "or":
+        return (left.args[0] & right) | (left.args[1] & right)
+    if op == "and" and right.op == "literal" and left.kind == "int" and left.op == "where":
+        return where(left.args[0], left.args[1] & right, left.args[2] & right)
+    for one, rest in ((left, right), (right, left)):
+        if is_literal(one, 0):
+            return one if op == "and" else rest
+        if one.kind == "bool" and is_literal(one, True):
+            return rest if op == "and" else one
+    return left if left is right else node(op, left.kind, (left, right))
+
+
+def _as_expr(value: Value) -> Expr:
+    return value if isinstance(value, Expr) else literal(value)
+
+
+def _is_int(value: Value) -> bool:
+    return value.kind == "int" if isinstance(value, Expr) else isinstance(value, int)
+
+
+def _from_steps(steps: list[tuple[str, Kind, list[int], Any]]) -> Expr:
+    made: list[Expr] = []
+    for op, kind, places, value in steps:
+        made.append(node(op, kind, tuple(made[place] for place in places), value))
+    return made[-1]

@@ -1,0 +1,51 @@
+"""Collecting the terms of an expression that is linear in some of its nodes."""
+
+from collections.abc import Iterable
+
+from lotsweep.graph.expression import Expr, as_float, is_literal, literal, topological, where
+
+# The coefficient of each unknown, and under None what is left over.
+Terms = dict[Expr | None, Expr]
+
+_ZERO = literal(0.0)
+
+
+def linear_terms(expr: Expr, unknowns: Iterable[Expr]) -> Terms | None:
+    """The terms of `expr`, or None if it is not linear in the unknowns."""
+    found: dict[Expr, Terms | None] = {unknown: {unknown: literal(1.0)} for unknown in unknowns}
+    for each in topological([expr]):
+        if each not in found and any(arg in found for arg in each.args):
+            found[each] = _combined(each, [found.get(arg, {None: arg}) for arg in each.args])
+    return found.get(expr, {None: as_float(expr)})
+
+
+def plus(left: Expr, right: Expr) -> Expr:
+    """A sum that leaves out a literal 0."""
+    return right if is_literal(left, 0) else left if is_literal(right, 0) else left + right
+
+
+def _combined(expr: Expr, parts: list[Terms | None]) -> Terms | None:
+    args = [part for part in parts if part is not None]
+    if len(args) < len(parts):
+        return None
+    is_known = [all(key is None for key in terms) for terms in args]
+    match expr.op:
+        case "negative":
+            return _negated(args[0])
+        case "add" | "subtract":
+            left, right = args[0], args[1] if expr.op == "add" else _negated(args[1])
+            return {key: plus(left.get(key, _ZERO), right.get(key, _ZERO)) for key in left | right}
+        case "multiply" if is_known[0]:
+            return {key: expr.args[0] * term for key, term in args[1].items()}
+        case "multiply" if is_known[1]:
+            return {key: term * expr.args[1] for key, term in args[0].items()}
+        case "divide" if is_known[1]:
+            return {key: term / expr.args[1] for key, term in args[0].items()}
+        case "where" if is_known[0]:
+            _, yes, no = args
+            return {k: where(expr.args[0], yes.get(k, _ZERO), no.get(k, _ZERO)) for k in yes | no}
+    return None
+
+
+def _negated(terms: Terms) -> Terms:
+    return {key: -term for key, term in terms.items()}

@@ -1,0 +1,79 @@
+"""Reading what a graph depends on, and rearranging it without changing its values."""
+
+import functools
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from lotsweep.graph.expression import Expr, literal, rebuild, topological
+
+Mark = TypeVar("Mark")
+
+
+def variables(roots: Iterable[Expr]) -> list[str]:
+    return [each.value for each in topological(roots) if each.op == "variable"]
+
+
+def dependencies(
+    roots: Iterable[Expr], marks: Mapping[str, Iterable[Mark]]
+) -> dict[Expr, frozenset[Mark]]:
+    """For every node, the marks (such as axes) of all the variables behind it."""
+    found: dict[Expr, frozenset[Mark]] = {}
+    for each in topological(roots):
+        own = frozenset(marks.get(each.value, ()) if each.op == "variable" else ())
+        found[each] = own.union(*(found[arg] for arg in each.args))
+    return found
+
+
+def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    """The roots, with some nodes replaced by others of the same kind."""
+    new = dict(replacements)
+    for each in topological(roots):
+        if each not in new:
+            new[each] = rebuild(each, [new[arg] for arg in each.args])
+    return [new[root] for root in roots]
+
+
+def regroup(roots: Sequence[Expr], rank: Callable[[Expr], Any]) -> list[Expr]:
+    """The roots, with each chain of `and` or of `or` joined in the order of its operands' ranks.
+
+    Unlike sums of floats these are exact in any order, so what changes rarely can be joined first.
+    """
+    order = topological(roots)
+    uses = Counter([*roots, *(arg for each in order for arg in each.args)])
+    chains: dict[Expr, list[Expr]] = {}
+    new: dict[Expr, Expr] = {}
+    for each in order:
+        if each.op not in ("and", "or"):
+            new[each] = rebuild(each, [new[arg] for arg in each.args])
+            continue
+        chains[each] = [
+            operand
+            for arg in each.args
+            for operand in (chains[arg] if arg.op == each.op and uses[arg] == 1 else [arg])
+        ]
+        join = functools.partial(_joined, each)
+        groups = itertools.groupby(sorted(chains[each], key=rank), rank)
+        parts = (functools.reduce(join, (new[operand] for operand in own)) for _, own in groups)
+        new[each] = functools.reduce(join, parts)
+    return [new[root] for root in roots]
+
+
+def _joined(like: Expr, left: Expr, right: Expr) -> Expr:
+    return rebuild(like, [left, right])
+
+
+def split_usual(roots: Sequence[Expr]) -> tuple[Expr, list[Expr], list[Expr]]:
+    """Whether all that `usually` holds does, the roots if so, and the roots in any case."""
+    is_usual = literal(True)
+    usual: dict[Expr, Expr] = {}
+    general: dict[Expr, Expr] = {}
+    for each in topological(roots):
+        if each.op == "usually":
+            is_usual &= usual[each.args[0]]
+            usual[each], general[each] = literal(True), general[each.args[0]]
+        else:
+            usual[each] = rebuild(each, [usual[arg] for arg in each.args])
+            general[each] = rebuild(each, [general[arg] for arg in each.args])
+    return is_usual, [usual[root] for root in roots], [general[root] for root in roots]

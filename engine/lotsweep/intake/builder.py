@@ -1,0 +1,265 @@
+"""Gather inputs from wherever they were given, check them as a whole, and make `Scenarios`."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotsweep.errors import InputError, listed, nearest, warn
+from lotsweep.graph.formulas import parse, renamed
+from lotsweep.intake.advice import advise
+from lotsweep.intake.values import check_range, full_name, read_choice, read_value
+from lotsweep.limits import MAX_AXES, MAX_POINTS
+from lotsweep.model.outputs import OUTPUTS, PLANES, STATUS
+from lotsweep.model.parameters import (
+    BASES,
+    FACTOR,
+    LIMITS,
+    MODEL,
+    PARAMETERS,
+    POLICY,
+    REWORK_RETURNS,
+    SYMBOLS,
+    is_factor,
+    parameter_of,
+)
+from lotsweep.scenarios.scenarios import Coordinate, Scenarios
+
+OPTIONS = {"base": BASES, "rework_return": REWORK_RETURNS}
+# Names that a result needs for itself.
+RESERVED = frozenset({*OUTPUTS, *PLANES, *STATUS, "case"})
+
+
+def attributes(name: str) -> dict[str, str]:
+    """The `units` and `long_name` of an input or a label."""
+    parameter = parameter_of(name)
+    # Some readers turn the unit "days" into time spans.
+    unit = "day" if parameter.unit == "days" else parameter.unit
+    return {"units": unit, "long_name": parameter.meaning}
+
+
+def free_name(name: str, taken: Callable[[str], bool]) -> str:
+    """The name under which an input appears beside the results."""
+    while taken(name):
+        name = f"input_{name}"
+    return name
+
+
+class Columns(Protocol):
+    """A table, whose other columns become inputs only if a formula names them."""
+
+    def supply(self, typed: str) -> str | None: ...
+
+    def spare_names(self) -> list[str]: ...
+
+    def close(self) -> None: ...
+
+
+class ScenarioBuilder:
+    """Inputs on their way to `Scenarios`, added in any order."""
+
+    def __init__(self, *, with_policy: bool = False, also: Iterable[str] = ()) -> None:
+        self.with_policy = with_policy
+        self._also = {*also, *(POLICY if with_policy else ())}
+        self.sizes: dict[str, int] = {}
+        self.fixed: dict[str, float | str] = {}
+        self.varying: dict[str, Coordinate] = {}
+        self.labels: list[tuple[str, Coordinate]] = []
+        self.origins: dict[str, str] = {}
+        self.tables: list[Columns] = []
+
+    def takes(self, name: str) -> bool:
+        """Whether a name means something without a formula that uses it."""
+        return name in self._also or name in PARAMETERS or name in OPTIONS or is_factor(name)
+
+    def register(self, typed: object, origin: str) -> str:
+        """The full name for a typed one, which may be given only once."""
+        name = full_name(typed)
+        origin += f" ({typed})" if typed != name else ""
+        if name in self.origins:
+            raise InputError(
+                f"{name} is given twice: as {self.origins[name]} and as {origin}. Keep one."
+            )
+        self.origins[name] = origin
+        return name
+
+    def set_constant(self, typed: object, value: object, origin: str = "a parameter") -> None:
+        """Give a name one value or formula for every scenario."""
+        name = self.register(typed, origin)
+        if name in OPTIONS:
+            self.fixed[name] = read_choice(name, value, OPTIONS[name])
+            return
+        self.fixed[name] = number = read_value(name, value)
+        if isinstance(number, float):
+            check_range(name, number)
+
+    def set_options(self, **options: object) -> None:
+        for name, value in options.items():
+            if value is not None:
+                self.set_constant(name, value, "an option")
+
+    def add_dimension(self, dim: object, size: int) -> str:
+        if not isinstance(dim, str) or not dim.strip():
+            raise InputError(f"The name of a dimension must be text, not {dim!r}.")
+        if dim in RESERVED:
+            match = nearest(dim, PARAMETERS)
+            cure = f"Did you mean {match!r}?" if match else "Rename it."
+            raise InputError(f"{dim!r} is the name of a result, so no axis may have it. {cure}")
+        if self.sizes.setdefault(dim, size) != size:
+            raise InputError(
+                f"Dimension {dim!r} has {self.sizes[dim]:,} values in one input and {size:,} in "
+                "another. Give them one length, or different dimensions."
+            )
+        return dim
+
+    def vary(self, name: str, dims: tuple[str, ...], values: NDArray[Any], **attrs: str) -> None:
+        """Give a registered name numbers, or formulas, along some dimensions."""
+        if name == "base":
+            raise InputError(
+                "base cannot vary. Use an axis of values that move together, "
+                "or solve once for each base."
+            )
+        self.varying[name] = Coordinate(dims, values, attributes(name) | attrs)
+
+    def label(self, name: str, dims: tuple[str, ...], values: NDArray[Any], **attrs: Any) -> None:
+        """Carry values into the result that the model does not use."""
+        attrs = {"units": "1", "long_name": name, **attrs}
+        self.labels.append((name, Coordinate(dims, values, attrs)))
+
+    def finish(self) -> Scenarios:
+        self._check_size()
+        base = str(self.fixed.pop("base", BASES[0]))
+        self._check_names(self._spell_out_formulas())
+        for table in self.tables:
+            table.close()
+        given = {*self.fixed, *self.varying}
+        if self.with_policy:
+            _check_policy(given)
+        limited = any(name.removesuffix(FACTOR) == p.name for p in LIMITS for name in given)
+        needed = MODEL + LIMITS if limited else MODEL
+        defaults = {p.name: p.default(base) for p in needed if p.name not in given}
+        if missing := [name for name, value in defaults.items() if value is None]:
+            raise InputError(
+                f"No value for {listed(missing)}. Give {'it' if len(missing) == 1 else 'each'} "
+                'one, or start from the paper\'s example with base="paper".'
+            )
+        fixed = {
+            **({} if "rework_return" in given else {"rework_return": REWORK_RETURNS[0]}),
+            **{n: v if isinstance(v, str) else float(v or 0) for n, v in defaults.items()},
+            **self.fixed,
+        }
+        scenarios = Scenarios(self.sizes, base, fixed, *self._name_coordinates())
+        scenarios.check_formulas()
+        for name, _ in self.labels:
+            if name in PARAMETERS and name not in self.varying:
+                warn(f"The coordinate {name} only labels an input. To vary {name}, pass it too.")
+        advise(scenarios, given)
+        return scenarios
+
+    def _check_size(self) -> None:
+        if len(self.sizes) > MAX_AXES:
+            raise InputError(
+                f"{len(self.sizes)} axes are over the limit of {MAX_AXES}. "
+                "Let some move together, or draw a sample."
+            )
+        if (points := math.prod(self.sizes.values())) > MAX_POINTS:
+            raise InputError(
+                f"{points:,} points are over the limit of 10^18. Shorten axes, or draw a sample."
+            )
+
+    def _spell_out_formulas(self) -> set[str]:
+        """Replace the symbols in formulas by names, and return the names that formulas use."""
+        used: set[str] = set()
+
+        def spell_out(owner: str, text: str) -> str:
+            text = renamed(text, lambda typed: self._resolve(owner, typed))
+            used.update(parse(text).names)
+            return text
+
+        for name, value in list(self.fixed.items()):
+            if isinstance(value, str) and name not in OPTIONS:
+                self.fixed[name] = spell_out(name, value)
+        for name, column in list(self.varying.items()):
+            if column.is_text and name not in OPTIONS:
+                texts = np.array([spell_out(name, text) for text in column.values], object)
+                self.varying[name] = Coordinate(column.dims, texts, column.attrs)
+        return used
+
+    def _resolve(self, owner: str, typed: str) -> str:
+        for table in self.tables:
+            if supplied := table.supply(typed):
+                return supplied
+        name = typed if typed in self.origins else full_name(typed)
+        known = {*(parameter.name for parameter in MODEL), *self.origins} - OPTIONS.keys()
+        if name in known:
+            return name
+        match = nearest(name, known.union(*(table.spare_names() for table in self.tables)))
+        cure = f"Did you mean {match!r}?" if match else "Give it a value."
+        raise InputError(f"The formula for {owner} uses {typed!r}, which has no value. {cure}")
+
+    def _check_names(self, used: Iterable[str]) -> None:
+        for name in (*self.fixed, *self.varying):
+            if not self.takes(name) and (name not in used or name in POLICY):
+                raise unused_name(name)
+
+    def _name_coordinates(self) -> tuple[dict[str, str], dict[str, Coordinate]]:
+        """Name each coordinate. One that would clash with another name becomes `input_<name>`."""
+        varying: dict[str, str] = {}
+        coords: dict[str, Coordinate] = {}
+
+        def place(name: str, coordinate: Coordinate) -> str:
+            own_dimension = name if coordinate.dims == (name,) else None
+            taken = RESERVED | coords.keys() | (self.sizes.keys() - {own_dimension})
+            name = free_name(name, taken.__contains__)
+            coords[name] = coordinate
+            return name
+
+        for name, label in self.labels:
+            if label.dims == (name,) and not _same(label, self.varying.get(name)):
+                place(name, label)
+        for name, column in self.varying.items():
+            varying[name] = place(name, column)
+        for name, label in self.labels:
+            if label.dims != (name,) and not _same(label, self.varying.get(name)):
+                place(name, label)
+        return varying, coords
+
+
+def _check_policy(given: set[str]) -> None:
+    if len(given & {"cycle_years", "order_quantity"}) != 1:
+        raise InputError(
+            "A policy needs either order_quantity or cycle_years, and not both: "
+            "each follows from the other. Give one, as a value or as a column."
+        )
+
+
+def unused_name(name: str) -> InputError:
+    symbols = [f"{s!r} ({full})" for s, full in SYMBOLS.items() if s.lower() == name.lower()]
+    stem = name.removesuffix(FACTOR)
+    if name in POLICY:
+        cure = "To see what a policy of your own earns, use evaluate."
+    elif symbols:
+        cure = f"Symbols keep their case: did you mean {' or '.join(symbols)}?"
+    elif match := nearest(stem, [*PARAMETERS, *OPTIONS]):
+        cure = f"Did you mean {match + name[len(stem) :]!r}?"
+    else:
+        cure = "`lotsweep parameters` lists the names."
+    return InputError(f"{name!r} is not a parameter, and no formula uses it. {cure}")
+
+
+def read_mapping(name: str, typed: object) -> Mapping[Any, Any]:
+    if typed is None:
+        return {}
+    if not isinstance(typed, Mapping):
+        raise InputError(f"{name} must be a table of names and values, not {typed!r}.")
+    return typed
+
+
+def _same(label: Coordinate, column: Coordinate | None) -> bool:
+    return (
+        column is not None
+        and label.dims == column.dims
+        and np.array_equal(label.values, column.values)
+    )

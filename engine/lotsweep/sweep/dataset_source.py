@@ -1,0 +1,88 @@
+"""Results in a Dataset, with whatever values it now holds."""
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+from numpy.typing import NDArray
+
+from lotsweep.backends.program import Arrays
+from lotsweep.errors import InputError
+from lotsweep.graph.expression import Expr, literal
+from lotsweep.model.outputs import STATUS
+from lotsweep.scenarios.blocks import Blocks, Region, shape_of
+from lotsweep.scenarios.scenarios import Index, Scenarios
+from lotsweep.sweep import source
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.results import scenarios_of
+from lotsweep.sweep.source import Positions, Source
+
+
+class DatasetSource(Source):
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset, variables = dataset, dataset.data_vars.variables
+        sizes = {str(d): n for v in variables.values() for d, n in v.sizes.items() if d != "case"}
+        if not math.prod(sizes.values()):
+            raise InputError("This selection has no points. Widen it.")
+        cases = dataset["case"].values.tolist() if "case" in dataset.dims else []
+        # Each plane's variable, and its position along `case`.
+        self._planes: dict[str, tuple[xr.Variable, int]] = {}
+        for name, variable in variables.items():
+            has_cases = "case" in variable.dims and name not in STATUS
+            own = [f"{name}_{case}" for case in cases] if has_cases else [str(name)]
+            self._planes |= {plane: (variable, at) for at, plane in enumerate(own)}
+        held = [
+            plane
+            for plane, (variable, _) in self._planes.items()
+            if plane not in STATUS and variable.dtype.kind in "fiub"
+        ]
+        super().__init__(sizes, held, self._planes)
+
+    @property
+    def dataset(self) -> xr.Dataset:
+        return self._dataset
+
+    @functools.cached_property
+    def scenarios(self) -> Scenarios:
+        return scenarios_of(self.dataset)
+
+    def expression(self, plane: str) -> Expr:
+        return super().expression(plane) if plane in self._planes else literal(0)
+
+    def take(self, chosen: Mapping[str, Index]) -> Source:
+        return DatasetSource(self.dataset.isel(chosen))
+
+    def blocks(self) -> Blocks:
+        """Those of any store behind the dataset: others would read it many times over."""
+        for variable in self.dataset.data_vars.values():
+            if chunks := variable.encoding.get("preferred_chunks"):
+                sizes = tuple(min(chunks.get(dim, n), n) for dim, n in self.sizes.items())
+                if math.prod(sizes) <= 16 * source.SLAB_POINTS:
+                    return Blocks(self.shape, sizes)
+        cut = Blocks.cubes if self.dataset.chunks else Blocks.slabs
+        return cut(self.shape, source.SLAB_POINTS)
+
+    def read(self, names: Sequence[str], region: Region) -> Arrays:
+        index = dict(zip(self.sizes, region, strict=True))
+        return self._read(names, index, dict(zip(self.sizes, shape_of(region), strict=True)))
+
+    def read_points(self, names: Sequence[str], points: Positions, executor: Executor) -> Arrays:
+        index = {axis: xr.Variable("_point", at) for axis, at in points.items()}
+        return self._read(names, index, {"_point": max(map(len, points.values()), default=1)})
+
+    def _read(
+        self, names: Sequence[str], index: Mapping[str, Any], sizes: dict[str, int]
+    ) -> Arrays:
+        parts = {
+            name: variable.isel({**index, "case": case}, missing_dims="ignore")
+            for name, (variable, case) in ((name, self._planes[name]) for name in names)
+        }
+        # Slice, load and only then transpose: the other way round builds huge indexes.
+        loaded = xr.Dataset(parts).load(scheduler="synchronous").variables
+        return {name: _spread(loaded[name], sizes) for name in names}
+
+
+def _spread(variable: xr.Variable, sizes: Mapping[str, int]) -> NDArray[Any]:
+    return variable.set_dims(sizes).transpose(*sizes).values

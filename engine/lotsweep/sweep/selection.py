@@ -1,0 +1,97 @@
+"""Choosing points by value, range or label. A value is matched or refused, never replaced."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from lotsweep.errors import InputError, unknown
+from lotsweep.intake.values import full_name, read_number
+from lotsweep.scenarios.scenarios import Index
+
+# A typed decimal and an axis value may differ by this share and still be the same number.
+_ROUNDING = 1e-11
+
+
+def select(dataset: xr.Dataset, selection: Mapping[str, Any]) -> xr.Dataset:
+    """The selection, less each dimension that it brings down to one position."""
+    chosen = positions_of(dataset, selection)
+    part = dataset.isel(chosen)
+    return part.squeeze([dim for dim in chosen if part.sizes[dim] == 1])
+
+
+def positions_of(dataset: xr.Dataset, selection: Mapping[str, Any]) -> dict[str, Index]:
+    """The positions that a selection picks along each dimension that it touches.
+
+    A key is an axis, or any coordinate along one axis. A value is a label, a number or its text,
+    a list of those, or a range with both ends included: a slice, or "LOW:HIGH".
+    """
+    named = {str(name): c for name, c in dataset.coords.items() if c.ndim <= 1}
+    named |= {str(dim): dataset[dim] for dim in dataset.dims if dim not in named}
+    chosen: dict[Any, NDArray[np.intp]] = {}
+    seen = set()
+    for typed, wanted in selection.items():
+        name = typed if typed in named else full_name(typed)
+        if name not in named:
+            raise unknown("axis", typed, named)
+        if name in seen:
+            raise InputError(f"{name} is selected twice. Keep one.")
+        seen.add(name)
+        at = _positions(name, np.atleast_1d(named[name].values), wanted)
+        for dim in named[name].dims:
+            chosen[dim] = at[np.isin(at, chosen[dim])] if dim in chosen else at
+            if not len(chosen[dim]):
+                raise InputError(f"No position along {dim} meets all of the selection. Loosen it.")
+    return {dim: _index(at) for dim, at in chosen.items()}
+
+
+def _index(at: NDArray[np.intp]) -> Index:
+    return slice(int(at[0]), int(at[-1]) + 1) if (np.diff(at) == 1).all() else at
+
+
+def _positions(name: str, labels: NDArray[Any], wanted: Any) -> NDArray[np.intp]:
+    is_text = labels.dtype.kind not in "fiu"
+    labels = labels.astype(object) if is_text else labels
+    if isinstance(wanted, str) and not (is_text and wanted in labels):
+        if ":" in wanted and not is_text:
+            low, _, high = wanted.partition(":")
+            wanted = slice(low.strip() or None, high.strip() or None)
+        elif "," in wanted:
+            wanted = [part.strip() for part in wanted.split(",")]
+    if isinstance(wanted, slice):
+        return _in_range(name, labels, wanted)
+    if np.ndim(wanted):
+        found = [_positions(name, labels, value) for value in wanted]
+        if not found:
+            raise InputError(f"The list for {name} is empty. Give it a value.")
+        return np.array(list(dict.fromkeys(np.concatenate(found).tolist())))
+    if is_text:
+        if not len(at := np.flatnonzero(labels == str(wanted))):
+            raise unknown(f"label of {name}:", wanted, map(str, labels[:100_000]))
+        return at
+    value = read_number(name, getattr(wanted, "values", wanted))
+    at = np.flatnonzero(labels == value)
+    if not len(at) and not len(at := np.flatnonzero(np.isclose(labels, value, _ROUNDING, 0))):
+        raise InputError(f"{name} has no value {value:.12g}. {_neighbours(labels, value)}")
+    return at
+
+
+def _in_range(name: str, labels: NDArray[Any], wanted: slice) -> NDArray[np.intp]:
+    if labels.dtype == object or wanted.step is not None:
+        raise InputError(f"A range of {name} needs numbers, and no step. Give a list instead.")
+    ends = zip((wanted.start, wanted.stop), (-np.inf, np.inf), strict=True)
+    low, high = sorted(far if end is None else read_number(name, end) for end, far in ends)
+    if not len(at := np.flatnonzero((low <= labels) & (labels <= high))):
+        raise InputError(
+            f"{name} has no value from {low:.12g} to {high:.12g}. {_neighbours(labels, low)}"
+        )
+    return at
+
+
+def _neighbours(labels: NDArray[Any], low: float) -> str:
+    values = np.unique(labels[~np.isnan(labels)])
+    start = min(max(0, int(np.searchsorted(values, low)) - 1), max(0, len(values) - 2))
+    nearest = [f"{value:.12g}" for value in values[start : start + 2]]
+    return f"The nearest {'are' if len(nearest) > 1 else 'is'} {' and '.join(nearest)}."

@@ -1,0 +1,97 @@
+"""Results that are solved when they are asked for."""
+
+import functools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from lotsweep.backends.program import Arrays, Wanted
+from lotsweep.graph.expression import Expr
+from lotsweep.model.outputs import PLANES, STATUS, planes
+from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of, view
+from lotsweep.scenarios.job import Job, possible_outputs
+from lotsweep.scenarios.scenarios import Index
+from lotsweep.sweep import source
+from lotsweep.sweep.evaluator import Evaluator
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.job_source import JobSource
+from lotsweep.sweep.source import Positions
+
+
+class SweepSource(JobSource):
+    """It can give any output, and with its axes in any order at no cost."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job, planes(possible_outputs(job.scenarios)))
+
+    def expression(self, plane: str) -> Expr:
+        return self.scenarios.solution.outputs[plane]
+
+    def take(self, chosen: Mapping[str, Index]) -> "SweepSource":
+        return SweepSource(self._job_at(chosen))
+
+    def shown_with(self, more: Iterable[str]) -> tuple[str, ...]:
+        outputs = dict.fromkeys([*self.job.outputs, *(PLANES[plane][0].name for plane in more)])
+        return (*planes(outputs), *reversed(STATUS))
+
+    def blocks(self) -> Blocks:
+        return Blocks.slabs(self.shape, source.SLAB_POINTS)
+
+    def blocks_for(self, wanted: Wanted) -> Blocks:
+        # Larger blocks spend less of their time in Python. They cost no memory if all is folded.
+        is_folded = not any(isinstance(each, Expr) for each in wanted.values())
+        is_folded &= math.prod(self.shape[len(self.by) :]) >= 1024
+        plenty = math.prod(self.shape) // (32 * source.SLAB_POINTS)
+        scale = min(16 if is_folded else 2, 2 ** max(0, plenty.bit_length() - 1))
+        return Blocks.slabs(self.shape, source.SLAB_POINTS * scale)
+
+    def solver(self, names: Iterable[str], block_shape: Shape, points: int = 0) -> Evaluator:
+        """A function from a region to some planes. `points` is the size of a larger job."""
+        wanted = {name: self.expression(name) for name in names}
+        return Evaluator(
+            *(wanted, self.sizes, *self.scenarios.variables),
+            *(block_shape, points or math.prod(self.shape)),
+            dtypes={name: STATUS.get(name, self.job.dtype) for name in wanted},
+        )
+
+    def read(self, names: Sequence[str], region: Region) -> Arrays:
+        return self.solver(names, shape_of(region))(region)
+
+    def read_points(self, names: Sequence[str], points: Positions, executor: Executor) -> Arrays:
+        scenarios = self.scenarios.take_points([points[axis] for axis in self.axes])
+        picked = SweepSource(replace(self.job, scenarios=scenarios))
+        return picked.read(names, (slice(0, scenarios.points),))
+
+    def fill(self, targets: Arrays, executor: Executor) -> None:
+        blocks = self._slabs(executor)
+        solve = self.solver(targets, blocks.block_shape)
+        if executor.client is None:
+            executor.for_blocks(blocks, functools.partial(_fill, solve, blocks, targets), "Solving")
+            return
+        for solved in executor.map_blocks(
+            blocks, functools.partial(_send, solve, blocks), "Solving", 1
+        ):
+            for region, arrays in solved:
+                for plane, values in arrays.items():
+                    targets[plane][region] = values
+
+    def explain(self) -> str:
+        solve = self.solver(
+            (*planes(self.job.outputs), *STATUS), self._slabs(Executor()).block_shape
+        )
+        return solve.program.explain(self.axes)
+
+    def _slabs(self, executor: Executor) -> Blocks:
+        # Long slabs keep two threads off one huge page of memory, but every thread should have one.
+        points, slab = math.prod(self.shape), source.SLAB_POINTS
+        share = -(-points // executor.size) if points > slab else slab
+        return Blocks.slabs(self.shape, min(2 * slab, max(slab // 4, share)))
+
+
+def _fill(solve: Evaluator, blocks: Blocks, targets: Arrays, number: int) -> None:
+    region = blocks.region(number)
+    solve(region, out={plane: view(array, region) for plane, array in targets.items()})
+
+
+def _send(solve: Evaluator, blocks: Blocks, numbers: range) -> list[tuple[Region, Arrays]]:
+    return [(region, solve(region)) for region in map(blocks.region, numbers)]
