@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The tests start many interpreters, and each would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench wheel-check clean
+.PHONY: demo docs test lint bench wheel-check clean
 
 $(VENV)/installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
@@ -16,8 +16,10 @@ demo: $(VENV)/installed
 	$(BIN)/lotsweep run sweeps/demo.toml demo.zarr --overwrite
 	$(BIN)/lotsweep summarize demo.zarr profit --by first_credit_days
 
+docs: $(VENV)/installed
+	$(BIN)/python -m tools.reference
+
 test: $(VENV)/installed
-	$(BIN)/lotsweep solve --base paper > /dev/null  # compile once, before the tests fan out
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/installed

@@ -14,16 +14,16 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from matplotlib import pyplot
 
 import lotsweep as ls
 from lotsweep.cli.main import lotsweep
-from lotsweep.model.flags import FLAGS
-from lotsweep.model.outputs import OUTPUTS
-from lotsweep.views.reference import parameter_rows
+from tools.public import everything
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+PUBLIC = {f"{p.value.__module__}.{p.value.__qualname__}" for p in everything()}
 LOOSE = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -40,7 +40,8 @@ def run_commands(text):
             assert doctest.OutputChecker().check_output(expected, printed, LOOSE), result.output
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+# The examples in api.md are the docstrings', which run below, each in a folder of its own.
+@pytest.mark.parametrize("page", [p for p in PAGES if p.name != "api.md"], ids=lambda p: p.name)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for folder in ("sweeps", "data"):
@@ -69,17 +70,24 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-def test_docstrings():
+def docstring_examples():
     modules = [m.name for m in pkgutil.walk_packages(ls.__path__, "lotsweep.")]
     modules.remove("lotsweep.__main__")
-    results = [doctest.testmod(importlib.import_module(m), optionflags=LOOSE) for m in modules]
-    assert sum(result.attempted for result in results) > 0
-    assert sum(result.failed for result in results) == 0
+    found = (doctest.DocTestFinder().find(importlib.import_module(name)) for name in modules)
+    return [example for examples in found for example in examples if example.examples]
 
 
-def test_the_reference_page_follows_the_registry():
-    page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    rows = [f"| `{name}` | {' | '.join(rest)} |" for name, *rest in parameter_rows()]
-    rows += [f"| {flag.bit} | `{flag.name}` | {flag.words} |" for flag in FLAGS]
-    rows += [f"`{name}`" for name in OUTPUTS]
-    assert [row for row in rows if row not in page] == []
+@pytest.mark.parametrize("example", docstring_examples(), ids=lambda example: example.name)
+def test_docstrings(example, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if example.name in PUBLIC:
+        example.globs = {}  # a reader has only what the example imports
+    pyplot.switch_backend("agg")
+    try:
+        assert not doctest.DocTestRunner(optionflags=LOOSE).run(example).failed
+    finally:
+        pyplot.close("all")
+
+
+def test_every_public_example_is_among_those_run():
+    assert PUBLIC <= {example.name for example in docstring_examples()}

@@ -11,11 +11,31 @@ _PACKAGE = str(Path(__file__).parent)
 
 
 class InputError(ValueError):
-    """An input cannot be used. The message names it, the rule that it breaks and the cure."""
+    """An input cannot be used. The message names it, the rule that it breaks and the cure.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> try:
+    ...     ls.solve(base="paper", demand=-1)
+    ... except ls.InputError as error:
+    ...     print(error)
+    demand ...
+    """
 
 
 class StoreError(Exception):
-    """A store cannot be read or written. The message names it and the command that mends it."""
+    """A store cannot be read or written. The message names it and the command that mends it.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> try:
+    ...     ls.open_sweep("absent.zarr")
+    ... except ls.StoreError as error:
+    ...     print("absent.zarr" in str(error))
+    True
+    """
 
 
 class PlaceError(InputError, StoreError):
@@ -23,7 +43,16 @@ class PlaceError(InputError, StoreError):
 
 
 class InputWarning(UserWarning):
-    """An input can be used, but is probably not what was meant."""
+    """An input can be used, but is probably not what was meant.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=ls.InputWarning):
+    ...     float(ls.break_even("demand", profit=1, between=(1, 10), O=50, h=1))
+    nan
+    """
 
 
 def warn(message: str) -> None:

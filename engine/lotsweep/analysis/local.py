@@ -1,15 +1,17 @@
 """`tornado` and `elasticities`: one parameter at a time, around a base or around each item."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from lotsweep.errors import InputError, listed, unknown, warn
 from lotsweep.intake.arguments import take_table_options
+from lotsweep.intake.keywords import keeps_keyword_order, with_keywords
 from lotsweep.intake.values import full_name, read_number
 from lotsweep.model.flags import NO_ANSWER, raised
 from lotsweep.model.parameters import PARAMETERS, POLICY, is_factor
@@ -22,28 +24,77 @@ from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.in_memory import solve_all
 from lotsweep.sweep.results import scenarios_of, to_dataset
 
-Centre: TypeAlias = "TableSource | pd.Series[Any] | xr.Dataset | Scenarios | None"
+if TYPE_CHECKING:
+    Row: TypeAlias = pd.Series[Any]
+else:  # only pandas' stubs take the subscript
+    Row = pd.Series
+Centre: TypeAlias = TableSource | Row | xr.Dataset | Scenarios | None
 
 CHANGES = (-0.5, -0.25, 0.25, 0.5)
 # Small enough to leave an error near 1e-10, and large enough that rounding leaves no more.
 _STEP = 1e-5
 
 
+@keeps_keyword_order
 def tornado(
     around: Centre = None,
     *,
     changes: Sequence[float | str] = CHANGES,
     vary: Iterable[str] | None = None,
     outputs: Iterable[str] | None = None,
+    base: str | None = None,
+    rework_return: ArrayLike | None = None,
+    index: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    sheet: str | int | None = None,
+    fill: Mapping[str, float | str] | None = None,
+    decimal: str | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """The outputs when each parameter in turn changes by each share, and formulas follow it.
 
-    The centre is given as to `solve`, or `around` is one item's row or a slice of a result. Each
-    output has its level, `<output>_base`, and `<output>_change` as a share of the base's size.
-    `value` is the changed parameter, and `varied` is false for one at 0 or inf. A value outside
-    its range is flagged, never clipped.
+    Parameters
+    ----------
+    around : DataFrame, path, Series or Dataset, optional
+        The centre: a table, one item's row, or a slice of a result. Without it, the parameters give
+        the centre.
+    changes : list of float or str
+        The changes, as shares: -0.25 or "-25%".
+    vary : list of str, optional
+        The parameters to change. The default is all of them.
+    outputs : list of str, optional
+        The outputs to give, in place of the default ones.
+    base, rework_return : str, optional
+        As in `solve`.
+    index, columns, sheet, fill, decimal : optional
+        How to read a table, as in `solve`.
+    **parameters
+        The model's parameters, as in `solve`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `parameter` and `change`: each output's level, `<output>_base`, and `<output>_change`
+        as a share of the base's size. `value` is the changed parameter, and `varied` is false for
+        one at 0 or inf. A value outside its range is flagged, never clipped.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> swings = ls.tornado(D=100, O=50, h=1, changes=["21%"], vary=["demand"])
+    >>> round(swings.order_quantity_change.item(), 6)
+    0.1
     """
+    parameters = with_keywords(
+        parameters,
+        base=base,
+        rework_return=rework_return,
+        index=index,
+        columns=columns,
+        sheet=sheet,
+        fill=fill,
+        decimal=decimal,
+    )
     shares = [read_number("change", share) for share in np.ravel(np.array(changes, object))]
     if not shares or len(set(shares)) < len(shares) or not all(-1 <= s < np.inf for s in shares):
         raise InputError(
@@ -60,22 +111,63 @@ def tornado(
     return result
 
 
+@keeps_keyword_order
 def elasticities(
     around: Centre = None,
     *,
     vary: Iterable[str] | None = None,
     outputs: Iterable[str] | None = None,
+    base: str | None = None,
+    rework_return: ArrayLike | None = None,
+    index: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    sheet: str | int | None = None,
+    fill: Mapping[str, float | str] | None = None,
+    decimal: str | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
-    """d log(output) / d log(parameter) for each output, along dimension `parameter`.
+    """The % change in each output for 1% of each parameter.
 
-    The arguments are those of `tornado`. At the edge of a parameter's range, the difference is
-    taken from the side that is allowed.
+    At the edge of a parameter's range, the difference is taken from the side that is allowed.
 
-    >>> found = elasticities(demand=1300, order_cost=8, holding_cost=0.225).order_quantity
-    >>> round(float(found.sel(parameter="holding_cost")), 6)
+    Parameters
+    ----------
+    around : DataFrame, path, Series or Dataset, optional
+        The centre: a table, one item's row, or a slice of a result. Without it, the parameters give
+        the centre.
+    vary : list of str, optional
+        The parameters to change. The default is all of them.
+    outputs : list of str, optional
+        The outputs to give, in place of the default ones.
+    base, rework_return : str, optional
+        As in `solve`.
+    index, columns, sheet, fill, decimal : optional
+        How to read a table, as in `solve`.
+    **parameters
+        The model's parameters, as in `solve`.
+
+    Returns
+    -------
+    xarray.Dataset
+        d log(output) / d log(parameter), along dimension `parameter`.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> found = ls.elasticities(demand=1300, order_cost=8, holding_cost=0.225)
+    >>> round(float(found.order_quantity.sel(parameter="holding_cost")), 6)
     -0.5
     """
+    parameters = with_keywords(
+        parameters,
+        base=base,
+        rework_return=rework_return,
+        index=index,
+        columns=columns,
+        sheet=sheet,
+        fill=fill,
+        decimal=decimal,
+    )
     steps = [-2 * _STEP, -_STEP, _STEP, 2 * _STEP]
     levels, base = _one_at_a_time(_centre(around, parameters), vary, steps, outputs)
     result = levels[["varied"]]

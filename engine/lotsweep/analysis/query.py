@@ -34,9 +34,33 @@ def query(
 ) -> pd.DataFrame:
     """The selected points as rows, with their labels, outputs and varying inputs.
 
-    Select by name or symbol: a value, a label, a list, or a range with both ends included
-    (`slice(3, 5)` or "3:5"). A value that is not on its axis is refused. `where` is a condition,
-    and `top` keeps that many rows with the highest output `of`.
+    Parameters
+    ----------
+    source : Sweep, Dataset or path
+        A sweep, a result, a sweep file or a store.
+    selection : dict, optional
+        For each axis, by name or symbol: a value, a label, a list, or a range with both ends
+        included (`slice(3, 5)` or "3:5"). A value that is not on its axis is refused.
+    where : str, optional
+        A condition on outputs, inputs and labels, such as "order_quantity < 3000".
+    top : int, optional
+        Keep only this many rows, those with the highest `of`.
+    of : str
+        The output that `top` ranks by.
+    **more
+        More of the selection, as keywords.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each point.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+    >>> ls.query(sweep, h="5:6", M=30).holding_cost.tolist()
+    [5.0, 6.0]
     """
     grid = source_of(source).select({**(selection or {}), **more})
     if top is not None:

@@ -37,8 +37,37 @@ def top(
 ) -> pd.DataFrame:
     """The `n` points with the highest (or `lowest`) output, with their labels and inputs.
 
-    `where` is a condition on outputs, inputs and labels. With `by`, each group has its own `n`
-    rows, or one row of NaN if it has no answer. Ties go to the first point.
+    Parameters
+    ----------
+    source : Sweep, Dataset or path
+        A sweep, a result, a sweep file or a store.
+    output : str
+        The output to look at. One case's own goes by a name like "case_profit_2".
+    n : int
+        The number of points, for each group if there are groups.
+    by : str or list of str, optional
+        The axes to keep apart. The others are pooled.
+    where : str, optional
+        A condition on outputs, inputs and labels, such as "order_quantity < 3000".
+    lowest : bool
+        Rank from the lowest value up.
+    workers : int, optional
+        The number of threads. The default is one for each core.
+    client : distributed.Client, optional
+        A dask cluster to work on, in place of `workers`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The points in order. Ties go to the first point, and a group with no answer has one row of
+        NaN.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+    >>> ls.top(sweep, "profit", n=1)[["holding_cost", "first_credit_days"]].values.tolist()
+    [[4.0, 30.0]]
     """
     grid = source_of(source).grouped(by)
     plane, n, executor = grid.plane(output), read_count("n", n), Executor.read(workers, client)

@@ -53,11 +53,35 @@ def robust_policy(
     workers: int | None = None,
     client: Any = None,
 ) -> xr.Dataset:
-    """The one policy with the best "mean" profit, or the smallest "worst_regret".
+    """The one policy that does best over many scenarios.
 
-    It gives `cycle_years` and `stock_fraction`, with their `mean_profit`, `mean_regret`,
-    `worst_regret` and `mean_order_quantity`. It obeys the highest `min_stock_fraction` among the
-    scenarios, but not order limits. With `by`, each group has its own policy.
+    It obeys the highest `min_stock_fraction` among the scenarios, but not order limits.
+
+    Parameters
+    ----------
+    source : Sweep, Dataset or path
+        A sweep, a result, a sweep file or a store.
+    criterion : {"mean", "worst_regret"}
+        Seek the best mean profit, or the smallest worst regret.
+    by : str or list of str, optional
+        The axes whose values each get their own policy. It is needed if an axis is a table.
+    workers : int, optional
+        The number of threads. The default is one for each core.
+    client : distributed.Client, optional
+        A dask cluster to work on, in place of `workers`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `cycle_years` and `stock_fraction`, with their `mean_profit`, `mean_regret`, `worst_regret`
+        and `mean_order_quantity`, and the `count` of scenarios.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> sweep = ls.Sweep(parameters={"D": 100, "O": 50}, axes={"h": [2, 6]})
+    >>> round(float(ls.robust_policy(sweep).cycle_years), 6)
+    0.5
     """
     grid, executor = source_of(source).grouped(by), Executor.read(workers, client)
     criterion, groups = read_choice("criterion", criterion, CRITERIA), math.prod(grid.group_shape)

@@ -14,6 +14,7 @@ from lotsweep.analysis.omissions import omissions, refuse_omissions
 from lotsweep.analysis.shares import SHARE_ATTRS, note_if_constant
 from lotsweep.errors import InputError, unknown
 from lotsweep.intake.builder import ScenarioBuilder, read_mapping
+from lotsweep.intake.keywords import with_keywords
 from lotsweep.intake.samples import Distribution, unit_draws
 from lotsweep.intake.values import Floats, full_name, read_count, read_number
 from lotsweep.model.outputs import is_per_case, planes
@@ -37,14 +38,50 @@ def sobol(
     confidence: float = 0.95,
     workers: int | None = None,
     client: Any = None,
+    base: str | None = None,
+    rework_return: str | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
-    """Sobol's `first_order` and `total` indices, with `_low` and `_high` confidence bounds.
+    """Each uncertain input's share of an output's variance, from samples.
 
-    Each input is `(low, high)`, or a distribution as in a sampled axis. It solves n·(inputs + 2)
-    points in flat memory, with the estimators of Saltelli (2010) and Jansen (1999). The bounds
-    treat the draws as independent, so they are on the safe side for Sobol points.
+    It uses the estimators of Saltelli (2010) and Jansen (1999). The bounds treat the draws as
+    independent, so they are on the safe side for Sobol points.
+
+    Parameters
+    ----------
+    distributions : dict
+        For each input, `(low, high)`, or a distribution as in a sampled axis.
+    output : str
+        The output to look at. One case's own goes by a name like "case_profit_2".
+    n : int
+        The number of draws. It solves n·(inputs + 2) points, in flat memory.
+    seed : int
+        The same seed gives the same draws.
+    confidence : float
+        The level of the bounds, between 0 and 1.
+    workers : int, optional
+        The number of threads. The default is one for each core.
+    client : distributed.Client, optional
+        A dask cluster to work on, in place of `workers`.
+    base, rework_return : str, optional
+        As in `solve`.
+    **parameters
+        Numbers or formulas for the parameters that do not vary.
+
+    Returns
+    -------
+    xarray.Dataset
+        Sobol's `first_order` and `total` indices along dimension `parameter`, each with `_low` and
+        `_high` bounds.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> found = ls.sobol({"h": (1, 9), "O": (49, 51)}, "order_quantity", n=256, D=100)
+    >>> str(found.total.idxmax().values)
+    'holding_cost'
     """
+    parameters = with_keywords(parameters, base=base, rework_return=rework_return)
     typed = read_mapping("distributions", distributions)
     laws = {
         full_name(name): Distribution.read(full_name(name), spec) for name, spec in typed.items()
@@ -92,12 +129,40 @@ def sobol(
 
 
 def salib_model(
-    problem: Mapping[str, Any], output: str = "profit", **parameters: Any
+    problem: Mapping[str, Any],
+    output: str = "profit",
+    *,
+    base: str | None = None,
+    rework_return: str | None = None,
+    **parameters: Any,
 ) -> Callable[[Floats], Floats]:
-    """A function from SALib's sample matrix to an output, for `problem["names"]`.
+    """The model as a function of SALib's sample matrix.
 
-    It refuses a sample with a point that has no answer, which SALib would take in silence.
+    Parameters
+    ----------
+    problem : dict
+        SALib's problem, with the parameters that vary under "names".
+    output : str
+        The output to look at. One case's own goes by a name like "case_profit_2".
+    base, rework_return : str, optional
+        As in `solve`.
+    **parameters
+        Numbers or formulas for the parameters that do not vary.
+
+    Returns
+    -------
+    callable
+        From a matrix with a column for each name to the output for each row. It refuses a sample
+        with a point that has no answer, which SALib would take in silence.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> model = ls.salib_model({"names": ["h"]}, "order_quantity", D=100, O=50)
+    >>> model([[1], [4]]).round().tolist()
+    [100.0, 50.0]
     """
+    parameters = with_keywords(parameters, base=base, rework_return=rework_return)
     if not isinstance(problem, Mapping) or "names" not in problem:
         raise InputError('problem must be SALib\'s dictionary, with the parameters under "names".')
     model = _Model(list(problem["names"]), output, parameters, {})

@@ -25,10 +25,33 @@ SHARE_ATTRS = {
 def variance_shares(
     source: AnySource, output: str = "profit", *, workers: int | None = None, client: Any = None
 ) -> xr.Dataset:
-    """Each axis's share of an output's variance, along dimension `axis`.
+    """Each axis's exact share of an output's variance.
 
-    `first_order` is Var(E[Y | axis]) / Var(Y), and `total` is E[Var(Y | the other axes)] / Var(Y).
     Every point must have an answer. It takes one pass for each axis, and one more.
+
+    Parameters
+    ----------
+    source : Sweep, Dataset or path
+        A sweep, a result, a sweep file or a store.
+    output : str
+        The output to look at. One case's own goes by a name like "case_profit_2".
+    workers : int, optional
+        The number of threads. The default is one for each core.
+    client : distributed.Client, optional
+        A dask cluster to work on, in place of `workers`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along dimension `axis`: `first_order`, which is Var(E[Y | axis]) / Var(Y), and `total`,
+        which is E[Var(Y | the other axes)] / Var(Y).
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+    >>> str(ls.variance_shares(sweep, "profit").total.idxmax().values)
+    'first_credit_days'
     """
     grid = source_of(source).grouped(None)
     plane, executor, points = (

@@ -43,11 +43,38 @@ def summarize(
     workers: int | None = None,
     client: Any = None,
 ) -> xr.Dataset:
-    """`count`, `mean`, `std`, `min`, `max` and `case_share` of an output, over the `by` axes.
+    """Counts, moments, extremes and quantiles of an output, by any axes.
 
-    The other axes are pooled, and points with no answer are left out and counted in `attrs`.
-    `quantiles` adds `quantiles`, within `quantile_error` (at most 1e-10 of each value) of
-    NumPy's. `extremes` adds `min_at_<axis>` and `max_at_<axis>` for each pooled axis.
+    Parameters
+    ----------
+    source : Sweep, Dataset or path
+        A sweep, a result, a sweep file or a store.
+    output : str
+        The output to look at. One case's own goes by a name like "case_profit_2".
+    by : str or list of str, optional
+        The axes to keep apart. The others are pooled.
+    quantiles : list of float, optional
+        Shares from 0 to 1. They add `quantiles`, which are within `quantile_error` (at most 1e-10
+        of each value) of NumPy's.
+    extremes : bool
+        Add `min_at_<axis>` and `max_at_<axis>` for each pooled axis.
+    workers : int, optional
+        The number of threads. The default is one for each core.
+    client : distributed.Client, optional
+        A dask cluster to work on, in place of `workers`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `count`, `mean`, `std`, `min`, `max` and `case_share`, over the `by` axes. Points with no
+        answer are left out, and counted in `attrs`.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+    >>> ls.summarize(sweep, "profit", by="M")["count"].values.tolist()
+    [3, 3]
     """
     grid = source_of(source).grouped(by)
     plane, shares, executor = (

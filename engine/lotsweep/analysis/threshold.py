@@ -1,14 +1,16 @@
 """`break_even`: the value of a parameter at which profit meets a target."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from lotsweep.errors import InputError, counted, warn
 from lotsweep.intake.arguments import add_arguments, take_table_options
 from lotsweep.intake.builder import ScenarioBuilder, attributes
+from lotsweep.intake.keywords import keeps_keyword_order, with_keywords
 from lotsweep.intake.values import Floats, check_range, read_number
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Coordinate
@@ -22,24 +24,65 @@ _TARGET, _SCAN = "target_profit", 65
 _PARTLY = "Part of the interval has no optimum: narrow it to the part that has."
 
 
+@keeps_keyword_order
 def break_even(
     parameter: str,
     table: TableSource | None = None,
     *,
     profit: Any,
     between: Sequence[float | str],
+    base: str | None = None,
+    rework_return: ArrayLike | None = None,
+    index: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    sheet: str | int | None = None,
+    fill: Mapping[str, float | str] | None = None,
+    decimal: str | None = None,
     **parameters: Any,
 ) -> xr.DataArray:
-    """The value of `parameter`, `between` two ends, at which the best profit equals `profit`.
+    """The value of a parameter at which the best profit meets a target.
 
-    The target and the other inputs are given as to `solve`, so they may be arrays, formulas or a
-    table. The interval is scanned at 65 points and the first crossing is bisected. With order
-    limits, it is `orderable_profit` that meets the target. Where there
-    is none, the answer is NaN and a warning gives the profits that were found.
+    The interval is scanned at 65 points, and the first crossing is bisected.
 
-    >>> round(float(break_even("demand", profit=-200, between=(1, 1e4), O=50, h=1)), 6)
+    Parameters
+    ----------
+    parameter : str
+        The parameter to find, by name or symbol.
+    table : DataFrame or path, optional
+        A table, or a CSV, TSV, XLSX or Parquet file, with a row for each item.
+    profit : float, str or array
+        The target. With order limits, it is `orderable_profit` that meets it.
+    between : pair of float
+        The ends of the interval to search.
+    base, rework_return : str, optional
+        As in `solve`.
+    index, columns, sheet, fill, decimal : optional
+        How to read a table, as in `solve`.
+    **parameters
+        The model's parameters, as in `solve`.
+
+    Returns
+    -------
+    xarray.DataArray
+        The value for each scenario. Where there is none it is NaN, and a warning gives the profits
+        that were found.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> round(float(ls.break_even("demand", profit=-200, between=(1, 1e4), O=50, h=1)), 6)
     400.0
     """
+    parameters = with_keywords(
+        parameters,
+        base=base,
+        rework_return=rework_return,
+        index=index,
+        columns=columns,
+        sheet=sheet,
+        fill=fill,
+        decimal=decimal,
+    )
     builder = ScenarioBuilder(also=[_TARGET])
     name = builder.register(parameter, "the parameter to find")
     low, high = _read_interval(name, between)

@@ -10,9 +10,23 @@ from lotsweep.views.saving import writing
 
 
 def reproduce(output: str | os.PathLike[str] | None = None) -> dict[str, pd.DataFrame]:
-    """The paper's results beside ours, as the DataFrames "table3", "table4" and "sample".
+    """The paper's results beside ours.
 
-    With `output`, that folder gets each as CSV, and Figures 6 to 9 as PNG. See docs/paper.md.
+    Parameters
+    ----------
+    output : str or path, optional
+        A folder that gets each table as CSV, and Figures 6 to 9 as PNG.
+
+    Returns
+    -------
+    dict of pandas.DataFrame
+        The comparisons "table3", "table4" and "sample".
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> list(ls.reproduce())
+    ['table3', 'table4', 'sample']
     """
     frames = {
         "table3": compare_table3(),

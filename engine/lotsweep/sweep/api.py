@@ -1,61 +1,158 @@
 """`solve` and `evaluate`: for one scenario, for arrays of them, or for a table."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from lotsweep.intake.arguments import take_table_options
+from lotsweep.intake.keywords import keeps_keyword_order, with_keywords
 from lotsweep.sweep.arrays import answer
 from lotsweep.sweep.results import to_dataset
 
 TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
+@keeps_keyword_order
 def solve(
     table: TableSource | None = None,
     *,
     outputs: Iterable[str] | None = None,
     dtype: DTypeLike = "float64",
+    base: str | None = None,
+    rework_return: ArrayLike | None = None,
+    index: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    sheet: str | int | None = None,
+    fill: Mapping[str, float | str] | None = None,
+    decimal: str | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """The cycle and the time in stock that give the most profit a year, exactly.
 
-    Each parameter goes by its name or symbol, and takes a number, a formula, an array that
-    broadcasts as in NumPy, or a DataArray that lines up by name. `base` ("plain" or "paper")
-    supplies the rest, and `rework_return` chooses the accounting for repaired units.
+    Parameters
+    ----------
+    table : DataFrame or path, optional
+        A table, or a CSV, TSV, XLSX or Parquet file, with a row for each item.
+    outputs : list of str, optional
+        The outputs to give, in place of the default ones.
+    dtype : {"float64", "float32"}
+        The type of the outputs. The arithmetic is always in float64.
+    base : {"plain", "paper"}, optional
+        What supplies the parameters that you do not give. The default, "plain", is the textbook
+        EOQ, and needs `demand`, `order_cost` and `holding_cost`.
+    rework_return : {"at_shortage", "at_stockout"}, optional
+        When repaired units come back. The default is "at_shortage". It may be an array.
+    index : str, optional
+        The table's column that labels the rows.
+    columns : dict, optional
+        Parameter names by heading. A column that is given "" is only carried along.
+    sheet : str or int, optional
+        The sheet of a workbook. The default is the first with a known heading.
+    fill : dict, optional
+        Values for empty cells, by parameter.
+    decimal : {".", ","}, optional
+        The table's decimal mark, where the file does not show it.
+    **parameters
+        Each parameter, by name or symbol: a number, a formula, an array that broadcasts as in
+        NumPy, or a DataArray that lines up by name. `lotsweep parameters` lists them.
 
-    `table` is a DataFrame or a CSV, TSV, XLSX or Parquet file, with a row for each item. `index`
-    names the column that labels the rows, `columns` maps headings to names, `sheet` chooses a
-    sheet, `fill` gives values for empty cells, and `decimal` is "." or ",". See docs/tables.md.
+    Returns
+    -------
+    xarray.Dataset
+        The outputs, `best_case` and `flags`. A point with no answer is NaN, and flagged.
 
-    >>> round(float(solve(demand=1300, order_cost=8, holding_cost=0.225).order_quantity), 2)
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> best = ls.solve(demand=1300, order_cost=8, holding_cost=0.225)
+    >>> round(float(best.order_quantity), 2)
     304.05
+    >>> ls.solve(D=100, O=50, h=[1, 4]).order_quantity.values.round().tolist()
+    [100.0, 50.0]
     """
+    parameters = with_keywords(
+        parameters,
+        base=base,
+        rework_return=rework_return,
+        index=index,
+        columns=columns,
+        sheet=sheet,
+        fill=fill,
+        decimal=decimal,
+    )
     spec = take_table_options(parameters, table)
     found = answer(parameters, spec, with_policy=False, outputs=outputs, dtype=dtype)
     return to_dataset(found.job, found.arrays)
 
 
+@keeps_keyword_order
 def evaluate(
     table: TableSource | None = None,
     *,
     outputs: Iterable[str] | None = None,
     dtype: DTypeLike = "float64",
+    order_quantity: ArrayLike | None = None,
+    cycle_years: ArrayLike | None = None,
+    stock_fraction: ArrayLike | None = None,
+    base: str | None = None,
+    rework_return: ArrayLike | None = None,
+    index: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    sheet: str | int | None = None,
+    fill: Mapping[str, float | str] | None = None,
+    decimal: str | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """The profit of a policy that you give, its eleven lines, and its `regret`.
 
-    It takes all that `solve` does, and `cycle_years` or `order_quantity` as a value or a column.
-    Without `stock_fraction`, the best one for that cycle or quantity is taken. `regret` is the
-    best profit less this one; `best_case` is still the case of the best policy.
+    Parameters
+    ----------
+    table : DataFrame or path, optional
+        A table, or a CSV, TSV, XLSX or Parquet file, with a row for each item.
+    outputs : list of str, optional
+        The outputs to give, in place of the default ones.
+    dtype : {"float64", "float32"}
+        The type of the outputs. The arithmetic is always in float64.
+    order_quantity, cycle_years : float, str or array, optional
+        The policy. Give one of the two, here or as a column of the table.
+    stock_fraction : float, str or array, optional
+        The time in stock. The default is the best for that quantity or cycle.
+    base, rework_return : str, optional
+        As in `solve`.
+    index, columns, sheet, fill, decimal : optional
+        How to read a table, as in `solve`.
+    **parameters
+        The model's parameters, as in `solve`.
 
-    >>> round(float(evaluate(D=100, O=50, h=1, order_quantity=200).regret), 2)
+    Returns
+    -------
+    xarray.Dataset
+        The outputs at your policy. `regret` is the best profit less this one, and `best_case` is
+        the case of the best policy.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> round(float(ls.evaluate(D=100, O=50, h=1, order_quantity=200).regret), 2)
     25.0
     """
+    parameters = with_keywords(
+        parameters,
+        order_quantity=order_quantity,
+        cycle_years=cycle_years,
+        stock_fraction=stock_fraction,
+        base=base,
+        rework_return=rework_return,
+        index=index,
+        columns=columns,
+        sheet=sheet,
+        fill=fill,
+        decimal=decimal,
+    )
     spec = take_table_options(parameters, table)
     found = answer(parameters, spec, with_policy=True, outputs=outputs, dtype=dtype)
     return to_dataset(found.job, found.arrays)

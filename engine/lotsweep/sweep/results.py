@@ -69,8 +69,23 @@ def scenarios_of(result: xr.Dataset) -> Scenarios:
 def inputs(result: xr.Dataset) -> xr.Dataset:
     """Every parameter behind a result, or behind any slice of one.
 
-    Formulas and factors are applied, and each parameter has only the dimensions that it varies
-    along. An axis that a factor multiplies is renamed `input_<name>`.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result, with its attributes and coordinates.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each parameter after formulas and factors, with only the dimensions that it varies along. An
+        axis that a factor multiplies is renamed `input_<name>`.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> result = ls.solve(base="paper", unit_cost=30, holding_cost="0.2 * unit_cost")
+    >>> float(ls.inputs(result).holding_cost)
+    6.0
     """
     scenarios = scenarios_of(result)
     require_memory(

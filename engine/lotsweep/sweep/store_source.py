@@ -33,8 +33,29 @@ def open_sweep(
 ) -> xr.Dataset:
     """Open a store lazily. A missing, cut or altered chunk raises `StoreError` when it is read.
 
-    An unfinished store is refused unless `allow_incomplete` is set; its unwritten points are
-    then NaN, with `best_case` 0. With `chunks="auto"`, or chunk sizes, the dataset is on dask.
+    Parameters
+    ----------
+    store : str or path
+        The store's folder, or its `s3://` address.
+    allow_incomplete : bool
+        Open an unfinished store, which is otherwise refused. Its unwritten points are NaN, with
+        `best_case` 0.
+    chunks : str, int or dict, optional
+        With "auto", or chunk sizes as xarray takes them, the dataset is on dask.
+    storage_options : dict, optional
+        Settings for s3fs, for an `s3://` store.
+
+    Returns
+    -------
+    xarray.Dataset
+        The outputs over the axes, not yet read.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> grid = ls.Sweep(base="paper", axes={"h": [4, 5, 6]}).run("grid.zarr")
+    >>> round(float(ls.open_sweep("grid.zarr").profit.sel(holding_cost=5)))
+    1203187
     """
     opened = Store.open(folder_at(store, storage_options))
     return StoreSource.open(opened, allow_incomplete).lazy_dataset(chunks)

@@ -30,11 +30,31 @@ from lotsweep.sweep.sweep_source import SweepSource
 class Sweep:
     """Every combination of the values on some axes.
 
-    `axes` gives each name a list, an array or a range, or holds values that move together.
-    `parameters` gives constants and formulas, and `base` supplies the rest. The keys are those
-    of a sweep file: see docs/sweeps.md.
+    Nothing is solved until it is asked for. The keywords are the keys of a sweep file.
 
-    >>> Sweep(base="paper", axes={"h": [4, 5, 6]}, parameters={"O": 120}).sizes
+    Parameters
+    ----------
+    axes : dict, optional
+        For each name, a list, an array or a range of values. An axis may also hold values that move
+        together, a table or a sample.
+    parameters : dict, optional
+        Constants and formulas, by name or symbol.
+    base : {"plain", "paper"}, optional
+        What supplies the parameters that you do not give. The default, "plain", is the textbook
+        EOQ, and needs `demand`, `order_cost` and `holding_cost`.
+    rework_return : {"at_shortage", "at_stockout"}, optional
+        When repaired units come back. The default is "at_shortage".
+    outputs : list of str, optional
+        The outputs to give, in place of the default ones.
+    dtype : {"float64", "float32"}
+        The type of the outputs. The arithmetic is always in float64.
+    title : str, optional
+        A title for plots and reports.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> ls.Sweep(base="paper", axes={"h": [4, 5, 6]}, parameters={"O": 120}).sizes
     {'holding_cost': 3}
     """
 
@@ -59,7 +79,27 @@ class Sweep:
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Sweep":
-        """Read a TOML sweep file."""
+        """Read a TOML sweep file.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. Tables that it names are looked for beside it.
+
+        Returns
+        -------
+        Sweep
+            The sweep that the file describes.
+
+        Examples
+        --------
+        >>> import lotsweep as ls
+        >>> with open("sweep.toml", "w") as file:
+        ...     print('base = "paper"', file=file)
+        ...     print("axes.h = [4, 5, 6]", file=file)
+        >>> ls.Sweep.from_file("sweep.toml").size
+        3
+        """
         file = Path(path).expanduser()
         data = read_bytes(file)
         with error_context(str(path)):
@@ -67,23 +107,85 @@ class Sweep:
 
     @property
     def sizes(self) -> dict[str, int]:
-        """The length of each axis, in order."""
+        """The length of each axis, in order.
+
+        Returns
+        -------
+        dict
+            Lengths by the axes' full names.
+
+        Examples
+        --------
+        >>> import lotsweep as ls
+        >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+        >>> sweep.sizes
+        {'holding_cost': 3, 'first_credit_days': 2}
+        """
         return dict(self._job.scenarios.sizes)
 
     @property
     def size(self) -> int:
-        """The number of points."""
+        """The number of points.
+
+        Returns
+        -------
+        int
+            The product of the axes' lengths.
+
+        Examples
+        --------
+        >>> import lotsweep as ls
+        >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+        >>> sweep.size
+        6
+        """
         return self._job.scenarios.points
 
     def dataset(self, chunks: Any = None) -> xr.Dataset:
         """The results, lazily: indexing solves only the points asked for.
 
-        With `chunks="auto"`, or chunk sizes as xarray takes them, the dataset is on dask.
+        Parameters
+        ----------
+        chunks : str, int or dict, optional
+            With "auto", or chunk sizes as xarray takes them, the dataset is on dask.
+
+        Returns
+        -------
+        xarray.Dataset
+            The outputs over the axes, not yet solved.
+
+        Examples
+        --------
+        >>> import lotsweep as ls
+        >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+        >>> point = sweep.dataset().sel(holding_cost=5, first_credit_days=30)
+        >>> round(float(point.profit))
+        1203187
         """
         return SweepSource(self._job).lazy_dataset(chunks)
 
     def compute(self, *, workers: int | None = None, client: Any = None) -> xr.Dataset:
-        """Solve every point into memory: on every core, on `workers` threads or on a cluster."""
+        """Solve every point into memory, or refuse if the results cannot fit.
+
+        Parameters
+        ----------
+        workers : int, optional
+            The number of threads. The default is one for each core.
+        client : distributed.Client, optional
+            A dask cluster to work on, in place of `workers`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The outputs over the axes.
+
+        Examples
+        --------
+        >>> import lotsweep as ls
+        >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+        >>> sweep.compute().profit.shape
+        (3, 2)
+        """
         return to_dataset(self._job, solve_all(self._job, Executor.read(workers, client)))
 
     def run(
@@ -97,15 +199,51 @@ class Sweep:
     ) -> xr.Dataset:
         """Solve every point into a zarr store, resuming if it was begun, and open it.
 
-        A store of another sweep is refused unless `overwrite` is set. A folder that holds
-        anything else is never touched.
+        Parameters
+        ----------
+        store : str or path
+            The store's folder, or its `s3://` address.
+        overwrite : bool
+            Replace a store of another sweep, which is otherwise refused. A folder that holds
+            anything else is never touched.
+        workers : int, optional
+            The number of threads. The default is one for each core.
+        client : distributed.Client, optional
+            A dask cluster to work on, in place of `workers`.
+        storage_options : dict, optional
+            Settings for s3fs, for an `s3://` store.
+
+        Returns
+        -------
+        xarray.Dataset
+            The store, opened lazily.
+
+        Examples
+        --------
+        >>> import lotsweep as ls
+        >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+        >>> sweep.run("grid.zarr").profit.shape
+        (3, 2)
         """
         folder, executor = folder_at(store, storage_options), Executor.read(workers, client)
         written, _ = run_job(self._job, folder, executor, overwrite=overwrite)
         return StoreSource.open(written).lazy_dataset(None)
 
     def explain(self) -> str:
-        """The source of the kernel that `compute` runs."""
+        """The source of the kernel that `compute` runs.
+
+        Returns
+        -------
+        str
+            The generated loops, as Python.
+
+        Examples
+        --------
+        >>> import lotsweep as ls
+        >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+        >>> "def " in sweep.explain()
+        True
+        """
         return SweepSource(self._job).explain()
 
     def __repr__(self) -> str:

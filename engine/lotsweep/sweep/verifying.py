@@ -17,7 +17,33 @@ from lotsweep.version import MODEL_VERSION
 
 @dataclass(frozen=True)
 class Verdict:
-    """What `verify` found. It is true if the store is now whole and finished."""
+    """What `verify` found. It is true if the store is now whole and finished.
+
+    Attributes
+    ----------
+    blocks : int
+        The number of blocks in the sweep.
+    finished : bool
+        Whether the run had reached its end.
+    unwritten_blocks : int
+        The number of blocks that were not yet written.
+    damaged_blocks : dict
+        What was wrong, by the block's number.
+    damaged_inputs : dict
+        What was wrong, by the coordinate's name.
+    damaged_metadata : list of str
+        The metadata files that were damaged.
+    repaired : bool
+        Whether all of that has been mended.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> grid = ls.Sweep(base="paper", axes={"h": [4, 5, 6]}).run("grid.zarr")
+    >>> verdict = ls.verify("grid.zarr")
+    >>> verdict.finished, verdict.damaged_blocks
+    (True, {})
+    """
 
     blocks: int
     finished: bool
@@ -40,9 +66,33 @@ def verify(
     client: Any = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> Verdict:
-    """Check every file of a store. With `repair`, solve again what is damaged or unwritten.
+    """Check every file of a store.
 
-    Damaged inputs cannot be repaired from the store: run the original sweep into it again.
+    Parameters
+    ----------
+    store : str or path
+        The store's folder, or its `s3://` address.
+    repair : bool
+        Solve again what is damaged or unwritten. Damaged inputs cannot be repaired from the store:
+        run the original sweep into it again.
+    workers : int, optional
+        The number of threads. The default is one for each core.
+    client : distributed.Client, optional
+        A dask cluster to work on, in place of `workers`.
+    storage_options : dict, optional
+        Settings for s3fs, for an `s3://` store.
+
+    Returns
+    -------
+    Verdict
+        What was found. It is true if the store is whole and finished.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> grid = ls.Sweep(base="paper", axes={"h": [4, 5, 6]}).run("grid.zarr")
+    >>> bool(ls.verify("grid.zarr"))
+    True
     """
     opened, executor = Store.open(folder_at(store, storage_options)), Executor.read(workers, client)
     finished = opened.progress()["finished"]

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from lotsweep.analysis import local
 from lotsweep.analysis.shares import variance_shares
 from lotsweep.errors import InputError, unknown
+from lotsweep.intake.keywords import with_keywords
 from lotsweep.model.outputs import PLANES
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.selection import select
@@ -23,14 +24,43 @@ _MOST_BARS = 15
 
 
 def tornado(
-    source: "AnySource | None" = None,
+    source: AnySource | None = None,
     output: str = "profit",
     *,
     changes: Sequence[float | str] = local.CHANGES,
     ax: Axes | None = None,
+    base: str | None = None,
+    rework_return: str | None = None,
     **given: Any,
 ) -> Axes:
-    """The parameters that move an output most, from a result of `tornado` or for one scenario."""
+    """The parameters that move an output most, for one scenario.
+
+    Parameters
+    ----------
+    source : Sweep, Dataset or path, optional
+        A result of `lotsweep.tornado`, or a source to take the scenario from.
+    output : str
+        The output to look at. One case's own goes by a name like "case_profit_2".
+    changes : list of float or str
+        The changes, as shares: -0.25 or "-25%".
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    base, rework_return : str, optional
+        As in `solve`.
+    **given
+        The scenario's parameters or, with a source, a value for each of its axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> ax = ls.plot.tornado(base="paper", changes=["-10%", "10%"])
+    """
+    given = with_keywords(given, base=base, rework_return=rework_return)
     if output not in PLANES:
         raise unknown("output", output, PLANES)
     if isinstance(source, xr.Dataset) and "varied" in source:
@@ -81,7 +111,30 @@ def tornado(
 def shares(
     source: AnySource, output: str = "profit", *, ax: Axes | None = None, **selection: Any
 ) -> Axes:
-    """Shares of an output's variance: of a sweep, or a result of `variance_shares` or `sobol`."""
+    """Each input's share of an output's variance, as bars.
+
+    Parameters
+    ----------
+    source : Sweep, Dataset or path
+        A result of `variance_shares` or `sobol`, or a source for `variance_shares`.
+    output : str
+        The output to look at. One case's own goes by a name like "case_profit_2".
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    **selection
+        Values, labels or ranges of axes, as in `query`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+    >>> ax = ls.plot.shares(sweep, "order_quantity")
+    """
     if isinstance(source, xr.Dataset) and "first_order" in source:
         result, note = source, ""
     else:

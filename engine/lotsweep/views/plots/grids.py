@@ -37,7 +37,33 @@ def line(
 ) -> Axes:
     """An output against `x`, with a curve for each value of `hue`, or for each case.
 
-    `x` is an axis, or an input of a sample or a table, which gives dots.
+    Parameters
+    ----------
+    source : Sweep, Dataset or path
+        A sweep, a result, a sweep file or a store.
+    output : str
+        The output to show. One like "case_profit" has a curve for each case.
+    x : str, optional
+        An axis, or an input of a sample or a table, which gives dots. The default is the first axis
+        that varies.
+    hue : str, optional
+        An axis with a curve for each of its values.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    **selection
+        Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
+        pooled.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+    >>> ax = ls.plot.line(sweep, "profit", x="h", hue="M")
     """
     grid = source_of(source).select(selection)
     across = _input_along_an_axis(grid, x)
@@ -79,7 +105,33 @@ def heatmap(
     ax: Axes | None = None,
     **selection: Any,
 ) -> Axes:
-    """An output over two axes. Cells with no answer are grey."""
+    """An output over two axes. Cells with no answer are grey.
+
+    Parameters
+    ----------
+    source : Sweep, Dataset or path
+        A sweep, a result, a sweep file or a store.
+    output : str
+        The output to look at. One case's own goes by a name like "case_profit_2".
+    x, y : str, optional
+        The axes to show. The default is the first ones that vary.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    **selection
+        Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
+        pooled.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+    >>> ax = ls.plot.heatmap(sweep, "order_quantity", x="h", y="M")
+    """
     grid = source_of(source).select(selection)
     x, y = choose(grid, [x, y])
     summary = summarize(grid, output, by=[y, x])
@@ -102,7 +154,31 @@ def regimes(
     ax: Axes | None = None,
     **selection: Any,
 ) -> Axes:
-    """Which credit case wins over two axes, and why there is no optimum where there is none."""
+    """Which credit case wins over two axes, and why there is no optimum where there is none.
+
+    Parameters
+    ----------
+    source : Sweep, Dataset or path
+        A sweep, a result, a sweep file or a store.
+    x, y : str, optional
+        The axes to show. The default is the first ones that vary.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    **selection
+        Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
+        pooled.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+    >>> ax = ls.plot.regimes(sweep, x="M", y="h")
+    """
     grid = source_of(source).select(selection)
     x, y = choose(grid, [x, y])
     commonest = count_outcomes(grid.grouped([y, x]), Executor()).argmax(axis=-1)

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lotsweep.errors import InputError, listed
+from lotsweep.intake.keywords import with_keywords
 from lotsweep.model.flags import NO_ANSWER, raised
 from lotsweep.model.outputs import BEST, CASES, COSTS, INCOME, LINES, PER_CASE, names, planes
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
@@ -19,7 +20,7 @@ from lotsweep.views.plots.axes import the_rest
 _CURVE_POINTS = 400
 
 
-def one_scenario(source: "AnySource | None", given: dict[str, Any]) -> tuple[Scenarios, str]:
+def one_scenario(source: AnySource | None, given: dict[str, Any]) -> tuple[Scenarios, str]:
     """The scenario, and the words that say which it is."""
     if source is None:
         scenarios, note = read_inputs(given, {})[0], ""
@@ -33,8 +34,38 @@ def one_scenario(source: "AnySource | None", given: dict[str, Any]) -> tuple[Sce
     return scenarios.at(dict.fromkeys(scenarios.sizes, 0)), note
 
 
-def profit(source: "AnySource | None" = None, *, ax: Axes | None = None, **given: Any) -> Axes:
-    """Profit against the length of the cycle, with M, N and each case's optimum marked."""
+def profit(
+    source: AnySource | None = None,
+    *,
+    ax: Axes | None = None,
+    base: str | None = None,
+    rework_return: str | None = None,
+    **given: Any,
+) -> Axes:
+    """Profit against the length of the cycle, with M, N and each case's optimum marked.
+
+    Parameters
+    ----------
+    source : Sweep, Dataset or path, optional
+        A sweep, a result, a sweep file or a store to take the scenario from.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    base, rework_return : str, optional
+        As in `solve`.
+    **given
+        The scenario's parameters or, with a source, a value for each of its axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> ax = ls.plot.profit(base="paper", holding_cost=4)
+    """
+    given = with_keywords(given, base=base, rework_return=rework_return)
     scenario, note = one_scenario(source, given)
     best, inputs = _solved(scenario), scenario.values()
     year, free, second = (
@@ -71,8 +102,38 @@ def profit(source: "AnySource | None" = None, *, ax: Axes | None = None, **given
     )
 
 
-def lines(source: "AnySource | None" = None, *, ax: Axes | None = None, **given: Any) -> Axes:
-    """Where the money goes: the eleven lines of profit at the best policy."""
+def lines(
+    source: AnySource | None = None,
+    *,
+    ax: Axes | None = None,
+    base: str | None = None,
+    rework_return: str | None = None,
+    **given: Any,
+) -> Axes:
+    """Where the money goes: the eleven lines of profit at the best policy.
+
+    Parameters
+    ----------
+    source : Sweep, Dataset or path, optional
+        A sweep, a result, a sweep file or a store to take the scenario from.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    base, rework_return : str, optional
+        As in `solve`.
+    **given
+        The scenario's parameters or, with a source, a value for each of its axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> ax = ls.plot.lines(base="paper", holding_cost=4)
+    """
+    given = with_keywords(given, base=base, rework_return=rework_return)
     scenario, note = one_scenario(source, given)
     best, ax, row = _solved(scenario), style.canvas(ax), 0
     texts: list[str] = []
@@ -96,8 +157,38 @@ def lines(source: "AnySource | None" = None, *, ax: Axes | None = None, **given:
     return style.finish(ax, title, "money/year", "", note=note)
 
 
-def stock(source: "AnySource | None" = None, *, ax: Axes | None = None, **given: Any) -> Axes:
-    """Stock on hand through one cycle of the best policy. Waiting orders are below zero."""
+def stock(
+    source: AnySource | None = None,
+    *,
+    ax: Axes | None = None,
+    base: str | None = None,
+    rework_return: str | None = None,
+    **given: Any,
+) -> Axes:
+    """Stock on hand through one cycle of the best policy. Waiting orders are below zero.
+
+    Parameters
+    ----------
+    source : Sweep, Dataset or path, optional
+        A sweep, a result, a sweep file or a store to take the scenario from.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    base, rework_return : str, optional
+        As in `solve`.
+    **given
+        The scenario's parameters or, with a source, a value for each of its axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> ax = ls.plot.stock(base="paper", holding_cost=4)
+    """
+    given = with_keywords(given, base=base, rework_return=rework_return)
     scenario, note = one_scenario(source, given)
     best, p = _solved(scenario), scenario.values()
     T, F, D, beta = best["cycle_years"], best["stock_fraction"], p["demand"], p["defect_fraction"]

@@ -36,7 +36,30 @@ def report(
     workers: int | None = None,
     client: Any = None,
 ) -> None:
-    """Write one HTML file with the findings, charts, a map to explore, and the inputs."""
+    """Write one HTML file with the findings, charts, a map to explore, and the inputs.
+
+    Parameters
+    ----------
+    source : Sweep, Dataset or path
+        A sweep, a result, a sweep file or a store.
+    output : str or path
+        The file to write. Its name ends in .html.
+    workers : int, optional
+        The number of threads. The default is one for each core.
+    client : distributed.Client, optional
+        A dask cluster to work on, in place of `workers`.
+
+    Returns
+    -------
+    None
+        The page needs no network to be read.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+    >>> ls.report(sweep, "report.html")
+    """
     import jinja2
     from plotly.offline import get_plotlyjs
 

@@ -1,0 +1,1 @@
+"""Tools for working on lotsweep. They are not installed with it."""

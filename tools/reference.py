@@ -1,0 +1,160 @@
+"""Write the reference pages from the docstrings, the commands and the registry: `make docs`."""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import click
+
+import lotsweep as ls
+from lotsweep.cli.main import lotsweep
+from lotsweep.model.flags import FLAGS, NO_ANSWER
+from lotsweep.model.outputs import OUTPUTS
+from lotsweep.views.reference import HEADINGS, parameter_rows
+from tools.public import Public, bare, everything
+
+DOCS = Path(__file__).parents[1] / "docs"
+_NOTICE = "<!-- `make docs` writes this page from {}. Edit those. -->"
+_LISTS = ("Parameters", "Attributes", "Returns", "Yields", "Raises", "Warns", "See Also")
+
+
+def pages() -> dict[Path, str]:
+    """What each generated page should hold."""
+    reference = DOCS / "reference.md"
+    return {
+        DOCS / "api.md": api_page(),
+        DOCS / "commands.md": commands_page(),
+        reference: with_tables(reference.read_text(encoding="utf-8")),
+    }
+
+
+def api_page() -> str:
+    found = everything()
+    listed = [
+        (_link(public.name.removeprefix("lotsweep."), public.name), public.sections[""])
+        for public in found
+        if not public.is_member
+    ]
+    return _page(
+        "# Functions",
+        _NOTICE.format("the docstrings"),
+        "The [reference](reference.md) lists the model's parameters, outputs and flags.",
+        _table(("name", "what it is"), ((name, _first(text)) for name, text in listed)),
+        *(part for public in found for part in _describe(public)),
+    )
+
+
+def _describe(public: Public) -> Iterator[str]:
+    yield f"{'###' if public.is_member else '##'} `{public.name}`"
+    if public.is_called:
+        call = f"{public.name}{inspect.Signature([bare(p) for p in public.parameters])}"
+        yield _block("text", textwrap.fill(call, 96, subsequent_indent="    "))
+    for title, text in public.sections.items():
+        if title:
+            yield f"**{title}**"
+        if title in _LISTS:
+            yield "\n".join(
+                f"- {', '.join(f'`{name}`' for name in entry.names)}"
+                f"{f' ({entry.kind})' if entry.kind else ''}: {entry.words}"
+                for entry in public.entries(title)
+            )
+        else:
+            yield from (_block("pycon", p) if p[:3] == ">>>" else p for p in text.split("\n\n"))
+
+
+def commands_page() -> str:
+    root = click.Context(lotsweep, info_name="lotsweep")
+    found = list(_commands_under(root))
+    listed = [(_link(c.command_path, c.command_path), _first(c.command.help or "")) for c in found]
+    return _page(
+        "# Commands",
+        _NOTICE.format("the commands' help"),
+        "Each command prints the same with `--help`. The [reference](reference.md) lists the "
+        "parameters that `NAME=VALUE` takes, and the exit statuses.",
+        _table(("command", "what it does"), listed),
+        *(part for context in found for part in _describe_command(context)),
+    )
+
+
+def _commands_under(parent: click.Context) -> Iterator[click.Context]:
+    if isinstance(group := parent.command, click.Group):
+        for name in group.list_commands(parent):
+            if (command := group.get_command(parent, name)) and not command.hidden:
+                yield (context := click.Context(command, parent, name))
+                yield from _commands_under(context)
+
+
+def _describe_command(context: click.Context) -> Iterator[str]:
+    command = context.command
+    yield f"## `{context.command_path}`"
+    yield _block("text", " ".join([context.command_path, *command.collect_usage_pieces(context)]))
+    for paragraph in inspect.cleandoc(command.help or "").split("\n\n"):
+        # click leaves a paragraph that begins with \b as it is laid out.
+        yield _block("text", paragraph[2:]) if paragraph.startswith("\b") else paragraph
+    options = (p.get_help_record(context) for p in command.params if isinstance(p, click.Option))
+    if rows := [(f"`{flags}`", words) for flags, words in filter(None, options)]:
+        yield _table(("option", "meaning"), rows)
+
+
+def with_tables(page: str) -> str:
+    """The page, with each table between `<!-- NAME: … -->` and `<!-- end -->` written afresh."""
+    for name, table in registry_tables().items():
+        marked = re.search(rf"<!-- {name}: [^>]*-->\n(.*?)<!-- end -->", page, re.DOTALL)
+        if marked is None:
+            raise SystemExit(f"reference.md has lost the comments around its table of {name}.")
+        page = f"{page[: marked.start(1)]}\n{table}\n\n{page[marked.end(1) :]}"
+    return page
+
+
+def registry_tables() -> dict[str, str]:
+    # The defaults are seen in real results, so that the table cannot disagree with them.
+    results = {
+        "yes": ls.solve(base="paper"),
+        "with order limits": ls.solve(base="paper", pack_size=10),
+        "from `evaluate`": ls.evaluate(base="paper", cycle_years=0.1),
+        "from `evaluate`, with order limits": ls.evaluate(
+            base="paper", cycle_years=0.1, pack_size=10
+        ),
+    }
+    outputs = [
+        (f"`{name}`", o.unit, o.meaning, next((k for k, r in results.items() if name in r), "no"))
+        for name, o in OUTPUTS.items()
+    ]
+    flags = [
+        (str(flag.bit), f"`{flag.name}`", flag.words, "NaN" if flag.bit & NO_ANSWER else "computed")
+        for flag in FLAGS
+    ]
+    return {
+        "parameters": _table(HEADINGS, ((f"`{name}`", *rest) for name, *rest in parameter_rows())),
+        "outputs": _table(("name", "unit", "meaning", "by default"), outputs),
+        "flags": _table(("bit", "name", "meaning", "outputs"), flags),
+    }
+
+
+def _page(*parts: str) -> str:
+    return "\n\n".join(parts) + "\n"
+
+
+def _block(language: str, text: str) -> str:
+    return f"```{language}\n{text}\n```"
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    cells = ([cell.replace("|", r"\|") for cell in row] for row in (headings, *rows))
+    head, *body = (f"| {' | '.join(row)} |" for row in cells)
+    return "\n".join([head, "|---" * len(headings) + "|", *body])
+
+
+def _link(text: str, heading: str) -> str:
+    return f"[`{text}`](#{heading.lower().replace('.', '').replace(' ', '-')})"
+
+
+def _first(text: str) -> str:
+    return " ".join(text.split("\n\n")[0].split())
+
+
+if __name__ == "__main__":
+    for path, content in pages().items():
+        path.write_text(content, encoding="utf-8")
