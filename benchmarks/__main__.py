@@ -2,6 +2,7 @@ import argparse
 import json
 import os
 import platform
+import sys
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,13 @@ from typing import Any
 import psutil
 from llvmlite import binding
 
-from benchmarks import analyses, catalogue, in_memory, small, storing
-from benchmarks.harness import run_race, show
+from benchmarks import analyses, catalogue, in_memory, small, starting, storing
+from benchmarks.harness import CORES, run_race
+from benchmarks.tables import markdown, ratio_text
 
 RACES = {
     race.__name__: race
-    for module in (in_memory, analyses, storing, catalogue, small)
+    for module in (in_memory, analyses, storing, catalogue, small, starting)
     for race in module.RACES
 }
 
@@ -24,7 +26,7 @@ def hardware() -> dict[str, Any]:
     return {
         "cpu": binding.get_host_cpu_name(),
         "vectors": next((f for f in ("avx512f", "avx2", "neon") if features.get(f)), "other"),
-        "cores": os.cpu_count(),
+        "cores": CORES,
         "memory_gb": round(psutil.virtual_memory().total / 2**30),
         "python": platform.python_version(),
         **{
@@ -32,6 +34,14 @@ def hardware() -> dict[str, Any]:
             for name in ("numpy", "numba", "dask", "zarr", "xarray", "pandas", "jax")
         },
     }
+
+
+def show_progress(race: dict[str, Any]) -> None:
+    """On stderr, so that the output is only the tables."""
+    print(race["work"], file=sys.stderr)
+    for each in race["ratios"]:
+        verdict = "" if each["met"] else f"  MISSES {each['least'] or each['most']}"
+        print(f"  {each['ours']} / {each['peer']}: {ratio_text(each)}{verdict}", file=sys.stderr)
 
 
 def main() -> None:
@@ -46,14 +56,14 @@ def main() -> None:
 
     os.environ["LOTSWEEP_PROGRESS"] = "0"
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
-    report: dict[str, Any] = {"hardware": hardware(), "scale": arguments.scale, "races": []}
-    print(", ".join(f"{name} {value}" for name, value in report["hardware"].items()))
-    print(f"Median (fastest to slowest) of {arguments.rounds}, and the most memory added.")
+    report: dict[str, Any] = {"hardware": hardware(), "races": []}
+    report |= {"scale": arguments.scale, "rounds": arguments.rounds}
     for name in arguments.races or RACES:
         for race in RACES[name](arguments.scale):
             report["races"].append(run_race(race, arguments.rounds))
-            show(report["races"][-1])
+            show_progress(report["races"][-1])
     arguments.json.write_text(json.dumps(report, indent=1))
+    print(markdown(report))
 
 
 main()

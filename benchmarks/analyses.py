@@ -3,57 +3,91 @@
 import functools
 import math
 import tempfile
+import timeit
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import lotsweep as ls
-from benchmarks.grids import SPANS, Axes, five_axes, open_mesh, sweep_of
-from benchmarks.harness import Goal, Race
+from benchmarks.grids import SPANS, Axes, five_axes, grids, open_mesh, sweep_of
+from benchmarks.harness import CORES, Goal, Race
 from benchmarks.peer_model import closed_form
 from benchmarks.storing import sweep_file, weighed
 from lotsweep.scenarios.blocks import Blocks
 
-# The size at which NumPy does best here: its temporaries stay in the cache.
-NUMPY_BLOCK = 2**15
+# NumPy gets the fastest of these: its temporaries should stay in the cache.
+NUMPY_BLOCKS = (2**13, 2**14, 2**15, 2**16, 2**17, 2**18)
+# NumPy gets a part of each grid, and is compared per point.
+NUMPY_POINTS = 1.6e7
 
 
-def numpy_means(axes: Axes, block: int = NUMPY_BLOCK) -> Any:
+def numpy_means(axes: Axes, block: int, threads: int = 1) -> Any:
     """The mean profit by the first axis, in blocks."""
     shape = tuple(map(len, axes.values()))
-    blocks, sums = Blocks.slabs(shape, block), np.zeros(shape[0])
-    for region in map(blocks.region, range(blocks.count)):
-        part = {name: values[at] for (name, values), at in zip(axes.items(), region, strict=True)}
-        profit = closed_form(open_mesh(part), profit_only=True)["profit"]
-        sums[region[0]] += profit.reshape(len(profit), -1).sum(axis=1)
-    return sums / math.prod(shape[1:])
+    blocks = Blocks.slabs(shape, block)
+
+    def add_up(first: int) -> Any:
+        sums = np.zeros(shape[0])
+        for region in map(blocks.region, range(first, blocks.count, threads)):
+            part = {name: axes[name][at] for name, at in zip(axes, region, strict=True)}
+            profit = closed_form(open_mesh(part), profit_only=True, with_case=False)["profit"]
+            sums[region[0]] += profit.reshape(len(profit), -1).sum(axis=1)
+        return sums
+
+    with ThreadPoolExecutor(threads) as pool:
+        return sum(pool.map(add_up, range(threads))) / math.prod(shape[1:])
+
+
+def part_of(axes: Axes, points: float) -> Axes:
+    """A grid's first points. Its last axes stay whole, so NumPy's blocks keep their shape."""
+    part = dict(axes)
+    for name, values in axes.items():
+        share = points / math.prod(map(len, part.values()))
+        part[name] = values[: max(1, round(len(values) * share))]
+        if len(values) * share >= 1:
+            break
+    return part
+
+
+def tuned_numpy(axes: Axes, points: float, threads: int) -> Any:
+    trial = part_of(axes, points / 8)
+
+    def seconds(block: int) -> float:
+        return min(timeit.repeat(lambda: numpy_means(trial, block, threads), number=1, repeat=2))
+
+    return functools.partial(numpy_means, axes, min(NUMPY_BLOCKS, key=seconds), threads)
+
+
+def mean_race(label: str, axes: Axes, scale: float) -> Race:
+    first, sweep, part = next(iter(axes)), sweep_of(axes), part_of(axes, NUMPY_POINTS * scale)
+    points = sweep_of(part).size
+    peers = {
+        "NumPy in blocks": tuned_numpy(part, points, 1),
+        "NumPy in blocks, on every core": tuned_numpy(part, points, CORES),
+        "NumPy, broadcast whole": lambda: numpy_means(part, points),
+    }
+    # The peers do only a part, so lotsweep is held to NumPy on the whole of the first group.
+    expected = {"lotsweep": numpy_means(axes | {first: axes[first][:1]}, 2**15)}
+    expected |= dict.fromkeys(peers, ls.summarize(sweep_of(part), by=first)["mean"].values)
+
+    def check(name: str, means: Any) -> None:
+        np.testing.assert_allclose(means[: len(expected[name])], expected[name], rtol=1e-9)
+
+    return Race(
+        f"Mean profit by one axis: {label}",
+        {"lotsweep": lambda: ls.summarize(sweep, by=first)["mean"].values, **peers},
+        [Goal(name, least) for name, least in zip(peers, (20, None, 10), strict=True)],
+        check,
+        {"lotsweep": sweep.size, **dict.fromkeys(peers, points)},
+    )
 
 
 def mean_profit(scale: float) -> Iterator[Race]:
-    axes = five_axes(1e9 * scale)
-    first, sweep = next(iter(axes)), sweep_of(axes)
-    # NumPy gets the first value of the first axis, and is compared per point.
-    part = axes | {first: axes[first][:1]}
-    expected, share = numpy_means(part), sweep.size // len(axes[first])
-    facts = {}
-    with tempfile.TemporaryDirectory() as folder:
-        for points in (1e6 * scale, 1e9 * scale):
-            _, peak = weighed("summarize", sweep_file(Path(folder), points), "--by", first)
-            facts[f"peak memory of the command at {points:.0e} points"] = f"{peak:.0f} MB"
-    yield Race(
-        f"Mean profit by one axis, {sweep.size:,} points",
-        {
-            "lotsweep": lambda: ls.summarize(sweep, by=first)["mean"].values,
-            "NumPy in blocks": lambda: numpy_means(part),
-            "NumPy, broadcast whole": lambda: numpy_means(part, share),
-        },
-        [Goal("NumPy in blocks", least=20), Goal("NumPy, broadcast whole", least=10)],
-        lambda _, means: np.testing.assert_allclose(means[:1], expected, rtol=1e-9),
-        {"lotsweep": sweep.size, "NumPy in blocks": share, "NumPy, broadcast whole": share},
-        facts,
-    )
+    for label, axes in grids(1e9 * scale).items():
+        yield mean_race(label, axes, scale)
 
 
 def two_workers(scale: float) -> Iterator[Race]:
@@ -104,6 +138,12 @@ def growth(scale: float) -> Iterator[Race]:
         f"{n * scale:.0e} points": sweep_of(five_axes(n * scale)) for n in (1e6, 1e7, 1e8, 1e9)
     }
 
+    facts = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for points in (1e6 * scale, 1e9 * scale):
+            _, peak = weighed("summarize", sweep_file(Path(folder), points), "--by", "h")
+            facts[f"peak memory of the command at {points:.0e} points"] = f"{peak:.0f} MB"
+
     def check(name: str, found: Any) -> None:
         assert found["count"].sum() == sweeps[name].size
 
@@ -113,6 +153,7 @@ def growth(scale: float) -> Iterator[Race]:
         [],
         check,
         {name: sweep.size for name, sweep in sweeps.items()},
+        facts,
     )
 
 

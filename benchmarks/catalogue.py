@@ -70,9 +70,9 @@ def catalogue(scale: float) -> Iterator[Race]:
                 "pandas.read_csv": lambda: pd.read_csv(folder / f"{large}.csv"),
             },
             [
-                Goal("lotsweep", most=3, ours="pandas.read_csv"),
-                Goal(LEAN, ours="pandas.read_csv"),
-                Goal("lotsweep", most=1.25, ours="lotsweep on a tenth"),
+                Goal("pandas.read_csv", most=3),
+                Goal("pandas.read_csv", ours=LEAN),
+                Goal("lotsweep on a tenth", most=1.25),
             ],
             check,
             {

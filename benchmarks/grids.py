@@ -1,5 +1,6 @@
 """The grids that the races run on."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 import lotsweep as ls
+from benchmarks.peer_model import PAPER
 
 Axes = dict[str, NDArray[np.float64]]
 
@@ -26,6 +28,31 @@ SPANS = {
     "A": (100, 300),
     "I_c1": (0.06, 0.2),
 }
+
+# Which axes vary, and in what order, decides how much work a kernel can move out of its inner loop.
+PROPORTIONS = (
+    {"D": 10, "h": 100, "O": 100, "beta": 40, "M": 25},
+    {"h": 8, "D": 63, "M": 63, "gamma": 63, "beta": 63},
+    {"h": 26, "D": 25, "M": 25, "gamma": 25, "beta": 25},
+    {"D": 100, "h": 100, "beta": 100, "gamma": 100},
+)
+
+
+def grids(points: float) -> dict[str, Axes]:
+    """Grids of about so many points, each under a label that gives its axes and their lengths."""
+    found = {}
+    for shape in PROPORTIONS:
+        factor = (points / math.prod(shape.values())) ** (1 / len(shape))
+        sizes = {name: max(2, round(size * factor)) for name, size in shape.items()}
+        label = f"{', '.join(sizes)} ({' × '.join(map(str, sizes.values()))})"
+        found[label] = {name: np.linspace(*SPANS[name], size) for name, size in sizes.items()}
+    return found
+
+
+def scenarios(count: int) -> Axes:
+    """Scenarios in which every parameter varies."""
+    random = np.random.default_rng(0)
+    return {name: (value or 0.5) * random.uniform(0.8, 1, count) for name, value in PAPER.items()}
 
 
 def grid(shape: Sequence[int]) -> Axes:

@@ -6,17 +6,27 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
+from dask.system import CPU_COUNT
 
 # Stands for whichever contender of a race is fastest.
 BEST = "the fastest"
+# As many threads as lotsweep takes by default.
+CORES = int(CPU_COUNT)
+
+
+class Timed(NamedTuple):
+    """The answer of a contender that times only part of its work."""
+
+    seconds: float
+    value: Any
 
 
 @dataclass(frozen=True)
 class Goal:
-    """`peer`'s time divided by `ours` should be at least `least`, or at most `most`."""
+    """`ours` should be `least` times as fast as `peer`, or take at `most` times as long."""
 
     peer: str
     least: float | None = None
@@ -51,18 +61,19 @@ def run_race(race: Race, rounds: int) -> dict[str, Any]:
             gc.collect()
             start = time.perf_counter()
             answer = contender()
-            times[name].append(time.perf_counter() - start)
+            seconds = time.perf_counter() - start
+            times[name].append(answer.seconds if isinstance(answer, Timed) else seconds)
             del answer
             race.tidy()
 
     median = {name: statistics.median(seconds) for name, seconds in times.items()}
     cost = {name: seconds / race.points.get(name, 1) for name, seconds in median.items()}
-    cost[BEST] = min(cost.values())
     ratios = []
     for goal in race.goals:
-        ratio = cost[goal.peer] / cost[goal.ours]
-        met = (goal.least or 0) <= ratio <= (goal.most or ratio)
-        ratios.append({**vars(goal), "ratio": ratio, "met": met})
+        peer = min(cost, key=cost.__getitem__) if goal.peer == BEST else goal.peer
+        speedup = cost[peer] / cost[goal.ours]
+        met = speedup >= (goal.least or 0) and (not goal.most or 1 / speedup <= goal.most)
+        ratios.append({**vars(goal), "peer": peer, "speedup": speedup, "met": met})
     contenders = {
         name: {
             "median_s": median[name],
@@ -74,22 +85,6 @@ def run_race(race: Race, rounds: int) -> dict[str, Any]:
         for name in times
     }
     return {"work": race.work, "contenders": contenders, "ratios": ratios, "facts": race.facts}
-
-
-def show(result: Mapping[str, Any]) -> None:
-    print(f"\n{result['work']}")
-    for name, c in result["contenders"].items():
-        each = f"{c['median_s'] / c['points'] * 1e9:>12,.1f} ns a point" if c["points"] else ""
-        print(
-            f"  {name:<34}{c['median_s']:>9.4f} s ({c['min_s']:.4f} to {c['max_s']:.4f})"
-            f"{c['added_memory_mb']:>7,.0f} MB{each}"
-        )
-    for r in result["ratios"]:
-        goal = f"at least {r['least']:.3g}" if r["least"] else r["most"] and f"at most {r['most']}"
-        verdict = f"  ({goal}: {'met' if r['met'] else 'MISSED'})" if goal else ""
-        print(f"  {r['peer']} / {r['ours']} = {r['ratio']:,.2f}{verdict}")
-    for name, value in result["facts"].items():
-        print(f"  {name}: {value}", flush=True)
 
 
 def _with_peak_memory(contender: Callable[[], Any]) -> tuple[Any, int]:

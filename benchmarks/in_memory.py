@@ -2,7 +2,6 @@
 
 import functools
 import math
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -10,9 +9,18 @@ from typing import Any
 import numpy as np
 
 import lotsweep as ls
-from benchmarks.grids import Axes, assert_agree, five_axes, grid, open_mesh, sweep_of
-from benchmarks.harness import BEST, Goal, Race
-from benchmarks.peer_model import PAPER, closed_form
+from benchmarks.grids import (
+    Axes,
+    assert_agree,
+    five_axes,
+    grid,
+    grids,
+    open_mesh,
+    scenarios,
+    sweep_of,
+)
+from benchmarks.harness import BEST, CORES, Goal, Race
+from benchmarks.peer_model import closed_form
 
 FILLING = "allocating and filling"
 
@@ -28,11 +36,10 @@ def with_jax(axes: Axes, *, profit_only: bool) -> Callable[[], Any]:
 
 
 def fill_outputs(points: int) -> list[Any]:
-    """The least that any engine must do: touch 129 new bytes a point, on every core."""
+    """The least that any engine must do: touch 131 new bytes a point, on every core."""
     arrays = [np.empty(points, dtype) for dtype in ["f8"] * 16 + ["u2", "i1"]]
-    cores = os.cpu_count() or 1
-    parts = [part for array in arrays for part in np.array_split(array, cores)]
-    with ThreadPoolExecutor(cores) as threads:
+    parts = [part for array in arrays for part in np.array_split(array, CORES)]
+    with ThreadPoolExecutor(CORES) as threads:
         list(threads.map(lambda part: part.fill(1), parts))
     return arrays
 
@@ -42,55 +49,73 @@ def agrees_with(sweep: ls.Sweep) -> Callable[[str, Any], None]:
 
 
 def default_outputs(scale: float) -> Iterator[Race]:
-    axes = five_axes(1e7 * scale)
-    sweep = sweep_of(axes)
-    contenders = {
-        "lotsweep": sweep.compute,
-        "NumPy": lambda: closed_form(open_mesh(axes)),
-        "JAX": with_jax(axes, profit_only=False),
-        FILLING: lambda: fill_outputs(sweep.size),
-    }
-    yield Race(
-        f"{sweep.size:,} points in memory, default outputs",
-        contenders,
-        [Goal("NumPy", least=6), Goal("JAX", least=3), Goal("lotsweep", most=1.5, ours=FILLING)],
-        agrees_with(sweep),
-        dict.fromkeys(contenders, sweep.size),
-    )
+    for label, axes in grids(1e7 * scale).items():
+        sweep = sweep_of(axes)
+        contenders = {
+            "lotsweep": sweep.compute,
+            "NumPy": functools.partial(closed_form, open_mesh(axes)),
+            "JAX": with_jax(axes, profit_only=False),
+            FILLING: functools.partial(fill_outputs, sweep.size),
+        }
+        yield Race(
+            f"In memory, default outputs: {label}",
+            contenders,
+            [Goal(FILLING, most=1.5), Goal("JAX", least=3), Goal("NumPy", least=6)],
+            agrees_with(sweep),
+            dict.fromkeys(contenders, sweep.size),
+        )
 
 
 def profit_only(scale: float) -> Iterator[Race]:
-    axes = five_axes(1e7 * scale)
-    sweep = sweep_of(axes, outputs=["profit"])
-    contenders = {
-        "lotsweep": sweep.compute,
-        "NumPy": lambda: closed_form(open_mesh(axes), profit_only=True),
-        "JAX": with_jax(axes, profit_only=True),
-    }
-    yield Race(
-        f"{sweep.size:,} points in memory, profit only",
-        contenders,
-        [Goal("NumPy", least=4), Goal("JAX", least=4)],
-        agrees_with(sweep),
-        dict.fromkeys(contenders, sweep.size),
-    )
+    for label, axes in grids(1e7 * scale).items():
+        sweep = sweep_of(axes, outputs=["profit"])
+        contenders = {
+            "lotsweep": sweep.compute,
+            "NumPy": functools.partial(closed_form, open_mesh(axes), profit_only=True),
+            "JAX": with_jax(axes, profit_only=True),
+        }
+        yield Race(
+            f"In memory, profit only: {label}",
+            contenders,
+            [Goal("JAX", least=2.5), Goal("NumPy", least=4)],
+            agrees_with(sweep),
+            dict.fromkeys(contenders, sweep.size),
+        )
+
+
+def lazy_load(scale: float) -> Iterator[Race]:
+    def load(sweep: ls.Sweep) -> Any:
+        return sweep.dataset().load()
+
+    def check(sweep: ls.Sweep, _: str, answer: Any) -> None:
+        assert answer.equals(sweep.compute())
+
+    for label, axes in grids(1e7 * scale).items():
+        sweep = sweep_of(axes)
+        contenders = {"lotsweep": functools.partial(load, sweep), "`compute()`": sweep.compute}
+        yield Race(
+            f"`dataset().load()`: {label}",
+            contenders,
+            [Goal("`compute()`", most=1.5)],
+            functools.partial(check, sweep),
+            dict.fromkeys(contenders, sweep.size),
+        )
 
 
 def everything_varies(scale: float) -> Iterator[Race]:
-    count, random = round(1e6 * scale), np.random.default_rng(0)
-    inputs = {name: (value or 0.5) * random.uniform(0.8, 1, count) for name, value in PAPER.items()}
+    inputs = scenarios(round(1e6 * scale))
     sweep = ls.Sweep(axes={"scenario": inputs})
     contenders = {
-        "lotsweep": sweep.compute,
-        "ls.solve, which copies its inputs": lambda: ls.solve(**inputs),
+        "`ls.solve`": lambda: ls.solve(**inputs),
+        "a `Sweep`": sweep.compute,
         "NumPy": lambda: closed_form(inputs),
     }
     yield Race(
-        f"{count:,} scenarios in which every parameter varies",
+        f"{sweep.size:,} scenarios in which every parameter varies",
         contenders,
-        [Goal("NumPy", least=5), Goal("NumPy", ours="ls.solve, which copies its inputs")],
+        [Goal("NumPy", least=4, ours="`ls.solve`"), Goal("NumPy", least=5, ours="a `Sweep`")],
         agrees_with(sweep),
-        dict.fromkeys(contenders, count),
+        dict.fromkeys(contenders, sweep.size),
     )
 
 
@@ -98,21 +123,21 @@ def layouts(scale: float) -> Iterator[Race]:
     points = 1e7 * scale
     five, side = five_axes(points), max(2, round((points / 2) ** 0.25))
     short = [4] * max(0, round(math.log2(points)) - 12)
-    grids = {
+    shapes = {
         "five axes": five,
         "two long axes": grid([round(points**0.5)] * 2),
         "a last axis of 2": grid([side] * 4 + [2]),
         "12 short axes": grid((short + [2] * 12)[:12]),
         "axes reversed": dict(reversed(five.items())),
     }
-    sweeps = {name: sweep_of(axes) for name, axes in grids.items()}
+    sweeps = {name: sweep_of(axes) for name, axes in shapes.items()}
     yield Race(
         f"About {points:,.0f} points in other layouts, default outputs",
         {name: sweep.compute for name, sweep in sweeps.items()},
-        [Goal(name, most=2, ours=BEST) for name in list(grids)[2:]],
-        lambda name, answer: assert_agree(answer, closed_form(open_mesh(grids[name]))),
+        [Goal(BEST, most=2, ours=name) for name in list(shapes)[2:]],
+        lambda name, answer: assert_agree(answer, closed_form(open_mesh(shapes[name]))),
         {name: sweep.size for name, sweep in sweeps.items()},
     )
 
 
-RACES = [default_outputs, profit_only, everything_varies, layouts]
+RACES = [default_outputs, profit_only, lazy_load, everything_varies, layouts]

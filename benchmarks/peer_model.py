@@ -16,7 +16,11 @@ PAPER = {p.symbol or p.name: float(p.paper or 0) for p in MODEL}
 
 
 def closed_form(
-    inputs: Mapping[str, Any], *, profit_only: bool = False, xp: ModuleType = np
+    inputs: Mapping[str, Any],
+    *,
+    profit_only: bool = False,
+    with_case: bool = True,
+    xp: ModuleType = np,
 ) -> dict[str, Any]:
     """The default outputs under `at_shortage`, for inputs by symbol that have an optimum."""
     p = SimpleNamespace(**{**PAPER, **inputs})
@@ -55,6 +59,8 @@ def closed_form(
     growth = lam(F) + b
     T = xp.sqrt(K_a / growth)
     profit = by_case(G - c1, G - c2, G - c3) - 2 * T * growth - V * F
+    if profit_only and not with_case:
+        return {"profit": profit}
     case = by_case(*(xp.int8(case) for case in (1, 2, 3)))
     if profit_only:
         return {"profit": profit, "best_case": case}

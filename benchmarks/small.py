@@ -1,13 +1,7 @@
-"""Small jobs, where fixed costs decide: a little grid, one call, and starting up."""
+"""Small jobs, where fixed costs decide: a little grid, and one call."""
 
 import itertools
-import os
-import subprocess
-import sys
-import tempfile
-import time
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -74,37 +68,4 @@ def small_grid(scale: float) -> Iterator[Race]:
     )
 
 
-def start_up(scale: float) -> Iterator[Race]:
-    def output_of(*command: object, **options: Any) -> str:
-        return subprocess.check_output(list(map(str, command)), text=True, **options)
-
-    script, facts = Path(sys.executable).with_name("lotsweep"), {}
-    if scale >= 1:
-        with tempfile.TemporaryDirectory() as empty:
-            start = time.perf_counter()
-            output_of(
-                script, "solve", "--base", "paper", env=os.environ | {"NUMBA_CACHE_DIR": empty}
-            )
-            facts["the first solve, which compiles"] = f"{time.perf_counter() - start:.1f} s"
-    imports, words = "import numba, xarray", {"lotsweep solve": "2,556", "lotsweep --help": "Usage"}
-
-    def check(name: str, output: str) -> None:
-        assert words.get(name, "") in output
-
-    yield Race(
-        "Starting up",
-        {
-            "lotsweep solve": lambda: output_of(script, "solve", "--base", "paper"),
-            "lotsweep --help": lambda: output_of(script, "--help"),
-            imports: lambda: output_of(sys.executable, "-c", imports),
-        },
-        [
-            Goal("lotsweep solve", most=1.5, ours=imports),
-            Goal("lotsweep --help", most=0.5, ours=imports),
-        ],
-        check,
-        facts=facts,
-    )
-
-
-RACES = [small_grid, start_up]
+RACES = [small_grid]

@@ -93,8 +93,9 @@ def store_slices(scale: float) -> Iterator[Race]:
                 Chunks, "decode", autospec=True, side_effect=Chunks.decode
             ) as decode:
                 stored.isel(fixed).load()
+            assert decode.called, "the count of chunks has lost its hold on the reader"
             reads.append(decode.call_count)
-        facts["most chunks read by one slice (goal: a tenth)"] = f"{max(reads)} of {chunks}"
+        facts["most chunks read by one slice"] = f"{max(reads)} of {chunks}"
         expected = [sweep.dataset().profit.isel(fixed).values for fixed in fixings]
         yield Race(
             f"Six slices along two axes of {sweep.size:,} points",
@@ -140,9 +141,7 @@ def to_store(scale: float) -> Iterator[Race]:
         def check(name: str, _: object) -> None:
             sizes[name] = sum(f.stat().st_size for f in path.rglob("*") if f.is_file()) / sweep.size
             facts["bytes a point"] = ", ".join(f"{who} {size:.1f}" for who, size in sizes.items())
-            facts["size / the peer's (goal: at most 1.25)"] = (
-                f"{sizes['lotsweep'] / sizes[name]:.2f}"
-            )
+            facts["size / the peer's"] = f"{sizes['lotsweep'] / sizes[name]:.2f}"
             stored = xr.open_zarr(path)
             last = sweep.dataset().isel(holding_cost=-1).load()
             assert_agree(last, {n: v[-1].values for n, v in stored.data_vars.items()})

@@ -12,3 +12,7 @@ def test_every_peer_agrees_at_a_tiny_size(root, tmp_path):
     assert done.returncode == 0, done.stderr
     races = json.loads((tmp_path / "results.json").read_text())["races"]
     assert {"JAX", "NumPy", "SALib"} <= {name for race in races for name in race["contenders"]}
+
+    tables = [part.splitlines() for part in done.stdout.strip().split("\n\n")[1:]]
+    assert [{line.count("|") for line in table} for table in tables] == [{5}, {4}]
+    assert len(tables[0]) - 2 == sum(len(race["ratios"]) for race in races)
