@@ -100,11 +100,11 @@ def tornado(
         raise InputError(
             f'changes are distinct shares, -1 or more, as in [-0.25, "25%"], unlike {changes}.'
         )
-    result, base = _one_at_a_time(_centre(around, parameters), vary, shares, outputs)
-    for name in map(str, base.data_vars):
-        relative = (result[name] - base[name]) / abs(base[name])
+    result, centre = _one_at_a_time(_centre(around, parameters), vary, shares, outputs)
+    for name in map(str, centre.data_vars):
+        relative = (result[name] - centre[name]) / abs(centre[name])
         meaning = result[name].long_name
-        result[f"{name}_base"] = base[name].assign_attrs(long_name=f"{meaning} with no change")
+        result[f"{name}_base"] = centre[name].assign_attrs(long_name=f"{meaning} with no change")
         result[f"{name}_change"] = relative.assign_attrs(
             units="share", long_name=f"change in {meaning}"
         )
@@ -169,15 +169,15 @@ def elasticities(
         decimal=decimal,
     )
     steps = [-2 * _STEP, -_STEP, _STEP, 2 * _STEP]
-    levels, base = _one_at_a_time(_centre(around, parameters), vary, steps, outputs)
+    levels, centre = _one_at_a_time(_centre(around, parameters), vary, steps, outputs)
     result = levels[["varied"]]
-    for name in base.data_vars:
+    for name in centre.data_vars:
         far_down, down, up, far_up = (
-            levels[name].isel(change=i, drop=True) - base[name] for i in range(4)
+            levels[name].isel(change=i, drop=True) - centre[name] for i in range(4)
         )
         rise = (up - down).fillna(4 * up - far_up).fillna(far_down - 4 * down)
         attrs = {"units": "1", "long_name": f"elasticity of {levels[name].long_name}"}
-        result[name] = (rise / (2 * _STEP * base[name]) + 0.0).assign_attrs(attrs)
+        result[name] = (rise / (2 * _STEP * centre[name]) + 0.0).assign_attrs(attrs)
     return result
 
 

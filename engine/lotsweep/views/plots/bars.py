@@ -72,11 +72,11 @@ def tornado(
     else:
         scenario, note = one_scenario(source, given)
         result = local.tornado(scenario, changes=changes, outputs=[PLANES[output][0].name])
-    base, varied = float(plane_of(result, output, "_base")), int(result.varied.sum())
-    if np.isnan(base):
+    centre, varied = float(plane_of(result, output, "_base")), int(result.varied.sum())
+    if np.isnan(centre):
         raise InputError(f"This scenario has no {output} to vary. `lotsweep solve` says why.")
     result = by_swing(result, output).isel(parameter=slice(min(varied, _MOST_BARS)))
-    swings = plane_of(result, output) - base
+    swings = plane_of(result, output) - centre
 
     # The widest change first, so that the narrower ones lie on top of it.
     ax, rows, widest = (
@@ -87,7 +87,7 @@ def tornado(
     for change in sorted(result.change.values, key=lambda change: (-abs(change), change)):
         colour = style.tint(style.COLOURS[5 if change > 0 else 0], 1 - abs(change) / widest)
         ax.barh(
-            rows, swings.sel(change=change), left=base, color=colour, label=f"{change * 100:+g}%"
+            rows, swings.sel(change=change), left=centre, color=colour, label=f"{change * 100:+g}%"
         )
     gaps = swings.isnull().any("change").values
     texts = [
@@ -96,7 +96,7 @@ def tornado(
     ]
     ax.set_yticks(rows, texts)
     ax.yaxis.set_inverted(True)
-    ax.axvline(base, color="0.2", linewidth=1)
+    ax.axvline(centre, color="0.2", linewidth=1)
     ax.use_sticky_edges = False
     ax.locator_params(axis="x", nbins=5)
     notes = [
@@ -104,7 +104,7 @@ def tornado(
         varied > len(rows) and f"the {len(rows)} largest of {varied}",
         gaps.any() and "* some changes have no answer",
     ]
-    title = f"{output}, from {number(base)}, as each parameter changes"
+    title = f"{output}, from {number(centre)}, as each parameter changes"
     return style.finish(ax, title, style.titled(output), "", note=style.joined(*notes))
 
 
