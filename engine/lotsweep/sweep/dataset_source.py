@@ -85,4 +85,5 @@ class DatasetSource(Source):
 
 
 def _spread(variable: xr.Variable, sizes: Mapping[str, int]) -> NDArray[Any]:
-    return variable.set_dims(sizes).transpose(*sizes).values
+    values: NDArray[Any] = variable.set_dims(sizes).transpose(*sizes).values
+    return values
