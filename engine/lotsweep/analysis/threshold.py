@@ -17,7 +17,7 @@ from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.sweep.api import TableSource
 from lotsweep.sweep.arrays import open_table
 from lotsweep.sweep.executor import Executor
-from lotsweep.sweep.in_memory import solve_all
+from lotsweep.sweep.in_memory import own_copy, solve_all
 from lotsweep.sweep.results import as_variables
 
 _TARGET, _SCAN = "target_profit", 65
@@ -89,7 +89,7 @@ def break_even(
     open_table(builder, take_table_options(parameters, table))
     builder.vary(name, (), np.array(low))
     add_arguments(builder, parameters | {_TARGET: profit})
-    scenarios = builder.finish()
+    scenarios = own_copy(builder.finish(), Executor())
     target = np.broadcast_to(scenarios.values()[_TARGET], scenarios.shape)
 
     output = "orderable_profit" if scenarios.has_limits else "profit"

@@ -146,48 +146,74 @@ class _Writer:
 
     def _innermost(self) -> None:
         schedule, numbers = self.schedule, range(len(self.states))
-        if self.dtypes:
+        if self._streams():
             self._write(f"here = {_offset(range(len(self.layout.lengths)), 'lanes')} + start")
+            loops, axis = len(self.layout.lengths), schedule.order[-1]
+            step = " * ".join([*(f"n{a}" for a in range(axis + 1, loops)), "lanes"])
+            self._write(f"ahead = here + {'points' if axis == LANES else step}")
         if is_literal(schedule.is_usual, True):
-            self._last_pass(schedule.innermost(schedule.general), schedule.general)
+            self._passes(schedule.general)
             return
         for number in numbers:
             self._write(f"before{number} = s{number}.value")
         self._write("usual = cell(-1)")
-        results = [schedule.is_usual, *schedule.usual]
-        nodes = schedule.innermost(results)
-        # The states advance in the last pass, so nothing that reads them may come before it.
-        stateful = dependencies(results, {state.value: [True] for state in self.states})
-        reading = [each for each in nodes if stateful[each]]
-        needed = [*results, *(arg for each in reading for arg in each.args)]
-        *passes, last = cut_into_passes([each for each in nodes if not stateful[each]], needed)
-        for number, own in enumerate(passes):
-            later = (arg for rest in (*passes[number + 1 :], last) for e in rest for arg in e.args)
-            self._pass(own, {*later, *needed})
-        self._last_pass(last + reading, schedule.usual, schedule.is_usual)
+        self._passes(schedule.usual, schedule.is_usual)
         with self._block("with when(~all_lanes(usual.value < 0)):"):
             for number in numbers:
                 self._write(f"s{number}.value = before{number}")
-            self._last_pass(schedule.innermost(schedule.general), schedule.general)
+            self._passes(schedule.general, is_cut=False)
+
+    def _passes(self, roots: list[Expr], check: Expr | None = None, *, is_cut: bool = True) -> None:
+        """Work out the roots over a tile. Each output is stored by the pass that has it."""
+        outputs = dict(enumerate(roots[: len(self.dtypes)]))
+        final = [*roots[len(outputs) :], *([] if check is None else [check])]
+        nodes = self.schedule.innermost([*outputs.values(), *final])
+        # The states advance in the last pass, so nothing that reads them may come before it.
+        stateful = dependencies(nodes, {state.value: [True] for state in self.states})
+        reading = [each for each in nodes if stateful[each]]
+        needed = {*final, *(arg for each in reading for arg in each.args)}
+        plain = [each for each in nodes if not stateful[each]]
+        passes = cut_into_passes(plain, needed) if is_cut else [plain]
+        passes[-1] += reading
+        for place, own in enumerate(passes, 1):
+            is_last = place == len(passes)
+            later = needed.union(arg for rest in passes[place:] for e in rest for arg in e.args)
+            with self._block("for j in vectors(points):"):
+                self._compute(own, later | set(roots))
+                for number, root in list(outputs.items()):
+                    if is_last or root in set(own):
+                        self._write(f"y{number}[here + j] = {self._operand(outputs.pop(number))}")
+                # Each pass asks for a share of the next tile's memory, which arrives meanwhile.
+                for name in self._streams()[place - 1 :: len(passes)]:
+                    self._write(f"{name}.prefetch(ahead + j)")
+                if is_last:
+                    self._advance(roots[len(self.dtypes) :], check)
+                else:
+                    self._keep(each for each in own if each in later)
+
+    def _streams(self) -> list[str]:
+        """The arrays with a value for each point of the block."""
+        axes = len(self.layout.lengths) + self.layout.lane_axes
+        whole = [f"x{n}" for n, each in enumerate(self.inputs) if len(each.axes) == axes]
+        return [*whole, *(f"y{number}" for number in range(len(self.dtypes)))]
+
+    def _advance(self, states: list[Expr], check: Expr | None) -> None:
+        if check is not None:
+            self._write(f"usual.value = where({self._operand(check)}, usual.value, 0)")
+        for state, new in zip(self.states, states, strict=True):
+            if new is not state:
+                self._write(f"{self.names[state]} = {self._operand(new)}")
 
     def _pass(self, nodes: list[Expr], kept: set[Expr]) -> None:
-        """Work out some nodes over a tile. Those that are needed later wait in rows."""
         with self._block("for j in vectors(points):") if nodes else contextlib.nullcontext():
             self._compute(nodes, kept)
-            for each in (each for each in nodes if each in kept):
-                row = self.rows.setdefault(each, f"r{len(self.rows)}")
-                self._write(f"{row}[j] = {self.names[each]}")
+            self._keep(each for each in nodes if each in kept)
 
-    def _last_pass(self, nodes: list[Expr], roots: list[Expr], check: Expr | None = None) -> None:
-        with self._block("for j in vectors(points):"):
-            self._compute(nodes, set(roots))
-            if check is not None:
-                self._write(f"usual.value = where({self._operand(check)}, usual.value, 0)")
-            for number, root in enumerate(roots[: len(self.dtypes)]):
-                self._write(f"y{number}[here + j] = {self._operand(root)}")
-            for state, root in zip(self.states, roots[len(self.dtypes) :], strict=True):
-                if root is not state:
-                    self._write(f"{self.names[state]} = {self._operand(root)}")
+    def _keep(self, nodes: Iterable[Expr]) -> None:
+        """What is needed after its pass waits in a row."""
+        for each in nodes:
+            row = self.rows.setdefault(each, f"r{len(self.rows)}")
+            self._write(f"{row}[j] = {self.names[each]}")
 
     def _needed_outside(self, nodes: list[Expr]) -> set[Expr]:
         own = set(nodes)

@@ -5,8 +5,7 @@ loop. An operation goes in the outermost loop that has every axis that it depend
 """
 
 import math
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,14 +16,14 @@ Shape = tuple[int, ...]
 Loops = frozenset[int]
 
 # Points in a tile. The rows that the innermost loop reads should fit in the first-level cache.
-TILE = int(os.environ.get("TILE", 128))
+TILE = 128
 # Stands for the lanes among the loops.
 LANES = -1
 
 _ENOUGH_LANES = 128
 _COSTS = {"divide": 6, "sqrt": 10, "power": 100}
 # A processor overlaps the rounds of a short loop. In a long one it waits on each root in turn.
-_LONGEST_PASS = int(os.environ.get("PASS", 24))
+_LONGEST_PASS = 24
 
 
 @dataclass(frozen=True)
@@ -103,21 +102,17 @@ def _order_loops(layout: Layout, depends: Mapping[Expr, Loops]) -> list[int]:
         left.remove(best)
         inner.insert(0, best)
         work = [(loops, size) for loops, size in work if best not in loops]
-    if os.environ.get("ORDER") == "inner":
-        return [*range(layout.kept), *inner[:-1], LANES, *inner[-1:]]
-    if os.environ.get("ORDER") == "flat":
-        return [*range(len(layout.lengths)), LANES]
     return [*range(layout.kept), LANES, *inner]
 
 
-def cut_into_passes(nodes: list[Expr], needed_after: Sequence[Expr]) -> list[list[Expr]]:
+def cut_into_passes(nodes: list[Expr], needed_after: Iterable[Expr]) -> list[list[Expr]]:
     """Short passes, cut where the fewest values have to be carried from one to another."""
     last_use = {arg: place for place, each in enumerate(nodes) for arg in each.args}
     last_use |= dict.fromkeys(needed_after, len(nodes))
     passes, start = [], 0
 
     def carried(end: int) -> int:
-        return sum(last_use[each] >= end for each in nodes[start:end])
+        return sum(last_use.get(each, 0) >= end for each in nodes[start:end])
 
     while len(nodes) - start > _LONGEST_PASS // 2 + 2:
         ends = range(min(len(nodes), start + _LONGEST_PASS), start + _LONGEST_PASS // 2, -1)

@@ -19,6 +19,7 @@ from lotsweep.backends.schedule import TILE
 Index: TypeAlias = "Value | int"
 
 _DOUBLE, _BIT, _INT32, _INT64 = ir.DoubleType(), ir.IntType(1), ir.IntType(32), ir.IntType(64)
+_INTO_SECOND_LEVEL_CACHE = (0, 2, 1)  # the arguments of llvm.prefetch
 _ELEMENTS = {"float64": _DOUBLE, "float32": ir.FloatType(), "bool": _INT64}
 
 
@@ -74,6 +75,13 @@ class Array:
         builder, code = self.builder, self.emitter.vector(values)
         cast = {"bool": builder.sext, "float32": builder.fptrunc}.get(self.dtype, builder.trunc)
         builder.store(cast(code, self.type), self._vector_at(index), align=1)
+
+    def prefetch(self, index: Index) -> None:
+        """Ask for the memory at an index ahead of its use. Past the array's end it does nothing."""
+        address = self.builder.bitcast(self._at(index), ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")
+        self.builder.call(function, [address, *map(_INT32, _INTO_SECOND_LEVEL_CACHE)])
 
     def one(self, index: Index) -> Value:
         """The value at an index, in every lane."""

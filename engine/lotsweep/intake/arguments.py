@@ -25,6 +25,7 @@ def is_a(value: object, module: str, kind: str) -> bool:
 
 
 def add_arguments(builder: ScenarioBuilder, arguments: Mapping[str, Any]) -> None:
+    """The builder may get the caller's own arrays. A result that keeps them needs `own_copy`."""
     plain: dict[str, NDArray[Any]] = {}
     labelled: dict[str, Any] = {}
     series = [value for value in arguments.values() if is_a(value, "pandas", "Series")]
@@ -65,9 +66,7 @@ def _read_array(name: str, typed: Any) -> NDArray[Any]:
         array = np.array(numbers, np.float64).reshape(array.shape)
     elif array.dtype.kind not in "fiu":
         raise InputError(f"{name} must hold numbers, not {array.dtype}.")
-    array = array.astype(
-        np.float64
-    )  # a copy: the result keeps it, and the caller may change theirs
+    array = array.astype(np.float64, copy=False)
     return np.where(typed.mask, np.nan, array) if np.ma.is_masked(typed) else array
 
 

@@ -12,7 +12,7 @@ from lotsweep.model.outputs import LINES, names, planes
 from lotsweep.scenarios.job import Job, default_outputs
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.executor import Executor
-from lotsweep.sweep.in_memory import solve_all, solve_planes
+from lotsweep.sweep.in_memory import own_copy, solve_all, solve_planes
 
 if TYPE_CHECKING:
     from lotsweep.intake.tables.table import Table
@@ -50,7 +50,7 @@ def read_inputs(
     builder = ScenarioBuilder(with_policy=with_policy)
     table = open_table(builder, table_spec, carry=carry)
     add_arguments(builder, parameters)
-    return builder.finish(), table
+    return own_copy(builder.finish(), Executor()), table
 
 
 def open_table(

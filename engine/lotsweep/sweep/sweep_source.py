@@ -41,7 +41,7 @@ class SweepSource(JobSource):
         # Larger blocks spend less of their time in Python. They cost no memory if all is folded.
         is_folded = not any(isinstance(each, Expr) for each in wanted.values())
         is_folded &= math.prod(self.shape[len(self.by) :]) >= 1024
-        plenty = math.prod(self.shape) // (32 * source.SLAB_POINTS)
+        plenty = math.prod(self.shape) // (8 * source.SLAB_POINTS)
         scale = min(16 if is_folded else 2, 2 ** max(0, plenty.bit_length() - 1))
         return Blocks.slabs(self.shape, source.SLAB_POINTS * scale)
 
