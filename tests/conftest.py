@@ -1,5 +1,8 @@
+import contextlib
+import math
 import os
 import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -7,6 +10,7 @@ from click.testing import CliRunner
 
 import lotsweep as ls
 import processes
+from lotsweep.backends import program as programs
 from lotsweep.cli.main import lotsweep
 from lotsweep.sweep import running, source
 
@@ -20,6 +24,14 @@ AXES = {
         "beta": [0, 0.06, 0.2],
     },
 }
+
+
+def pytest_configure(config):
+    """Kernels go in a folder of the run's own, which xdist's workers and subprocesses inherit."""
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="lotsweep-kernels-")
+        config.add_cleanup(folder.cleanup)
+        os.environ["LOTSWEEP_CACHE_DIR"] = folder.name
 
 
 def program(*names):
@@ -41,6 +53,24 @@ def root():
 def small_blocks(monkeypatch):
     monkeypatch.setattr(source, "SLAB_POINTS", 50)
     monkeypatch.setattr(running, "BLOCK_POINTS", 150)
+
+
+@pytest.fixture
+def backend(monkeypatch):
+    """`with backend("kernel")` or `"numpy"` solves jobs of any size that way, and checks that it
+    did. It gives the source of each kernel that is run."""
+    from lotsweep.backends import compiler
+
+    @contextlib.contextmanager
+    def use(name):
+        sources, compiled = [], compiler.compiled
+        with monkeypatch.context() as patch:
+            patch.setattr(programs, "COMPILE_FROM_POINTS", {"kernel": 0, "numpy": math.inf}[name])
+            patch.setattr(compiler, "compiled", lambda text: sources.append(text) or compiled(text))
+            yield sources
+        assert bool(sources) == (name == "kernel")
+
+    return use
 
 
 @pytest.fixture

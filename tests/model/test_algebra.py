@@ -1,18 +1,56 @@
-"""The coefficients in docs/model.md follow from its profit lines, and the kernel has them."""
+"""Profit as lines and profit as coefficients are one function, and it is that of docs/model.md."""
 
-from types import SimpleNamespace
+import functools
+import operator
 
-import numpy as np
 import pytest
 import sympy as sp
-from lotsweep.model.tile import INPUT_ROWS, ROWS
 
 import reference
-from lotsweep.model import coefficients
+from lotsweep.backends.arrays import evaluate
+from lotsweep.graph.expression import literal, variable
+from lotsweep.model.coefficients import coefficients, with_rates
+from lotsweep.model.lines import drivers, profit_lines
+from lotsweep.model.outputs import DRIVERS
 from lotsweep.model.parameters import SYMBOLS
+from lotsweep.model.point import Point
 
 SYMBOL = {name: sp.Symbol(name, positive=True) for name in reference.PAPER}
 F, T = sp.symbols("F T", positive=True)
+POLICY = variable("F"), variable("T")
+OPERATIONS = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "negative": operator.neg,
+}
+# The graph's conditions are decided at one ordinary point in each case.
+VALUES = reference.PAPER | {"days_per_year": 1, "M": 0.1, "N": 0.3, "F": 0.6, "rate": 2.0}
+CYCLES = {1: 0.05, 2: 0.2, 3: 0.5}
+
+
+def point(accounting):
+    inputs = {SYMBOLS.get(symbol, symbol): variable(symbol) for symbol in reference.PAPER}
+    option = literal(float(reference.ACCOUNTINGS.index(accounting)))
+    return Point(inputs | {"days_per_year": literal(1.0), "rework_return": option})
+
+
+def symbolic(root, case):
+    """A graph as an exact formula, within one case."""
+
+    @functools.cache
+    def convert(expr):
+        if expr.op == "variable":
+            return sp.Symbol(expr.value, positive=True)
+        if not expr.args:
+            return sp.Rational(expr.value)
+        if expr.op == "where":
+            (holds,) = evaluate(expr.args[:1], VALUES | {"T": CYCLES[case]})
+            return convert(expr.args[1 if holds else 2])
+        return OPERATIONS[expr.op](*map(convert, expr.args))
+
+    return convert(root)
 
 
 def derived(accounting, case):
@@ -67,18 +105,31 @@ def test_the_coefficients_follow_from_the_lines(accounting, case):
 
 
 @pytest.mark.parametrize("accounting", reference.ACCOUNTINGS)
-def test_the_kernel_works_out_those_coefficients(accounting, monkeypatch):
-    monkeypatch.setattr(coefficients, "pick", lambda test, a, b: a if test else b)
-    values = reference.PAPER | {"days_per_year": 1, "M": 0.1, "N": 0.3}
-    rows = {row: np.zeros(1) for row in ROWS}
-    rows["at_stockout"][0] = accounting == "at_stockout"
-    for symbol, value in values.items():
-        rows[INPUT_ROWS[SYMBOLS.get(symbol, symbol)]][0] = value
-    for stage in coefficients.STAGES:
-        stage.py_func(SimpleNamespace(**rows), 1)
-    for case in (2, 3):
-        for name, formula in stated(accounting, case).items():
-            expected = float(formula.subs({SYMBOL[s]: value for s, value in values.items()}))
-            assert rows[name if name.isupper() else f"{name}{case}"][0] == pytest.approx(
-                expected, rel=1e-13
-            )
+@pytest.mark.parametrize("case", [1, 2, 3])
+def test_the_model_works_out_those_coefficients(accounting, case):
+    c = coefficients(point(accounting))
+    K_a, b, own_c = c.cases[case - 1]
+    found = {"K": c.K, "B": c.B, "G": c.G, "H": c.H, "V": c.V, "b": b, "a": K_a - c.K, "c": own_c}
+    for name, formula in stated(accounting, case).items():
+        assert sp.expand(symbolic(found[name], case) - formula) == 0, name
+
+
+@pytest.mark.parametrize("accounting", reference.ACCOUNTINGS)
+@pytest.mark.parametrize("case", [1, 2, 3])
+def test_the_models_lines_add_up_to_its_coefficients(accounting, case):
+    p = point(accounting)
+    lines = {name: symbolic(line, case) for name, line in profit_lines(p, *POLICY).items()}
+    total = sum(line if name in reference.INCOME else -line for name, line in lines.items())
+    assert sp.expand(total - symbolic(coefficients(p).profit(*POLICY), case)) == 0
+
+
+@pytest.mark.parametrize("accounting", reference.ACCOUNTINGS)
+@pytest.mark.parametrize("driver", [None, *DRIVERS])
+def test_a_rate_on_a_driver_costs_the_rate_times_the_driver(accounting, driver):
+    p, rate = point(accounting), variable("rate")
+    amounts = {None: 1, **drivers(p, *POLICY)}
+    assert amounts.keys() == {None, *DRIVERS}
+    before = coefficients(p)
+    after = with_rates(before, p, {driver: rate})
+    gap = before.profit(*POLICY) - after.profit(*POLICY) - rate * amounts[driver]
+    assert sp.expand(symbolic(gap, case=3)) == 0
