@@ -16,6 +16,7 @@ from lotsweep.store.folder import LocalFolder
 from lotsweep.store.store import Store
 from lotsweep.sweep import running
 from lotsweep.sweep.sweep import job_of
+from lotsweep.sweep.sweep_source import SweepSource
 from processes import assert_whole, finish, lotsweep
 
 
@@ -126,15 +127,16 @@ def test_a_second_run_at_once_is_refused(sweep_file, tmp_path):
 
 
 def test_a_worker_left_from_an_old_run(sweep, make_sweep, store):
-    old, scenarios = Store.open(LocalFolder(str(store))), job_of(sweep).scenarios
+    old = Store.open(LocalFolder(str(store)))
+    solve = SweepSource(job_of(sweep)).solver(old.planes, old.blocks.block_shape)
     new = make_sweep(parameters={"O": 500})
     new.run(store, overwrite=True)
     with pytest.raises(ls.StoreError, match="replaced"):
-        running.ensure_blocks(old, scenarios, range(1))
+        running.ensure_blocks(old, solve, range(1))
     assert ls.verify(store)
 
     # One that passed that check just before the overwrite still cannot go unnoticed.
-    old.write_block(0, running.solve_block(scenarios, old.blocks.region(0), old.planes))
+    old.write_block(0, solve(old.blocks.region(0)))
     with pytest.raises(ls.StoreError, match="another store"):
         ls.open_sweep(store).profit.load()
     ls.verify(store, repair=True)

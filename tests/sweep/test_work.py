@@ -41,7 +41,7 @@ ONE_PASS = {
     "load": lambda sweep: sweep.dataset().load(),
     "dataset compute": lambda sweep: sweep.dataset().compute(),
     "load of two": lambda sweep: sweep.dataset()[["profit", "case_profit"]].load(),
-    "load on dask": lambda sweep: sweep.dataset(chunks={"holding_cost": 4}).load(),
+    "one variable on dask": lambda sweep: sweep.dataset(chunks={"holding_cost": 4}).profit.load(),
     "to_dataframe": lambda sweep: sweep.dataset().to_dataframe(),
     "query": ls.query,
     "query where": lambda sweep: ls.query(sweep, where="profit > 0"),

@@ -1,5 +1,6 @@
 """Points with no answer, counted by reason."""
 
+import functools
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -29,7 +30,8 @@ def omissions(values: NDArray[Any], flags: NDArray[Any]) -> Counter[str]:
     return others + count_flags(reasons)
 
 
-def omission_counts(value: Expr, flags: Expr) -> dict[str, Aggregate]:
+@functools.lru_cache(maxsize=64)
+def omission_counts(value: Expr, flags: Expr) -> Mapping[str, Aggregate]:
     """The same as aggregates, whose totals `left_out_of` reads."""
     is_missing = ~is_known(value)
     reasons = {flag.name: (flags & flag.bit) != 0 for flag in bits.raised(_BLANKING)}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from lotsweep.analysis import ranking
 from lotsweep.analysis.condition import Condition
 from lotsweep.analysis.points import Columns, with_labels
 from lotsweep.limits import require_memory
+from lotsweep.model.outputs import STATUS
 from lotsweep.progress import Progress
 from lotsweep.scenarios.blocks import Blocks, Region, shape_of
 from lotsweep.scenarios.indices import flat_indices, positions
@@ -20,6 +21,8 @@ from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.source import Source
 
 BATCH_POINTS = 2**19
+_RARE = 16
+_HOLDS = "<holds>"
 
 
 def query(
@@ -95,40 +98,56 @@ class Selection:
         if self.known_count is not None:
             return self.known_count, iter(self)
         count, kept = 0, []
-        for region, chosen in self._chosen():
-            count += len(chosen)
-            kept += [(region, chosen)] if count <= limit else []
+        for part in self._chosen():
+            count += len(part.chosen)
+            kept += [part] if count <= limit else []
         return count, self._batches(kept)
 
-    def _chosen(self) -> Iterator[tuple[Region, NDArray[np.intp]]]:
-        """Each region that has rows, and their numbers within it."""
-        blocks, condition = self.blocks, self.condition
+    def _chosen(self) -> Iterator["_Part"]:
+        """Each region that has rows. While rows are rare, only the condition is worked out."""
+        source, blocks, condition = self.source, self.blocks, self.condition
         if condition is not None:
-            holds = self.source.evaluator(
-                {"holds": condition.expression}, blocks, condition.columns
+            holds = {_HOLDS: condition.expression}
+            shown = {plane: source.expression(plane) for plane in source.shown}
+            alone, together = (
+                source.evaluator(wanted, blocks, condition.columns)
+                for wanted in (holds, holds | shown)
             )
+        is_dense = True
         with Progress("Selecting", blocks.points) as progress:
             for region in map(blocks.region, range(blocks.count)):
                 size = math.prod(shape_of(region))
-                chosen = np.flatnonzero(holds(region)["holds"]) if condition else np.arange(size)
+                arrays = {}
+                if condition is not None:
+                    arrays = (together if is_dense and source.is_solved else alone)(region)
+                chosen = np.flatnonzero(arrays.pop(_HOLDS)) if arrays else np.arange(size)
+                is_dense = len(chosen) >= size // _RARE
                 if len(chosen):
-                    yield region, chosen
+                    yield _Part(region, chosen, {n: v.ravel()[chosen] for n, v in arrays.items()})
                 progress.advance(size)
 
-    def _batches(self, parts: Iterable[tuple[Region, NDArray[np.intp]]]) -> Iterator[Columns]:
+    def _batches(self, parts: Iterable["_Part"]) -> Iterator[Columns]:
         """At least one batch, so that even an empty answer has its columns."""
         found = False
-        for region, chosen in parts:
+        for part in parts:
             found = True
-            yield self._batch(region, chosen)
+            yield self._batch(*part)
         if not found:
-            yield self._batch((slice(0, 1),) * len(self.blocks.shape), np.zeros(0, int))
+            yield self._batch((slice(0, 1),) * len(self.blocks.shape), np.zeros(0, int), {})
 
-    def _batch(self, region: Region, chosen: NDArray[np.intp]) -> Columns:
+    def _batch(self, region: Region, chosen: NDArray[np.intp], outputs: Columns) -> Columns:
         source = self.source
         at = positions(flat_indices(region, source.shape, chosen), source.axes, source.shape)
-        if 0 < len(chosen) < math.prod(shape_of(region)) // 16:
+        if outputs:
+            outputs = {n: v.astype(STATUS.get(n, v.dtype), copy=False) for n, v in outputs.items()}
+        elif 0 < len(chosen) < math.prod(shape_of(region)) // _RARE:
             outputs = source.read_points(source.shown, at, Executor(workers=1))
         else:
             outputs = {n: v.ravel()[chosen] for n, v in source.read(source.shown, region).items()}
         return with_labels(source, at, outputs, constants=False)
+
+
+class _Part(NamedTuple):
+    region: Region
+    chosen: NDArray[np.intp]  # the rows' numbers within the region
+    outputs: Columns  # at those rows, if they are known already

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from lotsweep.backends.aggregates import Aggregate
 from lotsweep.backends.schedule import LANES, Layout, Schedule, cut_into_passes
-from lotsweep.graph.expression import Expr, is_literal, literal, usually, variable
+from lotsweep.graph.expression import Expr, literal, usually, variable
 from lotsweep.graph.rewrite import dependencies
 
 _SIGNS = {
@@ -86,22 +86,31 @@ class _Writer:
         self.gathers = list(dict.fromkeys(filter(None, map(self._gathered_axes, self.inputs))))
         # What each node is needed for: other nodes, or None for the kernel's results.
         self.users: dict[Expr, list[Expr | None]] = defaultdict(list)
-        for root in (schedule.is_usual, *schedule.usual, *schedule.general):
+        for root in (*schedule.usual, *schedule.general):
             self.users[root].append(None)
         for each in varying:
             for arg in each.args:
                 self.users[arg].append(each)
+        self.checks = set(schedule.checks)
+        for check in schedule.checks:
+            self.users.setdefault(check, [])
         self.constants = [e for e in self.users if not schedule.depends[e] and e.op != "literal"]
 
         self.lines: list[str] = []
         self.indent, self.count = 0, 0
         self.names = {each: repr(each.value) for each in self.users if each.op == "literal"}
         self.rows: dict[Expr, str] = {}
+        self.usual = "usual"  # the cell that says, lane by lane, if every check so far has held
 
     def kernel(self) -> Kernel:
         with self._block("def kernel():"):
             self._declarations()
             start = len(self.lines)
+            if self.checks:
+                self._write("usual = cell(-1)")
+            for check in self.schedule.checks:
+                if not self.schedule.depends[check]:
+                    self._check(check)
             self._loop(0)
         rows = (f'    {name} = row("{_DTYPES[each.kind]}")' for each, name in self.rows.items())
         self.lines[start:start] = rows
@@ -135,6 +144,9 @@ class _Writer:
         else:
             heading = f"for i{axis} in loop(n{axis}):"
         with self._block(heading):
+            if self.checks:
+                self._write(f"usual{depth} = cell({self.usual}.value)")
+                self.usual = f"usual{depth}"
             self._compute(uniform, self._needed_outside(uniform))
             if depth + 1 == len(self.schedule.levels):
                 self._innermost()
@@ -151,23 +163,23 @@ class _Writer:
             loops, axis = len(self.layout.lengths), schedule.order[-1]
             step = " * ".join([*(f"n{a}" for a in range(axis + 1, loops)), "lanes"])
             self._write(f"ahead = here + {'points' if axis == LANES else step}")
-        if is_literal(schedule.is_usual, True):
-            self._passes(schedule.general)
+        if not self.checks:
+            self._passes(schedule.general, [])
             return
         for number in numbers:
             self._write(f"before{number} = s{number}.value")
-        self._write("usual = cell(-1)")
-        self._passes(schedule.usual, schedule.is_usual)
-        with self._block("with when(~all_lanes(usual.value < 0)):"):
+        self._passes(schedule.usual, schedule.checks)
+        self.checks = set()
+        with self._block(f"with when(~all_lanes({self.usual}.value < 0)):"):
             for number in numbers:
                 self._write(f"s{number}.value = before{number}")
-            self._passes(schedule.general, is_cut=False)
+            self._passes(schedule.general, [], is_cut=False)
 
-    def _passes(self, roots: list[Expr], check: Expr | None = None, *, is_cut: bool = True) -> None:
+    def _passes(self, roots: list[Expr], checks: list[Expr], *, is_cut: bool = True) -> None:
         """Work out the roots over a tile. Each output is stored by the pass that has it."""
         outputs = dict(enumerate(roots[: len(self.dtypes)]))
-        final = [*roots[len(outputs) :], *([] if check is None else [check])]
-        nodes = self.schedule.innermost([*outputs.values(), *final])
+        final = roots[len(outputs) :]
+        nodes = self.schedule.innermost([*checks, *outputs.values(), *final])
         # The states advance in the last pass, so nothing that reads them may come before it.
         stateful = dependencies(nodes, {state.value: [True] for state in self.states})
         reading = [each for each in nodes if stateful[each]]
@@ -187,7 +199,7 @@ class _Writer:
                 for name in self._streams()[place - 1 :: len(passes)]:
                     self._write(f"{name}.prefetch(ahead + j)")
                 if is_last:
-                    self._advance(roots[len(self.dtypes) :], check)
+                    self._advance(final)
                 else:
                     self._keep(each for each in own if each in later)
 
@@ -197,9 +209,10 @@ class _Writer:
         whole = [f"x{n}" for n, each in enumerate(self.inputs) if len(each.axes) == axes]
         return [*whole, *(f"y{number}" for number in range(len(self.dtypes)))]
 
-    def _advance(self, states: list[Expr], check: Expr | None) -> None:
-        if check is not None:
-            self._write(f"usual.value = where({self._operand(check)}, usual.value, 0)")
+    def _check(self, condition: Expr) -> None:
+        self._write(f"{self.usual}.value = where({self.names[condition]}, {self.usual}.value, 0)")
+
+    def _advance(self, states: list[Expr]) -> None:
         for state, new in zip(self.states, states, strict=True):
             if new is not state:
                 self._write(f"{self.names[state]} = {self._operand(new)}")
@@ -228,6 +241,8 @@ class _Writer:
             else:
                 self.count += 1
                 self._assign(each, text, f"v{self.count}")
+            if each in self.checks:
+                self._check(each)
 
     def _text(self, expr: Expr) -> str:
         if expr is _IS_NEW:

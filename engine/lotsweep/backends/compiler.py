@@ -47,7 +47,7 @@ def compiled(source: str) -> Callable[..., None]:
 
 @functools.lru_cache(maxsize=cache.MAX_FILES)
 def _compile(source: str) -> Callable[..., None]:
-    @intrinsic
+    @intrinsic  # type: ignore[untyped-decorator]
     def loops(_typing: Any, addresses: Any, sizes: Any, constants: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
             pointers = [

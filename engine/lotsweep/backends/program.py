@@ -106,7 +106,7 @@ class Program:
         if (
             self.is_compiled
             and lanes >= _WIDEST_VECTOR
-            and math.prod(shape)
+            and 0 not in shape
             and _compiler().is_enabled()
         ):
             states = self._run_kernel(arrays, shape, list(results.values()))

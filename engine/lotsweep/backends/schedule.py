@@ -23,7 +23,7 @@ LANES = -1
 _ENOUGH_LANES = 128
 _COSTS = {"divide": 6, "sqrt": 10, "power": 100}
 # A processor overlaps the rounds of a short loop. In a long one it waits on each root in turn.
-_LONGEST_PASS = 24
+_LONGEST_PASS = 18
 
 
 @dataclass(frozen=True)
@@ -58,20 +58,20 @@ class Schedule:
     """The levels of a kernel, outermost first.
 
     The innermost loop first tries a tile by the `usual` roots, which are simpler. Unless
-    `is_usual` held at all its points, it does the tile again by the `general` ones.
+    all the `checks` held at all its points, it does the tile again by the `general` ones.
     """
 
     def __init__(self, roots: Sequence[Expr], marks: Mapping[str, Loops], layout: Layout) -> None:
-        is_usual, usual, general = split_usual(roots)
-        roots = [is_usual, *usual, *general]
+        checks, usual, general = split_usual(roots)
+        roots = [*usual, *general, *checks]
         self.depends = dependencies(roots, marks)
         roots = regroup(roots, lambda each: (len(self.depends[each]), sorted(self.depends[each])))
         self.depends = dependencies(roots, marks)
         self.order = _order_loops(layout, self.depends)
         roots = regroup(roots, lambda each: (self._depth(each), LANES not in self.depends[each]))
         self.depends = dependencies(roots, marks)
-        self.is_usual = roots[0]
-        self.usual, self.general = roots[1 : 1 + len(usual)], roots[1 + len(usual) :]
+        self.usual, self.general = roots[: len(usual)], roots[len(usual) : 2 * len(usual)]
+        self.checks = roots[2 * len(usual) :]
 
         self.levels = [Level(axis, [], []) for axis in self.order]
         for each, loops in self.depends.items():
@@ -119,4 +119,4 @@ def cut_into_passes(nodes: list[Expr], needed_after: Iterable[Expr]) -> list[lis
         end = min(ends, key=carried)
         passes.append(nodes[start:end])
         start = end
-    return [*passes, nodes[start:]]
+    return [*passes, nodes[start:]] if start < len(nodes) or not passes else passes

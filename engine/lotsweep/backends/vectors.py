@@ -204,7 +204,9 @@ class Emitter:
         return self.apply(self.builder.select, condition, if_true, if_false)
 
     def increment(self, count: Value, condition: Any) -> Any:
-        return count - Value(self, self.builder.sext(self.vector(condition), count.code.type))
+        return count - Value(
+            self, self.builder.sext(self.vector(condition), self.vector_type(_INT64))
+        )
 
     def to_float(self, values: Value) -> Value:
         # By way of 32 bits, since AVX2 has no instruction for 64.

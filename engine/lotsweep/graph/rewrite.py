@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from lotsweep.graph.expression import Expr, literal, rebuild, topological
+from lotsweep.graph.expression import Expr, is_nan, literal, rebuild, topological
 
 Mark = TypeVar("Mark")
 
@@ -64,16 +64,34 @@ def _joined(like: Expr, left: Expr, right: Expr) -> Expr:
     return rebuild(like, [left, right])
 
 
-def split_usual(roots: Sequence[Expr]) -> tuple[Expr, list[Expr], list[Expr]]:
-    """Whether all that `usually` holds does, the roots if so, and the roots in any case."""
-    is_usual = literal(True)
+def split_usual(roots: Sequence[Expr]) -> tuple[list[Expr], list[Expr], list[Expr]]:
+    """The conditions that `usually` hold, the roots if they all do, and the roots in any case."""
+    conditions: list[Expr] = []
     usual: dict[Expr, Expr] = {}
     general: dict[Expr, Expr] = {}
     for each in topological(roots):
         if each.op == "usually":
-            is_usual &= usual[each.args[0]]
+            conditions += _conjuncts(usual[each.args[0]])
             usual[each], general[each] = literal(True), general[each.args[0]]
         else:
             usual[each] = rebuild(each, [usual[arg] for arg in each.args])
             general[each] = rebuild(each, [general[arg] for arg in each.args])
-    return is_usual, [usual[root] for root in roots], [general[root] for root in roots]
+    checks = dict.fromkeys(conditions)
+    sizes = [check.args[0] for check in checks if check.op == "less" and check.args[0].op == "abs"]
+    implied = {literal(True), *(~is_nan(size.args[0]) for size in sizes)}  # NaN is never less
+    return (
+        [check for check in checks if check not in implied],
+        [usual[root] for root in roots],
+        [general[root] for root in roots],
+    )
+
+
+def _conjuncts(condition: Expr) -> list[Expr]:
+    found, left = [], [condition]
+    while left:
+        each = left.pop()
+        if each.op == "and":
+            left += reversed(each.args)
+        else:
+            found.append(each)
+    return found

@@ -67,5 +67,7 @@ def _query_high_rates(scenarios: Scenarios, given: Collection[str]) -> None:
     for name in rates:
         column = scenarios.coords[scenarios.varying[name]] if name in scenarios.varying else None
         values = np.ravel(corner[name] if column is None or column.is_text else column.values)
-        for rate in values[(values > 1) & (values <= RATE.high)][:1]:
+        high = values[values > 1]
+        if len(high := high[high <= RATE.high]):
+            rate = high[0]
             warn(f"{name} = {rate:g} means {rate:.0%}. {as_percentage(rate)}")

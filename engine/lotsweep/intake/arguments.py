@@ -16,7 +16,10 @@ TABLE_KEYS = ("table", "index", "columns", "sheet", "fill", "decimal")
 
 def take_table_options(arguments: dict[str, Any], table: object) -> dict[str, Any]:
     """Remove a table's options from keyword arguments, and return them with the table."""
-    return {key: arguments.pop(key, None) for key in TABLE_KEYS} | {"table": table}
+    spec = {key: arguments.pop(key, None) for key in TABLE_KEYS}
+    if table is not None and spec["table"] is not None:
+        raise InputError("A table is given twice: first, and as table=. Keep one.")
+    return spec if table is None else spec | {"table": table}
 
 
 def is_a(value: object, module: str, kind: str) -> bool:

@@ -46,9 +46,9 @@ class Solution:
         terms = linear_terms(cost, _UNKNOWNS.values())
         if terms is None:
             raise ValueError(f"The cost line {name} must be linear in the drivers.")
-        rates = {
-            driver: terms[key] for driver, key in {None: None, **_UNKNOWNS}.items() if key in terms
-        }
+        keys: dict[str | None, Expr | None] = {None: None}
+        keys.update(_UNKNOWNS)
+        rates = {driver: terms[key] for driver, key in keys.items() if key in terms}
         self.coefficients = c = with_rates(self.coefficients, self.point, rates)
         # With a negative coefficient, profit no longer has one peak.
         self.errors |= flag((c.K < 0) | (c.B < 0) | (c.H < 0), flags.OUT_OF_RANGE)

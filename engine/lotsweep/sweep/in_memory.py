@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
+
 from lotsweep.backends.program import Arrays
 from lotsweep.limits import require_memory
 from lotsweep.model.outputs import STATUS
@@ -26,17 +28,27 @@ def solve_all(job: Job, executor: Executor) -> Arrays:
 
 def own_copy(scenarios: Scenarios, executor: Executor) -> Scenarios:
     """Scenarios that share no array with anyone. Copying costs as much as solving."""
-    if not scenarios.coords:
-        return scenarios
-    names, copies = list(scenarios.coords), dict(scenarios.coords)
-
-    def copy(number: int) -> None:
-        old = scenarios.coords[names[number]]
-        copies[names[number]] = replace(old, values=old.values.copy())
-
-    is_large = scenarios.points > SLAB_POINTS
-    (executor if is_large else Executor(1)).for_blocks(Blocks((len(names),), (1,)), copy, "Copying")
-    return replace(scenarios, coords=copies)
+    coords = scenarios.coords
+    large = [
+        n for n, c in coords.items() if c.values.size > SLAB_POINTS and c.values.dtype == float
+    ]
+    # In one piece of memory, the system hands it over in large pages, at half the cost.
+    ends = np.cumsum([0, *(coords[name].values.size for name in large)])
+    pieces = np.split(np.empty(ends[-1]), ends[1:])
+    copies = {
+        n: piece.reshape(coords[n].values.shape) for n, piece in zip(large, pieces, strict=False)
+    }
+    if large:
+        executor.for_blocks(
+            Blocks((len(large),), (1,)),
+            lambda number: np.copyto(copies[large[number]], coords[large[number]].values),
+            "Copying",
+        )
+    own = {
+        n: replace(c, values=copies[n] if n in copies else c.values.copy())
+        for n, c in coords.items()
+    }
+    return replace(scenarios, coords=own)
 
 
 def solve_planes(scenarios: Scenarios, names: Iterable[str], points: int = 0) -> Arrays:

@@ -29,10 +29,15 @@ _CHUNK_POINTS, _MOST_CHUNKS = 2**22, 2**14
 def lazy_dataset(source: "JobSource", chunks: Any) -> xr.Dataset:
     """A dataset over a source: indexed lazily, or on dask if `chunks` says how."""
     loader = _Loader(source, on_dask=chunks is not None)
-    arrays = {
+    arrays: dict[str, Any] = {
         name: indexing.LazilyIndexedArray(_LazyVariable(loader, name))
         for name in source.job.variables
     }
+    if chunks is None:  # as in xarray's own back ends: what is read is kept, and can be changed
+        arrays = {
+            name: indexing.MemoryCachedArray(indexing.CopyOnWriteArray(array))
+            for name, array in arrays.items()
+        }
     dataset = to_dataset(source.job, arrays)
     if source.chunk_shape:
         for variable in dataset.data_vars.values():
@@ -136,7 +141,8 @@ class _LazyVariable(BackendArray):
 def _dataset_being_loaded() -> xr.Dataset | None:
     """xarray has no hook for this, and tells Dataset from a subclass, so look at who is calling."""
     frame = inspect.currentframe()
-    while frame is not None and frame.f_code is not xr.Dataset.load.__code__:
+    readers = xr.Dataset.load.__code__, xr.Dataset.to_dataframe.__code__
+    while frame is not None and frame.f_code not in readers:
         frame = frame.f_back
     return None if frame is None else frame.f_locals.get("self")
 

@@ -38,6 +38,8 @@ class Source(ABC):
     `sizes` has the axes that an analysis keeps, `by`, moved to the front.
     """
 
+    is_solved = False  # whether its planes are worked out, and not read
+
     def __init__(self, sizes: Mapping[str, int], held: Iterable[str], shown: Iterable[str]) -> None:
         self.axes = tuple(sizes)  # in their own order
         self.sizes = dict(sizes)

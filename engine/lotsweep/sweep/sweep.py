@@ -147,7 +147,8 @@ class Sweep:
         Parameters
         ----------
         chunks : str, int or dict, optional
-            With "auto", or chunk sizes as xarray takes them, the dataset is on dask.
+            With "auto", or chunk sizes as xarray takes them, the dataset is on dask. Each variable
+            then has tasks of its own, so `compute` is the faster way to get several.
 
         Returns
         -------

@@ -21,6 +21,8 @@ from lotsweep.sweep.source import Positions
 class SweepSource(JobSource):
     """It can give any output, and with its axes in any order at no cost."""
 
+    is_solved = True
+
     def __init__(self, job: Job) -> None:
         super().__init__(job, planes(possible_outputs(job.scenarios)))
 
