@@ -26,8 +26,20 @@ _PICTURES = (".png", ".svg", ".pdf")
 
 def _file_option(help_text: str) -> Callable[[Command], Command]:
     return click.option(
-        "--output", required=True, type=click.Path(path_type=Path), metavar="FILE", help=help_text
+        "--output",
+        required=True,
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        callback=_checked_place,
+        help=help_text,
     )
+
+
+def _checked_place(_context: click.Context, _option: click.Parameter, path: Path) -> Path:
+    from lotsweep.views.saving import check_place
+
+    check_place(path)
+    return path
 
 
 @click.command()

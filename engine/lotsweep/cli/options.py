@@ -85,17 +85,18 @@ def answer_options(command: Command) -> Command:
     @functools.wraps(command)
     def guarded(**options: Any) -> Any:
         if options["output"] is not None and options["output"].is_file():
-            _protect_tables(options["output"], options.get("table"), options.get("source"))
+            _protect_inputs(options["output"], options.get("table"), options.get("source"))
         return command(**options)
 
     return together(output, format_option("json", "csv"))(cast(Command, guarded))
 
 
-def _protect_tables(output: Path, table: str | None, source: str | None) -> None:
+def _protect_inputs(output: Path, table: str | None, source: str | None) -> None:
     from lotsweep.intake.sweep_file import tables_of
 
     tables = [Path(table).expanduser()] if table else tables_of(Path(source)) if source else []
-    if any(path.is_file() and output.samefile(path) for path in tables):
+    inputs = [*tables, Path(source).expanduser()] if source else tables
+    if any(path.is_file() and output.samefile(path) for path in inputs):
         raise InputError(f"{output} is an input, and would be lost. Give the output another name.")
 
 
@@ -104,8 +105,10 @@ def _checked_output(
 ) -> Path | None:
     if path is not None:
         from lotsweep.views.export import check_output
+        from lotsweep.views.saving import check_place
 
-        check_output(path := path.expanduser())
+        check_place(path := path.expanduser())
+        check_output(path)
     return path
 
 

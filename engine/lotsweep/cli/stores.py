@@ -33,11 +33,12 @@ def run(
     """
     from lotsweep.store.location import folder_at
     from lotsweep.sweep import running
+    from lotsweep.sweep.any_source import read_sweep
     from lotsweep.sweep.executor import Executor
-    from lotsweep.sweep.sweep import Sweep, job_of
+    from lotsweep.sweep.sweep import job_of
     from lotsweep.views.stores import show_plan, show_run
 
-    job, folder = job_of(Sweep.from_file(sweep)), folder_at(store)
+    job, folder = job_of(read_sweep(sweep)), folder_at(store)
     executor = Executor.read(**executor_arguments(workers, scheduler))
     if dry_run:
         _emit(running.dry_run(job, folder, executor, overwrite=overwrite), form, show_plan)

@@ -1,27 +1,34 @@
 """Taking a folder for a run, without ever harming what is not ours."""
 
-import re
 from collections.abc import Iterable
 
 from lotsweep.errors import PlaceError, StoreError, listed
 from lotsweep.store.chunks import DamageError
-from lotsweep.store.folder import LOCK, PRIVATE_GROUP, Folder
+from lotsweep.store.folder import LOCK, PRIVATE_GROUP, Folder, LocalFolder
 from lotsweep.store.layout import ROOT_METADATA
 from lotsweep.store.manifest import MANIFEST, Manifest, differences, identity
-from lotsweep.store.store import PROGRESS, Store, read_manifest, root_attributes
-
-# File managers drop these wherever they look.
-_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
-_ARRAY_FILE = re.compile(r"[^/]+/(zarr\.json|c(/\d+)*)|zarr\.json")
+from lotsweep.store.ownership import (
+    PROGRESS,
+    is_ignored,
+    is_litter,
+    is_own,
+    is_store,
+    store_around,
+    visible_entries,
+)
+from lotsweep.store.store import Store, read_manifest, root_attributes
 
 
 def find_store(folder: Folder, wanted: Manifest, *, overwrite: bool) -> Store | None:
     """The store in a folder, if it has one. Raises unless the folder may be written."""
-    entries = [entry for entry in folder.entries() if entry not in _LITTER]
-    if not entries:
+    if isinstance(folder, LocalFolder) and (outer := store_around(folder.root)):
+        raise PlaceError(
+            f"{folder.name} lies inside the store {outer}, and would spoil it. "
+            "Give a path outside it."
+        )
+    if not (entries := visible_entries(folder)):
         return None
-    stored_identity = root_attributes(folder).get("lotsweep_identity")
-    if PRIVATE_GROUP not in entries and stored_identity is None:
+    if not is_store(folder):
         raise PlaceError(
             f"{folder.name} holds {listed(entries, 3)} and is not a lotsweep store, so it is "
             "left alone. Give a new or an empty folder."
@@ -34,12 +41,13 @@ def find_store(folder: Folder, wanted: Manifest, *, overwrite: bool) -> Store | 
     if manifest is not None:
         arrays: Iterable[str] = manifest.paths.values()
     elif overwrite:
-        arrays = [entry for entry in entries if folder.read(f"{entry}/{ROOT_METADATA}")]
-    elif stored_identity in (None, identity(wanted.sweep)):
+        arrays = [*wanted.paths.values(), *(e for e in entries if _has_checksums(folder, e))]
+    elif root_attributes(folder).get("lotsweep_identity") in (None, identity(wanted.sweep)):
         arrays = wanted.paths.values()
     else:
         raise _another_sweep(folder, "its manifest is damaged, and its identity is another")
-    _refuse_strays(folder, set(entries) - {PRIVATE_GROUP, ROOT_METADATA, *arrays})
+    others = set(entries) - {PRIVATE_GROUP, ROOT_METADATA, *arrays}
+    _refuse_strays(folder, [entry for entry in others if not _holds_only_ignored(folder, entry)])
 
     if manifest and not overwrite and identity(manifest.sweep) != identity(wanted.sweep):
         raise _another_sweep(folder, differences(manifest.sweep, wanted.sweep))
@@ -71,18 +79,22 @@ def _replace_damaged(folder: Folder, wanted: Manifest) -> Store:
 def _clear(folder: Folder) -> None:
     """Delete a store so that, cut short at any moment, it is unfinished and still known as ours."""
     keys = [key for key, _ in folder.files() if key not in (LOCK, MANIFEST)]
-    ours = (PRIVATE_GROUP + "/", *_LITTER)
-    _refuse_strays(
-        folder,
-        [k for k in keys if not (k.startswith(ours) or k.endswith(_LITTER) or _is_zarr(k))],
-    )
+    _refuse_strays(folder, [key for key in keys if not (is_own(key) or is_ignored(key))])
+    # Litter would keep an old folder of chunks where a new chunk must go.
+    keys = [key for key in keys if not is_ignored(key) or (is_litter(key) and "/" in key)]
     folder.delete([PROGRESS])
     folder.delete(sorted(keys, key=lambda key: key.endswith(ROOT_METADATA)))
     folder.delete([MANIFEST])
 
 
-def _is_zarr(key: str) -> bool:
-    return _ARRAY_FILE.fullmatch(key) is not None
+def _has_checksums(folder: Folder, entry: str) -> bool:
+    """Without a manifest, this tells our arrays from any that a user has added."""
+    return b'"crc32c"' in (folder.read(f"{entry}/{ROOT_METADATA}") or b"")
+
+
+def _holds_only_ignored(folder: Folder, entry: str) -> bool:
+    ignored = (is_ignored(key) for key, _ in folder.files(entry))
+    return next(ignored, False) and all(ignored)
 
 
 def _refuse_strays(folder: Folder, strays: Iterable[str]) -> None:

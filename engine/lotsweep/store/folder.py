@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
@@ -11,11 +12,13 @@ from pathlib import Path
 from typing import Protocol
 
 from lotsweep.errors import PlaceError, StoreError
+from lotsweep.store.lock import locked
 
-# Everything that is not plain zarr lies in this group. Its presence marks a folder as ours.
+# Everything that is not plain zarr lies in this group.
 PRIVATE_GROUP = "_lotsweep"
 LOCK = f"{PRIVATE_GROUP}/lock"
 _PARTIAL = f"{PRIVATE_GROUP}/partial"
+PARTIAL_FILE = re.compile(_PARTIAL + "/[0-9a-f]{32}")
 
 # A key, and the parts of its content.
 File = tuple[str, tuple[bytes, ...]]
@@ -83,7 +86,7 @@ class LocalFolder:
             self.write(key, *parts)
 
     def create(self, key: str, data: bytes) -> bool:
-        if (self.root / key).exists():  # no race: the caller holds the lock
+        if (self.root / key).exists():  # a run that loses a race stops at its next write
             return False
         self.write(key, data)
         return True
@@ -132,25 +135,19 @@ class LocalFolder:
 
     @contextlib.contextmanager
     def claimed(self) -> Iterator[None]:
-        import filelock
-
-        # The system releases this lock when a process dies, so a killed run blocks nothing.
-        lock = filelock.FileLock(self.root / LOCK, blocking=False)
-        with self._explained("write"):
-            (self.root / _PARTIAL).mkdir(parents=True, exist_ok=True)
-            try:
-                lock.acquire()
-            except filelock.Timeout:
-                raise StoreError(
-                    f"Another run is writing {self.name}. Wait for it to end, or stop it."
-                ) from None
-            except NotImplementedError:
-                pass  # a file system without locks; receipts still show any mixing
-        try:
-            self.delete([key for key, _ in self.files(_PARTIAL)])
+        with contextlib.ExitStack() as stack:
+            with self._explained("write"):
+                (self.root / _PARTIAL).mkdir(parents=True, exist_ok=True)
+                try:
+                    alone = stack.enter_context(locked(self.root / LOCK))
+                except BlockingIOError:
+                    raise StoreError(
+                        f"Another run is writing {self.name}. Wait for it to end, or stop it."
+                    ) from None
+            # Without locks these may be another run's. Receipts still show any mixing of the two.
+            if alone:
+                self.delete([key for key, _ in self.files(_PARTIAL) if PARTIAL_FILE.fullmatch(key)])
             yield
-        finally:
-            lock.release()
 
     @contextlib.contextmanager
     def _explained(self, verb: str) -> Iterator[None]:

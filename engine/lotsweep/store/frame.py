@@ -36,6 +36,7 @@ def read_job(store: Store) -> Job:
             for name, entry in sweep["coordinates"].items()
         }
     except DamageError as damage:
+        store.require_still_there()
         raise StoreError(
             f"{store.folder.name} has a damaged input: {damage}. {run_again(store.folder)}"
         ) from None

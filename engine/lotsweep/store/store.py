@@ -24,10 +24,8 @@ from lotsweep.store.chunks import Chunks, DamageError, checked, chunk_key, from_
 from lotsweep.store.folder import PRIVATE_GROUP, File, Folder
 from lotsweep.store.layout import ROOT_METADATA
 from lotsweep.store.manifest import MANIFEST, Manifest
+from lotsweep.store.ownership import PROGRESS, RECEIPTS, is_store, is_zarr
 from lotsweep.version import FORMAT_VERSION
-
-PROGRESS = f"{PRIVATE_GROUP}/progress.json"
-RECEIPTS = f"{PRIVATE_GROUP}/receipts"
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -42,13 +40,17 @@ class Store:
         try:
             return cls(folder, read_manifest(folder))
         except DamageError as damage:
-            entries = folder.entries()
-            if PRIVATE_GROUP in entries or "lotsweep_format" in root_attributes(folder):
+            if is_store(folder):
                 raise StoreError(
                     f"{folder.name} is damaged, or was never begun: {MANIFEST} is {damage}. "
                     f"{run_again(folder)}"
                 ) from None
-        what = "is not a lotsweep store" if entries else "does not exist, or is empty"
+        if is_zarr(folder):
+            raise PlaceError(
+                f"{folder.name} is a zarr, but not a lotsweep store: `lotsweep run` did not write "
+                "it. Open it with xarray.open_zarr, or give it to an analysis such as summarize."
+            )
+        what = "is not a lotsweep store" if folder.entries() else "does not exist, or is empty"
         raise PlaceError(f"{folder.name} {what}. Check the path, or make one with `lotsweep run`.")
 
     @property
@@ -113,6 +115,7 @@ class Store:
                     whole = chunks.decode(self._read_chunk(plane, number, receipt))
                     arrays[plane] = view(whole.reshape(self.blocks.block_shape), map(slice, shape))
         except DamageError as damage:
+            self.require_still_there()
             raise StoreError(
                 f"{self.folder.name} is damaged: {damage}. {repair_it(self.folder)}"
             ) from None
@@ -141,14 +144,24 @@ class Store:
 
     def require_unchanged(self) -> None:
         """Stop a writer whose store has been deleted or replaced since its run began."""
-        data = self.folder.read(MANIFEST) or b""
-        marks = self.manifest.zarr["attributes"]["lotsweep_identity"], self.manifest.created
-        if all(mark.encode() in data for mark in marks):
+        if self._is_in_place():
             return
         raise StoreError(
             f"{self.folder.name} was removed or replaced during the run, or a worker cannot see "
             "it. Every worker needs the store at the same path, and one run at a time may write it."
         )
+
+    def require_still_there(self) -> None:
+        """Ask before blaming damage: a store that took this one's place fails the same checks."""
+        if not self._is_in_place():
+            raise StoreError(
+                f"{self.folder.name} was removed or replaced after it was opened. Open it again."
+            )
+
+    def _is_in_place(self) -> bool:
+        data = self.folder.read(MANIFEST) or b""
+        marks = self.manifest.zarr["attributes"]["lotsweep_identity"], self.manifest.created
+        return all(mark.encode() in data for mark in marks)
 
     def _locate(self, plane: str, position: Shape) -> tuple[Chunks, str]:
         chunks = self.manifest.arrays[PLANES[plane][0].name if plane in PLANES else plane]
@@ -166,7 +179,8 @@ def read_manifest(folder: Folder) -> Manifest:
     try:
         content = from_record(folder.read(MANIFEST))
     except DamageError:
-        _require_known_format(folder, root_attributes(folder).get("lotsweep_format"))
+        if PRIVATE_GROUP in folder.entries():
+            _require_known_format(folder, root_attributes(folder).get("lotsweep_format"))
         raise
     _require_known_format(folder, content["format_version"])
     return Manifest(**{field.name: content[field.name] for field in fields(Manifest)})

@@ -1,6 +1,8 @@
 """From whatever a user gives as a source to a `Source`."""
 
 import os
+import warnings
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
@@ -8,7 +10,9 @@ from typing import TypeAlias
 import xarray as xr
 
 from lotsweep.errors import InputError
+from lotsweep.store.folder import Folder, LocalFolder
 from lotsweep.store.location import folder_at
+from lotsweep.store.ownership import is_store, is_zarr
 from lotsweep.store.store import Store
 from lotsweep.sweep.dataset_source import DatasetSource
 from lotsweep.sweep.source import Source
@@ -17,6 +21,9 @@ from lotsweep.sweep.sweep import Sweep, job_of
 from lotsweep.sweep.sweep_source import SweepSource
 
 AnySource: TypeAlias = Sweep | xr.Dataset | str | os.PathLike[str] | Source
+
+_TABLES = {".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet"}
+_ARCHIVES = {".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz", ".zst", ".7z"}
 
 
 def source_of(given: AnySource) -> Source:
@@ -33,5 +40,49 @@ def source_of(given: AnySource) -> Source:
         )
     path = Path(given).expanduser()
     if "://" not in str(given) and (path.is_file() or path.suffix == ".toml"):
-        return source_of(Sweep.from_file(given))
-    return StoreSource.open(Store.open(folder_at(given)))
+        return source_of(read_sweep(given))
+    folder = folder_at(given)
+    if is_zarr(folder) and not is_store(folder):
+        return DatasetSource(_open_zarr(folder))
+    return StoreSource.open(Store.open(folder))
+
+
+def read_sweep(given: str | os.PathLike[str]) -> Sweep:
+    """The sweep in a file. A file of another kind is named for what it is."""
+    path = Path(given).expanduser()
+    if path.is_file():
+        name = path.name.lower()
+        suffix = Path(name).suffix
+        if Path(name.removesuffix(suffix) if suffix in _ARCHIVES else name).suffix in _TABLES:
+            raise InputError(
+                f"{given} is a table, not a sweep file or a store. Solve its items with "
+                "`lotsweep solve --table FILE`, or name it in a sweep file, under [axes]: "
+                'item = { table = "FILE" }.'
+            )
+        if suffix in _ARCHIVES or zipfile.is_zipfile(path):
+            raise InputError(
+                f"{given} is an archive. Unpack it, and give the store or the sweep file in it."
+            )
+        if name == "zarr.json":
+            raise InputError(f"{given} is one file of a store. Give the store's folder.")
+    return Sweep.from_file(given)
+
+
+def _open_zarr(folder: Folder) -> xr.Dataset:
+    place = str(folder.root) if isinstance(folder, LocalFolder) else folder.name
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
+            warnings.filterwarnings("ignore", "Object at .* is not recognized")
+            dataset: xr.Dataset = xr.open_zarr(place, chunks=None)
+    except (ValueError, KeyError, TypeError, OSError) as error:
+        raise InputError(
+            f"{folder.name} is not a lotsweep store, and xarray cannot open it: {error}. "
+            "Give a store, or a result that was saved with to_zarr."
+        ) from None
+    if not dataset.data_vars:
+        raise InputError(
+            f"{folder.name} is a zarr with no variables. Give a store, or a result that was saved "
+            "with to_zarr."
+        )
+    return dataset

@@ -104,6 +104,8 @@ def verify(
         unwritten += absent
     frame = damaged_coordinates(opened), list(damaged_metadata(opened))
     verdict = Verdict(opened.blocks.count, finished, unwritten, damaged, *frame)
+    if not verdict:
+        opened.require_still_there()
     if verdict or not repair:
         return verdict
 
