@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from lotsweep.errors import InputError, nearest
 from lotsweep.intake.arguments import TABLE_KEYS, is_a
 from lotsweep.intake.builder import OPTIONS, ScenarioBuilder
-from lotsweep.intake.ranges import RANGE_KEYS, check_length, read_range, tidy
+from lotsweep.intake.ranges import RANGE_KEYS, axis_values, by_pieces, check_length, read_range
 from lotsweep.intake.samples import METHODS, SAMPLE_KEYS, Distribution, unit_draws
 from lotsweep.intake.values import (
     check_keys,
@@ -108,7 +108,7 @@ def _add_sample(builder: ScenarioBuilder, dim: str, spec: Mapping[str, Any]) -> 
     if not distributions:
         raise InputError("It draws nothing. Add a parameter, as in demand = { low = 1, high = 2 }.")
     check_length(count)
-    require_memory(24 * count * len(distributions), f"{count:,} draws", "Draw fewer.")
+    require_memory((16 + 32 * len(distributions)) * count, f"{count:,} draws", "Draw fewer.")
 
     own_stream = zlib.crc32(" ".join(sorted(distributions)).encode())  # no two axes draw alike
     draws = unit_draws(method, len(distributions), (seed, own_stream))(count)
@@ -118,7 +118,7 @@ def _add_sample(builder: ScenarioBuilder, dim: str, spec: Mapping[str, Any]) -> 
     # By name, so that the order in which they were typed changes no draw.
     for name, shares in zip(sorted(distributions), draws.T, strict=True):
         own = distributions[name]
-        builder.vary(name, (dim,), own.quantiles(shares), distribution=str(own))
+        builder.vary(name, (dim,), by_pieces(own.quantiles, shares), distribution=str(own))
 
 
 def _add_group(builder: ScenarioBuilder, dim: str, spec: Mapping[str, Any]) -> None:
@@ -166,16 +166,18 @@ def _read_values(name: str, spec: object) -> NDArray[Any]:
             return np.array([read_choice(name, item, OPTIONS[name]) for item in items], object)
         if isinstance(items, np.ndarray) and items.dtype.kind in "fiu":
             # A float32 0.1 is meant as 0.1, not as 0.10000000149.
-            short = items.dtype.kind == "f" and items.itemsize < 8
-            values = tidy((items.astype(str) if short else items).astype(np.float64))
+            if items.dtype.kind == "f" and items.itemsize < 8:
+                items = by_pieces(lambda part: part.astype(str).astype(np.float64), items)
+            values = axis_values(items)
         else:
+            check_length(len(items), 72)  # each becomes a Python object
             read = [read_value(name, item) for item in items]
             if any(isinstance(value, str) for value in read):
                 for value in read:
                     if isinstance(value, float):
                         check_range(name, value)
                 return np.array([as_text(value) for value in read], object)
-            values = tidy(np.array(read, np.float64))
+            values = axis_values(np.array(read, np.float64))
     check_range(name, values)
     return values
 
@@ -183,7 +185,7 @@ def _read_values(name: str, spec: object) -> NDArray[Any]:
 def _as_list(name: str, spec: object) -> Sequence[Any] | NDArray[Any]:
     items: Sequence[Any] | NDArray[Any]
     if isinstance(spec, range):
-        check_length(len(spec))
+        check_length(max(0, -((spec.start - spec.stop) // spec.step)))  # len() overflows
         items = np.arange(spec.start, spec.stop, spec.step)
     elif isinstance(spec, list | tuple):
         items = spec

@@ -1,11 +1,12 @@
 """The values of an axis, as the decimals that a person would type: 0.3, not 0.30000000000000004."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lotsweep.errors import InputError
 from lotsweep.intake.values import Floats, check_keys, read_count, read_number
@@ -13,6 +14,8 @@ from lotsweep.limits import MAX_AXIS_VALUES, require_memory
 
 RANGE_KEYS = ("start", "stop", "num", "step", "log")
 _DIGITS = 12
+_EPSILON = float(np.finfo(float).eps)
+_PIECE = 2**13
 
 
 def read_range(name: str, spec: Mapping[str, Any]) -> Floats:
@@ -49,28 +52,87 @@ def read_range(name: str, spec: Mapping[str, Any]) -> Floats:
         return _progression(start, step, count)
     if min(start, stop) <= 0:
         raise InputError("A log range needs start and stop above 0.")
-    values = _rounded(np.geomspace(float(start), float(stop), count))
-    values[[0, -1]] = float(start), float(stop)
-    return values
+    return _log_range(float(start), float(stop), count)
 
 
-def check_length(count: int) -> None:
+def check_length(count: int, bytes_each: int = 24) -> None:
     if count > MAX_AXIS_VALUES:
         raise InputError(
             f"{count:,} values are over the limit of {MAX_AXIS_VALUES:,} for an axis. Use fewer."
         )
-    require_memory(24 * count, f"An axis of {count:,} values", "Use fewer.")
+    require_memory(bytes_each * count, f"An axis of {count:,} values", "Use fewer.")
 
 
-def tidy(values: Floats) -> Floats:
+def pieces(count: int) -> Iterator[slice]:
+    """Parts of an axis, so short that working on one takes no memory to speak of."""
+    return (slice(at, at + _PIECE) for at in range(0, count, _PIECE))
+
+
+def by_pieces(change: Callable[[Floats], Floats], values: NDArray[Any]) -> Floats:
+    """An elementwise function of some numbers, with no temporary array of their size."""
+    changed = np.empty(values.shape)
+    for piece in pieces(len(values)):
+        changed[piece] = change(values[piece])
+    return changed
+
+
+def largest(values: NDArray[Any]) -> float:
+    """The greatest finite magnitude, or 0."""
+    parts = (np.abs(values[piece], dtype=np.float64) for piece in pieces(len(values)))
+    return max((float(part.max(initial=0, where=np.isfinite(part))) for part in parts), default=0)
+
+
+def axis_values(values: NDArray[Any]) -> Floats:
+    """Listed numbers as labels. What `linspace` or `geomspace` gives becomes the same range."""
+    tidied = tidy(values)
+    if len(values) < 3 or _are_short(tidied):
+        return tidied
+    del tidied  # a long axis has no room for it beside a range
+    start, stop = (float(tidy(values[[end]])[0]) for end in (0, -1))
+    if math.isfinite(stop - start):
+        count, first = len(values), Fraction(repr(start))
+        step = (Fraction(repr(stop)) - first) / (count - 1)
+        noise = 4 * _EPSILON * max(abs(start), abs(stop))
+        if _divides_exactly(first, step, count) and _agree(
+            values, np.linspace(start, stop, count), atol=noise
+        ):
+            return _progression(first, step, count)
+        if min(start, stop) > 0 and _agree(values, np.geomspace(start, stop, count), rtol=1e-13):
+            return _log_range(start, stop, count)
+    return tidy(values)
+
+
+def tidy(values: NDArray[Any]) -> Floats:
     """Values that miss a short decimal by rounding alone, as `arange` gives, moved onto it."""
-    size = np.abs(np.where(np.isfinite(values), values, 0))
-    drift = max(4, len(values)) * np.finfo(float).eps * size.max(initial=0)
-    noise, decimals = np.minimum(drift, 1e-13 * size), _rounded(values)
-    if (values < 0).any():  # a progression through 0 may just miss it
-        values = np.where(np.abs(values) <= drift, 0, values)
-    with np.errstate(invalid="ignore"):
-        return np.where(np.abs(decimals - values) <= noise, decimals, values) + 0.0
+    drift = max(4, len(values)) * _EPSILON * largest(values)
+    signed = (values < 0).any()
+
+    def moved(part: Floats) -> Floats:
+        part = part.astype(np.float64, copy=False)
+        size = np.abs(np.where(np.isfinite(part), part, 0))
+        noise, decimals = np.minimum(drift, 1e-13 * size), _rounded(part)
+        if signed:  # a progression through 0 may just miss it
+            part = np.where(np.abs(part) <= drift, 0, part)
+        with np.errstate(invalid="ignore"):
+            return np.where(np.abs(decimals - part) <= noise, decimals, part) + 0.0
+
+    return by_pieces(moved, values)
+
+
+def _are_short(values: Floats) -> bool:
+    """Whether each is a short decimal or a whole number, and so is meant as it stands."""
+    parts = (values[piece] for piece in pieces(len(values)))
+    return all(((part == _rounded(part)) | (part == np.rint(part))).all() for part in parts)
+
+
+def _agree(values: NDArray[Any], others: Floats, rtol: float = 0, atol: float = 0) -> bool:
+    return all(np.allclose(values[at], others[at], rtol, atol) for at in pieces(len(values)))
+
+
+def _log_range(start: float, stop: float, count: int) -> Floats:
+    values = by_pieces(_rounded, np.geomspace(start, stop, count))
+    values[[0, -1]] = start, stop
+    return values
 
 
 def _exact(name: str, typed: object, key: str) -> Fraction:
@@ -80,15 +142,19 @@ def _exact(name: str, typed: object, key: str) -> Fraction:
     return Fraction(repr(value))
 
 
-def _progression(start: Fraction, step: Fraction, count: int) -> Floats:
+def _divides_exactly(start: Fraction, step: Fraction, count: int) -> bool:
     scale = math.lcm(start.denominator, step.denominator)
-    first, stride = int(start * scale), int(step * scale)
-    if max(scale, abs(first) + abs(stride) * count) > 2**53:
+    return max(scale, (abs(start) + abs(step) * count) * scale) <= 2**53
+
+
+def _progression(start: Fraction, step: Fraction, count: int) -> Floats:
+    if not _divides_exactly(start, step, count):
         return tidy(np.linspace(float(start), float(start + step * (count - 1)), count))
     # Whole numbers this small are exact, so one division gives the float nearest each decimal.
+    scale = math.lcm(start.denominator, step.denominator)
     values = np.arange(count, dtype=np.float64)
-    values *= stride
-    values += first
+    values *= int(step * scale)
+    values += int(start * scale)
     values /= scale
     return values
 

@@ -21,6 +21,7 @@ from lotsweep.store.store import Store
 from lotsweep.sweep.estimate import estimate, require_room
 from lotsweep.sweep.evaluator import Evaluator
 from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.rounding import with_stored_inputs
 from lotsweep.sweep.sweep_source import SweepSource
 from lotsweep.version import __version__
 
@@ -46,11 +47,23 @@ def plan_store(job: Job) -> Manifest:
     return Manifest.new(job, job_record(job), blocks.block_shape)
 
 
+def _locate(job: Job, folder: Folder, *, overwrite: bool) -> tuple[Job, Manifest, Store | None]:
+    """The job as it is to be solved in a folder, its plan, and the store that is there."""
+    wanted = plan_store(job)
+    try:
+        return job, wanted, find_store(folder, wanted, overwrite=overwrite)
+    except PlaceError:
+        if overwrite:
+            raise
+    job = with_stored_inputs(job, folder)
+    wanted = plan_store(job)
+    return job, wanted, find_store(folder, wanted, overwrite=False)
+
+
 def run_job(
     job: Job, folder: Folder, executor: Executor, *, overwrite: bool
 ) -> tuple[Store, Outcome]:
-    wanted = plan_store(job)
-    store = find_store(folder, wanted, overwrite=overwrite)
+    job, wanted, store = _locate(job, folder, overwrite=overwrite)
     if store and not overwrite and (progress := store.progress())["finished"]:
         if damaged_coordinates(store) or any(damaged_metadata(store)):
             with folder.claimed():
@@ -67,8 +80,7 @@ def run_job(
 
 def dry_run(job: Job, folder: Folder, executor: Executor, *, overwrite: bool) -> dict[str, Any]:
     """What a run would take, as JSON. Nothing is written."""
-    wanted = plan_store(job)
-    found = find_store(folder, wanted, overwrite=overwrite)
+    job, wanted, found = _locate(job, folder, overwrite=overwrite)
     store = found if found and not overwrite else Store(folder, wanted)
     left = store.blocks.count - (len(store.written_blocks()) if store is found else 0)
     whole, threads, refusal = estimate(job, store), executor.size, None
