@@ -1,6 +1,8 @@
 """The sizes that lotsweep refuses, and how much memory is free."""
 
-from pathlib import Path
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
 
 from lotsweep.errors import InputError
 
@@ -12,6 +14,7 @@ MAX_FORMULA_LEVELS = 50
 
 _ALWAYS_FITS = 2**24
 _CGROUP = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
 
 
 def readable_size(size: float) -> str:
@@ -24,16 +27,39 @@ def readable_size(size: float) -> str:
 
 
 def free_memory() -> int:
-    """Bytes that this process can still take, within its container's limit if it has one."""
+    """Bytes that this process can still take, within the limits of its container or batch job."""
     import psutil
 
-    free = int(psutil.virtual_memory().available)
-    try:
-        limit = int((_CGROUP / "memory.max").read_text())
-        usage = dict(line.split() for line in (_CGROUP / "memory.stat").read_text().splitlines())
-        return min(free, limit - int(usage["anon"]))
-    except (OSError, ValueError, KeyError):
-        return free
+    return max(0, min([int(psutil.virtual_memory().available), *_room_in_cgroups()]))
+
+
+def _room_in_cgroups() -> Iterator[int]:
+    """What is left under each limit. Cached files count as free, since the kernel drops them."""
+    for controller, limit_file, used in (
+        ("", "memory.max", "anon"),  # cgroup v2
+        ("memory", "memory.limit_in_bytes", "total_rss"),  # cgroup v1
+    ):
+        own = _own_cgroup(controller)
+        # A limit on any ancestor binds too. In a container, only the root may be there to see.
+        for group in (own, *own.parents):
+            folder = _CGROUP / controller / group
+            try:
+                room = int((folder / limit_file).read_text())
+            except (OSError, ValueError):  # no such group, or "max"
+                continue
+            with contextlib.suppress(OSError, ValueError, KeyError):
+                lines = (folder / "memory.stat").read_text().splitlines()
+                room -= int(dict(line.split() for line in lines)[used])
+            yield room
+
+
+def _own_cgroup(controller: str) -> PurePosixPath:
+    with contextlib.suppress(OSError, ValueError):
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if controller in controllers.split(","):
+                return PurePosixPath(path.lstrip("/"))
+    return PurePosixPath()
 
 
 def require_memory(size: int, what: str, cure: str) -> None:
