@@ -1,6 +1,9 @@
-"""Text files as people save them, in any usual encoding."""
+"""Text files as people save them, in any usual encoding, and perhaps compressed."""
 
 import codecs
+import importlib
+import io
+import re
 from pathlib import Path
 
 from lotsweep.errors import InputError, nearest
@@ -11,6 +14,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_PACKERS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9]1AY&SY", "lzma": rb"\xfd7zXZ\x00"}
+_MOST_UNPACKED = 2**31
 
 
 def read_bytes(path: Path) -> bytes:
@@ -23,6 +28,23 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"There is no file {path}. {cure}") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def unpacked(data: bytes) -> bytes:
+    """What a gzip, bzip2 or xz file holds. Any other file is left as it is."""
+    packer = next((name for name, mark in _PACKERS.items() if re.match(mark, data)), None)
+    if packer is None:
+        return data
+    content, module = io.BytesIO(), importlib.import_module(packer)
+    try:
+        with module.open(io.BytesIO(data)) as file:
+            while content.tell() <= _MOST_UNPACKED and (block := file.read(2**24)):
+                content.write(block)
+    except Exception as error:  # each packer has errors of its own
+        raise InputError(f"This compressed file is damaged ({error}). Get it again.") from None
+    if content.tell() > _MOST_UNPACKED:
+        raise InputError("It unpacks to more than 2 GB. If that is right, unpack it first.")
+    return content.getvalue()
 
 
 def as_utf8(data: bytes) -> bytes:

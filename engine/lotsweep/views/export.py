@@ -2,8 +2,6 @@
 
 import codecs
 import itertools
-import math
-import re
 import shutil
 import sys
 import tempfile
@@ -16,7 +14,6 @@ import pyarrow.compute as pc
 
 from lotsweep.errors import InputError, listed
 from lotsweep.limits import readable_size
-from lotsweep.views.formatting import escape_controls
 from lotsweep.views.records import FORMULA_START, SIGNED_NUMBER, as_cell, as_json
 from lotsweep.views.saving import writing
 
@@ -24,7 +21,6 @@ from lotsweep.views.saving import writing
 Batches = Iterable[pa.Table]
 
 WORKBOOK_ROWS = 2**20 - 1
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def check_output(path: Path, rows: int = 0, columns: int = 1) -> None:
@@ -138,41 +134,9 @@ def _parquet(batches: Batches, file: IO[bytes]) -> None:
 
 
 def _workbook(batches: Batches, file: IO[bytes]) -> None:
-    import openpyxl
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
+    from lotsweep.views.workbook import write_workbook
 
-    book = openpyxl.Workbook(write_only=True)
-    page = book.create_sheet("lotsweep")
-    page.freeze_panes = "A2"
-
-    def cell(value: Any) -> Any:
-        if isinstance(value, int) and abs(value) < 10**15:
-            return value
-        if value is None or (isinstance(value, float) and math.isfinite(value)):
-            return value
-        if hasattr(value, "isoformat") and getattr(value, "tzinfo", None) is None:
-            return value
-        text = WriteOnlyCell(
-            page, _NOT_IN_XML.sub(lambda found: escape_controls(found[0]), str(value))
-        )
-        text.data_type = "s"  # never a formula or an error value
-        return text if value != "" else None
-
-    for number, batch in enumerate(batches):
-        if not number:
-            headings = [cell(name) for name in batch.column_names]
-            for at, heading in enumerate(headings, start=1):
-                heading.font = Font(bold=True)
-                page.column_dimensions[get_column_letter(at)].width = max(
-                    12, len(heading.value) + 2
-                )
-            page.append(headings)
-        for part in batch.to_batches(max_chunksize=4096):
-            for row in zip(*(column.to_pylist() for column in part.columns), strict=True):
-                page.append(list(map(cell, row)))
-    book.save(file)
+    write_workbook({"lotsweep": batches}, file)
 
 
 _WRITERS: dict[str, Callable[[Batches, IO[bytes]], None]] = {

@@ -1,17 +1,15 @@
-"""XLSX workbooks."""
+"""XLSX, XLS and ODS workbooks: which sheet holds the table, and where on it."""
 
-import contextlib
+import bisect
 import io
-import itertools
 import math
-import re
-import warnings
-from collections.abc import Iterator
+import zipfile
 from typing import Any
 
 import numpy as np
 
 from lotsweep.errors import InputError, listed, unknown, warn
+from lotsweep.intake.tables.pages import Page, Percent, Span, Tab
 from lotsweep.intake.tables.sheet import (
     HEADER_WITHIN,
     Column,
@@ -22,102 +20,155 @@ from lotsweep.intake.tables.sheet import (
     typed_cells,
 )
 
-_LITERAL = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]')
+_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_MOST_GAPS = 2 * 10**7
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _COMPOUND))
 
 
 def read_workbook(data: bytes, recognise: Recognise, sheet: str | int | None) -> Sheet:
-    with _opened(data, values=True) as book:
-        page = _choose(book, recognise, sheet)
-        rows = [[_read_cell(cell) for cell in row] for row in _rows(page)]
-    if any(value is _UNKNOWN for row in rows for value, _ in row):
-        _restore_formulas(data, page.title, rows)
-
-    texts = [[text_of(value) for value, _ in row] for row in rows[:HEADER_WITHIN]]
-    header, (_, filled) = find_header(texts, recognise)
-    if not filled:
-        raise InputError(f"Sheet {page.title!r} is empty.")
-    columns = []
-    for (heading, _), *cells in itertools.zip_longest(*rows[header:], fillvalue=(None, False)):
-        values = [value for value, _ in cells]
-        numbers = [value if type(value) in (int, float) else math.nan for value in values]
-        percent = np.array([is_percent for _, is_percent in cells], bool)
-        columns.append(
-            Column(text_of(heading), typed_cells(values), np.array(numbers, float), percent)
-        )
-    return Sheet(columns, np.arange(header + 2, len(rows) + 1), point_is_usual=False)
-
-
-# A cell that is there but has no value: an empty one with a style, or a formula never worked out.
-_UNKNOWN = object()
-
-
-def _read_cell(cell: Any) -> tuple[Any, bool]:
-    """A cell's value, and whether it is shown as a percentage."""
-    if cell.value is None:
-        present = hasattr(cell, "row") and cell.data_type == "n"
-        return _UNKNOWN if present else None, False
-    style = cell.number_format or ""
-    if type(cell.value) is int and re.fullmatch("00+", style):
-        return str(cell.value).zfill(len(style)), False
-    is_number = type(cell.value) in (int, float)
-    return cell.value, is_number and "%" in style and "%" in _LITERAL.sub("", style)
-
-
-def _restore_formulas(data: bytes, title: str, rows: list[list[tuple[Any, bool]]]) -> None:
-    """Put a formula with no saved result in as text, so that it cannot pass for an empty cell."""
-    with _opened(data, values=False) as book:
-        for row, typed in zip(rows, _rows(book[title]), strict=True):
-            for at, cell in enumerate(typed):
-                if row[at][0] is _UNKNOWN:
-                    row[at] = getattr(cell.value, "text", cell.value), False
-
-
-def _choose(book: Any, recognise: Recognise, wanted: str | int | None) -> Any:
-    pages = {page.title: page for page in book.worksheets}
-    if isinstance(wanted, int) and 0 <= wanted < len(pages):
-        return book.worksheets[wanted]
-    if wanted is not None:
-        for title, page in pages.items():
-            if title.strip().casefold() == str(wanted).strip().casefold():
-                return page
-        raise unknown("sheet", wanted, pages)
-
-    def likeness(page: Any) -> tuple[int, int]:
-        head = itertools.islice(_rows(page), HEADER_WITHIN)
-        return find_header([[text_of(cell.value) for cell in row] for row in head], recognise)[1]
-
-    found = {
-        title: likeness(page) for title, page in pages.items() if page.sheet_state == "visible"
-    }
-    suitable = [title for title, (known, _) in found.items() if known]
-    suitable = suitable or [title for title, (_, filled) in found.items() if filled] or [*pages]
-    if len(suitable) > 1:
-        warn(
-            f"The workbook has the sheets {listed(map(repr, suitable))}, and the first is read. "
-            "Choose one with --sheet (sheet=)."
-        )
-    return pages[suitable[0]]
-
-
-def _rows(page: Any) -> Iterator[Any]:
-    page.reset_dimensions()  # some programs record too small a range
-    rows: Iterator[Any] = page.iter_rows()
-    return rows
-
-
-@contextlib.contextmanager
-def _opened(data: bytes, *, values: bool) -> Iterator[Any]:
-    import openpyxl
-
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
-            with contextlib.closing(book):
-                yield book
-    except (InputError, Warning):
+        tab = _choose(_tabs(data), recognise, sheet)
+        page = tab.read(None)
+    except (InputError, Warning, ImportError, MemoryError):
         raise
     except Exception as error:  # a damaged archive can fail in any of several libraries
         raise InputError(
-            f"This is not a readable XLSX workbook ({error}). Save it again as XLSX or CSV."
+            f"This is not a readable XLSX, XLS or ODS workbook ({error}). "
+            "Save it again as XLSX or CSV."
         ) from error
+
+    rows = page.rows()
+    filled = sum(map(len, page.columns.values()))
+    if len(rows) * len(page.columns) > _MOST_GAPS + 20 * filled:
+        raise InputError(
+            f"Sheet {tab.title!r} has cells scattered over {len(rows):,} rows and "
+            f"{len(page.columns):,} columns. Copy the table to a sheet of its own."
+        )
+    header, (_, width) = find_header(_head(page, rows), recognise)
+    if not width:
+        raise InputError(f"Sheet {tab.title!r} is empty.")
+    headings, last = _headings(page, rows, header)
+    rows = rows[bisect.bisect_right(rows, last) :]
+    _spread(page, rows, headings, last)
+    columns = [
+        _column(text, list(map(page.columns[at].get, rows))) for at, text in headings.items()
+    ]
+    return Sheet(columns, np.array(rows, np.int64), point_is_usual=False)
+
+
+def _tabs(data: bytes) -> list[Tab]:
+    if data.startswith(_COMPOUND):
+        from lotsweep.intake.tables.xls import xls_tabs
+
+        if "EncryptedPackage".encode("utf-16-le") in data:
+            raise InputError("This workbook has a password. Save a copy without one.")
+        return xls_tabs(data)
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    names = archive.namelist()
+    if "content.xml" in names:
+        from lotsweep.intake.tables.ods import ods_tabs
+
+        if b"encryption-data" in b"".join(archive.read(n) for n in names if "manifest.xml" in n):
+            raise InputError("This workbook has a password. Save a copy without one.")
+        return ods_tabs(archive)
+    if "xl/workbook.bin" in names:
+        raise InputError("This is a binary workbook (XLSB). Save it as XLSX or CSV.")
+    if "[Content_Types].xml" not in names:
+        raise InputError("This is a zip archive, not a workbook. Unpack it, and give the table.")
+    from lotsweep.intake.tables.xlsx import xlsx_tabs
+
+    return xlsx_tabs(archive)
+
+
+def _choose(tabs: list[Tab], recognise: Recognise, wanted: str | int | None) -> Tab:
+    if not tabs:
+        raise InputError("This document has no sheets. Save the table as XLSX or CSV.")
+    if isinstance(wanted, int) and 0 <= wanted < len(tabs):
+        return tabs[wanted]
+    if wanted is not None:
+        for tab in tabs:
+            if tab.title.strip().casefold() == str(wanted).strip().casefold():
+                return tab
+        raise unknown("sheet", wanted, [tab.title for tab in tabs])
+    if len(tabs) == 1:
+        return tabs[0]
+
+    def likeness(tab: Tab) -> tuple[int, int]:
+        page = tab.read(HEADER_WITHIN)
+        return find_header(_head(page, page.rows()), recognise)[1]
+
+    found = {tab: likeness(tab) for tab in tabs if tab.visible}
+    suitable = [tab for tab, (known, _) in found.items() if known]
+    suitable = suitable or [tab for tab, (_, filled) in found.items() if filled] or tabs
+    if len(suitable) > 1:
+        warn(
+            f"The workbook has the sheets {listed(repr(tab.title) for tab in suitable)}, and the "
+            "first is read. Choose one with --sheet (sheet=)."
+        )
+    return suitable[0]
+
+
+def _head(page: Page, rows: list[int]) -> list[list[str]]:
+    """The first rows as text. A merged cell counts in each of its rows, in its first column."""
+    rows = rows[:HEADER_WITHIN]
+    texts = {
+        at: [text_of(cells.get(row)) for row in rows] for at, cells in sorted(page.columns.items())
+    }
+    for span in page.merged:
+        if text := text_of(_corner(page, span)):
+            for position in _within(rows, span.top, span.bottom):
+                texts[span.left][position] = texts[span.left][position] or text
+    return [list(row) for row in zip(*texts.values(), strict=True)]
+
+
+def _headings(page: Page, rows: list[int], header: int) -> tuple[dict[int, str], int]:
+    """Each column's heading, and the last row of the header, which merged cells may deepen."""
+    head = _head(page, rows)
+    first = rows[header]
+    ends = sorted(s.bottom for s in page.merged if s.top <= first < s.bottom and _corner(page, s))
+    # One tall cell is a label at the side of the table, unless words stand beside its lower part.
+    last = ends[0] if ends else first
+    below = [
+        cells.get(row)
+        for cells in page.columns.values()
+        for row in rows[header + 1 :][:3]
+        if row <= last
+    ]
+    if last > first + 3 or not all(isinstance(cell, str | None) for cell in below):
+        last = first
+    lines = [head[at] for at in _within(rows[:HEADER_WITHIN], first, last)]
+    texts = (" ".join(dict.fromkeys(filter(None, parts))) for parts in zip(*lines, strict=True))
+    return dict(zip(sorted(page.columns), texts, strict=True)), last
+
+
+def _spread(page: Page, rows: list[int], headings: dict[int, str], header_end: int) -> None:
+    """Give a merged cell's value to each item and each heading that it lies under."""
+    named = [at for at, heading in headings.items() if heading]
+    for span in page.merged:
+        if span.top <= header_end or (value := _corner(page, span)) is None:
+            continue
+        columns = {span.left, *(named[at] for at in _within(named, span.left, span.right))}
+        if len(columns) > 1 and sum(span.top in cells for cells in page.columns.values()) == 1:
+            columns = {span.left}  # alone in its row, it is a section's title
+        for position in _within(rows, span.top, span.bottom):
+            for column in columns:
+                page.columns[column].setdefault(rows[position], value)
+
+
+def _corner(page: Page, span: Span) -> Any:
+    return page.columns.get(span.left, {}).get(span.top)
+
+
+def _within(ordered: list[int], low: int, high: int) -> range:
+    return range(bisect.bisect_left(ordered, low), bisect.bisect_right(ordered, high))
+
+
+def _column(heading: str, values: list[Any]) -> Column:
+    percent = np.array([type(value) is Percent for value in values], bool)
+    if percent.any():
+        values = [float(value) if type(value) is Percent else value for value in values]
+    numbers = [value if type(value) in (int, float) else math.nan for value in values]
+    return Column(heading, typed_cells(values), np.array(numbers, float), percent)
