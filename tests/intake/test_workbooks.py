@@ -118,6 +118,11 @@ def test_a_far_value_adds_one_row():
     assert (len(orders), orders[0], np.isnan(orders[1])) == (2, EOQ, True)
 
 
+def test_a_tall_label_does_not_make_an_item_part_of_the_header():
+    file = xlsx(["Plant", *HEADINGS], [None, *map(str, NUT)], [None, *NUT], merged=["A1:A2"])
+    assert ls.solve(file).order_quantity.values.tolist() == [EOQ, EOQ]
+
+
 def test_xls():
     page = (book := xlwt.Workbook()).add_sheet("Items")
     for at, heading in enumerate([*HEADINGS, "Defect fraction (%)", "Since", "Min order"]):

@@ -28,9 +28,9 @@ def read_parquet(data: bytes) -> Sheet:
         if "__index_level_" in field.name:
             continue
         if (field.metadata or {}).get(b"ARROW:extension:name", b"").startswith(b"pandas."):
-            # pandas has yet to tell Arrow what its periods and intervals are.
-            import pandas.core.arrays.arrow.extension_types  # type: ignore[import-not-found] # noqa: F401
+            import pandas as pd
 
+            pa.array(pd.PeriodIndex([], freq="D"))  # makes pandas tell Arrow of its own types
             cells = parquet.ParquetFile(pa.BufferReader(data)).read([field.name])[0]
         columns.append(Column(field.name, _plain(cells)))
     return Sheet(columns, np.arange(len(table)), point_is_usual=True)

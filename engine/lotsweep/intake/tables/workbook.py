@@ -3,6 +3,7 @@
 import bisect
 import io
 import math
+import re
 import zipfile
 from typing import Any
 
@@ -137,11 +138,15 @@ def _headings(page: Page, rows: list[int], header: int) -> tuple[dict[int, str],
         for row in rows[header + 1 :][:3]
         if row <= last
     ]
-    if last > first + 3 or not all(isinstance(cell, str | None) for cell in below):
+    if last > first + 3 or not all(map(_could_be_heading, below)):
         last = first
     lines = [head[at] for at in _within(rows[:HEADER_WITHIN], first, last)]
     texts = (" ".join(dict.fromkeys(filter(None, parts))) for parts in zip(*lines, strict=True))
     return dict(zip(sorted(page.columns), texts, strict=True)), last
+
+
+def _could_be_heading(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not re.match(r"\W*\d", cell))
 
 
 def _spread(page: Page, rows: list[int], headings: dict[int, str], header_end: int) -> None:
