@@ -1,6 +1,7 @@
 """The one loop of the analyses that is not a formula for one point: sorting values into bins."""
 
 import functools
+import math
 from collections.abc import Callable
 from pathlib import Path
 
@@ -18,9 +19,13 @@ def _add_to_bins(rows: Floats, lows: Floats, highs: Floats, bins: Floats) -> Non
         for interval in range(lows.shape[1]):
             low, high, own = lows[row, interval], highs[row, interval], bins[row, interval]
             if low < high:
+                width = high - low
                 for value in rows[row]:
                     if low <= value <= high:
-                        at = max(0, min(last, int((value - low) / (high - low) * (last + 1))))
+                        if width < math.inf:
+                            at = max(0, min(last, int((value - low) / width * (last + 1))))
+                        else:  # part the infinities and the signs, and each bin has a width
+                            at = int(value > -math.inf) + int(value >= 0) + int(value == math.inf)
                         own[at, 0] += 1
                         own[at, 1], own[at, 2] = min(own[at, 1], value), max(own[at, 2], value)
 

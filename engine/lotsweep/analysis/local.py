@@ -20,6 +20,7 @@ from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 from lotsweep.sweep.api import TableSource
 from lotsweep.sweep.arrays import read_inputs
+from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.in_memory import solve_all
 from lotsweep.sweep.results import scenarios_of, to_dataset
@@ -233,7 +234,7 @@ def _one_at_a_time(
     def solved(scenarios: Scenarios) -> xr.Dataset:
         job = Job.read(scenarios, outputs, "float64")
         return (
-            to_dataset(job, solve_all(job, Executor()))
+            with_own_coords(to_dataset(job, solve_all(job, Executor())))
             .drop_vars(nudges, errors="ignore")
             .drop_attrs(deep=False)
         )

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from lotsweep.errors import InputError, warn
 from lotsweep.model.parameters import PARAMETERS
 from lotsweep.sweep.source import Source
 
@@ -15,6 +16,13 @@ Columns = dict[str, NDArray[Any]]
 
 def flattened(variable: xr.Variable, sizes: Mapping[str, int]) -> NDArray[Any]:
     return np.ravel(variable.to_base_variable().set_dims(sizes).transpose(*sizes).values)
+
+
+def warn_if_inputs_are_unknown(source: Source) -> None:
+    try:
+        _ = source.scenarios
+    except InputError as error:
+        warn(f"The rows show only the inputs that are coordinates. {error}")
 
 
 def with_labels(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lotsweep.analysis import ranking
 from lotsweep.analysis.condition import Condition
-from lotsweep.analysis.points import Columns, with_labels
+from lotsweep.analysis.points import Columns, warn_if_inputs_are_unknown, with_labels
 from lotsweep.limits import require_memory
 from lotsweep.model.outputs import STATUS
 from lotsweep.progress import Progress
@@ -89,6 +89,7 @@ class Selection:
         self.source, self.blocks = source, Blocks.slabs(source.shape, BATCH_POINTS)
         self.condition = None if where is None else Condition(source, where)
         self.known_count = self.blocks.points if where is None else None
+        warn_if_inputs_are_unknown(source)
 
     def __iter__(self) -> Iterator[Columns]:
         return self._batches(self._chosen())

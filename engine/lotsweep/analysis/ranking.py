@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lotsweep.analysis.condition import Condition
 from lotsweep.analysis.omissions import as_attrs, left_out_of, omission_counts
-from lotsweep.analysis.points import flattened, with_labels
+from lotsweep.analysis.points import flattened, warn_if_inputs_are_unknown, with_labels
 from lotsweep.graph import expression
 from lotsweep.intake.values import read_count
 from lotsweep.limits import require_memory
@@ -75,6 +75,7 @@ def top(
     groups = math.prod(grid.group_shape)
     most = min(groups * n, math.prod(grid.shape))
     require_memory(most * 1000, f"A table of {most:,} rows", "Ask for fewer.")
+    warn_if_inputs_are_unknown(grid)
 
     best, left_out = grid.reduce(_Best(grid, plane, n, lowest, condition, most), executor)
     at = positions(best["group"], grid.by, grid.group_shape)

@@ -25,6 +25,7 @@ from lotsweep.scenarios.indices import positions
 from lotsweep.scenarios.job import variable_attrs
 from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.source import Names, Source
 
@@ -122,7 +123,7 @@ def robust_policy(
         for name, (values, attrs) in columns.items()
     }
     attrs = {"criterion": criterion, "pooled": list(grid.pooled), **as_attrs(found.left_out)}
-    return xr.Dataset(variables, grid.labels(grid.by), attrs)
+    return with_own_coords(xr.Dataset(variables, grid.labels(grid.by), attrs))
 
 
 def _best_mean(look: Callable[[Floats], _Trial], found: _Trial) -> _Trial:

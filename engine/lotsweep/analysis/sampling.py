@@ -8,16 +8,19 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from lotsweep.analysis.omissions import omissions, refuse_omissions
 from lotsweep.analysis.shares import SHARE_ATTRS, note_if_constant
-from lotsweep.errors import InputError, unknown
+from lotsweep.errors import InputError, listed, unknown
 from lotsweep.intake.builder import ScenarioBuilder, read_mapping
 from lotsweep.intake.keywords import with_keywords
 from lotsweep.intake.samples import Distribution, unit_draws
 from lotsweep.intake.values import Floats, full_name, read_count, read_number
+from lotsweep.limits import MAX_POINTS
 from lotsweep.model.outputs import is_per_case, planes
+from lotsweep.model.parameters import PARAMETERS
 from lotsweep.scenarios.blocks import Blocks, shape_of
 from lotsweep.scenarios.job import possible_outputs
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
@@ -89,6 +92,11 @@ def sobol(
     middle = {name: law.quantiles(np.array([0.5]))[0] for name, law in laws.items()}
     model = _Model(list(typed), output, parameters, middle)
     n, seed = read_count("n", n, least=16), read_count("seed", seed, least=0)
+    if n * (len(laws) + 2) > MAX_POINTS:
+        raise InputError(
+            f"n = {n:.3g} needs n × {len(laws) + 2} points, which is over the limit of 10^18. "
+            "Lower it: a million draws give about three digits."
+        )
     if not 0 < (confidence := read_number("confidence", confidence)) < 1:
         raise InputError(f"confidence lies between 0 and 1, as 0.95 does, unlike {confidence:g}.")
 
@@ -152,8 +160,9 @@ def salib_model(
     Returns
     -------
     callable
-        From a matrix with a column for each name to the output for each row. It refuses a sample
-        with a point that has no answer, which SALib would take in silence.
+        From a matrix with a column for each name to the output for each row. A DataFrame's columns
+        are matched by name. It refuses a sample with a point that has no answer, which SALib would
+        take in silence.
 
     Examples
     --------
@@ -168,7 +177,7 @@ def salib_model(
     model = _Model(list(problem["names"]), output, parameters, {})
 
     def run(samples: Floats) -> Floats:
-        matrix = np.atleast_2d(np.asarray(samples, np.float64))
+        matrix = np.atleast_2d(np.asarray(_in_order(samples, model.names), np.float64))
         if matrix.ndim != 2 or matrix.shape[1] != len(model.names):
             raise InputError(
                 f"Samples need a column for each of {len(model.names)} names, not {matrix.shape}."
@@ -178,6 +187,23 @@ def salib_model(
         return np.asarray(values[0])
 
     return run
+
+
+def _in_order(samples: Any, names: Sequence[str]) -> Any:
+    """Columns go by their labels, unless none of those is the name of an input."""
+    if isinstance(samples, pd.Series):
+        samples = samples.to_frame().T
+    if not isinstance(samples, pd.DataFrame):
+        return samples
+    labels = [full_name(c) if isinstance(c, str) and c.strip() else c for c in samples.columns]
+    if not any(label in names or label in PARAMETERS for label in labels):
+        return samples
+    if Counter(labels) != Counter(names):
+        raise InputError(
+            f"The samples have the columns {listed(samples.columns)}, and the problem names "
+            f"{listed(names)}. Give one column for each name, and no others."
+        )
+    return samples.iloc[:, [labels.index(name) for name in names]]
 
 
 class _Model:

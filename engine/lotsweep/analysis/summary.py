@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 
 from lotsweep.analysis.aggregation import NOWHERE, Aggregation
 from lotsweep.analysis.omissions import as_attrs, left_out_of, omission_counts
-from lotsweep.analysis.quantiles import find_quantiles
+from lotsweep.analysis.quantiles import find_quantiles, require_room_for_quantiles
 from lotsweep.backends.aggregates import (
     COUNT,
     SQUARES,
     Aggregate,
     Count,
+    Floats,
     Maximum,
     Minimum,
     Moments,
@@ -29,6 +30,7 @@ from lotsweep.limits import require_memory
 from lotsweep.model.outputs import CASES
 from lotsweep.scenarios.indices import positions
 from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.source import Names, Source
 
@@ -82,7 +84,10 @@ def summarize(
         _read_shares(quantiles),
         Executor.read(workers, client),
     )
-    totals = gather_moments(grid, plane, executor, extremes=extremes)
+    require_room_for_quantiles(grid, len(shares))
+    with np.errstate(over="ignore", invalid="ignore"):
+        totals = gather_moments(grid, plane, executor, extremes=extremes)
+        mean, std = _mean_and_std(grid, plane, totals, executor)
     moments, cases = totals["moments"], np.stack([totals[f"case {c}"] for c in CASES], axis=1)
 
     own, plain = grid.attrs_of(plane), {"units": "1"}
@@ -96,10 +101,8 @@ def summarize(
 
     variables = {
         "count": variable(moments[:, COUNT].astype(np.int64), "points with an answer", plain),
-        "mean": variable(means_of(moments) + empty, f"mean {plane}", own),
-        "std": variable(
-            np.sqrt(moments[:, SQUARES] / count), f"standard deviation of {plane}", own
-        ),
+        "mean": variable(mean + empty, f"mean {plane}", own),
+        "std": variable(std + empty, f"standard deviation of {plane}", own),
         "min": variable(totals["min"] + empty, f"lowest {plane}", own),
         "max": variable(totals["max"] + empty, f"highest {plane}", own),
         "case_share": variable(cases / with_case, "share in each case", plain, "case"),
@@ -126,11 +129,24 @@ def summarize(
             )
     if clashes := variables.keys() & coords.keys():
         coords = {f"input_{name}" if name in clashes else name: c for name, c in coords.items()}
-    return xr.Dataset(
-        variables,
-        coords,
-        {"output": plane, "pooled": list(grid.pooled), **as_attrs(left_out_of(totals))},
-    )
+    attrs = {"output": plane, "pooled": list(grid.pooled), **as_attrs(left_out_of(totals))}
+    return with_own_coords(xr.Dataset(variables, coords, attrs))
+
+
+def _mean_and_std(
+    source: Source, plane: str, totals: Arrays, executor: Executor
+) -> tuple[Floats, Floats]:
+    def read(moments: Floats) -> Floats:
+        return np.array([means_of(moments), np.sqrt(moments[:, SQUARES] / moments[:, COUNT])])
+
+    found = read(totals["moments"])
+    is_finite = np.isfinite(totals["min"]) & np.isfinite(totals["max"])
+    if (overflowed := is_finite & ~np.isfinite(found).all(axis=0)).any():
+        scale = 2.0**-600
+        again = Aggregation("Summarising", {"moments": Moments(source.expression(plane) * scale)})
+        found = np.where(overflowed, read(source.reduce(again, executor)["moments"]) / scale, found)
+    mean = np.where(is_finite, found[0], totals["min"] + totals["max"])
+    return mean, np.where(is_finite, found[1], np.nan)
 
 
 def gather_moments(

@@ -13,14 +13,14 @@ from lotsweep.intake.builder import ScenarioBuilder, attributes
 from lotsweep.intake.keywords import keeps_keyword_order, with_keywords
 from lotsweep.intake.values import Floats, check_range, read_number
 from lotsweep.scenarios.job import Job
-from lotsweep.scenarios.scenarios import Coordinate
+from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 from lotsweep.sweep.api import TableSource
 from lotsweep.sweep.arrays import open_table
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.in_memory import own_copy, solve_all
 from lotsweep.sweep.results import as_variables
 
-_TARGET, _SCAN = "target_profit", 65
+_TARGET, _SCAN, _MOST_HALVINGS = "target_profit", 65, 128
 _PARTLY = "Part of the interval has no optimum: narrow it to the part that has."
 
 
@@ -42,7 +42,8 @@ def break_even(
 ) -> xr.DataArray:
     """The value of a parameter at which the best profit meets a target.
 
-    The interval is scanned at 65 points, and the first crossing is bisected.
+    The interval is scanned at 65 points, with more at the low end of a very wide one, and the
+    first crossing is bisected.
 
     Parameters
     ----------
@@ -94,12 +95,21 @@ def break_even(
 
     output = "orderable_profit" if scenarios.has_limits else "profit"
 
-    def excess(values: Floats) -> Floats:
-        tried = scenarios.varied({name: Coordinate(scenarios.dims, np.asarray(values))})
-        return np.asarray(solve_all(Job(tried, (output,)), Executor())[output] - target)
+    def at(values: Floats) -> Scenarios:
+        return scenarios.varied({name: Coordinate(scenarios.dims, np.asarray(values))})
 
-    search = _Search(excess, np.linspace(low, high, _SCAN), scenarios.shape)
-    found = search.roots(scale=np.maximum(abs(target), search.highest - search.lowest))
+    def excess(values: Floats) -> Floats:
+        return np.asarray(solve_all(Job(at(values), (output,)), Executor())[output] - target)
+
+    def scale(values: Floats) -> Floats:
+        """The size of the sums whose rounding is in the profit there."""
+        there = at(values).values()
+        with np.errstate(all="ignore"):
+            turnover = there["demand"] * (there["price"] + there["unit_cost"])
+            return np.fmax(abs(target), np.fmin(turnover, search.highest - search.lowest))
+
+    search = _Search(excess, _scan(low, high), scenarios.shape)
+    found = search.roots(scale)
     if (missing := np.isnan(found)).any():
         first = np.unravel_index(missing.argmax(), missing.shape)
         span = [f"{ends[first] + target[first]:,.10g}" for ends in (search.lowest, search.highest)]
@@ -120,6 +130,14 @@ def break_even(
     own = (scenarios.varying[name], scenarios.varying.get(_TARGET))
     coords = as_variables({n: c for n, c in scenarios.coords.items() if n not in own})
     return xr.DataArray(found, coords, scenarios.dims, name=name, attrs=attributes(name))
+
+
+def _scan(low: float, high: float) -> Floats:
+    """Even steps. If the first spans many powers of ten, steps of equal ratio divide it."""
+    scan = np.linspace(low, high, _SCAN)
+    if scan[1] > 1000 * max(low, 1):
+        return np.union1d(scan, np.geomspace(max(low, 1e-3), scan[1], _SCAN))
+    return scan
 
 
 class _Search:
@@ -162,19 +180,23 @@ class _Search:
     def has_gaps(self) -> Any:
         return np.isnan(self.lowest) | ~np.isnan(self.brackets[1:, 0]).all(axis=0)
 
-    def roots(self, scale: Floats) -> Floats:
+    def roots(self, scale: Callable[[Floats], Floats]) -> Floats:
         found = np.full(self.crossings.shape, np.nan)
         for inside, outside in self.brackets:
             if not (np.isnan(found) & ~np.isnan(inside)).any():
                 continue
             sign = np.sign(self.excess(inside))
-            for _ in range(64):
-                middle = (inside + outside) / 2
+            for _ in range(_MOST_HALVINGS):
+                middle = inside / 2 + outside / 2
+                if (
+                    np.isnan(middle) | (middle == inside) | (middle == outside) | (sign == 0)
+                ).all():
+                    break
                 same = (np.sign(self.excess(middle)) == sign) & (sign != 0)
                 inside, outside = np.where(same, middle, inside), np.where(same, outside, middle)
             # A jump in profit, or the edge of where it exists, is no root.
             found = np.where(
-                np.isnan(found) & (abs(self.excess(inside)) <= 1e-9 * scale), inside, found
+                np.isnan(found) & (abs(self.excess(inside)) <= 1e-9 * scale(inside)), inside, found
             )
         return found
 

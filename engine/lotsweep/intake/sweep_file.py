@@ -1,6 +1,7 @@
 """Sweep files: TOML with the same keys as the arguments of `Sweep`."""
 
 import re
+import sys
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,10 @@ from lotsweep.intake.values import check_keys, full_name
 from lotsweep.model.parameters import PARAMETERS
 
 KEYS = ("title", "base", "rework_return", "outputs", "dtype", "parameters", "axes")
+
+_MOST_LEVELS = 20
+_TOO_DEEP = f"Its lists or tables are nested over {_MOST_LEVELS} deep. An axis is one flat list."
+_TOO_LARGE = "It has a whole number that is too large: numbers end at 1.8e308. Shorten it."
 
 _HINTS = {
     "[“”‘’]": 'Use straight quotes: "…".',
@@ -27,6 +32,11 @@ def read_sweep_file(data: bytes, folder: Path) -> dict[str, Any]:
         spec = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain(str(error), text.split("\n"))) from None
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except ValueError:  # Python's limit on the digits of an integer
+        raise InputError(_TOO_LARGE) from None
+    _check_sizes(spec)
     for key in spec:
         if key.strip() and full_name(key) in PARAMETERS:
             raise InputError(f"{key} must stand under [parameters] or [axes].")
@@ -53,6 +63,17 @@ def tables_of(path: Path) -> list[Path]:
         return []
     specs = axes.values() if isinstance(axes, dict) else ()
     return [s["table"] for s in specs if isinstance(s, dict) and isinstance(s.get("table"), Path)]
+
+
+def _check_sizes(value: object, level: int = 0) -> None:
+    """Refuse what Python could not even print in a message."""
+    if level > _MOST_LEVELS:
+        raise InputError(_TOO_DEEP)
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(_TOO_LARGE)
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_sizes(item, level + 1)
 
 
 def _explain(problem: str, lines: list[str]) -> str:

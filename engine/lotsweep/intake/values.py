@@ -77,9 +77,9 @@ def read_number(name: str, typed: object) -> float:
 
 def read_count(name: str, typed: object, least: int = 1) -> int:
     """A whole number, which may be typed as 1e6 or in quotes."""
-    if isinstance(typed, numbers.Integral) and not isinstance(typed, bool) and int(typed) >= least:
-        return int(typed)
     value = read_number(name, typed)
+    if isinstance(typed, numbers.Integral) and value >= least:
+        return int(typed)  # a float would round a long seed
     if not value.is_integer() or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {typed!r}.")
     return int(value)

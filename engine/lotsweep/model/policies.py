@@ -73,11 +73,18 @@ def allowed_neighbours(p: Point, Q: Expr) -> tuple[Expr, Expr]:
     possible = (least <= most) & (most > 0) & ((pack == 0) | (fewest_packs <= most_packs))
 
     def allowed(packs: Expr) -> Expr:
-        whole = at_most(at_least(packs, fewest_packs), most_packs) * pack
+        whole = _in_packs(at_most(at_least(packs, fewest_packs), most_packs), pack)
         within = at_most(at_least(where(pack > 0, whole, free), least), most)
         return where(possible, within, math.nan)
 
     return allowed(floor(free / pack)), allowed(ceil(free / pack))
+
+
+def _in_packs(packs: Expr, pack: Expr) -> Expr:
+    """The product as it is on paper, where 3 × 0.1 is 0.3: whole millionths multiply exactly."""
+    millionths = floor(pack * 1e6 + 0.5)
+    is_exact = (millionths / 1e6 == pack) & (packs * millionths < 2.0**53)
+    return where(is_exact, packs * millionths / 1e6, packs * pack)
 
 
 def orderable_policy(

@@ -1,7 +1,7 @@
 """Results as labelled datasets, and the way back from a dataset to its inputs."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import KeysView, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,10 @@ from lotsweep.model.outputs import BEST, STATUS
 from lotsweep.model.parameters import PARAMETERS, REWORK_RETURNS
 from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, Job, from_recipe, variable_attrs
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
+from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.in_memory import solve_planes
+
+_AXES = "lotsweep_axes"
 
 
 def to_dataset(job: Job, arrays: Mapping[str, Any]) -> xr.Dataset:
@@ -22,7 +25,10 @@ def to_dataset(job: Job, arrays: Mapping[str, Any]) -> xr.Dataset:
         name: xr.Variable(tuple(job.sizes_of(name)), arrays[name], variable_attrs(name))
         for name in (*job.outputs, *reversed(STATUS))
     }
-    return xr.Dataset(variables, as_variables(job.coords), job.attrs)
+    coords = as_variables(job.coords)
+    if "case" in coords:  # every job has the same array
+        coords["case"] = coords["case"].copy()
+    return xr.Dataset(variables, coords, job.attrs)
 
 
 def as_variables(coords: Mapping[str, Coordinate]) -> dict[str, xr.Variable]:
@@ -66,6 +72,20 @@ def scenarios_of(result: xr.Dataset) -> Scenarios:
     return scenarios
 
 
+class Inputs(xr.Dataset):
+    """A Dataset whose `**` also gives the parameters that are axes, which xarray leaves out."""
+
+    __slots__ = ()
+
+    def keys(self) -> KeysView[Any]:
+        names = [*self.data_vars, *(n for n in self.coords if n in (*PARAMETERS, "rework_return"))]
+        # A result's dimensions follow its arguments, so these follow the axes.
+        axes = dict.fromkeys([*self.encoding.get(_AXES, ()), *self.sizes])
+        places = {dim: place for place, dim in enumerate(axes)}
+        names.sort(key=lambda n: max(map(places.__getitem__, self.variables[n].dims), default=-1))
+        return dict.fromkeys(names).keys()
+
+
 def inputs(result: xr.Dataset) -> xr.Dataset:
     """Every parameter behind a result, or behind any slice of one.
 
@@ -78,7 +98,8 @@ def inputs(result: xr.Dataset) -> xr.Dataset:
     -------
     xarray.Dataset
         Each parameter after formulas and factors, with only the dimensions that it varies along. An
-        axis that a factor multiplies is renamed `input_<name>`.
+        axis that a factor multiplies is renamed `input_<name>`. `solve(**inputs(result))` solves
+        the same scenarios again.
 
     Examples
     --------
@@ -95,7 +116,7 @@ def inputs(result: xr.Dataset) -> xr.Dataset:
     for name in (*PARAMETERS, "rework_return"):
         if name in values:
             dims = scenarios.dims_of(name)
-            array = np.reshape(values[name], [scenarios.sizes[dim] for dim in dims])
+            array = np.array(values[name]).reshape([scenarios.sizes[dim] for dim in dims])
             if name == "rework_return":
                 options = np.array([*REWORK_RETURNS, ""], object)
                 array = np.asarray(options[np.nan_to_num(array, nan=2).astype(int)], object)
@@ -107,8 +128,10 @@ def inputs(result: xr.Dataset) -> xr.Dataset:
         if name in variables and not np.array_equal(variables[name], result[name])
     }
     labels = {n: c for n, c in scenarios.coords.items() if n not in variables or n in clashes}
-    frame = xr.Dataset(coords=as_variables(labels)).rename(clashes)
-    return frame.assign(
+    frame = with_own_coords(xr.Dataset(coords=as_variables(labels))).rename(clashes)
+    found = Inputs(coords=frame.coords)
+    found.encoding[_AXES] = [clashes.get(dim, dim) for dim in scenarios.sizes]
+    return found.assign(
         {
             name: xr.Variable([clashes.get(str(d), d) for d in v.dims], v.data, v.attrs)
             for name, v in variables.items()

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -13,6 +14,7 @@ from lotsweep.scenarios.scenarios import Index
 
 # A typed decimal and an axis value may differ by this share and still be the same number.
 _ROUNDING = 1e-11
+_LAST_BITS = 5e-16
 
 
 def select(dataset: xr.Dataset, selection: Mapping[str, Any]) -> xr.Dataset:
@@ -63,10 +65,15 @@ def _positions(name: str, labels: NDArray[Any], wanted: Any) -> NDArray[np.intp]
     if isinstance(wanted, slice):
         return _in_range(name, labels, wanted)
     if np.ndim(wanted):
-        found = [_positions(name, labels, value) for value in wanted]
-        if not found:
+        wanted = list(getattr(wanted, "values", wanted))
+        if not wanted:
             raise InputError(f"The list for {name} is empty. Give it a value.")
-        return np.array(list(dict.fromkeys(np.concatenate(found).tolist())))
+        quick = _find_texts(labels, wanted) if is_text else _find_numbers(name, labels, wanted)
+        found = [
+            at if len(at) else _positions(name, labels, value)
+            for value, at in zip(wanted, quick, strict=True)
+        ]
+        return np.asarray(pd.unique(np.concatenate(found)))
     if is_text:
         if not len(at := np.flatnonzero(labels == str(wanted))):
             raise unknown(f"label of {name}:", wanted, map(str, labels[:100_000]))
@@ -78,12 +85,44 @@ def _positions(name: str, labels: NDArray[Any], wanted: Any) -> NDArray[np.intp]
     return at
 
 
+def _find_texts(labels: NDArray[Any], wanted: list[Any]) -> list[Any]:
+    """The positions of each of many labels, in one pass. Anything else gets none."""
+    found: dict[str, list[int]] = {str(value): [] for value in wanted}
+    for at in np.flatnonzero(pd.Index(labels, dtype=object).isin(list(found))).tolist():
+        found[labels[at]].append(at)
+    return [found[str(value)] for value in wanted]
+
+
+def _find_numbers(name: str, labels: NDArray[Any], wanted: list[Any]) -> list[Any]:
+    """The positions of each of many numbers, with one sort. Anything else gets none."""
+    order = np.argsort(labels, kind="stable")
+    ascending = labels[order].astype(np.float64)
+
+    def within(value: float, share: float) -> NDArray[np.intp]:
+        low, high = sorted((value * (1 - share), value * (1 + share)))
+        return np.sort(order[ascending.searchsorted(low) : ascending.searchsorted(high, "right")])
+
+    def find(typed: Any) -> Any:
+        try:
+            value = read_number(name, typed)
+        except InputError:
+            return ()
+        if np.isnan(value):
+            return ()
+        return at if len(at := within(value, 0)) else within(value, _ROUNDING)
+
+    return list(map(find, wanted))
+
+
 def _in_range(name: str, labels: NDArray[Any], wanted: slice) -> NDArray[np.intp]:
     if labels.dtype == object or wanted.step is not None:
         raise InputError(f"A range of {name} needs numbers, and no step. Give a list instead.")
     ends = zip((wanted.start, wanted.stop), (-np.inf, np.inf), strict=True)
     low, high = sorted(far if end is None else read_number(name, end) for end, far in ends)
-    if not len(at := np.flatnonzero((low <= labels) & (labels <= high))):
+    # A formula's value may miss an end in its last bits.
+    at_an_end = np.isclose(labels, low, _LAST_BITS, 0) | np.isclose(labels, high, _LAST_BITS, 0)
+    inside = (low <= labels) & (labels <= high) | at_an_end & (labels.dtype.kind == "f")
+    if not len(at := np.flatnonzero(inside)):
         raise InputError(
             f"{name} has no value from {low:.12g} to {high:.12g}. {_neighbours(labels, low)}"
         )

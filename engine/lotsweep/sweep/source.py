@@ -154,7 +154,26 @@ class Source(ABC):
                 "case is not an axis of the sweep. One case's own optimum is an output, such as "
                 "case_profit_2, and the points that it wins are where best_case == 2."
             )
-        return self.take(positions_of(self.dataset, selection)) if selection else self
+        if not selection:
+            return self
+        labels = self.dataset.assign_coords(self._unlabelled_inputs(selection))
+        return self.take(positions_of(labels, selection))
+
+    def _unlabelled_inputs(self, typed: Iterable[str]) -> dict[str, Any]:
+        """As coordinates, those of some names that a formula or a constant gives."""
+        known = {*self.dataset.variables, *self.dataset.dims, "rework_return"}
+        found = {}
+        for name in {full_name(name) for name in typed if name not in known} - known:
+            if not self.has_inputs or name not in (scenarios := self.scenarios):
+                continue
+            if len(dims := scenarios.dims_of(name)) > 1:
+                raise InputError(
+                    f"{name} varies along {listed(dims)}, so it picks no part of one axis. "
+                    f'Select those, or query with a condition such as where="{name} > 1".'
+                )
+            values = scenarios.evaluate({name: scenarios.inputs[name]})[name]
+            found[name] = dims, np.reshape(values, [scenarios.sizes[dim] for dim in dims])
+        return found
 
     def grouped(self, by: Names) -> Self:
         names = () if by is None else by if isinstance(by, list | tuple) else [by]

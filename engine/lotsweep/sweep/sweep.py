@@ -18,6 +18,7 @@ from lotsweep.intake.values import error_context
 from lotsweep.limits import readable_size
 from lotsweep.scenarios.job import Job
 from lotsweep.store.location import Location, folder_at
+from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.in_memory import solve_all
 from lotsweep.sweep.inspection import describe_axes
@@ -163,7 +164,7 @@ class Sweep:
         >>> round(float(point.profit))
         1203187
         """
-        return SweepSource(self._job).lazy_dataset(chunks)
+        return with_own_coords(SweepSource(self._job).lazy_dataset(chunks), lazily=True)
 
     def compute(self, *, workers: int | None = None, client: Any = None) -> xr.Dataset:
         """Solve every point into memory, or refuse if the results cannot fit.
@@ -187,7 +188,8 @@ class Sweep:
         >>> sweep.compute().profit.shape
         (3, 2)
         """
-        return to_dataset(self._job, solve_all(self._job, Executor.read(workers, client)))
+        arrays = solve_all(self._job, Executor.read(workers, client))
+        return with_own_coords(to_dataset(self._job, arrays), lazily=True)
 
     def run(
         self,
