@@ -2,14 +2,17 @@
 
 import contextlib
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
+import cloudpickle
 import pytest
 from distributed import Client
 from xarray.testing import assert_identical
 
 import lotsweep as ls
-from lotsweep.sweep import cluster, running
+from lotsweep.scenarios.blocks import Blocks
+from lotsweep.sweep import cluster, executor, running
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.in_memory import solve_all
 from lotsweep.sweep.sweep import job_of
@@ -73,6 +76,44 @@ def test_a_killed_worker_costs_only_its_blocks(sweep_file, client, tmp_path, mon
     assert len(before) < len(receipts())
     assert before.items() <= receipts().items()
     assert_whole(store, sweep_file)
+
+
+def test_a_worker_that_joins_late_is_kept_busy(client, tmp_path):
+    def work(run):
+        """Blocks end only once there are more under way than the first two workers are given."""
+        (tmp_path / f"began-{run.start}").touch()
+        while not (tmp_path / "go").exists():
+            time.sleep(0.05)
+        return run.start
+
+    def began():
+        return len(list(tmp_path.glob("began-*")))
+
+    with ThreadPoolExecutor(1) as background, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cluster, "pickle", cloudpickle)  # workers cannot import this file
+        results = Executor(client=client).map_blocks(Blocks((60,), (1,)), work, "Waiting")
+        job = background.submit(list, results)
+        try:
+            wait_until(lambda: began() == 2)
+            with worker(client, tmp_path, "--nthreads", 24):
+                wait_until(lambda: began() > 20)
+                (tmp_path / "go").touch()
+                assert job.result(timeout=60) == list(range(60))
+        finally:
+            (tmp_path / "go").touch()
+
+
+def test_a_billion_points_make_tasks_for_hundreds_of_cores(client, monkeypatch):
+    monkeypatch.setattr(executor, "on_cluster", lambda client, work, runs, advance: map(work, runs))
+    blocks = Blocks.cubes((1000, 1000, 1000), running.BLOCK_POINTS)
+
+    def runs(where, *most):
+        return list(where.map_blocks(blocks, list, "Counting", *most))
+
+    tasks = runs(Executor(client=client), 64)
+    assert len(tasks) >= 1000
+    assert [number for task in tasks for number in task] == list(range(blocks.count))
+    assert runs(Executor(client=client)) == runs(Executor(workers=1))
 
 
 def test_a_worker_with_another_version(sweep, client, tmp_path):

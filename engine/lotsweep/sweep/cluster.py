@@ -3,10 +3,12 @@
 import contextlib
 import logging
 import pickle
+import time
 import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 from lotsweep.errors import InputError, StoreError, listed, warn
@@ -15,6 +17,8 @@ from lotsweep.version import __version__
 _CONNECT_SECONDS = 10
 # Tasks in flight for each thread: enough to hide the round trip, too few to stall a scheduler.
 _IN_FLIGHT = 8
+# Workers come and go, so they are counted this often.
+_RECOUNT_SECONDS = 0.5
 
 _unpacked: dict[str, Callable[[range], Any]] = {}
 
@@ -66,26 +70,36 @@ def on_cluster(
             warnings.filterwarnings("ignore", "Sending large graph")
             packed = client.submit(bytes, pickle.dumps(work), key=f"lotsweep-job-{token}")
 
-        def finish_first() -> Any:
-            version, result = pending.popleft().result()
-            if version != __version__:
-                raise _wrong_version(f"a worker that joined has {version}")
-            advance()
-            return result
-
+        numbered, window, recount_at = enumerate(runs), 0, time.monotonic()
         try:
-            for number, run in enumerate(runs):
-                if number % 256 == 0:  # workers come and go
+            while True:
+                if time.monotonic() >= recount_at:
                     window = _IN_FLIGHT * max(2, sum(client.nthreads().values()))
-                key = f"lotsweep-blocks-{token}-{number}"
-                pending.append(client.submit(task, token, packed, run, key=key, priority=-number))
-                while len(pending) >= window:
-                    yield finish_first()
-            while pending:
-                yield finish_first()
+                    recount_at = time.monotonic() + _RECOUNT_SECONDS
+                for n, run in islice(numbered, max(0, window - len(pending))):
+                    key = f"lotsweep-blocks-{token}-{n}"
+                    pending.append(client.submit(task, token, packed, run, key=key, priority=-n))
+                if not pending:
+                    return
+                if (answer := _answer_soon(pending[0])) is None:
+                    continue
+                pending.popleft()
+                version, result = answer
+                if version != __version__:
+                    raise _wrong_version(f"a worker that joined has {version}")
+                advance()
+                yield result
         finally:
             for future in (packed, *pending):
                 future.release()
+
+
+def _answer_soon(future: Any) -> Any:
+    """A task's result, or None if it is still not done when the workers are to be counted."""
+    if not future.done():
+        with contextlib.suppress(TimeoutError):
+            return future.result(timeout=_RECOUNT_SECONDS)
+    return future.result() if future.done() else None
 
 
 def run_packed(token: str, packed: bytes, run: range) -> Any:

@@ -21,6 +21,8 @@ Result = TypeVar("Result")
 _WAVE = 16
 # Runs of blocks are kept short enough to make about this many tasks.
 _TASKS = 64
+# A cluster gets at least this many, since most of its workers may be yet to join.
+_CLUSTER_TASKS = 1024
 
 _in_task = contextvars.ContextVar("lotsweep_in_task", default=False)
 
@@ -70,14 +72,19 @@ class Executor:
         blocks: Blocks,
         work: Callable[[range], Result],
         label: str,
-        max_blocks_per_task: int = 8,
+        max_blocks_per_task: int | None = None,
     ) -> Iterator[Result]:
         """Call `work` on runs of block numbers.
 
-        The runs do not depend on the workers, so neither does anything merged from them.
+        By default the runs are the same for any workers, so `work` may sum floats over one.
+        With `max_blocks_per_task`, a cluster gets shorter runs: give it only where the answer
+        does not depend on how the blocks are grouped.
         """
         work = functools.partial(_as_task, work)
-        length = max(1, min(max_blocks_per_task, blocks.count // _TASKS))
+        tasks = _TASKS
+        if self.client is not None and max_blocks_per_task:
+            tasks = max(_CLUSTER_TASKS, 8 * self.size)
+        length = max(1, min(max_blocks_per_task or 8, blocks.count // tasks))
         runs = (range(blocks.count)[at : at + length] for at in range(0, blocks.count, length))
         with Progress(label, blocks.points, quiet=_in_task.get()) as progress:
 
