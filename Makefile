@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The tests start many interpreters, and each would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo docs test lint bench wheel-check clean
+.PHONY: demo docs test lint bench wheel-check lowest-check clean
 
 $(VENV)/installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
@@ -33,6 +33,9 @@ bench: $(VENV)/installed
 
 wheel-check: $(VENV)/installed
 	bash .ci/check-wheel $(BIN)/python
+
+lowest-check: $(VENV)/installed
+	bash .ci/check-lowest $(BIN)/python
 
 clean:
 	rm -rf $(VENV) .tools demo.zarr build dist

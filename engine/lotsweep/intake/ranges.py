@@ -144,7 +144,7 @@ def _exact(name: str, typed: object, key: str) -> Fraction:
 
 def _divides_exactly(start: Fraction, step: Fraction, count: int) -> bool:
     scale = math.lcm(start.denominator, step.denominator)
-    return max(scale, (abs(start) + abs(step) * count) * scale) <= 2**53
+    return scale <= 2**53 and (abs(start) + abs(step) * count) * scale <= 2**53
 
 
 def _progression(start: Fraction, step: Fraction, count: int) -> Floats:
