@@ -77,3 +77,27 @@ def test_choosing_the_outputs(cli, items):
     )
     assert (rows[0]["holding"], rows[0]["cycle_days"], "profit" in rows[0]) == (50, 360, False)
     assert "holding" in cli("solve", *items, "--outputs", "holding").stdout.splitlines()[0]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_evaluate_reads_what_solve_wrote(cli, suffix):
+    Path("items.csv").write_text("Monthly demand,MOQ,Order quantity\n75,600,100\n")
+    summary = cli("solve", "--table", "items.csv", "O=50", "h=1", "--output", f"out.{suffix}")
+    assert "demand = column × 12" in summary.stdout
+    again = ["evaluate", "--table", f"out.{suffix}", "O=50", "h=1", "--format", "json"]
+    assert "policy is taken from column 'order_quantity'" in " ".join(cli(*again).stderr.split())
+    for choice, regret in {
+        (): 0,
+        ("--column", "orderable_quantity=order_quantity"): 75 + 300 - 300,
+        ("--column", "input_order_quantity=order_quantity"): 450 + 50 - 300,
+        ("cycle_years=1",): 50 + 450 - 300,
+    }.items():
+        assert json.loads(cli(*again, *choice).stdout)[0]["regret"] == pytest.approx(regret)
+
+
+def test_evaluate_reads_what_query_wrote(cli):
+    Path("s.toml").write_text('base = "paper"\n[axes]\nD = [4e4, 5e4]\nD_factor = [1, 1.5]\n')
+    cli("query", "s.toml", "--output", "rows.csv")
+    result = cli("evaluate", "--table", "rows.csv", "--base", "paper", "--format", "json")
+    for row in json.loads(result.stdout):
+        assert row["profit"] == pytest.approx(float(row["input_profit"]), rel=1e-12)

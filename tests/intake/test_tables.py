@@ -184,9 +184,9 @@ def test_empty_cells(write, empty):
     ("text", "options", "message"),
     [
         (
-            "Demand (per month)\n1",
+            "Demand (per hour)\n1",
             {},
-            r"--column 'Demand \(per month\)=monthly' demand='12\*monthly'",
+            r"--column 'Demand \(per hour\)=hourly' demand='24\*days_per_year\*hourly'",
         ),
         ("demand,First credit days (weeks)\n1,2", {}, r"weeks\*days_per_year/\(52\)"),
         ("demand,price (per day)\n1,2", {}, "is not in money/unit"),
@@ -218,8 +218,8 @@ def test_refusals(write, text, options, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("demand,Unit costs\n1,2", "If it is unit_cost"),
-        ("demand,MOQ\n1,2", "If it is min_order"),
+        ("demand,Unit cots\n1,2", "If it is unit_cost"),
+        ("demand,Min qty\n1,2", "If it is min_order"),
         ('sku,name,demand\na,"pot,1\nb,lid,2\nc,12",3', "holds whole rows"),
         ("demand,C,note\n1,250,8,\n1000,8,x", "Row 2, as a whole"),
         ("demand,Sales price\n1,2", "If it is price"),

@@ -50,6 +50,8 @@ def free_name(name: str, taken: Callable[[str], bool]) -> str:
 class Columns(Protocol):
     """A table, whose other columns become inputs only if a formula names them."""
 
+    def settle(self) -> None: ...
+
     def supply(self, typed: str) -> str | None: ...
 
     def spare_names(self) -> list[str]: ...
@@ -68,6 +70,7 @@ class ScenarioBuilder:
         self.varying: dict[str, Coordinate] = {}
         self.labels: list[tuple[str, Coordinate]] = []
         self.origins: dict[str, str] = {}
+        self.uses: dict[str, list[tuple[str, str]]] = {}  # by name: each owner, and its formula
         self.tables: list[Columns] = []
 
     def takes(self, name: str) -> bool:
@@ -130,8 +133,11 @@ class ScenarioBuilder:
 
     def finish(self) -> Scenarios:
         self._check_size()
+        for table in self.tables:
+            table.settle()
         base = str(self.fixed.pop("base", BASES[0]))
-        self._check_names(self._spell_out_formulas())
+        self._spell_out_formulas()
+        self._check_names()
         for table in self.tables:
             table.close()
         given = {*self.fixed, *self.varying}
@@ -141,9 +147,12 @@ class ScenarioBuilder:
         needed = MODEL + LIMITS if limited else MODEL
         defaults = {p.name: p.default(base) for p in needed if p.name not in given}
         if missing := [name for name, value in defaults.items() if value is None]:
+            other = 'start from the paper\'s example with base="paper"'
+            if self.tables:
+                other = f"name its column: --column 'HEADING={missing[0]}' (columns=)"
             raise InputError(
                 f"No value for {listed(missing)}. Give {'it' if len(missing) == 1 else 'each'} "
-                'one, or start from the paper\'s example with base="paper".'
+                f"one, or {other}."
             )
         fixed = {
             **({} if "rework_return" in given else {"rework_return": REWORK_RETURNS[0]}),
@@ -169,13 +178,13 @@ class ScenarioBuilder:
                 f"{points:,} points are over the limit of 10^18. Shorten axes, or draw a sample."
             )
 
-    def _spell_out_formulas(self) -> set[str]:
-        """Replace the symbols in formulas by names, and return the names that formulas use."""
-        used: set[str] = set()
+    def _spell_out_formulas(self) -> None:
+        """Replace the symbols in formulas by names, and note which formulas use each name."""
 
         def spell_out(owner: str, text: str) -> str:
             text = renamed(text, lambda typed: self._resolve(owner, typed))
-            used.update(parse(text).names)
+            for name in parse(text).names:
+                self.uses.setdefault(name, []).append((owner, text))
             return text
 
         for name, value in list(self.fixed.items()):
@@ -185,7 +194,6 @@ class ScenarioBuilder:
             if column.is_text and name not in OPTIONS:
                 texts = np.array([spell_out(name, text) for text in column.values], object)
                 self.varying[name] = Coordinate(column.dims, texts, column.attrs)
-        return used
 
     def _resolve(self, owner: str, typed: str) -> str:
         for table in self.tables:
@@ -199,9 +207,9 @@ class ScenarioBuilder:
         cure = f"Did you mean {match!r}?" if match else "Give it a value."
         raise InputError(f"The formula for {owner} uses {typed!r}, which has no value. {cure}")
 
-    def _check_names(self, used: Iterable[str]) -> None:
-        for name in (*self.fixed, *self.varying):
-            if not self.takes(name) and (name not in used or name in POLICY):
+    def _check_names(self) -> None:
+        for name in self.origins:
+            if not self.takes(name) and (name not in self.uses or name in POLICY):
                 raise unused_name(name)
 
     def _name_coordinates(self) -> tuple[dict[str, str], dict[str, Coordinate]]:

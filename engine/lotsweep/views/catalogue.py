@@ -11,6 +11,7 @@ from lotsweep.intake.tables.headings import Heading
 from lotsweep.intake.tables.table import Table
 from lotsweep.model.flags import raised
 from lotsweep.model.outputs import PLANES, is_per_case, planes
+from lotsweep.model.parameters import POLICY
 from lotsweep.model.tally import Tally
 from lotsweep.sweep.arrays import Answer
 from lotsweep.views.counts import show_tally
@@ -50,10 +51,10 @@ def _notes(answer: Answer, table: Table) -> pa.Array:
     """Why a row has no answer, or needs care: by its cell where that is known."""
     flags = answer.arrays["flags"]
     notes = in_words(flags, lambda bits: " ".join(f"{flag.words}." for flag in raised(bits)))
-    if not table.notes:
+    if not table.cells.notes:
         return notes
     texts = notes.dictionary_decode().to_pylist()
-    for position, own in table.notes.items():
+    for position, own in table.cells.notes.items():
         texts[position] = " ".join(own)
     return pa.array(texts, pa.string())
 
@@ -86,19 +87,35 @@ def show_catalogue(screen: Screen, rows: pa.Table, table: Table) -> None:
     if len(wanted) < (4 if "regret" in wanted else 5):  # the buyer chose the outputs
         wanted = {name: name for name in rows.column_names if name in PLANES}
     shown = {free_name(heading, {*wanted, "flags"}.__contains__): labels}
-    shown |= {short: rows[name] for short, name in wanted.items()} | {"flags": rows["flags"]}
-    show_rows(screen, pa.table(shown).slice(0, _SCREENFUL), exact=lambda name: name not in wanted)
+    shown |= {short: rows[name] for short, name in wanted.items()}
+    idle = set(table.cells.without_demand)
+    flags = rows["flags"][:_SCREENFUL].to_pylist()
+    flags = ["no demand" if at in idle else words for at, words in enumerate(flags)]
+    first = (
+        pa.table(shown).slice(0, _SCREENFUL).append_column("flags", pa.array(flags, pa.string()))
+    )
+    show_rows(screen, first, exact=lambda name: name not in wanted)
     if len(rows) > _SCREENFUL:
         screen.say(f"…and {len(rows) - _SCREENFUL:,} more rows. --output FILE saves them all.")
     screen.say()
 
 
+def _how(name: str, table: Table) -> str:
+    if name in POLICY:
+        return " (the policy)"
+    factors = str(table.conversions.get(name, ""))
+    return f" = column{factors}" if factors else ""
+
+
 def show_summary(screen: Screen, answer: Answer, table: Table) -> None:
-    screen.table(
-        ("column", "read as"), ((c.heading, name) for name, c in table.inputs.items()), "ll"
+    readings = (
+        (column.heading, f"{name}{_how(name, table)}") for name, column in table.inputs.items()
     )
+    screen.table(("column", "read as"), readings, "ll")
     arrays = answer.arrays
     show_tally(screen, Tally.of(arrays["best_case"], arrays["flags"]), "rows")
+    if idle := len(table.cells.without_demand):
+        screen.say(f"Of those out of range, {idle:,} had no demand, which is no error.")
     totals = {
         "regret": "against the best policies",
         "orderable_regret": "against the best that can be ordered",

@@ -11,17 +11,18 @@ from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, warn
 from lotsweep.intake.ranges import tidy
+from lotsweep.intake.tables.headings import CURRENCY_CODES
 from lotsweep.intake.tables.sheet import Column, Sheet
 
 Mask = NDArray[np.bool_]
 
 _EMPTY = pa.array(["", "-", "--", "–", "—", "n/a", "#n/a", "na", "n.a.", "nan", "null", "none"])
-_CODES = "USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|NZD|INR|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|SGD|HKD|KRW"
-_MONEY = rf"[A-Z]{{0,2}}[^\P{{Sc}}¢]|{_CODES}|kr\.?|zł|Kč|Fr\.|Rs\.?|元"
+_MONEY = rf"[A-Z]{{0,2}}[^\P{{Sc}}¢]|{CURRENCY_CODES}|kr\.?|zł|Kč|Fr\.|Rs\.?|元"
+_PIECES = r"(?i:/? ?(?:each|ea|pieces?|pcs?|units?|stk?)\.?)"
 _CELL = (
-    rf"^(?P<open>\()?(?P<sign>[-+])? ?(?P<before>{_MONEY}|%)? ?(?P<inner>[-+])?"
+    rf"^(?P<open>\()?(?P<sign>[-+])? ?(?P<before>{_MONEY}|%|(?i:net))? ?(?P<inner>[-+])?"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ’]*[0-9.,])?|(?i:inf(?:inity)?))(?P<power>[eE][-+]?[0-9]+)?"
-    rf" ?(?P<after>{_MONEY}|%)?(?P<close>\))?$"
+    rf" ?(?:(?P<after>{_MONEY}|%|(?i:days?))|{_PIECES})?(?P<close>\))?$"
 )
 
 
@@ -40,6 +41,7 @@ class Numbers:
     values: NDArray[np.float64]
     empty: Mask
     percent: Mask
+    in_days: Mask  # such as `Net 45`
     currencies: frozenset[str] = frozenset()
 
     @property
@@ -86,7 +88,12 @@ class _Text:
         percent = self.reads[mark] & (self._is("before", "%") | self._is("after", "%"))
         values[percent] = hundredths(values[percent])
         signs = {s for end in ("before", "after") for s in self.parts[end].unique().to_pylist()}
-        return Numbers(values, self.empty, percent, frozenset(signs - {None, "", "%"}))
+        days = {sign for sign in signs if sign and sign.lower() in ("net", "day", "days")}
+        in_days = np.zeros(len(values), bool)
+        for sign in days:
+            in_days |= self.reads[mark] & (self._is("before", sign) | self._is("after", sign))
+        currencies = frozenset(signs - days - {None, "", "%"})
+        return Numbers(values, self.empty, percent, in_days, currencies)
 
     def _is(self, part: str, text: str) -> Mask:
         return _mask(pc.equal(self.parts[part], text))
@@ -108,7 +115,8 @@ class NumberReader:
     def read(self, column: Column) -> Numbers:
         values = self._ready.pop(column) if column in self._ready else self._plain(column)
         if values is not None:
-            numbers = Numbers(values, np.isnan(values), np.zeros(len(values), bool))
+            none = np.zeros(len(values), bool)
+            numbers = Numbers(values, np.isnan(values), none, none)
         else:
             numbers = self._text(column).numbers(self._mark(column))
         if column.numbers is not None and column.percent is not None:

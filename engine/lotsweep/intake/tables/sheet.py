@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-# How many of a row's cells are headings that mean something.
+from lotsweep.intake.tables.totals import find_totals
+
+# How many of a row's cells are headings that mean something. It is asked of each row in order.
 Recognise = Callable[[Sequence[str]], int]
 
 HEADER_WITHIN = 100
-_TOTAL = r"^\s*((grand )?totals?\s*:?\s*$|sub-?total\b)"
 
 
 @dataclass(eq=False)
@@ -59,11 +59,20 @@ class Sheet:
 
     def spoil_totals(self) -> None:
         """A row of totals is not an item, and would count twice in ours."""
-        for column in [column for column in self.columns if column.is_text][:2]:
-            if column.contains(b"otal", b"OTAL"):
-                totals = pc.match_substring_regex(column.as_text(), _TOTAL, ignore_case=True)
-                for position in np.flatnonzero(totals.to_numpy(zero_copy_only=False)).tolist():
+        texts = [at for at, column in enumerate(self.columns) if column.is_text][:3]
+        for at in texts:
+            if self.columns[at].contains(b"otal", b"OTAL", b"esult"):
+                totals = find_totals([column.cells for column in self.columns], at)
+                for position in np.flatnonzero(totals).tolist():
                     self.spoiled[position] = "it holds totals, not an item"
+
+    def drop_first_row(self) -> None:
+        self.rows = self.rows[1:]
+        self.spoiled = {at - 1: why for at, why in self.spoiled.items() if at}
+        for column in self.columns:
+            column.cells = column.cells[1:]
+            if column.numbers is not None and column.percent is not None:
+                column.numbers, column.percent = column.numbers[1:], column.percent[1:]
 
 
 def find_header(rows: Sequence[Sequence[str]], recognise: Recognise) -> tuple[int, tuple[int, int]]:
@@ -71,11 +80,11 @@ def find_header(rows: Sequence[Sequence[str]], recognise: Recognise) -> tuple[in
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows[:HEADER_WITHIN]]
     if not any(filled):
         return 0, (0, 0)
-    known = [
-        recognise(row) if 2 * n >= max(filled) else 0 for row, n in zip(rows, filled, strict=False)
-    ]
+    recognise(())  # nothing is above the first row
+    counts = [recognise(row) for row in rows[:HEADER_WITHIN]]
+    known = [count if 2 * n >= max(filled) else 0 for count, n in zip(counts, filled, strict=True)]
     if not any(known):
-        known = [recognise(row) for row in rows[:HEADER_WITHIN]]
+        known = counts
     if not any(known):
         return next(i for i, n in enumerate(filled) if 2 * n > max(filled)), (0, max(filled))
     best = max(range(len(filled)), key=lambda i: (known[i], filled[i], -i))

@@ -1,38 +1,34 @@
-"""A table as inputs: which column is which parameter, and what is wrong in which cell."""
+"""A table as inputs: which column is which parameter."""
 
+import contextlib
 import os
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from lotsweep.errors import InputError, counted, listed, unknown, warn
+from lotsweep.errors import InputError, listed, unknown, warn
 from lotsweep.intake.builder import OPTIONS, RESERVED, ScenarioBuilder, free_name, read_mapping
+from lotsweep.intake.tables.cells import Cells, choices
+from lotsweep.intake.tables.header import Header
 from lotsweep.intake.tables.headings import Heading
-from lotsweep.intake.tables.numbers import NumberReader, Numbers, hundredths
+from lotsweep.intake.tables.inputs import ColumnInputs
+from lotsweep.intake.tables.numbers import NumberReader
 from lotsweep.intake.tables.reading import read_sheet
 from lotsweep.intake.tables.sheet import Column
-from lotsweep.intake.values import check_range, full_name, out_of_range, read_choice, read_number
-from lotsweep.model.parameters import (
-    BASES,
-    FACTOR,
-    LIMITS,
-    PARAMETERS,
-    POLICY,
-    SYMBOLS,
-    parameter_of,
-)
+from lotsweep.intake.tables.synonyms import hint_for, synonym_of
+from lotsweep.intake.tables.units import conversion_of
+from lotsweep.intake.values import full_name, read_choice
+from lotsweep.model.parameters import BASES, FACTOR, PARAMETERS, POLICY, SYMBOLS
 
-_NO_LIMIT = {limit.name: limit.paper for limit in LIMITS}
-_MOST_SHOWN = 5
+_SIZES = ("order_quantity", "cycle_years")
 
 
 class Table:
-    """Adds a table to a builder. Columns that only formulas use are read when those are known."""
+    """Adds a table to a builder. Synonyms, and columns that formulas use, wait for the rest."""
 
     def __init__(
         self,
@@ -45,43 +41,55 @@ class Table:
         source = spec["table"]
         self.name = str(source) if isinstance(source, str | os.PathLike) else "The table"
         self.builder, self._carry = builder, carry
-        self.inputs: dict[str, Column] = {}  # by the name of the input
-        self.notes: dict[int, list[str]] = defaultdict(list)  # by the position of the row
-        self._faults: list[tuple[int, str]] = []
-        self._numbers: dict[Column, NDArray[np.float64]] = {}
-        self._currencies: set[str] = set()
-        self._fill = {str(k): v for k, v in read_mapping("fill", spec.get("fill")).items()}
         self._names = [*PARAMETERS, *(name + FACTOR for name in PARAMETERS), "rework_return"]
         self._names += POLICY if builder.with_policy else ()
 
         renames, index = read_mapping("columns", spec.get("columns")), spec.get("index")
-        known = {Heading.read(str(text)).key for text in (*renames, index or "")} - {""}
-        known = {name.replace("_", "") for name in (*known, *self._names)}
-
-        def recognise(row: Sequence[str]) -> int:
-            return len({Heading.read(cell).key.replace("_", "") for cell in row} & known)
-
-        self.sheet = read_sheet(source, recognise, spec.get("sheet"))
+        told = [Heading.read(str(text)).key for text in (*renames, index or "")]
+        header = Header([*told, *self._names])
+        self.sheet = read_sheet(source, header, spec.get("sheet"))
+        header.join_units(self.sheet)
+        self._written = self._written_policy(renames)
         meanings = self._meanings(renames)
         decimal = spec.get("decimal") and read_choice("decimal", spec["decimal"], (".", ","))
         numeric = [column for column, name in meanings if name and name not in OPTIONS]
         self.index = self._index_column(source, index)
+        self._spare = [column for column, name in meanings if not name]
+        self._ignored = [column for column, name in meanings if name == ""]
+        self._synonyms: dict[str, list[Column]] = defaultdict(list)
+        named = {name for _, name in meanings}
+        for column, name in meanings:
+            synonym = synonym_of(Heading.read(column.heading))
+            if synonym and synonym not in named and name is None and column is not self.index:
+                self._synonyms[synonym].append(column)
+                numeric.append(column)
         self._reader = NumberReader(self.sheet, numeric, self.index, decimal)
 
         self.dim = self._add_dimension(dim, source)
-        for position, why in self.sheet.spoiled.items():
-            self._fault(position, why)
+        self.cells = Cells(self.name, self.sheet, read_mapping("fill", spec.get("fill")))
+        self._inputs = ColumnInputs(builder, self.dim, self.cells, self._reader)
+        self.inputs, self.conversions = self._inputs.columns, self._inputs.conversions
+        self._waiting: dict[str, Column] = {}
+        self._supplied: dict[str, Column] = {}
         for column, name in meanings:
             if name:
-                self._use(column, builder.register(name, f"column {column.heading!r}"))
-        self._spare = [column for column, name in meanings if not name]
-        self._ignored = [column for column, name in meanings if name == ""]
+                self._use(column, name)
         builder.tables.append(self)
+
+    def settle(self) -> None:
+        """Read the columns that yield to inputs given in any other way."""
+        for name, columns in self._synonyms.items():
+            if name not in self.builder.origins:
+                self._use_synonym(name, columns)
+        if self._written:
+            self._use_written_policy()
+        for name in [name for name in self._waiting if self.builder.takes(name)]:
+            self._inputs.add(self._waiting.pop(name), name)
 
     def supply(self, typed: str) -> str | None:
         """Read the column that a formula names, if there is one, and give its input's name."""
         name = free_name(typed.casefold(), lambda n: n in RESERVED or self.builder.takes(n))
-        if name in self.inputs and self.inputs[name] in self._spare:
+        if name in self._supplied:
             return name
         if typed in PARAMETERS or typed in self.builder.origins:
             return None
@@ -97,7 +105,7 @@ class Table:
         if typed in SYMBOLS:
             warn(f"In formulas, {typed} is the table's column, not the symbol of {SYMBOLS[typed]}.")
         self.builder.origins[name] = f"column {matches[0].heading!r}"
-        self._use(matches[0], name)
+        self._waiting[name] = self._supplied[name] = matches[0]
         return name
 
     def spare_names(self) -> list[str]:
@@ -105,22 +113,24 @@ class Table:
 
     def close(self) -> None:
         """Carry the other columns, and say what was amiss."""
+        for name, column in self._waiting.items():
+            self._inputs.add(column, name)
+        self._inputs.check_conversions()
         if not self.inputs:
             headings = listed(repr(column.heading) for column in self.sheet.columns)
             raise InputError(
                 f"{self.name}: none of its headings ({headings}) is a parameter. "
                 "Rename them, or use --column 'HEADING=NAME' (columns=)."
             )
-        if self._fill:
-            raise unknown("column to fill", next(iter(self._fill)), self.inputs)
         absent = [
             name for name in self._names if name not in self.builder.origins and FACTOR not in name
         ]
         for column in self._spare:
-            if column is self.index or column in self.inputs.values():
+            if column is self.index or column in self._supplied.values():
                 continue
-            match = Heading.read(column.heading).close_to(absent)
-            if match and column not in self._ignored:
+            heading = Heading.read(column.heading)
+            match = None if column in self._ignored else hint_for(heading, absent)
+            if match and heading.key not in RESERVED:
                 warn(
                     f"Column {column.heading!r} is carried along, not used. If it is {match}, say "
                     f"so: --column '{column.heading}={match}' (columns=)."
@@ -132,18 +142,12 @@ class Table:
                 "The table has a price and no unit_cost. price is what customers pay you; if the "
                 "column is what you pay, use --column 'price=unit_cost' (columns=)."
             )
-        if len(self._currencies) > 1:
-            warn(f"{self.name} mixes {listed(sorted(self._currencies))}. Nothing is converted.")
-        if faults := sorted(self._faults):
-            shown = " ".join(
-                f"Row {self.sheet.rows[at]}, {text}" for at, text in faults[:_MOST_SHOWN]
-            )
-            more = f" And {len(faults) - _MOST_SHOWN:,} more." if len(faults) > _MOST_SHOWN else ""
-            warn(f"{self.name}: no answer for {counted(len(dict(faults)), 'row')}. {shown}{more}")
+        self._inputs.check_currencies()
+        self.cells.report(self.inputs)
 
     def own_columns(self) -> list[tuple[str, Any]]:
         """The buyer's columns for an output: inputs as numbers where that loses nothing."""
-        return [(c.heading, self._numbers.get(c, c.cells)) for c in self.sheet.columns]
+        return [(c.heading, self._inputs.as_typed.get(c, c.cells)) for c in self.sheet.columns]
 
     def _find(self, typed: object) -> Column:
         text = " ".join(str(typed).split())
@@ -166,8 +170,10 @@ class Table:
 
     def _name_of(self, column: Column) -> str | None:
         heading = Heading.read(column.heading)
-        if heading.key == "base" and set(self._choices(column)) <= set(BASES):
+        if heading.key == "base" and set(choices(column)) <= set(BASES):
             return "base"
+        if column in self._written.values():
+            return None
         return heading.among(self._names)
 
     def _index_column(self, source: Any, index: object) -> Column | None:
@@ -203,87 +209,63 @@ class Table:
         key = Heading.read(column.heading).key
         return f"input_{key}" if key in RESERVED or key in PARAMETERS else column.heading
 
-    def _choices(self, column: Column) -> list[str]:
-        return [Heading.read(text).key for text in column.as_text().unique().to_pylist()]
-
     def _use(self, column: Column, name: str) -> None:
-        self.inputs[name] = column
-        if name in OPTIONS:
-            self._use_option(column, name)
-            return
-        heading, numbers = Heading.read(column.heading), self._reader.read(column)
-        self._currencies |= numbers.currencies
-        values = numbers.values
-        if self.builder.takes(name):
-            heading.check_unit(name)
-        if not numbers.bad.any() and not (heading.in_percent and numbers.percent.any()):
-            self._numbers[column] = values
-        # A DataFrame's own memory must not become the result's.
-        if numbers.percent.any() or self.sheet.spoiled or not column.is_text:
-            values = values.copy()
-        if heading.in_percent:
-            values = np.where(numbers.percent, values, hundredths(values))
-        self._check_cells(column, name, numbers, values)
+        name = self.builder.register(name, f"column {column.heading!r}")
+        if name in OPTIONS or (self.builder.takes(name) and _is_yearly(column, name)):
+            self._inputs.add(column, name)
+        else:  # how it is read depends on the formulas and factors
+            self.inputs[name] = self._waiting[name] = column
 
-        if (fill := self._take_fill(column, name)) is not None:
-            check_range(name, fill := read_number(name, fill))
-            values = np.where(numbers.empty, fill, values)
-        else:
-            for position in np.flatnonzero(numbers.empty).tolist():
-                self.notes[position].append(f"column {column.heading!r} is empty.")
-        if self.sheet.spoiled:
-            values[list(self.sheet.spoiled)] = np.nan
-        self.builder.vary(name, (self.dim,), values)
-
-    def _use_option(self, column: Column, name: str) -> None:
-        choices, fill = self._choices(column), self._take_fill(column, name)
-        if name == "base" and len(set(choices)) == 1:
-            self.builder.fixed[name] = choices[0]
-            return
-        choices = [
-            text or (read_choice(name, fill, OPTIONS[name]) if fill else "") for text in choices
-        ]
-        cells = column.as_text()
-        values = np.array(choices, object)[pc.index_in(cells, cells.unique()).to_numpy()]
-        for position in np.flatnonzero(~np.isin(values, OPTIONS[name])).tolist():
-            self._fault(
-                position, f"{values[position]!r} is not {' or '.join(OPTIONS[name])}", column
+    def _use_synonym(self, name: str, columns: list[Column]) -> None:
+        read = {column: self._reader.read(column) for column in columns}
+        columns = [column for column in columns if not np.isnan(read[column].values).all()]
+        if name == "demand" and len(columns) > 1:
+            columns = [column for column in columns if _is_yearly(column, name)] or columns
+        if len(columns) > 1:
+            warn(
+                f"{name} could be {listed(repr(column.heading) for column in columns)}, so none "
+                f"is read. Choose one: --column 'HEADING={name}' (columns=)."
             )
-        self.builder.vary(name, (self.dim,), values)
+        elif columns:
+            try:
+                conversion_of(Heading.read(columns[0].heading), name)
+            except InputError as error:
+                if PARAMETERS[name].plain is None:
+                    raise
+                warn(f"{error} Until then it is carried along, not used.")
+                return
+            self.builder.register(name, f"column {columns[0].heading!r}")
+            self._inputs.add(columns[0], name, read[columns[0]])
 
-    def _take_fill(self, column: Column, name: str) -> object:
-        for typed in list(self._fill):
-            if (
-                full_name(typed) == name
-                or Heading.read(typed).key == Heading.read(column.heading).key
-            ):
-                return self._fill.pop(typed)
-        return _NO_LIMIT.get(name)
+    def _written_policy(self, renames: Mapping[Any, Any]) -> dict[str, Column]:
+        """In a table that holds our own answers: the columns that could be the policy."""
+        columns = {column.heading: column for column in self.sheet.columns}
+        is_ours = {"flags", "best_case"} <= columns.keys() or {"profit", *_SIZES} <= columns.keys()
+        if not (self.builder.with_policy and is_ours):
+            return {}
+        told = [self._find(text) for text in renames]
+        return {n: columns[n] for n in POLICY if n in columns and columns[n] not in told}
 
-    def _check_cells(
-        self, column: Column, name: str, numbers: Numbers, values: NDArray[np.float64]
-    ) -> None:
-        parameter = parameter_of(name)
-        for position in np.flatnonzero(numbers.bad).tolist():
-            text = str(column.cells[position].as_py())
-            why = (
-                "has no saved result"
-                if text.startswith("=")
-                else "is not a number in this file's format"
+    def _use_written_policy(self) -> None:
+        sizes = [name for name in _SIZES if name in self._written]
+        if sizes and self.builder.origins.keys() & _SIZES:
+            return  # the written stock_fraction belongs to the written size
+        taken = [*sizes[:1], *({"stock_fraction"} & self._written.keys() - {*self.builder.origins})]
+        for name in taken:
+            self._spare.remove(self._written[name])
+            self._use(self._written[name], name)
+        headings = {column.heading for column in self._spare if column not in self._ignored}
+        others = {"orderable_quantity": _SIZES[0], "input_order_quantity": _SIZES[0]}
+        others |= {"input_cycle_years": _SIZES[1], "cycle_years": _SIZES[1]}
+        if sizes and (cures := [f"--column {h}={n}" for h, n in others.items() if h in headings]):
+            warn(
+                f"{self.name} holds answers. The policy is taken from "
+                f"{' and '.join(f'column {name!r}' for name in taken)}. "
+                f"For another, use {' or '.join(cures)} (columns=)."
             )
-            self._fault(position, f"{text[:40]!r} {why}", column)
-        if not parameter.range.takes_percent and numbers.percent.any():
-            if (numbers.percent | np.isnan(values)).all():
-                Heading(column.heading, name, "%").check_unit(name)
-            for position in np.flatnonzero(numbers.percent).tolist():
-                self._fault(position, f"a percentage is not in {parameter.unit}", column)
-            values[numbers.percent] = np.nan
-        outside = (values < parameter.range.low) | (values > parameter.range.high)
-        for position in np.flatnonzero(outside).tolist():
-            self._fault(position, out_of_range(name, values[position]).rstrip("."), column)
 
-    def _fault(self, position: int, why: str, column: Column | None = None) -> None:
-        if column is None or position not in self.sheet.spoiled:
-            text = f"column {column.heading!r}: {why}." if column else f"as a whole: {why}."
-            self._faults.append((position, text))
-            self.notes[position].append(text)
+
+def _is_yearly(column: Column, name: str) -> bool:
+    with contextlib.suppress(InputError):
+        return conversion_of(Heading.read(column.heading), name).time == "year"
+    return False
