@@ -66,4 +66,5 @@ def main() -> None:
     print(markdown(report))
 
 
-main()
+if __name__ == "__main__":
+    main()
