@@ -123,10 +123,12 @@ def test_whole_packs_are_the_decimal_product(pack):
         ("title" + ".a" * 1500 + " = 1", "nested"),
         ("axes.h = [" + "9" * 5000 + "]", "too large"),
         ("title = 0x" + "f" * 5000, "too large"),
+        ("```toml\naxes.h = [4]\n```", "Delete the lines"),
+        ("axes.h =\xa0[4]", "no-break"),
     ],
-    ids=["lists", "tables", "keys", "decimal", "hexadecimal"],
+    ids=["lists", "tables", "keys", "decimal", "hexadecimal", "fence", "space"],
 )
-def test_a_sweep_file_beyond_what_python_reads(text, message, tmp_path):
-    (tmp_path / "s.toml").write_text(text)
+def test_an_unreadable_sweep_file_is_explained(text, message, tmp_path):
+    (tmp_path / "s.toml").write_text(text, "utf-8")
     with pytest.raises(ls.InputError, match=message):
         ls.Sweep.from_file(tmp_path / "s.toml")

@@ -73,6 +73,7 @@ def test_a_dataset_answers_from_the_values_that_it_holds(sweep):
     assert found.left_out_masked_or_undefined > 0
     with pytest.warns(ls.InputWarning, match="lost the coordinate demand"):
         assert ls.top(masked, n=1, where="h > 7").holding_cost[0] == 7.5
+    with pytest.warns(ls.InputWarning, match="lost the coordinate demand"):
         assert ls.top(masked, n=1).profit[0] == masked.profit.max()
     assert ls.summarize(grid, "case_profit_3")["max"] == grid.case_profit.sel(case=3).max()
 

@@ -105,7 +105,8 @@ def _by_narrowing(
 
 def _is_wide(lows: Floats, highs: Floats) -> np.typing.NDArray[np.bool_]:
     width = highs - lows
-    return (width == np.inf) | (width > RELATIVE_ERROR * np.minimum(abs(lows), abs(highs)))
+    allowed = RELATIVE_ERROR * np.minimum(abs(lows), abs(highs))
+    return np.asarray((width == np.inf) | (width > allowed))
 
 
 class _SortedRows(Reducer[Block, Floats, Floats]):

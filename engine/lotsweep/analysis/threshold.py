@@ -106,7 +106,8 @@ def break_even(
         there = at(values).values()
         with np.errstate(all="ignore"):
             turnover = there["demand"] * (there["price"] + there["unit_cost"])
-            return np.fmax(abs(target), np.fmin(turnover, search.highest - search.lowest))
+            size = np.fmin(turnover, search.highest - search.lowest)
+        return np.asarray(np.fmax(abs(target), size))
 
     search = _Search(excess, _scan(low, high), scenarios.shape)
     found = search.roots(scale)

@@ -18,6 +18,7 @@ _TOO_DEEP = f"Its lists or tables are nested over {_MOST_LEVELS} deep. An axis i
 _TOO_LARGE = "It has a whole number that is too large: numbers end at 1.8e308. Shorten it."
 
 _HINTS = {
+    "^```": "Delete the lines with ```, which came along when it was pasted.",
     "[“”‘’]": 'Use straight quotes: "…".',
     r"=\s*[^\"'{\[]*[%/*]": 'Put a percentage, a fraction or a formula in quotes: "4%".',
     r"=\s*\d+,\d": "Write numbers with a decimal point and no thousands separator.",
@@ -78,9 +79,11 @@ def _check_sizes(value: object, level: int = 0) -> None:
 
 def _explain(problem: str, lines: list[str]) -> str:
     number = re.search(r"at line (\d+)", problem)
-    line = (lines[int(number[1]) - 1] if number else lines[-1]).strip()
+    line = (lines[int(number[1]) - 1] if number else lines[-1]).strip(" \t")
     if "overwrite" in problem or "twice" in problem or "Duplicate" in problem:
         hint = "A name is given twice. Keep one."
+    elif re.search(r"[^\S \t]|\u200b", re.sub(r"\".*?\"|'.*?'|#.*", "", line)):
+        hint = "It has a no-break or invisible space. Type the line again with plain spaces."
     else:
         hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, line))
         hint = next(hints, "Text needs quotes, and a list needs [ ].")

@@ -22,7 +22,7 @@ def _copy(variable: xr.Variable, lazily: bool) -> xr.Variable:
         return variable.copy()
     values: Any = variable.values
     if lazily and values.size > _COPIED_AT_ONCE:
-        unread = indexing.LazilyIndexedArray(_Copier(values))
+        unread: Any = indexing.LazilyIndexedArray(_Copier(values))
         values = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(unread))
     else:
         values = values.copy()
