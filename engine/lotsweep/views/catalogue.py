@@ -11,7 +11,7 @@ from lotsweep.intake.tables.headings import Heading
 from lotsweep.intake.tables.table import Table
 from lotsweep.model.flags import raised
 from lotsweep.model.outputs import PLANES, is_per_case, planes
-from lotsweep.model.parameters import POLICY
+from lotsweep.model.parameters import POLICY, is_factor
 from lotsweep.model.tally import Tally
 from lotsweep.sweep.arrays import Answer
 from lotsweep.views.counts import show_tally
@@ -40,9 +40,12 @@ def catalogue_rows(answer: Answer, table: Table) -> pa.Table:
     answers["notes"] = _notes(answer, table)
 
     own: dict[str, Any] = {}
+    # A factor that was not read must not be read from the saved rows either.
+    unused = {c.heading for c in table.sheet.columns if is_factor(c.heading)}
+    unused -= {c.heading for c in table.inputs.values()}
     for heading, cells in table.own_columns():
         key = Heading.read(heading).key
-        clashes = key in RESERVED or key in answers
+        clashes = key in RESERVED or key in answers or heading in unused
         own[free_name(f"input_{key}" if clashes else heading, own.__contains__)] = cells
     return as_rows(own | {name: answers[name] for name in _LEADING if name in answers} | answers)
 

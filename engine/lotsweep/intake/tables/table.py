@@ -1,6 +1,7 @@
 """A table as inputs: which column is which parameter."""
 
 import contextlib
+import itertools
 import os
 from collections import defaultdict
 from collections.abc import Mapping
@@ -22,7 +23,7 @@ from lotsweep.intake.tables.sheet import Column
 from lotsweep.intake.tables.synonyms import hint_for, synonym_of
 from lotsweep.intake.tables.units import conversion_of
 from lotsweep.intake.values import full_name, read_choice
-from lotsweep.model.parameters import BASES, FACTOR, PARAMETERS, POLICY, SYMBOLS
+from lotsweep.model.parameters import BASES, FACTOR, PARAMETERS, POLICY, SYMBOLS, is_factor
 
 _SIZES = ("order_quantity", "cycle_years")
 
@@ -172,9 +173,18 @@ class Table:
         heading = Heading.read(column.heading)
         if heading.key == "base" and set(choices(column)) <= set(BASES):
             return "base"
-        if column in self._written.values():
+        if column in self._written.values() or self._is_applied(column):
             return None
         return heading.among(self._names)
+
+    def _is_applied(self, column: Column) -> bool:
+        """`query` saves an input with its factor applied, and the factor beside it."""
+        if not is_factor(column.heading):
+            return False
+        headings = [other.heading for other in self.sheet.columns]
+        from_solve = ("flags", "notes") in itertools.pairwise(headings)  # which saves it as typed
+        wanted = {"flags", "best_case", column.heading.removesuffix(FACTOR)}
+        return wanted <= {*headings} and not from_solve
 
     def _index_column(self, source: Any, index: object) -> Column | None:
         if index is None and not isinstance(source, str | os.PathLike):
@@ -207,7 +217,8 @@ class Table:
 
     def _carried_name(self, column: Column) -> str:
         key = Heading.read(column.heading).key
-        return f"input_{key}" if key in RESERVED or key in PARAMETERS else column.heading
+        clashes = key in RESERVED or key in PARAMETERS or self._is_applied(column)
+        return f"input_{key}" if clashes else column.heading
 
     def _use(self, column: Column, name: str) -> None:
         name = self.builder.register(name, f"column {column.heading!r}")
@@ -215,6 +226,8 @@ class Table:
             self._inputs.add(column, name)
         else:  # how it is read depends on the formulas and factors
             self.inputs[name] = self._waiting[name] = column
+            if not self.builder.takes(name):  # keep its place among the coordinates
+                self.builder.vary(name, (self.dim,), np.empty(0))
 
     def _use_synonym(self, name: str, columns: list[Column]) -> None:
         read = {column: self._reader.read(column) for column in columns}
