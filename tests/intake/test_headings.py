@@ -30,11 +30,13 @@ def solve(tmp_path):
         "Demand (per quarter),Order cost,Holding cost\n300,50,2",
         "Weekly usage,Annual usage,Annual usage value,Order cost,Holding cost\n1,1200,9,50,2",
         ",Monthly,Costs,\nSKU,Demand,Order cost,Holding cost\nnut,100,50,2",
-        "SKU,Demand,Order cost,Holding cost\n,units/month,$/order,$/unit/year\nnut,100,50,2",
+        "SKU,Demand,Order cost,Holding cost\n-,units/month,$/order,$/unit/year\nnut,100,50,2",
         "Monthly report,,\nDemand,Order cost,Holding cost\n1200 EA,50 USD,2",
         "Demand,Order cost,Standard cost,Carrying cost\n1200,50,10,20%",
         "Demand,Order cost,Cost price,Holding cost (%)\n1200,50,10,20",
         "Demand,Order cost,Annual ordering cost,Holding cost rate ($),Demand std\n1200,50,7,2,3",
+        "Demand,Setup cost,Carrying cost,Annual setup cost,Annual holding cost\n1200,50,2,9,9",
+        "Demand,Setup cost,Order cost per unit,Holding cost,Unit price\n1200,50,1,2,9",
     ],
 )
 def test_usual_headings(solve, text):

@@ -30,7 +30,7 @@ class Header:
         headings = {column.heading for column in sheet.columns}
         fitting = (above for above in reversed(self._above) if above.keys() <= headings)
         above = max(fitting, key=len, default={})
-        below = [text_of(column.cells[0].as_py()).strip() for column in sheet.columns]
+        below = [text_of(column.cells[0].as_py()).strip(" -–—[]()") for column in sheet.columns]
         if len(sheet.rows) > 1 and any(below[1:]) and all(map(is_unit, filter(None, below))):
             sheet.drop_first_row()
         else:

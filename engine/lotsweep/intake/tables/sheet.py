@@ -59,7 +59,7 @@ class Sheet:
 
     def spoil_totals(self) -> None:
         """A row of totals is not an item, and would count twice in ours."""
-        texts = [at for at, column in enumerate(self.columns) if column.is_text][:3]
+        texts = [at for at, column in enumerate(self.columns) if column.is_text][:2]
         for at in texts:
             if self.columns[at].contains(b"otal", b"OTAL", b"esult"):
                 totals = find_totals([column.cells for column in self.columns], at)

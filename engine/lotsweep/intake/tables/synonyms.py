@@ -37,6 +37,7 @@ _HINTED = {
 }
 # A sum of money or a length of time is no count of units, and a count is no price.
 _MONEY_WORDS = re.compile(r"\b(dollars?|euros?|cents|value|amount)\b")
+_EACH = re.compile(r"\b(units?|items?|each|ea|pcs?|pieces?)\b")
 _ANY_TIME = re.compile(r"annual|year|\byr|month|week|daily|\bday|quarter")
 
 
@@ -47,6 +48,15 @@ def synonym_of(heading: Heading) -> str | None:
         if _fits(heading, name, _READ.get(name, name.replace("_", " "))):
             return name
     return None
+
+
+def is_a_total(heading: Heading, beside: Collection[Heading]) -> bool:
+    """Beside `Annual ordering cost`, `Annual holding cost` is for all the stock, not a unit."""
+    return (
+        not heading.unit.count("/")
+        and bool(re.fullmatch(r"(annual|yearly) (holding|carrying) costs?", heading.words))
+        and any(re.match(r"(annual|yearly) (order(ing)?|set ?up) cost", h.words) for h in beside)
+    )
 
 
 def hint_for(heading: Heading, absent: Collection[str]) -> str | None:
@@ -84,5 +94,8 @@ def _fits(heading: Heading, name: str, pattern: str) -> bool:
         )
         if is_money or spread or heading.says_percent or re.search(r"\b(in )?days\b", text):
             return False
+    # `Unit price` is as often what is paid, and `Order cost per unit` is not for an order.
+    if name in ("price", "order_cost") and "sell" not in text and _EACH.search(text):
+        return False
     # `Annual ordering cost` is a total, not the cost of an order.
     return "year" in unit or "day" in unit or not _ANY_TIME.search(text)

@@ -20,7 +20,7 @@ from lotsweep.intake.tables.inputs import ColumnInputs
 from lotsweep.intake.tables.numbers import NumberReader
 from lotsweep.intake.tables.reading import read_sheet
 from lotsweep.intake.tables.sheet import Column
-from lotsweep.intake.tables.synonyms import hint_for, synonym_of
+from lotsweep.intake.tables.synonyms import hint_for, is_a_total, synonym_of
 from lotsweep.intake.tables.units import conversion_of
 from lotsweep.intake.values import full_name, read_choice
 from lotsweep.model.parameters import BASES, FACTOR, PARAMETERS, POLICY, SYMBOLS, is_factor
@@ -59,8 +59,9 @@ class Table:
         self._ignored = [column for column, name in meanings if name == ""]
         self._synonyms: dict[str, list[Column]] = defaultdict(list)
         named = {name for _, name in meanings}
-        for column, name in meanings:
-            synonym = synonym_of(Heading.read(column.heading))
+        headings = [Heading.read(column.heading) for column in self.sheet.columns]
+        for (column, name), heading in zip(meanings, headings, strict=True):
+            synonym = None if is_a_total(heading, headings) else synonym_of(heading)
             if synonym and synonym not in named and name is None and column is not self.index:
                 self._synonyms[synonym].append(column)
                 numeric.append(column)
