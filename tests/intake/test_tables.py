@@ -267,3 +267,9 @@ def test_items_by_suppliers(write, tmp_path, monkeypatch):
     assert result.profit.dims == ("item", "supplier")
     assert_array_equal(result.order_quantity, [[100, 200], [200, np.nan]])
     assert_array_equal(result.flags, [[0, 0], [0, 1]])
+
+
+def test_an_index_of_periods_labels_the_rows():
+    months = pd.period_range("2026-01", periods=2, freq="M")
+    result = ls.solve(pd.DataFrame({"demand": [100, 400]}, index=months), O=50, h=1)
+    assert result.row.values.tolist() == ["2026-01", "2026-02"]

@@ -71,4 +71,5 @@ def test_joined_results_with_different_constants_are_refused():
     assert ls.inputs(xr.concat([part([4], 900), part([5], 900)], "holding_cost")).order_cost == 900
     with pytest.raises(ls.InputError, match="different constants"):
         ls.inputs(joined := xr.concat([part([4], 100), part([5], 900)], "holding_cost"))
-    assert "order_cost" not in ls.top(joined)
+    with pytest.warns(ls.InputWarning, match="only the inputs that are coordinates"):
+        assert "order_cost" not in ls.top(joined)

@@ -8,12 +8,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from lotsweep.errors import InputError, listed, unknown, warn
 from lotsweep.intake.builder import OPTIONS, RESERVED, ScenarioBuilder, free_name, read_mapping
 from lotsweep.intake.tables.cells import Cells, choices
+from lotsweep.intake.tables.frames import pandas_cells
 from lotsweep.intake.tables.header import Header
 from lotsweep.intake.tables.headings import Heading
 from lotsweep.intake.tables.inputs import ColumnInputs
@@ -197,7 +197,7 @@ class Table:
         if self.index is None:
             own = getattr(source, "axes", [None])[0]  # a DataFrame's index
             usable = own is not None and own.nlevels == 1 and own.is_unique
-            labels = Column("", pa.array(own)).as_labels() if usable else np.arange(len(rows))
+            labels = Column("", pandas_cells(own)).as_labels() if usable else np.arange(len(rows))
         else:
             self._check_index(self.index)
             labels = self.index.as_labels() if self._carry else rows
