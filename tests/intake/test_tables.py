@@ -273,3 +273,13 @@ def test_an_index_of_periods_labels_the_rows():
     months = pd.period_range("2026-01", periods=2, freq="M")
     result = ls.solve(pd.DataFrame({"demand": [100, 400]}, index=months), O=50, h=1)
     assert result.row.values.tolist() == ["2026-01", "2026-02"]
+
+
+def test_what_cannot_be_read_is_never_passed_over(tmp_path):
+    with pytest.warns(ls.InputWarning, match="'MOQ' looks like min_order, but '500 CS'"):
+        ls.solve(pd.DataFrame({"demand": [1200], "MOQ": ["500 CS"]}), O=50, h=2)
+    with pytest.raises(ls.InputError, match="not in units/year"):
+        ls.solve(pd.DataFrame({"Demand 90d": [300]}), columns={"Demand 90d": "demand"}, O=50, h=2)
+    (tmp_path / "rows.json").write_text('[{"demand": 1200}]')
+    with pytest.raises(ls.InputError, match="JSON"):
+        ls.solve(tmp_path / "rows.json", O=50, h=2)

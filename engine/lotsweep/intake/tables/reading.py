@@ -1,6 +1,7 @@
 """From a path or a DataFrame to a tidy `Sheet`."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,8 @@ def read_sheet(source: Any, recognise: Recognise, sheet: str | int | None) -> Sh
         data = unpacked(data)
         if sheet is not None and not is_workbook(data):
             raise InputError("Only a workbook has sheets. Leave out sheet.")
+        if re.match(rb'\s*(\[\s*)?\{\s*"', data[:100]):
+            raise InputError("This is JSON, which is not read. Save it as CSV, XLSX or Parquet.")
         if data.startswith(b"PAR1"):
             found = read_parquet(data)
         elif is_workbook(data):

@@ -232,7 +232,14 @@ class Table:
 
     def _use_synonym(self, name: str, columns: list[Column]) -> None:
         read = {column: self._reader.read(column) for column in columns}
-        columns = [column for column in columns if not np.isnan(read[column].values).all()]
+        unread = [column for column in columns if np.isnan(read[column].values).all()]
+        columns = [column for column in columns if column not in unread]
+        for column in unread if not columns else ():
+            if digits := pc.filter(text := column.as_text(), pc.match_substring_regex(text, r"\d")):
+                warn(
+                    f"Column {column.heading!r} looks like {name}, but {digits[0].as_py()!r} is "
+                    "not a plain number, so it is carried along, not used. Put numbers in it."
+                )
         if name == "demand" and len(columns) > 1:
             columns = [column for column in columns if _is_yearly(column, name)] or columns
         if len(columns) > 1:
@@ -275,7 +282,8 @@ class Table:
             warn(
                 f"{self.name} holds answers. The policy is taken from "
                 f"{' and '.join(f'column {name!r}' for name in taken)}. "
-                f"For another, use {' or '.join(cures)} (columns=)."
+                f"For another, use {' or '.join(cures)} (columns=). "
+                "Give the same base and constants as when it was solved: it does not hold them."
             )
 
 

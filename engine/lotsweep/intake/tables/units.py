@@ -35,6 +35,7 @@ _SCALE_WORDS = re.compile(
 # Spans of time that no fixed number turns into a year.
 _SPAN = re.compile(
     r"(?<!\d)\d{1,3}[ -]?(day|week|wk|month|mo\b|mth|quarter|year)|\bq[1-4]\b|\b[ymq]td\b"
+    r"|\b[lt]?\d{1,3} ?[dwm]\b"
     r"|\b(bi|semi|half|two|three|four|six)[ -]?(week|month|annual|year)|fortnight|to date"
 )
 _HOLDING = ("holding_cost", "shop_holding_cost", "repaired_holding_cost")
