@@ -577,7 +577,7 @@ for name, make in {
     "a value out of range": partial(paper, beta=2),
     "a name given twice": partial(paper, h=1, holding_cost=2),
     "a circular formula": partial(paper, h="pi", pi="h"),
-    "an unknown function": partial(paper, h="exp(1)"),
+    "an unknown function": partial(paper, h="sin(1)"),
     "an unknown output": partial(paper, outputs=["margin"]),
     "an unknown dtype": partial(paper, dtype="int32"),
     "shapes that differ": partial(paper, h=[1, 2], pi=[1, 2, 3]),

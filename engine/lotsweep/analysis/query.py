@@ -9,7 +9,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lotsweep.analysis import ranking
-from lotsweep.analysis.condition import Condition
 from lotsweep.analysis.points import Columns, warn_if_inputs_are_unknown, with_labels
 from lotsweep.limits import require_memory
 from lotsweep.model.outputs import STATUS
@@ -87,7 +86,7 @@ class Selection:
 
     def __init__(self, source: Source, where: str | None) -> None:
         self.source, self.blocks = source, Blocks.slabs(source.shape, BATCH_POINTS)
-        self.condition = None if where is None else Condition(source, where)
+        self.condition = None if where is None else source.formula(where, is_condition=True)
         self.known_count = self.blocks.points if where is None else None
         warn_if_inputs_are_unknown(source)
 
@@ -109,10 +108,9 @@ class Selection:
         source, blocks, condition = self.source, self.blocks, self.condition
         if condition is not None:
             holds = {_HOLDS: condition.expression}
-            shown = {plane: source.expression(plane) for plane in source.shown}
+            shown = {plane: source.column(plane) for plane in source.shown}
             alone, together = (
-                source.evaluator(wanted, blocks, condition.columns)
-                for wanted in (holds, holds | shown)
+                source.evaluator(wanted, blocks, {}) for wanted in (holds, holds | shown)
             )
         is_dense = True
         with Progress("Selecting", blocks.points) as progress:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lotsweep.analysis.condition import Condition
 from lotsweep.analysis.omissions import as_attrs, left_out_of, omission_counts
 from lotsweep.analysis.points import flattened, warn_if_inputs_are_unknown, with_labels
 from lotsweep.graph import expression
@@ -17,6 +16,7 @@ from lotsweep.limits import require_memory
 from lotsweep.scenarios.indices import positions
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.names import BoundFormula
 from lotsweep.sweep.reducer import Block, Reducer
 from lotsweep.sweep.source import Names, Source
 
@@ -71,7 +71,7 @@ def top(
     """
     grid = source_of(source).grouped(by)
     plane, n, executor = grid.plane(output), read_count("n", n), Executor.read(workers, client)
-    condition = None if where is None else Condition(grid, where)
+    condition = None if where is None else grid.formula(where, is_condition=True)
     groups = math.prod(grid.group_shape)
     most = min(groups * n, math.prod(grid.shape))
     require_memory(most * 1000, f"A table of {most:,} rows", "Ask for fewer.")
@@ -103,15 +103,18 @@ class _Best(Reducer[_Entries, _Entries, tuple[NDArray[Any], Counter[str]]]):
     label = "Ranking"
 
     def __init__(
-        self, grid: Source, plane: str, n: int, lowest: bool, condition: Condition | None, most: int
+        self,
+        grid: Source,
+        plane: str,
+        n: int,
+        lowest: bool,
+        condition: BoundFormula | None,
+        most: int,
     ) -> None:
         value, self.n, self.most = grid.expression(plane), n, most
         key = value if lowest else -value
         if condition is not None:
-            key, self.columns = (
-                expression.where(condition.expression, key, np.nan),
-                condition.columns,
-            )
+            key = expression.where(condition.expression, key, np.nan)
         self.needs = {"key": key, **omission_counts(value, grid.expression("flags"))}
 
     def initial(self, groups: int) -> _Entries:

@@ -178,7 +178,7 @@ def _scenarios_at(grid: Source, groups: Any, places: Any) -> dict[str, Floats]:
     at = positions(np.broadcast_to(groups, places.shape).ravel(), grid.by, grid.group_shape)
     at |= positions(places.ravel(), grid.pooled, grid.shape[len(grid.by) :])
     picked = grid.scenarios.take_points([at[axis] for axis in grid.scenarios.sizes])
-    wanted = {name: getattr(picked.solution.coefficients, name) for name in COEFFICIENTS}
+    wanted = {name: getattr(picked.solution.problem.c, name) for name in COEFFICIENTS}
     found = picked.evaluate(wanted | {"best": picked.solution.best.profit})
     return {name: np.resize(values, places.shape) for name, values in found.items()}
 
@@ -191,7 +191,7 @@ def _no_convergence() -> InputError:
 
 def _try(grid: Source, with_culprits: bool, executor: Executor, policies: Floats) -> _Trial:
     solution, held = grid.scenarios.solution, grid.expression(grid.plane("profit"))
-    c, F, T = solution.coefficients, variable("<F>"), variable("<T>")
+    c, F, T = solution.problem.c, variable("<F>"), variable("<T>")
     counts, profit, case = (
         is_known(held) & is_known(solution.best.profit),
         c.profit(F, T),

@@ -22,11 +22,10 @@ from lotsweep.limits import MAX_POINTS
 from lotsweep.model.outputs import is_per_case, planes
 from lotsweep.model.parameters import PARAMETERS
 from lotsweep.scenarios.blocks import Blocks, shape_of
-from lotsweep.scenarios.job import possible_outputs
+from lotsweep.scenarios.outputs import needs_a_case, possible_outputs
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.in_memory import solve_planes
-from lotsweep.sweep.source import needs_a_case
 
 # Each batch is a scrambled Sobol sequence of its own, so that it can be drawn anywhere.
 _BATCH = 2**14

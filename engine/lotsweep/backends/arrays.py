@@ -3,13 +3,16 @@
 import functools
 import operator
 from collections.abc import Callable, Iterable, Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from lotsweep.backends import elementary
 from lotsweep.graph.expression import Expr, topological
+from lotsweep.graph.loops import Body
 
-DTYPES: dict[str, Any] = {"float": np.float64, "int": np.int64, "bool": np.bool_}
+DTYPES: dict[str, Any] = {"float": np.float64, "int": np.int64, "bool": np.bool_, "table": None}
 
 
 def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
@@ -18,6 +21,12 @@ def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
     return if_true if condition else if_false
 
 
+_PRIMITIVES = SimpleNamespace(
+    where=_where,
+    floor=np.floor,
+    two_to=lambda n: np.ldexp(1.0, np.int32(n)),
+    exponent=lambda x: np.frexp(x)[1] - 1.0,
+)
 # Python's operators where there are any: on single numbers they are ten times as fast as ufuncs.
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -40,6 +49,11 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "to_float": np.float64,
     "usually": lambda condition: condition,
     "increment": operator.add,
+    "exp": functools.partial(elementary.exp, _PRIMITIVES),
+    "log": functools.partial(elementary.log, _PRIMITIVES),
+    "named": lambda value: value,
+    "to_int": np.int64,
+    "lookup": lambda table, place: table[np.intp(place)],
 }
 
 
@@ -67,7 +81,7 @@ class _Steps:
         self.calls = [
             (
                 place,
-                _OPERATIONS[each.op],
+                _operation(each),
                 [places[arg] for arg in each.args],
                 [places[arg] for arg in each.args if last_use[arg] is each],
             )
@@ -85,6 +99,23 @@ class _Steps:
                 for arg in finished:
                     slots[arg] = None
         return [slots[root] for root in self.roots]
+
+
+def _operation(expr: Expr) -> Callable[..., Any]:
+    if expr.op == "loop":
+        return functools.partial(_iterate, expr.value)
+    return operator.itemgetter(expr.value) if expr.op == "result" else _OPERATIONS[expr.op]
+
+
+def _iterate(body: Body, *arguments: Any) -> list[Any]:
+    names = [each.value for each in body.variables]
+    values = dict(zip(names, arguments, strict=True))
+    is_done, steps = _steps_of((body.is_done,)), _steps_of(body.steps)
+    for _ in range(body.rounds):
+        if is_done.run(values)[0].all():
+            break
+        values.update(zip(names, steps.run(values), strict=False))
+    return list(values.values())
 
 
 _steps_of = functools.lru_cache(maxsize=256)(_Steps)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from lotsweep.backends.aggregates import Aggregate
 from lotsweep.backends.schedule import LANES, Layout, Schedule, cut_into_passes
-from lotsweep.graph.expression import Expr, literal, usually, variable
+from lotsweep.graph.expression import Expr, literal, topological, usually, variable
 from lotsweep.graph.rewrite import dependencies
 
 _SIGNS = {
@@ -37,12 +37,13 @@ class Input:
 class Kernel:
     """Source, and the order of its arguments.
 
-    The arrays are the inputs, the lane indices, the outputs and the aggregates' states. The
-    sizes are the length of each loop, the number of lanes, and each gathered array's own lanes.
+    The arrays are the inputs, the lane indices, the outputs, the aggregates' states and the tables.
+    The sizes are the length of each loop, the number of lanes, and each gathered array's own lanes.
     """
 
     source: str
     constants: tuple[Expr, ...]
+    tables: tuple[str, ...]
     inputs: tuple[Input, ...]
     gathers: tuple[tuple[int, ...], ...]  # the lane axes of inputs that have only some of them
 
@@ -94,11 +95,13 @@ class _Writer:
         self.checks = set(schedule.checks)
         for check in schedule.checks:
             self.users.setdefault(check, [])
-        self.constants = [e for e in self.users if not schedule.depends[e] and e.op != "literal"]
+        fixed = [e for e in self.users if not schedule.depends[e] and e.op != "literal"]
+        self.constants = [each for each in fixed if each.kind != "table"]
+        self.tables = [each for each in fixed if each.kind == "table"]
 
         self.lines: list[str] = []
         self.indent, self.count = 0, 0
-        self.names = {each: repr(each.value) for each in self.users if each.op == "literal"}
+        self.names: dict[Expr, str] = {}
         self.rows: dict[Expr, str] = {}
         self.usual = "usual"  # the cell that says, lane by lane, if every check so far has held
 
@@ -115,7 +118,10 @@ class _Writer:
         rows = (f'    {name} = row("{_DTYPES[each.kind]}")' for each, name in self.rows.items())
         self.lines[start:start] = rows
         source = "\n".join(self.lines) + "\n"
-        return Kernel(source, tuple(self.constants), tuple(self.inputs), tuple(self.gathers))
+        tables = tuple(each.value for each in self.tables)
+        return Kernel(
+            source, tuple(self.constants), tables, tuple(self.inputs), tuple(self.gathers)
+        )
 
     def _declarations(self) -> None:
         sizes = [f"n{axis}" for axis in range(len(self.layout.lengths))]
@@ -130,6 +136,8 @@ class _Writer:
         ]
         for number, (name, dtype) in enumerate(arrays):
             self._write(f'{name} = array({number}, "{dtype}")')
+        for number, each in enumerate(self.tables):
+            self._assign(each, f'array({len(arrays) + number}, "float64")', f"t{number}")
         for number, each in enumerate(self.constants):
             self._assign(each, f'constant({number}, "{each.kind}")', f"c{number}")
 
@@ -164,7 +172,7 @@ class _Writer:
             step = " * ".join([*(f"n{a}" for a in range(axis + 1, loops)), "lanes"])
             self._write(f"ahead = here + {'points' if axis == LANES else step}")
         if not self.checks:
-            self._passes(schedule.general, [])
+            self._passes(schedule.general, [], is_cut=not schedule.has_searches)
             return
         for number in numbers:
             self._write(f"before{number} = s{number}.value")
@@ -210,7 +218,9 @@ class _Writer:
         return [*whole, *(f"y{number}" for number in range(len(self.dtypes)))]
 
     def _check(self, condition: Expr) -> None:
-        self._write(f"{self.usual}.value = where({self.names[condition]}, {self.usual}.value, 0)")
+        self._write(
+            f"{self.usual}.value = where({self._operand(condition)}, {self.usual}.value, 0)"
+        )
 
     def _advance(self, states: list[Expr]) -> None:
         for state, new in zip(self.states, states, strict=True):
@@ -235,6 +245,9 @@ class _Writer:
     def _compute(self, nodes: list[Expr], kept: set[Expr]) -> None:
         uses = Counter(arg for each in nodes for arg in each.args)
         for each in (each for each in nodes if each not in self.states):
+            if each.op == "loop":
+                self._search(each)
+                continue
             text = self._text(each)
             if uses[each] == 1 and each not in kept and len(text) <= _LONGEST_OPERAND:
                 self.names[each] = f"({text})" if each.op in _SIGNS else text
@@ -244,12 +257,40 @@ class _Writer:
             if each in self.checks:
                 self._check(each)
 
+    def _search(self, loop: Expr) -> None:
+        """A loop of the graph. The values that it carries are in the cells k1_0, k1_1, …"""
+        body, self.count = loop.value, self.count + 1
+        self.names[loop] = prefix = f"k{self.count}"
+        cells = [f"{prefix}_{place}" for place in range(len(body.variables))]
+        for place, (name, arg) in enumerate(zip(cells, loop.args, strict=True)):
+            value = self._operand(arg)
+            self._write(
+                f"{name} = cell({value})" if place < len(body.steps) else f"{name} = {value}"
+            )
+        with self._block(f"with rounds({body.rounds}) as stop_if:"):
+            self.names = dict(zip(body.variables, cells, strict=True))
+            for name, carried, _ in zip(cells, body.variables, body.steps, strict=False):
+                self._assign(carried, f"{name}.value", f"{name}_now")
+            test = [each for each in topological([body.is_done]) if each.args]
+            self._compute(test, set(test))
+            self._write(f"stop_if({self._operand(body.is_done)})")
+            rest = [
+                each for each in topological(body.steps) if each.args and each not in self.names
+            ]
+            self._compute(rest, set(body.steps))
+            for name, step in zip(cells, body.steps, strict=False):
+                self._write(f"{name}.value = {self._operand(step)}")
+
     def _text(self, expr: Expr) -> str:
         if expr is _IS_NEW:
             return "lanes_from(repeated)"
         if expr.op == "variable":
             return self._read(expr.value)
         args = [self._operand(arg) for arg in expr.args]
+        if expr.op == "named":
+            return args[0]
+        if expr.op == "result":
+            return f"{args[0]}_{expr.value}.value"
         if expr.op in _SIGNS:
             return _SIGNS[expr.op].format(*args)
         return f"{expr.op}({', '.join(arg[1:-1] if arg[0] == '(' else arg for arg in args)})"
@@ -269,6 +310,8 @@ class _Writer:
         return axes if len(axes) < self.layout.lane_axes else ()
 
     def _operand(self, expr: Expr) -> str:
+        if expr.op == "literal":
+            return repr(expr.value)
         return self.names[expr] if expr in self.names else f"{self.rows[expr]}[j]"
 
     def _assign(self, expr: Expr, text: str, name: str) -> None:

@@ -7,6 +7,7 @@ no `parallel` either: kernels release the GIL, and the executor owns the threads
 import contextlib
 import functools
 import hashlib
+import inspect
 import pickle
 import sys
 import threading
@@ -19,7 +20,7 @@ import numba
 from numba.core import caching, codegen, compiler, serialize
 from numba.extending import intrinsic
 
-from lotsweep.backends import cache, vectors
+from lotsweep.backends import cache, elementary, vectors
 from lotsweep.backends.schedule import TILE
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
@@ -63,7 +64,7 @@ def _compile(source: str) -> Callable[..., None]:
     def kernel(addresses: Any, sizes: Any, constants: Any) -> None:
         loops(addresses, sizes, constants)
 
-    text = source + Path(vectors.__file__).read_text("utf-8") + str(TILE)
+    text = source + str(TILE) + inspect.getsource(vectors) + inspect.getsource(elementary)
     return jit(kernel, _SIGNATURE, text)
 
 

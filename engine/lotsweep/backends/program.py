@@ -13,6 +13,7 @@ from lotsweep.backends.arrays import evaluate
 from lotsweep.backends.codegen import Input, Kernel, generate
 from lotsweep.backends.schedule import Layout, Shape
 from lotsweep.graph.expression import Expr, literal, topological, where
+from lotsweep.graph.loops import work
 from lotsweep.graph.rewrite import variables
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
@@ -20,8 +21,10 @@ Wanted: TypeAlias = Mapping[str, Expr | Aggregate]
 
 # Below this many points NumPy is done before numba has even been imported.
 COMPILE_FROM_POINTS = 200_000
+# A search is worth compiling for fewer points. A call to NumPy costs as much as _CALL more.
+_COMPILE_FROM_WORK, _CALL = 3 * 10**9, 1000
 # A graph this large, such as a thousand different formulas along an axis, would compile for ever.
-_MAX_NODES = 4000
+_MAX_NODES = 8000
 # Python allows 20 nested blocks.
 _MAX_LOOPS = 16
 _WIDEST_VECTOR = 8
@@ -40,7 +43,7 @@ class Program:
     def __init__(
         self,
         wanted: Wanted,
-        constants: Mapping[str, float],
+        constants: Mapping[str, Any],
         inputs: Sequence[Input],
         shape: Shape,
         points: int,
@@ -57,12 +60,12 @@ class Program:
         }
         # Without a kernel to fold them, aggregates keep a state for each point.
         self.states = _first_states(tuple(self.aggregates.values()))
-        used, size = _survey((*self.stored.values(), *self.states))
+        used, size, each_point = _survey((*self.stored.values(), *self.states))
         self.inputs = tuple(each for each in inputs if each.name in used)
         self.fuses = math.prod(shape[kept:]) >= 4 * _WIDEST_VECTOR
         self.layout = Layout.of(shape, kept if self.aggregates and self.fuses else 0)
         self.is_compiled = (
-            points >= COMPILE_FROM_POINTS
+            (points >= COMPILE_FROM_POINTS or (points + _CALL) * each_point >= _COMPILE_FROM_WORK)
             and size <= _MAX_NODES
             and len(self.layout.lengths) <= _MAX_LOOPS
         )
@@ -145,7 +148,8 @@ class Program:
             _lane_indices(shape[loops:], tuple(axis - loops for axis in axes))
             for axes in kernel.gathers
         ]
-        addresses = [array.ctypes.data for array in (*sources, *indices, *targets, *states)]
+        tables = [np.require(self.constants[name], "float64", ["C", "A"]) for name in kernel.tables]
+        addresses = [each.ctypes.data for each in (*sources, *indices, *targets, *states, *tables)]
         sizes = [*shape[:loops], math.prod(shape[loops:])]
         sizes += [math.prod(shape[axis] for axis in axes) for axes in kernel.gathers]
         function = _compiler().compiled(kernel.source)
@@ -178,8 +182,8 @@ def _compiler() -> Any:
 
 
 @functools.lru_cache(maxsize=256)
-def _survey(roots: tuple[Expr, ...]) -> tuple[frozenset[str], int]:
-    return frozenset(variables(roots)), len(topological(roots))
+def _survey(roots: tuple[Expr, ...]) -> tuple[frozenset[str], int, int]:
+    return frozenset(variables(roots)), len(topological(roots)), work(roots)
 
 
 def _checked(array: NDArray[Any], expected: Input, shape: Shape) -> NDArray[Any]:

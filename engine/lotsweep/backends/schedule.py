@@ -21,7 +21,7 @@ TILE = 128
 LANES = -1
 
 _ENOUGH_LANES = 128
-_COSTS = {"divide": 6, "sqrt": 10, "power": 100}
+_COSTS = {"divide": 6, "sqrt": 10, "power": 100, "exp": 30, "log": 40, "loop": 10_000}
 # A processor overlaps the rounds of a short loop. In a long one it waits on each root in turn.
 _LONGEST_PASS = 18
 
@@ -63,6 +63,9 @@ class Schedule:
 
     def __init__(self, roots: Sequence[Expr], marks: Mapping[str, Loops], layout: Layout) -> None:
         checks, usual, general = split_usual(roots)
+        self.has_searches = any(each.op == "loop" for each in topological(roots))
+        if self.has_searches:  # a second copy would cost more than a shorter path saves
+            checks, usual = [], general
         roots = [*usual, *general, *checks]
         self.depends = dependencies(roots, marks)
         roots = regroup(roots, lambda each: (len(self.depends[each]), sorted(self.depends[each])))

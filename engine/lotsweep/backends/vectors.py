@@ -14,6 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
+from lotsweep.backends import elementary
 from lotsweep.backends.schedule import TILE
 
 Index: TypeAlias = "Value | int"
@@ -133,7 +134,7 @@ class Emitter:
     VOCABULARY = (
         *("size", "array", "constant", "row", "cell", "loop", "tiles", "vectors", "when"),
         *("where", "increment", "to_float", "all_lanes", "lanes_from"),
-        *("sqrt", "abs", "floor", "ceil", "power"),
+        *("sqrt", "abs", "floor", "ceil", "power", "exp", "log", "to_int", "lookup", "rounds"),
     )
 
     def __init__(self, builder: Any, arguments: Sequence[Any], width: int) -> None:
@@ -198,6 +199,17 @@ class Emitter:
         with self.builder.if_then(condition.code):
             yield
 
+    @contextlib.contextmanager
+    def rounds(self, most: int) -> Iterator[Callable[[Any], None]]:
+        """A loop, with a function that leaves it once a condition holds in every lane."""
+        with cgutils.for_range(self.builder, _INT64(most)) as loop:
+
+            def stop_if(condition: Any) -> None:
+                with self.when(self.all_lanes(Value(self, self.vector(condition)))):
+                    loop.do_break()
+
+            yield stop_if
+
     # Arithmetic
 
     def where(self, condition: Value, if_true: Any, if_false: Any) -> Value:
@@ -212,6 +224,14 @@ class Emitter:
         # By way of 32 bits, since AVX2 has no instruction for 64.
         short = self.builder.trunc(values.code, self.vector_type(_INT32))
         return Value(self, self.builder.sitofp(short, self.vector_type(_DOUBLE)))
+
+    def to_int(self, values: Any) -> Value:
+        short = self.builder.fptosi(self.vector(values), self.vector_type(_INT32))
+        return Value(self, self.builder.sext(short, self.vector_type(_INT64)))
+
+    def lookup(self, table: Array, places: Any) -> Value:
+        whole = self.builder.fptosi(self.vector(places), self.vector_type(_INT64))
+        return table.gather(Value(self, whole), 0)
 
     def all_lanes(self, condition: Value) -> Any:
         bits = self.builder.bitcast(condition.code, ir.IntType(self.width))
@@ -235,6 +255,22 @@ class Emitter:
 
     def power(self, base: Any, exponent: Any) -> Value:
         return self._call("pow", base, exponent)
+
+    def exp(self, values: Any) -> Any:
+        return elementary.exp(self, Value(self, self.vector(values)))
+
+    def log(self, values: Any) -> Any:
+        return elementary.log(self, Value(self, self.vector(values)))
+
+    def two_to(self, n: Value) -> Value:
+        # Beside 2⁵², a whole number lies in the lowest bits. From there it becomes the exponent.
+        bits = self.builder.bitcast((n + (2.0**52 + 1023)).code, self.vector_type(_INT64))
+        shifted = self.builder.shl(bits, self.vector(52))
+        return Value(self, self.builder.bitcast(shifted, self.vector_type(_DOUBLE)))
+
+    def exponent(self, values: Value) -> Any:
+        bits = self.builder.bitcast(values.code, self.vector_type(_INT64))
+        return self.to_float(Value(self, self.builder.lshr(bits, self.vector(52)))) - 1023.0
 
     # From Python's numbers to LLVM's
 

@@ -8,7 +8,7 @@ import weakref
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, TypeAlias
 
-Kind: TypeAlias = Literal["float", "int", "bool"]
+Kind: TypeAlias = Literal["float", "int", "bool", "table", "loop"]
 Value: TypeAlias = "Expr | float"
 
 _nodes: "weakref.WeakValueDictionary[tuple[Any, ...], Expr]" = weakref.WeakValueDictionary()
@@ -212,6 +212,29 @@ def floor(value: Value) -> Expr:
 
 def ceil(value: Value) -> Expr:
     return arithmetic("ceil", value)
+
+
+def exp(value: Value) -> Expr:
+    return arithmetic("exp", value)
+
+
+def log(value: Value) -> Expr:
+    return arithmetic("log", value)
+
+
+def named(name: str, value: Expr) -> Expr:
+    """The same value as a node of its own, so that a derivative can move it alone."""
+    return node("named", "float", (value,), name)
+
+
+def lookup(table: str, place: Value) -> Expr:
+    """An entry of a flat array of floats. The caller keeps `place` within it."""
+    return node("lookup", "float", (variable(table, "table"), as_float(place)))
+
+
+def as_int(value: Expr) -> Expr:
+    """A whole float below 2³¹ as an integer."""
+    return node("to_int", "int", (value,))
 
 
 def at_most(value: Value, limit: Value) -> Expr:

@@ -30,6 +30,8 @@ def _combined(expr: Expr, parts: list[Terms | None]) -> Terms | None:
         return None
     is_known = [all(key is None for key in terms) for terms in args]
     match expr.op:
+        case "named":
+            return args[0]
         case "negative":
             return _negated(args[0])
         case "add" | "subtract":

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, listed
 from lotsweep.intake.builder import OPTIONS, ScenarioBuilder
+from lotsweep.intake.extensions import add_extensions, policy_inputs, split_keywords
 from lotsweep.intake.values import read_number
 
 TABLE_KEYS = ("table", "index", "columns", "sheet", "fill", "decimal")
@@ -29,6 +30,12 @@ def is_a(value: object, module: str, kind: str) -> bool:
 
 def add_arguments(builder: ScenarioBuilder, arguments: Mapping[str, Any]) -> None:
     """The builder may get the caller's own arrays. A result that keeps them needs `own_copy`."""
+    model, arguments = split_keywords(arguments)
+    add_extensions(builder, model)
+    policy = policy_inputs(model.get("policy"))
+    if twice := policy.keys() & arguments.keys():
+        raise InputError(f"{min(twice)} is given twice: in policy and as an argument. Keep one.")
+    arguments |= policy
     plain: dict[str, NDArray[Any]] = {}
     labelled: dict[str, Any] = {}
     series = [value for value in arguments.values() if is_a(value, "pandas", "Series")]

@@ -24,6 +24,7 @@ from lotsweep.intake.values import (
     read_value,
 )
 from lotsweep.limits import require_memory
+from lotsweep.model.parameters import POLICY
 from lotsweep.scenarios.scenarios import as_text
 
 
@@ -44,7 +45,8 @@ def add_axis(builder: ScenarioBuilder, typed: str, spec: object) -> None:
                 f'values that move together: [axes.option] with {name} = ["…", "…"].'
             )
         check_distinct(values)
-        builder.vary(name, (builder.add_dimension(name, len(values)),), values)
+        dim = f"input_{name}" if name in POLICY and builder.with_policy else name
+        builder.vary(name, (builder.add_dimension(dim, len(values)),), values)
 
 
 def check_distinct(values: NDArray[Any]) -> None:

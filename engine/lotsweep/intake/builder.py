@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, listed, nearest, warn
-from lotsweep.graph.formulas import parse, renamed
+from lotsweep.graph.parsing import parse, renamed
 from lotsweep.intake.advice import advise
+from lotsweep.intake.model_checks import check_model, spell_out_model
 from lotsweep.intake.values import check_range, full_name, read_choice, read_value
 from lotsweep.limits import MAX_AXES, MAX_POINTS
-from lotsweep.model.outputs import OUTPUTS, PLANES, STATUS
+from lotsweep.model.costs import RATES_OF_LINES
+from lotsweep.model.extensions import Extensions
+from lotsweep.model.outputs import OUTPUTS, PLANES, POLICY_SYMBOLS, RESERVED
 from lotsweep.model.parameters import (
     BASES,
     FACTOR,
@@ -25,11 +28,10 @@ from lotsweep.model.parameters import (
     is_factor,
     parameter_of,
 )
+from lotsweep.scenarios.outputs import own_outputs
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 
 OPTIONS = {"base": BASES, "rework_return": REWORK_RETURNS}
-# Names that a result needs for itself.
-RESERVED = frozenset({*OUTPUTS, *PLANES, *STATUS, "case"})
 
 
 def attributes(name: str) -> dict[str, str]:
@@ -72,6 +74,7 @@ class ScenarioBuilder:
         self.origins: dict[str, str] = {}
         self.uses: dict[str, list[tuple[str, str]]] = {}  # by name: each owner, and its formula
         self.tables: list[Columns] = []
+        self.extensions = Extensions()
 
     def takes(self, name: str) -> bool:
         """Whether a name means something without a formula that uses it."""
@@ -140,12 +143,18 @@ class ScenarioBuilder:
         self._check_names()
         for table in self.tables:
             table.close()
-        given = {*self.fixed, *self.varying}
+        model = self.extensions
+        given = {*self.fixed, *self.varying, *model.optimized}
         if self.with_policy:
             _check_policy(given)
         limited = any(name.removesuffix(FACTOR) == p.name for p in LIMITS for name in given)
         needed = MODEL + LIMITS if limited else MODEL
         defaults = {p.name: p.default(base) for p in needed if p.name not in given}
+        for line in dict(model.costs).keys() & RATES_OF_LINES.keys():  # a line that is replaced
+            unused = (n for n in RATES_OF_LINES[line] if n not in self.uses)
+            defaults |= {name: 0 for name in unused if defaults.get(name, 0) is None}
+            if line == "backordering" and "min_stock_fraction" in defaults:
+                defaults["min_stock_fraction"] = 0
         if missing := [name for name, value in defaults.items() if value is None]:
             other = 'start from the paper\'s example with base="paper"'
             if self.tables:
@@ -159,8 +168,18 @@ class ScenarioBuilder:
             **{n: v if isinstance(v, str) else float(v or 0) for n, v in defaults.items()},
             **self.fixed,
         }
-        scenarios = Scenarios(self.sizes, base, fixed, *self._name_coordinates())
+        sizes = {dim: size for dim, size in self.sizes.items() if dim not in model.choose}
+        varying, coords = self._name_coordinates(own_outputs(model, limited))
+        for axis in model.choose:
+            if not self.sizes[axis]:
+                raise InputError(f"There is nothing to choose from: {axis} is empty.")
+            coords.setdefault(
+                axis, Coordinate((axis,), np.arange(self.sizes[axis]), attributes(axis))
+            )
+        scenarios = Scenarios(sizes, base, fixed, varying, coords, model)
         scenarios.check_formulas()
+        if model:
+            check_model(scenarios)
         for name, _ in self.labels:
             if name in PARAMETERS and name not in self.varying:
                 warn(f"The coordinate {name} only labels an input. To vary {name}, pass it too.")
@@ -195,14 +214,35 @@ class ScenarioBuilder:
                 texts = np.array([spell_out(name, text) for text in column.values], object)
                 self.varying[name] = Coordinate(column.dims, texts, column.attrs)
 
-    def _resolve(self, owner: str, typed: str) -> str:
+        def input_of(typed: str) -> str | None:
+            if name := self._find(typed):
+                self.uses.setdefault(name, []).append(("", name))
+            return name
+
+        if self.extensions:
+            self.extensions = spell_out_model(self.extensions, self.sizes, input_of, spell_out)
+
+    def _find(self, typed: str) -> str | None:
+        """The input that a formula means by a name."""
         for table in self.tables:
             if supplied := table.supply(typed):
                 return supplied
         name = typed if typed in self.origins else full_name(typed)
-        known = {*(parameter.name for parameter in MODEL), *self.origins} - OPTIONS.keys()
-        if name in known:
+        return name if name in self._known else None
+
+    @property
+    def _known(self) -> set[str]:
+        return {*(parameter.name for parameter in MODEL), *self.origins} - OPTIONS.keys()
+
+    def _resolve(self, owner: str, typed: str) -> str:
+        if name := self._find(typed):
             return name
+        if typed in {*OUTPUTS, *PLANES, *POLICY_SYMBOLS, *self.extensions.formulas}:
+            raise InputError(
+                f"The formula for {owner} reads the output {typed}, but outputs follow from the "
+                "inputs. Put what depends on the policy among the costs or the derived outputs."
+            )
+        name, known = full_name(typed), self._known
         match = nearest(name, known.union(*(table.spare_names() for table in self.tables)))
         cure = f"Did you mean {match!r}?" if match else "Give it a value."
         raise InputError(f"The formula for {owner} uses {typed!r}, which has no value. {cure}")
@@ -212,14 +252,19 @@ class ScenarioBuilder:
             if not self.takes(name) and (name not in self.uses or name in POLICY):
                 raise unused_name(name)
 
-    def _name_coordinates(self) -> tuple[dict[str, str], dict[str, Coordinate]]:
+    def _name_coordinates(
+        self, outputs: Iterable[str]
+    ) -> tuple[dict[str, str], dict[str, Coordinate]]:
         """Name each coordinate. One that would clash with another name becomes `input_<name>`."""
         varying: dict[str, str] = {}
         coords: dict[str, Coordinate] = {}
 
         def place(name: str, coordinate: Coordinate) -> str:
-            own_dimension = name if coordinate.dims == (name,) else None
-            taken = RESERVED | coords.keys() | (self.sizes.keys() - {own_dimension})
+            is_axis = coordinate.dims == (free_name(name, RESERVED.__contains__),)
+            own_dimension = coordinate.dims[0] if is_axis else None
+            if is_axis and name in outputs:
+                raise InputError(f"{name} is both an axis and an output. Rename one of them.")
+            taken = {*RESERVED, *outputs} | coords.keys() | (self.sizes.keys() - {own_dimension})
             name = free_name(name, taken.__contains__)
             coords[name] = coordinate
             return name
@@ -247,7 +292,7 @@ def unused_name(name: str) -> InputError:
     symbols = [f"{s!r} ({full})" for s, full in SYMBOLS.items() if s.lower() == name.lower()]
     stem = name.removesuffix(FACTOR)
     if name in POLICY:
-        cure = "To see what a policy of your own earns, use evaluate."
+        cure = "To see what a policy of your own earns, use evaluate, or policy in a sweep."
     elif symbols:
         cure = f"Symbols keep their case: did you mean {' or '.join(symbols)}?"
     elif match := nearest(stem, [*PARAMETERS, *OPTIONS]):

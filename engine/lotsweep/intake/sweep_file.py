@@ -11,7 +11,10 @@ from lotsweep.intake.files import as_utf8, read_bytes
 from lotsweep.intake.values import check_keys, full_name
 from lotsweep.model.parameters import PARAMETERS
 
-KEYS = ("title", "base", "rework_return", "outputs", "dtype", "parameters", "axes")
+KEYS = (
+    *("title", "base", "rework_return", "outputs", "dtype", "parameters", "axes"),
+    *("derived", "costs", "policy", "choose", "optimize", "cap"),
+)
 
 _MOST_LEVELS = 20
 _TOO_DEEP = f"Its lists or tables are nested over {_MOST_LEVELS} deep. An axis is one flat list."

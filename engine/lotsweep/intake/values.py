@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, unknown
-from lotsweep.graph.formulas import parse
+from lotsweep.graph.parsing import parse
 from lotsweep.model.parameters import FACTOR, RATE, SHARE, SYMBOLS, is_factor, parameter_of
 from lotsweep.scenarios.inputs import constant_value, plain_number
 

@@ -38,11 +38,12 @@ FLAGS = (
          "good units are found more slowly than they sell"),
     Flag(REPAIR_LATE, "repair_late", "repaired units come back later than the model assumes"),
     Flag(NO_ORDERABLE_QUANTITY, "no_orderable_quantity",
-         "no quantity fits the order limits, or none that fits is better than never ordering"),
+         "no quantity fits the order limits or the cap, or never ordering beats all that fit"),
     Flag(BELOW_SERVICE_FLOOR, "below_service_floor",
          "the given stock_fraction is below min_stock_fraction"),
 )
 # fmt: on
+BITS = {flag.name: flag.bit for flag in FLAGS}
 
 
 def raised(flags: int) -> list[Flag]:

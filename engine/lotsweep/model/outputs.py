@@ -1,7 +1,7 @@
 """Every output of the model, written once."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lotsweep.model.parameters import ADDED_COSTS
 
@@ -11,12 +11,17 @@ NO_OPTIMUM = -1
 
 @dataclass(frozen=True)
 class Output:
-    """One output. A `per_case` one has a value for each credit case."""
+    """One output. A `per_case` one has a value for each credit case.
+
+    One with a `dtype` is a whole number, or −1 for none. It may be a place among `categories`.
+    """
 
     name: str
     unit: str
     meaning: str
     per_case: bool = False
+    dtype: str | None = None
+    categories: tuple[str, ...] = ()
 
 
 _MONEY = "money/year"
@@ -51,9 +56,30 @@ COSTS = tuple(
     }.items()
 )
 LINES = INCOME + COSTS
-DRIVERS = (
-    *("orders_per_year", "units_sold", "units_lost", "units_screened", "units_repaired"),
-    *("average_stock", "average_backlog"),
+_DRIVERS = (
+    Output("orders_per_year", "orders/year", "orders a year"),
+    Output("units_sold", "units/year", "units sold"),
+    Output("units_lost", "units/year", "units of demand lost"),
+    Output("units_screened", "units/year", "units screened"),
+    Output("units_repaired", "units/year", "units repaired"),
+    Output("average_stock", "units", "average stock"),
+    Output("average_backlog", "units", "average backlog"),
+)
+DRIVERS = tuple(driver.name for driver in _DRIVERS)
+QUANTITIES = (
+    *_DRIVERS,
+    Output("peak_stock", "units", "peak stock"),
+    Output("stock_value", "money", "value of the average stock"),
+    Output("order_value", "money", "value of an order"),
+    Output("fill_rate", "share", "demand met at once"),
+    Output("inventory_cost", _MONEY, "every cost but purchasing"),
+    Output(
+        "stock_regime",
+        "1",
+        "where the time in stock lies",
+        dtype="int8",
+        categories=("at_floor", "interior", "never_short"),
+    ),
 )
 
 ORDERABLE = (
@@ -67,9 +93,36 @@ REGRET = Output("regret", _MONEY, "profit lost against the best policy")
 ORDERABLE_REGRET = Output(
     "orderable_regret", _MONEY, "profit lost against the best orderable policy"
 )
+RELATIVE_REGRET = Output("relative_regret", "share", "regret over the best policy's inventory cost")
+ORDERABLE_CASE = Output("orderable_case", "1", "credit case of the orderable policy", dtype="int8")
+# These need a decision.
+ADVANTAGE = Output("advantage", _MONEY, "lead over the next best option")
+SHADOW_PRICE = Output("shadow_price", _MONEY, "profit from one more unit of the cap")
+CAP_GAP = Output("cap_gap", _MONEY, "most that another plan under the cap could gain")
 
-OF_THE_OPTIMUM = BEST + PER_CASE + LINES + ORDERABLE
-OUTPUTS = {output.name: output for output in (*OF_THE_OPTIMUM, REGRET, ORDERABLE_REGRET)}
+ORDERABLE_PREFIX = "orderable_"
+
+
+def orderable_name(name: str) -> str:
+    """The name of the same output at the order that can be placed."""
+    short = {"order_quantity": "quantity", "best_case": "case"}
+    return ORDERABLE_PREFIX + short.get(name, name)
+
+
+def at_orderable(output: Output) -> Output:
+    meaning = f"{output.meaning} at the orderable quantity"
+    return replace(output, name=orderable_name(output.name), meaning=meaning)
+
+
+OF_THE_OPTIMUM = (
+    *(*BEST, *PER_CASE, *LINES, *ORDERABLE, *QUANTITIES),
+    *(ORDERABLE_CASE, *map(at_orderable, LINES + QUANTITIES)),
+)
+OF_A_POLICY = (REGRET, ORDERABLE_REGRET, RELATIVE_REGRET)
+OUTPUTS = {
+    output.name: output
+    for output in (*OF_THE_OPTIMUM, *OF_A_POLICY, ADVANTAGE, SHADOW_PRICE, CAP_GAP)
+}
 STATUS = {"flags": "uint16", "best_case": "int8"}
 
 
@@ -96,3 +149,8 @@ PLANES: dict[str, tuple[Output, int | None]] = {
     for name, output in OUTPUTS.items()
     for case, plane in enumerate(planes([name]), start=1)
 }
+
+# No input or axis may have these names. Any other output's name yields to a user's own.
+_ALWAYS = names((*BEST, *PER_CASE, *LINES, *ORDERABLE, REGRET, ORDERABLE_REGRET))
+RESERVED = frozenset({*_ALWAYS, *planes(_ALWAYS), *STATUS, "case"})
+POLICY_SYMBOLS = {"F": "stock_fraction", "T": "cycle_years", "Q": "order_quantity"}

@@ -1,6 +1,7 @@
 """Policies other than the free optimum: one that is given, and the best that can be ordered."""
 
 import math
+from collections.abc import Callable
 
 from lotsweep.graph.expression import (
     Expr,
@@ -21,18 +22,23 @@ from lotsweep.model.point import Point
 _ROUNDING = 1e-14
 
 
-def given_policy(p: Point, c: Coefficients) -> tuple[Policy, Expr]:
+def given_policy(
+    p: Point,
+    profit: Callable[[Expr, Expr], Expr],
+    for_cycle: Callable[[Expr], Policy],
+    for_quantity: Callable[[Expr], Policy],
+) -> tuple[Policy, Expr]:
     """The policy among the inputs, and its quantity. Without a time in stock, it gets the best."""
     if "order_quantity" not in p:
         T = p.cycle_years
-        F = p.stock_fraction if "stock_fraction" in p else c.best_share(T)
-        return Policy(F, T, c.profit(F, T)), p.quantity(F, T)
+        F = p.stock_fraction if "stock_fraction" in p else for_cycle(T).F
+        return Policy(F, T, profit(F, T)), p.quantity(F, T)
     Q = p.order_quantity
     if "stock_fraction" in p:
         F, T = p.stock_fraction, Q / p.quantity(p.stock_fraction, literal(1.0))
     else:
-        F, T, _ = best_for_quantity(p, c, Q)
-    return Policy(F, T, c.profit(F, T)), Q
+        F, T, _ = for_quantity(Q)
+    return Policy(F, T, profit(F, T)), Q
 
 
 def regret(c: Coefficients, better: Expr, worse: Expr) -> Expr:
@@ -88,7 +94,7 @@ def _in_packs(packs: Expr, pack: Expr) -> Expr:
 
 
 def orderable_policy(
-    p: Point, c: Coefficients, free: Policy, is_bounded: Expr
+    p: Point, for_quantity: Callable[[Expr], Policy], free: Policy, is_bounded: Expr
 ) -> tuple[Policy, Expr]:
     """The best profit at a fixed Q has one peak in Q, so the better neighbour is the answer.
 
@@ -96,7 +102,7 @@ def orderable_policy(
     """
     Q_free = p.quantity(free.F, free.T)
     Q_below, Q_above = allowed_neighbours(p, Q_free)
-    below, above = best_for_quantity(p, c, Q_below), best_for_quantity(p, c, Q_above)
+    below, above = for_quantity(Q_below), for_quantity(Q_above)
     up = above.profit > below.profit
     is_free = is_bounded & (Q_below == Q_free)
     return either(is_free, free, either(up, above, below)), where(up & ~is_free, Q_above, Q_below)

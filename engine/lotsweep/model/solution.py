@@ -1,120 +1,222 @@
 """The whole model for one point: every output as an expression of the inputs."""
 
 import math
-import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
-from lotsweep.graph.expression import Expr, at_least, is_finite, is_nan, usually, variable, where
-from lotsweep.graph.formulas import parse
-from lotsweep.graph.linear import linear_terms
-from lotsweep.graph.rewrite import substitute
+from lotsweep.graph.expression import Expr, any_of, is_finite, is_nan, literal, where
 from lotsweep.model import flags
 from lotsweep.model.checks import error_flags, flag, repair_is_late, warning_flags
-from lotsweep.model.coefficients import coefficients, with_rates
-from lotsweep.model.lines import drivers, profit_lines
-from lotsweep.model.optimum import Policy, best_in_each_case, find_peak
-from lotsweep.model.outputs import CASES, DRIVERS, NO_OPTIMUM
-from lotsweep.model.parameters import ADDED_COSTS, PARAMETERS, POLICY
+from lotsweep.model.costs import AnyPolicy, problem_of
+from lotsweep.model.decisions import Options, decide
+from lotsweep.model.extensions import SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK, Extensions
+from lotsweep.model.optimum import Policy
+from lotsweep.model.outputs import CASES, NO_OPTIMUM, ORDERABLE_PREFIX, PLANES, orderable_name
+from lotsweep.model.parameters import PARAMETERS, POLICY
+from lotsweep.model.plans import Cap, Plans
 from lotsweep.model.point import Point
-from lotsweep.model.policies import given_policy, orderable_policy, regret
+from lotsweep.model.policies import given_policy, regret
+from lotsweep.model.problems import SearchedProblem
+from lotsweep.model.quantities import Quantities, cost_formulas
 
-_UNKNOWNS = {name: variable(f"<{name}>") for name in DRIVERS}
+
+class _Answer(NamedTuple):
+    """One of the best policies, the plans that it is among, and the cap's price for them."""
+
+    policy: Policy
+    plans: Plans
+    price: Expr
 
 
 class Solution:
-    """`outputs` holds every plane. A back end works out only those that it is asked for."""
+    """`solution[name]` is any plane. Its graph is built only when it is asked for.
 
-    def __init__(self, inputs: Mapping[str, Expr]) -> None:
+    `inputs` are those at the best decisions, and `problem` is the choice of a policy at them.
+    """
+
+    def __init__(
+        self,
+        inputs: Mapping[str, Expr],
+        extensions: Extensions = Extensions(),  # noqa: B008
+        options: Options = Options(),  # noqa: B008
+    ) -> None:
+        self._decisions: dict[str, Expr] = {}
+        if extensions.has_decisions:
+            undecided = Solution(inputs, replace(extensions, optimize=(), choose=()))
+            inputs, self._decisions = decide(undecided.worth, inputs, extensions, options)
+        self.inputs, self.extensions = inputs, extensions
         known = (*PARAMETERS, *POLICY, "rework_return")
         self.point = p = Point({name: inputs[name] for name in known if name in inputs})
-        self.added_costs = {
-            cost.name: parse(cost.formula).expression({**p.given, **_UNKNOWNS})
-            for cost in ADDED_COSTS
-        }
-        self.coefficients, self.errors = coefficients(p), error_flags(p)
-        for name, cost in self.added_costs.items():
-            self._add_to_coefficients(name, cost)
+        self.has_limits = "min_order" in p
+        self.has_policy = "cycle_years" in p or "order_quantity" in p
+
+        any_policy = AnyPolicy(p, inputs, extensions)
+        self.problem = problem_of(p, extensions, any_policy)
+        self.errors = self._error_flags()
         self.is_valid = self.errors == 0
-        # Past this, the quantity would overflow.
-        longest = sys.float_info.max / 2 / at_least(p.D, 1)
-        self.peak = find_peak(self.coefficients, longest)
-        self.is_solved = usually(self.is_valid & self.peak.is_bounded)
-        self.best = self.peak.policy.only(self.is_solved)
+        self._uncapped = Plans(self.problem, self.is_valid)
+        self.cap = Cap(extensions.cap, any_policy, self._uncapped) if extensions.cap else None
+        self._free = self._answer(lambda plans: plans.best, SHARED_PRICE)
+        self.best = self._free.policy
+        self._planes: dict[str, Expr] = {}
 
-    def _add_to_coefficients(self, name: str, cost: Expr) -> None:
-        terms = linear_terms(cost, _UNKNOWNS.values())
-        if terms is None:
-            raise ValueError(f"The cost line {name} must be linear in the drivers.")
-        keys: dict[str | None, Expr | None] = {None: None}
-        keys.update(_UNKNOWNS)
-        rates = {driver: terms[key] for driver, key in keys.items() if key in terms}
-        self.coefficients = c = with_rates(self.coefficients, self.point, rates)
-        # With a negative coefficient, profit no longer has one peak.
-        self.errors |= flag((c.K < 0) | (c.B < 0) | (c.H < 0), flags.OUT_OF_RANGE)
+    @property
+    def is_searched(self) -> bool:
+        return isinstance(self.problem, SearchedProblem) or bool(self.extensions.optimize)
 
-    @cached_property
-    def outputs(self) -> dict[str, Expr]:
-        p, peak = self.point, self.peak
-        has_policy = "cycle_years" in p or "order_quantity" in p
-        outputs = self._of_given_policy() if has_policy else self._of_best_policy()
-        outputs |= self._lines(outputs["stock_fraction"], outputs["cycle_years"])
-        case = where(peak.in_first, 1, where(peak.in_second, 2, 3))
-        outputs["best_case"] = where(self.is_solved, case, NO_OPTIMUM)
-        in_each_case = best_in_each_case(self.coefficients, peak, self.is_solved)
-        for number, policy in zip(CASES, in_each_case, strict=True):
-            own = _named(policy, p.quantity(policy.F, policy.T))
-            outputs |= {f"case_{name}_{number}": value for name, value in own.items()}
-        return outputs | self._of_orderable_policy(outputs)
+    @property
+    def worth(self) -> Expr:
+        """What decisions compare: the profit of the order that can be placed. Each of those who
+        share a cap pays its price."""
+        policy, _, price = self._placed
+        if self.cap and self.extensions.shared:
+            return policy.profit - price * self.cap.usage(policy)
+        return policy.profit
 
-    def _of_best_policy(self) -> dict[str, Expr]:
-        p, (F, T, _) = self.point, self.peak.policy
-        late = flag(repair_is_late(p, F, T), flags.REPAIR_LATE)
-        reason = where(self.is_valid, flags.UNBOUNDED, self.errors)
-        return {
-            **_named(self.best, where(self.is_solved, p.quantity(F, T), math.nan)),
-            "flags": warning_flags(p) | where(self.is_solved, late, reason),
-        }
+    def usage(self, *, orderable: bool) -> Expr:
+        """How much of the cap a policy uses."""
+        assert self.cap
+        return self.cap.usage((self._orderable if orderable else self._free).policy)
 
-    def _of_given_policy(self) -> dict[str, Expr]:
-        p, c = self.point, self.coefficients
-        policy, Q = given_policy(p, c)
-        is_known = self.is_valid & is_finite(policy.profit) & is_finite(Q)
-        too_low = policy.F < p.F_min
-        verdict = (
-            flag(~(is_known & self.is_solved), flags.UNBOUNDED)
-            | flag(is_known & repair_is_late(p, policy.F, policy.T), flags.REPAIR_LATE)
-            | flag(too_low, flags.BELOW_SERVICE_FLOOR)
-        )
-        lost = regret(c, self.best.profit, policy.profit)
-        return {
-            **_named(policy.only(is_known), where(is_known, Q, math.nan)),
-            "regret": where(is_known & ~too_low, lost, math.nan),
-            "flags": warning_flags(p) | where(self.is_valid, verdict, self.errors),
-        }
+    def __getitem__(self, name: str) -> Expr:
+        if name not in self._planes:
+            self._planes[name] = self._plane(name)
+        return self._planes[name]
 
-    def _of_orderable_policy(self, outputs: Mapping[str, Expr]) -> dict[str, Expr]:
-        p, c = self.point, self.coefficients
-        policy, Q = orderable_policy(p, c, self.peak.policy, self.is_solved)
-        is_known = self.is_valid & is_finite(policy.T) & is_finite(Q) & is_finite(policy.profit)
-        F, T, profit = policy.only(is_known)
-        lost = regret(c, profit, outputs["profit"])
-        found = {
-            "orderable_quantity": where(is_known, Q, math.nan),
-            "orderable_profit": profit,
-            "orderable_cycle_years": T,
-            "orderable_stock_fraction": F,
-            "orderable_regret": where(outputs["stock_fraction"] < p.F_min, math.nan, lost),
-        }
-        if "min_order" in p:
-            none_fits = self.is_valid & ~is_known & (self.is_solved | is_nan(Q))
-            found["flags"] = outputs["flags"] | flag(none_fits, flags.NO_ORDERABLE_QUANTITY)
+    def _plane(self, name: str) -> Expr:
+        if name == "flags":
+            return self._flags()
+        if name in self._decisions:
+            return self._decisions[name]
+        if (found := self._main.find(name)) is not None:
+            return found
+        if name in PLANES and (case := PLANES[name][1]):
+            policy = self._in_case(case)
+            own = _named(policy, self.point.quantity(policy.F, policy.T))
+            return own[PLANES[name][0].name.removeprefix("case_")]
+        if name == "shadow_price":
+            return where(is_nan(self._placed.policy.profit), math.nan, self._placed.price)
+        if name == "cap_gap" and self.cap:
+            policy, _, price = self._placed
+            slack = self.cap.limit - self.cap.usage(policy)
+            if self.extensions.shared:
+                slack = self.inputs[SHARED_SLACK]
+            return where(is_nan(policy.profit), math.nan, where(price == 0, 0.0, price * slack))
+        if name == "relative_regret":
+            best = _named(self.best, self.point.quantity(self.best.F, self.best.T))
+            return self["regret"] / self._at(best)["inventory_cost"]
+        stem = _STEMS.get(name, name.removeprefix(ORDERABLE_PREFIX))
+        if (found := self._at_orderable.find(stem)) is None:
+            raise KeyError(name)
         return found
 
-    def _lines(self, F: Expr, T: Expr) -> dict[str, Expr]:
-        at_policy = {_UNKNOWNS[name]: value for name, value in drivers(self.point, F, T).items()}
-        added = substitute(list(self.added_costs.values()), at_policy)
-        return profit_lines(self.point, F, T) | dict(zip(self.added_costs, added, strict=True))
+    def _error_flags(self) -> Expr:
+        errors = error_flags(self.point)
+        texts = [*cost_formulas(self.extensions).values(), *self.extensions.cap[::2]]
+        if not texts:
+            return errors
+        read = self.extensions.names_behind(texts)
+        own = (self.inputs[name] for name in read if name in self.inputs and name not in self.point)
+        errors |= flag(any_of(map(is_nan, own)), flags.MISSING_INPUT)
+        c = self.problem.c
+        is_sound = self.problem.is_convex & ~is_nan(c.G + c.V)
+        return errors | flag((errors == 0) & ~is_sound, flags.OUT_OF_RANGE)
+
+    def _answer(self, pick: Callable[[Plans], Policy], shared_price: str) -> _Answer:
+        if self.cap is None:
+            return _Answer(pick(self._uncapped), self._uncapped, literal(0.0))
+        price = self.inputs[shared_price] if self.extensions.shared else self.cap.price_for(pick)
+        plans = self.cap.plans_at(price)
+        return _Answer(self.cap.without_price(pick(plans), price), plans, price)
+
+    @cached_property
+    def _orderable(self) -> _Answer:
+        price = SHARED_ORDERABLE_PRICE if self.has_limits else SHARED_PRICE
+        return self._answer(lambda plans: plans.orderable[0], price)
+
+    @property
+    def _placed(self) -> _Answer:
+        return self._orderable if self.has_limits else self._free
+
+    def _in_case(self, case: int) -> Policy:
+        return self._answer(
+            lambda plans: plans.in_each_case[CASES.index(case)], SHARED_PRICE
+        ).policy
+
+    @cached_property
+    def _given(self) -> tuple[Policy, Expr, Expr]:
+        """The user's policy, its quantity, and whether it has a profit."""
+        problem = self.problem
+        policy, Q = given_policy(
+            self.point, problem.profit, problem.best_for_cycle, problem.best_for_quantity
+        )
+        return policy, Q, self.is_valid & is_finite(policy.profit) & is_finite(Q)
+
+    @cached_property
+    def _main(self) -> Quantities:
+        """At the user's policy, or else at the best."""
+        p, plans = self.point, self._free.plans
+        peak = plans.problem.peak
+        case = where(peak.in_first, 1, where(peak.in_second, 2, 3))
+        known = {"best_case": where(plans.is_solved, case, NO_OPTIMUM)}
+        if not self.has_policy:
+            Q = where(plans.is_solved, p.quantity(peak.policy.F, peak.policy.T), math.nan)
+            return self._at(known | _named(self.best, Q))
+        policy, Q, is_known = self._given
+        lost = regret(self.problem.c, self.best.profit, policy.profit)
+        known["regret"] = where(is_known & ~(policy.F < p.F_min), lost, math.nan)
+        return self._at(known | _named(policy.only(is_known), where(is_known, Q, math.nan)))
+
+    @cached_property
+    def _at_orderable(self) -> Quantities:
+        p, policy = self.point, self._orderable.policy
+        _, is_known, Q = self._orderable.plans.orderable
+        case = where(policy.T <= p.M, 1, where(policy.T <= p.N, 2, 3))
+        lost = regret(self.problem.c, policy.profit, self["profit"])
+        return self._at(
+            _named(policy, where(is_known, Q, math.nan))
+            | {
+                "best_case": where(is_known, case, NO_OPTIMUM),
+                "regret": where(self["stock_fraction"] < p.F_min, math.nan, lost),
+            }
+        )
+
+    def _at(self, given: Mapping[str, Expr]) -> Quantities:
+        return Quantities(self.point, self.inputs, self.extensions, given, self._in_formula)
+
+    def _in_formula(self, name: str) -> Expr:
+        if name in flags.BITS:
+            return (self["flags"] & flags.BITS[name]) != 0
+        value = self[name]
+        return where(value == NO_OPTIMUM, math.nan, value) if value.kind == "int" else value
+
+    def _flags(self) -> Expr:
+        p, plans = self.point, self._free.plans
+        if self.has_policy:
+            policy, _, is_known = self._given
+            verdict = (
+                flag(~(is_known & plans.is_solved), flags.UNBOUNDED)
+                | flag(is_known & repair_is_late(p, policy.F, policy.T), flags.REPAIR_LATE)
+                | flag(policy.F < p.F_min, flags.BELOW_SERVICE_FLOOR)
+            )
+            found = where(self.is_valid, verdict, self.errors)
+        else:
+            F, T, _ = plans.problem.peak.policy
+            why = literal(flags.UNBOUNDED)
+            if self.cap:
+                why = where(self._uncapped.is_solved, flags.NO_ORDERABLE_QUANTITY, why)
+            late = flag(repair_is_late(p, F, T), flags.REPAIR_LATE)
+            found = where(plans.is_solved, late, where(self.is_valid, why, self.errors))
+        if self.has_limits:
+            _, is_known, Q = self._orderable.plans.orderable
+            none_fits = self.is_valid & ~is_known & (self._uncapped.is_solved | is_nan(Q))
+            found |= flag(none_fits, flags.NO_ORDERABLE_QUANTITY)
+        return warning_flags(p) | found
+
+
+_STEMS = {orderable_name(name): name for name in ("order_quantity", "best_case")}
 
 
 def _named(policy: Policy, Q: Expr) -> dict[str, Expr]:

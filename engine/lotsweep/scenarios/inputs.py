@@ -13,8 +13,11 @@ from numpy.typing import NDArray
 
 from lotsweep.backends.arrays import evaluate
 from lotsweep.errors import InputError
-from lotsweep.graph.expression import Expr, variable, where
-from lotsweep.graph.formulas import Formula, parse
+from lotsweep.graph.expression import Expr, named, variable, where
+from lotsweep.graph.formulas import Formula
+from lotsweep.graph.parsing import parse
+from lotsweep.model.decisions import Options
+from lotsweep.model.extensions import Extensions
 from lotsweep.model.parameters import FACTOR, NO_FREE_SHORTAGES, PARAMETERS, REWORK_RETURNS
 from lotsweep.model.solution import Solution
 
@@ -95,13 +98,13 @@ def input_graph(rules: tuple[Rule, ...]) -> Mapping[str, Expr]:
             value = where(variable(name + _CHOICE) == choice, own, value) if rule.is_column else own
         for factor in factors[name]:
             value = value * inputs[factor]
-        inputs[name] = value
+        inputs[name] = value if value is variable(name) else named(name, value)
     return inputs
 
 
 @functools.lru_cache(maxsize=128)
-def solution_of(rules: tuple[Rule, ...]) -> Solution:
-    return Solution(input_graph(rules))
+def solution_of(rules: tuple[Rule, ...], extensions: Extensions, options: Options) -> Solution:
+    return Solution(input_graph(rules), extensions, options)
 
 
 def _cycle_error(names: list[str]) -> InputError:

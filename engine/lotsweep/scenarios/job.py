@@ -1,29 +1,19 @@
 """Scenarios, and what is wanted of them. Also how a result describes itself in attributes."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lotsweep.errors import InputError, listed, unknown
+from lotsweep.errors import InputError, listed
+from lotsweep.model.extensions import Extensions
 from lotsweep.model.flags import FLAGS
-from lotsweep.model.outputs import (
-    BEST,
-    CASES,
-    LINES,
-    OF_THE_OPTIMUM,
-    ORDERABLE,
-    ORDERABLE_REGRET,
-    OUTPUTS,
-    PER_CASE,
-    REGRET,
-    STATUS,
-    is_per_case,
-    names,
-)
+from lotsweep.model.outputs import CASES, OUTPUTS, STATUS, Output, is_per_case
 from lotsweep.model.parameters import LIMITS, MODEL
+from lotsweep.scenarios.outputs import possible_outputs, read_outputs
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios, as_text
 
 INPUTS_ATTRIBUTE = "lotsweep_inputs"
@@ -45,12 +35,28 @@ class Job:
         """A job from what the user typed."""
         if not isinstance(title, str | None):
             raise InputError(f"title must be text, not {title!r}.")
-        return cls(scenarios, _read_outputs(scenarios, outputs), _read_dtype(dtype), title or "")
+        job = cls(*read_outputs(scenarios, outputs), _read_dtype(dtype), title or "")
+        if job.scenarios.extensions is not scenarios.extensions:
+            for name, _ in job.scenarios.extensions.derived:
+                job.scenarios.solution[name]  # refuses a derivative that does not exist
+        return job
+
+    @cached_property
+    def catalogue(self) -> dict[str, Output]:
+        """Every output that its scenarios have."""
+        return possible_outputs(self.scenarios)
+
+    def dtype_of(self, plane: str) -> str:
+        own = self.catalogue.get(plane)
+        return STATUS.get(plane) or (own and own.dtype) or self.dtype
+
+    def attrs_of(self, variable: str) -> dict[str, Any]:
+        return variable_attrs(variable if variable in STATUS else self.catalogue[variable])
 
     @property
     def variables(self) -> dict[str, str]:
         """Each variable of the result, with its dtype. `best_case` comes last."""
-        return dict.fromkeys(self.outputs, self.dtype) | STATUS
+        return {name: self.dtype_of(name) for name in self.outputs} | STATUS
 
     @property
     def coords(self) -> dict[str, Coordinate]:
@@ -71,6 +77,8 @@ class Job:
     def attrs(self) -> dict[str, str]:
         """Text only, so that any file format can hold it."""
         title = {"title": self.title} if self.title else {}
+        if self.scenarios.extensions:
+            title["method"] = "search" if self.scenarios.solution.is_searched else "exact"
         return {**title, INPUTS_ATTRIBUTE: json.dumps(recipe(self.scenarios), ensure_ascii=False)}
 
 
@@ -84,6 +92,7 @@ def recipe(scenarios: Scenarios) -> dict[str, Any]:
         "dims": list(scenarios.sizes),
         "fixed": {name: as_text(value) for name, value in fixed.items()},
         "varying": dict(scenarios.varying),
+        **({"model": scenarios.extensions.to_json()} if scenarios.extensions else {}),
     }
 
 
@@ -91,7 +100,8 @@ def from_recipe(
     recipe: Mapping[str, Any], sizes: Mapping[str, int], coords: Mapping[str, Coordinate]
 ) -> Scenarios:
     fixed = {name: _from_text(text) for name, text in recipe["fixed"].items()}
-    given = {*fixed, *recipe["varying"]}
+    extensions = Extensions.from_json(recipe.get("model", {}))
+    given = {*fixed, *recipe["varying"], *extensions.optimized}
     needed = MODEL + LIMITS if any(limit.name in given for limit in LIMITS) else MODEL
     fixed |= {
         p.name: float(p.neutral) for p in MODEL if p.name not in given and p.neutral is not None
@@ -101,7 +111,7 @@ def from_recipe(
             f"These results record no value for {listed(sorted(absent))}, so their inputs are "
             "unknown. Solve them again from their sweep."
         )
-    return Scenarios(sizes, recipe["base"], fixed, recipe["varying"], coords)
+    return Scenarios(sizes, recipe["base"], fixed, recipe["varying"], coords, extensions)
 
 
 def _from_text(text: str) -> float | str:
@@ -111,7 +121,7 @@ def _from_text(text: str) -> float | str:
         return text
 
 
-def variable_attrs(name: str) -> dict[str, Any]:
+def variable_attrs(name: str | Output) -> dict[str, Any]:
     if name == "flags":
         return {
             "units": "1",
@@ -126,32 +136,12 @@ def variable_attrs(name: str) -> dict[str, Any]:
             "flag_values": [-1, 0, *CASES],
             "flag_meanings": "no_optimum not_computed case_1 case_2 case_3",
         }
-    return {"units": OUTPUTS[name].unit, "long_name": OUTPUTS[name].meaning}
-
-
-def default_outputs(scenarios: Scenarios) -> tuple[str, ...]:
-    if scenarios.has_policy:
-        orderable = (*ORDERABLE, ORDERABLE_REGRET) if scenarios.has_limits else ()
-        return names((BEST[0], REGRET, *BEST[1:], *orderable, *LINES))
-    return names(BEST + PER_CASE + (ORDERABLE if scenarios.has_limits else ()))
-
-
-def possible_outputs(scenarios: Scenarios) -> tuple[str, ...]:
-    return tuple(OUTPUTS) if scenarios.has_policy else names(OF_THE_OPTIMUM)
-
-
-def _read_outputs(scenarios: Scenarios, typed: object) -> tuple[str, ...]:
-    if typed is None:
-        return default_outputs(scenarios)
-    if isinstance(typed, str):
-        typed = [typed]
-    if not isinstance(typed, Iterable) or not (outputs := list(typed)):
-        raise InputError(f'outputs must be a list of names, such as ["profit"], not {typed!r}.')
-    known = [*possible_outputs(scenarios), *STATUS]
-    for name in outputs:
-        if not isinstance(name, str) or name not in known:
-            raise unknown("output", name, known)
-    return tuple(dict.fromkeys(name for name in outputs if name not in STATUS))
+    output = OUTPUTS[name] if isinstance(name, str) else name
+    attrs: dict[str, Any] = {"units": output.unit, "long_name": output.meaning}
+    if output.categories:
+        attrs["flag_values"] = list(range(-1, len(output.categories)))
+        attrs["flag_meanings"] = " ".join(["no_optimum", *output.categories])
+    return attrs
 
 
 def _read_dtype(typed: Any) -> str:

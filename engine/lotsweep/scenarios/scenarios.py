@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 from lotsweep.backends.arrays import evaluate
 from lotsweep.graph.expression import Expr
 from lotsweep.graph.rewrite import variables
+from lotsweep.model.decisions import START, TABLE, Options
+from lotsweep.model.extensions import Extensions
 from lotsweep.model.parameters import FACTOR, PARAMETERS, REWORK_RETURNS
 from lotsweep.model.solution import Solution
 from lotsweep.scenarios.blocks import Region, Shape, view
@@ -47,13 +49,17 @@ class Coordinate:
 
 @dataclass(frozen=True)
 class Scenarios:
-    """Every combination of positions along `sizes` is one scenario."""
+    """Every combination of positions along `sizes` is one scenario.
+
+    An axis that is chosen along is not among the `sizes`, though coordinates lie along it.
+    """
 
     sizes: Mapping[str, int]
     base: str
     fixed: Mapping[str, float | str]  # constants and formulas, the base's included
     varying: Mapping[str, str]  # for each other input, the coordinate that holds it
     coords: Mapping[str, Coordinate]
+    extensions: Extensions = field(default_factory=Extensions)
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -76,7 +82,19 @@ class Scenarios:
         return "cycle_years" in self or "order_quantity" in self
 
     def __contains__(self, name: str) -> bool:
-        return name in self.fixed or name in self.varying
+        return name in self.fixed or name in self.varying or name in self.extensions.optimized
+
+    @property
+    def input_names(self) -> set[str]:
+        return {*self.fixed, *self.varying, *self.extensions.optimized}
+
+    @property
+    def options(self) -> dict[str, int]:
+        """The length of each axis that is chosen along."""
+        sizes = {
+            d: n for c in self.coords.values() for d, n in zip(c.dims, c.values.shape, strict=True)
+        }
+        return {axis: sizes[axis] for axis in self.extensions.choose}
 
     def values(self) -> Values:
         """Every input: each at its own size, ready to broadcast."""
@@ -97,7 +115,9 @@ class Scenarios:
         chosen = dict(zip(self.sizes, selection, strict=True))
         sizes = {dim: length(index, self.sizes[dim]) for dim, index in chosen.items()}
         coords = {
-            name: replace(c, values=outer_index(c.values, [chosen[dim] for dim in c.dims]))
+            name: replace(
+                c, values=outer_index(c.values, [chosen.get(dim, slice(None)) for dim in c.dims])
+            )
             for name, c in self.coords.items()
         }
         return replace(self, sizes=sizes, coords=coords)
@@ -105,12 +125,16 @@ class Scenarios:
     def take_points(self, points: Sequence[NDArray[np.intp]], dim: str = "point") -> "Scenarios":
         """Single points along one new dimension, given their positions along each old one."""
         chosen = dict(zip(self.sizes, points, strict=True))
-        coords = {
-            name: Coordinate((dim,), c.values[tuple(chosen[old] for old in c.dims)], c.attrs)
-            if c.dims
-            else c
-            for name, c in self.coords.items()
-        }
+
+        def picked(c: Coordinate) -> Coordinate:
+            own, options = (
+                [d for d in c.dims if d in chosen],
+                [d for d in c.dims if d not in chosen],
+            )
+            values = c.aligned([*own, *options])[tuple(chosen[old] for old in own)]
+            return Coordinate((dim, *options), values, c.attrs) if own else c
+
+        coords = {name: picked(c) for name, c in self.coords.items()}
         return replace(self, sizes={dim: len(points[0]) if points else 1}, coords=coords)
 
     def at(self, positions: Mapping[str, int]) -> "Scenarios":
@@ -162,22 +186,24 @@ class Scenarios:
 
     @property
     def inputs(self) -> Mapping[str, Expr]:
-        """The graph of each input, with its formulas and factors applied."""
-        return input_graph(self._parts[0])
+        """The graph of each input, with its formulas, factors and decisions applied."""
+        return (
+            self.solution.inputs if self.extensions.has_decisions else input_graph(self._parts[0])
+        )
 
     @property
     def solution(self) -> Solution:
-        return solution_of(self._parts[0])
+        return solution_of(self._parts[0], self.extensions, self._parts[1])
 
     @property
-    def variables(self) -> tuple[dict[str, float], dict[str, Coordinate]]:
-        """The values of the graph's variables: the constants, and the arrays."""
-        return self._parts[1:]
+    def variables(self) -> tuple[Values, dict[str, Coordinate]]:
+        """The values of the graph's variables: the constants and tables, and the arrays."""
+        return self._parts[2:]
 
     @cached_property
-    def _parts(self) -> tuple[tuple[Rule, ...], dict[str, float], dict[str, Coordinate]]:
-        rules: list[Rule] = []
-        constants: dict[str, float] = {}
+    def _parts(self) -> tuple[tuple[Rule, ...], Options, Values, dict[str, Coordinate]]:
+        rules = [Rule(name) for name in self.extensions.optimized]
+        constants: Values = {}
         arrays: dict[str, Coordinate] = {}
         for name, value in self.fixed.items():
             if name == "rework_return":
@@ -192,7 +218,22 @@ class Scenarios:
                 arrays |= {key: Coordinate(dims, values) for key, values in columns.items()}
             else:
                 constants |= {key: float(values) for key, values in columns.items()}
-        return tuple(rules), constants, arrays
+        options, along = self.options if self.extensions.choose else {}, []
+        for name, column in list(arrays.items()):
+            if options.keys() & column.dims:
+                constants[name + TABLE], starts = _as_table(arrays.pop(name), options)
+                arrays |= {name + START: starts} if starts.dims else {}
+                along.append((name, bool(starts.dims)))
+        return tuple(rules), Options(tuple(options.values()), tuple(along)), constants, arrays
+
+
+def _as_table(column: Coordinate, options: Mapping[str, int]) -> tuple[NDArray[Any], Coordinate]:
+    """A flat array with each point's options side by side, and where those start."""
+    others = tuple(dim for dim in column.dims if dim not in options)
+    values = column.aligned([*others, *options])
+    shape, count = values.shape[: len(others)], math.prod(options.values())
+    starts = np.arange(math.prod(shape), dtype=np.float64).reshape(shape) * count
+    return np.broadcast_to(values, (*shape, *options.values())).ravel(), Coordinate(others, starts)
 
 
 def within(array: NDArray[Any], region: Region) -> NDArray[Any]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lotsweep.scenarios.blocks import Shape
-from lotsweep.scenarios.job import Job, variable_attrs
+from lotsweep.scenarios.job import Job
 from lotsweep.store.folder import PRIVATE_GROUP
 
 ROOT_METADATA = "zarr.json"
@@ -64,7 +64,7 @@ def zarr_metadata(
     beside = [paths[name] for name, c in job.coords.items() if c.dims != (name,)]
     for name, variable_dtype in job.variables.items():
         sizes = job.sizes_of(name)
-        attributes = variable_attrs(name) | ({"coordinates": " ".join(beside)} if beside else {})
+        attributes = job.attrs_of(name) | ({"coordinates": " ".join(beside)} if beside else {})
         # Each case has chunks of its own, which compress to half the size.
         add(name, sizes, (*block_shape, 1)[: len(sizes)], variable_dtype, attributes=attributes)
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.errors import listed
+from lotsweep.model.extensions import Extensions
 from lotsweep.scenarios.blocks import Blocks, Shape
 from lotsweep.scenarios.job import Job, recipe
 from lotsweep.store.chunks import Chunks, to_record
@@ -93,6 +94,7 @@ def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
             "outputs": f"[{', '.join(sorted(sweep['outputs']))}]",
             "dtype": sweep["dtype"],
             **sweep["fixed"],
+            **dict(Extensions.from_json(sweep.get("model", {})).describe()),
             **dict.fromkeys(sweep["varying"], "varied"),
         }
 

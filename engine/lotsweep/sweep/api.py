@@ -1,7 +1,7 @@
 """`solve` and `evaluate`: for one scenario, for arrays of them, or for a table."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -29,6 +29,12 @@ def solve(
     sheet: str | int | None = None,
     fill: Mapping[str, float | str] | None = None,
     decimal: str | None = None,
+    derived: Mapping[str, str | float] | None = None,
+    costs: Mapping[str, str | float] | None = None,
+    policy: Mapping[str, Any] | None = None,
+    choose: str | Sequence[str] | None = None,
+    optimize: Mapping[str, Any] | None = None,
+    cap: str | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """The cycle and the time in stock that give the most profit a year, exactly.
@@ -56,6 +62,8 @@ def solve(
         Values for empty cells, by parameter.
     decimal : {".", ","}, optional
         The table's decimal mark, where the file does not show it.
+    derived, costs, policy, choose, optimize, cap : optional
+        Your own model, as in `Sweep`.
     **parameters
         Each parameter, by name or symbol: a number, a formula, an array that broadcasts as in
         NumPy, or a DataArray that lines up by name. `lotsweep parameters` lists them.
@@ -83,6 +91,12 @@ def solve(
         sheet=sheet,
         fill=fill,
         decimal=decimal,
+        derived=derived,
+        costs=costs,
+        policy=policy,
+        choose=choose,
+        optimize=optimize,
+        cap=cap,
     )
     spec = take_table_options(parameters, table)
     found = answer(parameters, spec, with_policy=False, outputs=outputs, dtype=dtype)

@@ -8,8 +8,10 @@ from lotsweep.backends.program import Arrays
 from lotsweep.errors import InputError
 from lotsweep.intake.arguments import add_arguments
 from lotsweep.intake.builder import ScenarioBuilder
-from lotsweep.model.outputs import LINES, names, planes
-from lotsweep.scenarios.job import Job, default_outputs
+from lotsweep.intake.extensions import split_keywords
+from lotsweep.model.outputs import planes
+from lotsweep.scenarios.job import Job
+from lotsweep.scenarios.outputs import default_outputs, line_names
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.in_memory import own_copy, solve_all, solve_planes
@@ -47,7 +49,7 @@ def read_inputs(
     with_policy: bool = False,
     carry: bool = True,
 ) -> tuple[Scenarios, "Table | None"]:
-    builder = ScenarioBuilder(with_policy=with_policy)
+    builder = ScenarioBuilder(with_policy=with_policy or "policy" in split_keywords(parameters)[0])
     table = open_table(builder, table_spec, carry=carry)
     add_arguments(builder, parameters)
     return own_copy(builder.finish(), Executor()), table
@@ -71,5 +73,5 @@ def single_answer(
 ) -> tuple[dict[str, Any], dict[str, float]]:
     """Every output of one scenario, and every input behind it."""
     scenarios, _ = read_inputs(parameters, table_spec, with_policy=with_policy)
-    arrays = solve_planes(scenarios, planes((*default_outputs(scenarios), *names(LINES))))
+    arrays = solve_planes(scenarios, planes((*default_outputs(scenarios), *line_names(scenarios))))
     return {name: array.item() for name, array in arrays.items()}, scenarios.values()

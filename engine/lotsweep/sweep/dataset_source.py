@@ -48,8 +48,10 @@ class DatasetSource(Source):
     def scenarios(self) -> Scenarios:
         return scenarios_of(self.dataset)
 
-    def expression(self, plane: str) -> Expr:
-        return super().expression(plane) if plane in self._planes else literal(0)
+    def stored(self, plane: str) -> Expr:
+        return (
+            literal(0) if plane in STATUS and plane not in self._planes else super().stored(plane)
+        )
 
     def take(self, chosen: Mapping[str, Index]) -> Source:
         return DatasetSource(self.dataset.isel(chosen))

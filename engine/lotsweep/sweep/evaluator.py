@@ -1,6 +1,7 @@
 """A program bound to the arrays of a grid, so that it can be run on any block of it."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from lotsweep.backends.codegen import Input
 from lotsweep.backends.program import Arrays, Program, Wanted
@@ -18,7 +19,7 @@ class Evaluator:
         self,
         wanted: Wanted,
         sizes: Mapping[str, int],
-        constants: Mapping[str, float],
+        constants: Mapping[str, Any],
         columns: Mapping[str, Coordinate],
         block_shape: Shape,
         points: int,

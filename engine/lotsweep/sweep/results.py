@@ -12,7 +12,7 @@ from lotsweep.intake.builder import attributes, free_name
 from lotsweep.limits import require_memory
 from lotsweep.model.outputs import BEST, STATUS
 from lotsweep.model.parameters import PARAMETERS, REWORK_RETURNS
-from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, Job, from_recipe, variable_attrs
+from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, Job, from_recipe
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.in_memory import solve_planes
@@ -22,7 +22,7 @@ _AXES = "lotsweep_axes"
 
 def to_dataset(job: Job, arrays: Mapping[str, Any]) -> xr.Dataset:
     variables = {
-        name: xr.Variable(tuple(job.sizes_of(name)), arrays[name], variable_attrs(name))
+        name: xr.Variable(tuple(job.sizes_of(name)), arrays[name], job.attrs_of(name))
         for name in (*job.outputs, *reversed(STATUS))
     }
     coords = as_variables(job.coords)
@@ -55,11 +55,17 @@ def scenarios_of(result: xr.Dataset) -> Scenarios:
         )
     dims = [str(dim) for variable in result.data_vars.values() for dim in variable.dims]
     dims += [str(dim) for name in sorted(held) for dim in result[name].dims]
-    sizes = {dim: result.sizes[dim] for dim in dims if dim != "case"}
+    options = recipe.get("model", {}).get("choose", [])
+    if lost := [axis for axis in options if axis not in result.dims]:
+        raise InputError(
+            f"This result has lost the options along {listed(lost)} that it chose from, so its "
+            "inputs are unknown. Keep that dimension when you slice it."
+        )
+    sizes = {dim: result.sizes[dim] for dim in dims if dim not in ("case", *options)}
     coords = {
         str(name): Coordinate(tuple(map(str, c.dims)), _plain(c.values), c.attrs)
         for name, c in result.coords.variables.items()
-        if set(c.dims) <= sizes.keys() and name != "case"
+        if set(c.dims) <= {*sizes, *options} and name != "case"
     }
     explained = {*recipe["dims"], *(dim for name in held for dim in coords[name].dims)}
     if added := [dim for dim, size in sizes.items() if dim not in explained and size > 1]:

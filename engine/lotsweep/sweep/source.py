@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 
 from lotsweep.backends.program import Arrays, Wanted, variables_of
 from lotsweep.errors import InputError, listed, unknown
-from lotsweep.graph.expression import Expr, variable
+from lotsweep.graph.expression import Expr, variable, where
+from lotsweep.graph.parsing import parse_condition
 from lotsweep.intake.values import full_name
-from lotsweep.model.outputs import OUTPUTS, PLANES, STATUS, planes
+from lotsweep.model.outputs import PLANES, RESERVED, STATUS, Output, orderable_name, planes
 from lotsweep.scenarios.blocks import Blocks, Region, Shape
+from lotsweep.scenarios.outputs import answer_name, is_formula, needs_a_case, possible_outputs
 from lotsweep.scenarios.scenarios import Coordinate, Index, Scenarios
 from lotsweep.sweep.evaluator import Evaluator
 from lotsweep.sweep.executor import Executor
@@ -23,6 +25,8 @@ from lotsweep.sweep.reducer import Block, Part, Reducer, Result, Total
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from lotsweep.sweep.names import BoundFormula
 
 Names: TypeAlias = str | Sequence[str] | None
 Positions: TypeAlias = Mapping[str, NDArray[np.intp]]
@@ -46,6 +50,8 @@ class Source(ABC):
         self.held = tuple(held)  # the outputs that it can give
         self.shown = tuple(shown)  # the planes of a row, with `best_case` and `flags`
         self.by: tuple[str, ...] = ()
+        self.columns: dict[str, Coordinate] = {}  # variables that its formulas have added
+        self._formulas: dict[tuple[str, bool], BoundFormula] = {}
 
     @property
     @abstractmethod
@@ -73,9 +79,61 @@ class Source(ABC):
     def read_points(self, names: Sequence[str], points: Positions, executor: Executor) -> Arrays:
         """Some planes at single points, given by their positions along each axis."""
 
+    def stored(self, plane: str) -> Expr:
+        """An output as a graph, as a result holds it. One that is not held is solved again."""
+        if plane in self.held or plane in STATUS:
+            return variable(_HELD + plane, "int" if plane in STATUS else "float")
+        return self.scenarios.solution[plane]
+
     def expression(self, plane: str) -> Expr:
-        """A plane as a graph, from which a reducer builds what it needs."""
-        return variable(_HELD + plane, "int" if plane in STATUS else "float")
+        """An output or a formula as a graph, from which a reducer builds what it needs.
+
+        It is a float, NaN where there is no answer. Only `flags` and `best_case` are integers.
+        """
+        if plane in STATUS:
+            return self.stored(plane)
+        if plane not in self.held and plane not in self.solvable:
+            return self.formula(plane).expression
+        value = self.stored(plane)
+        return where(value < 0, math.nan, value) if self.output(plane).dtype else value
+
+    def column(self, plane: str) -> Expr:
+        """An output or a formula as it is shown in a row."""
+        return self.stored(plane) if plane in self.held else self.expression(plane)
+
+    def formula(self, text: str, *, is_condition: bool = False) -> "BoundFormula":
+        from lotsweep.sweep.names import BoundFormula  # loads xarray
+
+        parsed = parse_condition(text)
+        if (key := (parsed.text, is_condition)) not in self._formulas:
+            self._formulas[key] = BoundFormula(self, parsed, is_condition=is_condition)
+        return self._formulas[key]
+
+    def answer(self, name: str = "profit") -> str:
+        """The output that describes the answer: with order limits, the order that can be placed."""
+        if self.has_inputs:
+            return answer_name(self.scenarios, name)
+        return orderable_name(name) if orderable_name(name) in self.held else name
+
+    @functools.cached_property
+    def solvable(self) -> Mapping[str, Output]:
+        """The planes that its inputs give, each with its output."""
+        outputs = possible_outputs(self.scenarios) if self.has_inputs else {}
+        return {plane: output for name, output in outputs.items() for plane in planes([name])}
+
+    def output(self, plane: str) -> Output:
+        """The unit and meaning of an output or a formula."""
+        if own := self.solvable.get(plane) or (PLANES[plane][0] if plane in PLANES else None):
+            return own
+        attrs = self.dataset[plane].attrs if plane in self.held else {}
+        return Output(plane, attrs.get("units", "1"), attrs.get("long_name", plane))
+
+    def categories(self, plane: str) -> Sequence[Any] | None:
+        """The labels, if an output is a place among some."""
+        axis = plane.removeprefix("best_")
+        if plane != axis and self.has_inputs and axis in self.scenarios.extensions.choose:
+            return list(self.scenarios.coords[axis].values.tolist())
+        return self.output(plane).categories or None
 
     def reduce(self, reducer: Reducer[Part, Total, Result], executor: Executor) -> Result:
         """Answer a question in one pass."""
@@ -97,6 +155,7 @@ class Source(ABC):
         self, wanted: Wanted, blocks: Blocks, columns: Mapping[str, Coordinate]
     ) -> Callable[[Region], Arrays]:
         """A function from a region to what is wanted there. `columns` are further variables."""
+        columns = {**self.columns, **columns}
         names = variables_of(wanted) - columns.keys()
         held = sorted(name.removeprefix(_HELD) for name in names if name.startswith(_HELD))
         constants, inputs = self.scenarios.variables if len(held) < len(names) else ({}, {})
@@ -182,15 +241,27 @@ class Source(ABC):
         other.sizes = {dim: self.sizes[dim] for dim in (*other.by, *self.axes)}
         return other
 
-    def plane(self, output: object) -> str:
-        """The name of one number at each point, which this source must be able to give."""
+    def plane(self, output: object = None) -> str:
+        """The name or formula of one number at each point, which this source must be able to give.
+
+        The default is the profit of the answer.
+        """
+        if output is None:
+            # Results that hold only the free optimum can still be solved for the answer.
+            name = self.answer()
+            return name if name in self.solvable and "profit" in self.held else self.plane(name)
         if not isinstance(output, str):
             raise unknown("output", output, self.held)
         if output in self.held:
             return output
+        if is_formula(output):
+            self.formula(output)
+            return output
         if planes([output])[0] in self.held:
             raise needs_a_case(output)
-        if (output in OUTPUTS or output in PLANES) and "regret" not in output:
+        if output in self.solvable or (
+            output in RESERVED - STATUS.keys() and "regret" not in output
+        ):
             raise InputError(
                 f"These results hold no {output}, only {listed(self.held)}. "
                 "Ask the sweep itself, or solve it again with that among its outputs."
@@ -198,9 +269,13 @@ class Source(ABC):
         raise unknown("output", output, self.held)
 
     def attrs_of(self, plane: str) -> dict[str, Any]:
-        if plane in PLANES:
-            return {"units": PLANES[plane][0].unit, "long_name": PLANES[plane][0].meaning}
-        return {"units": "1", "long_name": plane} | self.dataset[plane].attrs
+        own = self.output(plane)
+        extra = (
+            self.dataset[plane].attrs
+            if plane in self.held and plane not in {*self.solvable, *PLANES}
+            else {}
+        )
+        return {"units": own.unit, "long_name": own.meaning} | extra
 
     def labels(self, dims: Iterable[str]) -> "dict[Any, xr.Variable]":
         """The coordinates that lie along some of the axes."""
@@ -210,12 +285,6 @@ class Source(ABC):
     def shown_with(self, more: Iterable[str]) -> tuple[str, ...]:
         """The planes of a row that is chosen by some others."""
         return self.shown
-
-
-def needs_a_case(output: str) -> InputError:
-    return InputError(
-        f"{output} has a value for each case. Choose one of {listed(planes([output]))}."
-    )
 
 
 def _chunks(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lotsweep.backends.program import Arrays
 from lotsweep.errors import StoreError
-from lotsweep.model.outputs import STATUS, planes
+from lotsweep.model.outputs import planes
 from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Index, outer_index
@@ -135,7 +135,7 @@ class StoreSource(JobSource):
         return arrays
 
     def _dtype(self, plane: str) -> str:
-        return STATUS.get(plane, self.job.dtype)
+        return self.job.dtype_of(plane)
 
     def _block(self, names: Sequence[str], position: Sequence[int]) -> Arrays:
         number = self.store.blocks.number(tuple(position))

@@ -2,20 +2,23 @@
 
 import html
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
 from lotsweep.errors import counted
 from lotsweep.intake.axes import add_axis
 from lotsweep.intake.builder import ScenarioBuilder, read_mapping
+from lotsweep.intake.extensions import add_extensions, policy_inputs
 from lotsweep.intake.files import read_bytes
 from lotsweep.intake.sweep_file import read_sweep_file
 from lotsweep.intake.values import error_context
 from lotsweep.limits import readable_size
+from lotsweep.model.parameters import POLICY
 from lotsweep.scenarios.job import Job
 from lotsweep.store.location import Location, folder_at
 from lotsweep.sweep.copies import with_own_coords
@@ -51,6 +54,20 @@ class Sweep:
         The type of the outputs. The arithmetic is always in float64.
     title : str, optional
         A title for plots and reports.
+    derived : dict, optional
+        Formulas by name, each an output.
+    costs : dict, optional
+        Yearly cost lines by name, which the policy is optimised with. A built-in line's name
+        replaces that line.
+    policy : dict, optional
+        A policy in place of the best: `order_quantity` or `cycle_years`, and perhaps
+        `stock_fraction`. Each is a number, a formula, a column's name or an axis.
+    choose : str or list of str, optional
+        Axes that are decisions. The result has only the best option along them.
+    optimize : dict, optional
+        One or two inputs that are decisions, each with its interval.
+    cap : str, optional
+        A limit on something linear in the drivers, such as "stock_value <= 10000".
 
     Examples
     --------
@@ -69,13 +86,35 @@ class Sweep:
         outputs: Iterable[str] | None = None,
         dtype: DTypeLike = "float64",
         title: str | None = None,
+        derived: Mapping[str, str | float] | None = None,
+        costs: Mapping[str, str | float] | None = None,
+        policy: Mapping[str, Any] | None = None,
+        choose: str | Sequence[str] | None = None,
+        optimize: Mapping[str, Any] | None = None,
+        cap: str | None = None,
     ) -> None:
-        builder = ScenarioBuilder()
+        axes = read_mapping("axes", axes)
+        builder = ScenarioBuilder(with_policy=policy is not None or bool(POLICY.keys() & axes))
+        add_extensions(
+            builder,
+            {
+                "derived": derived,
+                "costs": costs,
+                "choose": choose,
+                "optimize": optimize,
+                "cap": cap,
+            },
+        )
         builder.set_options(base=base, rework_return=rework_return)
         for name, value in read_mapping("parameters", parameters).items():
             builder.set_constant(name, value)
-        for name, spec in read_mapping("axes", axes).items():
+        for name, spec in axes.items():
             add_axis(builder, name, spec)
+        for name, value in policy_inputs(policy).items():
+            if isinstance(value, Mapping) or np.ndim(value):
+                add_axis(builder, name, value)
+            else:
+                builder.set_constant(name, value, "the policy")
         self._job = Job.read(builder.finish(), outputs, dtype, title)
 
     @classmethod
@@ -276,6 +315,7 @@ class Sweep:
             *((f"{a['name']} ({a['size']:,})", a["values"]) for a in describe_axes(scenarios)),
             ("base", scenarios.base),
             *scenarios.changes_from_base().items(),
+            *scenarios.extensions.describe(),
             ("outputs", ", ".join(self._job.outputs)),
         ]
 

@@ -7,9 +7,10 @@ from dataclasses import replace
 
 from lotsweep.backends.program import Arrays, Wanted
 from lotsweep.graph.expression import Expr
+from lotsweep.graph.loops import work
 from lotsweep.model.outputs import PLANES, STATUS, planes
 from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of, view
-from lotsweep.scenarios.job import Job, possible_outputs
+from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Index
 from lotsweep.sweep import source
 from lotsweep.sweep.evaluator import Evaluator
@@ -24,36 +25,42 @@ class SweepSource(JobSource):
     is_solved = True
 
     def __init__(self, job: Job) -> None:
-        super().__init__(job, planes(possible_outputs(job.scenarios)))
+        super().__init__(job, planes(job.catalogue))
 
-    def expression(self, plane: str) -> Expr:
-        return self.scenarios.solution.outputs[plane]
+    def stored(self, plane: str) -> Expr:
+        return self.scenarios.solution[plane]
 
     def take(self, chosen: Mapping[str, Index]) -> "SweepSource":
         return SweepSource(self._job_at(chosen))
 
     def shown_with(self, more: Iterable[str]) -> tuple[str, ...]:
-        outputs = dict.fromkeys([*self.job.outputs, *(PLANES[plane][0].name for plane in more)])
+        own = (
+            PLANES[plane][0].name if plane in PLANES else plane
+            for plane in more
+            if plane in self.held
+        )
+        outputs = dict.fromkeys([*self.job.outputs, *own])
         return (*planes(outputs), *reversed(STATUS))
 
     def blocks(self) -> Blocks:
-        return Blocks.slabs(self.shape, source.SLAB_POINTS)
+        return Blocks.slabs(self.shape, self._slab_points)
 
     def blocks_for(self, wanted: Wanted) -> Blocks:
         # Larger blocks spend less of their time in Python. They cost no memory if all is folded.
         is_folded = not any(isinstance(each, Expr) for each in wanted.values())
         is_folded &= math.prod(self.shape[len(self.by) :]) >= 1024
-        plenty = math.prod(self.shape) // (8 * source.SLAB_POINTS)
+        plenty = math.prod(self.shape) // (8 * self._slab_points)
         scale = min(16 if is_folded else 2, 2 ** max(0, plenty.bit_length() - 1))
-        return Blocks.slabs(self.shape, source.SLAB_POINTS * scale)
+        return Blocks.slabs(self.shape, self._slab_points * scale)
 
     def solver(self, names: Iterable[str], block_shape: Shape, points: int = 0) -> Evaluator:
         """A function from a region to some planes. `points` is the size of a larger job."""
-        wanted = {name: self.expression(name) for name in names}
+        wanted = {name: self.column(name) for name in names}
+        constants, inputs = self.scenarios.variables
         return Evaluator(
-            *(wanted, self.sizes, *self.scenarios.variables),
+            *(wanted, self.sizes, constants, {**inputs, **self.columns}),
             *(block_shape, points or math.prod(self.shape)),
-            dtypes={name: STATUS.get(name, self.job.dtype) for name in wanted},
+            dtypes={name: self.job.dtype_of(name) for name in wanted},
         )
 
     def read(self, names: Sequence[str], region: Region) -> Arrays:
@@ -83,9 +90,17 @@ class SweepSource(JobSource):
         )
         return solve.program.explain(self.axes)
 
+    @functools.cached_property
+    def _slab_points(self) -> int:
+        """Fewer where each point is a search, so that every worker has some."""
+        if not self.scenarios.extensions:
+            return source.SLAB_POINTS
+        effort = 1 + work([self.scenarios.solution["profit"]]) // 4000
+        return max(min(1024, source.SLAB_POINTS), source.SLAB_POINTS // effort)
+
     def _slabs(self, executor: Executor) -> Blocks:
         # Long slabs keep two threads off one huge page of memory, but every thread should have one.
-        points, slab = math.prod(self.shape), source.SLAB_POINTS
+        points, slab = math.prod(self.shape), self._slab_points
         share = -(-points // executor.size) if points > slab else slab
         return Blocks.slabs(self.shape, min(2 * slab, max(slab // 4, share)))
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lotsweep.errors import InputError, listed, warn
-from lotsweep.graph.formulas import parse, renamed
+from lotsweep.graph.parsing import parse, renamed
 from lotsweep.intake.builder import OPTIONS, ScenarioBuilder, free_name
 from lotsweep.intake.tables.cells import Cells, Floats, choices
 from lotsweep.intake.tables.headings import Heading

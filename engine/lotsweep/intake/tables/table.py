@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from lotsweep.errors import InputError, listed, unknown, warn
-from lotsweep.intake.builder import OPTIONS, RESERVED, ScenarioBuilder, free_name, read_mapping
+from lotsweep.intake.builder import OPTIONS, ScenarioBuilder, free_name, read_mapping
 from lotsweep.intake.tables.cells import Cells, choices
 from lotsweep.intake.tables.frames import pandas_cells
 from lotsweep.intake.tables.header import Header
@@ -23,6 +23,7 @@ from lotsweep.intake.tables.sheet import Column
 from lotsweep.intake.tables.synonyms import hint_for, is_a_total, synonym_of
 from lotsweep.intake.tables.units import conversion_of
 from lotsweep.intake.values import full_name, read_choice
+from lotsweep.model.outputs import RESERVED
 from lotsweep.model.parameters import BASES, FACTOR, PARAMETERS, POLICY, SYMBOLS, is_factor
 
 _SIZES = ("order_quantity", "cycle_years")

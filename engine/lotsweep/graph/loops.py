@@ -1,0 +1,77 @@
+"""Iteration as a node of a graph, so that searches run on every back end."""
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from lotsweep.graph.expression import (
+    Expr,
+    Value,
+    as_float,
+    node,
+    rebuild,
+    topological,
+    variable,
+    where,
+)
+
+_fresh = itertools.count()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Body:
+    """One round of a loop, as a closed graph. `variables` stand for the loop node's arguments:
+    first those that it carries, one for each of `steps`, and then those that it only reads."""
+
+    rounds: int
+    variables: tuple[Expr, ...]
+    is_done: Expr
+    steps: tuple[Expr, ...]
+
+    def __repr__(self) -> str:
+        # Equal nodes are one object, so this tells bodies apart.
+        return f"Body({self.rounds}, {[id(each) for each in (self.is_done, *self.steps)]})"
+
+
+def iterate(
+    step: Callable[..., Sequence[Value]],
+    start: Sequence[Value],
+    *,
+    until: Callable[..., Expr],
+    at_most: int,
+) -> list[Expr]:
+    """Some floats, after `step` has advanced them until a condition holds.
+
+    A point that is done keeps its values, so none depends on the others that share its loop.
+    """
+    state = [variable(f"<unbound {next(_fresh)}>") for _ in start]
+    is_done = until(*state)
+    steps = [
+        where(is_done, old, as_float(new)) for old, new in zip(state, step(*state), strict=True)
+    ]
+
+    inside = {each: variable(f"<loop {place}>") for place, each in enumerate(state)}
+    bound = dict(inside)
+
+    def local(outer: Expr) -> Expr:
+        """What does not change from round to round is worked out before the loop."""
+        if outer in inside or outer.op == "literal":
+            return inside.get(outer, outer)
+        return bound.setdefault(outer, variable(f"<loop {len(bound)}>", outer.kind))
+
+    for each in topological([is_done, *steps]):
+        if any(arg in inside for arg in each.args):
+            args = [local(arg) for arg in each.args]
+            inside[each] = args[0] if each.op == "usually" else rebuild(each, args)
+    roots = [local(root) for root in (is_done, *steps)]
+    body = Body(at_most, tuple(bound.values()), roots[0], tuple(roots[1:]))
+    loop = node("loop", "loop", (*map(as_float, start), *list(bound)[len(state) :]), body)
+    return [node("result", "float", (loop,), place) for place in range(len(state))]
+
+
+def work(roots: Iterable[Expr]) -> int:
+    """About how many operations a point takes. Most loops end well before their limit."""
+    return sum(
+        max(1, each.value.rounds // 4) * work(each.value.steps) if each.op == "loop" else 1
+        for each in topological(roots)
+    )

@@ -1,0 +1,239 @@
+"""Reading formulas and conditions, such as `0.2 * unit_cost` or `Q > 9 and not repair_late`."""
+
+import ast
+import functools
+import math
+import operator
+import re
+import unicodedata
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+from lotsweep.errors import InputError, listed, unknown
+from lotsweep.graph import logic
+from lotsweep.graph.derivatives import derivative, elasticity
+from lotsweep.graph.expression import ceil, exp, floor, is_nan, log, sqrt, where
+from lotsweep.graph.formulas import Formula, Step
+from lotsweep.limits import MAX_FORMULA_CHARACTERS, MAX_FORMULA_LEVELS
+
+
+def _on_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *values: function(*map(logic.as_number, values))
+
+
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,5})?)(?P<percent>\s*%)?"
+    r"|(?P<name>[^\W\d]\w*)(?P<call>\s*\()?"
+)
+_QUOTED = re.compile(r"""("[^"]*"|'[^']*')""")
+_WORDS = ("and", "or", "not")
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: _on_numbers(operator.add),
+    ast.Sub: _on_numbers(operator.sub),
+    ast.Mult: _on_numbers(operator.mul),
+    ast.Div: _on_numbers(operator.truediv),
+    ast.Pow: _on_numbers(operator.pow),
+    ast.USub: _on_numbers(operator.neg),
+    ast.UAdd: logic.as_number,
+    ast.Not: logic.negate,
+    ast.And: logic.both,
+    ast.Or: logic.either,
+}
+_COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+}
+# Each function, and how many values it takes. A missing value is never passed over.
+_FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    "min": (_on_numbers(lambda a, b: where((a < b) | is_nan(a), a, b)), 2),
+    "max": (_on_numbers(lambda a, b: where((a > b) | is_nan(a), a, b)), 2),
+    **{each.__name__: (_on_numbers(each), 1) for each in (sqrt, exp, log, floor, ceil)},
+    "abs": (_on_numbers(abs), 1),
+    "where": (logic.choose, 3),
+    "derivative": (_on_numbers(derivative), 2),
+    "elasticity": (_on_numbers(elasticity), 2),
+}
+_RULE = (
+    "A formula has numbers, names, + - * / **, brackets, comparisons joined by and, or and not, "
+    f"and the functions {listed(_FUNCTIONS)}."
+)
+_HINTS = {
+    "^": "Write ** for a power.",
+    ",": "Write numbers with a decimal point and no thousands separator.",
+    "$": "Leave out the currency sign.",
+}
+_SPELLINGS = {r"&&?": " and ", r"\|\|?": " or ", r"(?<![<>=!])=(?!=)": "=="}
+
+
+@functools.lru_cache(maxsize=1024)
+def parse(text: str) -> Formula:
+    """Read a formula, or say why it is not one."""
+    try:
+        return _Parser(text, _WORDS).formula()
+    except InputError as error:
+        try:
+            return _Parser(text, ()).formula()  # a column may be called `or`
+        except InputError:
+            raise error from None
+
+
+def parse_condition(text: object) -> Formula:
+    """The same, with the spellings of other languages: &, | and a single =."""
+    if not isinstance(text, str):
+        raise InputError(f'where must be text, such as "order_quantity < 3000", not {text!r}.')
+    for typed, meant in _SPELLINGS.items():
+        text = _outside_quotes(text, functools.partial(re.sub, typed, meant))
+    return parse(text)
+
+
+def quoted_in(text: str) -> list[str]:
+    return [piece[1:-1] for piece in _QUOTED.findall(text)]
+
+
+def renamed(text: str, rename: Callable[[str], str]) -> str:
+    """The formula with each of its names replaced."""
+    formula = parse(text)
+
+    def replace(token: re.Match[str]) -> str:
+        return rename(token[0]) if token[0] in formula.names else token[0]
+
+    return _outside_quotes(formula.text, functools.partial(_TOKEN.sub, replace))
+
+
+def hundredth(number: str) -> float:
+    """A percentage as the float nearest to its decimal value: 7 gives just 0.07."""
+    return float(Decimal(number).scaleb(-2))
+
+
+def _outside_quotes(text: str, change: Callable[[str], str]) -> str:
+    pieces = _QUOTED.split(text)
+    return "".join(piece if place % 2 else change(piece) for place, piece in enumerate(pieces))
+
+
+def _tidy(text: str) -> str:
+    # Names are matched in NFKC form, which would also turn the power in 10² into a digit.
+    text = re.sub("[²³]", lambda power: "**" + str(unicodedata.digit(power[0])), text)
+    text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    return re.sub(r"\s+", " ", text.replace("≤", "<=").replace("≥", ">="))
+
+
+class _Parser:
+    """Python's parser finds the structure. Numbers, names and quoted text are read here, and stand
+    in what it sees as `_0`, `_1`, …, so that `4%`, `007` and a column named `yield` all work.
+    """
+
+    def __init__(self, text: str, words: tuple[str, ...]) -> None:
+        self.text, self.words = _outside_quotes(text, _tidy).strip(), words
+        self.atoms: dict[str, Step] = {}
+        self.steps: list[Step] = []
+        self.varied: list[str] = []
+
+    def formula(self) -> Formula:
+        if len(self.text) > MAX_FORMULA_CHARACTERS:
+            raise InputError(
+                f"A formula of {len(self.text):,} characters is over the limit of "
+                f"{MAX_FORMULA_CHARACTERS:,}. Give its parts names of their own."
+            )
+        try:
+            source = "".join(
+                self.atom((functools.partial(str, piece[1:-1]), 0))
+                if place % 2
+                else _TOKEN.sub(self.stand_in, piece)
+                for place, piece in enumerate(_QUOTED.split(self.text))
+            ).strip()
+            if re.search(r"[#'\"\\]", source):
+                raise self.refusal()
+            self.visit(ast.parse(source, mode="eval").body, level=1)
+        except InputError:
+            raise
+        except (SyntaxError, ValueError, ArithmeticError, RecursionError, MemoryError):
+            raise self.refusal() from None
+        return Formula(self.text, tuple(self.steps), tuple(self.varied))
+
+    def atom(self, step: Step) -> str:
+        self.atoms[key := f"_{len(self.atoms)}"] = step
+        return f" {key} "
+
+    def stand_in(self, token: re.Match[str]) -> str:
+        if token["number"]:
+            return self.atom((hundredth if token["percent"] else float)(token["number"]))
+        if token["name"] in self.words:
+            return token[0]
+        is_infinity = token["name"].lower() in ("inf", "infinity")
+        return self.atom(math.inf if is_infinity else token["name"]) + (token["call"] or "")
+
+    def refusal(self) -> InputError:
+        hint = next((hint for sign, hint in _HINTS.items() if sign in self.text), "")
+        return InputError(f"Cannot read {self.text!r}. {_RULE} {hint}".strip())
+
+    def visit(self, node: ast.expr, level: int) -> None:
+        if level > MAX_FORMULA_LEVELS:
+            raise InputError(
+                f"The formula {self.text[:40]!r}… is nested more than {MAX_FORMULA_LEVELS} "
+                "levels deep. Give its parts names of their own."
+            )
+        # a + b + c … is one level to its writer, though it is a deep tree.
+        chain = []
+        while isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
+            chain.append(node)
+            node = node.left
+        self.operand(node, level + bool(chain))
+        for link in reversed(chain):
+            self.visit(link.right, level + 1)
+            self.steps.append((_OPERATORS[type(link.op)], 2))
+
+    def operand(self, node: ast.expr, level: int) -> None:
+        match node:
+            case ast.Name(id=key) if isinstance(self.atoms.get(key), str | float):
+                self.steps.append(self.atoms[key])
+            case ast.UnaryOp(op=sign, operand=inner) if type(sign) in _OPERATORS:
+                self.visit(inner, level + 1)
+                self.steps.append((_OPERATORS[type(sign)], 1))
+            case ast.BoolOp(op=joiner, values=values):
+                for value in values:
+                    self.visit(value, level + 1)
+                self.steps += [(_OPERATORS[type(joiner)], 2)] * (len(values) - 1)
+            case ast.Compare(ops=ops) if all(type(op) in _COMPARISONS for op in ops):
+                self.comparison([node.left, *node.comparators], ops, level)
+            case ast.Call(func=ast.Name(id=key), args=arguments, keywords=[]):
+                self.call(self.atoms.get(key), arguments, level)
+            case _:
+                raise self.refusal()
+
+    def comparison(self, sides: list[ast.expr], ops: list[ast.cmpop], level: int) -> None:
+        if len(self.steps) > 4 * MAX_FORMULA_CHARACTERS:  # a < (b < … < c) < d doubles each time
+            raise self.refusal()
+        for at, op in enumerate(ops):
+            for side in sides[at : at + 2]:
+                if isinstance(side, ast.Name) and side.id in self.atoms:
+                    self.steps.append(self.atoms[side.id])  # only here may it be quoted text
+                else:
+                    self.visit(side, level + 1)
+            self.steps.append((functools.partial(logic.compare, _COMPARISONS[type(op)]), 2))
+        self.steps += [(logic.both, 2)] * (len(ops) - 1)
+
+    def call(self, name: object, arguments: list[ast.expr], level: int) -> None:
+        if not isinstance(name, str):
+            raise self.refusal()
+        if name not in _FUNCTIONS:
+            raise InputError(f"Cannot read {self.text!r}. {unknown('function', name, _FUNCTIONS)}")
+        function, count = _FUNCTIONS[name]
+        takes_more = name in ("min", "max")
+        if len(arguments) < count or (len(arguments) > count and not takes_more):
+            takes = ("one value", "two values", "three values")[count - 1] + " or more" * takes_more
+            raise InputError(f"Cannot read {self.text!r}: {name} takes {takes}.")
+        for argument in arguments:
+            self.visit(argument, level + 1)
+        if name in ("derivative", "elasticity"):
+            if not isinstance(self.steps[-1], str):
+                raise InputError(
+                    f"Cannot read {self.text!r}: the second value of {name} is the name of an "
+                    f"input, as in {name}(profit, holding_cost)."
+                )
+            self.varied.append(self.steps[-1])
+        self.steps += [(function, count)] * (len(arguments) - count + 1)
