@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from lotsweep.analysis.threshold import break_even
     from lotsweep.paper.reproduce import reproduce
     from lotsweep.sweep.api import evaluate, solve
+    from lotsweep.sweep.objective import objective
     from lotsweep.sweep.results import inputs
     from lotsweep.sweep.store_source import open_sweep
     from lotsweep.sweep.sweep import Sweep
@@ -37,6 +38,7 @@ __all__ = [
     "elasticities",
     "evaluate",
     "inputs",
+    "objective",
     "open_sweep",
     "plot",
     "query",
@@ -59,6 +61,7 @@ _HOMES = {
     "evaluate": "sweep.api",
     "reproduce": "paper.reproduce",
     "inputs": "sweep.results",
+    "objective": "sweep.objective",
     "open_sweep": "sweep.store_source",
     "solve": "sweep.api",
     "verify": "sweep.verifying",

@@ -1,39 +1,18 @@
 """`tornado` and `elasticities`: one parameter at a time, around a base or around each item."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from lotsweep.errors import InputError, listed, unknown, warn
-from lotsweep.intake.arguments import take_table_options
+from lotsweep.analysis.nudges import Centre, changed_levels, exact_elasticities, read_centre
+from lotsweep.errors import InputError
 from lotsweep.intake.keywords import keeps_keyword_order, with_keywords
-from lotsweep.intake.values import full_name, read_number
-from lotsweep.model.flags import NO_ANSWER, raised
-from lotsweep.model.parameters import PARAMETERS, POLICY, is_factor
-from lotsweep.scenarios.inputs import NUDGE
-from lotsweep.scenarios.job import Job
-from lotsweep.scenarios.scenarios import Coordinate, Scenarios
-from lotsweep.sweep.api import TableSource
-from lotsweep.sweep.arrays import read_inputs
-from lotsweep.sweep.copies import with_own_coords
-from lotsweep.sweep.executor import Executor
-from lotsweep.sweep.in_memory import solve_all
-from lotsweep.sweep.results import scenarios_of, to_dataset
-
-if TYPE_CHECKING:
-    Row: TypeAlias = pd.Series[Any]
-else:  # only pandas' stubs take the subscript
-    Row = pd.Series
-Centre: TypeAlias = TableSource | Row | xr.Dataset | Scenarios | None
+from lotsweep.intake.values import read_number
 
 CHANGES = (-0.5, -0.25, 0.25, 0.5)
-# Small enough to leave an error near 1e-10, and large enough that rounding leaves no more.
-_STEP = 1e-5
 
 
 @keeps_keyword_order
@@ -50,6 +29,12 @@ def tornado(
     sheet: str | int | None = None,
     fill: Mapping[str, float | str] | None = None,
     decimal: str | None = None,
+    derived: Mapping[str, str | float] | None = None,
+    costs: Mapping[str, str | float] | None = None,
+    policy: Mapping[str, Any] | None = None,
+    choose: str | Sequence[str] | None = None,
+    optimize: Mapping[str, Any] | None = None,
+    cap: str | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """The outputs when each parameter in turn changes by each share, and formulas follow it.
@@ -64,11 +49,13 @@ def tornado(
     vary : list of str, optional
         The parameters to change. The default is all of them.
     outputs : list of str, optional
-        The outputs to give, in place of the default ones.
+        The outputs or formulas to give, in place of the default ones.
     base, rework_return : str, optional
         As in `solve`.
     index, columns, sheet, fill, decimal : optional
         How to read a table, as in `solve`.
+    derived, costs, policy, choose, optimize, cap : optional
+        Your own model, as in `Sweep`.
     **parameters
         The model's parameters, as in `solve`.
 
@@ -95,20 +82,27 @@ def tornado(
         sheet=sheet,
         fill=fill,
         decimal=decimal,
+        derived=derived,
+        costs=costs,
+        policy=policy,
+        choose=choose,
+        optimize=optimize,
+        cap=cap,
     )
     shares = [read_number("change", share) for share in np.ravel(np.array(changes, object))]
     if not shares or len(set(shares)) < len(shares) or not all(-1 <= s < np.inf for s in shares):
         raise InputError(
             f'changes are distinct shares, -1 or more, as in [-0.25, "25%"], unlike {changes}.'
         )
-    result, centre = _one_at_a_time(_centre(around, parameters), vary, shares, outputs)
+    result, centre = changed_levels(read_centre(around, parameters), vary, shares, outputs)
     for name in map(str, centre.data_vars):
-        relative = (result[name] - centre[name]) / abs(centre[name])
         meaning = result[name].long_name
         result[f"{name}_base"] = centre[name].assign_attrs(long_name=f"{meaning} with no change")
-        result[f"{name}_change"] = relative.assign_attrs(
-            units="share", long_name=f"change in {meaning}"
-        )
+        if centre[name].dtype.kind == "f":  # a position among options has no size
+            relative = (result[name] - centre[name]) / abs(centre[name])
+            result[f"{name}_change"] = relative.assign_attrs(
+                units="share", long_name=f"change in {meaning}"
+            )
     return result
 
 
@@ -125,11 +119,18 @@ def elasticities(
     sheet: str | int | None = None,
     fill: Mapping[str, float | str] | None = None,
     decimal: str | None = None,
+    derived: Mapping[str, str | float] | None = None,
+    costs: Mapping[str, str | float] | None = None,
+    policy: Mapping[str, Any] | None = None,
+    choose: str | Sequence[str] | None = None,
+    optimize: Mapping[str, Any] | None = None,
+    cap: str | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """The % change in each output for 1% of each parameter.
 
-    At the edge of a parameter's range, the difference is taken from the side that is allowed.
+    They are exact, and follow the formulas that tie inputs together. At a kink they take the branch
+    in force. An output with a search behind it is refused: use `tornado` for that.
 
     Parameters
     ----------
@@ -139,11 +140,13 @@ def elasticities(
     vary : list of str, optional
         The parameters to change. The default is all of them.
     outputs : list of str, optional
-        The outputs to give, in place of the default ones.
+        The outputs or formulas to give, in place of the default ones.
     base, rework_return : str, optional
         As in `solve`.
     index, columns, sheet, fill, decimal : optional
         How to read a table, as in `solve`.
+    derived, costs, policy, choose, optimize, cap : optional
+        Your own model, as in `Sweep`.
     **parameters
         The model's parameters, as in `solve`.
 
@@ -168,87 +171,11 @@ def elasticities(
         sheet=sheet,
         fill=fill,
         decimal=decimal,
+        derived=derived,
+        costs=costs,
+        policy=policy,
+        choose=choose,
+        optimize=optimize,
+        cap=cap,
     )
-    steps = [-2 * _STEP, -_STEP, _STEP, 2 * _STEP]
-    levels, centre = _one_at_a_time(_centre(around, parameters), vary, steps, outputs)
-    result = levels[["varied"]]
-    for name in centre.data_vars:
-        far_down, down, up, far_up = (
-            levels[name].isel(change=i, drop=True) - centre[name] for i in range(4)
-        )
-        rise = (up - down).fillna(4 * up - far_up).fillna(far_down - 4 * down)
-        attrs = {"units": "1", "long_name": f"elasticity of {levels[name].long_name}"}
-        result[name] = (rise / (2 * _STEP * centre[name]) + 0.0).assign_attrs(attrs)
-    return result
-
-
-def _centre(around: Any, parameters: dict[str, Any]) -> Scenarios:
-    if isinstance(around, Scenarios):
-        return around
-    if isinstance(around, xr.Dataset):
-        if parameters:
-            raise InputError(
-                "A result has all its inputs already. Give it, or parameters, not both."
-            )
-        return scenarios_of(around)
-    is_row = isinstance(around, pd.Series)
-    spec = take_table_options(parameters, around.to_frame().T if is_row else around)
-    scenarios, _ = read_inputs(parameters, spec)
-    return scenarios.at({scenarios.dims[0]: 0}) if is_row else scenarios
-
-
-def _one_at_a_time(
-    centre: Scenarios, vary: Iterable[str] | None, changes: Sequence[float], outputs: object
-) -> tuple[xr.Dataset, xr.Dataset]:
-    """The outputs over (parameter, change), and at the centre."""
-    known = [name for name in PARAMETERS if name in centre]
-    given = (name for name in (*centre.fixed, *centre.varying) if name != "rework_return")
-    known += [name for name in given if name not in (*PARAMETERS, *POLICY) and not is_factor(name)]
-    names = (
-        known
-        if vary is None
-        else list(dict.fromkeys(map(full_name, [vary] if isinstance(vary, str) else vary)))
-    )
-    for name in names or [""]:
-        if name not in known:
-            raise unknown("parameter", name, known)
-    if taken := {"parameter", "change", "value", "varied"} & {*centre.sizes, *centre.coords}:
-        raise InputError(f"The result needs the name {taken.pop()!r}. Rename that column or axis.")
-
-    grid, labels = ("parameter", "change"), {"units": "1"}
-    factors = 1 + np.eye(len(names))[:, :, None] * np.array(changes)
-    nudges = {
-        name + NUDGE: Coordinate(grid, factor) for name, factor in zip(names, factors, strict=True)
-    }
-    coords = {
-        "parameter": Coordinate(
-            grid[:1], np.array(names, object), labels | {"long_name": "parameter"}
-        ),
-        "change": Coordinate(
-            grid[1:], np.array(changes), {"units": "share", "long_name": "change"}
-        ),
-    }
-    sizes = {**centre.sizes, "parameter": len(names), "change": len(changes)}
-    nudged = replace(centre, sizes=sizes, coords={**centre.coords, **coords}).varied(nudges)
-
-    def solved(scenarios: Scenarios) -> xr.Dataset:
-        job = Job.read(scenarios, outputs, "float64")
-        return (
-            with_own_coords(to_dataset(job, solve_all(job, Executor())))
-            .drop_vars(nudges, errors="ignore")
-            .drop_attrs(deep=False)
-        )
-
-    result, base = solved(nudged), solved(centre)
-    if reasons := raised(int(np.bitwise_or.reduce(base.flags.values, axis=None)) & NO_ANSWER):
-        which = "Some of the items have" if centre.sizes else "The centre has"
-        warn(f"{which} no answer to compare with: {listed(flag.words for flag in reasons)}.")
-    base = base.drop_vars(["best_case", "flags"])
-    values = centre.values()
-    usual = np.stack([np.broadcast_to(values[name], centre.shape) for name in names], axis=-1)
-    with np.errstate(invalid="ignore"):
-        level = usual[..., None] * (1 + np.array(changes))
-    result["value"] = tuple(sizes), level, labels | {"long_name": "the parameter after its change"}
-    varied = np.isfinite(usual) & (usual != 0)
-    result["varied"] = tuple(sizes)[:-1], varied, labels | {"long_name": "false at 0 and at inf"}
-    return result, base
+    return exact_elasticities(read_centre(around, parameters), vary, outputs)

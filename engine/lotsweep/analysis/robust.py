@@ -23,7 +23,7 @@ from lotsweep.model.coefficients import Case
 from lotsweep.model.optimum import past_the_peak, peak_of_case
 from lotsweep.scenarios.indices import positions
 from lotsweep.scenarios.job import variable_attrs
-from lotsweep.scenarios.scenarios import Coordinate
+from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.executor import Executor
@@ -56,7 +56,8 @@ def robust_policy(
 ) -> xr.Dataset:
     """The one policy that does best over many scenarios.
 
-    It obeys the highest `min_stock_fraction` among the scenarios, but not order limits.
+    It obeys the highest `min_stock_fraction` among the scenarios, but not order limits. Your own
+    costs count if they are linear in the drivers. Other costs, a cap and decisions are refused.
 
     Parameters
     ----------
@@ -86,6 +87,7 @@ def robust_policy(
     """
     grid, executor = source_of(source).grouped(by), Executor.read(workers, client)
     criterion, groups = read_choice("criterion", criterion, CRITERIA), math.prod(grid.group_shape)
+    _check_model(grid.scenarios)
     for axis in grid.axes if by is None else ():
         if grid.is_table(axis) and grid.sizes[axis] > 1:
             raise InputError(
@@ -124,6 +126,27 @@ def robust_policy(
     }
     attrs = {"criterion": criterion, "pooled": list(grid.pooled), **as_attrs(found.left_out)}
     return with_own_coords(xr.Dataset(variables, grid.labels(grid.by), attrs))
+
+
+def _check_model(scenarios: Scenarios) -> None:
+    """Both criteria work on the coefficients, so those must be the whole problem."""
+    model = scenarios.extensions
+    if model.has_decisions:
+        raise InputError(
+            f"A robust policy cannot stand beside {'choose' if model.choose else 'optimize'}: each "
+            "scenario's decision suits its own best policy, not a common one. Make the decision a "
+            "plain axis, pass it in by=, and compare the mean profits."
+        )
+    if model.cap:
+        raise InputError(
+            "A robust policy cannot keep to a cap, whose price differs between scenarios. "
+            "Take the cap out, and charge a cost on its usage instead."
+        )
+    if scenarios.solution.is_searched:
+        raise InputError(
+            "A robust policy needs costs that are linear in the drivers. For any other cost, put "
+            "cycle_years and stock_fraction on axes, name them in policy, and summarize by them."
+        )
 
 
 def _best_mean(look: Callable[[Floats], _Trial], found: _Trial) -> _Trial:

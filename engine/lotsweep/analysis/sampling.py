@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lotsweep.analysis.nudges import refuse_shared_cap
 from lotsweep.analysis.omissions import omissions, refuse_omissions
 from lotsweep.analysis.shares import SHARE_ATTRS, note_if_constant
 from lotsweep.errors import InputError, listed, unknown
 from lotsweep.intake.builder import ScenarioBuilder, read_mapping
+from lotsweep.intake.extensions import add_extensions, policy_inputs, split_keywords
 from lotsweep.intake.keywords import with_keywords
 from lotsweep.intake.samples import Distribution, unit_draws
 from lotsweep.intake.values import Floats, full_name, read_count, read_number
@@ -22,7 +24,8 @@ from lotsweep.limits import MAX_POINTS
 from lotsweep.model.outputs import is_per_case, planes
 from lotsweep.model.parameters import PARAMETERS
 from lotsweep.scenarios.blocks import Blocks, shape_of
-from lotsweep.scenarios.outputs import needs_a_case, possible_outputs
+from lotsweep.scenarios.job import Job
+from lotsweep.scenarios.outputs import answer_name, is_formula, needs_a_case, possible_outputs
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.in_memory import solve_planes
@@ -33,7 +36,7 @@ _BATCH = 2**14
 
 def sobol(
     distributions: Mapping[str, Any],
-    output: str = "profit",
+    output: str | None = None,
     *,
     n: int = 2**14,
     seed: int = 0,
@@ -42,6 +45,11 @@ def sobol(
     client: Any = None,
     base: str | None = None,
     rework_return: str | None = None,
+    derived: Mapping[str, str | float] | None = None,
+    costs: Mapping[str, str | float] | None = None,
+    policy: Mapping[str, Any] | None = None,
+    optimize: Mapping[str, Any] | None = None,
+    cap: str | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """Each uncertain input's share of an output's variance, from samples.
@@ -53,8 +61,9 @@ def sobol(
     ----------
     distributions : dict
         For each input, `(low, high)`, or a distribution as in a sampled axis.
-    output : str
-        The output to look at. One case's own goes by a name like "case_profit_2".
+    output : str, optional
+        The output or formula to look at. The default is the profit, within any order limits. One
+        case's own goes by a name like "case_profit_2".
     n : int
         The number of draws. It solves n·(inputs + 2) points, in flat memory.
     seed : int
@@ -67,6 +76,8 @@ def sobol(
         A dask cluster to work on, in place of `workers`.
     base, rework_return : str, optional
         As in `solve`.
+    derived, costs, policy, optimize, cap : optional
+        Your own model, as in `Sweep`.
     **parameters
         Numbers or formulas for the parameters that do not vary.
 
@@ -83,13 +94,23 @@ def sobol(
     >>> str(found.total.idxmax().values)
     'holding_cost'
     """
-    parameters = with_keywords(parameters, base=base, rework_return=rework_return)
+    parameters = with_keywords(
+        parameters,
+        base=base,
+        rework_return=rework_return,
+        derived=derived,
+        costs=costs,
+        policy=policy,
+        optimize=optimize,
+        cap=cap,
+    )
     typed = read_mapping("distributions", distributions)
     laws = {
         full_name(name): Distribution.read(full_name(name), spec) for name, spec in typed.items()
     }
     middle = {name: law.quantiles(np.array([0.5]))[0] for name, law in laws.items()}
     model = _Model(list(typed), output, parameters, middle)
+    output = model.output
     n, seed = read_count("n", n, least=16), read_count("seed", seed, least=0)
     if n * (len(laws) + 2) > MAX_POINTS:
         raise InputError(
@@ -137,10 +158,15 @@ def sobol(
 
 def salib_model(
     problem: Mapping[str, Any],
-    output: str = "profit",
+    output: str | None = None,
     *,
     base: str | None = None,
     rework_return: str | None = None,
+    derived: Mapping[str, str | float] | None = None,
+    costs: Mapping[str, str | float] | None = None,
+    policy: Mapping[str, Any] | None = None,
+    optimize: Mapping[str, Any] | None = None,
+    cap: str | None = None,
     **parameters: Any,
 ) -> Callable[[Floats], Floats]:
     """The model as a function of SALib's sample matrix.
@@ -149,10 +175,13 @@ def salib_model(
     ----------
     problem : dict
         SALib's problem, with the parameters that vary under "names".
-    output : str
-        The output to look at. One case's own goes by a name like "case_profit_2".
+    output : str, optional
+        The output or formula to look at. The default is the profit, within any order limits. One
+        case's own goes by a name like "case_profit_2".
     base, rework_return : str, optional
         As in `solve`.
+    derived, costs, policy, optimize, cap : optional
+        Your own model, as in `Sweep`.
     **parameters
         Numbers or formulas for the parameters that do not vary.
 
@@ -170,7 +199,16 @@ def salib_model(
     >>> model([[1], [4]]).round().tolist()
     [100.0, 50.0]
     """
-    parameters = with_keywords(parameters, base=base, rework_return=rework_return)
+    parameters = with_keywords(
+        parameters,
+        base=base,
+        rework_return=rework_return,
+        derived=derived,
+        costs=costs,
+        policy=policy,
+        optimize=optimize,
+        cap=cap,
+    )
     if not isinstance(problem, Mapping) or "names" not in problem:
         raise InputError('problem must be SALib\'s dictionary, with the parameters under "names".')
     model = _Model(list(problem["names"]), output, parameters, {})
@@ -182,7 +220,7 @@ def salib_model(
                 f"Samples need a column for each of {len(model.names)} names, not {matrix.shape}."
             )
         values, left_out = model(matrix.T[:, None])
-        refuse_omissions(left_out, len(matrix), output)
+        refuse_omissions(left_out, len(matrix), model.output)
         return np.asarray(values[0])
 
     return run
@@ -211,24 +249,31 @@ class _Model:
     def __init__(
         self,
         typed: Sequence[str],
-        output: str,
+        output: str | None,
         parameters: Mapping[str, Any],
         usual: Mapping[str, float],
     ) -> None:
         if not typed:
             raise InputError('Nothing varies. Give a range, as in {"holding_cost": (2.5, 7.5)}.')
-        builder = ScenarioBuilder()
+        model, parameters = split_keywords(parameters)
+        builder = ScenarioBuilder(with_policy="policy" in model)
+        add_extensions(builder, model)
         self.names = [builder.register(name, "an input that varies") for name in typed]
         for name in self.names:
             builder.vary(name, (), np.array(usual.get(name, np.nan)))
         for name, value in parameters.items():
             builder.set_constant(name, value, "an argument")
+        for name, value in policy_inputs(model.get("policy")).items():
+            builder.set_constant(name, value, "part of the policy")
         self.scenarios: Scenarios = builder.finish()
-        if is_per_case(output):
-            raise needs_a_case(output)
-        if output not in (known := planes(possible_outputs(self.scenarios))):
-            raise unknown("output", output, known)
-        self.output = output
+        refuse_shared_cap(self.scenarios)
+        self.output = output = answer_name(self.scenarios) if output is None else output
+        if not isinstance(output, str) or output not in planes(possible_outputs(self.scenarios)):
+            if isinstance(output, str) and is_per_case(output):
+                raise needs_a_case(output)
+            if not isinstance(output, str) or not is_formula(output):
+                raise unknown("output", output, planes(possible_outputs(self.scenarios)))
+            self.scenarios = Job.read(self.scenarios, output, "float64").scenarios
 
     def __call__(self, inputs: Floats, points: int = 0) -> tuple[Floats, Counter[str]]:
         sizes = dict(zip(("variant", "draw"), inputs.shape[1:], strict=True))
@@ -238,7 +283,10 @@ class _Model:
         }
         scenarios = replace(self.scenarios, sizes=sizes).varied(columns)
         arrays = solve_planes(scenarios, [self.output], points)
-        return arrays[self.output], omissions(arrays[self.output], arrays["flags"])
+        values = arrays[self.output]
+        if values.dtype.kind == "i":  # a label, which is negative where there is no answer
+            values = np.where(values < 0, np.nan, values)
+        return values, omissions(values, arrays["flags"])
 
 
 def _batch(

@@ -7,12 +7,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from lotsweep.analysis.nudges import refuse_shared_cap
 from lotsweep.errors import InputError, counted, warn
 from lotsweep.intake.arguments import add_arguments, take_table_options
 from lotsweep.intake.builder import ScenarioBuilder, attributes
+from lotsweep.intake.extensions import split_keywords
 from lotsweep.intake.keywords import keeps_keyword_order, with_keywords
 from lotsweep.intake.values import Floats, check_range, read_number
 from lotsweep.scenarios.job import Job
+from lotsweep.scenarios.outputs import answer_name
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 from lotsweep.sweep.api import TableSource
 from lotsweep.sweep.arrays import open_table
@@ -38,6 +41,12 @@ def break_even(
     sheet: str | int | None = None,
     fill: Mapping[str, float | str] | None = None,
     decimal: str | None = None,
+    derived: Mapping[str, str | float] | None = None,
+    costs: Mapping[str, str | float] | None = None,
+    policy: Mapping[str, Any] | None = None,
+    choose: str | Sequence[str] | None = None,
+    optimize: Mapping[str, Any] | None = None,
+    cap: str | None = None,
     **parameters: Any,
 ) -> xr.DataArray:
     """The value of a parameter at which the best profit meets a target.
@@ -52,13 +61,16 @@ def break_even(
     table : DataFrame or path, optional
         A table, or a CSV, TSV, XLSX or Parquet file, with a row for each item.
     profit : float, str or array
-        The target. With order limits, it is `orderable_profit` that meets it.
+        The target. With order limits, it is `orderable_profit` that meets it, and with a `policy`,
+        that policy's profit.
     between : pair of float
         The ends of the interval to search.
     base, rework_return : str, optional
         As in `solve`.
     index, columns, sheet, fill, decimal : optional
         How to read a table, as in `solve`.
+    derived, costs, policy, choose, optimize, cap : optional
+        Your own model, as in `Sweep`.
     **parameters
         The model's parameters, as in `solve`.
 
@@ -83,17 +95,24 @@ def break_even(
         sheet=sheet,
         fill=fill,
         decimal=decimal,
+        derived=derived,
+        costs=costs,
+        policy=policy,
+        choose=choose,
+        optimize=optimize,
+        cap=cap,
     )
-    builder = ScenarioBuilder(also=[_TARGET])
+    model, _ = split_keywords(parameters | {_TARGET: profit})
+    builder = ScenarioBuilder(with_policy="policy" in model, also=[_TARGET])
     name = builder.register(parameter, "the parameter to find")
     low, high = _read_interval(name, between)
     open_table(builder, take_table_options(parameters, table))
     builder.vary(name, (), np.array(low))
     add_arguments(builder, parameters | {_TARGET: profit})
     scenarios = own_copy(builder.finish(), Executor())
-    target = np.broadcast_to(scenarios.values()[_TARGET], scenarios.shape)
-
-    output = "orderable_profit" if scenarios.has_limits else "profit"
+    refuse_shared_cap(scenarios)
+    target = scenarios.evaluate({_TARGET: scenarios.inputs[_TARGET]})[_TARGET]
+    target, output = np.broadcast_to(target, scenarios.shape), answer_name(scenarios)
 
     def at(values: Floats) -> Scenarios:
         return scenarios.varied({name: Coordinate(scenarios.dims, np.asarray(values))})
@@ -129,7 +148,8 @@ def break_even(
     if (search.crossings > 1).any():
         warn(f"Profit meets the target at several values of {name}. The lowest is given.")
     own = (scenarios.varying[name], scenarios.varying.get(_TARGET))
-    coords = as_variables({n: c for n, c in scenarios.coords.items() if n not in own})
+    along = {n: c for n, c in scenarios.coords.items() if set(c.dims) <= set(scenarios.dims)}
+    coords = as_variables({n: c for n, c in along.items() if n not in own})
     return xr.DataArray(found, coords, scenarios.dims, name=name, attrs=attributes(name))
 
 

@@ -1,6 +1,7 @@
 """Exact derivatives of a graph. At a kink they follow the branch in force."""
 
 import math
+from collections.abc import Mapping, Sequence
 
 from lotsweep.errors import InputError
 from lotsweep.graph.expression import Expr, is_literal, is_nan, literal, log, topological, where
@@ -13,21 +14,26 @@ _STEPS = ("floor", "ceil", "to_float", "lookup")
 
 def derivative(value: Expr, of: Expr) -> Expr:
     """How `value` changes with the node `of`, and with all that follows from that node."""
-    slopes, searched = {of: literal(1.0)}, set[Expr]()
-    for each in topological([value]):
-        if each is of or each.kind not in ("float", "loop") or each.op in _STEPS:
+    return slopes_along([value], {of: literal(1.0)})[0]
+
+
+def slopes_along(values: Sequence[Expr], rates: Mapping[Expr, Expr]) -> list[Expr]:
+    """How fast some values change while some nodes each move at a rate."""
+    slopes, searched = dict(rates), set[Expr]()
+    for each in topological(values):
+        if each in rates or each.kind not in ("float", "loop") or each.op in _STEPS:
             continue
         moves = any(arg in slopes for arg in each.args)
         if (moves and each.op == "loop") or any(arg in searched for arg in each.args):
             searched.add(each)
         elif moves:
             slopes[each] = _slope(each, [slopes.get(arg, _ZERO) for arg in each.args])
-    if value in searched:
+    if searched.intersection(values):
         raise InputError(
             "There is no exact derivative, since a search stands behind this output: for a cost "
             "that is not linear in the drivers, for optimize or for a cap. Use tornado instead."
         )
-    return where(is_nan(value), math.nan, slopes.get(value, _ZERO))
+    return [where(is_nan(value), math.nan, slopes.get(value, _ZERO)) for value in values]
 
 
 def elasticity(value: Expr, of: Expr) -> Expr:

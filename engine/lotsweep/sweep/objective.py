@@ -1,0 +1,200 @@
+"""`objective`: profit as a plain function of the policy, for testing other optimisers."""
+
+import functools
+import math
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lotsweep.backends.arrays import evaluate
+from lotsweep.backends.codegen import Input
+from lotsweep.backends.program import COMPILE_FROM_POINTS, Program
+from lotsweep.errors import InputError
+from lotsweep.graph.expression import Expr, as_float, as_int, is_finite, variable, where
+from lotsweep.graph.rewrite import dependencies, substitute
+from lotsweep.intake.arguments import take_table_options
+from lotsweep.intake.extensions import split_keywords
+from lotsweep.intake.keywords import keeps_keyword_order, with_keywords
+from lotsweep.scenarios.blocks import Shape
+from lotsweep.scenarios.scenarios import Scenarios
+from lotsweep.sweep.api import TableSource
+from lotsweep.sweep.arrays import read_inputs
+
+_F, _T = variable("<F>"), variable("<T>")
+_LANES = 8  # a kernel works on whole vectors
+_NUMBERS = (float, int)
+
+
+@keeps_keyword_order
+def objective(
+    table: TableSource | None = None,
+    *,
+    base: str | None = None,
+    rework_return: ArrayLike | None = None,
+    index: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    sheet: str | int | None = None,
+    fill: Mapping[str, float | str] | None = None,
+    decimal: str | None = None,
+    derived: Mapping[str, str | float] | None = None,
+    costs: Mapping[str, str | float] | None = None,
+    choose: str | Sequence[str] | None = None,
+    optimize: Mapping[str, Any] | None = None,
+    cap: str | None = None,
+    **parameters: Any,
+) -> Callable[[ArrayLike, ArrayLike], Any]:
+    """Yearly profit as a compiled function of the policy, for testing other optimisers.
+
+    Keeping to `min_stock_fraction`, order limits and a cap is left to the optimiser. Inputs that
+    are decisions stay at their best values.
+
+    Parameters
+    ----------
+    table : DataFrame or path, optional
+        A table, or a CSV, TSV, XLSX or Parquet file, with a row for each instance.
+    base, rework_return : str, optional
+        As in `solve`.
+    index, columns, sheet, fill, decimal : optional
+        How to read a table, as in `solve`.
+    derived, costs, choose, optimize, cap : optional
+        Your own model, as in `Sweep`.
+    **parameters
+        The model's parameters, as in `solve`.
+
+    Returns
+    -------
+    callable
+        `profit(stock_fraction, cycle_years)`, over NumPy values that broadcast with the instances.
+        It is NaN for an invalid instance, a fraction outside 0 to 1, or a cycle that is not
+        positive and finite.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> profit = ls.objective(D=100, O=50, h=1)
+    >>> profit(1, [1, 2]).tolist()
+    [-100.0, -125.0]
+    """
+    parameters = with_keywords(
+        parameters,
+        base=base,
+        rework_return=rework_return,
+        index=index,
+        columns=columns,
+        sheet=sheet,
+        fill=fill,
+        decimal=decimal,
+        derived=derived,
+        costs=costs,
+        choose=choose,
+        optimize=optimize,
+        cap=cap,
+    )
+    if "policy" in split_keywords(parameters)[0]:
+        raise InputError(
+            "An objective takes its policy when it is called: profit(stock_fraction, cycle_years)."
+        )
+    spec = take_table_options(parameters, table)
+    scenarios, _ = read_inputs(parameters, spec)
+    return Objective(*_hoisted(scenarios), scenarios.shape)
+
+
+class Objective:
+    """A graph of the policy and of some values for each instance. Threads may share it."""
+
+    def __init__(self, graph: Expr, values: Mapping[str, Any], shape: Shape) -> None:
+        self._recipe, self._graph, self._shape = (graph, values, shape), graph, shape
+        self._constants = {name: value for name, value in values.items() if not np.ndim(value)}
+        self._arrays = {name: value for name, value in values.items() if np.ndim(value)}
+        self._program = functools.lru_cache(maxsize=32)(self._new_program)
+        self._at_one_point = None if shape else self._bound_kernel()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Objective, self._recipe
+
+    def __call__(self, stock_fraction: ArrayLike, cycle_years: ArrayLike) -> Any:
+        if (
+            self._at_one_point
+            and isinstance(stock_fraction, _NUMBERS)
+            and isinstance(cycle_years, _NUMBERS)
+        ):
+            return self._at_one_point(stock_fraction, cycle_years)
+        try:
+            F, T = np.asarray(stock_fraction, np.float64), np.asarray(cycle_years, np.float64)
+        except (TypeError, ValueError):
+            raise InputError("stock_fraction and cycle_years must be numbers or arrays.") from None
+        program, shape, shapes = self._program(F.shape, T.shape)
+        arrays = {_F.value: F, _T.value: T, **self._arrays}
+        arrays = {name: _shaped(array, shapes[name]) for name, array in arrays.items()}
+        return program.run(arrays, shape)["profit"][()]
+
+    def _new_program(self, of_F: Shape, of_T: Shape) -> tuple[Program, Shape, dict[str, Shape]]:
+        """The program for policies of some shapes, its own shape, and that of each input."""
+        try:
+            shape = np.broadcast_shapes(of_F, of_T, self._shape)
+        except ValueError:
+            raise InputError(
+                f"stock_fraction {of_F} and cycle_years {of_T} do not broadcast with the instances "
+                f"{self._shape}. Put several policies for each instance along a new first axis."
+            ) from None
+        given = {_F.value: of_F, _T.value: of_T} | {n: a.shape for n, a in self._arrays.items()}
+        shapes = {name: (1,) * (len(shape) - len(own)) + own for name, own in given.items()}
+        # A kernel would take a single number for a constant, so it is repeated along one axis.
+        row = (1,) * (len(shape) - 1) + shape[-1:]
+        shapes = {name: row if math.prod(own) == 1 else own for name, own in shapes.items()}
+        inputs = [
+            Input(name, tuple(axis for axis, n in enumerate(own) if n == shape[axis]), "float64")
+            for name, own in shapes.items()
+        ]
+        # An optimiser calls it so often that any size is worth compiling.
+        wanted = {"profit": self._graph}
+        return Program(wanted, self._constants, inputs, shape, COMPILE_FROM_POINTS), shape, shapes
+
+    def _bound_kernel(self) -> Callable[[float, float], Any] | None:
+        """The kernel with its arguments made once, since that takes longer than running it."""
+        from lotsweep.backends import compiler  # loads numba
+
+        program, _, _ = self._new_program((_LANES,), (_LANES,))
+        if not (program.is_compiled and compiler.is_enabled()):
+            return None
+        kernel, lock = program.kernel, threading.Lock()
+        rows = {name: np.ones(_LANES) for name in (_F.value, _T.value)}
+        F, T, out = rows[_F.value].data, rows[_T.value].data, np.empty(_LANES)
+        arrays = [*(rows[each.name] for each in kernel.inputs), out]
+        addresses = np.array([array.ctypes.data for array in arrays], np.int64)
+        sizes = np.array([_LANES], np.int64)
+        constants = np.array(evaluate(kernel.constants, self._constants), np.float64)
+        run = compiler.compiled(kernel.source)
+
+        def at_one_point(stock_fraction: Any, cycle_years: Any) -> Any:
+            with lock:
+                F[0], T[0] = stock_fraction, cycle_years
+                run(addresses, sizes, constants)
+                return out[0]
+
+        return at_one_point
+
+
+def _shaped(array: NDArray[np.float64], shape: Shape) -> NDArray[np.float64]:
+    return np.full(shape, array.item()) if array.size == 1 else array.reshape(shape)
+
+
+def _hoisted(scenarios: Scenarios) -> tuple[Expr, dict[str, NDArray[np.float64] | float]]:
+    """Profit, with all that does not depend on the policy worked out, and those values."""
+    solution = scenarios.solution
+    profit = solution.problem.profit(_F, _T)
+    is_policy = (_F >= 0) & (_F <= 1) & (_T > 0) & (_T < math.inf)
+    graph = where(solution.is_valid & is_policy & is_finite(profit), profit, math.nan)
+    moves = dependencies([graph], {_F.value: [True], _T.value: [True]})
+    still = dict.fromkeys(
+        arg for each in moves if moves[each] for arg in each.args if not moves[arg]
+    )
+    wanted, stand_ins = {}, {}
+    for each in (each for each in still if each.op != "literal"):
+        held = variable(f"<held {len(wanted)}>")
+        wanted[held.value] = as_float(each)
+        stand_ins[each] = {"bool": held == 1, "int": as_int(held)}.get(each.kind, held)
+    return substitute([graph], stand_ins)[0], scenarios.evaluate(wanted)
