@@ -14,7 +14,7 @@ from lotsweep.intake.model_checks import check_model, spell_out_model
 from lotsweep.intake.values import check_range, full_name, read_choice, read_value
 from lotsweep.limits import MAX_AXES, MAX_POINTS
 from lotsweep.model.costs import RATES_OF_LINES
-from lotsweep.model.extensions import Extensions
+from lotsweep.model.extensions import SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK, Extensions
 from lotsweep.model.outputs import OUTPUTS, PLANES, POLICY_SYMBOLS, RESERVED
 from lotsweep.model.parameters import (
     BASES,
@@ -75,6 +75,8 @@ class ScenarioBuilder:
         self.uses: dict[str, list[tuple[str, str]]] = {}  # by name: each owner, and its formula
         self.tables: list[Columns] = []
         self.extensions = Extensions()
+        self.may_share = False  # whether the caller goes on to find the price of a shared cap
+        self.more_outputs: tuple[str, ...] = ()  # that the caller adds, so no coordinate may be
 
     def takes(self, name: str) -> bool:
         """Whether a name means something without a formula that uses it."""
@@ -168,8 +170,10 @@ class ScenarioBuilder:
             **{n: v if isinstance(v, str) else float(v or 0) for n, v in defaults.items()},
             **self.fixed,
         }
+        if model.shared:
+            fixed |= dict.fromkeys((SHARED_PRICE, SHARED_ORDERABLE_PRICE, SHARED_SLACK), 0.0)
         sizes = {dim: size for dim, size in self.sizes.items() if dim not in model.choose}
-        varying, coords = self._name_coordinates(own_outputs(model, limited))
+        varying, coords = self._name_coordinates([*own_outputs(model, limited), *self.more_outputs])
         for axis in model.choose:
             if not self.sizes[axis]:
                 raise InputError(f"There is nothing to choose from: {axis} is empty.")
@@ -293,6 +297,8 @@ def unused_name(name: str) -> InputError:
     stem = name.removesuffix(FACTOR)
     if name in POLICY:
         cure = "To see what a policy of your own earns, use evaluate, or policy in a sweep."
+    elif name == "best_per":
+        cure = "To keep the best row of each group, use solve on a table."
     elif symbols:
         cure = f"Symbols keep their case: did you mean {' or '.join(symbols)}?"
     elif match := nearest(stem, [*PARAMETERS, *OPTIONS]):

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from lotsweep.errors import InputError, listed
@@ -25,17 +25,25 @@ def split_keywords(
     """Our options among keywords, and the rest. A name that a formula reads is the user's."""
     if not arguments.keys() & keys:
         return {}, dict(arguments)
-    read: set[str] = set()
-    for value in arguments.values():
-        for text in value.values() if isinstance(value, Mapping) else [value]:
-            with contextlib.suppress(InputError):
-                read.update(parse(text).names if isinstance(text, str) else ())
+    # A cap that reads `cap` means a column: no formula of the user's reads itself.
+    read = {name for key, value in arguments.items() for name in names_read(value) if name != key}
     ours = {
         key: value
         for key, value in arguments.items()
-        if key in keys and (isinstance(value, Mapping) or key not in read)
+        if key in keys and (isinstance(value, Mapping | bool) or key not in read)
     }
     return ours, {key: value for key, value in arguments.items() if key not in ours}
+
+
+def names_read(value: object) -> Iterator[str]:
+    """The names in any formulas among some typed values."""
+    if isinstance(value, str):
+        with contextlib.suppress(InputError):
+            yield from parse(value.replace("≤", "<=").replace("≥", ">=")).names
+    elif isinstance(value, Mapping):
+        for item in value.values():
+            for part in item if isinstance(item, list | tuple) else [item]:
+                yield from names_read(part)
 
 
 def policy_inputs(typed: object) -> dict[str, Any]:
@@ -63,6 +71,11 @@ def add_extensions(builder: ScenarioBuilder, spec: Mapping[str, Any]) -> None:
         raise InputError(
             f"A given policy leaves nothing to decide, so it cannot stand beside {decisions[0]}. "
             "Solve once with each, and compare the two."
+        )
+    if extensions.shared and not builder.may_share:
+        raise InputError(
+            "Only solve can share a cap, among the rows of a table. Leave out shared to cap each "
+            "scenario on its own."
         )
     builder.extensions = extensions
 

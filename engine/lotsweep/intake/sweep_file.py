@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lotsweep.errors import InputError
+from lotsweep.intake.extensions import names_read
 from lotsweep.intake.files import as_utf8, read_bytes
 from lotsweep.intake.values import check_keys, full_name
 from lotsweep.model.parameters import PARAMETERS
@@ -44,14 +45,12 @@ def read_sweep_file(data: bytes, folder: Path) -> dict[str, Any]:
     for key in spec:
         if key.strip() and full_name(key) in PARAMETERS:
             raise InputError(f"{key} must stand under [parameters] or [axes].")
+        if key in ("shared", "best_per"):
+            raise InputError(f"{key} is for solve on a table. A sweep has cap and choose.")
     check_keys(spec, KEYS)
     if not spec:
         raise InputError("The file is empty. A sweep needs [parameters] or [axes].")
-    for section in ("parameters", "axes"):
-        table = spec.get(section)
-        for key in ("title", "outputs", "dtype"):
-            if isinstance(table, dict) and key in table:
-                raise InputError(f"{key} stands under [{section}]. Move it to the top of the file.")
+    _check_places(spec)
     axes = spec.get("axes")
     for axis in axes.values() if isinstance(axes, dict) else ():
         if isinstance(axis, dict) and isinstance(axis.get("table"), str):
@@ -67,6 +66,34 @@ def tables_of(path: Path) -> list[Path]:
         return []
     specs = axes.values() if isinstance(axes, dict) else ()
     return [s["table"] for s in specs if isinstance(s, dict) and isinstance(s.get("table"), Path)]
+
+
+def _check_places(spec: dict[str, Any]) -> None:
+    """In TOML, a key that is written below a [section] belongs to it."""
+    sections = {name: table for name, table in spec.items() if isinstance(table, dict)}
+    for outer in ("axes", "optimize", "policy"):
+        inner = sections.get(outer, {}).items()
+        sections |= {f"{outer}.{name}": table for name, table in inner if isinstance(table, dict)}
+    for section, table in sections.items():
+        for key in table:
+            if _is_misplaced(spec, section, key, table[key]):
+                raise InputError(f"{key} stands under [{section}]. Move it to the top of the file.")
+
+
+def _is_misplaced(spec: dict[str, Any], section: str, key: str, value: object) -> bool:
+    is_of_inputs = section in ("parameters", "axes")
+    if key in ("title", "outputs", "dtype") and is_of_inputs:
+        return True
+    settings = ("title", "outputs", "dtype", "choose", "cap")
+    if key not in settings and (
+        key != "base" or section.partition(".")[0] in ("parameters", "axes")
+    ):
+        return False
+    if isinstance(value, dict) or key in names_read(spec):  # a name of the user's own
+        return False
+    if key == "cap" and section in ("derived", "costs"):
+        return isinstance(value, str) and bool(re.search("[<>≤≥]", value))
+    return True
 
 
 def _check_sizes(value: object, level: int = 0) -> None:

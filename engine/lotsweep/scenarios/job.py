@@ -51,7 +51,7 @@ class Job:
         return STATUS.get(plane) or (own and own.dtype) or self.dtype
 
     def attrs_of(self, variable: str) -> dict[str, Any]:
-        return variable_attrs(variable if variable in STATUS else self.catalogue[variable])
+        return variable_attrs(self.catalogue.get(variable, variable))
 
     @property
     def variables(self) -> dict[str, str]:

@@ -35,6 +35,8 @@ def solve(
     choose: str | Sequence[str] | None = None,
     optimize: Mapping[str, Any] | None = None,
     cap: str | None = None,
+    shared: bool | None = None,
+    best_per: str | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """The cycle and the time in stock that give the most profit a year, exactly.
@@ -64,6 +66,11 @@ def solve(
         The table's decimal mark, where the file does not show it.
     derived, costs, policy, choose, optimize, cap : optional
         Your own model, as in `Sweep`.
+    shared : bool, optional
+        Apply the cap to the sum over all rows, which then have one `shadow_price`.
+    best_per : str, optional
+        A column of the table. Only the best row for each of its labels is kept, with its
+        `advantage` over the next best.
     **parameters
         Each parameter, by name or symbol: a number, a formula, an array that broadcasts as in
         NumPy, or a DataArray that lines up by name. `lotsweep parameters` lists them.
@@ -97,6 +104,8 @@ def solve(
         choose=choose,
         optimize=optimize,
         cap=cap,
+        shared=shared,
+        best_per=best_per,
     )
     spec = take_table_options(parameters, table)
     found = answer(parameters, spec, with_policy=False, outputs=outputs, dtype=dtype)
@@ -119,6 +128,8 @@ def evaluate(
     sheet: str | int | None = None,
     fill: Mapping[str, float | str] | None = None,
     decimal: str | None = None,
+    derived: Mapping[str, str | float] | None = None,
+    costs: Mapping[str, str | float] | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """The profit of a policy that you give, its eleven lines, and its `regret`.
@@ -139,6 +150,8 @@ def evaluate(
         As in `solve`.
     index, columns, sheet, fill, decimal : optional
         How to read a table, as in `solve`.
+    derived, costs : dict, optional
+        Your own outputs and cost lines, as in `Sweep`.
     **parameters
         The model's parameters, as in `solve`.
 
@@ -166,6 +179,8 @@ def evaluate(
         sheet=sheet,
         fill=fill,
         decimal=decimal,
+        derived=derived,
+        costs=costs,
     )
     spec = take_table_options(parameters, table)
     found = answer(parameters, spec, with_policy=True, outputs=outputs, dtype=dtype)

@@ -1,20 +1,24 @@
 """Arguments and tables solved to plain arrays. The command line starts sooner without xarray."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from lotsweep.backends.program import Arrays
 from lotsweep.errors import InputError
 from lotsweep.intake.arguments import add_arguments
 from lotsweep.intake.builder import ScenarioBuilder
 from lotsweep.intake.extensions import split_keywords
-from lotsweep.model.outputs import planes
+from lotsweep.model.outputs import ADVANTAGE, planes
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.outputs import default_outputs, line_names
 from lotsweep.scenarios.scenarios import Scenarios
+from lotsweep.sweep.best_per import best_rows, read_groups
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.in_memory import own_copy, solve_all, solve_planes
+from lotsweep.sweep.shared_cap import solve_each, with_shared_price
 
 if TYPE_CHECKING:
     from lotsweep.intake.tables.table import Table
@@ -37,9 +41,41 @@ def answer(
     carry: bool = True,
 ) -> Answer:
     """`carry` puts a table's other columns among the coordinates."""
-    scenarios, table = read_inputs(parameters, table_spec, with_policy=with_policy, carry=carry)
+    ours, parameters = split_keywords(parameters, ("best_per",))
+    best_per = ours.get("best_per")
+    builder = _builder(parameters, with_policy)
+    builder.may_share = True
+    builder.more_outputs = () if best_per is None else (ADVANTAGE.name,)
+    scenarios, table = _read(builder, parameters, table_spec, carry)
+    groups = None if best_per is None else read_groups(best_per, scenarios, table)
+    if groups is not None:
+        outputs, wants_advantage = _without_advantage(outputs)
     job = Job.read(scenarios, outputs, dtype)
-    return Answer(job, solve_all(job, Executor()), table)
+    if scenarios.extensions.shared:
+        job = replace(job, scenarios=with_shared_price(job.scenarios, groups))
+    if groups is None:
+        return Answer(job, solve_all(job, Executor()), table)
+
+    assert table is not None
+    winners, lead = best_rows(groups, solve_each(job.scenarios, job.scenarios.solution.worth))
+    table.keep_rows(winners)
+    job = replace(job, scenarios=job.scenarios.take([winners]))
+    arrays = solve_all(job, Executor())
+    if wants_advantage:
+        if scenarios.extensions.choose:  # the runner-up may be another option of the same row
+            lead = np.fmin(lead, solve_each(job.scenarios, job.scenarios.solution["advantage"]))
+        job = replace(job, outputs=tuple(dict.fromkeys([*job.outputs, ADVANTAGE.name])))
+        arrays[ADVANTAGE.name] = lead.astype(job.dtype)
+    return Answer(job, {name: arrays[name] for name in job.variables}, table)
+
+
+def _without_advantage(outputs: object) -> tuple[object, bool]:
+    """The outputs that a row has on its own, and whether `advantage` is wanted too."""
+    typed = [outputs] if isinstance(outputs, str) else outputs
+    if not isinstance(typed, Iterable):
+        return outputs, True
+    names = list(typed)
+    return ["flags" if n == ADVANTAGE.name else n for n in names], ADVANTAGE.name in names
 
 
 def read_inputs(
@@ -49,7 +85,19 @@ def read_inputs(
     with_policy: bool = False,
     carry: bool = True,
 ) -> tuple[Scenarios, "Table | None"]:
-    builder = ScenarioBuilder(with_policy=with_policy or "policy" in split_keywords(parameters)[0])
+    return _read(_builder(parameters, with_policy), parameters, table_spec, carry)
+
+
+def _builder(parameters: Mapping[str, Any], with_policy: bool) -> ScenarioBuilder:
+    return ScenarioBuilder(with_policy=with_policy or "policy" in split_keywords(parameters)[0])
+
+
+def _read(
+    builder: ScenarioBuilder,
+    parameters: Mapping[str, Any],
+    table_spec: Mapping[str, Any],
+    carry: bool,
+) -> tuple[Scenarios, "Table | None"]:
     table = open_table(builder, table_spec, carry=carry)
     add_arguments(builder, parameters)
     return own_copy(builder.finish(), Executor()), table

@@ -66,6 +66,18 @@ class Sheet:
                 for position in np.flatnonzero(totals).tolist():
                     self.spoiled[position] = "it holds totals, not an item"
 
+    def keep_rows(self, positions: NDArray[np.intp]) -> None:
+        self.rows = self.rows[positions]
+        kept = enumerate(positions.tolist())
+        self.spoiled = {new: self.spoiled[old] for new, old in kept if old in self.spoiled}
+        for column in self.columns:
+            column.cells = column.cells.take(positions)
+            if column.numbers is not None and column.percent is not None:
+                column.numbers, column.percent = (
+                    column.numbers[positions],
+                    column.percent[positions],
+                )
+
     def drop_first_row(self) -> None:
         self.rows = self.rows[1:]
         self.spoiled = {at - 1: why for at, why in self.spoiled.items() if at}

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, listed, unknown, warn
 from lotsweep.intake.builder import OPTIONS, ScenarioBuilder, free_name, read_mapping
@@ -151,6 +152,28 @@ class Table:
     def own_columns(self) -> list[tuple[str, Any]]:
         """The buyer's columns for an output: inputs as numbers where that loses nothing."""
         return [(c.heading, self._inputs.as_typed.get(c, c.cells)) for c in self.sheet.columns]
+
+    def groups(self, heading: str) -> NDArray[np.intp]:
+        """A number for each row's label in a column, counted in order of first appearance."""
+        column = self._find(heading)
+        labels = pc.utf8_trim_whitespace(column.as_text())
+        is_blank = np.array(pc.equal(labels, ""))
+        is_blank[list(self.sheet.spoiled)] = False
+        if is_blank.any():
+            raise InputError(
+                f"{self.name}: row {self.sheet.rows[is_blank.argmax()]} has nothing in column "
+                f"{column.heading!r}, so it is in no group. Fill it in, or delete the row."
+            )
+        return np.array(pc.index_in(labels, pc.unique(labels)), np.intp)
+
+    def keep_rows(self, positions: NDArray[np.intp]) -> None:
+        """Drop the other rows from all that is shown beside the answers."""
+        places = {old: new for new, old in enumerate(positions.tolist())}
+        cells, typed = self.cells, self._inputs.as_typed
+        cells.notes = {places[at]: own for at, own in cells.notes.items() if at in places}
+        cells.without_demand = [places[at] for at in cells.without_demand if at in places]
+        typed |= {column: values[positions] for column, values in typed.items()}
+        self.sheet.keep_rows(positions)
 
     def _find(self, typed: object) -> Column:
         text = " ".join(str(typed).split())

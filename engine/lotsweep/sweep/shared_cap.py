@@ -1,0 +1,163 @@
+"""One cap on the sum over all rows, met by one price that every row pays.
+
+The price becomes a constant of the scenarios, so any slice of them solves to the same numbers.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotsweep.backends.program import Arrays
+from lotsweep.errors import InputError, counted, warn
+from lotsweep.graph.expression import Expr
+from lotsweep.graph.rewrite import variables
+from lotsweep.model.decisions import TABLE
+from lotsweep.model.extensions import SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK
+from lotsweep.scenarios.scenarios import Scenarios
+from lotsweep.sweep.best_per import best_rows
+from lotsweep.sweep.evaluator import Evaluator
+
+_LOWEST_PRICE, _HIGHEST_PRICE = 1e-20, 1e20
+_HALVINGS = 54  # of the ratio between those two, down to the last digits of a float
+
+
+def with_shared_price(scenarios: Scenarios, groups: NDArray[np.intp] | None = None) -> Scenarios:
+    """The scenarios at the least price that meets their cap, or at NaN if none does.
+
+    With `groups`, only the best row of each at that price counts.
+    """
+    if len(scenarios.sizes) > 1:
+        raise InputError(
+            f"A shared cap is a sum over one list of items, and these lie along {scenarios.dims}. "
+            "Solve once for each value of the other inputs."
+        )
+    if not scenarios.points:
+        return scenarios
+    limit, model = _limit(scenarios), scenarios.extensions
+    has_limits, is_decided = scenarios.has_limits, model.has_decisions or groups is not None
+    placed = _Usage(scenarios, groups, orderable=has_limits)
+    price = placed.least_price(limit)
+    used = placed.at(price)
+    slack = limit - float(np.nansum(used))
+    scenarios = _with(
+        scenarios, {SHARED_PRICE: price, SHARED_ORDERABLE_PRICE: price, SHARED_SLACK: slack}
+    )
+    if has_limits and not (is_decided and math.isnan(price)):
+        # Decisions follow the orders that can be placed, so the free optimum takes them as made.
+        kept = scenarios
+        if groups is not None:
+            kept = kept.take([best_rows(groups, solve_each(kept, kept.solution.worth))[0]])
+        free = _Usage(kept, None, orderable=False).least_price(limit)
+        scenarios = _with(scenarios, {SHARED_PRICE: free})
+
+    if math.isnan(price):
+        warn(f"The shared cap {' '.join(model.cap)} cannot be met: {placed.why_not()}")
+    elif absent := int(np.isnan(used).sum()):
+        warn(
+            f"The shared cap leaves out {counted(absent, 'row')} with no answer, so the others "
+            "have all of it. The flags say why."
+        )
+    if is_decided and not has_limits and price > 0 and slack > 1e-6 * abs(limit):
+        warn(
+            f"Decisions move in steps, so {slack:,.6g} of the shared cap is left unused. Another "
+            f"plan could gain at most {price * slack:,.6g} a year."
+        )
+    return scenarios
+
+
+def solve_each(scenarios: Scenarios, value: Expr) -> NDArray[Any]:
+    """An expression for every row, in float64."""
+    return _solve(scenarios, {"value": value}, {}, scenarios.points)["value"]
+
+
+class _Usage:
+    """What each row uses of the cap at a price. It never rises with the price."""
+
+    def __init__(
+        self, scenarios: Scenarios, groups: NDArray[np.intp] | None, *, orderable: bool
+    ) -> None:
+        self._scenarios, self._groups = scenarios, groups
+        self._price = SHARED_ORDERABLE_PRICE if orderable else SHARED_PRICE
+        self._wanted = {"usage": scenarios.solution.usage(orderable=orderable)}
+        self._wanted |= {} if groups is None else {"worth": scenarios.solution.worth}
+        # A row whose stock costs nothing has no optimum until the cap puts a price on it.
+        self._has_answer = ~np.isnan(self.at(0.0)) | ~np.isnan(self.at(_LOWEST_PRICE))
+        self._nearest = 0.0
+
+    def at(self, price: float) -> NDArray[Any]:
+        points = self._scenarios.points * _HALVINGS
+        found = _solve(self._scenarios, self._wanted, {self._price: price}, points)
+        if self._groups is None:
+            return found["usage"]
+        return found["usage"][best_rows(self._groups, found["worth"])[0]]
+
+    def total(self, price: float) -> float:
+        """NaN if a row has lost its answer at this price."""
+        used = self.at(price)
+        return math.nan if np.isnan(used[self._has_answer]).any() else float(np.nansum(used))
+
+    def least_price(self, limit: float) -> float:
+        """By bisection, which also finds the edge of a step."""
+        if not self._has_answer.any() or self.total(0.0) <= limit:
+            return 0.0
+        low, high, fitting = _LOWEST_PRICE, _HIGHEST_PRICE, math.nan
+        for _ in range(_HALVINGS):
+            middle = math.sqrt(low * high)
+            total = self.total(middle)
+            # A price that leaves a row with no policy at all is too high.
+            low, high = (middle, high) if total > limit else (low, middle)
+            fitting = middle if total <= limit else fitting
+        self._nearest = low
+        return fitting
+
+    def why_not(self) -> str:
+        sign = 1 if self._scenarios.extensions.cap[1] == "<=" else -1
+        nearest = f"the nearest total is {sign * self.total(self._nearest):,.6g}"
+        if self._nearest < _HIGHEST_PRICE / 2 and math.isnan(self.total(2 * self._nearest)):
+            nearest += ", and beyond it a row has no best policy"
+        return f"{nearest}. No row has an answer under it. Loosen it, or leave rows out."
+
+
+def _limit(scenarios: Scenarios) -> float:
+    model = scenarios.extensions
+    sign = 1 if model.cap[1] == "<=" else -1  # the model holds every cap as an upper limit
+    as_inputs = _with(scenarios, dict.fromkeys(model.optimized, math.nan))
+    undecided = replace(as_inputs, extensions=replace(model, optimize=(), choose=()))
+    assert scenarios.solution.cap
+    assert undecided.solution.cap
+    decided = {
+        *model.optimized,
+        *(n.removesuffix(TABLE) for n in scenarios.variables[0] if TABLE in n),
+    }
+    text = f"A shared cap has one limit for all rows, and {model.cap[2]}"
+    if decided.intersection(variables([undecided.solution.cap.limit])):
+        raise InputError(f"{text} depends on a decision. Give it one number.")
+    limits = solve_each(scenarios, scenarios.solution.cap.limit)
+    limits = limits[~np.isnan(limits)] * sign
+    if not len(limits):
+        raise InputError(f"{text} has no value. Give it one number.")
+    if limits.min() != limits.max():
+        raise InputError(
+            f"{text} differs by row, from {limits.min():g} to {limits.max():g}. Give it one "
+            "number, or leave out shared to cap each row on its own."
+        )
+    return float(limits[0]) * sign
+
+
+def _solve(
+    scenarios: Scenarios, wanted: Mapping[str, Expr], prices: Mapping[str, float], points: int
+) -> Arrays:
+    constants, columns = scenarios.variables
+    solve = Evaluator(
+        dict(wanted), scenarios.sizes, {**constants, **prices}, columns, scenarios.shape, points
+    )
+    found = solve(tuple(slice(0, size) for size in scenarios.shape))
+    return {name: np.ravel(values) for name, values in found.items()}
+
+
+def _with(scenarios: Scenarios, constants: Mapping[str, float]) -> Scenarios:
+    return replace(scenarios, fixed={**scenarios.fixed, **constants})
