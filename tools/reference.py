@@ -11,7 +11,7 @@ import click
 import lotsweep as ls
 from lotsweep.cli.main import lotsweep
 from lotsweep.model.flags import FLAGS, NO_ANSWER
-from lotsweep.model.outputs import OUTPUTS
+from lotsweep.model.outputs import LINES, OUTPUTS, QUANTITIES, orderable_name
 from lotsweep.views.reference import HEADINGS, parameter_rows
 from tools.public import Public, bare, everything
 
@@ -117,10 +117,18 @@ def registry_tables() -> dict[str, str]:
         "from `evaluate`, with order limits": ls.evaluate(
             base="paper", cycle_years=0.1, pack_size=10
         ),
+        "with `choose`": ls.Sweep(base="paper", axes={"h": [4, 5]}, choose="h").compute(),
+        "with a cap": ls.solve(base="paper", cap="stock_value <= 1e4"),
+        "with a cap and order limits": ls.solve(
+            base="paper", cap="stock_value <= 1e4", pack_size=10
+        ),
     }
+    # One sentence under the table stands for all of these.
+    twins = {orderable_name(output.name) for output in LINES + QUANTITIES}
     outputs = [
         (f"`{name}`", o.unit, o.meaning, next((k for k, r in results.items() if name in r), "no"))
         for name, o in OUTPUTS.items()
+        if name not in twins
     ]
     flags = [
         (str(flag.bit), f"`{flag.name}`", flag.words, "NaN" if flag.bit & NO_ANSWER else "computed")
