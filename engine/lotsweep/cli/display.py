@@ -47,14 +47,16 @@ def _checked_place(_context: click.Context, _option: click.Parameter, path: Path
 @click.argument("selection", nargs=-1, metavar="[NAME=VALUE | NAME=LOW:HIGH]...")
 @click.option("--where", metavar="CONDITION", help="Such as 'order_quantity < 3000'.")
 @click.option("--top", type=click.IntRange(min=1), metavar="N", help="Only the N highest rows.")
-@click.option("--of", default="profit", metavar="OUTPUT", help="What --top ranks. Default: profit.")
+@click.option(
+    "--of", metavar="OUTPUT", help="What --top ranks. Default: profit, within any order limits."
+)
 @answer_options
 def query(
     source: str,
     selection: tuple[str, ...],
     where: str | None,
     top: int | None,
-    of: str,
+    of: str | None,
     output: Path | None,
     form: str,
 ) -> None:
@@ -81,7 +83,12 @@ def query(
 @click.argument("kind", type=click.Choice(_KINDS), metavar="KIND")
 @click.argument("source", required=False)
 @parameter_options
-@click.option("--of", "variable", metavar="OUTPUT", help="The output to show. Default: profit.")
+@click.option(
+    "--of",
+    "variable",
+    metavar="OUTPUT",
+    help="An output or a formula. Default: profit, within any order limits.",
+)
 @click.option("--x", metavar="AXIS", help="Default: the first axis that varies.")
 @click.option("--y", metavar="AXIS", help="Default: the next.")
 @click.option("--hue", metavar="AXIS", help="A curve for each value of this axis.")

@@ -1,6 +1,7 @@
 """Options and arguments that several commands share."""
 
 import functools
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -51,7 +52,23 @@ def parameter_options(command: Command) -> Command:
             type=click.Choice(REWORK_RETURNS),
             help="When repaired units come back. Default: at_shortage.",
         ),
+        _named("--derive", "NAME=FORMULA", "An output of your own."),
+        _named("--cost", "NAME=FORMULA", "A yearly cost of your own, which the policy allows for."),
+        _named("--optimize", "NAME=LOW:HIGH", "Find the best value of an input."),
+        click.option(
+            "--cap",
+            "model_cap",
+            multiple=True,
+            metavar="CONDITION",
+            help="Such as 'stock_value <= 10000'.",
+        ),
+        _named("--policy", "NAME=VALUE", "In place of the optimum, such as order_quantity=500."),
     )(command)
+
+
+def _named(flag: str, metavar: str, help_text: str) -> Callable[[Command], Command]:
+    # The prefix leaves names such as `cost` free for NAME=VALUE.
+    return click.option(flag, f"model_{flag[2:]}", multiple=True, metavar=metavar, help=help_text)
 
 
 def table_options(command: Command) -> Command:
@@ -136,8 +153,17 @@ def executor_arguments(workers: int | None, scheduler: str | None) -> dict[str, 
 
 
 def read_list(typed: Iterable[str]) -> list[Any]:
-    """The items of an option that may be repeated, or given with commas."""
-    return [item.strip() for text in typed for item in text.split(",") if item.strip()]
+    """The items of an option that may be repeated, or given with commas outside brackets."""
+    items = []
+    for text in typed:
+        depth = start = 0
+        for mark in re.finditer(r"[(),]", text):
+            depth += {"(": 1, ")": -1}.get(mark[0], 0)
+            if mark[0] == "," and depth == 0:
+                items.append(text[start : mark.start()])
+                start = mark.end()
+        items.append(text[start:])
+    return [item.strip() for item in items if item.strip()]
 
 
 def read_pairs(typed: Iterable[str], example: str = "demand=1300") -> dict[str, str]:
@@ -168,7 +194,34 @@ def read_parameters(options: dict[str, Any]) -> dict[str, Any]:
         raise InputError(
             f"{keywords[0]} is not a parameter. `--help` lists this command's options."
         )
-    return pairs
+    model = _take_model(options)
+    if both := sorted(model.keys() & pairs.keys()):
+        raise InputError(f"{both[0]} is given as NAME=VALUE and by a flag. Rename your value.")
+    return pairs | model
+
+
+def _take_model(options: dict[str, Any]) -> dict[str, Any]:
+    """The keywords for a user's own model."""
+    caps = options.pop("model_cap")
+    if len(caps) > 1:
+        raise InputError("Give one --cap. For a second limit, charge a --cost on it.")
+    intervals = read_pairs(options.pop("model_optimize"), "price=30:90")
+    for name, text in intervals.items():
+        if text.count(":") != 1:
+            raise InputError(
+                f"--optimize takes NAME=LOW:HIGH, as in price=30:90, not {name}={text}."
+            )
+    model = {
+        "derived": read_pairs(options.pop("model_derive"), "'emissions=2 * average_stock'"),
+        "costs": read_pairs(options.pop("model_cost"), "'carbon=3 * emissions'"),
+        "optimize": {name: text.split(":") for name, text in intervals.items()},
+        "policy": read_pairs(options.pop("model_policy"), "order_quantity=500"),
+        "shared": options.pop("model_shared", False),
+        "best_per": options.pop("model_best_per", None),
+    }
+    return {key: value for key, value in model.items() if value} | (
+        {"cap": caps[0]} if caps else {}
+    )
 
 
 def take_table_spec(options: dict[str, Any]) -> dict[str, Any]:

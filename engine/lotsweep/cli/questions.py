@@ -12,7 +12,7 @@ from lotsweep.cli.options import (
     together,
 )
 
-_source = together(click.argument("source"), click.argument("variable", default="profit"))
+_source = together(click.argument("source"), click.argument("variable", required=False))
 _by = click.option("--by", multiple=True, metavar="AXIS", help="Keep this axis; pool the rest.")
 
 
@@ -32,10 +32,11 @@ def _show(result: Any, output: Any, form: str) -> None:
 @click.option("--extremes", is_flag=True, help="Show where the lowest and highest values lie.")
 @executor_options
 @answer_options
-def summarize(source: str, variable: str, output: Any, form: str, **options: Any) -> None:
+def summarize(source: str, variable: str | None, output: Any, form: str, **options: Any) -> None:
     """Count, mean, spread and case shares of an output.
 
-    SOURCE is a sweep file or a store. VARIABLE is an output, profit by default.
+    SOURCE is a sweep file or a store. VARIABLE is an output or a formula. The default is
+    profit, within any order limits.
 
     \b
     lotsweep summarize sweeps/demo.toml --by first_credit_days --quantiles 5%,95%
@@ -63,13 +64,14 @@ def summarize(source: str, variable: str, output: Any, form: str, **options: Any
 @click.option("--lowest", is_flag=True, help="Rank from the lowest value up.")
 @executor_options
 @answer_options
-def top(source: str, variable: str, output: Any, form: str, **options: Any) -> None:
+def top(source: str, variable: str | None, output: Any, form: str, **options: Any) -> None:
     """List the points with the highest output.
 
-    SOURCE is a sweep file or a store. VARIABLE is an output, profit by default.
+    SOURCE is a sweep file or a store. VARIABLE is an output or a formula. The default is
+    profit, within any order limits.
 
     \b
-    lotsweep top quotes.toml orderable_profit -n 1 --by item
+    lotsweep top quotes.toml -n 1 --by item
     """
     executor = executor_arguments(options.pop("workers"), options.pop("scheduler"))
     options["by"] = read_list(options["by"])
@@ -77,27 +79,33 @@ def top(source: str, variable: str, output: Any, form: str, **options: Any) -> N
 
 
 def show_top(
-    source: Any, variable: str, count: int, output: Any, form: str, **options: Any
+    source: Any, variable: str | None, count: int, output: Any, form: str, **options: Any
 ) -> None:
     import lotsweep as ls
     from lotsweep.sweep.any_source import source_of
-    from lotsweep.views.answers import deliver, frame_columns, show_remarks
+    from lotsweep.views.answers import deliver, frame_columns, labelled, show_remarks
+    from lotsweep.views.notes import count_notes, find_notes
     from lotsweep.views.sensitivity import brief_points
 
     grid = source_of(source)
     frame = ls.top(grid, variable, count, **options)
-    brief, exact = brief_points(frame, grid.axes, variable), grid.axes
-    show_remarks(deliver(frame_columns(frame), output, form, brief=brief, exact=exact), frame.attrs)
+    columns = labelled(frame_columns(frame), grid)
+    brief = {name: columns[name] for name in brief_points(frame, grid, frame.attrs["output"])}
+    screen = deliver(columns, output, form, brief=brief, exact=(*grid.axes, *grid.chosen))
+    show_remarks(screen, frame.attrs | count_notes(find_notes(columns, grid.answer)))
 
 
 @click.command("variance-shares")
 @_source
 @executor_options
 @answer_options
-def variance_shares(source: str, variable: str, output: Any, form: str, **executor: Any) -> None:
+def variance_shares(
+    source: str, variable: str | None, output: Any, form: str, **executor: Any
+) -> None:
     """Share an output's variance among the axes, exactly.
 
-    SOURCE is a sweep file or a store. VARIABLE is an output, profit by default.
+    SOURCE is a sweep file or a store. VARIABLE is an output or a formula. The default is
+    profit, within any order limits.
 
     \b
     lotsweep variance-shares sweeps/demo.toml order_quantity

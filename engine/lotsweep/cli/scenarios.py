@@ -19,12 +19,16 @@ from lotsweep.errors import InputError
 
 if TYPE_CHECKING:
     from lotsweep.sweep.arrays import Answer
+    from lotsweep.views.single import Single
 
 _shared = together(
     parameter_options,
     table_options,
     click.option(
-        "--outputs", multiple=True, metavar="NAMES", help="The answers that a table gets."
+        "--outputs",
+        multiple=True,
+        metavar="NAMES",
+        help="Outputs or formulas: those that a table gets, or more for one scenario.",
     ),
     answer_options,
 )
@@ -32,12 +36,17 @@ _shared = together(
 
 @click.command()
 @_shared
+@click.option("--shared", "model_shared", is_flag=True, help="The cap is on a table's total.")
+@click.option(
+    "--best-per", "model_best_per", metavar="HEADING", help="Keep the best row of each group."
+)
 def solve(**options: Any) -> None:
     """Find how much to order, and how often.
 
     \b
     lotsweep solve demand=1300 order_cost=8 holding_cost=0.225
     lotsweep solve --base paper defect_fraction=6% pack_size=144
+    lotsweep solve --base paper --derive 'co2=2 * average_stock' --cost 'carbon=3 * co2'
     lotsweep solve --table items.xlsx 'holding_cost=0.2 * unit_cost' --output orders.xlsx
     """
     _answer(options, with_policy=False)
@@ -59,6 +68,8 @@ def evaluate(**options: Any) -> None:
 
 
 def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
+    if options["table"] is None and (options.get("model_shared") or options.get("model_best_per")):
+        raise InputError("--shared and --best-per are about the rows of a table. Give --table too.")
     spec, parameters = take_table_spec(options), read_parameters(options)
     outputs, output, form = (
         read_list(options["outputs"]) or None,
@@ -73,38 +84,32 @@ def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
             output,
             form,
         )
-    elif outputs:
-        raise InputError("--outputs is for a table. One scenario always gets every output.")
     else:
-        _single(parameters, spec, with_policy, output, form)
+        from lotsweep.sweep.arrays import read_inputs
+        from lotsweep.views.single import Single
+
+        scenarios, _ = read_inputs(parameters, spec, with_policy=with_policy)
+        _single(Single.solve(scenarios, outputs or ()), output, form)
 
 
-def _single(
-    parameters: dict[str, Any],
-    spec: dict[str, Any],
-    with_policy: bool,
-    output: Path | None,
-    form: str,
-) -> None:
-    from lotsweep.sweep.arrays import single_answer
-    from lotsweep.views.records import as_csv, as_json, flag_names
+def _single(found: "Single", output: Path | None, form: str) -> None:
+    from lotsweep.views.records import as_csv, as_json
 
-    answer, inputs = single_answer(parameters, spec, with_policy=with_policy)
     if output is not None:
         import numpy as np
 
         from lotsweep.views.export import save
         from lotsweep.views.rows import as_rows
 
-        save([as_rows({name: np.array([value]) for name, value in answer.items()})], output)
+        row = found.record | {"flags": found.outputs["flags"]}
+        save([as_rows({name: np.array([value]) for name, value in row.items()})], output)
     if form == "table":
-        from lotsweep.views.buyer import show_best, show_given
+        from lotsweep.views.buyer import show_answer
         from lotsweep.views.terminal import Screen
 
-        (show_given if with_policy else show_best)(Screen(), answer, inputs)
+        show_answer(Screen(), found)
     else:
-        record = answer | {"flags": flag_names(answer["flags"])}
-        click.echo(as_json(record) if form == "json" else as_csv([record]).rstrip("\n"))
+        click.echo(as_json(found.record) if form == "json" else as_csv([found.record]).rstrip("\n"))
 
 
 def _table(found: "Answer", output: Path | None, form: str) -> None:
@@ -112,15 +117,16 @@ def _table(found: "Answer", output: Path | None, form: str) -> None:
     from lotsweep.views.terminal import Screen
 
     assert found.table is not None
-    rows, screen = catalogue.catalogue_rows(found, found.table), Screen(stderr=form != "table")
+    items = catalogue.Catalogue(found, found.table)
+    rows, screen = items.rows(), Screen(stderr=form != "table")
     if output is not None:
         export.check_output(output, len(rows))
         export.save([rows], output)
     if form != "table":
         export.emit([rows], form)
     elif output is None:
-        catalogue.show_catalogue(screen, rows, found.table)
-    catalogue.show_summary(screen, found, found.table)
+        catalogue.show_catalogue(screen, rows, items)
+    catalogue.show_summary(screen, items)
     if output is not None:
         screen.say()
         screen.say(f"Saved {len(rows):,} rows to {output}.")

@@ -17,10 +17,15 @@ from lotsweep.cli.options import (
     take_table_spec,
     together,
 )
-from lotsweep.errors import InputError, unknown
-from lotsweep.model.outputs import PLANES
+from lotsweep.errors import InputError
+from lotsweep.model.outputs import PLANES, STATUS
 
-_of = click.option("--of", "variable", default="profit", metavar="OUTPUT", help="Default: profit.")
+_of = click.option(
+    "--of",
+    "variable",
+    metavar="OUTPUT",
+    help="An output or a formula. Default: profit, within any order limits.",
+)
 centre_options = together(
     parameter_options,
     click.option("--vary", multiple=True, metavar="NAMES", help="Default: every parameter."),
@@ -36,12 +41,11 @@ def around_centre(question: Any, options: dict[str, Any], planes: list[str]) -> 
     """Ask `tornado` or `elasticities`, with the options that `centre_options` added."""
     from lotsweep.sweep.selection import select
 
-    for plane in planes:
-        if plane not in PLANES:
-            raise unknown("output", plane, PLANES)
+    if status := [plane for plane in planes if plane in STATUS]:
+        raise InputError(f"{status[0]} is not an amount. Give an output such as profit.")
     spec, item, vary = take_table_spec(options), options.pop("item"), read_list(options.pop("vary"))
     more = {"changes": changes} if (changes := read_list(options.pop("changes", ()))) else {}
-    outputs = [PLANES[plane][0].name for plane in planes] or None
+    outputs = [PLANES[plane][0].name if plane in PLANES else plane for plane in planes] or None
     table, parameters = spec.pop("table"), read_parameters(options)
     result = question(table, vary=vary or None, outputs=outputs, **more, **spec, **parameters)
     if item is not None and table is None:
@@ -50,9 +54,7 @@ def around_centre(question: Any, options: dict[str, Any], planes: list[str]) -> 
 
 
 @click.command()
-@click.option(
-    "--of", "variable", metavar="OUTPUT", help="Default: profit, within any order limits."
-)
+@_of
 @changes_option
 @centre_options
 @answer_options
@@ -68,7 +70,8 @@ def tornado(variable: str | None, **options: Any) -> None:
     from lotsweep.views.sensitivity import brief_tornado, plane_of
 
     result = around_centre(ls.tornado, options, [variable] if variable else [])
-    variable = variable or ("orderable_profit" if "orderable_profit" in result else "profit")
+    is_limited = "orderable_profit" in result and "regret" not in result  # a policy is its answer
+    variable = variable or ("orderable_profit" if is_limited else "profit")
     single = result.varied.ndim == 1
     brief = brief_tornado(result, variable) if single else None
     screen = deliver(dataset_columns(result), options["output"], options["form"], brief=brief)
@@ -104,7 +107,7 @@ def elasticities(variables: tuple[str, ...], **options: Any) -> None:
 @parameter_options
 @executor_options
 @answer_options
-def sobol(variable: str, **options: Any) -> None:
+def sobol(variable: str | None, **options: Any) -> None:
     """Share an output's variance among uncertain inputs.
 
     An uncertain input is NAME=LOW:HIGH, or a distribution as below.
@@ -117,7 +120,9 @@ def sobol(variable: str, **options: Any) -> None:
 
     parameters, laws = read_parameters(options), dict[str, Any]()
     for name, text in list(parameters.items()):
-        if call := re.fullmatch(r"\s*([\w-]+)\((.*=.*)\)\s*", text):
+        if not isinstance(text, str):  # a part of the model
+            continue
+        if call := re.fullmatch(r"\s*([\w-]+)\((\s*\w+\s*=(?!=).*)\)\s*", text):
             laws[name] = {"distribution": call[1], **read_pairs(call[2].split(","), "mean=5")}
         elif ":" in text:
             laws[name] = text.split(":")

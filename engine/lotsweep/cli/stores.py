@@ -1,6 +1,7 @@
 """Commands about stores: `run`, `verify` and `info`."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import click
@@ -44,7 +45,9 @@ def run(
         _emit(running.dry_run(job, folder, executor, overwrite=overwrite), form, show_plan)
     else:
         _, outcome = running.run_job(job, folder, executor, overwrite=overwrite)
-        _emit({"store": store, **outcome.to_json()}, form, show_run)
+        _emit(
+            {"store": store, **outcome.to_json()}, form, partial(show_run, scenarios=job.scenarios)
+        )
 
 
 @click.command()
@@ -68,13 +71,16 @@ def verify(store: str, repair: bool, workers: int | None, scheduler: str | None,
 @format_option("json")
 def info(store: str, form: str) -> None:
     """Show a store's axes, size, progress and provenance."""
+    from lotsweep.store.frame import read_job
     from lotsweep.store.location import folder_at
     from lotsweep.store.store import Store
     from lotsweep.sweep.inspection import describe_store
     from lotsweep.views.stores import show_info
 
-    facts = describe_store(Store.open(folder_at(store)))
-    _emit(facts, form, show_info)
+    opened = Store.open(folder_at(store))
+    facts, scenarios = describe_store(opened), read_job(opened).scenarios
+    facts |= {"model": scenarios.extensions.to_json()} if scenarios.extensions else {}
+    _emit(facts, form, partial(show_info, scenarios=scenarios))
     if not facts["finished"]:
         click.get_current_context().exit(1)
 

@@ -13,8 +13,11 @@ from lotsweep.analysis.points import flattened
 from lotsweep.analysis.query import Selection
 from lotsweep.errors import InputError, counted, listed
 from lotsweep.model.outputs import PLANES
+from lotsweep.sweep.source import Source
 from lotsweep.views import export
-from lotsweep.views.rows import as_rows, show_rows
+from lotsweep.views.counts import show_notes
+from lotsweep.views.notes import count_notes, find_notes
+from lotsweep.views.rows import as_labels, as_rows, show_rows
 from lotsweep.views.terminal import Screen
 
 TERMINAL_ROWS = 1000
@@ -40,6 +43,15 @@ def dataset_columns(
 
 def frame_columns(frame: pd.DataFrame) -> dict[str, Any]:
     return {str(name): series.to_numpy() for name, series in frame.items()}
+
+
+def labelled(columns: Mapping[str, Any], source: Source) -> dict[str, Any]:
+    """With words for the outputs that are places, such as `stock_regime` and `best_<axis>`."""
+    found = dict(columns)
+    for name in columns.keys() & {*source.held, *source.solvable}:
+        if columns[name].dtype.kind in "fiu" and (labels := source.categories(name)):
+            found[name] = as_labels(columns[name], labels)
+    return found
 
 
 def deliver(
@@ -70,24 +82,37 @@ def deliver(
 
 def deliver_rows(rows: Selection, output: Path | None, form: str) -> None:
     """The same for a selection of any size, which is streamed."""
+    source = rows.source
+
+    def as_table(batch: Mapping[str, Any]) -> pa.Table:
+        return as_rows(labelled(batch, source))
+
     if output is not None:
         count, batches = rows.known_count or 0, iter(rows)
         if output.suffix.lower() == ".xlsx":
             count, batches = rows.up_to(export.WORKBOOK_ROWS)
         export.check_output(output, count, columns=len(rows.source.dataset.data_vars))
-        export.save(map(as_rows, batches), output)
+        export.save(map(as_table, batches), output)
         Screen(stderr=form != "table").say(f"Saved {output}.")
     if form != "table":
-        export.emit(map(as_rows, rows), form)
+        export.emit(map(as_table, rows), form)
     elif output is None:
         count, batches = rows.up_to(TERMINAL_ROWS)
         require_screenful(count)
-        table = pa.concat_tables(map(as_rows, batches))
+        table = pa.concat_tables(map(as_table, batches))
         # Each case's own optimum would not fit on a line, unless it is all there is.
         by_case = [name for name in table.column_names if name in PLANES and PLANES[name][1]]
-        if any(name in PLANES and name not in by_case for name in table.column_names):
+        if any(name in source.held and name not in by_case for name in table.column_names):
             table = table.drop_columns(by_case)
-        show_rows(Screen(), table, exact=lambda name: name not in PLANES)
+        screen = Screen()
+        show_rows(screen, table, exact=lambda name: name not in (*PLANES, *source.held))
+        show_notes(screen, count_notes(find_notes(_with_constants(table, source), source.answer)))
+
+
+def _with_constants(table: pa.Table, source: Source) -> dict[str, Any]:
+    fixed = source.scenarios.fixed if source.has_inputs else {}
+    constants = {name: value for name, value in fixed.items() if not isinstance(value, str)}
+    return constants | dict(zip(table.column_names, table.columns, strict=True))
 
 
 def require_screenful(rows: int) -> None:
@@ -99,7 +124,7 @@ def require_screenful(rows: int) -> None:
 
 
 def show_remarks(screen: Screen, attrs: Mapping[Any, Any]) -> None:
-    """What was pooled, and what was left out."""
+    """What was pooled, what was left out, and what needs care."""
     if attrs.get("pooled"):
         screen.say(f"Pooled over {listed(attrs['pooled'], 31)}.")
     if attrs.get("left_out_points"):
@@ -109,3 +134,4 @@ def show_remarks(screen: Screen, attrs: Mapping[Any, Any]) -> None:
         )
     if attrs.get("groups_without_answer"):
         screen.say(f"No answer in {counted(attrs['groups_without_answer'], 'group')}, shown as –.")
+    show_notes(screen, attrs)

@@ -4,64 +4,108 @@ import math
 from collections.abc import Mapping
 
 from lotsweep.intake.values import out_of_range
-from lotsweep.model.flags import raised
-from lotsweep.model.outputs import CASES, COSTS, INCOME, NO_OPTIMUM
+from lotsweep.model.extensions import Extensions
+from lotsweep.model.flags import NO_ANSWER, raised
+from lotsweep.model.outputs import BEST, CASES, INCOME, NO_OPTIMUM, names
 from lotsweep.model.parameters import parameter_of
+from lotsweep.scenarios.outputs import is_formula, line_names
 from lotsweep.views.counts import CASE_NAMES
 from lotsweep.views.formatting import number, percent
+from lotsweep.views.single import Single
 from lotsweep.views.terminal import Screen
 
 Numbers = Mapping[str, float]
 
 
-def show_best(screen: Screen, answer: Numbers, inputs: Numbers) -> None:
-    if answer["best_case"] == NO_OPTIMUM:
+def show_answer(screen: Screen, found: Single) -> None:
+    (_show_given if found.scenarios.has_policy else _show_best)(screen, found)
+    remarks = [*raised(int(found["flags"])), *found.notes]
+    if remarks:
+        screen.say()
+    for remark in remarks:
+        screen.say(f"Note: {remark.words} ({remark.name}).", "yellow")
+
+
+def _show_best(screen: Screen, found: Single) -> None:
+    free, inputs, scenarios = found.outputs, found.inputs, found.scenarios
+    has_optimum, has_answer = free["best_case"] != NO_OPTIMUM, not math.isnan(found["profit"])
+    cap = " ".join(scenarios.extensions.cap)
+    if not has_optimum and cap and not free["flags"] & NO_ANSWER:
+        screen.say(f"No order meets the cap {cap}.", "bold")
+    elif not has_optimum:
         screen.say("No cycle is best for these inputs.", "bold")
-        _show_causes(screen, inputs)
-    if "orderable_profit" in answer:
-        _show_orderable(screen, answer, inputs)
-    elif answer["best_case"] != NO_OPTIMUM:
-        _show_policy(screen, answer, inputs)
-    if answer["best_case"] != NO_OPTIMUM:
-        limited = "orderable_profit" in answer
-        _show_money(screen, answer, "Without order limits" if limited else "Where the money goes")
-        if inputs["second_credit_days"] > 0:
-            _show_cases(screen, answer, inputs)
-    _show_flags(screen, answer)
-
-
-def show_given(screen: Screen, answer: Numbers, inputs: Numbers) -> None:
-    if math.isnan(answer["profit"]):
-        screen.say("This policy has no profit that can be worked out.", "bold")
-        _show_causes(screen, inputs)
-    else:
-        _show_policy(screen, answer, inputs, "You order")
-        for name, best in (("regret", "policy"), ("orderable_regret", "that can be ordered")):
-            if not math.isnan(regret := answer.get(name, math.nan)):
-                side = "worse" if regret >= 0 else "better"
-                screen.say(
-                    f"That is {number(abs(regret))} a year {side} than the best {best}.", "bold"
-                )
-        _show_money(screen, answer, "Where the money goes")
-    _show_flags(screen, answer)
-
-
-def _show_orderable(screen: Screen, answer: Numbers, inputs: Numbers) -> None:
-    policy = {
-        name: answer[f"orderable_{name}"] for name in ("profit", "cycle_years", "stock_fraction")
-    }
-    if not math.isnan(policy["profit"]):
-        _show_policy(screen, policy | {"order_quantity": answer["orderable_quantity"]}, inputs)
-    elif answer["best_case"] != NO_OPTIMUM:
-        screen.say("Nothing can be ordered within these limits.", "bold")
-    if answer["best_case"] != NO_OPTIMUM:
-        cost = answer["profit"] - policy["profit"]
+        _show_causes(screen, found)
+    if has_answer:
+        _show_policy(screen, {name: found[name] for name in names(BEST)}, inputs)
+        _show_decisions(screen, found)
+    elif has_optimum:
+        also = f" and the cap {cap}" if cap else ""
+        screen.say(f"Nothing can be ordered within these limits{also}.", "bold")
+    if scenarios.has_limits and has_optimum:
+        cost = free["profit"] - found["profit"]
         gain = "" if math.isnan(cost) else f", which is {number(cost, 3)} a year better"
-        screen.say(f"With no limits, order {number(answer['order_quantity'])}{gain}.")
+        screen.say(f"With no limits, order {number(free['order_quantity'])}{gain}.")
+    if has_answer:
+        _show_money(screen, found)
+        _show_own(screen, found)
+    if has_optimum and inputs["second_credit_days"] > 0:
+        _show_cases(screen, free, inputs, is_limited=scenarios.has_limits)
 
 
-def _show_causes(screen: Screen, inputs: Numbers) -> None:
+def _show_given(screen: Screen, found: Single) -> None:
+    if math.isnan(found["profit"]):
+        screen.say("This policy has no profit that can be worked out.", "bold")
+        _show_causes(screen, found)
+        return
+    _show_policy(screen, found.outputs, found.inputs, "You order")
+    for name, best in (("regret", "policy"), ("orderable_regret", "that can be ordered")):
+        if not math.isnan(regret := found.outputs.get(name, math.nan)):
+            side = "worse" if regret >= 0 else "better"
+            screen.say(f"That is {number(abs(regret))} a year {side} than the best {best}.", "bold")
+    _show_money(screen, found)
+    _show_own(screen, found)
+
+
+def _show_decisions(screen: Screen, found: Single) -> None:
+    extensions = found.scenarios.extensions
+    for name in extensions.optimized:
+        screen.say(f"The best {name} is {number(found.outputs[f'best_{name}'])}.", "bold")
+    if extensions.cap:
+        show_cap(screen, extensions, found["shadow_price"], found.outputs.get("cap_gap", 0.0))
+
+
+def show_cap(screen: Screen, extensions: Extensions, price: float, gap: float) -> None:
+    usage, sign, _ = extensions.cap
+    cap = f"The {'shared cap' if extensions.shared else 'cap'} {' '.join(extensions.cap)}"
+    if price == 0:
+        screen.say(f"{cap} costs nothing: the best plan meets it anyway.")
+        return
+    side = "more" if sign == "<=" else "less"
+    screen.say(
+        f"{cap} binds. Its shadow price is {number(price)}: "
+        f"the gain a year for each unit {side} of {usage}."
+    )
+    if gap > 0:
+        screen.say(f"No other plan within the cap gains more than {number(gap, 3)} a year.")
+
+
+def _show_own(screen: Screen, found: Single) -> None:
+    """The user's derived outputs at the answer, and whatever else was asked for by name."""
+    scenarios, values = found.scenarios, {}
+    for name in (*dict(scenarios.extensions.derived), *found.asked):
+        is_free = scenarios.has_limits and not scenarios.has_policy and is_formula(name)
+        values[f"{name}, with no limits" if is_free else name] = found[name]
+    if values:
+        screen.say()
+        rows = [(n, v if isinstance(v, str) else number(v)) for n, v in values.items()]
+        screen.table(("output", "value"), rows, "lr")
+
+
+def _show_causes(screen: Screen, found: Single) -> None:
+    inputs = found.inputs
     for name, value in inputs.items():
+        if name in found.scenarios.extensions.optimized:
+            continue
         if math.isnan(value):
             screen.say(f"{name} does not work out as a number.")
         elif not parameter_of(name).range.low <= value <= parameter_of(name).range.high:
@@ -135,22 +179,25 @@ def _outcome(profit: float, inputs: Numbers) -> str:
     return f"Profit: {number(profit)} a year."
 
 
-def _show_money(screen: Screen, answer: Numbers, heading: str) -> None:
-    amounts = {line.meaning: answer[line.name] for line in INCOME}
-    amounts |= {line.meaning: -answer[line.name] for line in COSTS}
-    amounts = {name: amount for name, amount in amounts.items() if amount}
-    amounts["profit" if answer["revenue"] else "total"] = answer["profit"]
-    largest = max(map(abs, amounts.values())) or 1
+def _show_money(screen: Screen, found: Single) -> None:
+    amounts = [
+        (found.job.catalogue[name].meaning, found[name] if name in names(INCOME) else -found[name])
+        for name in line_names(found.scenarios)
+        if found[name]
+    ]
+    amounts.append(("profit" if found["revenue"] else "total", found["profit"]))
+    largest = max((abs(amount) for _, amount in amounts if math.isfinite(amount)), default=0) or 1
     places = 0 if largest >= 1e5 else max(2, 3 - math.floor(math.log10(largest)))
     screen.say()
-    rows = [(name, f"{amount:,.{places}f}") for name, amount in amounts.items()]
-    screen.table((heading, "a year"), rows, "lr")
+    rows = [(name, f"{amount:,.{places}f}") for name, amount in amounts]
+    screen.table(("Where the money goes", "a year"), rows, "lr")
 
 
-def _show_cases(screen: Screen, answer: Numbers, inputs: Numbers) -> None:
+def _show_cases(screen: Screen, answer: Numbers, inputs: Numbers, *, is_limited: bool) -> None:
     rows = [
         (
-            CASE_NAMES[case] + (" (best)" if case == answer["best_case"] else ""),
+            CASE_NAMES[case]
+            + (" (best)" if case == answer["best_case"] and not is_limited else ""),
             number(answer[f"case_order_quantity_{case}"]),
             number(answer[f"case_cycle_years_{case}"] * inputs["days_per_year"], 3),
             percent(answer[f"case_stock_fraction_{case}"]),
@@ -159,12 +206,5 @@ def _show_cases(screen: Screen, answer: Numbers, inputs: Numbers) -> None:
         for case in CASES
     ]
     screen.say()
-    screen.table(("The best in each case", "order", "days", "in stock", "profit"), rows, "lrrrr")
-
-
-def _show_flags(screen: Screen, answer: Numbers) -> None:
-    flags = raised(int(answer["flags"]))
-    if flags:
-        screen.say()
-    for flag in flags:
-        screen.say(f"Note: {flag.words} ({flag.name}).", "yellow")
+    heading = "The best in each case" + (", with no limits" if is_limited else "")
+    screen.table((heading, "order", "days", "in stock", "profit"), rows, "lrrrr")

@@ -1,5 +1,7 @@
 """A buyer's own rows with the answers beside them, and a summary of the whole table."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,61 +11,95 @@ from lotsweep.errors import counted
 from lotsweep.intake.builder import RESERVED, free_name
 from lotsweep.intake.tables.headings import Heading
 from lotsweep.intake.tables.table import Table
-from lotsweep.model.flags import raised
-from lotsweep.model.outputs import PLANES, is_per_case, planes
-from lotsweep.model.parameters import POLICY, is_factor
+from lotsweep.model.flags import FLAGS, Flag, raised
+from lotsweep.model.notes import Note
+from lotsweep.model.outputs import is_per_case, planes
+from lotsweep.model.parameters import PARAMETERS, POLICY, is_factor
 from lotsweep.model.tally import Tally
+from lotsweep.scenarios.outputs import answer_name, default_outputs, own_outputs
 from lotsweep.sweep.arrays import Answer
-from lotsweep.views.counts import show_tally
+from lotsweep.sweep.in_memory import solve_planes
+from lotsweep.views.buyer import show_cap
+from lotsweep.views.counts import show_notes, show_tally
 from lotsweep.views.formatting import number
-from lotsweep.views.rows import as_rows, in_words, show_rows
+from lotsweep.views.notes import count_notes, find_notes, names_in_notes
+from lotsweep.views.rows import as_labels, as_rows, in_words, show_rows
 from lotsweep.views.terminal import Screen
 
 _SCREENFUL = 40
 _LEADING = (
     *("orderable_quantity", "orderable_cycle_days", "orderable_stock_fraction", "orderable_profit"),
     *("orderable_regret", "order_quantity", "cycle_days", "stock_fraction", "profit", "regret"),
-    *("best_case", "flags", "notes"),
+    *("orderable_case", "best_case", "flags", "notes"),
 )
 
 
-def catalogue_rows(answer: Answer, table: Table) -> pa.Table:
-    answers: dict[str, Any] = {}
-    for name, values in answer.arrays.items():
-        answers |= dict(
-            zip(planes([name]), values.T if is_per_case(name) else [values], strict=True)
+class Catalogue:
+    """A table's answers, with what it takes to describe them whichever outputs were chosen."""
+
+    def __init__(self, answer: Answer, table: Table) -> None:
+        self.job, self.arrays, self.table = answer.job, answer.arrays, table
+        scenarios = answer.job.scenarios
+        self.answer_name = functools.partial(answer_name, scenarios)
+        needed = {*names_in_notes(self.answer_name), self.answer_name("best_case")}
+        needed |= {"days_per_year", "second_credit_days"}
+        values = scenarios.evaluate({n: scenarios.inputs[n] for n in needed if n in PARAMETERS})
+        if more := sorted(needed - values.keys() - self.arrays.keys()):
+            values |= solve_planes(scenarios, more)
+        values |= self.arrays
+        self.year, self.notes = values["days_per_year"], find_notes(values, self.answer_name)
+        self.cases = values[self.answer_name("best_case")]
+        self.without_credit = (self.cases == 3) & (values["second_credit_days"] == 0)
+
+    def rows(self) -> pa.Table:
+        table, answers = self.table, dict[str, Any]()
+        for name, values in self.arrays.items():
+            if (output := self.job.catalogue.get(name)) and output.categories:
+                values = as_labels(values, output.categories)
+            answers |= dict(
+                zip(planes([name]), values.T if is_per_case(name) else [values], strict=True)
+            )
+        for name in {"cycle_years", "orderable_cycle_years"} & answers.keys():
+            answers.setdefault(name.replace("years", "days"), answers[name] * self.year)
+        if "orderable_quantity" in answers:
+            answers[self.answer_name("best_case")] = self.cases
+        answers[free_name("notes", answers.__contains__)] = self._notes_in_words()
+
+        own: dict[str, Any] = {}
+        # A factor that was not read must not be read from the saved rows either.
+        unused = {c.heading for c in table.sheet.columns if is_factor(c.heading)}
+        unused -= {c.heading for c in table.inputs.values()}
+        for heading, cells in table.own_columns():
+            key = Heading.read(heading).key
+            clashes = key in RESERVED or key in answers or heading in unused
+            own[free_name(f"input_{key}" if clashes else heading, own.__contains__)] = cells
+        return as_rows(own | {n: answers[n] for n in _LEADING if n in answers} | answers)
+
+    def remarks(self, spell: Callable[[list[Flag | Note]], str]) -> pa.Array:
+        """Each row's flags and notes, as one text."""
+        codes = self.arrays["flags"].astype(np.int64)
+        bits = {note: 1 << at for at, note in enumerate(self.notes, start=len(FLAGS))}
+        for note, holds in self.notes.items():
+            codes |= holds * bits[note]
+        return in_words(
+            codes, lambda code: spell([*raised(code), *(n for n in bits if code & bits[n])])
         )
-    scenarios = answer.job.scenarios
-    year = scenarios.evaluate({"year": scenarios.inputs["days_per_year"]})["year"]
-    for name in {"cycle_years", "orderable_cycle_years"} & answers.keys():
-        answers[name.replace("years", "days")] = answers[name] * year
-    answers["notes"] = _notes(answer, table)
 
-    own: dict[str, Any] = {}
-    # A factor that was not read must not be read from the saved rows either.
-    unused = {c.heading for c in table.sheet.columns if is_factor(c.heading)}
-    unused -= {c.heading for c in table.inputs.values()}
-    for heading, cells in table.own_columns():
-        key = Heading.read(heading).key
-        clashes = key in RESERVED or key in answers or heading in unused
-        own[free_name(f"input_{key}" if clashes else heading, own.__contains__)] = cells
-    return as_rows(own | {name: answers[name] for name in _LEADING if name in answers} | answers)
+    def _notes_in_words(self) -> pa.Array:
+        """Why a row has no answer, or needs care: by its cell where that is known."""
+        notes = self.remarks(lambda found: " ".join(f"{each.words}." for each in found))
+        if not self.table.cells.notes:
+            return notes
+        texts = notes.dictionary_decode().to_pylist()
+        for position, own in self.table.cells.notes.items():
+            cares = (f"{note.words}." for note, holds in self.notes.items() if holds[position])
+            texts[position] = " ".join([*own, *cares])
+        return pa.array(texts, pa.string())
 
 
-def _notes(answer: Answer, table: Table) -> pa.Array:
-    """Why a row has no answer, or needs care: by its cell where that is known."""
-    flags = answer.arrays["flags"]
-    notes = in_words(flags, lambda bits: " ".join(f"{flag.words}." for flag in raised(bits)))
-    if not table.cells.notes:
-        return notes
-    texts = notes.dictionary_decode().to_pylist()
-    for position, own in table.cells.notes.items():
-        texts[position] = " ".join(own)
-    return pa.array(texts, pa.string())
-
-
-def show_catalogue(screen: Screen, rows: pa.Table, table: Table) -> None:
+def show_catalogue(screen: Screen, rows: pa.Table, items: Catalogue) -> None:
     """The first rows, with their labels and the answers that a buyer acts on."""
+    table, scenarios = items.table, items.job.scenarios
     spare = (column for column in table.sheet.columns if column not in table.inputs.values())
     naming = table.index or next((column for column in spare if column.is_text), None)
     heading, labels = (naming.heading, naming.cells) if naming else ("row", table.sheet.rows)
@@ -88,11 +124,24 @@ def show_catalogue(screen: Screen, rows: pa.Table, table: Table) -> None:
         wanted |= {"no limits": "order_quantity"} if prefix else {"case": "best_case"}
     wanted = {short: name for short, name in wanted.items() if name in rows.column_names}
     if len(wanted) < (4 if "regret" in wanted else 5):  # the buyer chose the outputs
-        wanted = {name: name for name in rows.column_names if name in PLANES}
+        wanted = {name: name for name in rows.column_names if name in planes(items.job.outputs)}
+    else:
+        own = own_outputs(scenarios.extensions, has_limits=False)
+        more = [n for n in items.job.outputs if n not in default_outputs(scenarios)]
+        if scenarios.extensions.shared:  # the summary has it, once
+            own.pop("shadow_price")
+        for short, name in [*((n, items.answer_name(n)) for n in own), *((n, n) for n in more)]:
+            name = name if name in rows.column_names else short
+            if name in rows.column_names and name not in wanted.values():
+                wanted[free_name(short, wanted.__contains__)] = name
     shown = {free_name(heading, {*wanted, "flags"}.__contains__): labels}
     shown |= {short: rows[name] for short, name in wanted.items()}
+    if wanted.get("case") == "best_case":
+        shown["case"] = pa.array(items.cases, mask=items.without_credit)
+        if items.without_credit[items.cases > 0].all():
+            del shown["case"]
     idle = set(table.cells.without_demand)
-    flags = rows["flags"][:_SCREENFUL].to_pylist()
+    flags = items.remarks(lambda found: ", ".join(f.name for f in found))[:_SCREENFUL].to_pylist()
     flags = ["no demand" if at in idle else words for at, words in enumerate(flags)]
     first = (
         pa.table(shown).slice(0, _SCREENFUL).append_column("flags", pa.array(flags, pa.string()))
@@ -110,13 +159,21 @@ def _how(name: str, table: Table) -> str:
     return f" = column{factors}" if factors else ""
 
 
-def show_summary(screen: Screen, answer: Answer, table: Table) -> None:
+def show_summary(screen: Screen, items: Catalogue) -> None:
+    table, arrays, extensions = items.table, items.arrays, items.job.scenarios.extensions
     readings = (
         (column.heading, f"{name}{_how(name, table)}") for name, column in table.inputs.items()
     )
     screen.table(("column", "read as"), readings, "ll")
-    arrays = answer.arrays
-    show_tally(screen, Tally.of(arrays["best_case"], arrays["flags"]), "rows")
+    tally, without_credit = Tally.of(items.cases, arrays["flags"]), int(items.without_credit.sum())
+    show_tally(screen, tally, "rows", without_credit=without_credit)
+    show_notes(screen, count_notes(items.notes), "row")
+    if extensions.shared and np.isfinite(arrays.get("shadow_price", np.nan)).any():
+        price, gap = (np.nanmax(arrays.get(name, 0.0)) for name in ("shadow_price", "cap_gap"))
+        screen.say()
+        show_cap(screen, extensions, float(price), float(gap))
+    elif extensions.shared and tally.flags["no_orderable_quantity"] and items.cases.max() < 0:
+        screen.say(f"No plan meets the shared cap {' '.join(extensions.cap)}.", "bold")
     if idle := len(table.cells.without_demand):
         screen.say(f"Of those out of range, {idle:,} had no demand, which is no error.")
     totals = {

@@ -1,6 +1,6 @@
 """Arrays as rows: for a file, or for a terminal."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,12 @@ def in_words(flags: NDArray[Any], spell: Callable[[int], str]) -> pa.Array:
     for value in np.flatnonzero(np.bincount(flags)).tolist():
         words[value] = spell(value)
     return pa.DictionaryArray.from_arrays(flags.astype(np.int16), pa.array(words, pa.string()))
+
+
+def as_labels(places: Any, labels: Sequence[Any]) -> pa.Array:
+    """The label at each place. There is none at −1 or NaN."""
+    is_known = np.asarray(places) >= 0
+    return _cells(labels).take(pa.array(np.where(is_known, places, 0).astype(int), mask=~is_known))
 
 
 def _cells(values: Any) -> pa.Array:

@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lotsweep.model.outputs import PLANES, STATUS
+from lotsweep.model.outputs import PLANES, orderable_name
 from lotsweep.model.parameters import PARAMETERS
-from lotsweep.views.answers import frame_columns
+from lotsweep.sweep.source import Source
 from lotsweep.views.formatting import number
 from lotsweep.views.records import flag_names
 
 
 def plane_of(result: xr.Dataset, plane: str, suffix: str = "") -> xr.DataArray:
+    if plane not in PLANES:
+        return result[plane + suffix]
     output, case = PLANES[plane]
     variable = result[output.name + suffix]
     return variable.sel(case=case, drop=True) if case else variable
@@ -58,12 +60,20 @@ def brief_elasticities(result: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def brief_points(frame: pd.DataFrame, axes: tuple[str, ...], plane: str) -> dict[str, Any]:
-    """The axes, the inputs that differ between the rows, and the outputs that fit on a line."""
+def brief_points(frame: pd.DataFrame, grid: Source, plane: str) -> list[str]:
+    """The axes, the inputs that differ between the rows, and the outputs that fit on a line.
+
+    With order limits they describe the order, unless `plane` is of the free optimum.
+    """
+    axes = (*grid.axes, *grid.chosen)
+    outputs = [n for n in frame.columns if n in grid.held or n in grid.solvable]
     inputs = [
         n for n in frame.columns if n in PARAMETERS and frame[n].nunique() > 1 and n not in axes
     ]
-    outputs = [n for n in frame.columns if n in PLANES and not PLANES[n][1]]
+    repeated = {*(n for n in PLANES if PLANES[n][1]), *(f"best_{axis}" for axis in axes)}
+    outputs = [*(n for n in outputs if n not in repeated), "best_case"]
+    if "orderable_profit" in frame and "regret" not in frame and orderable_name(plane) not in frame:
+        outputs = [n for n in outputs if orderable_name(n) not in frame and n != "best_case"]
     labels = [name if name in frame else f"input_{name}" for name in axes]
-    wanted = [*labels, *(inputs if len(inputs) <= 4 else ()), plane, *outputs, *reversed(STATUS)]
-    return frame_columns(frame[[name for name in dict.fromkeys(wanted) if name in frame]])
+    wanted = [*labels, *(inputs if len(inputs) <= 4 else ()), plane, *outputs, "flags"]
+    return [name for name in dict.fromkeys(wanted) if name in frame]

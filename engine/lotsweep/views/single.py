@@ -1,0 +1,65 @@
+"""All that is told of one scenario."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from lotsweep.model.notes import Note
+from lotsweep.model.outputs import ORDERABLE_CASE, planes
+from lotsweep.scenarios.job import Job
+from lotsweep.scenarios.outputs import answer_name, default_outputs, line_names, read_outputs
+from lotsweep.scenarios.scenarios import Scenarios
+from lotsweep.sweep.in_memory import solve_planes
+from lotsweep.views.notes import find_notes
+from lotsweep.views.records import flag_names
+
+
+@dataclass(frozen=True)
+class Single:
+    job: Job
+    outputs: dict[str, Any]
+    inputs: dict[str, float]
+    asked: tuple[str, ...]  # the outputs that the user named
+
+    @classmethod
+    def solve(cls, scenarios: Scenarios, asked: Sequence[str] = ()) -> "Single":
+        """The default outputs, the lines of the optimum and of the answer, and any `asked` for."""
+        lines = line_names(scenarios)
+        names = [*default_outputs(scenarios), *lines, *(answer_name(scenarios, n) for n in lines)]
+        names += [ORDERABLE_CASE.name] if scenarios.has_limits else []
+        more: tuple[str, ...] = ()
+        if asked:
+            scenarios, more = read_outputs(scenarios, asked)
+        names += [answer_name(scenarios, name) for name in more]
+        job = Job(scenarios, tuple(dict.fromkeys([*names, *more])))
+        arrays = solve_planes(scenarios, planes(job.outputs))
+        outputs = {name: array.item() for name, array in arrays.items()}
+        for name in job.outputs:
+            if labels := job.catalogue[name].categories:
+                outputs[name] = labels[int(outputs[name])] if outputs[name] >= 0 else None
+        return cls(job, outputs, scenarios.values(), planes(more))
+
+    @property
+    def scenarios(self) -> Scenarios:
+        return self.job.scenarios
+
+    def __getitem__(self, name: str) -> Any:
+        """An output as the answer has it."""
+        answer = answer_name(self.scenarios, name)
+        return self.outputs[answer if answer in self.outputs else name]
+
+    @property
+    def notes(self) -> list[Note]:
+        answer = functools.partial(answer_name, self.scenarios)
+        return [n for n, holds in find_notes(self.inputs | self.outputs, answer).items() if holds]
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """For a program."""
+        notes = {"notes": ", ".join(note.name for note in self.notes)}
+        return (
+            self.outputs
+            | {"flags": flag_names(self.outputs["flags"])}
+            | ({} if "notes" in self.outputs else notes)
+        )
