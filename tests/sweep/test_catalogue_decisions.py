@@ -161,3 +161,12 @@ def test_evaluate_takes_costs_and_derived():
     own = {"derived": {"trips": "orders_per_year"}, "costs": {"toll": "150 * trips"}}
     found = ls.evaluate(D=100, O=50, h=1, order_quantity=100, **own)
     assert [found.trips, found.toll, found.regret] == pytest.approx([1, 150, 250 - 200])
+
+
+def test_the_command_line_prints_the_best_rows_beside_their_answers(cli):
+    QUOTES[:6].to_csv("quotes.csv", index=False)
+    cli("solve", "--table", "quotes.csv", "--best-per", "SKU", "--output", "best.csv")
+    best = pd.read_csv("best.csv")
+    assert best.order_cost.tolist() == [8, 20, 10]
+    assert_allclose(best.order_quantity, np.sqrt(2 * best.order_cost * best.demand))
+    assert_allclose(best.advantage, [20, 0, np.nan])

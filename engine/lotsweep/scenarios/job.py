@@ -11,7 +11,7 @@ import numpy as np
 from lotsweep.errors import InputError, listed
 from lotsweep.model.extensions import Extensions
 from lotsweep.model.flags import FLAGS
-from lotsweep.model.outputs import CASES, OUTPUTS, STATUS, Output, is_per_case
+from lotsweep.model.outputs import ADVANTAGE, CASES, OUTPUTS, STATUS, Output, is_per_case
 from lotsweep.model.parameters import LIMITS, MODEL
 from lotsweep.scenarios.outputs import possible_outputs, read_outputs
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios, as_text
@@ -43,15 +43,16 @@ class Job:
 
     @cached_property
     def catalogue(self) -> dict[str, Output]:
-        """Every output that its scenarios have."""
-        return possible_outputs(self.scenarios)
+        """Every output that its scenarios have, and the `advantage` that `best_per` adds."""
+        kept = {ADVANTAGE.name: ADVANTAGE} if ADVANTAGE.name in self.outputs else {}
+        return kept | possible_outputs(self.scenarios)
 
     def dtype_of(self, plane: str) -> str:
         own = self.catalogue.get(plane)
         return STATUS.get(plane) or (own and own.dtype) or self.dtype
 
     def attrs_of(self, variable: str) -> dict[str, Any]:
-        return variable_attrs(self.catalogue.get(variable, variable))
+        return variable_attrs(variable if variable in STATUS else self.catalogue[variable])
 
     @property
     def variables(self) -> dict[str, str]:
