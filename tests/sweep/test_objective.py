@@ -17,6 +17,9 @@ def test_one_instance_gives_the_sum_of_the_lines_however_it_is_called():
     profit = ls.objective(base="paper")
     together = profit(F, T)
     assert_allclose(together, reference.profit(PAPER, F, T), rtol=1e-12)
+    for rows in (0, 3, 50):
+        grid = F[:rows, None], T
+        assert_allclose(profit(*grid), reference.profit(PAPER, *grid), rtol=1e-12)
     with ThreadPoolExecutor(4) as pool:
         assert_array_equal(list(pool.map(profit, F, T)), together)
     assert pickle.loads(pickle.dumps(profit))(F[0], np.array(T[0])) == together[0]

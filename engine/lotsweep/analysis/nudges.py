@@ -127,9 +127,11 @@ def exact_elasticities(
             target[..., part] = slope
 
     dims = (*centre.dims, "parameter")
-    result = xr.Dataset({"varied": (dims, varied, _VARIED)}, base.coords).assign_coords(
-        parameter=("parameter", np.array(names, object), _PARAMETER)
-    )
+    coords = dict(base.coords.variables)
+    coords["parameter"] = xr.Variable("parameter", np.array(names, object), _PARAMETER)
+    if "case" in coords:  # it comes last, as in a tornado
+        coords["case"] = coords.pop("case")
+    result = xr.Dataset({"varied": (dims, varied, _VARIED)}, coords)
     for name in job.outputs:
         if is_per_case(name):
             by_case = np.stack([found.pop(plane) for plane in planes([name])], axis=-1)

@@ -25,6 +25,7 @@ from lotsweep.sweep.arrays import read_inputs
 
 _F, _T = variable("<F>"), variable("<T>")
 _LANES = 8  # a kernel works on whole vectors
+_FEW = 2048
 _NUMBERS = (float, int)
 
 
@@ -110,23 +111,22 @@ class Objective:
         self._constants = {name: value for name, value in values.items() if not np.ndim(value)}
         self._arrays = {name: value for name, value in values.items() if np.ndim(value)}
         self._program = functools.lru_cache(maxsize=32)(self._new_program)
-        self._at_one_point = None if shape else self._bound_kernel()
+        self._bound = None if shape else _BoundKernel.of(self._program((_FEW,), (_FEW,))[0])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Objective, self._recipe
 
     def __call__(self, stock_fraction: ArrayLike, cycle_years: ArrayLike) -> Any:
-        if (
-            self._at_one_point
-            and isinstance(stock_fraction, _NUMBERS)
-            and isinstance(cycle_years, _NUMBERS)
-        ):
-            return self._at_one_point(stock_fraction, cycle_years)
+        bound = self._bound
+        if bound and isinstance(stock_fraction, _NUMBERS) and isinstance(cycle_years, _NUMBERS):
+            return bound.at_one(stock_fraction, cycle_years)
         try:
             F, T = np.asarray(stock_fraction, np.float64), np.asarray(cycle_years, np.float64)
         except (TypeError, ValueError):
             raise InputError("stock_fraction and cycle_years must be numbers or arrays.") from None
         program, shape, shapes = self._program(F.shape, T.shape)
+        if bound and math.prod(shape) <= _FEW:
+            return bound.at_few(F, T, shape)
         arrays = {_F.value: F, _T.value: T, **self._arrays}
         arrays = {name: _shaped(array, shapes[name]) for name, array in arrays.items()}
         return program.run(arrays, shape)["profit"][()]
@@ -153,29 +153,41 @@ class Objective:
         wanted = {"profit": self._graph}
         return Program(wanted, self._constants, inputs, shape, COMPILE_FROM_POINTS), shape, shapes
 
-    def _bound_kernel(self) -> Callable[[float, float], Any] | None:
-        """The kernel with its arguments made once, since that takes longer than running it."""
+
+class _BoundKernel:
+    """One instance's kernel with its arguments made once, since that takes longer than a run."""
+
+    @classmethod
+    def of(cls, program: Program) -> "_BoundKernel | None":
         from lotsweep.backends import compiler  # loads numba
 
-        program, _, _ = self._new_program((_LANES,), (_LANES,))
         if not (program.is_compiled and compiler.is_enabled()):
             return None
-        kernel, lock = program.kernel, threading.Lock()
-        rows = {name: np.ones(_LANES) for name in (_F.value, _T.value)}
-        F, T, out = rows[_F.value].data, rows[_T.value].data, np.empty(_LANES)
-        arrays = [*(rows[each.name] for each in kernel.inputs), out]
-        addresses = np.array([array.ctypes.data for array in arrays], np.int64)
-        sizes = np.array([_LANES], np.int64)
-        constants = np.array(evaluate(kernel.constants, self._constants), np.float64)
-        run = compiler.compiled(kernel.source)
+        return cls(program, compiler.compiled(program.kernel.source))
 
-        def at_one_point(stock_fraction: Any, cycle_years: Any) -> Any:
-            with lock:
-                F[0], T[0] = stock_fraction, cycle_years
-                run(addresses, sizes, constants)
-                return out[0]
+    def __init__(self, program: Program, function: Callable[..., None]) -> None:
+        kernel, self._lock = program.kernel, threading.Lock()
+        self._F, self._T, self._out = np.ones((3, _FEW))
+        rows = {_F.value: self._F, _T.value: self._T}
+        arrays = [*(rows[each.name] for each in kernel.inputs), self._out]
+        self._addresses = np.array([array.ctypes.data for array in arrays], np.int64)
+        self._constants = np.array(evaluate(kernel.constants, program.constants), np.float64)
+        self._function, self._one_vector = function, np.array([_LANES], np.int64)
 
-        return at_one_point
+    def at_one(self, F: float, T: float) -> Any:
+        with self._lock:
+            self._F[0], self._T[0] = F, T
+            self._function(self._addresses, self._one_vector, self._constants)
+            return self._out[0]
+
+    def at_few(self, F: NDArray[np.float64], T: NDArray[np.float64], shape: Shape) -> Any:
+        count = math.prod(shape)
+        sizes = np.array([max(count, _LANES)], np.int64)
+        with self._lock:
+            self._F[:count].reshape(shape)[...] = F
+            self._T[:count].reshape(shape)[...] = T
+            self._function(self._addresses, sizes, self._constants)
+            return self._out[:count].reshape(shape).copy()[()]
 
 
 def _shaped(array: NDArray[np.float64], shape: Shape) -> NDArray[np.float64]:
@@ -192,7 +204,7 @@ def _hoisted(scenarios: Scenarios) -> tuple[Expr, dict[str, NDArray[np.float64] 
     still = dict.fromkeys(
         arg for each in moves if moves[each] for arg in each.args if not moves[arg]
     )
-    wanted, stand_ins = {}, {}
+    wanted, stand_ins = dict[str, Expr](), dict[Expr, Expr]()
     for each in (each for each in still if each.op != "literal"):
         held = variable(f"<held {len(wanted)}>")
         wanted[held.value] = as_float(each)
