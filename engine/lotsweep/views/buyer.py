@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 from lotsweep.intake.values import out_of_range
 from lotsweep.model.extensions import Extensions
-from lotsweep.model.flags import NO_ANSWER, raised
+from lotsweep.model.flags import NO_ANSWER, Flag, raised
+from lotsweep.model.notes import Note
 from lotsweep.model.outputs import BEST, CASES, INCOME, NO_OPTIMUM, names
 from lotsweep.model.parameters import parameter_of
 from lotsweep.scenarios.outputs import is_formula, line_names
@@ -19,7 +20,7 @@ Numbers = Mapping[str, float]
 
 def show_answer(screen: Screen, found: Single) -> None:
     (_show_given if found.scenarios.has_policy else _show_best)(screen, found)
-    remarks = [*raised(int(found["flags"])), *found.notes]
+    remarks: list[Flag | Note] = [*raised(int(found["flags"])), *found.notes]
     if remarks:
         screen.say()
     for remark in remarks:

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from lotsweep.errors import counted
-from lotsweep.intake.builder import RESERVED, free_name
+from lotsweep.intake.builder import free_name
 from lotsweep.intake.tables.headings import Heading
 from lotsweep.intake.tables.table import Table
 from lotsweep.model.flags import FLAGS, Flag, raised
 from lotsweep.model.notes import Note
-from lotsweep.model.outputs import is_per_case, planes
+from lotsweep.model.outputs import RESERVED, is_per_case, planes
 from lotsweep.model.parameters import PARAMETERS, POLICY, is_factor
 from lotsweep.model.tally import Tally
 from lotsweep.scenarios.outputs import answer_name, default_outputs, own_outputs
@@ -30,7 +30,7 @@ _SCREENFUL = 40
 _LEADING = (
     *("orderable_quantity", "orderable_cycle_days", "orderable_stock_fraction", "orderable_profit"),
     *("orderable_regret", "order_quantity", "cycle_days", "stock_fraction", "profit", "regret"),
-    *("orderable_case", "best_case", "flags", "notes"),
+    *("best_case", "flags", "notes"),
 )
 
 
@@ -61,9 +61,9 @@ class Catalogue:
             )
         for name in {"cycle_years", "orderable_cycle_years"} & answers.keys():
             answers.setdefault(name.replace("years", "days"), answers[name] * self.year)
-        if "orderable_quantity" in answers:
-            answers[self.answer_name("best_case")] = self.cases
         answers[free_name("notes", answers.__contains__)] = self._notes_in_words()
+        if "orderable_quantity" in answers:
+            answers[self.answer_name("best_case")] = self.cases  # last, so no column moves
 
         own: dict[str, Any] = {}
         # A factor that was not read must not be read from the saved rows either.
@@ -182,9 +182,9 @@ def show_summary(screen: Screen, items: Catalogue) -> None:
     }
     for name, against in totals.items():
         if name in arrays:
-            items = counted(int(np.isfinite(arrays[name]).sum()), "item")
+            count = counted(int(np.isfinite(arrays[name]).sum()), "item")
             screen.say()
             screen.say(
-                f"Total {name}: {number(np.nansum(arrays[name]))} a year over {items}, {against}.",
+                f"Total {name}: {number(np.nansum(arrays[name]))} a year over {count}, {against}.",
                 "bold",
             )

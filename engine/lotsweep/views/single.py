@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lotsweep.model.notes import Note
-from lotsweep.model.outputs import ORDERABLE_CASE, planes
+from lotsweep.model.outputs import ORDERABLE_CASE, STATUS, planes
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.outputs import answer_name, default_outputs, line_names, read_outputs
 from lotsweep.scenarios.scenarios import Scenarios
@@ -26,7 +26,8 @@ class Single:
     def solve(cls, scenarios: Scenarios, asked: Sequence[str] = ()) -> "Single":
         """The default outputs, the lines of the optimum and of the answer, and any `asked` for."""
         lines = line_names(scenarios)
-        names = [*default_outputs(scenarios), *lines, *(answer_name(scenarios, n) for n in lines)]
+        usual = [*default_outputs(scenarios), *lines]
+        names = [*usual, *(answer_name(scenarios, name) for name in lines)]
         names += [ORDERABLE_CASE.name] if scenarios.has_limits else []
         more: tuple[str, ...] = ()
         if asked:
@@ -34,7 +35,7 @@ class Single:
         names += [answer_name(scenarios, name) for name in more]
         job = Job(scenarios, tuple(dict.fromkeys([*names, *more])))
         arrays = solve_planes(scenarios, planes(job.outputs))
-        outputs = {name: array.item() for name, array in arrays.items()}
+        outputs = {name: arrays[name].item() for name in (*planes(usual), *STATUS, *arrays)}
         for name in job.outputs:
             if labels := job.catalogue[name].categories:
                 outputs[name] = labels[int(outputs[name])] if outputs[name] >= 0 else None
