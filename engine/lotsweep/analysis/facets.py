@@ -19,18 +19,19 @@ from lotsweep.sweep.reducer import Block, Reducer
 from lotsweep.sweep.source import Source
 
 # What became of a point: a credit case, or the first reason why it has none.
-REASONS = tuple(flag.name for flag in bits.raised(bits.NO_ANSWER))
-OUTCOMES = (*(f"case {case}" for case in CASES), *REASONS, "masked")
+_REASONS = (*bits.raised(bits.NO_ANSWER), *bits.raised(bits.NO_ORDERABLE_QUANTITY))
+OUTCOMES = (*(f"case {case}" for case in CASES), *(flag.name for flag in _REASONS), "masked")
 
+_CASE = "<case>"
 MOST_BINS = 60
 _DRAWS_IN_A_BIN, _SAMPLE_BINS = 16, 20
 
 
 def count_outcomes(source: Source, executor: Executor) -> NDArray[np.int64]:
     """For each group, how many points had each of the OUTCOMES."""
-    case, flags = source.expression("best_case"), source.expression("flags")
+    case, flags = source.case(), source.expression("flags")
     outcomes = [case == number for number in CASES]
-    for flag in bits.raised(bits.NO_ANSWER):
+    for flag in _REASONS:
         outcomes.append(~any_of(outcomes) & ((flags & flag.bit) != 0))
     outcomes.append(~any_of(outcomes))
     counts = dict(zip(OUTCOMES, map(Count, outcomes), strict=True))
@@ -119,7 +120,7 @@ class _Tables(Reducer[_Parts, _Parts, list[Cells]]):
         self, source: Source, planes: Sequence[str], views: Sequence[Sequence[Facet]]
     ) -> None:
         self.axes, self.planes, self.views = tuple(source.sizes), planes, views
-        self.needs = {name: source.expression(name) for name in (*planes, "best_case")}
+        self.needs = {name: source.expression(name) for name in planes} | {_CASE: source.case()}
 
     def initial(self, groups: int) -> _Parts:
         return [np.zeros(())] * len(self.views)
@@ -138,10 +139,10 @@ class _Tables(Reducer[_Parts, _Parts, list[Cells]]):
 def _binned_sums(
     axes: tuple[str, ...], planes: Sequence[str], views: Sequence[Sequence[Facet]], block: Block
 ) -> _Parts:
-    values, case = [block.arrays[plane] for plane in planes], block.arrays["best_case"]
+    values, case = [block.arrays[plane] for plane in planes], block.arrays[_CASE]
     known = [np.isfinite(array) for array in values]
     sums = (np.where(ok, array, 0) for ok, array in zip(known, values, strict=True))
-    channels = np.stack([*sums, *known, *(case == c for c in CASES), case <= 0])
+    channels = np.stack([*sums, *known, *(case == c for c in CASES), ~(case > 0)])
 
     @functools.cache
     def over(kept: frozenset[str]) -> NDArray[np.float64]:

@@ -8,7 +8,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, warn
+from lotsweep.model.outputs import NO_OPTIMUM
 from lotsweep.model.parameters import PARAMETERS
+from lotsweep.scenarios.scenarios import Scenarios
+from lotsweep.sweep.evaluator import Evaluator
 from lotsweep.sweep.source import Source
 
 Columns = dict[str, NDArray[Any]]
@@ -31,11 +34,18 @@ def with_labels(
     """Outputs at some positions, between their labels and their inputs.
 
     The inputs are as the model took them, and include those that never vary if `constants` is set.
+    Along an axis that is chosen, the labels and inputs are the winner's.
     """
     count = len(next(iter(outputs.values())))
     columns = {axis: positions[axis] for axis in source.axes}
-    for name, label in source.labels(source.axes).items():
-        values = np.broadcast_to(label.values[tuple(positions[str(d)] for d in label.dims)], count)
+    inputs = _inputs_at(source.scenarios, positions, count) if source.has_inputs else {}
+    winners = {
+        axis: np.nan_to_num((inputs | outputs)[f"best_{axis}"], nan=NO_OPTIMUM).astype(np.intp)
+        for axis in source.chosen
+    }
+    at, axes = positions | winners, (*source.axes, *winners)
+    for name, label in source.labels(axes).items():
+        values = np.broadcast_to(label.values[tuple(at[str(d)] for d in label.dims)], count)
         if name != "case":
             columns[str(name)] = values.astype(object) if values.dtype.kind in "UT" else values
     columns |= outputs
@@ -43,12 +53,30 @@ def with_labels(
         return columns
 
     scenarios = source.scenarios
-    inputs = scenarios.take_points([positions[axis] for axis in scenarios.sizes]).values()
     for name in PARAMETERS:
         if name in inputs and (constants or name in columns or scenarios.dims_of(name)):
-            if name in source.axes and scenarios.is_scaled(name):
+            if name in axes and scenarios.is_scaled(name):
                 columns = {f"input_{n}" if n == name else n: c for n, c in columns.items()}
             columns[name] = np.broadcast_to(inputs[name], count)
     if constants and "rework_return" in scenarios.fixed:
         columns["rework_return"] = np.full(count, scenarios.fixed["rework_return"], object)
+    for name, own in scenarios.coords.items():
+        if name in columns and (along := [winners[d] for d in own.dims if d in winners]):
+            blank = None if own.is_text else np.nan
+            columns[name] = np.where(along[0] < 0, np.array(blank), columns[name])
     return columns
+
+
+def _inputs_at(scenarios: Scenarios, positions: Columns, count: int) -> Columns:
+    """Every input at some points, and the place of each option that is chosen there."""
+    picked = scenarios.take_points([positions[axis] for axis in scenarios.sizes])
+    if not scenarios.extensions.has_decisions:
+        return picked.values()
+    winners = (f"best_{axis}" for axis in scenarios.extensions.choose)
+    wanted = {name: picked.inputs[name] for name in PARAMETERS if name in picked}
+    wanted |= {name: picked.solution[name] for name in winners}
+    if not count:
+        return dict.fromkeys(wanted, np.empty(0))
+    # Decisions are searches, which are worth compiling.
+    evaluate = Evaluator(wanted, picked.sizes, *picked.variables, picked.shape, count)
+    return evaluate((slice(0, count),))

@@ -31,7 +31,7 @@ def query(
     *,
     where: str | None = None,
     top: int | None = None,
-    of: str = "profit",
+    of: str | None = None,
     **more: Any,
 ) -> pd.DataFrame:
     """The selected points as rows, with their labels, outputs and varying inputs.
@@ -47,8 +47,9 @@ def query(
         A condition on outputs, inputs and labels, such as "order_quantity < 3000".
     top : int, optional
         Keep only this many rows, those with the highest `of`.
-    of : str
-        The output that `top` ranks by.
+    of : str, optional
+        The output or formula that `top` ranks by. The default is the profit of the order that can
+        be placed.
     **more
         More of the selection, as keywords.
 
@@ -138,7 +139,10 @@ class Selection:
         source = self.source
         at = positions(flat_indices(region, source.shape, chosen), source.axes, source.shape)
         if outputs:
-            outputs = {n: v.astype(STATUS.get(n, v.dtype), copy=False) for n, v in outputs.items()}
+            outputs = {
+                name: own.astype(STATUS.get(name) or source.output(name).dtype or float, copy=False)
+                for name, own in outputs.items()
+            }
         elif 0 < len(chosen) < math.prod(shape_of(region)) // _RARE:
             outputs = source.read_points(source.shown, at, Executor(workers=1))
         else:

@@ -26,7 +26,7 @@ _ENTRY = np.dtype([("group", np.int64), ("key", np.float64), ("place", np.int64)
 
 def top(
     source: AnySource,
-    output: str = "profit",
+    output: str | None = None,
     n: int = 10,
     *,
     by: Names = None,
@@ -41,8 +41,9 @@ def top(
     ----------
     source : Sweep, Dataset or path
         A sweep, a result, a sweep file or a store.
-    output : str
-        The output to look at. One case's own goes by a name like "case_profit_2".
+    output : str, optional
+        An output, or a formula such as "profit / revenue". The default is the profit of the order
+        that can be placed. One case's own goes by a name like "case_profit_2".
     n : int
         The number of points, for each group if there are groups.
     by : str or list of str, optional
@@ -84,6 +85,8 @@ def top(
     outputs = {
         name: own[: len(best)] for name, own in grid.read_points(shown, at, executor).items()
     }
+    if plane not in outputs:
+        outputs = {plane: best["key"] if lowest else -best["key"], **outputs}
     frame = pd.DataFrame(with_labels(grid, at, outputs, constants=True))
     unanswered = np.setdiff1d(np.arange(groups if grid.by else 0), best["group"])
     if len(unanswered):

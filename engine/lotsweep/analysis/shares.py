@@ -23,7 +23,7 @@ SHARE_ATTRS = {
 
 
 def variance_shares(
-    source: AnySource, output: str = "profit", *, workers: int | None = None, client: Any = None
+    source: AnySource, output: str | None = None, *, workers: int | None = None, client: Any = None
 ) -> xr.Dataset:
     """Each axis's exact share of an output's variance.
 
@@ -33,8 +33,9 @@ def variance_shares(
     ----------
     source : Sweep, Dataset or path
         A sweep, a result, a sweep file or a store.
-    output : str
-        The output to look at. One case's own goes by a name like "case_profit_2".
+    output : str, optional
+        An output, or a formula such as "profit / revenue". The default is the profit of the order
+        that can be placed. One case's own goes by a name like "case_profit_2".
     workers : int, optional
         The number of threads. The default is one for each core.
     client : distributed.Client, optional

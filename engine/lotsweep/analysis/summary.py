@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from lotsweep.analysis.aggregation import NOWHERE, Aggregation
+from lotsweep.analysis.care import are_cheap, note_counts, notes_of
 from lotsweep.analysis.omissions import as_attrs, left_out_of, omission_counts
 from lotsweep.analysis.quantiles import find_quantiles, require_room_for_quantiles
 from lotsweep.backends.aggregates import (
@@ -37,11 +38,12 @@ from lotsweep.sweep.source import Names, Source
 
 def summarize(
     source: AnySource,
-    output: str = "profit",
+    output: str | None = None,
     *,
     by: Names = None,
     quantiles: Sequence[float] | None = None,
     extremes: bool = False,
+    notes: bool | None = None,
     workers: int | None = None,
     client: Any = None,
 ) -> xr.Dataset:
@@ -51,8 +53,9 @@ def summarize(
     ----------
     source : Sweep, Dataset or path
         A sweep, a result, a sweep file or a store.
-    output : str
-        The output to look at. One case's own goes by a name like "case_profit_2".
+    output : str, optional
+        An output, or a formula such as "profit / revenue". The default is the profit of the order
+        that can be placed. One case's own goes by a name like "case_profit_2".
     by : str or list of str, optional
         The axes to keep apart. The others are pooled.
     quantiles : list of float, optional
@@ -60,6 +63,10 @@ def summarize(
         of each value) of NumPy's.
     extremes : bool
         Add `min_at_<axis>` and `max_at_<axis>` for each pooled axis.
+    notes : bool, optional
+        Count the answers that need care, which takes about half as long again. The default is to
+        count them for up to 10⁷ points, and wherever it is nearly free. Where they are not counted,
+        `attrs["notes_skipped"]` is 1.
     workers : int, optional
         The number of threads. The default is one for each core.
     client : distributed.Client, optional
@@ -69,7 +76,8 @@ def summarize(
     -------
     xarray.Dataset
         `count`, `mean`, `std`, `min`, `max` and `case_share`, over the `by` axes. Points with no
-        answer are left out, and counted in `attrs`.
+        answer are left out, and counted in `attrs`. So are answers that need care, as
+        `note_<name>`. With order limits, the cases are those of the order that can be placed.
 
     Examples
     --------
@@ -85,8 +93,9 @@ def summarize(
         Executor.read(workers, client),
     )
     require_room_for_quantiles(grid, len(shares))
+    notes = grid.has_inputs and (are_cheap(grid) if notes is None else notes)
     with np.errstate(over="ignore", invalid="ignore"):
-        totals = gather_moments(grid, plane, executor, extremes=extremes)
+        totals = gather_moments(grid, plane, executor, extremes=extremes, notes=notes)
         mean, std = _mean_and_std(grid, plane, totals, executor)
     moments, cases = totals["moments"], np.stack([totals[f"case {c}"] for c in CASES], axis=1)
 
@@ -130,6 +139,7 @@ def summarize(
     if clashes := variables.keys() & coords.keys():
         coords = {f"input_{name}" if name in clashes else name: c for name, c in coords.items()}
     attrs = {"output": plane, "pooled": list(grid.pooled), **as_attrs(left_out_of(totals))}
+    attrs |= notes_of(totals) if notes else {"notes_skipped": 1}
     return with_own_coords(xr.Dataset(variables, coords, attrs))
 
 
@@ -150,18 +160,19 @@ def _mean_and_std(
 
 
 def gather_moments(
-    source: Source, plane: str, executor: Executor, *, extremes: bool = False
+    source: Source, plane: str, executor: Executor, *, extremes: bool = False, notes: bool = False
 ) -> Arrays:
     """Each group's moments, extremes and counts, and perhaps where its extremes lie."""
     groups = math.prod(source.group_shape)
     require_memory(groups * 300, f"A summary of {groups:,} groups", "Keep fewer axes in by.")
-    value, case = source.expression(plane), source.expression("best_case")
+    value, case = source.expression(plane), source.case()
     aggregates: dict[str, Aggregate] = {
         "moments": Moments(value),
         "min": Minimum(value),
         "max": Maximum(value),
         **{f"case {c}": Count(is_known(value) & (case == c)) for c in CASES},
         **omission_counts(value, source.expression("flags")),
+        **(note_counts(source, value) if notes else {}),
     }
     argmin = {"min at": value, "max at": -value} if extremes else {}
     return source.reduce(Aggregation("Summarising", aggregates, argmin=argmin), executor)

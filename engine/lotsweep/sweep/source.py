@@ -11,11 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.backends.program import Arrays, Wanted, variables_of
-from lotsweep.errors import InputError, listed, unknown
-from lotsweep.graph.expression import Expr, variable, where
+from lotsweep.errors import InputError, listed, unknown, warn
+from lotsweep.graph.expression import Expr, is_nan, variable, where
 from lotsweep.graph.parsing import parse_condition
 from lotsweep.intake.values import full_name
-from lotsweep.model.outputs import PLANES, RESERVED, STATUS, Output, orderable_name, planes
+from lotsweep.model.outputs import (
+    NO_OPTIMUM,
+    PLANES,
+    RESERVED,
+    STATUS,
+    Output,
+    orderable_name,
+    planes,
+)
 from lotsweep.scenarios.blocks import Blocks, Region, Shape
 from lotsweep.scenarios.outputs import answer_name, is_formula, needs_a_case, possible_outputs
 from lotsweep.scenarios.scenarios import Coordinate, Index, Scenarios
@@ -83,7 +91,15 @@ class Source(ABC):
         """An output as a graph, as a result holds it. One that is not held is solved again."""
         if plane in self.held or plane in STATUS:
             return variable(_HELD + plane, "int" if plane in STATUS else "float")
-        return self.scenarios.solution[plane]
+        solution = self.scenarios.solution
+        value = solution[plane]
+        if "profit" in self.held:
+            is_masked = is_nan(self.stored("profit")) & ~is_nan(solution["profit"])
+        elif "best_case" in self.shown:
+            is_masked = self.stored("best_case") == 0
+        else:
+            return value
+        return where(is_masked, NO_OPTIMUM if value.kind == "int" else math.nan, value)
 
     def expression(self, plane: str) -> Expr:
         """An output or a formula as a graph, from which a reducer builds what it needs.
@@ -115,6 +131,21 @@ class Source(ABC):
             return answer_name(self.scenarios, name)
         return orderable_name(name) if orderable_name(name) in self.held else name
 
+    def case(self) -> Expr:
+        """The credit case of the answer. Where there is none, it is not above 0."""
+        name = self.answer("best_case")
+        if name == "best_case" and not self.has_inputs and self.answer() != "profit":
+            warn(
+                "These results have lost their inputs, so their cases are those of the free "
+                "optimum. Put orderable_case among the outputs, or pass the whole result."
+            )
+        return self.stored(name)
+
+    @property
+    def chosen(self) -> tuple[str, ...]:
+        """The axes that are decisions. The grid does not lie along them."""
+        return self.scenarios.extensions.choose if self.has_inputs else ()
+
     @functools.cached_property
     def solvable(self) -> Mapping[str, Output]:
         """The planes that its inputs give, each with its output."""
@@ -131,7 +162,7 @@ class Source(ABC):
     def categories(self, plane: str) -> Sequence[Any] | None:
         """The labels, if an output is a place among some."""
         axis = plane.removeprefix("best_")
-        if plane != axis and self.has_inputs and axis in self.scenarios.extensions.choose:
+        if plane != axis and axis in self.chosen:
             return list(self.scenarios.coords[axis].values.tolist())
         return self.output(plane).categories or None
 
@@ -202,6 +233,8 @@ class Source(ABC):
         for name in (typed, full_name(typed)):
             if name in self.sizes:
                 return name
+            if name in self.chosen:
+                raise _is_chosen(name)
         raise unknown("axis", typed, self.axes)
 
     def select(self, selection: Mapping[str, Any]) -> "Source":
@@ -216,7 +249,10 @@ class Source(ABC):
         if not selection:
             return self
         labels = self.dataset.assign_coords(self._unlabelled_inputs(selection))
-        return self.take(positions_of(labels, selection))
+        positions = positions_of(labels, selection)
+        if options := [axis for axis in self.chosen if axis in positions]:
+            raise _is_chosen(options[0])
+        return self.take(positions)
 
     def _unlabelled_inputs(self, typed: Iterable[str]) -> dict[str, Any]:
         """As coordinates, those of some names that a formula or a constant gives."""
@@ -285,6 +321,13 @@ class Source(ABC):
     def shown_with(self, more: Iterable[str]) -> tuple[str, ...]:
         """The planes of a row that is chosen by some others."""
         return self.shown
+
+
+def _is_chosen(axis: str) -> InputError:
+    return InputError(
+        f"Each point holds only its best {axis}, so that is no axis to select or keep apart. Query "
+        f'with a condition such as where="best_{axis} == 0", or take {axis} out of choose.'
+    )
 
 
 def _chunks(

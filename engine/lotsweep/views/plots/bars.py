@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 
 from lotsweep.analysis import local
 from lotsweep.analysis.shares import variance_shares
-from lotsweep.errors import InputError, unknown
+from lotsweep.errors import InputError
 from lotsweep.intake.keywords import with_keywords
 from lotsweep.model.outputs import PLANES
+from lotsweep.scenarios.outputs import answer_name, needs_a_case
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.selection import select
 from lotsweep.views.formatting import number, percent
@@ -25,7 +26,7 @@ _MOST_BARS = 15
 
 def tornado(
     source: AnySource | None = None,
-    output: str = "profit",
+    output: str | None = None,
     *,
     changes: Sequence[float | str] = local.CHANGES,
     ax: Axes | None = None,
@@ -39,8 +40,9 @@ def tornado(
     ----------
     source : Sweep, Dataset or path, optional
         A result of `lotsweep.tornado`, or a source to take the scenario from.
-    output : str
-        The output to look at. One case's own goes by a name like "case_profit_2".
+    output : str, optional
+        An output, or a formula such as "profit / revenue". The default is the profit of the order
+        that can be placed. One case's own goes by a name like "case_profit_2".
     changes : list of float or str
         The changes, as shares: -0.25 or "-25%".
     ax : matplotlib.axes.Axes, optional
@@ -61,17 +63,20 @@ def tornado(
     >>> ax = ls.plot.tornado(base="paper", changes=["-10%", "10%"])
     """
     given = with_keywords(given, base=base, rework_return=rework_return)
-    if output not in PLANES:
-        raise unknown("output", output, PLANES)
     if isinstance(source, xr.Dataset) and "varied" in source:
         result, note = select(source, given), ""
-        if result.varied.ndim > 1 or PLANES[output][0].name not in result:
+        if output is None:
+            output = "orderable_profit" if "orderable_profit" in result else "profit"
+        if result.varied.ndim > 1 or _variable_of(output) not in result:
             raise InputError(
                 f"This plot needs a tornado of one item that holds {output}. Select one."
             )
     else:
         scenario, note = one_scenario(source, given)
-        result = local.tornado(scenario, changes=changes, outputs=[PLANES[output][0].name])
+        output = answer_name(scenario) if output is None else output
+        result = local.tornado(scenario, changes=changes, outputs=[_variable_of(output)])
+    if "case" in plane_of(result, output).dims:
+        raise needs_a_case(output)
     centre, varied = float(plane_of(result, output, "_base")), int(result.varied.sum())
     if np.isnan(centre):
         raise InputError(f"This scenario has no {output} to vary. `lotsweep solve` says why.")
@@ -108,8 +113,12 @@ def tornado(
     return style.finish(ax, title, style.titled(output), "", note=style.joined(*notes))
 
 
+def _variable_of(plane: str) -> str:
+    return PLANES[plane][0].name if plane in PLANES else plane
+
+
 def shares(
-    source: AnySource, output: str = "profit", *, ax: Axes | None = None, **selection: Any
+    source: AnySource, output: str | None = None, *, ax: Axes | None = None, **selection: Any
 ) -> Axes:
     """Each input's share of an output's variance, as bars.
 
@@ -117,8 +126,9 @@ def shares(
     ----------
     source : Sweep, Dataset or path
         A result of `variance_shares` or `sobol`, or a source for `variance_shares`.
-    output : str
-        The output to look at. One case's own goes by a name like "case_profit_2".
+    output : str, optional
+        An output, or a formula such as "profit / revenue". The default is the profit of the order
+        that can be placed. One case's own goes by a name like "case_profit_2".
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
     **selection

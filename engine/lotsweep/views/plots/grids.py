@@ -17,18 +17,19 @@ from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.source import Source
 from lotsweep.views.counts import CASE_NAMES
-from lotsweep.views.formatting import label
+from lotsweep.views.formatting import label, titled
 from lotsweep.views.plots import style
 from lotsweep.views.plots.axes import Scale, choose, the_rest
 from lotsweep.views.plots.curves import draw_curves
 
 _MOST_CURVES = 12
-_GREYS = ("#3d3d3d", "#696969", "#8f8f8f", "#b3b3b3", "#d6d6d6", "#f5f5f5")
+_GREYS = ("#3d3d3d", "#696969", "#8f8f8f", "#b3b3b3", "#d6d6d6", "#5c4b51", "#f5f5f5")
+_NO_ANSWER = "#d6d6d6"
 
 
 def line(
     source: AnySource,
-    output: str = "profit",
+    output: str | None = None,
     *,
     x: str | None = None,
     hue: str | None = None,
@@ -41,8 +42,9 @@ def line(
     ----------
     source : Sweep, Dataset or path
         A sweep, a result, a sweep file or a store.
-    output : str
-        The output to show. One like "case_profit" has a curve for each case.
+    output : str, optional
+        An output or a formula. One like "case_profit" has a curve for each case. The default is the
+        profit of the order that can be placed.
     x : str, optional
         An axis, or an input of a sample or a table, which gives dots. The default is the first axis
         that varies.
@@ -73,16 +75,17 @@ def line(
     if x is None and "sample" in grid.dataset[shown[0]].attrs:
         across = next(str(n) for n, c in grid.labels(shown[:1]).items() if c.dims and n != shown[0])
     scale, curves, left_out = Scale.of(grid, across or shown[0]), {}, 0
-    by_case = is_per_case(output) and output not in grid.held
-    for plane in planes([output]) if by_case else [output]:
-        summary = summarize(grid, plane, by=shown)
+    by_case = output is not None and is_per_case(output) and output not in grid.held
+    subject = str(output) if by_case else grid.plane(output)
+    for plane in planes([subject]) if by_case else [output]:
+        summary = summarize(grid, plane, by=shown, notes=False)
         means, left_out = (
             summary["mean"].values[scale.order],
             max(left_out, summary.left_out_points),
         )
         names = [f"{shown[1]} = {label(v)}" for v in grid.dataset[shown[1]].values] if hue else [""]
         for name, values in zip(names, means.reshape(len(means), -1).T, strict=True):
-            curves[style.joined(by_case and f"case {plane[-1]}", name, by=", ")] = values
+            curves[style.joined(by_case and f"case {str(plane)[-1]}", name, by=", ")] = values
     if len(curves) > _MOST_CURVES:
         raise InputError(
             f"{len(curves):,} curves are too many to tell apart. Select fewer, or draw a heatmap."
@@ -92,13 +95,15 @@ def line(
     drawn = draw_curves(ax, scale.places, curves, joined=scale.is_numeric and not across)
     scale.apply(ax, "x")
     note, x = _with_gaps(the_rest(grid, shown), left_out), across or shown[0]
-    title, legend = _titled(grid, f"{output} against {x}"), drawn if len(drawn) > 1 else []
-    return style.finish(ax, title, style.titled(x), style.titled(output), note=note, legend=legend)
+    title, legend = _titled(grid, f"{subject} against {x}"), drawn if len(drawn) > 1 else []
+    return style.finish(
+        ax, title, style.titled(x), _with_unit(grid, subject), note=note, legend=legend
+    )
 
 
 def heatmap(
     source: AnySource,
-    output: str = "profit",
+    output: str | None = None,
     *,
     x: str | None = None,
     y: str | None = None,
@@ -111,8 +116,9 @@ def heatmap(
     ----------
     source : Sweep, Dataset or path
         A sweep, a result, a sweep file or a store.
-    output : str
-        The output to look at. One case's own goes by a name like "case_profit_2".
+    output : str, optional
+        An output, or a formula such as "profit / revenue". The default is the profit of the order
+        that can be placed. One case's own goes by a name like "case_profit_2".
     x, y : str, optional
         The axes to show. The default is the first ones that vary.
     ax : matplotlib.axes.Axes, optional
@@ -134,15 +140,15 @@ def heatmap(
     """
     grid = source_of(source).select(selection)
     x, y = choose(grid, [x, y])
-    summary = summarize(grid, output, by=[y, x])
+    summary, subject = summarize(grid, output, by=[y, x], notes=False), grid.plane(output)
     ax = style.canvas(ax)
-    ax.set_facecolor(_GREYS[-2])
+    ax.set_facecolor(_NO_ANSWER)
     mesh = _draw_cells(ax, grid, x, y, summary["mean"].values, cmap="viridis")
     bar = ax.figure.colorbar(mesh, ax=ax, format=style.PlainNumbers())
-    bar.set_label(style.literal(style.titled(output)))
+    bar.set_label(style.literal(_with_unit(grid, subject)))
     note = _with_gaps(the_rest(grid, [x, y]), summary.left_out_points)
     return style.finish(
-        ax, _titled(grid, output), style.titled(x), style.titled(y), note=note, grid=False
+        ax, _titled(grid, subject), style.titled(x), style.titled(y), note=note, grid=False
     )
 
 
@@ -155,6 +161,8 @@ def regimes(
     **selection: Any,
 ) -> Axes:
     """Which credit case wins over two axes, and why there is no optimum where there is none.
+
+    With order limits, it is the case of the order that can be placed.
 
     Parameters
     ----------
@@ -216,6 +224,11 @@ def _input_along_an_axis(grid: Source, typed: str | None) -> str | None:
         if name not in grid.axes and name in grid.dataset.coords and grid.dataset[name].ndim == 1:
             return name
     return None
+
+
+def _with_unit(grid: Source, name: str) -> str:
+    own = grid.solvable.get(name)
+    return titled(name) if own is None or own.unit == "1" else f"{name} ({own.unit})"
 
 
 def _titled(grid: Source, subject: str) -> str:

@@ -4,20 +4,26 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, listed
+from lotsweep.graph.expression import variable
 from lotsweep.intake.keywords import with_keywords
-from lotsweep.model.flags import NO_ANSWER, raised
-from lotsweep.model.outputs import BEST, CASES, COSTS, INCOME, LINES, PER_CASE, names, planes
+from lotsweep.model.flags import NO_ANSWER, NO_ORDERABLE_QUANTITY, raised
+from lotsweep.model.outputs import BEST, CASES, INCOME, PER_CASE, names, planes
+from lotsweep.scenarios.outputs import answer_name, line_names, possible_outputs
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.arrays import read_inputs
+from lotsweep.sweep.evaluator import Evaluator
 from lotsweep.sweep.in_memory import solve_planes
 from lotsweep.views.formatting import number, percent
 from lotsweep.views.plots import style
 from lotsweep.views.plots.axes import the_rest
 
 _CURVE_POINTS = 400
+_CYCLE = "<cycle>"
+_STAR: dict[str, Any] = {"marker": "*", "markersize": 14}
 
 
 def one_scenario(source: AnySource | None, given: dict[str, Any]) -> tuple[Scenarios, str]:
@@ -43,6 +49,8 @@ def profit(
     **given: Any,
 ) -> Axes:
     """Profit against the length of the cycle, with M, N and each case's optimum marked.
+
+    The star is the answer: the best policy, the order that can be placed, or a given policy.
 
     Parameters
     ----------
@@ -77,26 +85,33 @@ def profit(
         np.linspace(peak / 3 or longest / 100, longest, _CURVE_POINTS), [peak, free, second]
     )
     days = days[days > 0]
-    cycles = {"cycle_years": Coordinate(("day",), days / year)}
-    curve = solve_planes(scenario.along("day", len(days)).varied(cycles), ["profit"])
+    curve = _best_profits(scenario, days / year)
+    is_free = not scenario.has_limits and not scenario.has_policy
 
     ax, ends = style.canvas(ax), (0, free, second, np.inf)
     for case, colour in zip(CASES, style.COLOURS, strict=False):
         inside = (ends[case - 1] <= days) & (days <= ends[case])
-        ax.plot(days[inside], curve["profit"][inside], color=colour, gid=f"case {case}")
+        ax.plot(days[inside], curve[inside], color=colour, gid=f"case {case}")
         at, value = best[f"case_cycle_years_{case}"] * year, best[f"case_profit_{case}"]
         if not np.isnan(value):
-            mark = (
-                {"marker": "*", "markersize": 14} if case == best["best_case"] else {"marker": "o"}
-            )
+            mark = _STAR if is_free and case == best["best_case"] else {"marker": "o"}
             text = f"case {case}: {number(value)} at {number(at, 3)} days"
             ax.plot(at, value, linestyle="none", color=colour, label=text, zorder=3, **mark)
+    if not is_free:
+        name = "the given policy" if scenario.has_policy else "the order that can be placed"
+        text = f"{name}: {number(best['profit'])} at {number(peak, 3)} days"
+        ax.plot(peak, best["profit"], linestyle="none", color="0.1", label=text, zorder=4, **_STAR)
     periods = {"M = N": free} if free == second else {"M": free, "N": second}
     for name, day in periods.items():
         if day:
             ax.axvline(day, color="0.5", linestyle=":", gid=name)
             ax.text(day, 0.02, f" {name}", transform=ax.get_xaxis_transform(), color="0.3")
-    note = style.joined(note, "each cycle has its best time in stock")
+    note = style.joined(
+        note,
+        "each cycle has its best time in stock",
+        scenario.has_limits and "the curve and its dots ignore order limits",
+        bool(scenario.extensions.cap) and "the curve ignores the cap",
+    )
     return style.finish(
         ax, "Profit against the cycle", "cycle (days)", style.titled("profit"), note=note
     )
@@ -110,7 +125,7 @@ def lines(
     rework_return: str | None = None,
     **given: Any,
 ) -> Axes:
-    """Where the money goes: the eleven lines of profit at the best policy.
+    """Where the money goes: the lines of profit, your own costs too, at the answer.
 
     Parameters
     ----------
@@ -137,9 +152,11 @@ def lines(
     scenario, note = one_scenario(source, given)
     best, ax, row = _solved(scenario), style.canvas(ax), 0
     texts: list[str] = []
+    outputs = possible_outputs(scenario)
+    costs = tuple(outputs[name] for name in line_names(scenario) if name not in names(INCOME))
     for kind, group, colour in (
         ("income", INCOME, style.COLOURS[0]),
-        ("cost", COSTS, style.COLOURS[1]),
+        ("cost", costs, style.COLOURS[1]),
     ):
         shown = sorted(
             (line for line in group if best[line.name]), key=lambda line: -best[line.name]
@@ -148,7 +165,7 @@ def lines(
             amounts = [best[line.name] for line in shown]
             bars = ax.barh(range(row, row + len(shown)), amounts, color=colour, label=kind)
             ax.bar_label(bars, list(map(number, amounts)), padding=3, fontsize=9)
-            texts, row = texts + [line.meaning for line in shown], row + len(shown)
+            texts, row = texts + [style.literal(line.meaning) for line in shown], row + len(shown)
     ax.set_yticks(range(row), texts)
     ax.yaxis.set_inverted(True)
     ax.margins(x=0.2)
@@ -165,7 +182,7 @@ def stock(
     rework_return: str | None = None,
     **given: Any,
 ) -> Axes:
-    """Stock on hand through one cycle of the best policy. Waiting orders are below zero.
+    """Stock on hand through one cycle of the answer. Waiting orders are below zero.
 
     Parameters
     ----------
@@ -232,13 +249,22 @@ def stock(
 
 
 def _solved(scenario: Scenarios) -> dict[str, float]:
-    if scenario.has_policy:
-        raise InputError(
-            "This plot shows the best policy. Give it a result of solve, not of evaluate."
-        )
-    arrays = solve_planes(scenario, planes(names(BEST + PER_CASE + LINES)))
-    if reasons := raised(int(arrays["flags"]) & NO_ANSWER):
+    """The policy and the lines of the answer under their plain names, and each case's optimum."""
+    answers = {n: answer_name(scenario, n) for n in (*names(BEST), *line_names(scenario))}
+    arrays = solve_planes(scenario, [*answers.values(), *planes(names(PER_CASE))])
+    found = {name: array.item() for name, array in arrays.items()}
+    found |= {name: found[answer] for name, answer in answers.items()}
+    if np.isnan(found["profit"]):
+        reasons = raised(found["flags"] & (NO_ANSWER | NO_ORDERABLE_QUANTITY))
         raise InputError(
             f"This scenario has no optimum to draw: {listed(flag.words for flag in reasons)}."
         )
-    return {name: array.item() for name, array in arrays.items()}
+    return found
+
+
+def _best_profits(scenario: Scenarios, cycles: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The profit of each cycle, with the scenario's own costs and at its best decisions."""
+    wanted = {"profit": scenario.solution.problem.best_for_cycle(variable(_CYCLE)).profit}
+    columns, count = {_CYCLE: Coordinate((_CYCLE,), cycles)}, len(cycles)
+    evaluate = Evaluator(wanted, {_CYCLE: count}, scenario.variables[0], columns, (count,), count)
+    return evaluate((slice(0, count),))["profit"]

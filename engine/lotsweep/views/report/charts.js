@@ -139,4 +139,4 @@ for (const select of [output, across, up]) select.addEventListener("change", dra
 
 if (document.getElementById("drivers")) drawDrivers();
 drawMap();
-drawCases("cases", data.facets[data.deciding]);
+if (document.getElementById("cases")) drawCases("cases", data.facets[data.deciding]);

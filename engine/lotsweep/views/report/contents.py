@@ -12,7 +12,7 @@ from lotsweep.analysis.facets import Cells, Facet, facets_of, tabulate
 from lotsweep.analysis.ranking import top
 from lotsweep.analysis.summary import summarize
 from lotsweep.errors import InputError
-from lotsweep.model.outputs import PLANES
+from lotsweep.model.outputs import LINES, PLANES, names
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.source import Source
 
@@ -35,31 +35,49 @@ class Contents:
     pairs: dict[tuple[int, int], Cells]
     items: xr.DataArray | None  # the mean of each row, if an axis is a table
 
+    @property
+    def has_credit(self) -> bool:
+        """Whether any scenario may have credit terms. Without them, the cases tell nothing."""
+        if not self.source.has_inputs:
+            return True
+        scenarios = self.source.scenarios
+        terms = ("first_credit_days", "second_credit_days")
+        if any(scenarios.dims_of(n) or n in scenarios.varying for n in terms):
+            return True
+        return any(
+            np.any(days)
+            for days in scenarios.evaluate({n: scenarios.inputs[n] for n in terms}).values()
+        )
+
 
 def gather_contents(source: Source, executor: Executor) -> Contents:
-    own = [name for name in map(str, source.dataset.data_vars) if name in source.held]
-    planes = sorted(own, key=lambda name: name != "profit") or [
-        p for p in source.held if p in PLANES
-    ]
-    if not (planes := planes[:_MOST_OUTPUTS]):
+    if not (planes := _planes(source)[:_MOST_OUTPUTS]):
         raise InputError(
             "These results hold no output to report. Solve with profit among the outputs."
         )
-    whole, part, lead = _thinned(source, EXACT_POINTS), _thinned(source, CHART_POINTS), planes[0]
-    summary = summarize(whole, lead, **vars(executor))
+    whole, part = _thinned(source, EXACT_POINTS), _thinned(source, CHART_POINTS)
+    lead = None if planes[0] == source.answer() else planes[0]
+    summary = summarize(whole, lead, notes=True, **vars(executor))
     best, worst = (
         top(whole, lead, _ROWS, lowest=lowest, **vars(executor)) for lowest in (False, True)
     )
 
     facets = facets_of(part)
     variance = (
-        float((summary if part is whole else summarize(part, lead, **vars(executor)))["std"]) ** 2
+        float(
+            (summary if part is whole else summarize(part, lead, notes=False, **vars(executor)))[
+                "std"
+            ]
+        )
+        ** 2
     )
     singles = list(
         zip(facets, tabulate(part, planes, [[facet] for facet in facets], executor), strict=True)
     )
     tables = [axis for axis in part.axes if part.is_table(axis) and part.sizes[axis] > 1]
-    by_row = {axis: summarize(whole, lead, by=axis, **vars(executor)) for axis in tables}
+    by_row = {
+        axis: summarize(whole, lead, by=axis, notes=False, **vars(executor)) for axis in tables
+    }
 
     def share(single: tuple[Facet, Cells]) -> float:
         facet, cells = single
@@ -87,6 +105,19 @@ def gather_contents(source: Source, executor: Executor) -> Contents:
         *(singles, drivers, dict(zip(pairs, cells, strict=True))),
         by_row[tables[0]]["mean"] if tables else None,
     )
+
+
+def _planes(source: Source) -> list[str]:
+    """The outputs that have a mean, each as it is at the answer. Profit comes first."""
+    own = [name for name in map(str, source.dataset.data_vars) if name in source.held]
+    own = [name for name in own if source.categories(name) is None]
+    if source.has_inputs and source.scenarios.extensions:  # a user's own come before the lines
+        own.sort(key=names(LINES).__contains__)
+    answers = (
+        answer if (answer := source.answer(name)) in source.held or name == "profit" else name
+        for name in own or [plane for plane in source.held if plane in PLANES]
+    )
+    return sorted(dict.fromkeys(answers), key=lambda name: name != source.answer())
 
 
 def _between(means: np.ndarray, counts: np.ndarray, variance: float) -> float:

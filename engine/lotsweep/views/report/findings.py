@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lotsweep.analysis.care import notes_in
 from lotsweep.analysis.facets import Cells, Facet
 from lotsweep.analysis.omissions import reasons_in
 from lotsweep.errors import counted
@@ -27,7 +28,7 @@ def findings(survey: Contents) -> list[str]:
     parts = (
         [_gaps, _method]
         if not survey.summary["count"]
-        else [_range, _items, _drivers, _cases, _gaps, _method]
+        else [_range, _items, _drivers, _cases, _notes, _gaps, _method]
     )
     return [sentence for part in parts for sentence in part(survey)]
 
@@ -58,7 +59,7 @@ def _range(survey: Contents) -> Iterator[str]:
             f"Over {counted(count, 'scenario')}, {name} runs from {number(low, digits)} to "
             f"{number(high, digits)}{unit}, with a mean of {number(mean, digits)}."
         )
-    if survey.planes[0] == "profit" and high < 0:
+    if survey.planes[0] == survey.source.answer() and high < 0:
         yield "Profit is negative throughout. Where no price is given, it is the yearly cost."
 
 
@@ -98,6 +99,8 @@ def _drivers(survey: Contents) -> Iterator[str]:
 
 
 def _cases(survey: Contents) -> Iterator[str]:
+    if not survey.has_credit:
+        return
     shares = dict(zip(CASES, survey.summary.case_share.values.tolist(), strict=True))
     parts = [
         f"{_CASE_WORDS[case]} in {percent(share)}" for case, share in shares.items() if share > 0
@@ -135,6 +138,11 @@ def _span(facet: Facet, run: list[int]) -> str:
         return f"{bin_name(facet, run[0])} to {bin_name(facet, run[-1])}"
     more = f" or {len(run) - 3} others" if len(run) > 3 else ""
     return " or ".join(bin_name(facet, index) for index in run[:3]) + more
+
+
+def _notes(survey: Contents) -> Iterator[str]:
+    for words, count in notes_in(survey.summary.attrs).items():
+        yield f"In {counted(count, 'scenario')}, {words}."
 
 
 def _gaps(survey: Contents) -> Iterator[str]:

@@ -17,6 +17,7 @@ from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.inspection import describe_axes
 from lotsweep.version import __version__
+from lotsweep.views.answers import frame_columns, labelled
 from lotsweep.views.counts import CASE_NAMES
 from lotsweep.views.formatting import COLOURS, titled
 from lotsweep.views.report.contents import Contents, gather_contents
@@ -74,6 +75,7 @@ def report(
         findings=findings(found),
         lead=found.planes[0],
         has_charts=bool(found.singles and found.summary["count"]),
+        has_credit=found.has_credit,
         has_drivers=len(found.drivers) > 1,
         tables={"Highest": _table(found, found.best), "Lowest": _table(found, found.worst)},
         axes=describe_axes(scenarios) if scenarios else [],
@@ -81,6 +83,7 @@ def report(
             (n, as_text(v), parameter_of(n).unit)
             for n, v in (scenarios.fixed if scenarios else {}).items()
         ],
+        model=scenarios.extensions.describe() if scenarios else [],
         version=__version__,
         # "<" is the only way out of a script element.
         data=json.dumps(_chart_data(found), separators=(",", ":")).replace("<", "\\u003c"),
@@ -92,8 +95,10 @@ def report(
 
 
 def _table(found: Contents, frame: pd.DataFrame) -> dict[str, Any]:
-    rows = as_rows(brief_points(frame, found.source.axes, found.planes[0]))
-    return {"headings": rows.column_names, "rows": row_texts(rows, found.source.axes.__contains__)}
+    grid = found.source
+    brief = frame[brief_points(frame, grid, found.planes[0])]
+    rows = as_rows(labelled(frame_columns(brief), grid))
+    return {"headings": rows.column_names, "rows": row_texts(rows, grid.axes.__contains__)}
 
 
 def _chart_data(found: Contents) -> dict[str, Any]:
