@@ -13,13 +13,20 @@ from typing import Any
 from lotsweep.errors import InputError, listed, unknown
 from lotsweep.graph import logic
 from lotsweep.graph.derivatives import derivative, elasticity
-from lotsweep.graph.expression import ceil, exp, floor, is_nan, log, sqrt, where
+from lotsweep.graph.expression import Expr, ceil, exp, floor, is_nan, log, sqrt, where
 from lotsweep.graph.formulas import Formula, Step
 from lotsweep.limits import MAX_FORMULA_CHARACTERS, MAX_FORMULA_LEVELS
 
 
 def _on_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *values: function(*map(logic.as_number, values))
+
+
+def _power(base: Expr, exponent: Expr) -> Expr:
+    """IEEE makes NaN ** 0 and 1 ** NaN equal to 1, which would pass over a missing value."""
+    if exponent.op == "number" and exponent.value != 0:
+        return base**exponent
+    return where(is_nan(base) | is_nan(exponent), math.nan, base**exponent)
 
 
 _TOKEN = re.compile(
@@ -33,7 +40,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Sub: _on_numbers(operator.sub),
     ast.Mult: _on_numbers(operator.mul),
     ast.Div: _on_numbers(operator.truediv),
-    ast.Pow: _on_numbers(operator.pow),
+    ast.Pow: _on_numbers(_power),
     ast.USub: _on_numbers(operator.neg),
     ast.UAdd: logic.as_number,
     ast.Not: logic.negate,

@@ -15,6 +15,8 @@ from lotsweep.model.policies import orderable_policy
 from lotsweep.model.problems import ANY_F, ANY_T, Problem
 
 _LOWEST_PRICE, _HIGHEST_PRICE = 1e-20, 1e20
+# A price lower by this share is surely too low. More of the cap left than that is a jump in usage.
+_STEP = 1e-9
 
 
 class Plans:
@@ -79,6 +81,18 @@ class Cap:
             where(is_free | ~self._free.is_valid, _LOWEST_PRICE, _HIGHEST_PRICE),
         )
         return where(is_free, 0.0, where(usage_at(price) <= self.limit, price, math.nan))
+
+    def filled(self, policy: Policy, price: Expr, pick: Callable[[Plans], Policy]) -> Policy:
+        """Where profit is flat, usage jumps past the limit at the price. Every mix in F and 1/T of
+        the policies on both sides is then as good at that price, and one of them uses the cap."""
+        over = pick(self.plans_at(price * (1 - _STEP)))
+        left = self.limit - self.usage(policy)
+        share = left / (self.usage(over) - self.usage(policy))
+        jumps = (price > 0) & (left > _STEP * abs(self.limit)) & (share > 0) & (share < 1)
+        return policy._replace(
+            F=where(jumps, policy.F + share * (over.F - policy.F), policy.F),
+            T=where(jumps, policy.T / (1 + share * (policy.T / over.T - 1)), policy.T),
+        )
 
     def without_price(self, policy: Policy, price: Expr) -> Policy:
         true_profit = self._free.problem.profit(policy.F, policy.T)

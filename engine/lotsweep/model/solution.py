@@ -12,7 +12,7 @@ from lotsweep.model.checks import error_flags, flag, repair_is_late, warning_fla
 from lotsweep.model.costs import AnyPolicy, problem_of
 from lotsweep.model.decisions import Options, decide
 from lotsweep.model.extensions import SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK, Extensions
-from lotsweep.model.optimum import Policy
+from lotsweep.model.optimum import Peak, Policy
 from lotsweep.model.outputs import CASES, NO_OPTIMUM, ORDERABLE_PREFIX, PLANES, orderable_name
 from lotsweep.model.parameters import PARAMETERS, POLICY
 from lotsweep.model.plans import Cap, Plans
@@ -129,7 +129,19 @@ class Solution:
             return _Answer(pick(self._uncapped), self._uncapped, literal(0.0))
         price = self.inputs[shared_price] if self.extensions.shared else self.cap.price_for(pick)
         plans = self.cap.plans_at(price)
-        return _Answer(self.cap.without_price(pick(plans), price), plans, price)
+        policy = pick(plans)
+        # A mix of two orders that can be placed is not one itself.
+        if not self.extensions.shared and shared_price != SHARED_ORDERABLE_PRICE:
+            policy = self.cap.filled(policy, price, pick)
+        return _Answer(self.cap.without_price(policy, price), plans, price)
+
+    @property
+    def _peak(self) -> Peak:
+        """The best policy and its case, whether or not it counts as an answer."""
+        peak, T = self._free.plans.problem.peak, self.best.T
+        if self.cap is None:
+            return peak
+        return Peak(self.best, peak.is_bounded, T <= self.point.M, T <= self.point.N)
 
     @cached_property
     def _orderable(self) -> _Answer:
@@ -158,7 +170,7 @@ class Solution:
     def _main(self) -> Quantities:
         """At the user's policy, or else at the best."""
         p, plans = self.point, self._free.plans
-        peak = plans.problem.peak
+        peak = self._peak
         case = where(peak.in_first, 1, where(peak.in_second, 2, 3))
         known = {"best_case": where(plans.is_solved, case, NO_OPTIMUM)}
         if not self.has_policy:
@@ -173,6 +185,8 @@ class Solution:
     def _at_orderable(self) -> Quantities:
         p, policy = self.point, self._orderable.policy
         _, is_known, Q = self._orderable.plans.orderable
+        if self.cap and not self.has_limits:
+            Q = p.quantity(policy.F, policy.T)
         case = where(policy.T <= p.M, 1, where(policy.T <= p.N, 2, 3))
         lost = regret(self.problem.c, policy.profit, self["profit"])
         return self._at(
@@ -203,7 +217,7 @@ class Solution:
             )
             found = where(self.is_valid, verdict, self.errors)
         else:
-            F, T, _ = plans.problem.peak.policy
+            F, T, _ = self._peak.policy
             why = literal(flags.UNBOUNDED)
             if self.cap:
                 why = where(self._uncapped.is_solved, flags.NO_ORDERABLE_QUANTITY, why)
