@@ -85,7 +85,7 @@ def test_lines_describe_the_order_that_can_be_placed(cli, data):
 def test_a_table_counts_the_cases_of_its_orders(cli, data):
     Path("items.csv").write_text("sku,min_order\na,8000\nb,0\n")
     table = ("solve", "--table", "items.csv", "--base", "paper")
-    assert [row["orderable_case"] for row in data(*table)] == [3, 1]
+    assert [row["orderable_case"] for row in data(*table, "--outputs", "orderable_case")] == [3, 1]
     assert re.search(r"case 3: second interest tier +1 ", cli(*table, "--outputs", "profit").stdout)
 
 

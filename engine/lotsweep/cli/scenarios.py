@@ -93,7 +93,7 @@ def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
 
 
 def _single(found: "Single", output: Path | None, form: str) -> None:
-    from lotsweep.views.records import as_csv, as_json
+    from lotsweep.views.records import as_csv, as_json, flag_names
 
     if output is not None:
         import numpy as np
@@ -101,15 +101,17 @@ def _single(found: "Single", output: Path | None, form: str) -> None:
         from lotsweep.views.export import save
         from lotsweep.views.rows import as_rows
 
-        row = found.record | {"flags": found.outputs["flags"]}
-        save([as_rows({name: np.array([value]) for name, value in row.items()})], output)
+        save([as_rows({name: np.array([value]) for name, value in found.row.items()})], output)
     if form == "table":
         from lotsweep.views.buyer import show_answer
         from lotsweep.views.terminal import Screen
 
         show_answer(Screen(), found)
+    elif form == "json":
+        click.echo(as_json(found.record))
     else:
-        click.echo(as_json(found.record) if form == "json" else as_csv([found.record]).rstrip("\n"))
+        row = found.row | {"flags": flag_names(found.row["flags"])}
+        click.echo(as_csv([row]).rstrip("\n"))
 
 
 def _table(found: "Answer", output: Path | None, form: str) -> None:

@@ -62,8 +62,6 @@ class Catalogue:
         for name in {"cycle_years", "orderable_cycle_years"} & answers.keys():
             answers.setdefault(name.replace("years", "days"), answers[name] * self.year)
         answers[free_name("notes", answers.__contains__)] = self._notes_in_words()
-        if "orderable_quantity" in answers:
-            answers[self.answer_name("best_case")] = self.cases  # last, so no column moves
 
         own: dict[str, Any] = {}
         # A factor that was not read must not be read from the saved rows either.

@@ -26,8 +26,11 @@ class Single:
     def solve(cls, scenarios: Scenarios, asked: Sequence[str] = ()) -> "Single":
         """The default outputs, the lines of the optimum and of the answer, and any `asked` for."""
         lines = line_names(scenarios)
-        usual = [*default_outputs(scenarios), *lines]
-        names = [*usual, *(answer_name(scenarios, name) for name in lines)]
+        names = [
+            *default_outputs(scenarios),
+            *lines,
+            *(answer_name(scenarios, name) for name in lines),
+        ]
         names += [ORDERABLE_CASE.name] if scenarios.has_limits else []
         more: tuple[str, ...] = ()
         if asked:
@@ -35,7 +38,7 @@ class Single:
         names += [answer_name(scenarios, name) for name in more]
         job = Job(scenarios, tuple(dict.fromkeys([*names, *more])))
         arrays = solve_planes(scenarios, planes(job.outputs))
-        outputs = {name: arrays[name].item() for name in (*planes(usual), *STATUS, *arrays)}
+        outputs = {name: array.item() for name, array in arrays.items()}
         for name in job.outputs:
             if labels := job.catalogue[name].categories:
                 outputs[name] = labels[int(outputs[name])] if outputs[name] >= 0 else None
@@ -56,11 +59,14 @@ class Single:
         return [n for n, holds in find_notes(self.inputs | self.outputs, answer).items() if holds]
 
     @property
+    def row(self) -> dict[str, Any]:
+        """Only the usual columns and those asked for, since programs read them by position."""
+        usual = (*default_outputs(self.scenarios), *line_names(self.scenarios))
+        return {name: self.outputs[name] for name in (*planes(usual), *STATUS, *self.asked)}
+
+    @property
     def record(self) -> dict[str, Any]:
-        """For a program."""
-        notes = {"notes": ", ".join(note.name for note in self.notes)}
-        return (
-            self.outputs
-            | {"flags": flag_names(self.outputs["flags"])}
-            | ({} if "notes" in self.outputs else notes)
-        )
+        """Everything, by name."""
+        record = self.outputs | {"flags": flag_names(self.outputs["flags"])}
+        record.setdefault("notes", ", ".join(note.name for note in self.notes))
+        return record
