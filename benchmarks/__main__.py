@@ -10,13 +10,22 @@ from typing import Any
 import psutil
 from llvmlite import binding
 
-from benchmarks import analyses, catalogue, in_memory, own_model, small, starting, storing
+from benchmarks import (
+    analyses,
+    catalogue,
+    in_memory,
+    objective,
+    own_model,
+    small,
+    starting,
+    storing,
+)
 from benchmarks.harness import CORES, run_race
 from benchmarks.tables import markdown, ratio_text
 
 RACES = {
     race.__name__: race
-    for module in (in_memory, analyses, own_model, storing, catalogue, small, starting)
+    for module in (in_memory, analyses, own_model, objective, storing, catalogue, small, starting)
     for race in module.RACES
 }
 

@@ -70,7 +70,7 @@ def test_the_plain_base_follows_what_is_given():
         ({"h": "2 * h"}, "give holding_cost_factor"),
         ({"h": "0.2 * unit_cots"}, "Did you mean 'unit_cost'"),
         ({"h": "P ^ 2"}, r"Write \*\*"),
-        ({"h": "log(P)"}, "Unknown function 'log'"),
+        ({"h": "sin(P)"}, "Unknown function 'sin'"),
         ({"h": "min(P)"}, "two values"),
         ({"h": "1+" * 600 + "1"}, "limit of 1,000"),
         ({"h": "1+(" * 60 + "1" + ")" * 60}, "50 levels"),
@@ -95,7 +95,7 @@ def test_bad_input_names_its_cause_and_cure(given, message):
 
 @pytest.mark.parametrize(
     "text",
-    ["__import__('os')", "P.real", "P[0]", "P if P else 1", "P < 1", "[P]", "lambda: 1", "'5'",
+    ["__import__('os')", "P.real", "P[0]", "P if P else 1", "P in 1", "[P]", "lambda: 1", "'5'",
      "P # 1", "2 P", "10 % 3", "P // 2", "0x10", "5j", "1__0", "(", "2(3)", "max(*P)", "P\0"],
 )  # fmt: skip
 def test_only_arithmetic_is_a_formula(text):

@@ -349,3 +349,17 @@ def test_a_cap_with_order_limits_is_within_its_gap_of_the_best(accounting):
     model.assert_close(found.orderable_profit, model.profit(F, T), 1e-12)
     assert (found.orderable_profit <= best + 1e-6).all()
     assert (found.orderable_profit + found.cap_gap >= best - 1e-6).all()
+
+
+def test_what_a_price_or_a_search_cannot_find_is_said():
+    with pytest.raises(ls.InputError, match="not convex"):
+        ls.solve(base="paper", cap="average_stock >= 5000")
+    with pytest.warns(ls.InputWarning, match="many peaks"):
+        ls.solve(base="paper", costs={"freight": "400 * ceil(Q / 1000) / T"})
+    with pytest.raises(ls.InputError, match="derivative of advantage"):
+        ls.Sweep(base="paper", axes={"h": [4, 5]}, choose="h", outputs=["derivative(advantage, h)"])
+
+
+def test_an_order_of_whole_packs_grows_with_the_pack():
+    found = ls.elasticities(D=100, O=50, h=1, min_order=300, pack_size=7, vary="pack_size")
+    assert found.orderable_quantity.item() == pytest.approx(1)

@@ -4,12 +4,13 @@ import graphlib
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
-from lotsweep.errors import InputError, unknown
+from lotsweep.errors import InputError, unknown, warn
 from lotsweep.graph.parsing import parse
 from lotsweep.intake.values import error_context, full_name
 from lotsweep.model.extensions import Extensions
 from lotsweep.model.outputs import RESERVED
 from lotsweep.model.parameters import POLICY
+from lotsweep.model.problems import SearchedProblem
 from lotsweep.scenarios.outputs import check_formula, line_names, own_outputs, spelt_out
 from lotsweep.scenarios.scenarios import Scenarios
 
@@ -68,6 +69,11 @@ def check_model(scenarios: Scenarios) -> None:
         circle = " needs ".join(cycle.args[1][::-1])
         raise InputError(f"Formulas go round in a circle: {circle}. Break the circle.") from None
     solution = scenarios.solution
+    if isinstance(solution.problem, SearchedProblem) and solution.problem.has_steps:
+        warn(
+            "A cost with ceil or floor of the policy has many peaks, and the search may miss the "
+            "best. To be exact, put the number of steps on an axis, and name that in choose."
+        )
     for name in (name for name in order if name in model.formulas):
         with error_context(name):
             solution[name]

@@ -55,6 +55,11 @@ class Cap:
                 f"60 * orders_per_year + 2 * average_stock, and {usage.text!r} is not. To limit "
                 "the order quantity, use max_order. For anything else, charge a cost on the excess."
             )
+        if sign < 0 and rates.keys() & {"average_stock", "average_backlog"}:
+            raise InputError(
+                f"A floor under {usage.text!r} is not convex, so no price finds its best policy. "
+                "Give min_stock_fraction or min_order, or charge a cost on the shortfall."
+            )
         self._rates = {driver: rate for driver, rate in rates.items() if driver}
         self._usage, self._free = sign * usage.expression(any_policy.in_policy), free
         self.limit = sign * limit.expression(any_policy.in_policy)

@@ -90,7 +90,8 @@ def _in_packs(packs: Expr, pack: Expr) -> Expr:
     """The product as it is on paper, where 3 × 0.1 is 0.3: whole millionths multiply exactly."""
     millionths = floor(pack * 1e6 + 0.5)
     is_exact = (millionths / 1e6 == pack) & (packs * millionths < 2.0**53)
-    return where(is_exact, packs * millionths / 1e6, packs * pack)
+    nothing = packs * (pack - millionths / 1e6)  # it gives a derivative by the pack its slope
+    return where(is_exact, packs * millionths / 1e6 + nothing, packs * pack)
 
 
 def orderable_policy(

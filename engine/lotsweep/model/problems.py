@@ -18,7 +18,7 @@ from lotsweep.graph.expression import (
     variable,
     where,
 )
-from lotsweep.graph.rewrite import substitute
+from lotsweep.graph.rewrite import dependencies, substitute
 from lotsweep.graph.search import maximize
 from lotsweep.model import optimum, policies
 from lotsweep.model.coefficients import Case, Coefficients, with_rates
@@ -77,6 +77,11 @@ class SearchedProblem(Problem):
     @property
     def is_convex(self) -> Expr:
         return literal(True)  # a search does not count on it
+
+    @property
+    def has_steps(self) -> bool:
+        moves = dependencies([self.cost], {ANY_F.value: [True], ANY_T.value: [True]})
+        return any(each.op in ("floor", "ceil") and moves[each] for each in moves)
 
     def profit(self, F: Expr, T: Expr) -> Expr:
         return self.c.G + self._gain(F, T)

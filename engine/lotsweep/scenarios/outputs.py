@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 
 from lotsweep.errors import InputError, listed, unknown
+from lotsweep.graph.formulas import Formula
 from lotsweep.graph.parsing import parse, renamed
 from lotsweep.model import outputs as known
 from lotsweep.model.extensions import Extensions
@@ -142,6 +143,14 @@ def check_formula(scenarios: Scenarios, text: str) -> None:
         raise unknown("name", absent[0], readable)
     if outputs := [name for name in formula.varied if name not in inputs or name in RESERVED]:
         raise not_an_input(outputs)
+    refuse_derivative_of_advantage(scenarios, formula)
+
+
+def refuse_derivative_of_advantage(scenarios: Scenarios, formula: Formula) -> None:
+    """A derivative moves the winner's input alone, so it would miss the runner-up's part."""
+    model = scenarios.extensions
+    if formula.varied and model.choose and "advantage" in model.names_behind([formula.text]):
+        raise InputError("A formula takes no derivative of advantage. Use elasticities for that.")
 
 
 def not_an_input(outputs: Iterable[str]) -> InputError:

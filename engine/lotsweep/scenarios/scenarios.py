@@ -178,7 +178,11 @@ class Scenarios:
         """The constants and formulas that the base does not supply, as text."""
         usual = {name: parameter.default(self.base) for name, parameter in PARAMETERS.items()}
         usual["rework_return"] = REWORK_RETURNS[0]
-        return {name: as_text(v) for name, v in self.fixed.items() if v != usual.get(name)}
+        return {
+            name: as_text(v)
+            for name, v in self.fixed.items()
+            if v != usual.get(name) and name[0] != "<"
+        }
 
     def check_formulas(self) -> None:
         """Refuse formulas that go round in a circle."""

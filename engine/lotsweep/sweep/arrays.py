@@ -11,13 +11,12 @@ from lotsweep.errors import InputError
 from lotsweep.intake.arguments import add_arguments
 from lotsweep.intake.builder import ScenarioBuilder
 from lotsweep.intake.extensions import split_keywords
-from lotsweep.model.outputs import ADVANTAGE, planes
+from lotsweep.model.outputs import ADVANTAGE
 from lotsweep.scenarios.job import Job
-from lotsweep.scenarios.outputs import default_outputs, line_names
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.best_per import best_rows, read_groups
 from lotsweep.sweep.executor import Executor
-from lotsweep.sweep.in_memory import own_copy, solve_all, solve_planes
+from lotsweep.sweep.in_memory import own_copy, solve_all
 from lotsweep.sweep.shared_cap import solve_each, with_shared_price
 
 if TYPE_CHECKING:
@@ -114,12 +113,3 @@ def open_table(
         if value is not None and value != {}:
             raise InputError(f"{option} is an option for a table, and no table was given.")
     return None
-
-
-def single_answer(
-    parameters: Mapping[str, Any], table_spec: Mapping[str, Any], *, with_policy: bool
-) -> tuple[dict[str, Any], dict[str, float]]:
-    """Every output of one scenario, and every input behind it."""
-    scenarios, _ = read_inputs(parameters, table_spec, with_policy=with_policy)
-    arrays = solve_planes(scenarios, planes((*default_outputs(scenarios), *line_names(scenarios))))
-    return {name: array.item() for name, array in arrays.items()}, scenarios.values()

@@ -26,7 +26,7 @@ from lotsweep.intake.values import full_name
 from lotsweep.model.flags import BITS
 from lotsweep.model.outputs import OUTPUTS, PLANES, POLICY_SYMBOLS, RESERVED, STATUS
 from lotsweep.model.parameters import PARAMETERS, REWORK_RETURNS
-from lotsweep.scenarios.outputs import not_an_input
+from lotsweep.scenarios.outputs import not_an_input, refuse_derivative_of_advantage
 from lotsweep.scenarios.scenarios import Coordinate
 
 if TYPE_CHECKING:
@@ -48,6 +48,8 @@ class BoundFormula:
         values = {name: self._value(name) for name in formula.names}
         if wrong := [n for n in formula.varied if self._input(n) is None or n in RESERVED]:
             raise not_an_input(wrong)
+        if formula.varied:
+            refuse_derivative_of_advantage(source.scenarios, formula)
         for quoted in quoted_in(formula.text) if self._labels and "=" in formula.text else ():
             if not any(quoted in labels for labels in self._labels):
                 known = (str(label) for labels in self._labels for label in labels.flat[:100_000])
