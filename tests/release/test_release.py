@@ -13,6 +13,7 @@ import pytest
 import lotsweep as ls
 from release import calls
 from release.calls import CALLS, Call
+from release.corrections import EXEMPT, corrected
 from release.plain import plain
 
 OF_REVENUE = 1e-12
@@ -83,6 +84,8 @@ class Comparison:
             same = still_callable(old, new)
         elif last == "printed":
             same = self.still_printed(old, new)
+        elif last == "order" and new[len(old) :] == ["notes"]:  # a last column moves no other
+            same = old == new[:-1]
         elif isinstance(old, dict):
             if "dtype" in old and "values" in old and not EXACT & set(path):
                 yield from self.variable(old, new, path)
@@ -135,7 +138,10 @@ class Comparison:
 
 
 def still_callable(old, new):
-    """Parameters may be added, if optional, and may gain a default."""
+    """Parameters may be added, if optional, and may gain a default. None stands for the profit of
+    the order that can be placed, which is `profit` where there are no order limits."""
+    unnamed = {(name, kind) for name, kind, default in new if default == "None"}
+    old = [(n, k, "None" if d == "'profit'" and (n, k) in unnamed else d) for n, k, d in old]
     names, now = [name for name, _, _ in old], {name: rest for name, *rest in new}
     positional = [name for name, kind, _ in old if kind.startswith("POSITIONAL")]
     return (
@@ -146,9 +152,10 @@ def still_callable(old, new):
     )
 
 
-def check(old, new, call=None, exact=False):
+def check(old, new, call=None, exact=False, exempt=None):
     comparison = Comparison(call or Call(None), old["revenues"], exact)
-    if faults := list(comparison.faults(old["answer"], new)):
+    faults = comparison.faults(old["answer"], new)
+    if faults := [fault for fault in faults if not (exempt and re.match(f"({exempt}):", fault))]:
         pytest.fail("\n".join([f"{len(faults)} differences:", *faults[:20]]), pytrace=False)
 
 
@@ -160,8 +167,8 @@ def test_the_calls_are_those_that_were_recorded():
 def test_a_call_answers_as_the_release_did(name, tmp_path):
     with calls.working_in(tmp_path):
         _, new = calls.answer(CALLS[name].make)
-    old = recorded()["calls"][name]
-    check(old, new["answer"], CALLS[name])
+    old = corrected(name, recorded()["calls"][name])
+    check(old, new["answer"], CALLS[name], exempt=EXEMPT.get(name))
     assert new["warned"] == old["warned"]
 
 
