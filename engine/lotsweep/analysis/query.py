@@ -9,7 +9,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lotsweep.analysis import ranking
-from lotsweep.analysis.condition import Condition
 from lotsweep.analysis.points import Columns, warn_if_inputs_are_unknown, with_labels
 from lotsweep.limits import require_memory
 from lotsweep.model.outputs import STATUS
@@ -32,7 +31,7 @@ def query(
     *,
     where: str | None = None,
     top: int | None = None,
-    of: str = "profit",
+    of: str | None = None,
     **more: Any,
 ) -> pd.DataFrame:
     """The selected points as rows, with their labels, outputs and varying inputs.
@@ -48,8 +47,9 @@ def query(
         A condition on outputs, inputs and labels, such as "order_quantity < 3000".
     top : int, optional
         Keep only this many rows, those with the highest `of`.
-    of : str
-        The output that `top` ranks by.
+    of : str, optional
+        The output or formula that `top` ranks by. The default is the profit of the order that can
+        be placed.
     **more
         More of the selection, as keywords.
 
@@ -87,7 +87,7 @@ class Selection:
 
     def __init__(self, source: Source, where: str | None) -> None:
         self.source, self.blocks = source, Blocks.slabs(source.shape, BATCH_POINTS)
-        self.condition = None if where is None else Condition(source, where)
+        self.condition = None if where is None else source.formula(where, is_condition=True)
         self.known_count = self.blocks.points if where is None else None
         warn_if_inputs_are_unknown(source)
 
@@ -109,10 +109,9 @@ class Selection:
         source, blocks, condition = self.source, self.blocks, self.condition
         if condition is not None:
             holds = {_HOLDS: condition.expression}
-            shown = {plane: source.expression(plane) for plane in source.shown}
+            shown = {plane: source.column(plane) for plane in source.shown}
             alone, together = (
-                source.evaluator(wanted, blocks, condition.columns)
-                for wanted in (holds, holds | shown)
+                source.evaluator(wanted, blocks, {}) for wanted in (holds, holds | shown)
             )
         is_dense = True
         with Progress("Selecting", blocks.points) as progress:
@@ -140,7 +139,10 @@ class Selection:
         source = self.source
         at = positions(flat_indices(region, source.shape, chosen), source.axes, source.shape)
         if outputs:
-            outputs = {n: v.astype(STATUS.get(n, v.dtype), copy=False) for n, v in outputs.items()}
+            outputs = {
+                name: own.astype(STATUS.get(name) or source.output(name).dtype or float, copy=False)
+                for name, own in outputs.items()
+            }
         elif 0 < len(chosen) < math.prod(shape_of(region)) // _RARE:
             outputs = source.read_points(source.shown, at, Executor(workers=1))
         else:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lotsweep.analysis.condition import Condition
 from lotsweep.analysis.omissions import as_attrs, left_out_of, omission_counts
 from lotsweep.analysis.points import flattened, warn_if_inputs_are_unknown, with_labels
 from lotsweep.graph import expression
@@ -17,6 +16,7 @@ from lotsweep.limits import require_memory
 from lotsweep.scenarios.indices import positions
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.names import BoundFormula
 from lotsweep.sweep.reducer import Block, Reducer
 from lotsweep.sweep.source import Names, Source
 
@@ -26,7 +26,7 @@ _ENTRY = np.dtype([("group", np.int64), ("key", np.float64), ("place", np.int64)
 
 def top(
     source: AnySource,
-    output: str = "profit",
+    output: str | None = None,
     n: int = 10,
     *,
     by: Names = None,
@@ -41,8 +41,9 @@ def top(
     ----------
     source : Sweep, Dataset or path
         A sweep, a result, a sweep file or a store.
-    output : str
-        The output to look at. One case's own goes by a name like "case_profit_2".
+    output : str, optional
+        An output, or a formula such as "profit / revenue". The default is the profit of the order
+        that can be placed. One case's own goes by a name like "case_profit_2".
     n : int
         The number of points, for each group if there are groups.
     by : str or list of str, optional
@@ -71,7 +72,7 @@ def top(
     """
     grid = source_of(source).grouped(by)
     plane, n, executor = grid.plane(output), read_count("n", n), Executor.read(workers, client)
-    condition = None if where is None else Condition(grid, where)
+    condition = None if where is None else grid.formula(where, is_condition=True)
     groups = math.prod(grid.group_shape)
     most = min(groups * n, math.prod(grid.shape))
     require_memory(most * 1000, f"A table of {most:,} rows", "Ask for fewer.")
@@ -84,6 +85,8 @@ def top(
     outputs = {
         name: own[: len(best)] for name, own in grid.read_points(shown, at, executor).items()
     }
+    if plane not in outputs:
+        outputs = {plane: best["key"] if lowest else -best["key"], **outputs}
     frame = pd.DataFrame(with_labels(grid, at, outputs, constants=True))
     unanswered = np.setdiff1d(np.arange(groups if grid.by else 0), best["group"])
     if len(unanswered):
@@ -103,15 +106,18 @@ class _Best(Reducer[_Entries, _Entries, tuple[NDArray[Any], Counter[str]]]):
     label = "Ranking"
 
     def __init__(
-        self, grid: Source, plane: str, n: int, lowest: bool, condition: Condition | None, most: int
+        self,
+        grid: Source,
+        plane: str,
+        n: int,
+        lowest: bool,
+        condition: BoundFormula | None,
+        most: int,
     ) -> None:
         value, self.n, self.most = grid.expression(plane), n, most
         key = value if lowest else -value
         if condition is not None:
-            key, self.columns = (
-                expression.where(condition.expression, key, np.nan),
-                condition.columns,
-            )
+            key = expression.where(condition.expression, key, np.nan)
         self.needs = {"key": key, **omission_counts(value, grid.expression("flags"))}
 
     def initial(self, groups: int) -> _Entries:

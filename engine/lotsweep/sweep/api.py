@@ -1,7 +1,7 @@
 """`solve` and `evaluate`: for one scenario, for arrays of them, or for a table."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -29,6 +29,14 @@ def solve(
     sheet: str | int | None = None,
     fill: Mapping[str, float | str] | None = None,
     decimal: str | None = None,
+    derived: Mapping[str, str | float] | None = None,
+    costs: Mapping[str, str | float] | None = None,
+    policy: Mapping[str, Any] | None = None,
+    choose: str | Sequence[str] | None = None,
+    optimize: Mapping[str, Any] | None = None,
+    cap: str | None = None,
+    shared: bool | None = None,
+    best_per: str | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """The cycle and the time in stock that give the most profit a year, exactly.
@@ -56,6 +64,13 @@ def solve(
         Values for empty cells, by parameter.
     decimal : {".", ","}, optional
         The table's decimal mark, where the file does not show it.
+    derived, costs, policy, choose, optimize, cap : optional
+        Your own model, as in `Sweep`.
+    shared : bool, optional
+        Apply the cap to the sum over all rows, which then have one `shadow_price`.
+    best_per : str, optional
+        A column of the table. Only the best row for each of its labels is kept, with its
+        `advantage` over the next best.
     **parameters
         Each parameter, by name or symbol: a number, a formula, an array that broadcasts as in
         NumPy, or a DataArray that lines up by name. `lotsweep parameters` lists them.
@@ -83,6 +98,14 @@ def solve(
         sheet=sheet,
         fill=fill,
         decimal=decimal,
+        derived=derived,
+        costs=costs,
+        policy=policy,
+        choose=choose,
+        optimize=optimize,
+        cap=cap,
+        shared=shared,
+        best_per=best_per,
     )
     spec = take_table_options(parameters, table)
     found = answer(parameters, spec, with_policy=False, outputs=outputs, dtype=dtype)
@@ -105,6 +128,8 @@ def evaluate(
     sheet: str | int | None = None,
     fill: Mapping[str, float | str] | None = None,
     decimal: str | None = None,
+    derived: Mapping[str, str | float] | None = None,
+    costs: Mapping[str, str | float] | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """The profit of a policy that you give, its eleven lines, and its `regret`.
@@ -125,6 +150,8 @@ def evaluate(
         As in `solve`.
     index, columns, sheet, fill, decimal : optional
         How to read a table, as in `solve`.
+    derived, costs : dict, optional
+        Your own outputs and cost lines, as in `Sweep`.
     **parameters
         The model's parameters, as in `solve`.
 
@@ -152,6 +179,8 @@ def evaluate(
         sheet=sheet,
         fill=fill,
         decimal=decimal,
+        derived=derived,
+        costs=costs,
     )
     spec = take_table_options(parameters, table)
     found = answer(parameters, spec, with_policy=True, outputs=outputs, dtype=dtype)
