@@ -1,8 +1,10 @@
 """The reducer behind most questions: sums, counts, moments and extremes for each group."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lotsweep.backends.aggregates import Aggregate
 from lotsweep.backends.program import Arrays
@@ -20,7 +22,8 @@ _LOWEST = np.dtype([("value", np.float64), ("place", np.int64)])
 class Aggregation(Reducer[_Part, Arrays, Arrays]):
     """Each of the `aggregates` for every group.
 
-    For each of `argmin`, it gives the first of a group's points at which that is lowest.
+    For each of `argmin`, it gives the first of a group's points at which that is lowest. Such an
+    expression must be NaN at the points that do not count: see `Source.selected`.
     """
 
     def __init__(
@@ -43,6 +46,9 @@ class Aggregation(Reducer[_Part, Arrays, Arrays]):
         part = {name: block.arrays[name] for name in self.aggregates}
         for name in self.argmin:
             rows = block.rows(name)
+            if block.cells is not None:
+                part[name] = _lowest_by_cell(block, rows, block.cells)
+                continue
             part[name] = lowest = np.empty(len(rows), _LOWEST)
             lowest["value"] = np.fmin.reduce(rows, axis=1)
             lowest["place"] = block.places((rows == lowest["value"][:, None]).argmax(axis=1))
@@ -61,3 +67,14 @@ class Aggregation(Reducer[_Part, Arrays, Arrays]):
 
     def finalize(self, total: Arrays) -> Arrays:
         return total | {name: total[name]["place"] for name in self.argmin}
+
+
+def _lowest_by_cell(block: Block, rows: NDArray[Any], cells: NDArray[np.intp]) -> NDArray[Any]:
+    count = len(block.groups)
+    values, places = np.full(count + 1, np.inf), np.full(count, NOWHERE)  # −1 is the last
+    np.fmin.at(values, cells.ravel(), rows.ravel())
+    row, column = np.nonzero((rows == values[cells]) & (cells >= 0))
+    np.minimum.at(places, cells[row, column], block.places(column))
+    lowest = np.empty(count, _LOWEST)
+    lowest["value"], lowest["place"] = values[:-1], places
+    return lowest

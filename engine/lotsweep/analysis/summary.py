@@ -12,11 +12,12 @@ from lotsweep.analysis.aggregation import NOWHERE, Aggregation
 from lotsweep.analysis.care import are_cheap, note_counts, notes_of
 from lotsweep.analysis.omissions import as_attrs, left_out_of, omission_counts
 from lotsweep.analysis.quantiles import find_quantiles, require_room_for_quantiles
+from lotsweep.analysis.study import By, study
 from lotsweep.backends.aggregates import (
     COUNT,
     SQUARES,
+    WEIGHT,
     Aggregate,
-    Count,
     Floats,
     Maximum,
     Minimum,
@@ -30,17 +31,20 @@ from lotsweep.intake.values import read_number
 from lotsweep.limits import require_memory
 from lotsweep.model.outputs import CASES
 from lotsweep.scenarios.indices import positions
-from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.sweep.any_source import AnySource
 from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.executor import Executor
-from lotsweep.sweep.source import Names, Source
+from lotsweep.sweep.source import Source
 
 
 def summarize(
     source: AnySource,
     output: str | None = None,
     *,
-    by: Names = None,
+    by: By = None,
+    where: str | None = None,
+    weights: str | None = None,
+    total: str | None = None,
     quantiles: Sequence[float] | None = None,
     extremes: bool = False,
     notes: bool | None = None,
@@ -86,12 +90,9 @@ def summarize(
     >>> ls.summarize(sweep, "profit", by="M")["count"].values.tolist()
     [3, 3]
     """
-    grid = source_of(source).grouped(by)
-    plane, shares, executor = (
-        grid.plane(output),
-        _read_shares(quantiles),
-        Executor.read(workers, client),
-    )
+    executor, shares = Executor.read(workers, client), _read_shares(quantiles)
+    grid = study(source, executor, by=by, where=where, weights=weights, total=total)
+    plane = grid.plane(output)
     require_room_for_quantiles(grid, len(shares))
     notes = grid.has_inputs and (are_cheap(grid) if notes is None else notes)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -102,11 +103,11 @@ def summarize(
     own, plain = grid.attrs_of(plane), {"units": "1"}
     count = np.where(moments[:, COUNT] > 0, moments[:, COUNT], np.nan)
     empty = count * 0
-    with_case = np.where(cases.any(axis=1), count, np.nan)[:, None]
+    with_case = np.where(cases.any(axis=1), moments[:, WEIGHT], np.nan)[:, None]
 
     def variable(values: NDArray[Any], meaning: str, attrs: Any, *more: str) -> xr.Variable:
         shaped = values.reshape((*grid.group_shape, *values.shape[1:]))
-        return xr.Variable((*grid.by, *more), shaped, attrs | {"long_name": meaning})
+        return xr.Variable((*grid.group_dims, *more), shaped, attrs | {"long_name": meaning})
 
     variables = {
         "count": variable(moments[:, COUNT].astype(np.int64), "points with an answer", plain),
@@ -116,7 +117,7 @@ def summarize(
         "max": variable(totals["max"] + empty, f"highest {plane}", own),
         "case_share": variable(cases / with_case, "share in each case", plain, "case"),
     }
-    coords = grid.labels(grid.by)
+    coords = grid.group_labels()
     coords["case"] = xr.Variable("case", list(CASES), plain | {"long_name": "credit case"})
     if shares:
         values, errors = find_quantiles(grid, plane, totals, shares, executor)
@@ -126,7 +127,7 @@ def summarize(
     for end in ("min", "max") if extremes else ():
         place = totals[f"{end} at"]
         found = place != NOWHERE
-        for dim, at in positions(place * found, grid.pooled, grid.shape[len(grid.by) :]).items():
+        for dim, at in positions(place * found, grid.pooled, grid.pooled_shape).items():
             labels = grid.dataset[dim]
             values = (
                 labels.values[at]
@@ -140,20 +141,22 @@ def summarize(
         coords = {f"input_{name}" if name in clashes else name: c for name, c in coords.items()}
     attrs = {"output": plane, "pooled": list(grid.pooled), **as_attrs(left_out_of(totals))}
     attrs |= notes_of(totals) if notes else {"notes_skipped": 1}
-    return with_own_coords(xr.Dataset(variables, coords, attrs))
+    result = xr.Dataset(variables, coords, {**attrs, **grid.scope.attrs})
+    return with_own_coords(result.transpose(*grid.scope.order, ...))
 
 
 def _mean_and_std(
     source: Source, plane: str, totals: Arrays, executor: Executor
 ) -> tuple[Floats, Floats]:
     def read(moments: Floats) -> Floats:
-        return np.array([means_of(moments), np.sqrt(moments[:, SQUARES] / moments[:, COUNT])])
+        return np.array([means_of(moments), np.sqrt(moments[:, SQUARES] / moments[:, WEIGHT])])
 
     found = read(totals["moments"])
     is_finite = np.isfinite(totals["min"]) & np.isfinite(totals["max"])
     if (overflowed := is_finite & ~np.isfinite(found).all(axis=0)).any():
         scale = 2.0**-600
-        again = Aggregation("Summarising", {"moments": Moments(source.expression(plane) * scale)})
+        scaled = Moments(source.expression(plane) * scale, weight=source.scope.weight)
+        again = Aggregation("Summarising", {"moments": scaled})
         found = np.where(overflowed, read(source.reduce(again, executor)["moments"]) / scale, found)
     mean = np.where(is_finite, found[0], totals["min"] + totals["max"])
     return mean, np.where(is_finite, found[1], np.nan)
@@ -167,14 +170,16 @@ def gather_moments(
     require_memory(groups * 300, f"A summary of {groups:,} groups", "Keep fewer axes in by.")
     value, case = source.expression(plane), source.case()
     aggregates: dict[str, Aggregate] = {
-        "moments": Moments(value),
+        "moments": Moments(value, weight=source.scope.weight),
         "min": Minimum(value),
         "max": Maximum(value),
-        **{f"case {c}": Count(is_known(value) & (case == c)) for c in CASES},
+        **{f"case {c}": source.scope.mass(is_known(value) & (case == c)) for c in CASES},
         **omission_counts(value, source.expression("flags")),
         **(note_counts(source, value) if notes else {}),
     }
-    argmin = {"min at": value, "max at": -value} if extremes else {}
+    argmin = (
+        {"min at": source.selected(value), "max at": source.selected(-value)} if extremes else {}
+    )
     return source.reduce(Aggregation("Summarising", aggregates, argmin=argmin), executor)
 
 

@@ -13,9 +13,21 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.graph.expression import Expr, at_least, at_most, increment, is_nan, usually, where
+from lotsweep.graph.expression import (
+    Expr,
+    at_least,
+    at_most,
+    increment,
+    is_nan,
+    literal,
+    usually,
+    where,
+)
 
 Floats = NDArray[np.float64]
+Cells = NDArray[np.intp]
+
+_EVERYWHERE, _ONE = literal(True), literal(1.0)
 
 
 def is_known(value: Expr) -> Expr:
@@ -24,11 +36,21 @@ def is_known(value: Expr) -> Expr:
 
 @dataclass(frozen=True)
 class Aggregate(ABC):
-    """A reduction of `value` that skips NaN."""
+    """A reduction of `value` that skips NaN, over `only` the points at which that holds."""
 
     value: Expr
+    only: Expr = _EVERYWHERE
 
     start: ClassVar[tuple[float, ...]]
+
+    @property
+    def operands(self) -> tuple[Expr, ...]:
+        """All that it needs of a point."""
+        return (where(self.only, self.value, math.nan),)
+
+    @abstractmethod
+    def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
+        """Each group's result, where `cells` gives the group of each point."""
 
     @abstractmethod
     def update(self, state: Sequence[Expr], is_new: Expr) -> Sequence[Expr]:
@@ -53,7 +75,14 @@ class Count(Aggregate):
     start = (0,)
 
     def update(self, state: Sequence[Expr], is_new: Expr) -> Sequence[Expr]:
-        return [increment(state[0], is_new & self.value)]
+        return [increment(state[0], is_new & self.only & self.value)]
+
+    @property
+    def operands(self) -> tuple[Expr, ...]:
+        return (self.only & self.value,)
+
+    def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
+        return np.bincount(cells[operands[0]], minlength=groups)
 
     def merge(self, *lanes: NDArray[Any]) -> NDArray[Any]:
         return np.asarray(lanes[0].sum(axis=1))
@@ -63,7 +92,10 @@ class Sum(Aggregate):
     start = (0.0,)
 
     def update(self, state: Sequence[Expr], is_new: Expr) -> Sequence[Expr]:
-        return [state[0] + where(is_new & is_known(self.value), self.value, 0.0)]
+        return [state[0] + where(is_new & self.only & is_known(self.value), self.value, 0.0)]
+
+    def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
+        return np.bincount(cells, np.where(np.isnan(operands[0]), 0, operands[0]), groups)
 
     def merge(self, *lanes: NDArray[Any]) -> NDArray[Any]:
         return np.asarray(lanes[0].sum(axis=1))
@@ -73,7 +105,11 @@ class Minimum(Aggregate):
     start = (math.inf,)
 
     def update(self, state: Sequence[Expr], is_new: Expr) -> Sequence[Expr]:
-        return [at_most(self.value, state[0])]
+        return [at_most(self.operands[0], state[0])]
+
+    def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
+        np.fmin.at(lowest := self.empty(groups), cells, operands[0])
+        return lowest
 
     def merge(self, *lanes: NDArray[Any]) -> NDArray[Any]:
         return np.asarray(lanes[0].min(axis=1))
@@ -83,7 +119,11 @@ class Maximum(Aggregate):
     start = (-math.inf,)
 
     def update(self, state: Sequence[Expr], is_new: Expr) -> Sequence[Expr]:
-        return [at_least(self.value, state[0])]
+        return [at_least(self.operands[0], state[0])]
+
+    def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
+        np.fmax.at(highest := self.empty(groups), cells, operands[0])
+        return highest
 
     def merge(self, *lanes: NDArray[Any]) -> NDArray[Any]:
         return np.asarray(lanes[0].max(axis=1))
@@ -91,25 +131,63 @@ class Maximum(Aggregate):
 
 # The columns of a table of moments. The mean is kept as one of the values and an offset from it,
 # since its own rounding could hide a small spread. SQUARES are the deviations from the mean.
-COUNT, ORIGIN, OFFSET, SQUARES = range(4)
+COUNT, ORIGIN, OFFSET, SQUARES, WEIGHT = range(5)
 
 
+@dataclass(frozen=True)
 class Moments(Aggregate):
-    """Count, mean and spread. Plain sums of squares would lose the variance of profits near 10⁶."""
+    """Count, mean and spread. Plain sums of squares would lose the variance of profits near 10⁶.
 
-    start = (0, math.nan, 0.0, 0.0)
+    A `weight` must be above 0 wherever `only` holds.
+    """
+
+    weight: Expr = _ONE
+
+    start = (0, math.nan, 0.0, 0.0, 0.0)
+
+    @property
+    def operands(self) -> tuple[Expr, ...]:
+        return (*super().operands, self.weight)
 
     def update(self, state: Sequence[Expr], is_new: Expr) -> Sequence[Expr]:
-        count, origin, total, squares = state
-        counts = is_new & is_known(self.value)
-        origin = where(is_known(origin), origin, self.value)
-        step = where(counts, self.value - origin, 0.0)
-        return [increment(count, counts), origin, total + step, squares + step * step]
+        count, origin, total, squares, weight = state
+        counts = is_new & self.only & is_known(self.value)
+        # A filter may leave a lane without an origin for long, so there that is not unusual.
+        has_origin = is_known(origin) if self.only is _EVERYWHERE else ~is_nan(origin)
+        origin = where(has_origin, origin, self.operands[0])
+        step = weighted = where(counts, self.value - origin, 0.0)
+        if self.weight is not _ONE:
+            own = where(counts, self.weight, 0.0)
+            weight, weighted = weight + own, own * step
+        return [
+            increment(count, counts),
+            origin,
+            total + weighted,
+            squares + weighted * step,
+            weight,
+        ]
+
+    def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
+        known = ~np.isnan(operands[0])
+        cells, values, weights = (each[known] for each in (cells, *operands))
+        origin = np.full(groups, np.nan)
+        origin[cells] = values
+        steps = values - origin[cells]
+        sums = (
+            np.bincount(cells, each, groups)
+            for each in (weights * steps, weights * steps**2, weights)
+        )
+        return self.merge(
+            *(each[:, None] for each in (np.bincount(cells, minlength=groups), origin, *sums))
+        )
 
     def merge(self, *lanes: NDArray[Any]) -> NDArray[Any]:
-        count, origin, total, squares = lanes
-        offset = total / np.maximum(count, 1)
-        return _merge_moments(count, origin, offset, np.maximum(squares - total * offset, 0))
+        count, origin, total, squares, weight = lanes
+        weight = count if self.weight is _ONE else weight
+        offset = total / np.where(count > 0, weight, 1)
+        return _merge_moments(
+            count, origin, offset, np.maximum(squares - total * offset, 0), weight
+        )
 
     def combine(self, first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
         return _merge_moments(*np.stack([first.T, second.T], axis=2))
@@ -119,12 +197,14 @@ def means_of(moments: Floats) -> Floats:
     return moments[:, ORIGIN] + moments[:, OFFSET]
 
 
-def _merge_moments(count: NDArray[Any], origin: Floats, offset: Floats, squares: Floats) -> Floats:
+def _merge_moments(
+    count: NDArray[Any], origin: Floats, offset: Floats, squares: Floats, weight: NDArray[Any]
+) -> Floats:
     """A table of moments, from those of each group's parts: Chan, Golub and LeVeque's update."""
-    used, total = count > 0, count.sum(axis=1)
+    used, total = count > 0, weight.sum(axis=1)
     first = np.take_along_axis(origin, used.argmax(axis=1)[:, None], axis=1)
     with np.errstate(all="ignore"):
         means = np.where(used, (origin - first) + offset, 0)
-        mean = (count * means).sum(axis=1) / np.maximum(total, 1)
-        spread = (squares + count * (means - mean[:, None]) ** 2).sum(axis=1)
-    return np.stack([total, first[:, 0], mean, spread], axis=1)
+        mean = (weight * means).sum(axis=1) / np.where(total > 0, total, 1)
+        spread = (squares + weight * (means - mean[:, None]) ** 2).sum(axis=1)
+    return np.stack([count.sum(axis=1), first[:, 0], mean, spread, total], axis=1)

@@ -162,8 +162,8 @@ class Program:
 
 
 def variables_of(wanted: Wanted) -> frozenset[str]:
-    roots = (each.value if isinstance(each, Aggregate) else each for each in wanted.values())
-    return _survey(tuple(roots))[0]
+    own = (each.operands if isinstance(each, Aggregate) else [each] for each in wanted.values())
+    return _survey(tuple(root for roots in own for root in roots))[0]
 
 
 @functools.lru_cache(maxsize=256)

@@ -74,7 +74,7 @@ class BoundFormula:
         if label in coords and not (is_input and source.has_inputs):
             own = coords[label].to_base_variable()
             if own.dtype.kind in "fiub":
-                return _column(source, own)
+                return column_variable(source, own)
             self._labels.append(own.values.astype(object))
             return _Text(source, own)
         scenarios = source.scenarios
@@ -114,7 +114,7 @@ class BoundFormula:
         return _Category(place, labels, by_position=by_position)
 
 
-def _column(source: "Source", values: xr.Variable) -> Expr:
+def column_variable(source: "Source", values: xr.Variable) -> Expr:
     """A graph holds only numbers, so labels and their comparisons are variables of the source."""
     name = f"<column {len(source.columns)}>"
     source.columns[name] = Coordinate(tuple(map(str, values.dims)), values.values.astype(float))
@@ -141,7 +141,7 @@ class _Text(_Labels):
         if not isinstance(other, _Text | str):
             raise TypeError("text beside a number")
         held = compare(self.own, other.own if isinstance(other, _Text) else other)
-        return _column(self.source, held) == 1
+        return column_variable(self.source, held) == 1
 
 
 class _Category(_Labels):

@@ -24,25 +24,29 @@ class Block:
     """What a reducer needs, over a region of a grid of `shape`.
 
     The first `kept` axes tell groups apart, and the rest are pooled. An expression has a value at
-    each point, and an aggregate a row for each group.
+    each point, and an aggregate a row for each group. Where keys split each group in `splits`,
+    `cells` says which of the block's groups each point is in, or −1 for none.
     """
 
     region: Region
     shape: Shape
     kept: int
     arrays: Arrays
+    splits: int = 1
+    cells: NDArray[np.intp] | None = None  # in the shape of `rows`
 
     @property
     def groups(self) -> NDArray[np.int64]:
         """The number that each of its groups has in the whole grid."""
-        return flat_indices(self.region[: self.kept], self.shape[: self.kept])
+        kept = flat_indices(self.region[: self.kept], self.shape[: self.kept])
+        return (kept[:, None] * self.splits + np.arange(self.splits)).ravel()
 
     def places(self, columns: NDArray[Any]) -> NDArray[np.int64]:
         """The number that some columns of `rows` have among all of a group's points."""
         return flat_indices(self.region[self.kept :], self.shape[self.kept :], columns)
 
     def rows(self, name: str) -> NDArray[Any]:
-        """An expression's values, with one row for each group."""
+        """An expression's values, with one row for each position along the kept axes."""
         return self.arrays[name].reshape(math.prod(shape_of(self.region[: self.kept])), -1)
 
 

@@ -4,6 +4,7 @@ import copy
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
@@ -30,6 +31,7 @@ from lotsweep.scenarios.scenarios import Coordinate, Index, Scenarios
 from lotsweep.sweep.evaluator import Evaluator
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.reducer import Block, Part, Reducer, Result, Total
+from lotsweep.sweep.scope import Scope
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -58,6 +60,7 @@ class Source(ABC):
         self.held = tuple(held)  # the outputs that it can give
         self.shown = tuple(shown)  # the planes of a row, with `best_case` and `flags`
         self.by: tuple[str, ...] = ()
+        self.scope = Scope()
         self.columns: dict[str, Coordinate] = {}  # variables that its formulas have added
         self._formulas: dict[tuple[str, bool], BoundFormula] = {}
 
@@ -167,17 +170,25 @@ class Source(ABC):
         return self.output(plane).categories or None
 
     def reduce(self, reducer: Reducer[Part, Total, Result], executor: Executor) -> Result:
-        """Answer a question in one pass."""
-        blocks = self.blocks_for(reducer.needs)
-        evaluate = self.evaluator(reducer.needs, blocks, reducer.columns)
-        work = functools.partial(_chunks, reducer, evaluate, blocks, len(self.by))
+        """Answer a question in one pass. Its aggregates count only the points in the scope."""
+        scope, kept = self.scope, len(self.by)
+        wanted = scope.needs(reducer.needs)
+        blocks = self.blocks_for(wanted)
+        evaluate = self.evaluator(wanted, blocks, reducer.columns)
+        work = functools.partial(_chunks, reducer, scope, evaluate, blocks, kept)
         # Parts of a size that grows with the groups are handed over sooner.
-        few_groups = math.prod(blocks.block_shape[: len(self.by)]) <= 1024
-        total = reducer.initial(math.prod(self.group_shape))
+        few_groups = math.prod(blocks.block_shape[:kept]) * scope.splits <= 1024
+        total, tally = reducer.initial(math.prod(self.group_shape)), Counter[str]()
         for parts in executor.map_blocks(blocks, work, reducer.label, 8 if few_groups else 1):
-            for part in parts:
+            for part, counts in parts:
                 total = reducer.combine(total, part)
+                tally.update(counts)
+        scope.check(tally)
         return reducer.finalize(total)
+
+    def selected(self, value: Expr) -> Expr:
+        """A value that is NaN at the points outside the scope."""
+        return where(self.scope.only, value, math.nan)
 
     def blocks_for(self, wanted: Wanted) -> Blocks:
         return self.blocks()
@@ -216,7 +227,21 @@ class Source(ABC):
 
     @property
     def group_shape(self) -> Shape:
-        return self.shape[: len(self.by)]
+        return (*self.shape[: len(self.by)], *(key.size for key in self.scope.keys))
+
+    @property
+    def group_dims(self) -> tuple[str, ...]:
+        """The kept axes and then the keys, as groups are numbered. Users get `scope.order`."""
+        return (*self.by, *(key.name for key in self.scope.keys))
+
+    @property
+    def pooled_shape(self) -> Shape:
+        return self.shape[len(self.by) :]
+
+    def group_labels(self) -> "dict[Any, xr.Variable]":
+        """The coordinates along `group_dims`."""
+        own = {name: c for key in self.scope.keys for name, c in key.labels.items()}
+        return self.labels(self.by) | own
 
     @functools.cached_property
     def has_inputs(self) -> bool:
@@ -332,10 +357,16 @@ def _is_chosen(axis: str) -> InputError:
 
 def _chunks(
     reducer: Reducer[Part, Any, Any],
+    scope: Scope,
     evaluate: Callable[[Region], Arrays],
     blocks: Blocks,
     kept: int,
     numbers: range,
-) -> list[Part]:
-    regions = map(blocks.region, numbers)
-    return [reducer.chunk(Block(at, blocks.shape, kept, evaluate(at))) for at in regions]
+) -> list[tuple[Part, dict[str, int]]]:
+    parts = []
+    for region in map(blocks.region, numbers):
+        block, counts = scope.finish(
+            Block(region, blocks.shape, kept, evaluate(region)), reducer.needs
+        )
+        parts.append((reducer.chunk(block), counts))
+    return parts
