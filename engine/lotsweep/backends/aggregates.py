@@ -147,7 +147,7 @@ class Moments(Aggregate):
 
     @property
     def operands(self) -> tuple[Expr, ...]:
-        return (*super().operands, self.weight)
+        return (*super().operands, *([] if self.weight is _ONE else [self.weight]))
 
     def update(self, state: Sequence[Expr], is_new: Expr) -> Sequence[Expr]:
         count, origin, total, squares, weight = state
@@ -168,17 +168,18 @@ class Moments(Aggregate):
         ]
 
     def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
-        known = ~np.isnan(operands[0])
-        cells, values, weights = (each[known] for each in (cells, *operands))
-        origin = np.full(groups, np.nan)
+        values, *weights = operands
+        if (missing := np.isnan(values)).any():
+            cells = np.where(missing, groups, cells)  # one more group, which is dropped
+        origin = np.full(groups + 1, np.nan)
         origin[cells] = values
         steps = values - origin[cells]
-        sums = (
-            np.bincount(cells, each, groups)
-            for each in (weights * steps, weights * steps**2, weights)
-        )
+        weighted = weights[0] * steps if weights else steps
+        count, total = np.bincount(cells, None, groups), np.bincount(cells, weighted, groups)
+        squares = np.bincount(cells, np.multiply(weighted, steps, out=steps), groups)
+        weight = np.bincount(cells, weights[0], groups) if weights else count
         return self.merge(
-            *(each[:, None] for each in (np.bincount(cells, minlength=groups), origin, *sums))
+            *(each[:groups, None] for each in (count, origin, total, squares, weight))
         )
 
     def merge(self, *lanes: NDArray[Any]) -> NDArray[Any]:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _CELL, _IN_SCOPE, _BAD_WEIGHTS = "<cell>", "<in scope>", "<bad weights>"
+_MOST_FOLDED = 100
 _TRUE, _FALSE, _ONE = literal(True), literal(False), literal(1.0)
 
 
@@ -58,25 +59,30 @@ class Scope:
         return Sum(self.weight, condition) if self.is_weighted else Count(condition)
 
     def needs(self, asked: Wanted) -> Wanted:
-        """What to evaluate for a reducer. With keys, NumPy sorts the points into their groups."""
+        """What to evaluate for a reducer."""
         if not (self.is_filtered or self.keys):
             return asked
-        wanted: dict[str, Expr | Aggregate] = {
-            name: replace(each, only=each.only & self.only) if isinstance(each, Aggregate) else each
-            for name, each in asked.items()
-        }
-        wanted |= {_IN_SCOPE: Count(self.only), _BAD_WEIGHTS: Count(self.has_bad_weight)}
+        counts = {_IN_SCOPE: Count(self.only), _BAD_WEIGHTS: Count(self.has_bad_weight)}
         if not self.keys:
-            return wanted
+            return {name: _within(each, self.only) for name, each in asked.items()} | counts
         cell = self.keys[0].place
         for key in self.keys[1:]:
             cell = cell * key.size + key.place
-        stored = {name: each for name, each in wanted.items() if isinstance(each, Expr)}
+        if self._is_folded(asked):
+            cells = [self.only & (cell == float(place)) for place in range(self.splits)]
+            own = {f"{n} {p}": _within(a, c) for n, a in asked.items() for p, c in enumerate(cells)}
+            return own | counts
+        stored = {name: each for name, each in asked.items() if isinstance(each, Expr)}
         operands = {f"<operand {n}>": each for each, n in _operands(asked).items()}
         checks = {_IN_SCOPE: self.only, _BAD_WEIGHTS: self.has_bad_weight}
         return (
             stored | operands | checks | {_CELL: as_int(where(self.only & ~is_nan(cell), cell, -1))}
         )
+
+    def _is_folded(self, asked: Wanted) -> bool:
+        """A kernel can keep a state for each of a few groups. Otherwise NumPy sorts the points."""
+        are_aggregates = all(isinstance(each, Aggregate) for each in asked.values())
+        return are_aggregates and self.splits * len(asked) <= _MOST_FOLDED
 
     def finish(self, block: Block, asked: Wanted) -> tuple[Block, dict[str, int]]:
         """The block as its reducer asked for it, and the counts for `check`."""
@@ -84,6 +90,11 @@ class Scope:
         counts = {n: int(arrays.pop(n).sum()) for n in (_IN_SCOPE, _BAD_WEIGHTS) if n in arrays}
         if not self.keys:
             return block, counts
+        if self._is_folded(asked):
+            for name in asked:
+                parts = np.stack([arrays[f"{name} {place}"] for place in range(self.splits)], 1)
+                arrays[name] = parts.reshape(-1, *parts.shape[2:])
+            return replace(block, splits=self.splits), counts
         own = block.rows(_CELL)
         groups = len(own) * self.splits
         cells = np.where(own < 0, -1, own + np.arange(0, groups, self.splits)[:, None])
@@ -112,6 +123,10 @@ class Scope:
         if weights:
             raise InputError(f"The weights {weights!r} are all 0. Give some points a weight.")
         raise InputError(f"No point meets {condition!r}. Widen the condition.")
+
+
+def _within(needed: Expr | Aggregate, only: Expr) -> Expr | Aggregate:
+    return replace(needed, only=needed.only & only) if isinstance(needed, Aggregate) else needed
 
 
 def _operands(asked: Wanted) -> dict[Expr, int]:

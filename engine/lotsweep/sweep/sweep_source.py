@@ -48,6 +48,10 @@ class SweepSource(JobSource):
     def blocks_for(self, wanted: Wanted) -> Blocks:
         # Larger blocks spend less of their time in Python. They cost no memory if all is folded.
         is_folded = not any(isinstance(each, Expr) for each in wanted.values())
+        if self.scope.keys and not is_folded:  # NumPy is fastest on what fits in the cache
+            return Blocks.slabs(
+                self.shape, min(self._slab_points, max(2**16, 8 * self.scope.splits))
+            )
         is_folded &= math.prod(self.shape[len(self.by) :]) >= 1024
         plenty = math.prod(self.shape) // (8 * self._slab_points)
         scale = min(16 if is_folded else 2, 2 ** max(0, plenty.bit_length() - 1))
