@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from lotsweep.sweep.store_source import open_sweep
     from lotsweep.sweep.sweep import Sweep
     from lotsweep.sweep.verifying import verify
+    from lotsweep.views.latex import to_latex
     from lotsweep.views.report.page import report
 
 __all__ = [
@@ -49,6 +50,7 @@ __all__ = [
     "sobol",
     "solve",
     "summarize",
+    "to_latex",
     "top",
     "tornado",
     "variance_shares",
@@ -66,6 +68,7 @@ _HOMES = {
     "solve": "sweep.api",
     "verify": "sweep.verifying",
     "query": "analysis.query",
+    "to_latex": "views.latex",
     "report": "views.report.page",
     "summarize": "analysis.summary",
     "top": "analysis.ranking",

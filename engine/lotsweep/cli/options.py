@@ -13,6 +13,8 @@ from lotsweep.model.parameters import BASES, REWORK_RETURNS, SYMBOLS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+FORMATS = ("json", "csv", "latex", "markdown")
+
 # Keywords of the functions behind the commands, which NAME=VALUE must not reach.
 _OTHER_KEYWORDS = (
     *("outputs", "dtype", "client", "vary", "changes", "around", "parameter"),
@@ -35,7 +37,7 @@ def format_option(*formats: str) -> Callable[[Command], Command]:
         "form",
         type=click.Choice(["table", *formats]),
         default="table",
-        help="A table for a person (the default), or text for a program.",
+        help="A table for the terminal (the default), or text for a program or a paper.",
     )
 
 
@@ -73,7 +75,9 @@ def _named(flag: str, metavar: str, help_text: str) -> Callable[[Command], Comma
 
 def table_options(command: Command) -> Command:
     return together(
-        click.option("--table", metavar="FILE", help="A CSV, TSV, XLSX or Parquet file of items."),
+        click.option(
+            "--table", metavar="FILE", help="Items in CSV, TSV, XLSX, XLS, ODS or Parquet."
+        ),
         click.option("--index", metavar="HEADING", help="The column that names the items."),
         click.option(
             "--column",
@@ -96,7 +100,7 @@ def answer_options(command: Command) -> Command:
         type=click.Path(path_type=Path),
         metavar="FILE",
         callback=_checked_output,
-        help="Save as .csv, .tsv, .xlsx, .parquet or .json.",
+        help="Save as .csv, .tsv, .xlsx, .parquet, .json, .tex or .md.",
     )
 
     @functools.wraps(command)
@@ -105,7 +109,7 @@ def answer_options(command: Command) -> Command:
             _protect_inputs(options["output"], options.get("table"), options.get("source"))
         return command(**options)
 
-    return together(output, format_option("json", "csv"))(cast(Command, guarded))
+    return together(output, format_option(*FORMATS))(cast(Command, guarded))
 
 
 def _protect_inputs(output: Path, table: str | None, source: str | None) -> None:
@@ -127,6 +131,49 @@ def _checked_output(
         check_place(path := path.expanduser())
         check_output(path)
     return path
+
+
+where_option = click.option(
+    "--where", metavar="CONDITION", help="Only the points that meet it, such as 'demand > 4e4'."
+)
+weights_option = click.option(
+    "--weights", metavar="FORMULA", help="An input, a column or a formula: each point's weight."
+)
+total_option = click.option(
+    "--total", metavar="AXIS", help="Sum over this axis first, such as a table's items."
+)
+# Their values go to a function as they are: `where`, `weights` and `total`.
+scope_options = together(where_option, weights_option, total_option)
+
+
+def _read_by(_context: click.Context, _option: click.Parameter, typed: Iterable[str]) -> Any:
+    groups: list[Any] = []
+    for text in read_list(typed):
+        name, equals, bins = (part.strip() for part in text.partition("="))
+        if not equals:
+            groups.append(name)
+        elif bins.isdecimal():
+            groups.append({name: int(bins)})
+        elif ":" in bins:
+            from lotsweep.intake.values import read_number
+
+            groups.append({name: [read_number(f"an edge of {name}", e) for e in bins.split(":")]})
+        else:
+            raise InputError(
+                f"--by takes a number of bins, as in M=10, or their edges, as in M=0:15:45, "
+                f"not {text}. To keep only some points, use --where."
+            )
+    return groups or None
+
+
+# Its value goes to a function as it is: None, or a list of names and bins.
+by_option = click.option(
+    "--by",
+    multiple=True,
+    metavar="NAME[=BINS]",
+    callback=_read_by,
+    help="Group by an axis, a column or a category, or in bins: M=10, or M=0:15:45.",
+)
 
 
 def executor_options(command: Command) -> Command:

@@ -16,24 +16,29 @@ from lotsweep.model.outputs import PLANES
 from lotsweep.sweep.source import Source
 from lotsweep.views import export
 from lotsweep.views.counts import show_notes
+from lotsweep.views.formatting import label
 from lotsweep.views.notes import count_notes, find_notes
 from lotsweep.views.rows import as_labels, as_rows, show_rows
 from lotsweep.views.terminal import Screen
+from lotsweep.views.typesetting import TYPESETTERS
 
 TERMINAL_ROWS = 1000
+# Beside any other variable, a dimension of one of these names is a user's axis.
+_OWN_DIMS = {"tail_mean": "tail", "second_order": "other"}
 
 
 def dataset_columns(
     dataset: xr.Dataset, across: tuple[str, ...] = ("case", "quantile")
 ) -> dict[str, Any]:
     """A row for each point. The `across` dimensions become columns, as `case_share_1` does."""
+    across += tuple(dim for name, dim in _OWN_DIMS.items() if name in dataset)
     dims = (str(dim) for variable in dataset.data_vars.values() for dim in variable.dims)
     sizes = {dim: dataset.sizes[dim] for dim in dims if dim not in across}
     columns = {dim: flattened(dataset[dim].variable, sizes) for dim in sizes}
     for name, variable in dataset.data_vars.items():
         dim = next((dim for dim in across if dim in variable.dims), None)
         parts = (
-            {f"{name}_{at:g}": variable.sel({dim: at}) for at in dataset[dim].values}
+            {f"{name}_{label(at)}": variable.sel({dim: at}) for at in dataset[dim].values.tolist()}
             if dim
             else {str(name): variable}
         )
@@ -64,17 +69,18 @@ def deliver(
 ) -> Screen:
     """Write or print rows. A person sees the `brief` columns, rounded but for the `exact` ones.
 
-    Returns the screen for any remarks, which keep out of a program's way.
+    LaTeX and Markdown are for a person too. Returns the screen for any remarks, which keep out of a program's way.
     """
     rows, screen = as_rows(columns), Screen(stderr=form != "table")
+    shown = rows if brief is None else as_rows(brief)
     if output is not None:
-        export.check_output(output, len(rows))
-        export.save([rows], output)
-        screen.say(f"Saved {counted(len(rows), 'row')} to {output}.")
+        saved = shown if export.is_typeset(output) else rows
+        export.check_output(output, len(saved))
+        export.save([saved], output, exact.__contains__)
+        screen.say(f"Saved {counted(len(saved), 'row')} to {output}.")
     if form != "table":
-        export.emit([rows], form)
+        export.emit([shown if form in TYPESETTERS else rows], form, exact.__contains__)
     elif output is None:
-        shown: pa.Table = rows if brief is None else as_rows(brief)
         require_screenful(len(shown))
         show_rows(screen, shown, exact=exact.__contains__)
     return screen
@@ -87,15 +93,18 @@ def deliver_rows(rows: Selection, output: Path | None, form: str) -> None:
     def as_table(batch: Mapping[str, Any]) -> pa.Table:
         return as_rows(labelled(batch, source))
 
+    def is_input(name: str) -> bool:
+        return name not in (*PLANES, *source.held)
+
     if output is not None:
         count, batches = rows.known_count or 0, iter(rows)
         if output.suffix.lower() == ".xlsx":
             count, batches = rows.up_to(export.WORKBOOK_ROWS)
         export.check_output(output, count, columns=len(rows.source.dataset.data_vars))
-        export.save(map(as_table, batches), output)
+        export.save(map(as_table, batches), output, is_input)
         Screen(stderr=form != "table").say(f"Saved {output}.")
     if form != "table":
-        export.emit(map(as_table, rows), form)
+        export.emit(map(as_table, rows), form, is_input)
     elif output is None:
         count, batches = rows.up_to(TERMINAL_ROWS)
         require_screenful(count)
@@ -105,7 +114,7 @@ def deliver_rows(rows: Selection, output: Path | None, form: str) -> None:
         if any(name in source.held and name not in by_case for name in table.column_names):
             table = table.drop_columns(by_case)
         screen = Screen()
-        show_rows(screen, table, exact=lambda name: name not in (*PLANES, *source.held))
+        show_rows(screen, table, exact=is_input)
         show_notes(screen, count_notes(find_notes(_with_constants(table, source), source.answer)))
 
 

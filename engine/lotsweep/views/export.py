@@ -1,4 +1,4 @@
-"""Rows streamed to CSV, TSV, XLSX, Parquet or JSON. Text stays text in every one."""
+"""Rows streamed to CSV, TSV, XLSX, Parquet, JSON, LaTeX or Markdown. Text stays text in every one."""
 
 import codecs
 import itertools
@@ -16,17 +16,34 @@ from lotsweep.errors import InputError, listed
 from lotsweep.limits import readable_size
 from lotsweep.views.records import FORMULA_START, SIGNED_NUMBER, as_cell, as_json
 from lotsweep.views.saving import writing
+from lotsweep.views.typesetting import TYPESETTERS, Exact
 
 # At least one, which may be empty, and all with the same columns.
 Batches = Iterable[pa.Table]
 
 WORKBOOK_ROWS = 2**20 - 1
+TYPESET_ROWS = 100_000
+_TYPESET = {".tex": "latex", ".md": "markdown"}
+
+
+def is_typeset(path: Path) -> bool:
+    return path.suffix.lower() in _TYPESET
+
+
+def require_readable(rows: int) -> None:
+    if rows > TYPESET_ROWS:
+        raise InputError(
+            f"A LaTeX or Markdown table takes {TYPESET_ROWS:,} rows at most, and this has "
+            f"{rows:,} or more. Select fewer, or write CSV or Parquet."
+        )
 
 
 def check_output(path: Path, rows: int = 0, columns: int = 1) -> None:
     """Refuse, before the work, a file that could not take the rows."""
-    if path.suffix.lower() not in _WRITERS:
-        raise InputError(f"Cannot tell a format from {path}. End its name with {listed(_WRITERS)}.")
+    if path.suffix.lower() not in (endings := [*_WRITERS, *_TYPESET]):
+        raise InputError(f"Cannot tell a format from {path}. End its name with {listed(endings)}.")
+    if is_typeset(path):
+        require_readable(rows)
     if path.suffix.lower() == ".xlsx" and rows > WORKBOOK_ROWS:
         raise InputError(
             f"{rows:,} rows do not fit in a workbook, which holds {WORKBOOK_ROWS:,}. "
@@ -40,17 +57,32 @@ def check_output(path: Path, rows: int = 0, columns: int = 1) -> None:
         )
 
 
-def save(batches: Batches, path: Path) -> None:
+def save(batches: Batches, path: Path, exact: Exact = lambda _: False) -> None:
+    """LaTeX and Markdown round their numbers, but for those of the `exact` columns."""
     check_output(path)
     with writing(path) as file:
-        _WRITERS[path.suffix.lower()](batches, file)
+        if is_typeset(path):
+            file.writelines(_typeset(batches, _TYPESET[path.suffix.lower()], exact))
+        else:
+            _WRITERS[path.suffix.lower()](batches, file)
 
 
-def emit(batches: Batches, form: str) -> None:
-    """Write "csv" or "json" to standard output."""
+def emit(batches: Batches, form: str, exact: Exact = lambda _: False) -> None:
+    """Write "csv", "json", "latex" or "markdown" to standard output."""
     sys.stdout.flush()
-    sys.stdout.buffer.writelines(_csv(batches, ",") if form == "csv" else _json(batches))
+    if form in TYPESETTERS:
+        sys.stdout.buffer.writelines(_typeset(batches, form, exact))
+    else:
+        sys.stdout.buffer.writelines(_csv(batches, ",") if form == "csv" else _json(batches))
     sys.stdout.buffer.flush()
+
+
+def _typeset(batches: Batches, form: str, exact: Exact) -> Iterator[bytes]:
+    held, rows = [], 0
+    for batch in batches:  # all of them first, so that a refusal leaves no half of a table
+        require_readable(rows := rows + len(batch))
+        held.append(batch)
+    return map(str.encode, TYPESETTERS[form](held, exact))
 
 
 def _csv(batches: Batches, separator: str) -> Iterator[bytes]:

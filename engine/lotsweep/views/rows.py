@@ -16,10 +16,14 @@ def as_rows(columns: Mapping[str, Any]) -> pa.Table:
     """A table in which NaN is an empty cell, and `flags` is in words."""
     return pa.table(
         {
-            name: in_words(values, flag_names) if name == "flags" else _cells(values)
+            name: in_words(values, flag_names) if _are_flags(name, values) else _cells(values)
             for name, values in columns.items()
         }
     )
+
+
+def _are_flags(name: str, values: Any) -> bool:
+    return name == "flags" and np.asarray(values).dtype.kind in "fiu"
 
 
 def in_words(flags: NDArray[Any], spell: Callable[[int], str]) -> pa.Array:
@@ -48,7 +52,7 @@ def _cells(values: Any) -> pa.Array:
     return pa.array(values, from_pandas=values.dtype.kind == "f" and bool(np.isnan(values).any()))
 
 
-def row_texts(rows: pa.Table, exact: Callable[[str], bool]) -> list[list[str]]:
+def row_texts(rows: pa.Table, exact: Callable[[str], bool], digits: int = 4) -> list[list[str]]:
     """Each cell as a person reads it: rounded, unless its column is `exact`."""
 
     def shown(name: str, value: object) -> str:
@@ -56,11 +60,17 @@ def row_texts(rows: pa.Table, exact: Callable[[str], bool]) -> list[list[str]]:
             return "–"
         if isinstance(value, int) and not exact(name):
             return f"{value:,}"
-        return number(value) if isinstance(value, float) and not exact(name) else label(value)
+        return (
+            number(value, digits) if isinstance(value, float) and not exact(name) else label(value)
+        )
 
     return [[shown(name, value) for name, value in row.items()] for row in rows.to_pylist()]
 
 
+def alignment(rows: pa.Table) -> str:
+    """`l` for each column of text, and `r` for each of numbers."""
+    return "".join("l" if "string" in str(kind) else "r" for kind in rows.schema.types)
+
+
 def show_rows(screen: Screen, rows: pa.Table, exact: Callable[[str], bool]) -> None:
-    align = "".join("l" if "string" in str(kind) else "r" for kind in rows.schema.types)
-    screen.table(rows.column_names, row_texts(rows, exact), align)
+    screen.table(rows.column_names, row_texts(rows, exact), alignment(rows))
