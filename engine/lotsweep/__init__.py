@@ -11,6 +11,7 @@ from lotsweep.version import __version__
 
 if TYPE_CHECKING:
     from lotsweep import plot
+    from lotsweep.analysis.discovery import discover
     from lotsweep.analysis.local import elasticities, tornado
     from lotsweep.analysis.query import query
     from lotsweep.analysis.ranking import top
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from lotsweep.analysis.sampling import salib_model, sobol
     from lotsweep.analysis.shares import variance_shares
     from lotsweep.analysis.summary import summarize
-    from lotsweep.analysis.threshold import break_even
+    from lotsweep.analysis.threshold import boundary, break_even
     from lotsweep.paper.reproduce import reproduce
     from lotsweep.sweep.api import evaluate, solve
     from lotsweep.sweep.objective import objective
@@ -35,7 +36,9 @@ __all__ = [
     "StoreError",
     "Sweep",
     "__version__",
+    "boundary",
     "break_even",
+    "discover",
     "elasticities",
     "evaluate",
     "inputs",
@@ -71,6 +74,7 @@ _HOMES = {
     "to_latex": "views.latex",
     "report": "views.report.page",
     "summarize": "analysis.summary",
+    "discover": "analysis.discovery",
     "top": "analysis.ranking",
     "variance_shares": "analysis.shares",
     "robust_policy": "analysis.robust",
@@ -78,6 +82,7 @@ _HOMES = {
     "elasticities": "analysis.local",
     "sobol": "analysis.sampling",
     "salib_model": "analysis.sampling",
+    "boundary": "analysis.threshold",
     "break_even": "analysis.threshold",
 }
 

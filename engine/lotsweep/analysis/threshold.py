@@ -1,6 +1,7 @@
-"""`break_even`: the value of a parameter at which profit meets a target."""
+"""`boundary` and `break_even`: the value of a parameter at which the answer turns."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,23 +9,123 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from lotsweep.analysis.nudges import refuse_shared_cap
+from lotsweep.analysis.turns import Mask, Turns, find_turns
 from lotsweep.errors import InputError, counted, warn
+from lotsweep.graph.expression import Expr, is_nan, where
+from lotsweep.graph.parsing import parse_condition
 from lotsweep.intake.arguments import add_arguments, take_table_options
 from lotsweep.intake.builder import ScenarioBuilder, attributes
 from lotsweep.intake.extensions import split_keywords
 from lotsweep.intake.keywords import keeps_keyword_order, with_keywords
 from lotsweep.intake.values import Floats, check_range, read_number
+from lotsweep.model.flags import BITS, NO_ANSWER
 from lotsweep.scenarios.job import Job
-from lotsweep.scenarios.outputs import answer_name
-from lotsweep.scenarios.scenarios import Coordinate, Scenarios
+from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.sweep.api import TableSource
 from lotsweep.sweep.arrays import open_table
 from lotsweep.sweep.executor import Executor
-from lotsweep.sweep.in_memory import own_copy, solve_all
+from lotsweep.sweep.in_memory import own_copy
 from lotsweep.sweep.results import as_variables
+from lotsweep.sweep.sweep_source import SweepSource
 
-_TARGET, _SCAN, _MOST_HALVINGS = "target_profit", 65, 128
+_TARGET, _SOUGHT = "target_profit", "<sought>"
 _PARTLY = "Part of the interval has no optimum: narrow it to the part that has."
+
+
+@keeps_keyword_order
+def boundary(
+    parameter: str,
+    condition: str,
+    table: TableSource | None = None,
+    *,
+    between: Sequence[float | str],
+    base: str | None = None,
+    rework_return: ArrayLike | None = None,
+    index: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    sheet: str | int | None = None,
+    fill: Mapping[str, float | str] | None = None,
+    decimal: str | None = None,
+    derived: Mapping[str, str | float] | None = None,
+    costs: Mapping[str, str | float] | None = None,
+    policy: Mapping[str, Any] | None = None,
+    choose: str | Sequence[str] | None = None,
+    optimize: Mapping[str, Any] | None = None,
+    cap: str | None = None,
+    **parameters: Any,
+) -> xr.DataArray:
+    """The value of a parameter at which a condition turns, from false to true or the other way.
+
+    The interval is scanned at 65 points, with more near zero in a very wide one, and the first
+    change is bisected to the last digit. Two turns within one step of the scan can go unseen.
+
+    Parameters
+    ----------
+    parameter : str
+        The parameter to find, by name or symbol.
+    condition : str
+        A condition on outputs, inputs and flags, such as "best_case == 1". With order limits, the
+        order that can be placed has `orderable_case` and `orderable_profit`.
+    table : DataFrame or path, optional
+        A table, or a CSV, TSV, XLSX or Parquet file, with a row for each item.
+    between : pair of float
+        The ends of the interval to search.
+    base, rework_return : str, optional
+        As in `solve`.
+    index, columns, sheet, fill, decimal : optional
+        How to read a table, as in `solve`.
+    derived, costs, policy, choose, optimize, cap : optional
+        Your own model, as in `Sweep`.
+    **parameters
+        The model's parameters, as in `solve`.
+
+    Returns
+    -------
+    xarray.DataArray
+        For each scenario, the value at the turn for which the condition holds. Of several turns it
+        is the lowest, and with none it is NaN. A warning tells of either. Values at which there is
+        no answer are passed over.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> round(float(ls.boundary("M", "best_case == 1", between=(1, 45), base="paper")), 6)
+    18.621736
+    """
+    parameters = with_keywords(
+        parameters,
+        base=base,
+        rework_return=rework_return,
+        index=index,
+        columns=columns,
+        sheet=sheet,
+        fill=fill,
+        decimal=decimal,
+        derived=derived,
+        costs=costs,
+        policy=policy,
+        choose=choose,
+        optimize=optimize,
+        cap=cap,
+    )
+    if not isinstance(condition, str):
+        raise InputError(f'The condition is text, such as "best_case == 1", not {condition!r}.')
+    search = _Search(parameter, between, table, parameters)
+    source = search.source
+    holds = source.formula(condition, is_condition=True).expression
+    # A comparison with a missing value neither holds nor fails.
+    fails = source.formula(f"not ({condition.strip()})", is_condition=True).expression
+    side = where(holds, 1.0, where(fails, -1.0, np.nan))
+    if not any(BITS.get(name, 0) & NO_ANSWER for name in parse_condition(condition).names):
+        side = where(is_nan(source.expression(source.answer())), np.nan, side)
+    turns = find_turns(search.function(side), search.interval, source.shape)
+
+    def seen(at: Any) -> str:
+        if turns.lowest[at] != turns.highest[at]:
+            return "it changes only across values with no answer"
+        return f"it {'always' if turns.lowest[at] > 0 else 'never'} holds"
+
+    return search.answer(turns, f"turns {condition!r}", seen, f"{condition!r} turns")
 
 
 @keeps_keyword_order
@@ -51,8 +152,8 @@ def break_even(
 ) -> xr.DataArray:
     """The value of a parameter at which the best profit meets a target.
 
-    The interval is scanned at 65 points, with more at the low end of a very wide one, and the
-    first crossing is bisected.
+    It is the `boundary` of profit reaching the target, except that a jump past the target does not
+    meet it.
 
     Parameters
     ----------
@@ -102,124 +203,94 @@ def break_even(
         optimize=optimize,
         cap=cap,
     )
-    model, _ = split_keywords(parameters | {_TARGET: profit})
-    builder = ScenarioBuilder(with_policy="policy" in model, also=[_TARGET])
-    name = builder.register(parameter, "the parameter to find")
-    low, high = _read_interval(name, between)
-    open_table(builder, take_table_options(parameters, table))
-    builder.vary(name, (), np.array(low))
-    add_arguments(builder, parameters | {_TARGET: profit})
-    scenarios = own_copy(builder.finish(), Executor())
-    refuse_shared_cap(scenarios)
-    target = scenarios.evaluate({_TARGET: scenarios.inputs[_TARGET]})[_TARGET]
-    target, output = np.broadcast_to(target, scenarios.shape), answer_name(scenarios)
+    search = _Search(parameter, between, table, parameters | {_TARGET: profit}, also=[_TARGET])
+    source = search.source
+    given, best = source.scenarios.inputs, source.expression(source.answer())
+    excess, target = search.function(best - given[_TARGET]), search.function(given[_TARGET])
+    turnover = search.function(given["demand"] * (given["price"] + given["unit_cost"]))
 
-    def at(values: Floats) -> Scenarios:
-        return scenarios.varied({name: Coordinate(scenarios.dims, np.asarray(values))})
+    def is_met(values: Floats, span: Floats) -> Mask:
+        """Within the rounding of the sums behind the profit, so that no jump passes."""
+        scale = np.fmax(abs(target(values)), np.fmin(turnover(values), span))
+        return abs(excess(values)) <= 1e-9 * scale
 
-    def excess(values: Floats) -> Floats:
-        return np.asarray(solve_all(Job(at(values), (output,)), Executor())[output] - target)
+    turns = find_turns(excess, search.interval, source.shape, is_met)
 
-    def scale(values: Floats) -> Floats:
-        """The size of the sums whose rounding is in the profit there."""
-        there = at(values).values()
-        with np.errstate(all="ignore"):
-            turnover = there["demand"] * (there["price"] + there["unit_cost"])
-            size = np.fmin(turnover, search.highest - search.lowest)
-        return np.asarray(np.fmax(abs(target), size))
+    def seen(at: Any) -> str:
+        level = target(np.full(source.shape, search.interval[0]))[at]
+        low, high = turns.lowest[at] + level, turns.highest[at] + level
+        return f"profit runs from {low:,.10g} to {high:,.10g}"
 
-    search = _Search(excess, _scan(low, high), scenarios.shape)
-    found = search.roots(scale)
-    if (missing := np.isnan(found)).any():
-        first = np.unravel_index(missing.argmax(), missing.shape)
-        span = [f"{ends[first] + target[first]:,.10g}" for ends in (search.lowest, search.highest)]
-        seen = (
-            "there is no optimum" if "nan" in span else f"profit runs from {span[0]} to {span[1]}"
-        )
-        which = (
-            f" for {missing.sum():,} of {counted(missing.size, 'point')}. At the first,"
-            if missing.ndim
-            else ":"
-        )
-        warn(
-            f"No {name} between {low:g} and {high:g} meets the target{which} {seen}. "
-            f"{_PARTLY if search.has_gaps[first] else 'Widen the interval.'}"
-        )
-    if (search.crossings > 1).any():
-        warn(f"Profit meets the target at several values of {name}. The lowest is given.")
-    own = (scenarios.varying[name], scenarios.varying.get(_TARGET))
-    along = {n: c for n, c in scenarios.coords.items() if set(c.dims) <= set(scenarios.dims)}
-    coords = as_variables({n: c for n, c in along.items() if n not in own})
-    return xr.DataArray(found, coords, scenarios.dims, name=name, attrs=attributes(name))
-
-
-def _scan(low: float, high: float) -> Floats:
-    """Even steps. If the first spans many powers of ten, steps of equal ratio divide it."""
-    scan = np.linspace(low, high, _SCAN)
-    if scan[1] > 1000 * max(low, 1):
-        return np.union1d(scan, np.geomspace(max(low, 1e-3), scan[1], _SCAN))
-    return scan
+    return search.answer(turns, "meets the target", seen, "Profit meets the target")
 
 
 class _Search:
-    """Brackets a root for every point at once. Where profit exists on only part of the interval,
-    a root may hide between the last value that has one and the first that has none.
-    """
+    """Scenarios in which one input is left open. `also` are inputs that only the question has."""
 
     def __init__(
-        self, excess: Callable[[Floats], Floats], scan: Floats, shape: tuple[int, ...]
+        self,
+        parameter: str,
+        between: Any,
+        table: TableSource | None,
+        parameters: dict[str, Any],
+        also: Sequence[str] = (),
     ) -> None:
-        self.excess = excess
-        # A crossing, the start of the part with a profit, and its end: (inside, outside) for each.
-        self.brackets = np.full((3, 2, *shape), np.nan)
-        self.crossings = np.zeros(shape, int)
-        self.lowest = self.highest = before = excess(np.full(shape, scan[0]))
-        self._note(0, before == 0, scan[0], scan[0])
-        for left, right in zip(scan, scan[1:], strict=False):  # noqa: RUF007
-            after = excess(np.full(shape, right))
-            self._note(
-                0,
-                (np.sign(before) * np.sign(after) < 0) | ((after == 0) & (before != 0)),
-                right,
-                left,
-            )
-            self._note(1, np.isnan(before) & ~np.isnan(after), right, left)
-            self._note(2, ~np.isnan(before) & np.isnan(after), left, right)
-            self.lowest, self.highest, before = (
-                np.fmin(self.lowest, after),
-                np.fmax(self.highest, after),
-                after,
-            )
+        model, _ = split_keywords(parameters)
+        builder = ScenarioBuilder(with_policy="policy" in model, also=list(also))
+        self.name = name = builder.register(parameter, "the parameter to find")
+        self.interval = _read_interval(name, between)
+        open_table(builder, take_table_options(parameters, table))
+        builder.vary(name, (), np.array(self.interval[0]))
+        add_arguments(builder, parameters)
+        scenarios = own_copy(builder.finish(), Executor())
+        refuse_shared_cap(scenarios)
+        coords = {n: c for n, c in scenarios.coords.items() if n != scenarios.varying[name]}
+        hidden = [scenarios.varying.get(each) for each in also]
+        self.labels = {
+            n: c
+            for n, c in coords.items()
+            if set(c.dims) <= set(scenarios.dims) and n not in hidden
+        }
+        # Under its own name, a formula would read the input as a label, which never changes.
+        coords[_SOUGHT] = Coordinate(scenarios.dims, np.full(scenarios.shape, self.interval[0]))
+        scenarios = replace(scenarios, coords=coords, varying={**scenarios.varying, name: _SOUGHT})
+        self.source = SweepSource(Job(scenarios, ("profit",)))
 
-    def _note(self, kind: int, found: Any, inside: float, outside: float) -> None:
-        new = found & np.isnan(self.brackets[kind, 0])
-        for end, value in enumerate((inside, outside)):
-            self.brackets[kind, end] = np.where(new, value, self.brackets[kind, end])
-        self.crossings += found & (kind == 0)
+    def function(self, value: Expr) -> Callable[[Floats], Floats]:
+        """An expression in each scenario, given the open input's value in each."""
+        source, blocks, executor = self.source, self.source.blocks(), Executor()
 
-    @property
-    def has_gaps(self) -> Any:
-        return np.isnan(self.lowest) | ~np.isnan(self.brackets[1:, 0]).all(axis=0)
+        def at(values: Floats) -> Floats:
+            column = Coordinate(source.axes, np.asarray(values))
+            evaluate = source.evaluator({"value": value}, blocks, {self.name: column})
+            found = np.empty(source.shape)
 
-    def roots(self, scale: Callable[[Floats], Floats]) -> Floats:
-        found = np.full(self.crossings.shape, np.nan)
-        for inside, outside in self.brackets:
-            if not (np.isnan(found) & ~np.isnan(inside)).any():
-                continue
-            sign = np.sign(self.excess(inside))
-            for _ in range(_MOST_HALVINGS):
-                middle = inside / 2 + outside / 2
-                if (
-                    np.isnan(middle) | (middle == inside) | (middle == outside) | (sign == 0)
-                ).all():
-                    break
-                same = (np.sign(self.excess(middle)) == sign) & (sign != 0)
-                inside, outside = np.where(same, middle, inside), np.where(same, outside, middle)
-            # A jump in profit, or the edge of where it exists, is no root.
-            found = np.where(
-                np.isnan(found) & (abs(self.excess(inside)) <= 1e-9 * scale(inside)), inside, found
+            def fill(number: int) -> None:
+                region = blocks.region(number)
+                found[region] = evaluate(region)["value"]
+
+            executor.for_blocks(blocks, fill, "Searching")
+            return found
+
+        return at
+
+    def answer(
+        self, turns: Turns, goal: str, seen: Callable[[Any], str], event: str
+    ) -> xr.DataArray:
+        """The values, with a warning where there is none or there are several."""
+        name, (low, high) = self.name, self.interval
+        if (missing := np.isnan(turns.found)).any():
+            first = np.unravel_index(missing.argmax(), missing.shape)
+            which = f" for {missing.sum():,} of {counted(missing.size, 'point')}. At the first,"
+            why = "there is no optimum" if np.isnan(turns.lowest[first]) else seen(first)
+            warn(
+                f"No {name} between {low:g} and {high:g} {goal}{which if missing.ndim else ':'} "
+                f"{why}. {_PARTLY if turns.has_gaps[first] else 'Widen the interval.'}"
             )
-        return found
+        if turns.has_more.any():
+            warn(f"{event} at several values of {name}. The lowest is given.")
+        coords = as_variables(self.labels)
+        return xr.DataArray(turns.found, coords, self.source.axes, name, attributes(name))
 
 
 def _read_interval(name: str, between: Any) -> tuple[float, float]:
