@@ -90,6 +90,32 @@ def mean_profit(scale: float) -> Iterator[Race]:
         yield mean_race(label, axes, scale)
 
 
+def weighted_race(label: str, axes: Axes) -> Race:
+    first, sweep = next(iter(axes)), sweep_of(axes)
+    options: dict[str, Any] = {"where": "profit > 4e5 and beta < 0.08", "weights": "D * h"}
+    contenders = {
+        "filtered and weighted": lambda: ls.summarize(sweep, by=first, **options)["mean"].values,
+        "plain": lambda: ls.summarize(sweep, by=first)["mean"].values,
+    }
+    last = open_mesh(axes | {first: axes[first][-1:]})
+    profit = closed_form(last, profit_only=True, with_case=False)["profit"]
+    weights = last["D"] * last["h"] * ((profit > 4e5) & (last["beta"] < 0.08))
+    means = (np.average(profit, weights=weights), profit.mean())
+    expected = dict(zip(contenders, means, strict=True))
+    return Race(
+        f"A filtered, weighted mean against the plain one: {label}",
+        contenders,
+        [Goal("plain", most=1.5, ours="filtered and weighted")],
+        lambda name, found: np.testing.assert_allclose(found[-1], expected[name], rtol=1e-9),
+        dict.fromkeys(contenders, sweep.size),
+    )
+
+
+def weighted_mean(scale: float) -> Iterator[Race]:
+    for label, axes in list(grids(1e8 * scale).items())[:2]:
+        yield weighted_race(label, axes)
+
+
 def two_workers(scale: float) -> Iterator[Race]:
     sweep = sweep_of(five_axes(2e8 * scale))
     expected = ls.summarize(sweep, by="h")
@@ -157,4 +183,4 @@ def growth(scale: float) -> Iterator[Race]:
     )
 
 
-RACES = [mean_profit, two_workers, growth, sobol]
+RACES = [mean_profit, weighted_mean, two_workers, growth, sobol]

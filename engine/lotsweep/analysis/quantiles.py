@@ -1,15 +1,17 @@
-"""Quantiles in flat memory: each pass narrows the interval that holds each wanted rank.
+"""Quantiles and tail means in flat memory: each pass narrows the interval that holds each rank.
 
-Where bins would be too few or larger than the values, some groups at a time are sorted instead.
+Where bins would be too few or larger than the values, some groups at a time are sorted instead,
+if every point counts the same.
 """
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from lotsweep.analysis.kernels import add_to_bins
-from lotsweep.backends.aggregates import COUNT, Floats
+from lotsweep.analysis.kernels import EMPTY_BIN, HIGH, LOW, MASS, SUM, add_to_bins
+from lotsweep.backends.aggregates import COUNT, WEIGHT, Floats
 from lotsweep.backends.program import Arrays
 from lotsweep.graph.expression import Expr
 from lotsweep.limits import require_memory
@@ -22,31 +24,55 @@ from lotsweep.sweep.source import Source
 RELATIVE_ERROR = 1e-10
 _MOST_BINS, _MOST_CELLS = 4096, 2**19
 _MOST_SORTED = 2**22
+# A share that ends exactly on a point takes that point, however the sums of weights are rounded.
+_JUST_UNDER = 1 - 1e-12
 
 
-def require_room_for_quantiles(source: Source, shares: int) -> None:
+class Ranked(NamedTuple):
+    """Each has a row for each group."""
+
+    quantiles: Floats
+    errors: Floats  # a bound for each quantile
+    tail_means: Floats
+
+
+def require_room_for_quantiles(source: Source, shares: int, tails: int) -> None:
     groups = math.prod(source.group_shape)
     require_memory(
-        groups * shares * (100 if _is_sorted(source, shares) else 1000),
-        f"{shares:,} quantiles of {groups:,} groups",
+        groups * (shares + tails) * (100 if _is_sorted(source, shares, tails) else 1500),
+        f"{shares + tails:,} quantiles of {groups:,} groups",
         "Ask for fewer, or keep fewer axes in by.",
     )
 
 
 def find_quantiles(
-    source: Source, plane: str, totals: Arrays, shares: Sequence[float], executor: Executor
-) -> tuple[Floats, Floats]:
-    """For each group and share: NumPy's linear quantile, and a bound on the error."""
-    place = (totals["moments"][:, [COUNT]] - 1).clip(0) * np.array(shares)
-    ranks = np.hstack([np.floor(place), np.ceil(place)])
+    source: Source,
+    plane: str,
+    totals: Arrays,
+    shares: Sequence[float],
+    tails: Sequence[float],
+    executor: Executor,
+) -> Ranked:
+    """NumPy's "linear" quantiles, or with weights its "inverted_cdf", and the means of tails."""
+    mass, wanted = totals["moments"][:, [WEIGHT]] * _JUST_UNDER, np.array(shares)
+    if source.scope.is_weighted:
+        ranks = np.where(wanted == 1, np.inf, mass * wanted)
+    else:
+        place = (totals["moments"][:, [COUNT]] - 1).clip(0) * wanted
+        ranks = np.hstack([np.floor(place), np.ceil(place)])
+    count, in_tails = ranks.shape[1], mass * np.array(tails)
     with np.errstate(over="ignore", invalid="ignore"):
-        if _is_sorted(source, len(shares)):
+        if _is_sorted(source, len(shares), len(tails)):
             values = _by_sorting(source, plane, ranks, executor)
-            errors = np.broadcast_to(0.0, values.shape)
+            errors, tail_means = np.broadcast_to(0.0, values.shape), in_tails
         else:
-            values, errors = _by_narrowing(source, plane, totals, ranks, executor)
-        found = _interpolate(values[:, : len(shares)], values[:, len(shares) :], place % 1)
-    return found, np.where(np.isnan(found), np.nan, np.maximum(*np.hsplit(errors, 2)))
+            found = _by_narrowing(source, plane, totals, np.hstack([ranks, in_tails]), executor)
+            values, errors = found[0][:, :count], found[1][:, :count]
+            tail_means = found[2][:, count:] / in_tails
+        if not source.scope.is_weighted:
+            values = _interpolate(values[:, : len(shares)], values[:, len(shares) :], place % 1)
+            errors = np.maximum(errors[:, : len(shares)], errors[:, len(shares) :])
+    return Ranked(values, np.where(np.isnan(values), np.nan, errors), tail_means)
 
 
 def _interpolate(under: Floats, over: Floats, share: Floats) -> Floats:
@@ -57,7 +83,9 @@ def _interpolate(under: Floats, over: Floats, share: Floats) -> Floats:
     return found
 
 
-def _is_sorted(source: Source, shares: int) -> bool:
+def _is_sorted(source: Source, shares: int, tails: int) -> bool:
+    if tails or source.scope.is_filtered or source.scope.keys:
+        return False
     groups, pooled = math.prod(source.group_shape), math.prod(source.shape[len(source.by) :])
     has_few_bins = 2 * shares * groups > _MOST_CELLS // 16
     return pooled <= _MOST_SORTED and (has_few_bins or pooled <= 8 * shares)
@@ -77,8 +105,11 @@ def _by_sorting(source: Source, plane: str, ranks: Floats, executor: Executor) -
 
 def _by_narrowing(
     source: Source, plane: str, totals: Arrays, ranks: Floats, executor: Executor
-) -> tuple[Floats, Floats]:
-    """The value at each rank, and its error. Ranks count from the bottom of their interval."""
+) -> tuple[Floats, Floats, Floats]:
+    """The value at each rank, its error, and the weighted sum of the values up to that rank.
+
+    A rank is the weight that lies below a value, from the bottom of its interval.
+    """
     is_empty = totals["moments"][:, COUNT] == 0
     lows, highs = (
         np.repeat(np.where(is_empty, np.nan, totals[end])[:, None], ranks.shape[1], axis=1)
@@ -87,20 +118,22 @@ def _by_narrowing(
     pooled = math.prod(source.shape) // len(ranks)
     count = max(4, min(_MOST_BINS, _MOST_CELLS // ranks.size, 4 * pooled))
 
+    sums = np.zeros_like(ranks)
     while (open_ := _is_wide(lows, highs)).any():
-        histograms = _Histograms(
-            source.expression(plane), lows, np.where(open_, highs, lows), count
-        )
+        histograms = _Histograms(source, plane, lows, np.where(open_, highs, lows), count)
         bins = source.reduce(histograms, executor)
-        up_to = bins[..., 0].cumsum(axis=-1)
-        index = (up_to > ranks[..., None]).argmax(axis=-1)[..., None]
+        is_past = bins[..., MASS].cumsum(axis=-1) > ranks[..., None]
+        last_used = count - 1 - (bins[..., ::-1, MASS] > 0).argmax(axis=-1)
+        index = np.where(is_past[..., -1], is_past.argmax(axis=-1), last_used)[..., None]
         chosen = np.take_along_axis(bins, index[..., None], axis=2)[:, :, 0]
-        below = np.take_along_axis(up_to, index, axis=2)[..., 0] - chosen[..., 0]
-        ranks = np.where(open_, ranks - below, ranks)
-        lows, highs = np.where(open_, chosen[..., 1], lows), np.where(open_, chosen[..., 2], highs)
+        is_below = (np.arange(count) < index) & open_[..., None]
+        ranks = np.maximum(ranks - bins[..., MASS].sum(axis=-1, where=is_below), 0)
+        sums += bins[..., SUM].sum(axis=-1, where=is_below)
+        lows = np.where(open_, chosen[..., LOW], lows)
+        highs = np.where(open_, chosen[..., HIGH], highs)
 
     errors = np.where(lows == highs, 0, (highs - lows) / 2)
-    return lows + errors, errors
+    return lows + errors, errors, sums + ranks * (lows + errors)
 
 
 def _is_wide(lows: Floats, highs: Floats) -> np.typing.NDArray[np.bool_]:
@@ -137,25 +170,28 @@ _Part = tuple[np.typing.NDArray[np.int64], Floats]
 
 
 class _Histograms(Reducer[_Part, Floats, Floats]):
-    """For each group and each of its intervals: every bin's count, lowest value and highest."""
+    """For each group and each of its intervals: every bin's weight, sum and extremes."""
 
     label = "Finding quantiles"
 
-    def __init__(self, value: Expr, lows: Floats, highs: Floats, count: int) -> None:
-        self.needs, self.lows, self.highs, self.count = {"value": value}, lows, highs, count
+    def __init__(self, source: Source, plane: str, lows: Floats, highs: Floats, count: int) -> None:
+        weight = {"weight": source.scope.weight} if source.scope.is_weighted else {}
+        self.needs = {"value": source.selected(source.expression(plane)), **weight}
+        self.lows, self.highs, self.count = lows, highs, count
 
     def initial(self, groups: int) -> Floats:
-        return np.tile([0, np.inf, -np.inf], (groups, self.lows.shape[1], self.count, 1))
+        return np.tile(EMPTY_BIN, (groups, self.lows.shape[1], self.count, 1))
 
     def chunk(self, block: Block) -> _Part:
-        groups = block.groups
+        groups, rows = block.groups, block.rows("value")
         bins = self.initial(len(groups))
-        add_to_bins(block.rows("value"), self.lows[groups], self.highs[groups], bins)
+        weights = block.rows("weight") if "weight" in self.needs else None
+        add_to_bins(rows, weights, block.cells, self.lows[groups], self.highs[groups], bins)
         return groups, bins
 
     def combine(self, total: Floats, part: _Part) -> Floats:
         groups, bins = part
-        for column, join in enumerate((np.add, np.minimum, np.maximum)):
+        for column, join in ((MASS, np.add), (SUM, np.add), (LOW, np.minimum), (HIGH, np.maximum)):
             total[groups, ..., column] = join(total[groups, ..., column], bins[..., column])
         return total
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from lotsweep.analysis import ranking
 from lotsweep.analysis.points import Columns, warn_if_inputs_are_unknown, with_labels
+from lotsweep.intake.keywords import names_misspelt_keywords
 from lotsweep.limits import require_memory
 from lotsweep.model.outputs import STATUS
 from lotsweep.progress import Progress
@@ -24,6 +25,7 @@ _RARE = 16
 _HOLDS = "<holds>"
 
 
+@names_misspelt_keywords
 def query(
     source: AnySource,
     selection: Mapping[str, Any] | None = None,

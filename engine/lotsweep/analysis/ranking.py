@@ -9,16 +9,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lotsweep.analysis.omissions import as_attrs, left_out_of, omission_counts
-from lotsweep.analysis.points import flattened, warn_if_inputs_are_unknown, with_labels
-from lotsweep.graph import expression
+from lotsweep.analysis.points import Columns, flattened, warn_if_inputs_are_unknown, with_labels
+from lotsweep.analysis.study import By, study
 from lotsweep.intake.values import read_count
 from lotsweep.limits import require_memory
 from lotsweep.scenarios.indices import positions
-from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.sweep.any_source import AnySource
 from lotsweep.sweep.executor import Executor
-from lotsweep.sweep.names import BoundFormula
 from lotsweep.sweep.reducer import Block, Reducer
-from lotsweep.sweep.source import Names, Source
+from lotsweep.sweep.source import Source
 
 # A point in the running. The fields are in the order by which they are ranked.
 _ENTRY = np.dtype([("group", np.int64), ("key", np.float64), ("place", np.int64)])
@@ -29,8 +28,9 @@ def top(
     output: str | None = None,
     n: int = 10,
     *,
-    by: Names = None,
+    by: By = None,
     where: str | None = None,
+    total: str | None = None,
     lowest: bool = False,
     workers: int | None = None,
     client: Any = None,
@@ -46,10 +46,14 @@ def top(
         that can be placed. One case's own goes by a name like "case_profit_2".
     n : int
         The number of points, for each group if there are groups.
-    by : str or list of str, optional
-        The axes to keep apart. The others are pooled.
+    by : str, dict or list of them, optional
+        What to keep apart: an axis, a column along one, "best_case", "stock_regime" or
+        "best_<axis>". A dict makes bins, from their number or their edges: `{"demand": 10}`.
     where : str, optional
         A condition on outputs, inputs and labels, such as "order_quantity < 3000".
+    total : str, optional
+        An axis to sum over first, such as "item". Items with no answer in any scenario are left
+        out and counted in `attrs`. Any other gap makes that total NaN.
     lowest : bool
         Rank from the lowest value up.
     workers : int, optional
@@ -61,7 +65,7 @@ def top(
     -------
     pandas.DataFrame
         The points in order. Ties go to the first point, and a group with no answer has one row of
-        NaN.
+        NaN. A row's bin is in `<name>_low` and `<name>_high`.
 
     Examples
     --------
@@ -70,30 +74,39 @@ def top(
     >>> ls.top(sweep, "profit", n=1)[["holding_cost", "first_credit_days"]].values.tolist()
     [[4.0, 30.0]]
     """
-    grid = source_of(source).grouped(by)
-    plane, n, executor = grid.plane(output), read_count("n", n), Executor.read(workers, client)
-    condition = None if where is None else grid.formula(where, is_condition=True)
+    n, executor = read_count("n", n), Executor.read(workers, client)
+    grid = study(source, executor, by=by, where=where, total=total)
+    plane = grid.plane(output)
+    condition = None if where is None or total else grid.formula(where, is_condition=True)
     groups = math.prod(grid.group_shape)
     most = min(groups * n, math.prod(grid.shape))
-    require_memory(most * 1000, f"A table of {most:,} rows", "Ask for fewer.")
-    warn_if_inputs_are_unknown(grid)
+    rows = max(most, groups)
+    require_memory(rows * 1000, f"A table of {rows:,} rows", "Ask for fewer.")
+    if total is None:
+        warn_if_inputs_are_unknown(grid)
 
-    best, left_out = grid.reduce(_Best(grid, plane, n, lowest, condition, most), executor)
-    at = positions(best["group"], grid.by, grid.group_shape)
-    at |= positions(best["place"], grid.pooled, grid.shape[len(grid.by) :])
+    best, left_out = grid.reduce(_Best(grid, plane, n, lowest, most), executor)
+    at = positions(best["group"] // grid.scope.splits, grid.by, grid.shape[: len(grid.by)])
+    at |= positions(best["place"], grid.pooled, grid.pooled_shape)
     shown = grid.shown_with([plane, *(condition.planes if condition else ())])
     outputs = {
         name: own[: len(best)] for name, own in grid.read_points(shown, at, executor).items()
     }
     if plane not in outputs:
         outputs = {plane: best["key"] if lowest else -best["key"], **outputs}
-    frame = pd.DataFrame(with_labels(grid, at, outputs, constants=True))
-    unanswered = np.setdiff1d(np.arange(groups if grid.by else 0), best["group"])
+    columns = with_labels(grid, at, outputs, constants=True)
+    frame = pd.DataFrame(columns | _key_columns(grid, best["group"]))
+    unanswered = np.setdiff1d(np.arange(groups if grid.group_dims else 0), best["group"])
     if len(unanswered):
-        frame = _with_blank_rows(grid, frame, best["group"], unanswered)
+        frame = pd.concat([frame, _blank_rows(grid, frame, unanswered)], ignore_index=True)
+    if grid.group_dims:
+        at = positions(np.r_[best["group"], unanswered], grid.group_dims, grid.group_shape)
+        order = np.lexsort([at[dim] for dim in reversed(grid.scope.order)])
+        frame = frame.iloc[order].reset_index(drop=True)
     frame.attrs = {"output": plane, "pooled": list(grid.pooled)}
     frame.attrs.update(as_attrs(left_out).items())
     frame.attrs["groups_without_answer"] = len(unanswered)
+    frame.attrs.update(grid.scope.attrs.items())
     return frame
 
 
@@ -105,19 +118,9 @@ class _Best(Reducer[_Entries, _Entries, tuple[NDArray[Any], Counter[str]]]):
 
     label = "Ranking"
 
-    def __init__(
-        self,
-        grid: Source,
-        plane: str,
-        n: int,
-        lowest: bool,
-        condition: BoundFormula | None,
-        most: int,
-    ) -> None:
+    def __init__(self, grid: Source, plane: str, n: int, lowest: bool, most: int) -> None:
         value, self.n, self.most = grid.expression(plane), n, most
-        key = value if lowest else -value
-        if condition is not None:
-            key = expression.where(condition.expression, key, np.nan)
+        key = grid.selected(value if lowest else -value)
         self.needs = {"key": key, **omission_counts(value, grid.expression("flags"))}
 
     def initial(self, groups: int) -> _Entries:
@@ -126,7 +129,9 @@ class _Best(Reducer[_Entries, _Entries, tuple[NDArray[Any], Counter[str]]]):
     def chunk(self, block: Block) -> _Entries:
         keys, n = block.rows("key"), self.n
         chosen = ~np.isnan(keys)
-        if n < keys.shape[1]:
+        if block.cells is not None:
+            chosen &= _may_rank(keys, block.cells, len(block.groups), n)
+        elif n < keys.shape[1]:
             last = np.partition(keys, n - 1, axis=1)[:, [n - 1]]  # NaN sorts last
             chosen &= ~(keys > last)
             if np.count_nonzero(chosen) > 4 * n * len(keys):
@@ -134,9 +139,10 @@ class _Best(Reducer[_Entries, _Entries, tuple[NDArray[Any], Counter[str]]]):
                 chosen &= ~tied | (tied.cumsum(axis=1) <= n)
         rows, columns = np.divmod(np.flatnonzero(chosen), keys.shape[1])
         entries = np.empty(len(rows), _ENTRY)
-        entries["group"], entries["place"] = block.groups[rows], block.places(columns)
+        cells = rows if block.cells is None else block.cells[rows, columns]
+        entries["group"], entries["place"] = block.groups[cells], block.places(columns)
         entries["key"] = keys[rows, columns]
-        return [entries], left_out_of(block.arrays)
+        return [entries if block.cells is None else _best([entries], n)], left_out_of(block.arrays)
 
     def combine(self, total: _Entries, part: _Entries) -> _Entries:
         entries = total[0] + part[0]
@@ -155,17 +161,30 @@ def _best(parts: list[NDArray[Any]], n: int) -> NDArray[Any]:
     return np.asarray(entries[rank < n])
 
 
-def _with_blank_rows(
-    grid: Source, frame: pd.DataFrame, answered: NDArray[Any], unanswered: NDArray[Any]
-) -> pd.DataFrame:
-    sizes = dict(zip(grid.by, grid.group_shape, strict=True))
+def _may_rank(keys: NDArray[Any], cells: NDArray[np.intp], groups: int, n: int) -> NDArray[Any]:
+    """Spares a sort of every point. Deal a group into `n` piles: none of its `n` best is worse
+    than the best of every pile."""
+    if groups * n > keys.size:
+        return cells >= 0
+    best = np.full((groups + 1) * n, np.inf)  # −1 is the last
+    np.fmin.at(best, (cells * n + np.arange(keys.shape[1]) % n).ravel(), keys.ravel())
+    return np.asarray((cells >= 0) & (keys <= best.reshape(-1, n).max(axis=1)[cells]))
+
+
+def _key_columns(grid: Source, groups: NDArray[Any]) -> Columns:
+    """The labels of groups that are not axes. Of a bin, the edges: a row has its own value."""
+    at, columns = positions(groups, grid.group_dims, grid.group_shape), {}
+    for key in grid.scope.keys:
+        for name in [name for name in key.labels if name != key.name] or [key.name]:
+            column = grid.answer(name) if name == "best_case" else name
+            columns[column] = key.labels[name].values[at[key.name]]
+    return columns
+
+
+def _blank_rows(grid: Source, frame: pd.DataFrame, groups: NDArray[Any]) -> pd.DataFrame:
+    sizes = {dim: grid.sizes[dim] for dim in grid.by}
     labels = grid.labels(grid.by) | {dim: grid.dataset[dim].variable for dim in grid.by}
-    blank = pd.DataFrame(
-        {
-            name: flattened(c, sizes)[unanswered].tolist()
-            for name, c in labels.items()
-            if name in frame
-        }
-    )
-    both = pd.concat([frame, blank], ignore_index=True)
-    return both.iloc[np.argsort(np.r_[answered, unanswered], kind="stable")].reset_index(drop=True)
+    kept = groups // grid.scope.splits
+    columns = {name: flattened(c, sizes)[kept] for name, c in labels.items() if name in frame}
+    columns |= _key_columns(grid, groups)
+    return pd.DataFrame({name: values.tolist() for name, values in columns.items()})

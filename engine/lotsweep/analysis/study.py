@@ -102,6 +102,10 @@ def _totalled(
     of_items = {n: b for n, b in groups.items() if {n, full_name(n)} & {axis, *map(str, labels)}}
     if any(bins is None and _is_axis(grid, name) for name, bins in of_items.items()):
         raise InputError(f"{axis} is summed over, so it cannot also be in by. Leave out one.")
+    if cases := groups.keys() & {"best_case", "orderable_case"}:
+        raise InputError(
+            f"A total has no {min(cases)}, since each item has its own. Leave out by or total."
+        )
     picks_items = where is not None and varies_by_item(grid, axis, where)
     items = _scoped(grid, executor, of_items, where if picks_items else None, None)
     items.scope = replace(items.scope, attrs={"where": where} if picks_items else {})

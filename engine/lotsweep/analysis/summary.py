@@ -1,5 +1,6 @@
-"""`summarize`: counts, moments, extremes and quantiles, by any axes."""
+"""`summarize`: counts, moments, extremes, quantiles and tails, by any groups."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -27,6 +28,7 @@ from lotsweep.backends.aggregates import (
 )
 from lotsweep.backends.program import Arrays
 from lotsweep.errors import InputError
+from lotsweep.graph.expression import is_nan, where
 from lotsweep.intake.values import read_number
 from lotsweep.limits import require_memory
 from lotsweep.model.outputs import CASES
@@ -36,35 +38,51 @@ from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.source import Source
 
+_PLAIN = {"units": "1"}
+
 
 def summarize(
     source: AnySource,
-    output: str | None = None,
+    output: str | Sequence[str] | None = None,
     *,
     by: By = None,
     where: str | None = None,
     weights: str | None = None,
     total: str | None = None,
     quantiles: Sequence[float] | None = None,
+    tails: Sequence[float] | None = None,
     extremes: bool = False,
     notes: bool | None = None,
     workers: int | None = None,
     client: Any = None,
 ) -> xr.Dataset:
-    """Counts, moments, extremes and quantiles of an output, by any axes.
+    """Counts, moments, extremes and quantiles of some outputs, by any groups.
 
     Parameters
     ----------
     source : Sweep, Dataset or path
         A sweep, a result, a sweep file or a store.
-    output : str, optional
+    output : str or list of str, optional
         An output, or a formula such as "profit / revenue". The default is the profit of the order
-        that can be placed. One case's own goes by a name like "case_profit_2".
-    by : str or list of str, optional
-        The axes to keep apart. The others are pooled.
+        that can be placed. One case's own goes by a name like "case_profit_2". A list is
+        answered in one pass, along a dimension `output`.
+    by : str, dict or list of them, optional
+        What to keep apart: an axis, a column along one, "best_case", "stock_regime" or
+        "best_<axis>". A dict makes bins, from their number or their edges: `{"demand": 10}`.
+    where : str, optional
+        Only the points that meet a condition, such as "order_quantity < 3000".
+    weights : str, optional
+        An input, a column or a formula that says how likely each point is. Weights need not add up
+        to 1, and points that weigh 0 are not counted.
+    total : str, optional
+        An axis to sum over first, such as "item". Items with no answer in any scenario are left
+        out and counted in `attrs`. Any other gap makes that total NaN.
     quantiles : list of float, optional
         Shares from 0 to 1. They add `quantiles`, which are within `quantile_error` (at most 1e-10
-        of each value) of NumPy's.
+        of each value) of NumPy's. With weights they follow its method "inverted_cdf".
+    tails : list of float, optional
+        Shares above 0 and up to 1. They add `tail_mean`, the mean of that lowest share of the
+        points. A point on the edge counts in part.
     extremes : bool
         Add `min_at_<axis>` and `max_at_<axis>` for each pooled axis.
     notes : bool, optional
@@ -79,7 +97,7 @@ def summarize(
     Returns
     -------
     xarray.Dataset
-        `count`, `mean`, `std`, `min`, `max` and `case_share`, over the `by` axes. Points with no
+        `count`, `mean`, `std`, `min`, `max` and `case_share`, for each group. Points with no
         answer are left out, and counted in `attrs`. So are answers that need care, as
         `note_<name>`. With order limits, the cases are those of the order that can be placed.
 
@@ -89,18 +107,69 @@ def summarize(
     >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
     >>> ls.summarize(sweep, "profit", by="M")["count"].values.tolist()
     [3, 3]
+    >>> both = ls.summarize(sweep, ["profit", "order_quantity"], where="h > 4", weights="M")
+    >>> int(both["count"].sel(output="profit"))
+    4
     """
-    executor, shares = Executor.read(workers, client), _read_shares(quantiles)
+    executor = Executor.read(workers, client)
+    shares, tails = _read_shares("quantile", quantiles), _read_shares("tail", tails)
+    if 0 in tails:
+        raise InputError("A tail of 0 holds no points. Give a share above 0, as in [0.05].")
     grid = study(source, executor, by=by, where=where, weights=weights, total=total)
-    plane = grid.plane(output)
-    require_room_for_quantiles(grid, len(shares))
+    is_list = np.iterable(output) and not isinstance(output, str)
+    planes = list(
+        dict.fromkeys(map(grid.plane, output if output is not None and is_list else [output]))
+    )
+    if not planes:
+        raise InputError('The list of outputs is empty. Name one, such as "profit".')
+    added = {"case": True, "output": is_list, "quantile": shares, "tail": tails}
+    if taken := [dim for dim in grid.group_dims if added.get(dim)]:
+        raise InputError(f"This summary has its own dimension {taken[0]}. Rename the one in by.")
+    require_room_for_quantiles(grid, len(shares), len(tails))
     notes = grid.has_inputs and (are_cheap(grid) if notes is None else notes)
     with np.errstate(over="ignore", invalid="ignore"):
-        totals = gather_moments(grid, plane, executor, extremes=extremes, notes=notes)
-        mean, std = _mean_and_std(grid, plane, totals, executor)
+        each, counts = _gather(grid, planes, executor, extremes=extremes, notes=notes)
+        parts = [
+            _variables(grid, plane, totals, shares, tails, executor)
+            for plane, totals in zip(planes, each, strict=True)
+        ]
+    variables = _along_outputs(parts) if is_list else parts[0]
+
+    coords = {"case": xr.Variable("case", list(CASES), _PLAIN | {"long_name": "credit case"})}
+    for dim, labels in (("quantile", shares), ("tail", tails), ("output", planes * is_list)):
+        if labels:
+            coords[dim] = xr.Variable(dim, labels, _PLAIN | {"long_name": dim})
+    if is_list:
+        coords["output_units"] = xr.Variable("output", [grid.output(p).unit for p in planes])
+    taken = [*variables, *coords]
+    coords = {f"input_{n}" if n in taken else n: c for n, c in grid.group_labels().items()} | coords
+    attrs = {"output": planes if is_list else planes[0], "pooled": list(grid.pooled)}
+    counted = as_attrs(left_out_of(counts)) | (notes_of(counts) if notes else {"notes_skipped": 1})
+    result = xr.Dataset(variables, coords, {**attrs, **counted, **grid.scope.attrs})
+    return with_own_coords(result.transpose(*grid.scope.order, ...))
+
+
+def _along_outputs(parts: list[dict[str, xr.Variable]]) -> dict[str, xr.Variable]:
+    """Units and meanings stay where the outputs agree on them."""
+    return {
+        name: xr.Variable.concat([p[name] for p in parts], "output", combine_attrs="drop_conflicts")
+        for name in parts[0]
+    }
+
+
+def _variables(
+    grid: Source,
+    plane: str,
+    totals: Arrays,
+    shares: Sequence[float],
+    tails: Sequence[float],
+    executor: Executor,
+) -> dict[str, xr.Variable]:
+    """One output's summary."""
+    mean, std = _mean_and_std(grid, plane, totals, executor)
     moments, cases = totals["moments"], np.stack([totals[f"case {c}"] for c in CASES], axis=1)
 
-    own, plain = grid.attrs_of(plane), {"units": "1"}
+    own, plain = grid.attrs_of(plane), _PLAIN
     count = np.where(moments[:, COUNT] > 0, moments[:, COUNT], np.nan)
     empty = count * 0
     with_case = np.where(cases.any(axis=1), moments[:, WEIGHT], np.nan)[:, None]
@@ -117,14 +186,14 @@ def summarize(
         "max": variable(totals["max"] + empty, f"highest {plane}", own),
         "case_share": variable(cases / with_case, "share in each case", plain, "case"),
     }
-    coords = grid.group_labels()
-    coords["case"] = xr.Variable("case", list(CASES), plain | {"long_name": "credit case"})
+    if shares or tails:
+        values, errors, means = find_quantiles(grid, plane, totals, shares, tails, executor)
     if shares:
-        values, errors = find_quantiles(grid, plane, totals, shares, executor)
         variables["quantiles"] = variable(values, f"quantiles of {plane}", own, "quantile")
         variables["quantile_error"] = variable(errors, "bound on their error", own, "quantile")
-        coords["quantile"] = xr.Variable("quantile", shares, plain | {"long_name": "quantile"})
-    for end in ("min", "max") if extremes else ():
+    if tails:
+        variables["tail_mean"] = variable(means, f"mean of the lowest {plane}", own, "tail")
+    for end in ("min", "max") if "min at" in totals else ():
         place = totals[f"{end} at"]
         found = place != NOWHERE
         for dim, at in positions(place * found, grid.pooled, grid.pooled_shape).items():
@@ -137,12 +206,7 @@ def summarize(
             variables[f"{end}_at_{dim}"] = variable(
                 values, f"{dim} at the {end}", plain | labels.attrs
             )
-    if clashes := variables.keys() & coords.keys():
-        coords = {f"input_{name}" if name in clashes else name: c for name, c in coords.items()}
-    attrs = {"output": plane, "pooled": list(grid.pooled), **as_attrs(left_out_of(totals))}
-    attrs |= notes_of(totals) if notes else {"notes_skipped": 1}
-    result = xr.Dataset(variables, coords, {**attrs, **grid.scope.attrs})
-    return with_own_coords(result.transpose(*grid.scope.order, ...))
+    return variables
 
 
 def _mean_and_std(
@@ -162,25 +226,45 @@ def _mean_and_std(
     return mean, np.where(is_finite, found[1], np.nan)
 
 
-def gather_moments(
-    source: Source, plane: str, executor: Executor, *, extremes: bool = False, notes: bool = False
-) -> Arrays:
-    """Each group's moments, extremes and counts, and perhaps where its extremes lie."""
+def gather_moments(source: Source, plane: str, executor: Executor) -> Arrays:
+    """Each group's moments, extremes and counts."""
+    (totals,), counts = _gather(source, [plane], executor, extremes=False, notes=False)
+    return totals | counts
+
+
+def _gather(
+    source: Source, planes: Sequence[str], executor: Executor, *, extremes: bool, notes: bool
+) -> tuple[list[Arrays], Arrays]:
+    """In one pass: each output's totals, and the counts of points that lack any or need care."""
     groups = math.prod(source.group_shape)
-    require_memory(groups * 300, f"A summary of {groups:,} groups", "Keep fewer axes in by.")
-    value, case = source.expression(plane), source.case()
-    aggregates: dict[str, Aggregate] = {
-        "moments": Moments(value, weight=source.scope.weight),
-        "min": Minimum(value),
-        "max": Maximum(value),
-        **{f"case {c}": source.scope.mass(is_known(value) & (case == c)) for c in CASES},
-        **omission_counts(value, source.expression("flags")),
-        **(note_counts(source, value) if notes else {}),
-    }
-    argmin = (
-        {"min at": source.selected(value), "max at": source.selected(-value)} if extremes else {}
+    require_memory(
+        groups * len(planes) * 300, f"A summary of {groups:,} groups", "Keep fewer axes in by."
     )
-    return source.reduce(Aggregation("Summarising", aggregates, argmin=argmin), executor)
+    values, case = [source.expression(plane) for plane in planes], source.case()
+    aggregates: dict[str, Aggregate] = {}
+    argmin = {}
+    for n, value in enumerate(values):
+        aggregates |= {
+            f"{n}:moments": Moments(value, weight=source.scope.weight),
+            f"{n}:min": Minimum(value),
+            f"{n}:max": Maximum(value),
+            **{f"{n}:case {c}": source.scope.mass(is_known(value) & (case == c)) for c in CASES},
+        }
+        if extremes:
+            argmin[f"{n}:min at"] = source.selected(value)
+            argmin[f"{n}:max at"] = source.selected(-value)
+    every = functools.reduce(lambda a, b: where(is_nan(a), a, b), values)
+    some = functools.reduce(lambda a, b: where(is_nan(a), b, a), values)
+    counts = {
+        **omission_counts(every, source.expression("flags")),
+        **(note_counts(source, some) if notes else {}),
+    }
+    found = source.reduce(Aggregation("Summarising", aggregates | counts, argmin=argmin), executor)
+    each = [
+        {name.removeprefix(start): own for name, own in found.items() if name.startswith(start)}
+        for start in (f"{n}:" for n in range(len(planes)))
+    ]
+    return each, {name: found[name] for name in counts}
 
 
 def _gappy(labels: NDArray[Any]) -> NDArray[Any]:
@@ -188,12 +272,12 @@ def _gappy(labels: NDArray[Any]) -> NDArray[Any]:
     return labels if labels.dtype.kind in "fiu" else labels.astype(object)
 
 
-def _read_shares(typed: Any) -> list[float]:
+def _read_shares(kind: str, typed: Any) -> list[float]:
     shares = (
-        []
-        if typed is None
-        else [read_number("quantile", q) for q in np.ravel(np.array(typed, object))]
+        [] if typed is None else [read_number(kind, q) for q in np.ravel(np.array(typed, object))]
     )
     if not all(0 <= share <= 1 for share in shares):
-        raise InputError(f"Quantiles lie between 0 and 1, as in [0.05, 0.5, 0.95], unlike {typed}.")
+        raise InputError(
+            f"{kind.title()}s lie between 0 and 1, as in [0.05, 0.5, 0.95], unlike {typed}."
+        )
     return list(dict.fromkeys(shares))

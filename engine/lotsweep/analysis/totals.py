@@ -13,6 +13,8 @@ from lotsweep.backends.aggregates import Aggregate, Count, Maximum, Sum, is_know
 from lotsweep.backends.program import Arrays, variables_of
 from lotsweep.errors import InputError
 from lotsweep.graph.expression import Expr, literal
+from lotsweep.graph.parsing import parse_condition
+from lotsweep.model.flags import BITS
 from lotsweep.model.outputs import STATUS, Output
 from lotsweep.scenarios.blocks import Blocks, Region, shape_of
 from lotsweep.scenarios.scenarios import Index, Scenarios, outer_index
@@ -28,6 +30,12 @@ _NOT_AMOUNTS = ("years", "share", "day", "money/unit")
 def varies_by_item(source: Source, axis: str, condition: str) -> bool:
     """Whether a condition picks items. It must then pick the same ones in every scenario."""
     formula = source.formula(condition, is_condition=True)
+    of_one_item = {*STATUS, *BITS} - source.labels(source.axes).keys()
+    if names := sorted(of_one_item.intersection(parse_condition(condition).names)):
+        raise InputError(
+            f"A total has no {names[0]}, since each item has its own. "
+            f"With total, a condition is either on the columns of {axis}, or on the totals."
+        )
     arrays = {**(source.scenarios.variables[1] if source.has_inputs else {}), **source.columns}
     read = variables_of({"": formula.expression})
     dims = {dim for name in read if name in arrays for dim in arrays[name].dims}
@@ -169,7 +177,7 @@ class TotalSource(Source):
         return arrays
 
     def _sums(self, names: Sequence[str], part: Mapping[str, slice], executor: Executor) -> Arrays:
-        """For each scenario of a part, every group's total. One gap leaves a total NaN."""
+        """For each scenario of a part, every group's total. It is NaN with a gap, or no items."""
         items = self.items.take(part).grouped(self.outer)
         member = column_variable(items, xr.Variable(self.summed, self.members))
         count = int(max(np.nanmax(self.members), self.places.values.max())) + 1
@@ -180,10 +188,10 @@ class TotalSource(Source):
             needs |= {f"sum {name}": Sum(value), f"gaps {name}": Count(~is_known(value))}
         found = items.reduce(Aggregation("Summing", needs), executor)
         shape = (*shape_of(tuple(part.values())), count)
-        return {
-            name: np.where(found[f"gaps {name}"] > 0, np.nan, found[f"sum {name}"]).reshape(shape)
-            for name in names
-        }
+        is_empty = ~np.isin(np.arange(count), self.members)
+        sums = {name: found[f"sum {name}"].reshape(shape) for name in names}
+        gaps = {name: found[f"gaps {name}"].reshape(shape) > 0 for name in names}
+        return {name: np.where(gaps[name] | is_empty, np.nan, sums[name]) for name in names}
 
 
 def _adds_up(output: Output) -> bool:

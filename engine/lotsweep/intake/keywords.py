@@ -1,19 +1,66 @@
 """Keywords that show in a signature, and are then read with the other parameters."""
 
 import functools
+import inspect
+import re
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
+
+from lotsweep.errors import InputError, listed, nearest
+from lotsweep.intake.values import full_name
+from lotsweep.model.parameters import PARAMETERS
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 _typed_order: ContextVar[tuple[str, ...]] = ContextVar("typed_order", default=())
+_OF_QUESTIONS = ("by", "where", "weights", "total", "workers", "client")
+
+
+def names_misspelt_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """For a function with `**kwargs`, which takes a misspelt keyword for a parameter or an axis.
+
+    It acts only once the call has failed, so a user's own names may resemble any keyword.
+    """
+
+    @functools.wraps(function)
+    def call(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
+        try:
+            return function(*arguments, **keywords)
+        except InputError as error:
+            for typed in keywords:
+                if message := _misspelling(function, typed, str(error)):
+                    raise InputError(message) from None
+            raise
+
+    return call
+
+
+def _misspelling(function: Callable[..., Any], typed: str, fault: str) -> str | None:
+    """A better message, if the fault is about a keyword that resembles one of the function's."""
+    signature = inspect.signature(function).parameters.values()
+    own = [p.name for p in signature if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+    if typed in own or full_name(typed) in PARAMETERS:
+        return None
+    # The name that the fault suggests, such as an axis, may be the nearer.
+    rivals = re.findall(r"[Dd]id you mean '(\w+)'", fault)
+    meant = nearest(typed, [*rivals, *own, *_OF_QUESTIONS], cutoff=0.75)
+    if f"{typed!r} is not a parameter. Did you mean" in fault:  # it names the keyword
+        return None
+    is_unknown = f"Unknown axis {typed!r}" in fault or f"{typed!r} is not a parameter" in fault
+    if meant in own and is_unknown:
+        return f"{function.__name__} has no keyword {typed!r}. Did you mean {meant}=?"
+    if meant in _OF_QUESTIONS and is_unknown:
+        return f"{function.__name__} has no keyword {typed!r}. It takes {listed(own, most=30)}."
+    if meant in own and re.match(rf"\W?{re.escape(typed)}\b", fault):  # its value was read first
+        return f"{fault} Or did you mean the keyword {meant}=?"
+    return None
 
 
 def keeps_keyword_order(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """A result's dimensions follow the order of the arguments, which Python keeps only within
-    `**parameters`. This notes the order of them all, for `with_keywords`."""
+    `**parameters`. This notes the order of them all, for `with_keywords`, and names misspelt ones."""
 
     @functools.wraps(function)
     def call(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
@@ -23,7 +70,7 @@ def keeps_keyword_order(function: Callable[_P, _R]) -> Callable[_P, _R]:
         finally:
             _typed_order.reset(token)
 
-    return call
+    return names_misspelt_keywords(call)
 
 
 def with_keywords(parameters: Mapping[str, Any], **keywords: Any) -> dict[str, Any]:
