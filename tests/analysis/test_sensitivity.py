@@ -2,9 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from SALib.analyze import morris
+from SALib.analyze import sobol as sobol_analysis
 from SALib.sample import morris as morris_sample
+from SALib.sample import sobol as sobol_sample
 from scipy import stats
 
 import lotsweep as ls
@@ -169,3 +172,42 @@ def test_break_even_obeys_order_limits():
 def test_a_centre_with_no_answer_is_explained():
     with pytest.warns(ls.InputWarning, match="second_credit_days is less than"):
         ls.elasticities(base="paper", M=60)
+
+
+def test_second_order_against_salib():
+    bounds = {"demand": (10, 2000), "order_cost": (1, 90), "holding_cost": (0.2, 9)}
+    problem = {"num_vars": 3, "names": list(bounds), "bounds": list(bounds.values())}
+    x = sobol_sample.sample(problem, 2**13, seed=1)
+    y = np.sqrt(2 * x[:, 0] * x[:, 1] / x[:, 2])
+    expected = sobol_analysis.analyze(problem, y, num_resamples=2, seed=1)["S2"]
+    found, pairs = ls.sobol(bounds, "order_quantity", second_order=True), np.triu_indices(3, 1)
+    assert found.second_order.dims == ("parameter", "other")
+    assert_array_equal(found.second_order, found.second_order.values.T)
+    assert_allclose(found.second_order.values[pairs], expected[pairs], atol=0.005)
+    assert (found.second_order_low.values[pairs] < expected[pairs]).all()
+    assert (found.second_order_high.values[pairs] > expected[pairs]).all()
+    assert found.drop_dims("other").identical(ls.sobol(bounds, "order_quantity"))
+
+
+def test_sobol_takes_scipy_distributions_but_no_correlation():
+    laws = {"h": {"distribution": "beta", "a": 2, "b": 2, "low": 1, "high": 7}, "O": stats.gamma(9)}
+    found = ls.sobol(laws, "holding_cost + order_cost", n=4096, D=100)
+    assert_allclose(found.first_order, np.array([1.8, 9]) / 10.8, atol=0.005)
+    rows = {"correlation": [["h", "O", 0.5]]}
+    for given, keywords in ((laws | rows, {}), (laws, rows)):
+        with pytest.raises(ls.InputError, match="independent inputs"):
+            ls.sobol(given, D=100, **keywords)
+
+
+def test_the_default_tornado_ranks_inventory_cost_and_not_the_calendar():
+    def bars(result):
+        ax = ls.plot.tornado(result, "inventory_cost", ax=Figure().add_subplot())
+        return [text.get_text() for text in ax.get_yticklabels()]
+
+    found = ls.tornado(**EOQ, outputs=["inventory_cost"])
+    assert_allclose(found.inventory_cost_base, np.sqrt(2 * 1300 * 8 * 0.225))
+    assert "days_per_year" in found.parameter
+    assert "days_per_year" not in bars(found)
+    assert "days_per_year" in bars(
+        ls.tornado(**EOQ, vary=["D", "days_per_year"], outputs=["inventory_cost"])
+    )

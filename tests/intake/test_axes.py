@@ -110,3 +110,18 @@ def test_bad_sweep_files_are_refused_by_name(tmp_path, old, new, message):
     (tmp_path / "bad.toml").write_text(TEXT.replace(old, new), encoding="utf-8")
     with pytest.raises(ls.InputError, match=f"bad.toml.*{message}"):
         ls.Sweep.from_file(tmp_path / "bad.toml")
+
+
+@pytest.mark.parametrize(
+    "values",
+    [[-1e308, -1, 0, 0.3], [-1e20, 1 / 3, 5], [-1, 0, 1e-20], [-1, 1e-20, 1], [-1e300, 1 / 3]],
+)
+def test_small_values_beside_huge_ones_stay(values):
+    sweep = ls.Sweep(base="paper", axes={"shift": values}, parameters={"h": "5 + 0 * shift"})
+    assert sweep.dataset()["shift"].values.tolist() == values
+
+
+def test_a_progression_that_just_misses_zero_meets_it():
+    axes = {"shift": np.append(np.arange(-0.3, 0.25, 0.1), 4)}
+    sweep = ls.Sweep(base="paper", axes=axes, parameters={"h": "5 + shift"})
+    assert sweep.dataset()["shift"].values.tolist() == [*decimals("-0.3", "0.1", 6), 4]

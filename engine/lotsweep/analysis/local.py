@@ -13,6 +13,7 @@ from lotsweep.intake.keywords import keeps_keyword_order, with_keywords
 from lotsweep.intake.values import read_number
 
 CHANGES = (-0.5, -0.25, 0.25, 0.5)
+_UNRANKED = "days_per_year"  # a convention of the calendar, which nobody can change
 
 
 @keeps_keyword_order
@@ -47,9 +48,11 @@ def tornado(
     changes : list of float or str
         The changes, as shares: -0.25 or "-25%".
     vary : list of str, optional
-        The parameters to change. The default is all of them.
+        The parameters to change. The default is all of them, though plots and printed rankings
+        leave out `days_per_year` unless it is named here.
     outputs : list of str, optional
-        The outputs or formulas to give, in place of the default ones.
+        The outputs or formulas to give, in place of the default ones. Ask for "inventory_cost" to
+        rank the costs that revenue and purchasing swamp in the profit.
     base, rework_return : str, optional
         As in `solve`.
     index, columns, sheet, fill, decimal : optional
@@ -103,7 +106,15 @@ def tornado(
             result[f"{name}_change"] = relative.assign_attrs(
                 units="share", long_name=f"change in {meaning}"
             )
+    if vary is None:
+        result["varied"].attrs["unranked"] = _UNRANKED
     return result
+
+
+def ranked(result: xr.Dataset) -> xr.Dataset:
+    """The part of a tornado that is worth ranking."""
+    kept = result.parameter.values != result.varied.attrs.get("unranked")
+    return result.isel(parameter=kept) if kept.any() else result
 
 
 @keeps_keyword_order

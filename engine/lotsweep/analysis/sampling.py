@@ -16,6 +16,7 @@ from lotsweep.analysis.omissions import omissions, refuse_omissions
 from lotsweep.analysis.shares import SHARE_ATTRS, note_if_constant
 from lotsweep.errors import InputError, listed, unknown
 from lotsweep.intake.builder import ScenarioBuilder, read_mapping
+from lotsweep.intake.correlations import is_correlation
 from lotsweep.intake.extensions import add_extensions, policy_inputs, split_keywords
 from lotsweep.intake.keywords import with_keywords
 from lotsweep.intake.samples import Distribution, unit_draws
@@ -32,6 +33,9 @@ from lotsweep.sweep.in_memory import solve_planes
 
 # Each batch is a scrambled Sobol sequence of its own, so that it can be drawn anywhere.
 _BATCH = 2**14
+_MEANINGS = {name: attrs["long_name"] for name, attrs in SHARE_ATTRS.items()} | {
+    "second_order": "share of the variance, from the pair's interaction"
+}
 
 
 def sobol(
@@ -41,6 +45,7 @@ def sobol(
     n: int = 2**14,
     seed: int = 0,
     confidence: float = 0.95,
+    second_order: bool = False,
     workers: int | None = None,
     client: Any = None,
     base: str | None = None,
@@ -60,7 +65,8 @@ def sobol(
     Parameters
     ----------
     distributions : dict
-        For each input, `(low, high)`, or a distribution as in a sampled axis.
+        For each input, `(low, high)`, or a distribution as in a sampled axis. The inputs must be
+        independent, so `correlation` is refused.
     output : str, optional
         The output or formula to look at. The default is the profit, within any order limits. One
         case's own goes by a name like "case_profit_2".
@@ -70,6 +76,8 @@ def sobol(
         The same seed gives the same draws.
     confidence : float
         The level of the bounds, between 0 and 1.
+    second_order : bool
+        Also estimate each pair's interaction, which takes n·(2·inputs + 2) points.
     workers : int, optional
         The number of threads. The default is one for each core.
     client : distributed.Client, optional
@@ -85,7 +93,8 @@ def sobol(
     -------
     xarray.Dataset
         Sobol's `first_order` and `total` indices along dimension `parameter`, each with `_low` and
-        `_high` bounds.
+        `_high` bounds. `second_order` and its bounds lie over `parameter` and `other`. They are
+        symmetric, and NaN for an input with itself.
 
     Examples
     --------
@@ -105,6 +114,15 @@ def sobol(
         cap=cap,
     )
     typed = read_mapping("distributions", distributions)
+    if any(
+        is_correlation(key, spec)
+        for key, spec in (*typed.items(), ("correlation", parameters.get("correlation")))
+    ):
+        raise InputError(
+            "sobol takes no correlation: its shares split the variance among independent inputs, "
+            "and correlated ones have no shares of their own. Leave it out, or draw independent "
+            "inputs and tie the others to them by formulas. A sampled axis does take correlation."
+        )
     laws = {
         full_name(name): Distribution.read(full_name(name), spec) for name, spec in typed.items()
     }
@@ -112,9 +130,10 @@ def sobol(
     model = _Model(list(typed), output, parameters, middle)
     output = model.output
     n, seed = read_count("n", n, least=16), read_count("seed", seed, least=0)
-    if n * (len(laws) + 2) > MAX_POINTS:
+    variants = _variants(laws, second_order)
+    if n * variants > MAX_POINTS:
         raise InputError(
-            f"n = {n:.3g} needs n × {len(laws) + 2} points, which is over the limit of 10^18. "
+            f"n = {n:.3g} needs n × {variants} points, which is over the limit of 10^18. "
             "Lower it: a million draws give about three digits."
         )
     if not 0 < (confidence := read_number("confidence", confidence)) < 1:
@@ -123,15 +142,15 @@ def sobol(
     # Sums are taken from near the mean, or the variance of profits near 10⁶ would be lost.
     pilot = _batch(model, laws, seed, 0, 64)[0][:2]
     origin = float(pilot[np.isfinite(pilot)].mean()) if np.isfinite(pilot).any() else 0.0
-    blocks = Blocks((n * (len(laws) + 2),), (_BATCH * (len(laws) + 2),))
-    work = functools.partial(_sums, model, laws, seed, origin, blocks)
-    sums, left_out = np.zeros((10, len(laws))), Counter[str]()
+    blocks = Blocks((n * variants,), (_BATCH * variants,))
+    work = functools.partial(_sums, model, laws, seed, origin, second_order, blocks)
+    sums, left_out = _no_sums(laws, second_order), Counter[str]()
     for part, omitted in Executor.read(workers, client).map_blocks(blocks, work, "Sampling"):
         sums += part
         left_out.update(omitted)
     refuse_omissions(left_out, blocks.points, output)
 
-    mean, v, vv, step, *estimators = sums / n
+    mean, v, vv, step, *estimators = sums[:10] / n
     variance, attrs = (
         v - mean**2,
         {"output": output, "n": n, "seed": seed, "confidence": confidence},
@@ -139,21 +158,27 @@ def sobol(
     if note_if_constant(attrs, output, origin + mean[0], variance[0]):
         variance = variance * np.nan
     z, variables = NormalDist().inv_cdf((1 + confidence) / 2), {}
-    for name, (x, xx, xv), bias in zip(
-        SHARE_ATTRS, (estimators[:3], estimators[3:]), (mean * step, 0), strict=True
-    ):
+    terms: dict[str, Any] = {
+        "first_order": (*estimators[:3], mean * step),
+        "total": (*estimators[3:], 0),
+    }
+    if second_order:
+        pairs = sums[10:].reshape(3, len(laws), len(laws)) / n
+        terms["second_order"] = (*np.where(np.eye(len(laws)), np.nan, pairs), 0)
+    dims = ("parameter", "other") if second_order else ("parameter",)
+    for name, (x, xx, xv, bias) in terms.items():
         index = (x - bias) / variance
         # The delta method for a ratio of two means.
         margin = z * np.sqrt(np.maximum(xx - 2 * index * xv + index**2 * vv, 0) / n) / variance
         for suffix, values in (("", index), ("_low", index - margin), ("_high", index + margin)):
-            meaning = f"{suffix[1:]} bound of {name}" if suffix else SHARE_ATTRS[name]["long_name"]
+            meaning = f"{suffix[1:]} bound of {name}" if suffix else _MEANINGS[name]
             variables[name + suffix] = (
-                "parameter",
+                dims[: values.ndim],
                 values,
                 {"units": "share", "long_name": meaning},
             )
-    labels = ("parameter", np.array(list(laws), object), {"units": "1", "long_name": "parameter"})
-    return xr.Dataset(variables, {"parameter": labels}, attrs)
+    labels = {d: (d, np.array(list(laws), object), {"units": "1", "long_name": d}) for d in dims}
+    return xr.Dataset(variables, labels, attrs)
 
 
 def salib_model(
@@ -289,6 +314,16 @@ class _Model:
         return values, omissions(values, arrays["flags"])
 
 
+def _variants(laws: Mapping[str, Distribution], second_order: bool) -> int:
+    """How many points are solved for each draw."""
+    return (2 if second_order else 1) * len(laws) + 2
+
+
+def _no_sums(laws: Mapping[str, Distribution], second_order: bool) -> Floats:
+    """Ten rows for the inputs alone, and then three matrices for their pairs."""
+    return np.zeros((10 + (3 * len(laws) if second_order else 0), len(laws)))
+
+
 def _batch(
     model: _Model,
     laws: Mapping[str, Distribution],
@@ -296,15 +331,23 @@ def _batch(
     number: int,
     size: int,
     points: int = 0,
+    second_order: bool = False,
 ) -> tuple[Floats, Counter[str]]:
-    """The output at A, at B, and at A with each input in turn taken from B."""
+    """The output at A, at B, at A with each input in turn from B, and perhaps the reverse."""
     count = len(laws)
     draws = unit_draws("sobol", 2 * count, (seed, number))(size).T
     inputs = np.empty((count, count + 2, size))
     for i, law in enumerate(laws.values()):
         inputs[i] = law.quantiles(draws[i])
         inputs[i, [1, 2 + i]] = law.quantiles(draws[count + i])
-    return model(inputs, points)
+    values, left_out = model(inputs, points)
+    if second_order:
+        for i, own in enumerate(inputs):
+            own[2:], own[2 + i] = own[1], own[0]
+        reverse, omitted = model(inputs[:, 2:], points)
+        values = np.concatenate([values, reverse])
+        left_out.update(omitted)
+    return values, left_out
 
 
 def _sums(
@@ -312,19 +355,27 @@ def _sums(
     laws: Mapping[str, Distribution],
     seed: int,
     origin: float,
+    second_order: bool,
     blocks: Blocks,
     run: range,
 ) -> tuple[Floats, Counter[str]]:
-    sums, left_out = np.zeros((10, len(laws))), Counter[str]()
+    sums, left_out = _no_sums(laws, second_order), Counter[str]()
+    count = len(laws)
     for number in run:
-        size = shape_of(blocks.region(number))[0] // (len(laws) + 2)
-        values, omitted = _batch(model, laws, seed, number, size, blocks.points)
+        size = shape_of(blocks.region(number))[0] // _variants(laws, second_order)
+        values, omitted = _batch(model, laws, seed, number, size, blocks.points, second_order)
         a, b = values[:2] - origin
-        step, v = values[2:] - values[0], (a * a + b * b) / 2
+        step, v = values[2 : 2 + count] - values[0], (a * a + b * b) / 2
         terms = [(a + b) / 2, v, v * v, step]
         for x in (b * step, step * step / 2):
             terms += [x, x * x, x * v]
-        for row, term in zip(sums, terms, strict=True):
+        for row, term in zip(sums[:10], terms, strict=True):
             row += term.sum(axis=-1)
+        if second_order:
+            # Saltelli's (2002) closed index less both first orders, as one product of two steps.
+            back = values[2 + count :] - values[1]
+            for i in range(count):
+                x = (back[i] * step + step[i] * back) / 2
+                sums[10 + i :: count] += [term.sum(axis=-1) for term in (x, x * x, x * v)]
         left_out.update(omitted)
     return sums, left_out

@@ -1,5 +1,6 @@
 """The axes of a sweep: ranges, lists, values that move together, tables and samples."""
 
+import json
 import numbers
 import zlib
 from collections import Counter
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from lotsweep.errors import InputError, nearest
 from lotsweep.intake.arguments import TABLE_KEYS, is_a
 from lotsweep.intake.builder import OPTIONS, ScenarioBuilder
+from lotsweep.intake.correlations import correlated, is_correlation, read_correlations
 from lotsweep.intake.ranges import RANGE_KEYS, axis_values, by_pieces, check_length, read_range
 from lotsweep.intake.samples import METHODS, SAMPLE_KEYS, Distribution, unit_draws
 from lotsweep.intake.values import (
@@ -68,7 +70,10 @@ def _is_range(builder: ScenarioBuilder, typed: str, spec: Mapping[str, Any]) -> 
     for key in spec:
         if not builder.takes(full_name(key)) and (meant := nearest(key, ("table", "sample"), 0.8)):
             raise InputError(f"Unknown key {key!r}. Did you mean {meant!r}?")
-    if "seed" in spec or any(isinstance(v, Mapping) and "low" in v for v in spec.values()):
+    if "seed" in spec or any(
+        hasattr(v, "cdf") or (isinstance(v, Mapping) and ("low" in v or "distribution" in v))
+        for v in spec.values()
+    ):
         raise InputError('To draw values, add sample = "sobol", "lhs" or "random".')
     if any(key in spec for key in RANGE_KEYS):
         return True
@@ -101,8 +106,11 @@ def _add_sample(builder: ScenarioBuilder, dim: str, spec: Mapping[str, Any]) -> 
     if "num" not in spec:
         raise InputError("A sample needs num, the number of draws.")
     count, seed = read_count("num", spec["num"]), read_count("seed", spec.get("seed", 0), least=0)
-    distributions = {}
+    distributions, rows = {}, []
     for typed in (key for key in spec if key not in SAMPLE_KEYS):
+        if is_correlation(typed, spec[typed]):
+            rows = spec[typed]
+            continue
         if meant := nearest(typed, SAMPLE_KEYS, cutoff=0.75):
             raise InputError(f"Unknown key {typed!r}. Did you mean {meant!r}?")
         name = builder.register(typed, f"a distribution in axis {dim}")
@@ -110,17 +118,25 @@ def _add_sample(builder: ScenarioBuilder, dim: str, spec: Mapping[str, Any]) -> 
     if not distributions:
         raise InputError("It draws nothing. Add a parameter, as in demand = { low = 1, high = 2 }.")
     check_length(count)
-    require_memory((16 + 32 * len(distributions)) * count, f"{count:,} draws", "Draw fewer.")
+    pairs = read_correlations(rows, distributions)
+    require_memory(
+        (16 + (96 if pairs else 32) * len(distributions)) * count, f"{count:,} draws", "Draw fewer."
+    )
 
     own_stream = zlib.crc32(" ".join(sorted(distributions)).encode())  # no two axes draw alike
     draws = unit_draws(method, len(distributions), (seed, own_stream))(count)
-    builder.label(
-        builder.add_dimension(dim, count), (dim,), np.arange(count), sample=method, seed=seed
-    )
     # By name, so that the order in which they were typed changes no draw.
-    for name, shares in zip(sorted(distributions), draws.T, strict=True):
-        own = distributions[name]
-        builder.vary(name, (dim,), by_pieces(own.quantiles, shares), distribution=str(own))
+    columns = {
+        name: by_pieces(distributions[name].quantiles, shares)
+        for name, shares in zip(sorted(distributions), draws.T, strict=True)
+    }
+    attrs = {"sample": method, "seed": seed}
+    if pairs:
+        columns |= correlated(columns, pairs)
+        attrs["correlation"] = json.dumps([[*pair, value] for pair, value in pairs.items()])
+    builder.label(builder.add_dimension(dim, count), (dim,), np.arange(count), **attrs)
+    for name, values in columns.items():
+        builder.vary(name, (dim,), values, distribution=str(distributions[name]))
 
 
 def _add_group(builder: ScenarioBuilder, dim: str, spec: Mapping[str, Any]) -> None:

@@ -105,18 +105,36 @@ def axis_values(values: NDArray[Any]) -> Floats:
 def tidy(values: NDArray[Any]) -> Floats:
     """Values that miss a short decimal by rounding alone, as `arange` gives, moved onto it."""
     drift = max(4, len(values)) * _EPSILON * largest(values)
-    signed = (values < 0).any()
+    missed = _missed_zero(values, drift)
 
     def moved(part: Floats) -> Floats:
         part = part.astype(np.float64, copy=False)
         size = np.abs(np.where(np.isfinite(part), part, 0))
         noise, decimals = np.minimum(drift, 1e-13 * size), _rounded(part)
-        if signed:  # a progression through 0 may just miss it
-            part = np.where(np.abs(part) <= drift, 0, part)
+        if missed:
+            part, decimals = (np.where(size == missed, 0, own) for own in (part, decimals))
         with np.errstate(invalid="ignore"):
             return np.where(np.abs(decimals - part) <= noise, decimals, part) + 0.0
 
     return by_pieces(moved, values)
+
+
+def _missed_zero(values: NDArray[Any], drift: float) -> float:
+    """The magnitude by which a progression through 0 just misses it, or else 0.
+
+    Small is not enough, since one huge value makes all the others small. It must be the nearest to
+    0, far nearer than the next, and no number that a person would type.
+    """
+    if not (values < 0).any() or (values == 0).any():
+        return 0.0
+    least = _least_above(values, 0)
+    noise = min(drift, 1e-6, max(1000, len(values)) ** 2 * _EPSILON * _least_above(values, least))
+    return least if least <= noise and least != float(f"{least:.{_DIGITS}g}") else 0.0
+
+
+def _least_above(values: NDArray[Any], floor: float) -> float:
+    parts = (np.abs(values[piece], dtype=np.float64) for piece in pieces(len(values)))
+    return min(float(part.min(initial=np.inf, where=part > floor)) for part in parts)
 
 
 def _are_short(values: Floats) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lotsweep.errors import InputError
+from lotsweep.errors import InputError, warn
 from lotsweep.intake.values import (
     Floats,
     check_keys,
@@ -22,13 +22,15 @@ from lotsweep.scenarios.inputs import plain_number
 METHODS = ("sobol", "lhs", "random")
 SAMPLE_KEYS = ("sample", "num", "seed")
 
-# The keys that each kind needs. The normal ones may also be cut by low and high.
+# The keys that each kind needs. The normal ones may also be cut by low and high,
+# and a beta stretched between them.
 _KINDS = {
     "uniform": ("low", "high"),
     "log-uniform": ("low", "high"),
     "triangular": ("low", "mode", "high"),
     "normal": ("mean", "std"),
     "log-normal": ("mean", "std"),
+    "beta": ("a", "b"),
 }
 
 
@@ -38,10 +40,13 @@ class Distribution:
     low: float
     high: float
     shape: Mapping[str, float]
+    frozen: Any = None  # one of scipy's, which is cut to low and high
 
     @classmethod
     def read(cls, name: str, spec: object) -> "Distribution":
-        """From `(low, high)`, or from a table with `distribution` and that one's keys."""
+        """From `(low, high)`, a table with `distribution` and its keys, or scipy's frozen one."""
+        if hasattr(spec, "ppf") or hasattr(spec, "icdf"):
+            return cls._read_frozen(name, spec)
         if isinstance(spec, Sequence | np.ndarray) and not isinstance(spec, str) and len(spec) == 2:
             spec = {"low": spec[0], "high": spec[1]}
         if not isinstance(spec, Mapping):
@@ -64,9 +69,13 @@ class Distribution:
         for key, value in given.items():
             if not math.isfinite(value):
                 raise InputError(f"The {key} of {name} must be finite.")
-            if key != "std":
+            if key not in ("std", "a", "b"):
                 check_range(name, value)
         allowed = parameter_of(name).range
+        if kind == "beta":
+            if min(given["a"], given["b"]) <= 0:
+                raise InputError(f"A beta distribution of {name} needs a and b above 0.")
+            given = {"low": max(0.0, allowed.low), "high": min(1.0, allowed.high)} | given
         low, high = given.pop("low", allowed.low), given.pop("high", allowed.high)
         centre = given.get("mode", given.get("mean", low))
         if not (low < high and low <= centre <= high and given.get("std", 1) > 0):
@@ -78,7 +87,35 @@ class Distribution:
             raise InputError(f"A {kind} distribution of {name} must lie above 0.")
         return cls(kind, low, high, given)
 
+    @classmethod
+    def _read_frozen(cls, name: str, law: Any) -> "Distribution":
+        allowed = parameter_of(name).range
+        try:
+            median = _inverse(law)(0.5)
+        except (TypeError, ValueError):
+            median = math.nan
+        if np.ndim(median) or not np.isfinite(median):
+            raise InputError(
+                f"The scipy distribution of {name} needs one valid number for each of its "
+                "parameters, as in scipy.stats.gamma(2, scale=3)."
+            )
+        kind = _frozen_text(law)
+        if not allowed.low <= median <= allowed.high:
+            raise InputError(
+                f"Most of {kind} lies outside the range of {name}, {allowed.words}. "
+                "Change its location or its scale."
+            )
+        below, up_to = _shares_at(law, allowed.low, allowed.high)
+        if (lost := 1 - (up_to - below)) > 0.01:
+            warn(f"{lost:.0%} of {kind} is cut off by the range of {name}, {allowed.words}.")
+        return cls(kind, allowed.low, allowed.high, {}, law)
+
     def __str__(self) -> str:
+        if self.frozen is not None:
+            below, up_to = _shares_at(self.frozen, self.low, self.high)
+            cuts = [f"below {self.low:g}"] * (below > 1e-12)
+            cuts += [f"above {self.high:g}"] * (up_to < 1 - 1e-12)
+            return self.kind + (f", cut {' and '.join(cuts)}" if cuts else "")
         ends = {"low": self.low, "high": self.high}
         shown = {
             key: value for key, value in (ends | dict(self.shape)).items() if abs(value) < 1e300
@@ -88,7 +125,15 @@ class Distribution:
     def quantiles(self, u: Floats) -> Floats:
         """The values below which the shares `u` of the distribution lie."""
         low, high = self.low, self.high
-        if self.kind == "uniform":
+        if self.frozen is not None:
+            values = _inverse(self.frozen)(_between(u, *_shares_at(self.frozen, low, high)))
+            if np.isnan(values).any():
+                raise InputError(f"{self.kind} gives NaN for some draws. Check its parameters.")
+        elif self.kind == "beta":
+            from scipy.special import betaincinv
+
+            values = low + (high - low) * betaincinv(self.shape["a"], self.shape["b"], u)
+        elif self.kind == "uniform":
             values = low + (high - low) * u
         elif self.kind == "log-uniform":
             values = low * np.exp(math.log(high / low) * u)
@@ -103,7 +148,7 @@ class Distribution:
             centre = math.log(self.shape["mean"]) - variance / 2
             ends = math.log(low) if low > 0 else -math.inf, math.log(high)
             values = np.exp(_cut_normal(u, centre, math.sqrt(variance), *ends))
-        return np.clip(values, low, high)
+        return np.asarray(np.clip(values, low, high), np.float64)
 
 
 def unit_draws(method: str, dimensions: int, seed: int | Sequence[int]) -> Callable[[int], Floats]:
@@ -127,5 +172,27 @@ def _cut_normal(u: Floats, mean: float, std: float, low: float, high: float) -> 
     from scipy.special import ndtr, ndtri
 
     below, up_to = ndtr((low - mean) / std), ndtr((high - mean) / std)
-    share = np.clip(below + (up_to - below) * u, 2.0**-53, 1 - 2.0**-53)
-    return np.asarray(mean + std * ndtri(share))
+    return np.asarray(mean + std * ndtri(_between(u, below, up_to)))
+
+
+def _between(u: Floats, below: float, up_to: float) -> Floats:
+    return np.clip(below + (up_to - below) * u, 2.0**-53, 1 - 2.0**-53)
+
+
+def _inverse(law: Any) -> Any:
+    return law.ppf if hasattr(law, "ppf") else law.icdf
+
+
+def _shares_at(law: Any, low: float, high: float) -> tuple[float, float]:
+    """How much lies below `low`, and up to `high`. A discrete law may have mass at `low` itself."""
+    with np.errstate(all="ignore"):
+        below = 0 if low < -1e300 else law.cdf(np.nextafter(low, -np.inf))
+        return float(below), 1.0 if high > 1e300 else float(law.cdf(high))
+
+
+def _frozen_text(law: Any) -> str:
+    if not hasattr(law, "dist"):  # an object's default text holds its address, which changes
+        return "scipy." + (type(law).__name__ if " at 0x" in str(law) else str(law))
+    given = [plain_number(float(value)) if np.ndim(value) == 0 else "…" for value in law.args]
+    given += [f"{key}={np.asarray(value).tolist()}" for key, value in sorted(law.kwds.items())]
+    return f"scipy.{law.dist.name}({', '.join(given)})"

@@ -69,12 +69,14 @@ def tornado(
             output = "orderable_profit" if "orderable_profit" in result else "profit"
         if result.varied.ndim > 1 or _variable_of(output) not in result:
             raise InputError(
-                f"This plot needs a tornado of one item that holds {output}. Select one."
+                f"This plot needs a tornado of one item that holds {output}. Select one item, "
+                f"and give tornado outputs=[{_variable_of(output)!r}]."
             )
     else:
         scenario, note = one_scenario(source, given)
         output = answer_name(scenario) if output is None else output
         result = local.tornado(scenario, changes=changes, outputs=[_variable_of(output)])
+    result = local.ranked(result)
     if "case" in plane_of(result, output).dims:
         raise needs_a_case(output)
     centre, varied = float(plane_of(result, output, "_base")), int(result.varied.sum())
