@@ -13,14 +13,19 @@ from lotsweep.cli.options import (
     executor_arguments,
     executor_options,
     parameter_options,
+    read_bins,
     read_list,
     read_pairs,
     read_parameters,
+    scope_options,
+    where_option,
 )
 from lotsweep.cli.questions import show_top
 from lotsweep.errors import InputError
 
 _KINDS = ("line", "heatmap", "regimes", "profit", "lines", "stock", "tornado", "shares")
+# Flags that NAME=VALUE may also have as the name of an axis, such as a table's `row`.
+_FREE_NAMES = ("col", "row", "symbols", "contours", "where", "weights", "total")
 _PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -45,7 +50,7 @@ def _checked_place(_context: click.Context, _option: click.Parameter, path: Path
 @click.command()
 @click.argument("source")
 @click.argument("selection", nargs=-1, metavar="[NAME=VALUE | NAME=LOW:HIGH]...")
-@click.option("--where", metavar="CONDITION", help="Such as 'order_quantity < 3000'.")
+@where_option
 @click.option("--top", type=click.IntRange(min=1), metavar="N", help="Only the N highest rows.")
 @click.option(
     "--of", metavar="OUTPUT", help="What --top ranks. Default: profit, within any order limits."
@@ -87,11 +92,17 @@ def query(
     "--of",
     "variable",
     metavar="OUTPUT",
-    help="An output or a formula. Default: profit, within any order limits.",
+    help="An output or a formula. Default: profit, within any order limits. For regimes: "
+    "best_case (the default), stock_regime or best_<axis>.",
 )
 @click.option("--x", metavar="AXIS", help="Default: the first axis that varies.")
 @click.option("--y", metavar="AXIS", help="Default: the next.")
 @click.option("--hue", metavar="AXIS", help="A curve for each value of this axis.")
+@click.option("--col", metavar="AXIS", help="A column of panels for each value of this axis.")
+@click.option("--row", metavar="AXIS", help="A row of panels for each value of this axis.")
+@click.option("--symbols", is_flag=True, help="Label with the paper's symbols.")
+@click.option("--contours", is_flag=True, help="Draw contour lines on a heatmap.")
+@scope_options
 @click.option("--changes", multiple=True, metavar="SHARES", help="For a tornado, such as -10%,10%.")
 @_file_option("Save as .png, .svg or .pdf.")
 def plot(kind: str, source: str | None, **options: Any) -> None:
@@ -102,12 +113,14 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
     KIND for one scenario:  profit, lines, stock, tornado
 
     SOURCE is a sweep file or a store, and NAME=VALUE fixes an axis; the rest are averaged. One
-    scenario needs no SOURCE, and NAME=VALUE then gives its parameters.
+    scenario needs no SOURCE, and NAME=VALUE then gives its parameters. An AXIS may be in bins,
+    as in --x M=10.
 
     \b
     lotsweep plot regimes sweeps/demo.toml --x M --y demand h=5 --output cases.png
     lotsweep plot profit --base paper --output profit.svg
     """
+    import numpy as np
     from matplotlib.figure import Figure
 
     import lotsweep.plot
@@ -116,7 +129,9 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
 
     if source is not None and "=" in source and not Path(source).exists():
         source, options["assignments"] = None, (source, *options["assignments"])
+    free = {name: options.pop(name) for name in _FREE_NAMES}
     given, path = read_parameters(options), options.pop("output")
+    options |= free
     if path.suffix.lower() not in _PICTURES:
         raise InputError(
             f"Cannot tell a format from {path}. End its name with {', '.join(_PICTURES)}."
@@ -125,16 +140,26 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
     accepted = inspect.signature(draw).parameters
     if source is None and accepted["source"].default is not None:
         raise InputError(f"A {kind} plot needs a SOURCE: a sweep file or a store.")
-    options |= {"output": options.pop("variable"), "changes": read_list(options["changes"])}
+    options["of" if "of" in accepted else "output"] = options.pop("variable")
+    options["changes"] = read_list(options["changes"])
     chosen = {name: value for name, value in options.items() if value}
+    chosen |= {n: read_bins(chosen[n]) for n in ("x", "y", "hue", "col", "row") if n in chosen}
+    if both := sorted(chosen.keys() & given.keys()):
+        raise InputError(f"{both[0]} is given as NAME=VALUE and as a flag. Keep one.")
     if refused := sorted(chosen.keys() - accepted.keys()):
         name = refused[0]
         raise InputError(
             f"A {kind} plot takes no --{'of' if name == 'output' else name}. Leave it out."
         )
 
-    figure = Figure(figsize=SIZE, layout="constrained")
-    draw(source, ax=figure.add_subplot(), **chosen, **given)
+    if chosen.keys() & {"col", "row"}:  # the number of panels decides the figure's size
+        from matplotlib import pyplot
+
+        figure = np.ravel(draw(source, **chosen, **given))[0].figure
+        pyplot.close(figure)
+    else:
+        figure = Figure(figsize=SIZE, layout="constrained")
+        draw(source, ax=figure.add_subplot(), **chosen, **given)
     with writing(path) as file:
         figure.savefig(file, format=path.suffix.lower()[1:], dpi=150)
     click.echo(f"Saved {path}.")

@@ -146,24 +146,26 @@ total_option = click.option(
 scope_options = together(where_option, weights_option, total_option)
 
 
-def _read_by(_context: click.Context, _option: click.Parameter, typed: Iterable[str]) -> Any:
-    groups: list[Any] = []
-    for text in read_list(typed):
-        name, equals, bins = (part.strip() for part in text.partition("="))
-        if not equals:
-            groups.append(name)
-        elif bins.isdecimal():
-            groups.append({name: int(bins)})
-        elif ":" in bins:
-            from lotsweep.intake.values import read_number
+def read_bins(text: str) -> Any:
+    """A name, or `{name: bins}` for `M=10` and `M=0:15:45`."""
+    from lotsweep.intake.values import read_number
 
-            groups.append({name: [read_number(f"an edge of {name}", e) for e in bins.split(":")]})
-        else:
-            raise InputError(
-                f"--by takes a number of bins, as in M=10, or their edges, as in M=0:15:45, "
-                f"not {text}. To keep only some points, use --where."
-            )
-    return groups or None
+    name, equals, bins = (part.strip() for part in text.partition("="))
+    if not equals:
+        return name
+    if bins.isdecimal():
+        return {name: int(bins)}
+    if ":" in bins:
+        return {name: [read_number(f"an edge of {name}", edge) for edge in bins.split(":")]}
+    raise InputError(
+        f"Give a number of bins, as in M=10, or their edges, as in M=0:15:45, not {text}. "
+        "To keep only some points, use --where."
+    )
+
+
+def _read_by(_context: click.Context, _option: click.Parameter, typed: Iterable[str]) -> Any:
+    # `--by ""` is an empty list, which says to pool everything.
+    return list(map(read_bins, read_list(typed))) if typed else None
 
 
 # Its value goes to a function as it is: None, or a list of names and bins.

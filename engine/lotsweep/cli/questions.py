@@ -1,57 +1,90 @@
 """Commands that ask about a whole sweep. SOURCE is a sweep file or a store."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from lotsweep.cli.options import (
     answer_options,
+    by_option,
     executor_arguments,
     executor_options,
     read_list,
+    scope_options,
     together,
+    weights_option,
+    where_option,
 )
 
+if TYPE_CHECKING:
+    from lotsweep.views.terminal import Screen
+
 _source = together(click.argument("source"), click.argument("variable", required=False))
-_by = click.option("--by", multiple=True, metavar="AXIS", help="Keep this axis; pool the rest.")
+second_order_option = click.option(
+    "--second-order",
+    is_flag=True,
+    default=None,
+    help="Add the share that each pair has only together.",
+)
 
 
-def _show(result: Any, output: Any, form: str) -> None:
-    from lotsweep.views.answers import dataset_columns, deliver, show_remarks
+def _show(result: Any, output: Any, form: str) -> "Screen":
+    from lotsweep.views.answers import bin_edges, dataset_columns, deliver, show_remarks
 
     columns = dataset_columns(result)
-    brief = {name: values for name, values in columns.items() if "quantile_error" not in name}
+    bins = [dim for dim in result.dims if bin_edges(result, dim)]  # a person reads their edges
+    brief = {n: v for n, v in columns.items() if "quantile_error" not in n and n not in bins}
     exact = [name for name in columns if name in result.dims or "_at_" in name]
-    show_remarks(deliver(columns, output, form, brief=brief, exact=exact), result.attrs)
+    screen = deliver(columns, output, form, brief=brief, exact=exact)
+    show_remarks(screen, result.attrs)
+    return screen
+
+
+def _with_executor(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given, as a function takes them."""
+    executor = executor_arguments(options.pop("workers"), options.pop("scheduler"))
+    return {name: value for name, value in options.items() if value is not None} | executor
 
 
 @click.command()
-@_source
-@_by
+@click.argument("source")
+@click.argument("variables", nargs=-1, metavar="[VARIABLE]...")
+@by_option
+@scope_options
 @click.option("--quantiles", multiple=True, metavar="SHARES", help="Such as 5%,50%,95%.")
+@click.option(
+    "--tails", multiple=True, metavar="SHARES", help="Add the mean of the lowest share, such as 5%."
+)
 @click.option("--extremes", is_flag=True, help="Show where the lowest and highest values lie.")
+@click.option(
+    "--notes/--no-notes",
+    default=None,
+    help="Count the answers that need care. Default: where that is quick.",
+)
 @executor_options
 @answer_options
-def summarize(source: str, variable: str | None, output: Any, form: str, **options: Any) -> None:
-    """Count, mean, spread and case shares of an output.
+def summarize(
+    source: str, variables: tuple[str, ...], output: Any, form: str, **options: Any
+) -> None:
+    """Count, mean, spread and case shares of outputs.
 
-    SOURCE is a sweep file or a store. VARIABLE is an output or a formula. The default is
+    SOURCE is a sweep file or a store. Each VARIABLE is an output or a formula. The default is
     profit, within any order limits.
 
     \b
     lotsweep summarize sweeps/demo.toml --by first_credit_days --quantiles 5%,95%
+    lotsweep summarize sweeps/demo.toml profit order_quantity --where 'h > 4' --by best_case
     """
     import lotsweep as ls
 
-    by, shares = read_list(options["by"]), read_list(options["quantiles"])
-    executor = executor_arguments(options["workers"], options["scheduler"])
-    _show(
-        ls.summarize(
-            source, variable, by=by, quantiles=shares, extremes=options["extremes"], **executor
-        ),
-        output,
-        form,
-    )
+    names = read_list(variables)
+    options |= {name: read_list(options[name]) or None for name in ("quantiles", "tails")}
+    asked = names[0] if len(names) == 1 else names or None
+    result = ls.summarize(source, asked, **_with_executor(options))
+    screen = _show(result, output, form)
+    # A total has no notes to count.
+    if result.attrs.get("notes_skipped") and options["notes"] is None and not options["total"]:
+        screen.say("Answers that need care were not counted. --notes counts them.")
 
 
 @click.command()
@@ -59,8 +92,8 @@ def summarize(source: str, variable: str | None, output: Any, form: str, **optio
 @click.option(
     "-n", "--top", "count", default=10, metavar="N", help="Rows for each group. Default: 10."
 )
-@_by
-@click.option("--where", metavar="CONDITION", help="Such as 'order_quantity < 3000'.")
+@by_option
+@scope_options
 @click.option("--lowest", is_flag=True, help="Rank from the lowest value up.")
 @executor_options
 @answer_options
@@ -73,9 +106,8 @@ def top(source: str, variable: str | None, output: Any, form: str, **options: An
     \b
     lotsweep top quotes.toml -n 1 --by item
     """
-    executor = executor_arguments(options.pop("workers"), options.pop("scheduler"))
-    options["by"] = read_list(options["by"])
-    show_top(source, variable, options.pop("count"), output, form, **options, **executor)
+    count = options.pop("count")
+    show_top(source, variable, count, output, form, **_with_executor(options))
 
 
 def show_top(
@@ -90,17 +122,24 @@ def show_top(
     grid = source_of(source)
     frame = ls.top(grid, variable, count, **options)
     columns = labelled(frame_columns(frame), grid)
-    brief = {name: columns[name] for name in brief_points(frame, grid, frame.attrs["output"])}
+    groups = [
+        n for each in options.get("by") or () for n in ([each] if isinstance(each, str) else each)
+    ]
+    shown = brief_points(frame, grid, frame.attrs["output"], groups)
+    brief = {name: columns[name] for name in shown}
     screen = deliver(columns, output, form, brief=brief, exact=(*grid.axes, *grid.chosen))
     show_remarks(screen, frame.attrs | count_notes(find_notes(columns, grid.answer)))
 
 
 @click.command("variance-shares")
 @_source
+@second_order_option
+@by_option
+@scope_options
 @executor_options
 @answer_options
 def variance_shares(
-    source: str, variable: str | None, output: Any, form: str, **executor: Any
+    source: str, variable: str | None, output: Any, form: str, **options: Any
 ) -> None:
     """Share an output's variance among the axes, exactly.
 
@@ -112,24 +151,27 @@ def variance_shares(
     """
     import lotsweep as ls
 
-    result = ls.variance_shares(source, variable, **executor_arguments(**executor))
-    _show(result.drop_attrs(deep=False), output, form)
+    result = ls.variance_shares(source, variable, **_with_executor(options))
+    result.attrs.pop("pooled", None)  # every axis has its row
+    _show(result, output, form)
 
 
 @click.command("robust-policy")
 @click.argument("source")
 @click.option(
     "--criterion",
-    type=click.Choice(["mean", "worst_regret"]),
+    type=click.Choice(["mean", "worst_regret", "cvar"]),
     default="mean",
-    help="The best mean profit (the default), or the smallest worst regret.",
+    help="The best mean profit (the default), the smallest worst regret, or the best mean "
+    "profit in the worst scenarios.",
 )
-@_by
+@click.option("--tail", metavar="SHARE", help="For cvar, the share that is worst, such as 10%.")
+@by_option
+@where_option
+@weights_option
 @executor_options
 @answer_options
-def robust_policy(
-    source: str, criterion: str, by: Any, output: Any, form: str, **executor: Any
-) -> None:
+def robust_policy(source: str, criterion: str, output: Any, form: str, **options: Any) -> None:
     """Find the one policy that suits all scenarios best.
 
     SOURCE is a sweep file or a store.
@@ -139,7 +181,13 @@ def robust_policy(
     """
     import lotsweep as ls
 
-    axes = read_list(by) if by else None
-    _show(
-        ls.robust_policy(source, criterion, by=axes, **executor_arguments(**executor)), output, form
-    )
+    result = ls.robust_policy(source, criterion, **_with_executor(options))
+    screen = _show(result, output, form)
+    if "value_of_perfect_information" in result:
+        screen.say(
+            "The value of perfect information is what knowing the scenario first would gain a year."
+        )
+    if "tail_mean" in result:
+        screen.say(
+            f"tail_mean is the mean profit in the worst {100 * result.attrs['tail']:g}% of scenarios."
+        )

@@ -1,11 +1,13 @@
 """Commands about scenarios that are typed in or listed in a table."""
 
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from lotsweep.cli.options import (
+    FORMATS,
     answer_options,
     format_option,
     parameter_options,
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from lotsweep.sweep.arrays import Answer
     from lotsweep.views.single import Single
 
+_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".gz", ".bz2", ".xz")
 _shared = together(
     parameter_options,
     table_options,
@@ -70,6 +73,11 @@ def evaluate(**options: Any) -> None:
 def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
     if options["table"] is None and (options.get("model_shared") or options.get("model_best_per")):
         raise InputError("--shared and --best-per are about the rows of a table. Give --table too.")
+    for text in options["assignments"]:
+        if "=" not in text and text.lower().endswith((*_TABLES, ".toml")):
+            if text.lower().endswith(".toml"):
+                raise InputError(f"{text} is a sweep file. Give it to run, summarize or query.")
+            raise InputError(f"To read {text} as a table, write --table {shlex.quote(text)}.")
     spec, parameters = take_table_spec(options), read_parameters(options)
     outputs, output, form = (
         read_list(options["outputs"]) or None,
@@ -96,12 +104,9 @@ def _single(found: "Single", output: Path | None, form: str) -> None:
     from lotsweep.views.records import as_csv, as_json, flag_names
 
     if output is not None:
-        import numpy as np
+        from lotsweep.views.export import is_typeset, save
 
-        from lotsweep.views.export import save
-        from lotsweep.views.rows import as_rows
-
-        save([as_rows({name: np.array([value]) for name, value in found.row.items()})], output)
+        save([found.as_table(upright=is_typeset(output))], output)
     if form == "table":
         from lotsweep.views.buyer import show_answer
         from lotsweep.views.terminal import Screen
@@ -109,6 +114,10 @@ def _single(found: "Single", output: Path | None, form: str) -> None:
         show_answer(Screen(), found)
     elif form == "json":
         click.echo(as_json(found.record))
+    elif form != "csv":
+        from lotsweep.views.export import emit
+
+        emit([found.as_table(upright=True)], form)
     else:
         row = found.row | {"flags": flag_names(found.row["flags"])}
         click.echo(as_csv([row]).rstrip("\n"))
@@ -123,9 +132,9 @@ def _table(found: "Answer", output: Path | None, form: str) -> None:
     rows, screen = items.rows(), Screen(stderr=form != "table")
     if output is not None:
         export.check_output(output, len(rows))
-        export.save([rows], output)
+        export.save([rows], output, items.is_own)
     if form != "table":
-        export.emit([rows], form)
+        export.emit([rows], form, items.is_own)
     elif output is None:
         catalogue.show_catalogue(screen, rows, items)
     catalogue.show_summary(screen, items)
@@ -141,7 +150,7 @@ def _table(found: "Answer", output: Path | None, form: str) -> None:
     metavar="FILE",
     help="Write a table to fill in: .xlsx, .csv, .tsv or .parquet.",
 )
-@format_option("json", "csv")
+@format_option(*FORMATS)
 def parameters(template: Path | None, form: str) -> None:
     """List the parameters, with units, ranges and defaults."""
     from lotsweep.views.records import as_csv, as_json
@@ -164,4 +173,11 @@ def parameters(template: Path | None, form: str) -> None:
         screen.say("rework_return is at_shortage (the default) or at_stockout.")
     else:
         records = [dict(zip(HEADINGS, row, strict=True)) for row in parameter_rows()]
-        click.echo(as_json(records) if form == "json" else as_csv(records).rstrip("\n"))
+        if form in ("json", "csv"):
+            click.echo(as_json(records) if form == "json" else as_csv(records).rstrip("\n"))
+        else:
+            import pyarrow as pa
+
+            from lotsweep.views.export import emit
+
+            emit([pa.Table.from_pylist(records)], form)

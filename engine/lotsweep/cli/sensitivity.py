@@ -17,6 +17,7 @@ from lotsweep.cli.options import (
     take_table_spec,
     together,
 )
+from lotsweep.cli.questions import second_order_option
 from lotsweep.errors import InputError
 from lotsweep.model.outputs import PLANES, STATUS
 
@@ -65,6 +66,7 @@ def tornado(variable: str | None, **options: Any) -> None:
     lotsweep tornado --base paper --changes -10%,10% --of order_quantity
     """
     import lotsweep as ls
+    from lotsweep.analysis.local import ranked
     from lotsweep.views.answers import dataset_columns, deliver
     from lotsweep.views.formatting import number
     from lotsweep.views.sensitivity import brief_tornado, plane_of
@@ -73,7 +75,7 @@ def tornado(variable: str | None, **options: Any) -> None:
     is_limited = "orderable_profit" in result and "regret" not in result  # a policy is its answer
     variable = variable or ("orderable_profit" if is_limited else "profit")
     single = result.varied.ndim == 1
-    brief = brief_tornado(result, variable) if single else None
+    brief = brief_tornado(ranked(result), variable) if single else None
     screen = deliver(dataset_columns(result), options["output"], options["form"], brief=brief)
     if single:
         screen.say(
@@ -104,6 +106,7 @@ def elasticities(variables: tuple[str, ...], **options: Any) -> None:
 @_of
 @click.option("-n", "--draws", "n", default="16384", metavar="N", help="Default: 16384.")
 @click.option("--seed", default="0", metavar="N", help="Default: 0.")
+@second_order_option
 @parameter_options
 @executor_options
 @answer_options
@@ -130,7 +133,10 @@ def sobol(variable: str | None, **options: Any) -> None:
         raise InputError("Nothing varies. Give h=2.5:7.5, or 'h=normal(mean=5, std=1)'.")
     fixed = {name: text for name, text in parameters.items() if name not in laws}
     executor = executor_arguments(options["workers"], options["scheduler"])
-    result = ls.sobol(laws, variable, n=options["n"], seed=options["seed"], **executor, **fixed)
+    settings = {
+        name: options[name] for name in ("n", "seed", "second_order") if options[name] is not None
+    }
+    result = ls.sobol(laws, variable, **settings, **executor, **fixed)
     deliver(dataset_columns(result), options["output"], options["form"])
 
 

@@ -16,7 +16,6 @@ from lotsweep.model.outputs import PLANES
 from lotsweep.sweep.source import Source
 from lotsweep.views import export
 from lotsweep.views.counts import show_notes
-from lotsweep.views.formatting import label
 from lotsweep.views.notes import count_notes, find_notes
 from lotsweep.views.rows import as_labels, as_rows, show_rows
 from lotsweep.views.terminal import Screen
@@ -34,16 +33,29 @@ def dataset_columns(
     across += tuple(dim for name, dim in _OWN_DIMS.items() if name in dataset)
     dims = (str(dim) for variable in dataset.data_vars.values() for dim in variable.dims)
     sizes = {dim: dataset.sizes[dim] for dim in dims if dim not in across}
-    columns = {dim: flattened(dataset[dim].variable, sizes) for dim in sizes}
+    labels = [name for dim in sizes for name in (dim, *bin_edges(dataset, dim))]
+    columns = {name: flattened(dataset[name].variable, sizes) for name in labels}
     for name, variable in dataset.data_vars.items():
         dim = next((dim for dim in across if dim in variable.dims), None)
         parts = (
-            {f"{name}_{label(at)}": variable.sel({dim: at}) for at in dataset[dim].values.tolist()}
+            {_heading(name, at): variable.sel({dim: at}) for at in dataset[dim].values}
             if dim
             else {str(name): variable}
         )
         columns |= {key: flattened(part.variable, sizes) for key, part in parts.items()}
     return columns
+
+
+def _heading(name: object, at: Any) -> str:
+    return f"{name}_{at}" if isinstance(at, str) else f"{name}_{at:g}"
+
+
+def bin_edges(dataset: xr.Dataset, dim: str) -> tuple[str, ...]:
+    """The coordinates that hold the edges, if a dimension is one of bins."""
+    edges = (f"{dim}_low", f"{dim}_high")
+    if not all(name in dataset.coords and dataset[name].dims == (dim,) for name in edges):
+        return ()
+    return edges if all(dataset[name].dtype.kind == "f" for name in (dim, *edges)) else ()
 
 
 def frame_columns(frame: pd.DataFrame) -> dict[str, Any]:
@@ -69,7 +81,8 @@ def deliver(
 ) -> Screen:
     """Write or print rows. A person sees the `brief` columns, rounded but for the `exact` ones.
 
-    LaTeX and Markdown are for a person too. Returns the screen for any remarks, which keep out of a program's way.
+    LaTeX and Markdown are for a person too. Returns the screen for any remarks, which keep out
+    of a program's way.
     """
     rows, screen = as_rows(columns), Screen(stderr=form != "table")
     shown = rows if brief is None else as_rows(brief)
@@ -133,7 +146,17 @@ def require_screenful(rows: int) -> None:
 
 
 def show_remarks(screen: Screen, attrs: Mapping[Any, Any]) -> None:
-    """What was pooled, what was left out, and what needs care."""
+    """What was summed and pooled, what was left out, and what needs care."""
+    if attrs.get("total") and "items" in attrs:
+        left = attrs.get("items_left_out", 0)
+        screen.say(
+            f"Totals over {attrs['total']} cover {counted(attrs['items'], 'item')}"
+            + (f", and leave out {left:,} with no answer." if left else ".")
+        )
+    if attrs.get("where"):
+        screen.say(f"Only where {attrs['where']}.")
+    if attrs.get("weights"):
+        screen.say(f"Weighted by {attrs['weights']}.")
     if attrs.get("pooled"):
         screen.say(f"Pooled over {listed(attrs['pooled'], 31)}.")
     if attrs.get("left_out_points"):

@@ -27,6 +27,7 @@ from lotsweep.views.rows import as_labels, as_rows, in_words, show_rows
 from lotsweep.views.terminal import Screen
 
 _SCREENFUL = 40
+_MONEY = {"money/year": " a year", "money": ""}
 _LEADING = (
     *("orderable_quantity", "orderable_cycle_days", "orderable_stock_fraction", "orderable_profit"),
     *("orderable_regret", "order_quantity", "cycle_days", "stock_fraction", "profit", "regret"),
@@ -72,6 +73,11 @@ class Catalogue:
             clashes = key in RESERVED or key in answers or heading in unused
             own[free_name(f"input_{key}" if clashes else heading, own.__contains__)] = cells
         return as_rows(own | {n: answers[n] for n in _LEADING if n in answers} | answers)
+
+    def is_own(self, heading: str) -> bool:
+        """Whether a column is the buyer's, and so is never rounded."""
+        answers = (*planes(self.job.outputs), "cycle_days", "orderable_cycle_days")
+        return heading not in answers
 
     def remarks(self, spell: Callable[[list[Flag | Note]], str]) -> pa.Array:
         """Each row's flags and notes, as one text."""
@@ -174,15 +180,32 @@ def show_summary(screen: Screen, items: Catalogue) -> None:
         screen.say(f"No plan meets the shared cap {' '.join(extensions.cap)}.", "bold")
     if idle := len(table.cells.without_demand):
         screen.say(f"Of those out of range, {idle:,} had no demand, which is no error.")
-    totals = {
+    _show_totals(screen, items)
+
+
+def _show_totals(screen: Screen, items: Catalogue) -> None:
+    """Each output in money, summed over the rows that have it."""
+    arrays, catalogue = items.arrays, items.job.catalogue
+    regrets = {
         "regret": "against the best policies",
         "orderable_regret": "against the best that can be ordered",
     }
-    for name, against in totals.items():
-        if name in arrays:
-            count = counted(int(np.isfinite(arrays[name]).sum()), "item")
+    amounts = [
+        name
+        for name in arrays
+        if name in catalogue
+        and catalogue[name].unit in _MONEY
+        and not (is_per_case(name) or name in (*regrets, "advantage", "cap_gap"))
+        and (items.answer_name(name) == name or items.answer_name(name) not in arrays)
+    ]
+    names = [name for name in (*amounts, *regrets) if name in arrays]
+    for place, name in enumerate(n for n in names if not np.isnan(arrays[n]).all()):
+        known = arrays[name][~np.isnan(arrays[name])]
+        words = f"{number(known.sum(dtype=float))}{_MONEY[catalogue[name].unit]}"
+        words += f" over {counted(len(known), 'item')}"
+        words += f", {regrets[name]}" if name in regrets else ""
+        if left := arrays[name].size - len(known):
+            words += f". It leaves out {counted(left, 'row')} with no answer"
+        if not place:
             screen.say()
-            screen.say(
-                f"Total {name}: {number(np.nansum(arrays[name]))} a year over {count}, {against}.",
-                "bold",
-            )
+        screen.say(f"Total {name}: {words}.", "bold")

@@ -1,4 +1,4 @@
-"""Rows streamed to CSV, TSV, XLSX, Parquet, JSON, LaTeX or Markdown. Text stays text in every one."""
+"""Rows written as CSV, TSV, XLSX, Parquet, JSON, LaTeX or Markdown. Text stays text in each."""
 
 import codecs
 import itertools

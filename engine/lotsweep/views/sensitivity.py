@@ -1,11 +1,13 @@
 """Sensitivities in a few columns, with the parameters that matter most first."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lotsweep.intake.values import full_name
 from lotsweep.model.outputs import PLANES, orderable_name
 from lotsweep.model.parameters import PARAMETERS
 from lotsweep.sweep.source import Source
@@ -60,8 +62,10 @@ def brief_elasticities(result: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def brief_points(frame: pd.DataFrame, grid: Source, plane: str) -> list[str]:
-    """The axes, the inputs that differ between the rows, and the outputs that fit on a line.
+def brief_points(
+    frame: pd.DataFrame, grid: Source, plane: str, groups: Iterable[str] = ()
+) -> list[str]:
+    """The groups and axes, the inputs that differ between rows, and the outputs that fit on a line.
 
     With order limits they describe the order, unless `plane` is of the free optimum.
     """
@@ -75,5 +79,7 @@ def brief_points(frame: pd.DataFrame, grid: Source, plane: str) -> list[str]:
     if "orderable_profit" in frame and "regret" not in frame and orderable_name(plane) not in frame:
         outputs = [n for n in outputs if orderable_name(n) not in frame and n != "best_case"]
     labels = [name if name in frame else f"input_{name}" for name in axes]
-    wanted = [*labels, *(inputs if len(inputs) <= 4 else ()), plane, *outputs, "flags"]
+    names = [name if name in frame else full_name(name) for name in groups]
+    keys = [name + end for name in names if name not in axes for end in ("", "_low", "_high")]
+    wanted = [*keys, *labels, *(inputs if len(inputs) <= 4 else ()), plane, *outputs, "flags"]
     return [name for name in dict.fromkeys(wanted) if name in frame]

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lotsweep.model.notes import Note
 from lotsweep.model.outputs import ORDERABLE_CASE, STATUS, planes
@@ -13,6 +13,9 @@ from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.in_memory import solve_planes
 from lotsweep.views.notes import find_notes
 from lotsweep.views.records import flag_names
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,17 @@ class Single:
         """Only the usual columns and those asked for, since programs read them by position."""
         usual = (*default_outputs(self.scenarios), *line_names(self.scenarios))
         return {name: self.outputs[name] for name in (*planes(usual), *STATUS, *self.asked)}
+
+    def as_table(self, *, upright: bool = False) -> "pa.Table":
+        """The `row`. A page has no room for it, so `upright` gives each output a line."""
+        import numpy as np
+
+        from lotsweep.views.rows import as_rows, row_texts
+
+        row = as_rows({name: np.array([value]) for name, value in self.row.items()})
+        if not upright:
+            return row
+        return as_rows({"output": row.column_names, "value": row_texts(row, lambda _: False)[0]})
 
     @property
     def record(self) -> dict[str, Any]:

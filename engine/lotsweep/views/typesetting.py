@@ -49,7 +49,7 @@ def _one_line(text: str) -> str:
 
 
 def _latex_text(text: str) -> str:
-    if re.fullmatch(r"-[\d,.]+%", text):  # a change, which a tornado has among its words
+    if re.fullmatch(r"-[\d,.]+%?", text):  # a number among words still gets its minus sign
         return _latex_number(text)
     # TeX would join two hyphens into a dash, and two apostrophes or commas into a quotation mark.
     parts = re.split(r"(?<=-)(?=-)|(?<=')(?=')|(?<=,)(?=,)", _one_line(text))
