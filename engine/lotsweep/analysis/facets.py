@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.analysis.aggregation import Aggregation
-from lotsweep.backends.aggregates import Count
-from lotsweep.graph.expression import any_of
+from lotsweep.graph.expression import Expr, any_of
 from lotsweep.model import flags as bits
 from lotsweep.model.outputs import CASES
 from lotsweep.sweep.executor import Executor
@@ -27,16 +26,22 @@ MOST_BINS = 60
 _DRAWS_IN_A_BIN, _SAMPLE_BINS = 16, 20
 
 
-def count_outcomes(source: Source, executor: Executor) -> NDArray[np.int64]:
-    """For each group, how many points had each of the OUTCOMES."""
+def outcomes_of(source: Source) -> list[Expr]:
+    """Where each of the OUTCOMES holds."""
     case, flags = source.case(), source.expression("flags")
     outcomes = [case == number for number in CASES]
     for flag in _REASONS:
         outcomes.append(~any_of(outcomes) & ((flags & flag.bit) != 0))
-    outcomes.append(~any_of(outcomes))
-    counts = dict(zip(OUTCOMES, map(Count, outcomes), strict=True))
-    totals = source.reduce(Aggregation("Counting", counts), executor)
-    return np.stack(list(totals.values()), axis=-1).reshape(*source.group_shape, -1)
+    return [*outcomes, ~any_of(outcomes)]
+
+
+def commonest(source: Source, outcomes: Sequence[Expr], executor: Executor) -> NDArray[np.intp]:
+    """Which outcome weighs most in each group, along `scope.order`. An empty group has −1."""
+    masses = {str(i): source.scope.mass(outcome) for i, outcome in enumerate(outcomes)}
+    totals = source.reduce(Aggregation("Counting", masses), executor)
+    found = np.stack([totals[name] for name in masses], axis=-1).reshape(*source.group_shape, -1)
+    order = [source.group_dims.index(dim) for dim in source.scope.order]
+    return np.where(found.any(axis=-1), found.argmax(axis=-1), -1).transpose(order)
 
 
 @dataclass(frozen=True)

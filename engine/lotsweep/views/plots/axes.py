@@ -1,4 +1,4 @@
-"""Choosing which of a sweep's axes a plot shows, and laying their labels out."""
+"""Laying out the labels of a plot's axes, and saying what became of the others."""
 
 import math
 from collections.abc import Sequence
@@ -9,30 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, NullFormatter
 from numpy.typing import NDArray
 
-from lotsweep.errors import InputError, listed
+from lotsweep.errors import listed
 from lotsweep.sweep.source import Source
 from lotsweep.views.formatting import label
-from lotsweep.views.plots.style import PlainNumbers, joined, literal, shortened
+from lotsweep.views.plots.style import PlainNumbers, joined, literal, shortened, width_of
 
-_MOST_CELLS, _MOST_TICKS = 4_000_000, 25
-
-
-def choose(source: Source, typed: Sequence[str | None]) -> list[str]:
-    """The axes that were named, and for each gap the next one that varies."""
-    named = [None if name is None else source.axis(name) for name in typed]
-    spare = (axis for axis, size in source.sizes.items() if size > 1 and axis not in named)
-    chosen = [name or next(spare, "") for name in named]
-    if "" in chosen or len(set(chosen)) < len(chosen):
-        varying = [axis for axis, size in source.sizes.items() if size > 1]
-        raise InputError(
-            f"This plot needs {len(typed)} different axes that vary, and the selection has "
-            f"{listed(varying) or 'none'}. Select less, or choose another kind of plot."
-        )
-    if (cells := math.prod(source.sizes[axis] for axis in chosen)) > _MOST_CELLS:
-        raise InputError(
-            f"{cells:,} values are too many to draw. Select a range of {listed(chosen)}."
-        )
-    return chosen
+_MOST_TICKS = 25
 
 
 def the_rest(source: Source, shown: Sequence[str], pooling: str = "mean") -> str:
@@ -47,7 +29,8 @@ def the_rest(source: Source, shown: Sequence[str], pooling: str = "mean") -> str
 class Scale:
     """Numbers lie at their values, in log scale if they are spaced so. Labels lie in a row."""
 
-    def __init__(self, labels: NDArray[Any], *, as_text: bool = False) -> None:
+    def __init__(self, labels: NDArray[Any], *, as_text: bool = False, bins: Any = None) -> None:
+        self.bins = bins  # their edges, if each label is the middle of one
         self.is_numeric = (
             not as_text and labels.dtype.kind in "fiu" and bool(np.isfinite(labels).all())
         )
@@ -57,16 +40,19 @@ class Scale:
         self.labels = labels[self.order]
         self.places = self.labels.astype(float) if self.is_numeric else self.order.astype(float)
         self.is_log = False
-        if self.is_numeric and len(labels) > 2 and 0 < 10 * self.places[0] <= self.places[-1]:
+        if (
+            self.is_numeric
+            and bins is None
+            and len(labels) > 2
+            and 0 < 10 * self.places[0] <= self.places[-1]
+        ):
             steps = np.diff(np.log(self.places))
             self.is_log = bool(np.allclose(steps, steps[0], rtol=0.01))
 
-    @classmethod
-    def of(cls, source: Source, name: str) -> "Scale":
-        return cls(source.dataset[name].values, as_text=source.is_table(name))
-
     @property
     def edges(self) -> NDArray[np.float64]:
+        if self.bins is not None:
+            return np.asarray(self.bins)
         places = np.log(self.places) if self.is_log else self.places
         steps = np.diff(places) if len(places) > 1 else np.ones(1)
         edges = np.r_[
@@ -81,13 +67,15 @@ class Scale:
             axis.set_major_formatter(PlainNumbers())
             axis.set_minor_formatter(NullFormatter())
         elif not self.is_numeric:
-            step = math.ceil(len(self.labels) / _MOST_TICKS)
+            inches = width_of(ax)
+            step = math.ceil(len(self.labels) / min(_MOST_TICKS, 3.5 * inches))
             texts = [literal(shortened(label(value))) for value in self.labels[::step]]
-            slanted = side == "x" and sum(map(len, texts)) > 50
+            slanted = side == "x" and sum(map(len, texts)) > 6.25 * inches
             turn: dict[str, Any] = {"rotation": 40, "ha": "right"} if slanted else {}
             axis.set_ticks(self.places[::step], texts, **turn)
         elif (
-            len(self.places) <= 6
+            self.bins is None
+            and len(self.places) <= 6
             and np.diff(self.places).min(initial=np.inf) > np.ptp(self.places) / 12
         ):
             axis.set_major_locator(FixedLocator(self.places.tolist()))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 
 from lotsweep.views.plots.style import COLOURS, DASHES
@@ -12,18 +13,17 @@ _FEW_POINTS = 25
 
 
 def draw_curves(
-    ax: Axes, x: Any, curves: Mapping[str, Any], *, joined: bool = True
+    ax: Axes, x: Any, curves: Mapping[str, Any], *, joined: bool = True, **look: Any
 ) -> list[Line2D]:
     """Each curve gets its own colour and dash, so that neither has to carry it alone."""
-    return [
-        ax.plot(
-            x,
-            y,
-            color=COLOURS[i % len(COLOURS)],
-            linestyle=DASHES[i % len(DASHES)] if joined else "none",
-            marker="o" if len(x) <= _FEW_POINTS or not joined else "",
-            markersize=4,
-            label=name,
-        )[0]
-        for i, (name, y) in enumerate(curves.items())
-    ]
+    lines = []
+    for i, (name, y) in enumerate(curves.items()):
+        own = {
+            "color": COLOURS[i % len(COLOURS)],
+            "linestyle": DASHES[i % len(DASHES)] if joined else "none",
+            "marker": "o" if len(x) <= _FEW_POINTS or not joined else "",
+            "markersize": 4,
+            "label": name,
+        }
+        lines += ax.plot(x, y, **own | normalize_kwargs(look, Line2D))
+    return lines

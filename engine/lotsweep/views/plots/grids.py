@@ -1,29 +1,27 @@
-"""Plots over the axes of a sweep. Axes that are not shown are fixed by selection, or pooled."""
+"""An output over the axes of a sweep. Those not shown are fixed by selection, or pooled."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import patheffects
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
-from matplotlib.patches import Patch
+from matplotlib.collections import QuadMesh
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from lotsweep.analysis.facets import OUTCOMES, count_outcomes
-from lotsweep.analysis.summary import summarize
 from lotsweep.errors import InputError
-from lotsweep.intake.values import full_name
-from lotsweep.model.outputs import CASES, is_per_case, planes
-from lotsweep.sweep.any_source import AnySource, source_of
-from lotsweep.sweep.executor import Executor
-from lotsweep.sweep.source import Source
-from lotsweep.views.counts import CASE_NAMES
-from lotsweep.views.formatting import label, titled
+from lotsweep.model.outputs import is_per_case, planes
+from lotsweep.sweep.any_source import AnySource
+from lotsweep.views.formatting import number
 from lotsweep.views.plots import style
-from lotsweep.views.plots.axes import Scale, choose, the_rest
 from lotsweep.views.plots.curves import draw_curves
+from lotsweep.views.plots.keywords import read_keywords
+from lotsweep.views.plots.panels import Panels
+from lotsweep.views.plots.view import Along, View
 
 _MOST_CURVES = 12
-_GREYS = ("#3d3d3d", "#696969", "#8f8f8f", "#b3b3b3", "#d6d6d6", "#5c4b51", "#f5f5f5")
 _NO_ANSWER = "#d6d6d6"
 
 
@@ -31,11 +29,17 @@ def line(
     source: AnySource,
     output: str | None = None,
     *,
-    x: str | None = None,
-    hue: str | None = None,
-    ax: Axes | None = None,
-    **selection: Any,
-) -> Axes:
+    x: Along = None,
+    hue: Along = None,
+    col: Along = None,
+    row: Along = None,
+    where: str | None = None,
+    weights: str | None = None,
+    total: str | None = None,
+    symbols: bool = False,
+    ax: Any = None,
+    **keywords: Any,
+) -> Any:
     """An output against `x`, with a curve for each value of `hue`, or for each case.
 
     Parameters
@@ -45,21 +49,29 @@ def line(
     output : str, optional
         An output or a formula. One like "case_profit" has a curve for each case. The default is the
         profit of the order that can be placed.
-    x : str, optional
-        An axis, or an input of a sample or a table, which gives dots. The default is the first axis
-        that varies.
-    hue : str, optional
-        An axis with a curve for each of its values.
+    x : str or dict, optional
+        An axis, a column, a category, or bins as in `{"M": 10}`. An input of a sample or a table
+        gives dots. The default is the first axis that varies.
+    hue : str or dict, optional
+        Likewise, with a curve for each of its values.
+    col, row : str or dict, optional
+        A panel for each value of these, with shared scales and one legend.
+    where, weights, total : str, optional
+        A condition, each point's weight and an axis to sum over, as in `summarize`.
+    symbols : bool
+        Label with the paper's symbols in place of names.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-    **selection
+        Where to draw. Panels divide its place, or take an array of axes. The default is a new
+        figure.
+    **keywords
         Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
-        pooled.
+        pooled. Also `figsize`, `title`, `xlabel`, `xlim`, `xscale` and those for y, and
+        matplotlib's keywords for lines, such as `color` and `linewidth`.
 
     Returns
     -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
+    matplotlib.axes.Axes or array of them
+        The axes that were drawn on: for panels, an array of rows and columns.
 
     Examples
     --------
@@ -67,49 +79,56 @@ def line(
     >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
     >>> ax = ls.plot.line(sweep, "profit", x="h", hue="M")
     """
-    grid = source_of(source).select(selection)
-    across = _input_along_an_axis(grid, x)
-    shown = choose(
-        grid, [str(grid.dataset[across].dims[0]) if across else x, *([hue] if hue else [])]
-    )
-    if x is None and "sample" in grid.dataset[shown[0]].attrs:
-        across = next(str(n) for n, c in grid.labels(shown[:1]).items() if c.dims and n != shown[0])
-    scale, curves, left_out = Scale.of(grid, across or shown[0]), {}, 0
-    by_case = output is not None and is_per_case(output) and output not in grid.held
-    subject = str(output) if by_case else grid.plane(output)
-    for plane in planes([subject]) if by_case else [output]:
-        summary = summarize(grid, plane, by=shown, notes=False)
-        means, left_out = (
-            summary["mean"].values[scale.order],
-            max(left_out, summary.left_out_points),
-        )
-        names = [f"{shown[1]} = {label(v)}" for v in grid.dataset[shown[1]].values] if hue else [""]
-        for name, values in zip(names, means.reshape(len(means), -1).T, strict=True):
-            curves[style.joined(by_case and f"case {str(plane)[-1]}", name, by=", ")] = values
-    if len(curves) > _MOST_CURVES:
+    options = {
+        "col": col,
+        "row": row,
+        "where": where,
+        "weights": weights,
+        "total": total,
+        "symbols": symbols,
+    }
+    asked = read_keywords(source, options, keywords, Line2D, also=["hue", "output"])
+    view = View(asked, {"x": x, "hue": hue} if hue else {"x": x}, dots=True)
+    by_case = output is not None and is_per_case(output) and output not in asked.grid.held
+    subject = str(output) if by_case else view.grid.plane(output)
+    scale, hues = view.scale("x"), view.captions("hue")
+    if (count := len(hues) * len(planes([subject]) if by_case else [output])) > _MOST_CURVES:
         raise InputError(
-            f"{len(curves):,} curves are too many to tell apart. Select fewer, or draw a heatmap."
+            f"{count:,} curves are too many to tell apart. Select fewer, or draw a heatmap."
         )
+    curves = {}
+    for plane in planes([subject]) if by_case else [subject]:
+        means = view.means(plane)[:, :, scale.order]
+        for i, name in enumerate(hues):
+            text = style.Typeset(style.joined(by_case and f"case {plane[-1]}", name, by=", "))
+            curves[text] = means[..., i] if hue else means
 
-    ax = style.canvas(ax)
-    drawn = draw_curves(ax, scale.places, curves, joined=scale.is_numeric and not across)
-    scale.apply(ax, "x")
-    note, x = _with_gaps(the_rest(grid, shown), left_out), across or shown[0]
-    title, legend = _titled(grid, f"{subject} against {x}"), drawn if len(drawn) > 1 else []
-    return style.finish(
-        ax, title, style.titled(x), _with_unit(grid, subject), note=note, legend=legend
-    )
+    panels, joined = Panels(view, ax), scale.is_numeric and not view.dots
+    for at, own in panels:
+        here = {name: values[at] for name, values in curves.items()}
+        drawn = draw_curves(own, scale.places, here, joined=joined, **asked.look)
+        scale.apply(own, "x")
+    legend = dict(zip(curves, drawn, strict=True)) if len(drawn) > 1 else {}
+    title = f"{subject} against {view.name('x')}"
+    return panels.finish(title, view.output_label(subject), legend=legend, grid=True)
 
 
 def heatmap(
     source: AnySource,
     output: str | None = None,
     *,
-    x: str | None = None,
-    y: str | None = None,
-    ax: Axes | None = None,
-    **selection: Any,
-) -> Axes:
+    x: Along = None,
+    y: Along = None,
+    contours: bool | int | Sequence[float] = False,
+    col: Along = None,
+    row: Along = None,
+    where: str | None = None,
+    weights: str | None = None,
+    total: str | None = None,
+    symbols: bool = False,
+    ax: Any = None,
+    **keywords: Any,
+) -> Any:
     """An output over two axes. Cells with no answer are grey.
 
     Parameters
@@ -119,121 +138,93 @@ def heatmap(
     output : str, optional
         An output, or a formula such as "profit / revenue". The default is the profit of the order
         that can be placed. One case's own goes by a name like "case_profit_2".
-    x, y : str, optional
-        The axes to show. The default is the first ones that vary.
+    x, y : str or dict, optional
+        Axes, columns, categories, or bins as in `{"M": 10}`. A sampled input is put in bins. The
+        default is the first ones that vary.
+    contours : bool, int or list of float
+        Add labelled contour lines: a few, about so many, or at these levels.
+    col, row : str or dict, optional
+        A panel for each value of these, with shared scales and one legend.
+    where, weights, total : str, optional
+        A condition, each point's weight and an axis to sum over, as in `summarize`.
+    symbols : bool
+        Label with the paper's symbols in place of names.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-    **selection
+        Where to draw. Panels divide its place, or take an array of axes. The default is a new
+        figure.
+    **keywords
         Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
-        pooled.
+        pooled. Also `figsize`, `title`, `xlabel`, `xlim`, `xscale` and those for y, and
+        the keywords of matplotlib's `pcolormesh`, such as `cmap` and `vmin`.
 
     Returns
     -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
+    matplotlib.axes.Axes or array of them
+        The axes that were drawn on: for panels, an array of rows and columns.
 
     Examples
     --------
     >>> import lotsweep as ls
     >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
-    >>> ax = ls.plot.heatmap(sweep, "order_quantity", x="h", y="M")
+    >>> ax = ls.plot.heatmap(sweep, "order_quantity", x="h", y="M", contours=True)
     """
-    grid = source_of(source).select(selection)
-    x, y = choose(grid, [x, y])
-    summary, subject = summarize(grid, output, by=[y, x], notes=False), grid.plane(output)
-    ax = style.canvas(ax)
-    ax.set_facecolor(_NO_ANSWER)
-    mesh = _draw_cells(ax, grid, x, y, summary["mean"].values, cmap="viridis")
-    bar = ax.figure.colorbar(mesh, ax=ax, format=style.PlainNumbers())
-    bar.set_label(style.literal(_with_unit(grid, subject)))
-    note = _with_gaps(the_rest(grid, [x, y]), summary.left_out_points)
-    return style.finish(
-        ax, _titled(grid, subject), style.titled(x), style.titled(y), note=note, grid=False
-    )
+    options = {
+        "contours": contours,
+        "col": col,
+        "row": row,
+        "where": where,
+        "weights": weights,
+        "total": total,
+        "symbols": symbols,
+    }
+    asked = read_keywords(source, options, keywords, QuadMesh, also=["vmin", "vmax", "output"])
+    view = View(asked, {"x": x, "y": y})
+    subject = view.grid.plane(output)
+    means = view.means(subject)
+    known = means[np.isfinite(means)]
+    levels = _levels(view, asked.options["contours"], known)
+
+    panels, look = Panels(view, ax), {"cmap": "viridis", **asked.look}
+    for at, own in panels:
+        own.set_facecolor(_NO_ANSWER)
+        mesh = view.draw_cells(own, means[at], **look)
+        if at == (0, 0):  # its scale of colours serves every panel
+            mesh.norm.vmin, mesh.norm.vmax = _limits(asked.look)
+            mesh.norm.autoscale_None(known if known.size else np.ones(1))
+            look |= {"norm": mesh.norm, "vmin": None, "vmax": None}
+        _draw_contours(own, view, means[at], levels)
+    panels.colour_bar(mesh, view.output_label(subject))
+    return panels.finish(subject, view.label("y"))
 
 
-def regimes(
-    source: AnySource,
-    *,
-    x: str | None = None,
-    y: str | None = None,
-    ax: Axes | None = None,
-    **selection: Any,
-) -> Axes:
-    """Which credit case wins over two axes, and why there is no optimum where there is none.
-
-    With order limits, it is the case of the order that can be placed.
-
-    Parameters
-    ----------
-    source : Sweep, Dataset or path
-        A sweep, a result, a sweep file or a store.
-    x, y : str, optional
-        The axes to show. The default is the first ones that vary.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-    **selection
-        Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
-        pooled.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
-
-    Examples
-    --------
-    >>> import lotsweep as ls
-    >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
-    >>> ax = ls.plot.regimes(sweep, x="M", y="h")
-    """
-    grid = source_of(source).select(selection)
-    x, y = choose(grid, [x, y])
-    commonest = count_outcomes(grid.grouped([y, x]), Executor()).argmax(axis=-1)
-
-    ax, colours = style.canvas(ax), (*style.COLOURS[: len(CASES)], *_GREYS)
-    _draw_cells(
-        ax, grid, x, y, commonest, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(colours) - 0.5
-    )
-    legend = [
-        Patch(
-            facecolor=colours[i],
-            edgecolor="0.3",
-            label=CASE_NAMES.get(i + 1, f"none: {OUTCOMES[i]}"),
-        )
-        for i in np.unique(commonest).tolist()
-    ]
-    title, note = _titled(grid, "the best credit case"), the_rest(grid, [x, y], "most common")
-    return style.finish(
-        ax, title, style.titled(x), style.titled(y), note=note, legend=legend, grid=False
-    )
+def _limits(look: dict[str, Any]) -> list[Any]:
+    """The ends of the colour scale that the user set, or None."""
+    ends = zip(("vmin", "vmax"), look.get("clim", (None, None)), strict=True)
+    return [look.get(end, getattr(look.get("norm"), end, value)) for end, value in ends]
 
 
-def _draw_cells(ax: Axes, grid: Source, x: str, y: str, values: NDArray[Any], **look: Any) -> Any:
-    across, up = Scale.of(grid, x), Scale.of(grid, y)
-    mesh = ax.pcolormesh(
-        across.edges, up.edges, values[np.ix_(up.order, across.order)], rasterized=True, **look
-    )
-    across.apply(ax, "x")
-    up.apply(ax, "y")
-    return mesh
+def _levels(view: View, contours: Any, known: NDArray[np.float64]) -> NDArray[np.float64]:
+    if contours is None or contours is False or not known.size:
+        return np.empty(0)
+    if not all(view.scale(side).is_numeric and len(view.scale(side).places) > 1 for side in "xy"):
+        raise InputError("Contours need two or more numbers along both x and y. Leave them out.")
+    if isinstance(contours, int | np.integer) and contours > 0:
+        locator = MaxNLocator(6 if contours is True else int(contours))
+        return np.asarray(locator.tick_values(known.min(), known.max()))
+    if np.ndim(contours) != 1 or np.asarray(contours).dtype.kind not in "fiu":
+        raise InputError(f"contours takes True, a count or a list of levels, not {contours!r}.")
+    return np.unique(np.asarray(contours, float))
 
 
-def _input_along_an_axis(grid: Source, typed: str | None) -> str | None:
-    for name in () if typed is None or typed in grid.axes else (typed, full_name(typed)):
-        if name not in grid.axes and name in grid.dataset.coords and grid.dataset[name].ndim == 1:
-            return name
-    return None
-
-
-def _with_unit(grid: Source, name: str) -> str:
-    own = grid.solvable.get(name)
-    return titled(name) if own is None or own.unit == "1" else f"{name} ({own.unit})"
-
-
-def _titled(grid: Source, subject: str) -> str:
-    return style.joined(grid.dataset.attrs.get("title"), subject, by=": ")
-
-
-def _with_gaps(note: str, left_out: int) -> str:
-    return style.joined(note, left_out and f"no answer at {left_out:,} of the points")
+def _draw_contours(ax: Axes, view: View, values: NDArray[Any], levels: NDArray[Any]) -> None:
+    known = values[np.isfinite(values)]
+    levels = levels[(known.min(initial=np.inf) < levels) & (levels < known.max(initial=-np.inf))]
+    if not levels.size:
+        return
+    places = (view.scale(side).places for side in "xy")
+    lines = ax.contour(*places, view.as_drawn(values), levels, colors="0.1", linewidths=0.7)
+    # A pale rim keeps them legible on dark cells.
+    rim = [patheffects.withStroke(linewidth=1.8, foreground="white", alpha=0.7)]
+    lines.set_path_effects([*rim])
+    for text in ax.clabel(lines, fmt=lambda level: number(level, 12), fontsize=7):
+        text.set_path_effects([*rim])

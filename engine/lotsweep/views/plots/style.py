@@ -1,25 +1,36 @@
 """The one style of every plot: units on the axes, plain numbers, and text shown as typed."""
 
 import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_rgb
-from matplotlib.ticker import Formatter, ScalarFormatter
+from matplotlib.ticker import Formatter, MaxNLocator, ScalarFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from lotsweep.views.formatting import COLOURS as COLOURS
 from lotsweep.views.formatting import escape_controls, number
 from lotsweep.views.formatting import titled as titled
 
 SIZE = (8.0, 4.8)
+_NARROW, _WIDE = 5, 6.5  # inches
+_LETTER = 0.56  # a letter's mean width, as a share of the font's size
+_TIGHT = {"handlelength": 1.6, "columnspacing": 1, "labelspacing": 0.3, "borderaxespad": 0.3}
 DASHES = ("-", "--", "-.", ":")
 # matplotlib's own font has no Chinese, Japanese or Korean. These fill in where installed.
 _FALLBACK_FONTS = (
     *("Noto Sans CJK JP", "Noto Sans CJK SC", "PingFang SC", "Hiragino Sans", "Microsoft YaHei"),
     *("Malgun Gothic", "WenQuanYi Zen Hei", "Droid Sans Fallback", "Arial Unicode MS"),
 )
+
+
+class Typeset(str):
+    """Text that is ready to draw: what a user typed in it is escaped, and the rest may be maths."""
+
+    __slots__ = ()
 
 
 class PlainNumbers(Formatter):
@@ -34,12 +45,12 @@ class PlainNumbers(Formatter):
         return [number(value, 12) for value in values]
 
 
-def canvas(ax: Axes | None) -> Axes:
+def canvas(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
 def tint(colour: str, paleness: float) -> tuple[float, ...]:
@@ -57,7 +68,7 @@ def shortened(text: str) -> str:
 
 def literal(text: str) -> str:
     """Text that matplotlib draws as typed: it would read $…$ as mathematics."""
-    return escape_controls(text).replace("$", r"\$")
+    return text if isinstance(text, Typeset) else escape_controls(text).replace("$", r"\$")
 
 
 def plain_numbers(axis: Axis) -> None:
@@ -65,32 +76,94 @@ def plain_numbers(axis: Axis) -> None:
         axis.set_major_formatter(PlainNumbers())
 
 
-def finish(
-    ax: Axes, title: str, x: str, y: str, *, note: str = "", legend: Any = None, grid: bool = True
-) -> Axes:
-    """Title, labels, grid and legend. `note` goes under the title; `legend` lists artists."""
+def fonts() -> list[str]:
     installed = font_manager.get_font_names()
-    fonts = [*rcParams["font.family"], *(font for font in _FALLBACK_FONTS if font in installed)]
-    lines = [*textwrap.wrap(title, 75), *textwrap.wrap(note, 75)]
-    ax.set_title("\n".join(map(literal, lines)), loc="left", fontsize=11, family=fonts)
-    ax.set_xlabel(literal(x), family=fonts)
-    ax.set_ylabel(literal(y), family=fonts)
-    ax.tick_params(labelfontfamily=fonts)
+    return [*rcParams["font.family"], *(font for font in _FALLBACK_FONTS if font in installed)]
+
+
+def width_of(ax: Axes) -> float:
+    """The inches that some axes have, with their labels and legend."""
+    whole, place = ax.figure.bbox.width / ax.figure.dpi, ax.get_subplotspec()
+    if place is None:
+        return float(whole * ax.get_position().width)
+    place = place.get_topmost_subplotspec()
+    return float(whole * len(place.colspan) / place.get_gridspec().ncols)
+
+
+def text_size(inches: float) -> float:
+    """Smaller where room is short, and never above the user's own setting."""
+    return float(min(rcParams["font.size"], 8) if inches < _NARROW else rcParams["font.size"])
+
+
+def wrapped(parts: Iterable[str], inches: float, size: float) -> str:
+    letters = max(16, int(inches * 72 / (_LETTER * size)))
+    return "\n".join(literal(line) for part in parts for line in textwrap.wrap(part, letters))
+
+
+def legend_look(texts: Sequence[str], inches: float, size: float) -> dict[str, Any]:
+    """For a legend below a plot, with as many columns as fit."""
+    column = (max(map(len, texts)) * _LETTER + 3) * size / 72
+    columns = max(1, min(len(texts), int(inches / column)))
+    font = {"size": size, "family": fonts()}
+    return {"ncols": columns, "prop": font, "frameon": False, **_TIGHT}
+
+
+def dress(ax: Axes, x: str, y: str, size: float, *, grid: bool) -> None:
+    """Labels, ticks and grid."""
+    family = fonts()
+    ax.set_xlabel(literal(x), family=family, fontsize=size)
+    ax.set_ylabel(literal(y), family=family, fontsize=size)
+    ax.tick_params(labelfontfamily=family, labelsize=size)
     for axis in (ax.xaxis, ax.yaxis):
         plain_numbers(axis)
+    if width_of(ax) < _NARROW and isinstance(ax.xaxis.get_major_locator(), MaxNLocator):
+        letters = len(number(max(map(abs, ax.get_xlim())), 2)) + 4
+        fitting = int((width_of(ax) - 0.8) * 72 / (_LETTER * size * letters))
+        ax.locator_params(axis="x", nbins=min(5, max(2, fitting)))
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
     if grid:
         ax.grid(color="0.9")
-    handles = ax.get_legend_handles_labels()[0] if legend is None else legend
-    if handles:
-        labels = [literal(str(handle.get_label())) for handle in handles]
-        ax.legend(
-            handles,
-            labels,
-            frameon=False,
-            prop={"size": 9, "family": fonts},
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-        )
+
+
+def finish(
+    ax: Axes,
+    title: str,
+    x: str,
+    y: str,
+    *,
+    note: str = "",
+    legend: Mapping[str, Any] | None = None,
+    grid: bool = True,
+) -> Axes:
+    """Title, labels, grid and legend. `note` goes under the title; `legend` has each text's artist.
+
+    Where room is short, the text is smaller and the legend goes below.
+    """
+    inches = width_of(ax)
+    size = text_size(inches)
+    dress(ax, x, y, size, grid=grid)
+    if inches < _NARROW:  # the labels of many bars would touch
+        ax.tick_params(axis="y", labelsize=size - 2 * (len(ax.get_yticks()) > 12))
+        for text in ax.texts:
+            text.set_fontsize(size - 1)
+    left = ax.yaxis.get_tightbbox()
+    room = inches - 0.25 - (left.width / ax.figure.dpi if left else 0)
+    ax.set_title(wrapped([title, note], room, size), loc="left", fontsize=size, family=fonts())
+    if legend is None:
+        legend = {
+            text: artist for artist, text in zip(*ax.get_legend_handles_labels(), strict=True)
+        }
+    if not legend:
+        return ax
+    texts = list(map(literal, legend))
+    look = legend_look(texts, room, 0.9 * size)
+    if inches >= _WIDE:
+        look |= {"ncols": 1, "loc": "upper left", "bbox_to_anchor": (1, 1)}
+    else:
+        below = ax.xaxis.get_tightbbox()
+        depth = (ax.bbox.y0 - below.y0) / ax.figure.dpi if below else 0
+        under = ax.transAxes + ScaledTranslation(0, -depth, ax.figure.dpi_scale_trans)
+        look |= {"loc": "upper right", "bbox_to_anchor": (1, 0), "bbox_transform": under}
+    ax.legend(list(legend.values()), texts, **look)
     return ax
