@@ -13,6 +13,7 @@ from llvmlite import binding
 from benchmarks import (
     analyses,
     catalogue,
+    discovery,
     in_memory,
     objective,
     own_model,
@@ -25,7 +26,17 @@ from benchmarks.tables import markdown, ratio_text
 
 RACES = {
     race.__name__: race
-    for module in (in_memory, analyses, own_model, objective, storing, catalogue, small, starting)
+    for module in (
+        in_memory,
+        analyses,
+        discovery,
+        own_model,
+        objective,
+        storing,
+        catalogue,
+        small,
+        starting,
+    )
     for race in module.RACES
 }
 
