@@ -27,7 +27,7 @@ def add_to_bins(
     Without `weights` each weighs 1, and without `cells` each row is a group.
     """
     given = ((rows, np.float64), (weights, np.float64), (cells, np.int64))
-    arrays = (np.require([[]] if own is None else own, kind, "CW") for own, kind in given)
+    arrays = (np.require([[]] if own is None else own, kind, ["C", "W"]) for own, kind in given)
     _compiled()(*arrays, lows, highs, bins)
 
 

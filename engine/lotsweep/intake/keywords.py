@@ -60,7 +60,10 @@ def _misspelling(function: Callable[..., Any], typed: str, fault: str) -> str | 
 
 def keeps_keyword_order(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """A result's dimensions follow the order of the arguments, which Python keeps only within
-    `**parameters`. This notes the order of them all, for `with_keywords`, and names misspelt ones."""
+    `**parameters`. This notes the order of them all, for `with_keywords`.
+
+    It also names a misspelt keyword.
+    """
 
     @functools.wraps(function)
     def call(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
