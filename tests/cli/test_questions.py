@@ -40,7 +40,7 @@ def ask(cli, tmp_path):
             "second_order_holding_cost",
             [1 / 16, float("nan")],
         ),
-        ("robust-policy s.toml --where 'h == 4' --by D", "value_of_perfect_information", [0, 0, 0]),
+        ("robust-policy s.toml --where 'h == 4' --by D", "mean_profit", [-200, -400, -600]),
         ("robust-policy s.toml --criterion cvar --tail 10%", "tail_mean", [-600]),
         ("summarize s.toml order_quantity profit --tails 10%", "tail_mean_0.1", [50, -600]),
         ("robust-policy s.toml --by D", "cycle_years", [0.4**0.5, 0.1**0.5, (0.4 / 9) ** 0.5]),

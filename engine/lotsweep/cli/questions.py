@@ -182,12 +182,12 @@ def robust_policy(source: str, criterion: str, output: Any, form: str, **options
     import lotsweep as ls
 
     result = ls.robust_policy(source, criterion, **_with_executor(options))
-    screen = _show(result, output, form)
+    # It would repeat mean_regret, in rows that programs read by position.
+    screen = _show(result.drop_vars("value_of_perfect_information", errors="ignore"), output, form)
     if "value_of_perfect_information" in result:
         screen.say(
-            "The value of perfect information is what knowing the scenario first would gain a year."
+            "mean_regret is the value of perfect information: what knowing the scenario "
+            "beforehand would gain a year."
         )
     if "tail_mean" in result:
-        screen.say(
-            f"tail_mean is the mean profit in the worst {100 * result.attrs['tail']:g}% of scenarios."
-        )
+        screen.say(f"tail_mean is the mean profit in the worst {100 * result.attrs['tail']:g}%.")

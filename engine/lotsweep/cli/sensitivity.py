@@ -137,7 +137,11 @@ def sobol(variable: str | None, **options: Any) -> None:
         name: options[name] for name in ("n", "seed", "second_order") if options[name] is not None
     }
     result = ls.sobol(laws, variable, **settings, **executor, **fixed)
-    deliver(dataset_columns(result), options["output"], options["form"])
+    columns, ends = dataset_columns(result), ("second_order_low_", "second_order_high_")
+    brief = {name: values for name, values in columns.items() if not name.startswith(ends)}
+    screen = deliver(columns, options["output"], options["form"], brief=brief)
+    if len(brief) < len(columns):
+        screen.say("CSV and JSON also have an interval for each pair's share.")
 
 
 @click.command("break-even")

@@ -80,6 +80,7 @@ def brief_points(
         outputs = [n for n in outputs if orderable_name(n) not in frame and n != "best_case"]
     labels = [name if name in frame else f"input_{name}" for name in axes]
     names = [name if name in frame else full_name(name) for name in groups]
-    keys = [name + end for name in names if name not in axes for end in ("", "_low", "_high")]
+    keys = [name + end for name in names for end in ("_low", "_high")]
+    keys += [name for name in names if name not in axes]
     wanted = [*keys, *labels, *(inputs if len(inputs) <= 4 else ()), plane, *outputs, "flags"]
     return [name for name in dict.fromkeys(wanted) if name in frame]
