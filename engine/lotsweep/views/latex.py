@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from lotsweep.analysis.nudges import Row
 from lotsweep.errors import InputError
 from lotsweep.intake.builder import free_name
 from lotsweep.views.answers import dataset_columns
@@ -13,9 +14,7 @@ from lotsweep.views.rows import as_rows
 from lotsweep.views.typesetting import latex
 
 
-def to_latex(
-    table: "pd.DataFrame | pd.Series[Any] | xr.Dataset | xr.DataArray", *, digits: int = 4
-) -> str:
+def to_latex(table: pd.DataFrame | Row | xr.Dataset | xr.DataArray, *, digits: int = 4) -> str:
     r"""An answer as a LaTeX table, with every heading and label escaped.
 
     Parameters
