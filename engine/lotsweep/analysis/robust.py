@@ -11,26 +11,29 @@ import numpy as np
 import xarray as xr
 
 from lotsweep.analysis.aggregation import NOWHERE, Aggregation
+from lotsweep.analysis.cvar import best_for_tail
 from lotsweep.analysis.minimax import COEFFICIENTS, SYMBOLIC, least_worst_policies
 from lotsweep.analysis.omissions import as_attrs, left_out_of, omission_counts
+from lotsweep.analysis.study import By, study
+from lotsweep.analysis.trials import CYCLE, SHARE, Facts, coefficients_in, try_policies
 from lotsweep.backends.aggregates import Aggregate, Count, Floats, Maximum, Sum, is_known
 from lotsweep.backends.arrays import evaluate
 from lotsweep.errors import InputError, warn
 from lotsweep.graph.expression import Expr, at_least, literal, variable, where
-from lotsweep.intake.values import read_choice
+from lotsweep.intake.values import read_choice, read_number
 from lotsweep.limits import require_memory
 from lotsweep.model.coefficients import Case
 from lotsweep.model.optimum import past_the_peak, peak_of_case
 from lotsweep.scenarios.indices import positions
 from lotsweep.scenarios.job import variable_attrs
-from lotsweep.scenarios.scenarios import Coordinate, Scenarios
-from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.scenarios.scenarios import Scenarios
+from lotsweep.sweep.any_source import AnySource
 from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.executor import Executor
-from lotsweep.sweep.source import Names, Source
+from lotsweep.sweep.source import Source
 
-CRITERIA = ("mean", "worst_regret")
-_MOST_PASSES = 200
+CRITERIA = ("mean", "worst_regret", "cvar")
+_MOST_PASSES, _USUAL_TAIL = 200, 0.1
 
 
 @dataclass
@@ -50,7 +53,10 @@ def robust_policy(
     source: AnySource,
     criterion: str = "mean",
     *,
-    by: Names = None,
+    tail: float | None = None,
+    by: By = None,
+    where: str | None = None,
+    weights: str | None = None,
     workers: int | None = None,
     client: Any = None,
 ) -> xr.Dataset:
@@ -63,10 +69,19 @@ def robust_policy(
     ----------
     source : Sweep, Dataset or path
         A sweep, a result, a sweep file or a store.
-    criterion : {"mean", "worst_regret"}
-        Seek the best mean profit, or the smallest worst regret.
-    by : str or list of str, optional
-        The axes whose values each get their own policy. It is needed if an axis is a table.
+    criterion : {"mean", "worst_regret", "cvar"}
+        Seek the best mean profit, the smallest worst regret, or the best mean profit in the
+        worst `tail` of the scenarios (the conditional value at risk).
+    tail : float, optional
+        For "cvar", the share of the scenarios that counts: above 0, up to 1. The default is 0.1.
+    by : str, list or dict, optional
+        The groups that each get their own policy: axes, columns, categories, or bins as in
+        `{"demand": 10}`. It is needed if an axis is a table.
+    where : str, optional
+        A condition that the scenarios must meet.
+    weights : str, optional
+        An input, a column or a formula: how likely each scenario is. The worst regret is that
+        of any scenario with a weight above 0.
     workers : int, optional
         The number of threads. The default is one for each core.
     client : distributed.Client, optional
@@ -76,7 +91,9 @@ def robust_policy(
     -------
     xarray.Dataset
         `cycle_years` and `stock_fraction`, with their `mean_profit`, `mean_regret`, `worst_regret`
-        and `mean_order_quantity`, and the `count` of scenarios.
+        and `mean_order_quantity`, and the `count` of scenarios. "mean" adds
+        `value_of_perfect_information`: what knowing the scenario beforehand would add to the mean
+        profit. "cvar" adds `tail_mean`, the mean profit in the worst tail.
 
     Examples
     --------
@@ -85,8 +102,13 @@ def robust_policy(
     >>> round(float(ls.robust_policy(sweep).cycle_years), 6)
     0.5
     """
-    grid, executor = source_of(source).grouped(by), Executor.read(workers, client)
-    criterion, groups = read_choice("criterion", criterion, CRITERIA), math.prod(grid.group_shape)
+    executor, criterion = (
+        Executor.read(workers, client),
+        read_choice("criterion", criterion, CRITERIA),
+    )
+    tail = _read_tail(tail, criterion)
+    grid = study(source, executor, by=by, where=where, weights=weights)
+    groups = math.prod(grid.group_shape)
     _check_model(grid.scenarios)
     for axis in grid.axes if by is None else ():
         if grid.is_table(axis) and grid.sizes[axis] > 1:
@@ -96,12 +118,20 @@ def robust_policy(
             )
     if grid.scenarios.has_limits:
         warn("A robust policy ignores min_order, max_order and pack_size.")
-    require_memory(groups * 4000, f"Policies for {groups:,} groups", "Keep fewer axes in by.")
+    each = 20_000 if criterion == "cvar" else 4000
+    require_memory(groups * each, f"Policies for {groups:,} groups", "Keep fewer axes in by.")
 
     look = functools.partial(_try, grid, criterion == "worst_regret", executor)
     first = look(np.ones((groups, 2)))
     found = look(np.stack([np.ones(groups), first.means["own_T"]], axis=1))
-    found = _best_mean(look, found) if criterion == "mean" else _least_worst(grid, look, found)
+    if criterion == "cvar":
+        start = np.nan_to_num(found.policies, nan=1.0)
+        policies, tail_mean = best_for_tail(
+            grid, tail, start, found.floors, found.means["K"] == 0, executor
+        )
+        found = look(policies)
+    else:
+        found = _best_mean(look, found) if criterion == "mean" else _least_worst(grid, look, found)
 
     money, F, T = (
         {"units": "money/year"},
@@ -116,20 +146,38 @@ def robust_policy(
         "worst_regret": (np.where(found.count > 0, found.worst, np.nan), money),
         "count": (found.count.astype(np.int64), {"units": "1"}),
     }
+    if criterion == "mean":
+        columns["value_of_perfect_information"] = (found.means["regret"].copy(), money)
+    if criterion == "cvar":
+        columns["tail_mean"] = (tail_mean, money | {"long_name": "mean profit in the worst tail"})
     variables = {
         name: (
-            grid.by,
+            grid.group_dims,
             values.reshape(grid.group_shape),
             {"long_name": name.replace("_", " "), **attrs},
         )
         for name, (values, attrs) in columns.items()
     }
     attrs = {"criterion": criterion, "pooled": list(grid.pooled), **as_attrs(found.left_out)}
-    return with_own_coords(xr.Dataset(variables, grid.labels(grid.by), attrs))
+    attrs |= {**grid.scope.attrs, **({"tail": tail} if criterion == "cvar" else {})}
+    result = xr.Dataset(variables, grid.group_labels(), attrs)
+    return with_own_coords(result.transpose(*grid.scope.order))
+
+
+def _read_tail(typed: Any, criterion: str) -> float:
+    if typed is None:
+        return _USUAL_TAIL
+    if criterion != "cvar":
+        raise InputError(
+            f'The criterion "{criterion}" has no tail. Take "cvar", or leave out tail.'
+        )
+    if not 0 < (tail := read_number("tail", typed)) <= 1:
+        raise InputError(f"tail is a share above 0 and up to 1, such as 0.1, not {typed}.")
+    return tail
 
 
 def _check_model(scenarios: Scenarios) -> None:
-    """Both criteria work on the coefficients, so those must be the whole problem."""
+    """All criteria work on the coefficients, so those must be the whole problem."""
     model = scenarios.extensions
     if model.has_decisions:
         raise InputError(
@@ -198,8 +246,9 @@ def _least_worst(grid: Source, look: Callable[[Floats], _Trial], found: _Trial) 
 
 def _scenarios_at(grid: Source, groups: Any, places: Any) -> dict[str, Floats]:
     """The coefficients and the best profit at some of each group's points."""
-    at = positions(np.broadcast_to(groups, places.shape).ravel(), grid.by, grid.group_shape)
-    at |= positions(places.ravel(), grid.pooled, grid.shape[len(grid.by) :])
+    kept = np.broadcast_to(groups // grid.scope.splits, places.shape).ravel()
+    at = positions(kept, grid.by, grid.shape[: len(grid.by)])
+    at |= positions(places.ravel(), grid.pooled, grid.pooled_shape)
     picked = grid.scenarios.take_points([at[axis] for axis in grid.scenarios.sizes])
     wanted = {name: getattr(picked.solution.problem.c, name) for name in COEFFICIENTS}
     found = picked.evaluate(wanted | {"best": picked.solution.best.profit})
@@ -213,34 +262,31 @@ def _no_convergence() -> InputError:
 
 
 def _try(grid: Source, with_culprits: bool, executor: Executor, policies: Floats) -> _Trial:
-    solution, held = grid.scenarios.solution, grid.expression(grid.plane("profit"))
-    c, F, T = solution.problem.c, variable("<F>"), variable("<T>")
-    counts, profit, case = (
-        is_known(held) & is_known(solution.best.profit),
-        c.profit(F, T),
-        c.case_at(T),
-    )
-    regret = where(counts, at_least(solution.best.profit - profit, 0), math.nan)
-    terms = {"K": c.K, "B": c.B, "H": c.H, "V": c.V, "K_a": case.K_a, "b": case.b}
-    terms |= {"own_T": solution.best.T, "profit": profit, "regret": regret}
-    terms["quantity"] = solution.point.quantity(F, T)
-    aggregates: dict[str, Aggregate] = {
-        **{name: Sum(where(counts, term, math.nan)) for name, term in terms.items()},
-        "count": Count(counts),
-        "floor": Maximum(where(counts, c.F_min, math.nan)),
-        "worst": Maximum(regret),
-        **omission_counts(held, grid.expression("flags")),
-    }
-    columns = {
-        name.value: Coordinate(grid.by, own.reshape(grid.group_shape))
-        for name, own in zip((F, T), policies.T, strict=True)
-    }
-    argmin = {"culprit": -regret} if with_culprits else {}
-    totals = grid.reduce(
-        Aggregation("Trying a policy", aggregates, argmin=argmin, columns=columns), executor
-    )
+    totals = try_policies(grid, policies, functools.partial(_outcomes, with_culprits), executor)
     count = totals["count"]
-    means = {name: totals[name] / np.where(count > 0, count, np.nan) for name in terms}
+    mass = np.where(count > 0, totals["mass"], np.nan)
+    means = {n.removeprefix("sum "): s / mass for n, s in totals.items() if n.startswith("sum ")}
     culprits = totals.get("culprit", np.full(len(count), NOWHERE))
     floors = totals["floor"].clip(0)
     return _Trial(policies, count, means, floors, totals["worst"], culprits, left_out_of(totals))
+
+
+def _outcomes(with_culprits: bool, facts: Facts) -> Aggregation:
+    c, F, T = coefficients_in(facts), SHARE, CYCLE
+    counts, profit, case = is_known(facts["best"]), c.profit(F, T), c.case_at(T)
+    regret = where(counts, at_least(facts["best"] - profit, 0), math.nan)
+    terms = {"K": c.K, "B": c.B, "H": c.H, "V": c.V, "K_a": case.K_a, "b": case.b}
+    terms |= {"own_T": facts["own_T"], "profit": profit, "regret": regret}
+    terms["quantity"] = T * (
+        (1 - F) * facts["sold_if_never_stocked"] + F * facts["sold_if_always_stocked"]
+    )
+    aggregates: dict[str, Aggregate] = {
+        **{f"sum {name}": Sum(facts["weight"] * term, counts) for name, term in terms.items()},
+        "mass": Sum(facts["weight"], counts),
+        "count": Count(counts),
+        "floor": Maximum(c.F_min, counts),
+        "worst": Maximum(regret),
+        **omission_counts(facts["held"], facts["flags"]),
+    }
+    argmin = {"culprit": -regret} if with_culprits else {}
+    return Aggregation("Trying a policy", aggregates, argmin=argmin)

@@ -1,5 +1,6 @@
 """`variance_shares`: an exact analysis of variance over a full grid."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -7,27 +8,52 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lotsweep.analysis.independence import require_independence
 from lotsweep.analysis.omissions import left_out_of, refuse_omissions
+from lotsweep.analysis.study import By, study
 from lotsweep.analysis.summary import gather_moments
-from lotsweep.backends.aggregates import SQUARES, Floats, means_of
-from lotsweep.errors import warn
+from lotsweep.backends.aggregates import (
+    COUNT,
+    OFFSET,
+    ORIGIN,
+    SQUARES,
+    WEIGHT,
+    Floats,
+    Moments,
+    means_of,
+)
+from lotsweep.errors import InputError, warn
 from lotsweep.graph.expression import Expr
-from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.scenarios.blocks import Region
+from lotsweep.sweep.any_source import AnySource
+from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.reducer import Block, Reducer
+from lotsweep.sweep.source import Source
 
 SHARE_ATTRS = {
     "first_order": {"units": "share", "long_name": "share of the variance, alone"},
     "total": {"units": "share", "long_name": "share of the variance, with interactions"},
 }
+_PAIR_ATTRS = {"units": "share", "long_name": "share of the variance, from the pair's interaction"}
 
 
 def variance_shares(
-    source: AnySource, output: str | None = None, *, workers: int | None = None, client: Any = None
+    source: AnySource,
+    output: str | None = None,
+    *,
+    second_order: bool = False,
+    by: By = None,
+    where: str | None = None,
+    weights: str | None = None,
+    total: str | None = None,
+    workers: int | None = None,
+    client: Any = None,
 ) -> xr.Dataset:
     """Each axis's exact share of an output's variance.
 
-    Every point must have an answer. It takes one pass for each axis, and one more.
+    Every point must have an answer. It takes a pass for each axis (up to three with `by`,
+    `where` or `weights`), and with `second_order` one for each pair.
 
     Parameters
     ----------
@@ -36,6 +62,18 @@ def variance_shares(
     output : str, optional
         An output, or a formula such as "profit / revenue". The default is the profit of the order
         that can be placed. One case's own goes by a name like "case_profit_2".
+    second_order : bool
+        Add the share that is due to each pair of axes, beyond what the two explain alone.
+    by : str or list of str, optional
+        Axes whose values each get their own shares of the other axes. With `total`, also the
+        columns of the axis that is summed.
+    where : str, optional
+        A condition that the points must meet. It must leave a full grid, as conditions on single
+        axes do.
+    weights : str, optional
+        How likely each point is: a product of weights that each lie along one axis.
+    total : str, optional
+        An axis to sum over first, such as the items of a catalogue.
     workers : int, optional
         The number of threads. The default is one for each core.
     client : distributed.Client, optional
@@ -45,7 +83,8 @@ def variance_shares(
     -------
     xarray.Dataset
         Along dimension `axis`: `first_order`, which is Var(E[Y | axis]) / Var(Y), and `total`,
-        which is E[Var(Y | the other axes)] / Var(Y).
+        which is E[Var(Y | the other axes)] / Var(Y). `second_order` lies along `axis` and
+        `other`. It is symmetric, with NaN on the diagonal.
 
     Examples
     --------
@@ -54,34 +93,85 @@ def variance_shares(
     >>> str(ls.variance_shares(sweep, "profit").total.idxmax().values)
     'first_credit_days'
     """
-    grid = source_of(source).grouped(None)
-    plane, executor, points = (
-        grid.plane(output),
-        Executor.read(workers, client),
-        math.prod(grid.shape),
-    )
+    executor = Executor.read(workers, client)
+    grid = study(source, executor, by=by, where=where, weights=weights, total=total)
+    if grid.scope.keys:
+        raise InputError(
+            f"{grid.scope.keys[0].name} is not an axis, and shares of variance need a full grid in "
+            "each group. Group by axes, or pick one part of an axis at a time with where."
+        )
+    if grid.by and not grid.pooled:
+        raise InputError("by has every axis, so none is left to share among. Keep fewer in by.")
+    plane, axes = grid.plane(output), grid.pooled
     totals = gather_moments(grid, plane, executor)
-    refuse_omissions(left_out_of(totals), points, plane)
-    mean, squares = means_of(totals["moments"])[0], totals["moments"][0, SQUARES]
+    moments, left_out = totals["moments"], left_out_of(totals)
+    refuse_omissions(left_out, int(moments[:, COUNT].sum()) + left_out["points"], plane)
+    require_independence(grid, moments, executor)
 
-    attrs = {"output": plane, "pooled": list(grid.axes)}
-    shares = np.full((len(grid.axes), 2), np.nan)
-    if not note_if_constant(attrs, plane, mean, squares / points):
-        for row, axis in zip(shares, grid.axes, strict=True):
-            lines = grid.grouped([dim for dim in grid.axes if dim != axis])
-            reducer = _SumsOfSquares(grid.expression(plane), mean, grid.sizes[axis])
-            row[:] = np.array(lines.reduce(reducer, executor)) / squares
+    attrs = {"output": plane, "pooled": list(axes), **grid.scope.attrs}
+    squares, means = _squares_to_share(attrs, plane, moments), means_of(moments)
+    shares = np.full((2, len(moments), len(axes)), np.nan)
+    pairs = np.full((len(moments), len(axes), len(axes)), np.nan)
+    if not np.isnan(squares).all():
+        for i, axis in enumerate(axes):
+            shares[..., i] = _alone_and_in_all(grid, plane, axis, means, executor) / squares
+        for i, j in itertools.combinations(range(len(axes)), 2) if second_order else ():
+            both = _split(grid, plane, [axes[i], axes[j]], means, executor)[0] / squares
+            pairs[:, i, j] = pairs[:, j, i] = (both - shares[0, :, i] - shares[0, :, j]).clip(0)
+
+    shape, dims = (*grid.group_shape, len(axes)), (*grid.by, "axis")
     variables = {
-        name: ("axis", column, own)
-        for (name, own), column in zip(SHARE_ATTRS.items(), shares.T, strict=True)
+        name: (dims, column.reshape(shape), own)
+        for (name, own), column in zip(SHARE_ATTRS.items(), shares, strict=True)
     }
-    axes = ("axis", np.array(grid.axes, object), {"units": "1", "long_name": "axis"})
-    return xr.Dataset(variables, {"axis": axes}, attrs)
+    coords = {
+        dim: xr.Variable(dim, np.array(axes, object), {"units": "1", "long_name": dim})
+        for dim in (("axis", "other") if second_order else ("axis",))
+    }
+    if second_order:
+        variables["second_order"] = (*dims, "other"), pairs.reshape(*shape, len(axes)), _PAIR_ATTRS
+    result = xr.Dataset(variables, (grid.group_labels() if grid.by else {}) | coords, attrs)
+    return with_own_coords(result.transpose(*grid.scope.order, ...))
+
+
+def _squares_to_share(attrs: dict[str, Any], output: str, moments: Floats) -> Floats:
+    """Each group's sum of squares, or NaN if it is empty or constant."""
+    means, used = means_of(moments), moments[:, COUNT] > 0
+    variances = moments[:, SQUARES] / np.where(used, moments[:, WEIGHT], np.nan)
+    varies = _varies(means, variances)
+    if len(moments) == 1:
+        note_if_constant(attrs, output, means[0], variances[0])
+    elif constant := np.count_nonzero(used & ~varies):
+        attrs["note"] = f"{output} has no variance to share out in {constant:,} of the groups."
+        warn(attrs["note"])
+    return np.where(varies, moments[:, SQUARES], np.nan)
+
+
+def _varies(mean: Any, variance: Any) -> Any:
+    return variance > (1e-14 * mean) ** 2
+
+
+def _alone_and_in_all(
+    grid: Source, plane: str, axis: str, means: Floats, executor: Executor
+) -> Floats:
+    """Each group's squares between an axis's values, and within the lines along it."""
+    others = [dim for dim in grid.pooled if dim != axis]
+    if grid.by or grid.scope.is_filtered:
+        between = _split(grid, plane, [axis], means, executor)[0]
+        return np.array([between, _split(grid, plane, others, means, executor)[1]])
+    reducer = _SumsOfSquares(grid.expression(plane), means[0], grid.sizes[axis])  # both in one pass
+    return np.array(grid.grouped(others).reduce(reducer, executor))[:, None]
+
+
+def _split(grid: Source, plane: str, axes: list[str], means: Floats, executor: Executor) -> Floats:
+    moments = Moments(grid.expression(plane), weight=grid.scope.weight)
+    reducer = _BetweenAndWithin(moments, means, math.prod(grid.sizes[axis] for axis in axes))
+    return grid.grouped([*grid.by, *axes]).reduce(reducer, executor)
 
 
 def note_if_constant(attrs: dict[str, Any], output: str, mean: float, variance: float) -> bool:
     """Shares of a variance that is only rounding would be nonsense."""
-    if variance > (1e-14 * mean) ** 2:
+    if _varies(mean, variance):
         return False
     attrs["note"] = f"{output} is {mean:.12g} at every point, so it has no variance to share out."
     warn(attrs["note"])
@@ -139,3 +229,53 @@ class _SumsOfSquares(Reducer[_Lines, _Lines, tuple[float, float]]):
     def finalize(self, total: _Lines) -> tuple[float, float]:
         between = float(np.var(total.columns / total.count)) * self.length * total.count
         return between, total.within
+
+
+@dataclass
+class _Cells:
+    """The moments of some cells, each of which has the points that share some axes' values."""
+
+    region: Region
+    numbers: np.typing.NDArray[np.int64]
+    moments: Floats
+
+
+_Split = tuple[Floats, _Cells | None]  # the sums so far, and the cells that may have more to come
+
+
+class _BetweenAndWithin(Reducer[_Cells, _Split, Floats]):
+    """Each group's squares between its cells and within them. Only one block's cells are held."""
+
+    label = "Sharing out"
+
+    def __init__(self, moments: Moments, means: Floats, cells: int) -> None:
+        self.needs, self.moments, self.means, self.cells = (
+            {"moments": moments},
+            moments,
+            means,
+            cells,
+        )
+
+    def initial(self, groups: int) -> _Split:
+        return np.zeros((2, len(self.means))), None
+
+    def chunk(self, block: Block) -> _Cells:
+        return _Cells(block.region[: block.kept], block.groups, block.arrays["moments"])
+
+    def combine(self, total: _Split, part: _Cells) -> _Split:
+        # The pooled axes come last, so the pieces of a cell arrive one after another.
+        sums, unfinished = total
+        if unfinished is None or unfinished.region != part.region:
+            return self.finalize(total), part
+        unfinished.moments = self.moments.combine(unfinished.moments, part.moments)
+        return sums, unfinished
+
+    def finalize(self, total: _Split) -> Floats:
+        sums, last = total
+        if last is not None:
+            used = last.moments[:, COUNT] > 0
+            groups, own = last.numbers[used] // self.cells, last.moments[used]
+            steps = (own[:, ORIGIN] - self.means[groups]) + own[:, OFFSET]
+            np.add.at(sums[0], groups, own[:, WEIGHT] * steps**2)
+            np.add.at(sums[1], groups, own[:, SQUARES])
+        return sums
