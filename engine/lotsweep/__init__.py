@@ -11,6 +11,7 @@ from lotsweep.version import __version__
 
 if TYPE_CHECKING:
     from lotsweep import plot
+    from lotsweep.analysis.comparison import compare
     from lotsweep.analysis.discovery import discover
     from lotsweep.analysis.local import elasticities, tornado
     from lotsweep.analysis.query import query
@@ -38,6 +39,7 @@ __all__ = [
     "__version__",
     "boundary",
     "break_even",
+    "compare",
     "discover",
     "elasticities",
     "evaluate",
@@ -83,6 +85,7 @@ _HOMES = {
     "sobol": "analysis.sampling",
     "salib_model": "analysis.sampling",
     "boundary": "analysis.threshold",
+    "compare": "analysis.comparison",
     "break_even": "analysis.threshold",
 }
 

@@ -82,5 +82,7 @@ def test_break_even_looks_past_a_jump():
 def test_a_choice_between_suppliers():
     # √(2·50·D) = √(2·200·D) − D/4 at D = 1600
     quotes = pd.DataFrame({"supplier": ["a", "b"], "order_cost": [50, 200], "unit_cost": [0.25, 0]})
-    found = ls.boundary("D", "supplier == 'b'", quotes, between=(1, 1e4), h=1, choose="supplier")
+    found = ls.boundary(
+        "D", "supplier == 'b'", quotes, between=(1, 1e4), h=1, index="supplier", choose="supplier"
+    )
     assert found.item() == pytest.approx(1600, rel=1e-12)

@@ -7,7 +7,16 @@ from typing import Any
 
 import click
 
-from lotsweep.cli import display, paper, questions, scenarios, sensitivity, stores
+from lotsweep.cli import (
+    changes,
+    discovery,
+    display,
+    paper,
+    questions,
+    scenarios,
+    sensitivity,
+    stores,
+)
 from lotsweep.errors import InputError, InputWarning, StoreError
 from lotsweep.version import __version__
 from lotsweep.views.formatting import escape_controls
@@ -64,7 +73,9 @@ for _command in (
     *(scenarios.solve, scenarios.evaluate, scenarios.parameters),
     *(stores.run, stores.info, stores.verify),
     *(questions.summarize, questions.top, questions.variance_shares, questions.robust_policy),
+    discovery.discover,
     *(sensitivity.tornado, sensitivity.elasticities, sensitivity.sobol, sensitivity.break_even),
+    *(changes.boundary, changes.compare),
     *(display.query, display.plot, display.report),
     paper.reproduce,
 ):
