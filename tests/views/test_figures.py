@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -61,7 +62,9 @@ def test_a_sample_has_maps_over_its_inputs(ax):
 
 def test_panels_share_one_colour_bar_and_have_contours(plain, ax):
     figure = ax.figure
-    panels = ls.plot.heatmap(plain, "order_quantity", col="O", contours=[250], symbols=True, ax=ax)
+    panels = ls.plot.heatmap(
+        plain, "order_quantity", col="O", contours=[250], symbols=True, norm=LogNorm(), ax=ax
+    )
     assert len(figure.axes) == 3
     for i, panel in enumerate(panels[0]):
         assert_allclose(cells(panel), EOQ[..., i].T)
@@ -78,7 +81,7 @@ def test_borders_lie_where_the_best_cycle_meets_the_end_of_free_credit(ax):
 
 
 def test_borders_of_a_choice_include_a_region_between_cells(ax):
-    # With costs of c * D + sqrt(2 * O * D * h), two options tie at one ratio of h to D.
+    # With costs of c * D + sqrt(2 * O * D * h), two options tie at one ratio of D to h.
     cost, order = np.array([3.0, 2, 1]), np.array([1.0, 3, 8])
     options = {"labels": ["a", "b", "c"], "unit_cost": cost, "O": order}
     sweep = ls.Sweep(axes={"D": [0.1, 100], "h": [1, 2], "seller": options}, choose=["seller"])

@@ -59,7 +59,8 @@ def borders(
     for step, point, pair in _crossings(model, low, high, holds):
         sideways = (end[step] - start[step])[::-1]
         for corner in (start[step], start[step] - sideways):
-            squares[tuple(corner)][pair].append(point)
+            if (corner >= 0).all() and (corner + 1 < found.shape).all():
+                squares[tuple(corner)][pair].append(point)
     return [segment for square in squares.values() for segment in _joined(list(square.values()))]
 
 

@@ -38,7 +38,7 @@ def line(
     total: str | None = None,
     symbols: bool = False,
     ax: Any = None,
-    **keywords: Any,
+    **selection: Any,
 ) -> Any:
     """An output against `x`, with a curve for each value of `hue`, or for each case.
 
@@ -63,7 +63,7 @@ def line(
     ax : matplotlib.axes.Axes, optional
         Where to draw. Panels divide its place, or take an array of axes. The default is a new
         figure.
-    **keywords
+    **selection
         Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
         pooled. Also `figsize`, `title`, `xlabel`, `xlim`, `xscale` and those for y, and
         matplotlib's keywords for lines, such as `color` and `linewidth`.
@@ -87,7 +87,7 @@ def line(
         "total": total,
         "symbols": symbols,
     }
-    asked = read_keywords(source, options, keywords, Line2D, also=["hue", "output"])
+    asked = read_keywords(source, options, selection, Line2D, also=["hue", "output"])
     view = View(asked, {"x": x, "hue": hue} if hue else {"x": x}, dots=True)
     by_case = output is not None and is_per_case(output) and output not in asked.grid.held
     subject = str(output) if by_case else view.grid.plane(output)
@@ -127,7 +127,7 @@ def heatmap(
     total: str | None = None,
     symbols: bool = False,
     ax: Any = None,
-    **keywords: Any,
+    **selection: Any,
 ) -> Any:
     """An output over two axes. Cells with no answer are grey.
 
@@ -152,7 +152,7 @@ def heatmap(
     ax : matplotlib.axes.Axes, optional
         Where to draw. Panels divide its place, or take an array of axes. The default is a new
         figure.
-    **keywords
+    **selection
         Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
         pooled. Also `figsize`, `title`, `xlabel`, `xlim`, `xscale` and those for y, and
         the keywords of matplotlib's `pcolormesh`, such as `cmap` and `vmin`.
@@ -177,19 +177,20 @@ def heatmap(
         "total": total,
         "symbols": symbols,
     }
-    asked = read_keywords(source, options, keywords, QuadMesh, also=["vmin", "vmax", "output"])
+    asked = read_keywords(source, options, selection, QuadMesh, also=["vmin", "vmax", "output"])
     view = View(asked, {"x": x, "y": y})
     subject = view.grid.plane(output)
     means = view.means(subject)
     known = means[np.isfinite(means)]
     levels = _levels(view, asked.options["contours"], known)
+    limits = _limits(asked.look)  # before drawing fills in a norm's ends
 
     panels, look = Panels(view, ax), {"cmap": "viridis", **asked.look}
     for at, own in panels:
         own.set_facecolor(_NO_ANSWER)
         mesh = view.draw_cells(own, means[at], **look)
         if at == (0, 0):  # its scale of colours serves every panel
-            mesh.norm.vmin, mesh.norm.vmax = _limits(asked.look)
+            mesh.norm.vmin, mesh.norm.vmax = limits
             mesh.norm.autoscale_None(known if known.size else np.ones(1))
             look |= {"norm": mesh.norm, "vmin": None, "vmax": None}
         _draw_contours(own, view, means[at], levels)

@@ -39,7 +39,7 @@ def regimes(
     total: str | None = None,
     symbols: bool = False,
     ax: Any = None,
-    **keywords: Any,
+    **selection: Any,
 ) -> Any:
     """Which credit case wins over two axes, and why there is no optimum where there is none.
 
@@ -65,7 +65,7 @@ def regimes(
     ax : matplotlib.axes.Axes, optional
         Where to draw. Panels divide its place, or take an array of axes. The default is a new
         figure.
-    **keywords
+    **selection
         Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
         pooled. Also `figsize`, `title`, `xlabel`, `xlim`, `xscale` and those for y, and
         `colors` or `cmap` for the regions, and matplotlib's keywords for a mesh, such as `alpha`.
@@ -90,7 +90,7 @@ def regimes(
         "total": total,
         "symbols": symbols,
     }
-    asked = read_keywords(source, options, keywords, QuadMesh, also=["colors"])
+    asked = read_keywords(source, options, selection, QuadMesh, also=["colors"])
     if asked.options["total"] is not None:
         raise InputError("Each item has its own regime, and a total has none. Leave out total.")
     view = View(asked, {"x": x, "y": y})

@@ -119,7 +119,9 @@ def dress(ax: Axes, x: str, y: str, size: float, *, grid: bool) -> None:
     if width_of(ax) < _NARROW and isinstance(ax.xaxis.get_major_locator(), MaxNLocator):
         letters = len(number(max(map(abs, ax.get_xlim())), 2)) + 4
         fitting = int((width_of(ax) - 0.8) * 72 / (_LETTER * size * letters))
-        ax.locator_params(axis="x", nbins=min(5, max(2, fitting)))
+        ax.locator_params(axis="x", nbins=min(5, max(3, fitting)))
+        if fitting < 2:
+            ax.tick_params(axis="x", labelrotation=45)
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
     if grid:
