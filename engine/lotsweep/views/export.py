@@ -71,7 +71,7 @@ def emit(batches: Batches, form: str, exact: Exact = lambda _: False) -> None:
     """Write "csv", "json", "latex" or "markdown" to standard output."""
     sys.stdout.flush()
     if form in TYPESETTERS:
-        sys.stdout.buffer.writelines(_typeset(batches, form, exact))
+        sys.stdout.buffer.write(b"".join(_typeset(batches, form, exact)))
     else:
         sys.stdout.buffer.writelines(_csv(batches, ",") if form == "csv" else _json(batches))
     sys.stdout.buffer.flush()
