@@ -43,7 +43,7 @@ def _read_groups(by: Any) -> dict[Any, Any]:
     groups: dict[Any, Any] = {}
     for each in () if by is None else by if isinstance(by, list | tuple) else [by]:
         if not isinstance(each, str | Mapping):
-            raise InputError(f'by takes names, or bins as in {{"demand": 10}}, not {each!r}.')
+            raise InputError(f'by must be text, or bins as in {{"demand": 10}}, not {each!r}.')
         groups |= each if isinstance(each, Mapping) else {each: None}
     return groups
 
