@@ -69,13 +69,14 @@ def test_every_source_gives_the_same_exact_boxes(tmp_path, monkeypatch):
     monkeypatch.setattr(source, "SLAB_POINTS", 500)
     sweep = ls.Sweep(base="paper", axes=AXES)
     data, options = sweep.compute(), {"where": "h < 6.6", "weights": "M"}
-    boxes = ls.discover(sweep, "order_quantity < 1500", **options)
+    limit = round(float(data.order_quantity.quantile(0.3)))
+    boxes = ls.discover(sweep, f"order_quantity < {limit}", **options)
     weight = data.first_credit_days * (data.holding_cost < 6.6)
     assert len(boxes) > 3
-    assert_exact(boxes, data, data.order_quantity < 1500, weight)
+    assert_exact(boxes, data, data.order_quantity < limit, weight)
     sweep.run(tmp_path / "s.zarr")
     for other in (data, tmp_path / "s.zarr"):
-        found = ls.discover(other, "order_quantity < 1500", workers=1, **options)
+        found = ls.discover(other, f"order_quantity < {limit}", workers=1, **options)
         pd.testing.assert_frame_equal(found, boxes, rtol=1e-12)
 
 

@@ -94,9 +94,9 @@ def discover(
     boxes = [*nested, pasted]
     frame = _table(boxes, sums, features)
     row = frame[frame["best"]].iloc[0]
-    sentence = _sentence(condition, boxes[frame["best"].idxmax()], row, features)
+    sentence = _sentence(condition, boxes[frame.index[frame["best"]][0]], row, features)
     frame = frame.reset_index(drop=True).rename_axis("box")
-    frame.attrs = {**grid.scope.attrs, "condition": condition, "sentence": sentence}
+    frame.attrs.update(grid.scope.attrs, condition=condition, sentence=sentence)
     return frame
 
 
@@ -147,7 +147,8 @@ def _table(boxes: Sequence[Box], sums: Floats, features: Mapping[str, Feature]) 
     points, mass, hits = sums
     scores, density = score(hits, mass, hits[0]), hits / mass
     # Among equals, the fewest limits say it best.
-    best = min(np.flatnonzero(scores >= scores.max() * (1 - 1e-12)), key=lambda n: len(boxes[n]))
+    equals = np.flatnonzero(scores >= scores.max() * (1 - 1e-12)).tolist()
+    best = min(equals, key=lambda n: len(boxes[n]))
     rows: list[int] = []
     for n in sorted(range(len(boxes)), key=lambda n: (-points[n], n != best)):
         if not rows or n == best or density[n] > density[rows].max() * (1 + 1e-12):
@@ -169,7 +170,7 @@ def _table(boxes: Sequence[Box], sums: Floats, features: Mapping[str, Feature]) 
         # No range holds a missing value, so such an input has none where it is free.
         free = (np.nan, np.nan) if np.isnan(each.values).any() else ends
         ranges = [free if limit is None else np.clip(limit, *ends) for limit in limits]
-        columns[f"{name}_low"], columns[f"{name}_high"] = np.transpose(ranges)
+        columns[f"{name}_low"], columns[f"{name}_high"] = np.array(ranges).T
     return pd.DataFrame(columns, index=rows)
 
 
