@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 import lotsweep as ls
 from lotsweep.model.flags import FLAGS
-from lotsweep.model.outputs import OF_THE_OPTIMUM, OUTPUTS, names
+from lotsweep.model.outputs import OF_A_POLICY, OF_THE_OPTIMUM, names
 from lotsweep.sweep import running, source
 from reference import ACCOUNTINGS, PAPER, wide_inputs
 
@@ -110,7 +110,9 @@ def test_every_output_of_a_given_policy(both, given, with_share):
     inputs |= {"stock_fraction": some(rng, count, rng.random(count), ODD)} if with_share else {}
     # One kernel has it all. The others are quicker to compile.
     has_all = given == "order_quantity" and not with_share
-    inputs |= limits(rng, count) | {"outputs": list(OUTPUTS)} if has_all else {}
+    inputs |= (
+        limits(rng, count) | {"outputs": names(OF_THE_OPTIMUM + OF_A_POLICY)} if has_all else {}
+    )
     for accounting in ACCOUNTINGS:
         result = both(lambda: ls.evaluate(**inputs, rework_return=accounting))  # noqa: B023
         assert (result.regret > 0).sum() > 1000

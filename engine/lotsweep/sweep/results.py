@@ -152,7 +152,8 @@ def _require_own_results(result: xr.Dataset, scenarios: Scenarios) -> None:
     if name is None or not scenarios.points:
         return
     for end in (0, -1):
-        held = float(result[name].isel(dict.fromkeys(result[name].dims, end)))
+        corner = result[name].variable.isel(dict.fromkeys(result[name].dims, end))
+        held = float(corner.compute(scheduler="synchronous"))
         point = scenarios.at(dict.fromkeys(scenarios.sizes, end))
         solved = solve_planes(point, [name])[name].item()
         if abs(held - solved) > 1e-6 * abs(solved):
