@@ -13,7 +13,6 @@ AFTER = ls.Sweep(base="paper", parameters={"O": 300}, axes={"h": [7, 6, 4], "M":
 M, H = xr.DataArray([5, 20, 60], dims="m"), xr.DataArray([4, 6], dims="h_")
 
 
-@pytest.mark.filterwarnings("ignore:The rows show only the inputs")
 @pytest.mark.parametrize("kind", ["sweep", "store", "result"])
 def test_changes_equal_a_subtraction(kind, tmp_path, monkeypatch):
     monkeypatch.setattr("lotsweep.sweep.source.SLAB_POINTS", 4)

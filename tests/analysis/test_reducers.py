@@ -156,4 +156,5 @@ def test_top_within_groups_lists_those_with_no_answer(sweep, source_for):
     assert found.demand.tolist() == AXES["demand"]
     assert_array_equal(found.profit, sweep.compute().profit.max(list(AXES.keys() - {"demand"})))
     assert found.attrs["groups_without_answer"] == 1
-    assert ls.top(sweep, where="profit < -1e99").empty
+    with pytest.warns(ls.InputWarning, match="No point meets"):
+        assert ls.top(sweep, where="profit < -1e99").empty

@@ -9,6 +9,8 @@ PACKS = "--base paper --rework-return at_stockout M=10 pack_size=500 'h=sqrt(C_u
 EXEMPT = {
     # Differences were 6e-8 out for backorder_fraction, along which the policy bends sharply.
     "elasticities": r"variables/(case_\w+/51|(?!case_)\w+/17)",
+    # The last bar takes the place that days_per_year has left.
+    "plot tornado": r".*bars/(14|29)/width",
     # They were shares of the variance of a profit that cannot be had under the order limits.
     "report sample": r"drivers/\d+/1",
 }
@@ -34,4 +36,10 @@ def corrected(name, recorded):
         answer["outputs"] = [answer["outputs"][at] for at in kept]
         for cells in (*answer["facets"], *answer["pairs"].values()):
             cells["means"] = [cells["means"][at] for at in kept]
+    if name == "plot tornado":  # its fifth bar was days_per_year, which is a convention
+        bars, names = answer["plot"]["bars"], answer["names"]
+        for first in (0, 15):
+            for at in range(first + 4, first + 14):
+                bars[at]["width"] = bars[at + 1]["width"]
+        names[4:] = [*names[5:], "repair_setup_cost"]
     return recorded

@@ -51,6 +51,8 @@ METHODS = {
     # The report rounds to nine digits, so the last of them may turn over.
     "report": {r"means": (1e-8, 0), r"drivers": (RELATIVE, RELATIVE)},
 }
+# A last column or variable moves no other.
+LAST_ADDED = (["notes"], ["value_of_perfect_information"])
 EXACT = {"attrs", "indexes"}
 # Any other object may gain keys. One more here would be a different answer.
 COUNTS = {"cases", "flags"}
@@ -84,7 +86,7 @@ class Comparison:
             same = still_callable(old, new)
         elif last == "printed":
             same = self.still_printed(old, new)
-        elif last == "order" and new[len(old) :] == ["notes"]:  # a last column moves no other
+        elif last == "order" and new[len(old) :] in LAST_ADDED:
             same = old == new[:-1]
         elif isinstance(old, dict):
             if "dtype" in old and "values" in old and not EXACT & set(path):

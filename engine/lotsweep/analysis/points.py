@@ -22,6 +22,8 @@ def flattened(variable: xr.Variable, sizes: Mapping[str, int]) -> NDArray[Any]:
 
 
 def warn_if_inputs_are_unknown(source: Source) -> None:
+    if "changed_inputs" in source.dataset.attrs:  # a comparison has none of its own
+        return
     try:
         _ = source.scenarios
     except InputError as error:

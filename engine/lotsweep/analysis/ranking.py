@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,7 @@ def top(
     """
     n, executor = read_count("n", n), Executor.read(workers, client)
     grid = study(source, executor, by=by, where=where, total=total)
+    grid.scope = replace(grid.scope, may_be_empty=True)
     plane = grid.plane(output)
     condition = None if where is None or total else grid.formula(where, is_condition=True)
     groups = math.prod(grid.group_shape)

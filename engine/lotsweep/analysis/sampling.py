@@ -18,7 +18,7 @@ from lotsweep.errors import InputError, listed, unknown
 from lotsweep.intake.builder import ScenarioBuilder, read_mapping
 from lotsweep.intake.correlations import is_correlation
 from lotsweep.intake.extensions import add_extensions, policy_inputs, split_keywords
-from lotsweep.intake.keywords import with_keywords
+from lotsweep.intake.keywords import names_misspelt_keywords, with_keywords
 from lotsweep.intake.samples import Distribution, unit_draws
 from lotsweep.intake.values import Floats, full_name, read_count, read_number
 from lotsweep.limits import MAX_POINTS
@@ -38,6 +38,7 @@ _MEANINGS = {name: attrs["long_name"] for name, attrs in SHARE_ATTRS.items()} | 
 }
 
 
+@names_misspelt_keywords
 def sobol(
     distributions: Mapping[str, Any],
     output: str | None = None,
@@ -181,6 +182,7 @@ def sobol(
     return xr.Dataset(variables, labels, attrs)
 
 
+@names_misspelt_keywords
 def salib_model(
     problem: Mapping[str, Any],
     output: str | None = None,

@@ -2,22 +2,21 @@
 
 import math
 import re
-import warnings
 from typing import Any
 
 import click
 
 from lotsweep.cli.options import (
-    _protect_inputs,
     answer_options,
     executor_arguments,
     executor_options,
     parameter_options,
+    protect_inputs,
     read_parameters,
     table_options,
     take_table_spec,
 )
-from lotsweep.errors import InputError, InputWarning, counted
+from lotsweep.errors import InputError, counted
 
 
 @click.command()
@@ -71,16 +70,13 @@ def compare(before: str, after: str, output: Any, form: str, **options: Any) -> 
     from lotsweep.views.terminal import Screen
 
     for given in (before, after) if output is not None and output.is_file() else ():
-        _protect_inputs(output, None, given)
+        protect_inputs(output, None, given)
     change = ls.compare(before, after)
     grid, screen = source_of(change), Screen(stderr=form != "table")
     show_changed_inputs(screen, change.attrs)
     screen.say(f"Compared at {counted(math.prod(grid.shape), 'point')}.")
     if options["points"] or options["where"] is not None:
-        with warnings.catch_warnings():  # a comparison has no inputs of its own to miss
-            warnings.filterwarnings("ignore", "The rows show only", InputWarning)
-            rows = Selection(grid, options["where"])
-        deliver_rows(rows, output, form)
+        deliver_rows(Selection(grid, options["where"]), output, form)
     else:
         executor = executor_arguments(options["workers"], options["scheduler"])
         deliver(change_columns(change, executor), output, form)

@@ -106,13 +106,13 @@ def answer_options(command: Command) -> Command:
     @functools.wraps(command)
     def guarded(**options: Any) -> Any:
         if options["output"] is not None and options["output"].is_file():
-            _protect_inputs(options["output"], options.get("table"), options.get("source"))
+            protect_inputs(options["output"], options.get("table"), options.get("source"))
         return command(**options)
 
     return together(output, format_option(*FORMATS))(cast(Command, guarded))
 
 
-def _protect_inputs(output: Path, table: str | None, source: str | None) -> None:
+def protect_inputs(output: Path, table: str | None, source: str | None) -> None:
     from lotsweep.intake.sweep_file import tables_of
 
     tables = [Path(table).expanduser()] if table else tables_of(Path(source)) if source else []

@@ -9,7 +9,7 @@ import numpy as np
 
 from lotsweep.backends.aggregates import Aggregate, Count, Sum
 from lotsweep.backends.program import Wanted
-from lotsweep.errors import InputError, counted
+from lotsweep.errors import InputError, counted, warn
 from lotsweep.graph.expression import Expr, as_int, is_literal, is_nan, literal, where
 from lotsweep.sweep.reducer import Block
 
@@ -41,6 +41,7 @@ class Scope:
     keys: tuple[Key, ...] = ()
     order: tuple[str, ...] = ()  # the groups' dimensions, as the user gave them
     attrs: Mapping[str, Any] = field(default_factory=dict)  # what a result says of it
+    may_be_empty: bool = False  # a list of points can be empty, unlike their mean
 
     @property
     def splits(self) -> int:
@@ -122,7 +123,10 @@ class Scope:
             )
         if weights:
             raise InputError(f"The weights {weights!r} are all 0. Give some points a weight.")
-        raise InputError(f"No point meets {condition!r}. Widen the condition.")
+        message = f"No point meets {condition!r}. Widen the condition."
+        if not self.may_be_empty:
+            raise InputError(message)
+        warn(message)
 
 
 def _within(needed: Expr | Aggregate, only: Expr) -> Expr | Aggregate:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from lotsweep.analysis import local
 from lotsweep.analysis.shares import variance_shares
 from lotsweep.errors import InputError
-from lotsweep.intake.keywords import with_keywords
+from lotsweep.intake.keywords import names_misspelt_keywords, with_keywords
 from lotsweep.model.outputs import PLANES
 from lotsweep.scenarios.outputs import answer_name, needs_a_case
 from lotsweep.sweep.any_source import AnySource, source_of
@@ -24,6 +24,7 @@ from lotsweep.views.sensitivity import by_swing, plane_of
 _MOST_BARS = 15
 
 
+@names_misspelt_keywords
 def tornado(
     source: AnySource | None = None,
     output: str | None = None,
@@ -119,6 +120,7 @@ def _variable_of(plane: str) -> str:
     return PLANES[plane][0].name if plane in PLANES else plane
 
 
+@names_misspelt_keywords
 def shares(
     source: AnySource, output: str | None = None, *, ax: Axes | None = None, **selection: Any
 ) -> Axes:

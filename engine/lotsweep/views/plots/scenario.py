@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, listed
 from lotsweep.graph.expression import variable
-from lotsweep.intake.keywords import with_keywords
+from lotsweep.intake.keywords import names_misspelt_keywords, with_keywords
 from lotsweep.model.flags import NO_ANSWER, NO_ORDERABLE_QUANTITY, raised
 from lotsweep.model.outputs import BEST, CASES, INCOME, PER_CASE, names, planes
 from lotsweep.scenarios.outputs import answer_name, line_names, possible_outputs
@@ -40,6 +40,7 @@ def one_scenario(source: AnySource | None, given: dict[str, Any]) -> tuple[Scena
     return scenarios.at(dict.fromkeys(scenarios.sizes, 0)), note
 
 
+@names_misspelt_keywords
 def profit(
     source: AnySource | None = None,
     *,
@@ -117,6 +118,7 @@ def profit(
     )
 
 
+@names_misspelt_keywords
 def lines(
     source: AnySource | None = None,
     *,
@@ -174,6 +176,7 @@ def lines(
     return style.finish(ax, title, "money/year", "", note=note)
 
 
+@names_misspelt_keywords
 def stock(
     source: AnySource | None = None,
     *,
