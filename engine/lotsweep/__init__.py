@@ -11,6 +11,8 @@ from lotsweep.version import __version__
 
 if TYPE_CHECKING:
     from lotsweep import plot
+    from lotsweep.analysis.comparison import compare
+    from lotsweep.analysis.discovery import discover
     from lotsweep.analysis.local import elasticities, tornado
     from lotsweep.analysis.query import query
     from lotsweep.analysis.ranking import top
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     from lotsweep.analysis.sampling import salib_model, sobol
     from lotsweep.analysis.shares import variance_shares
     from lotsweep.analysis.summary import summarize
-    from lotsweep.analysis.threshold import break_even
+    from lotsweep.analysis.threshold import boundary, break_even
     from lotsweep.paper.reproduce import reproduce
     from lotsweep.sweep.api import evaluate, solve
     from lotsweep.sweep.objective import objective
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from lotsweep.sweep.store_source import open_sweep
     from lotsweep.sweep.sweep import Sweep
     from lotsweep.sweep.verifying import verify
+    from lotsweep.views.latex import to_latex
     from lotsweep.views.report.page import report
 
 __all__ = [
@@ -34,7 +37,10 @@ __all__ = [
     "StoreError",
     "Sweep",
     "__version__",
+    "boundary",
     "break_even",
+    "compare",
+    "discover",
     "elasticities",
     "evaluate",
     "inputs",
@@ -49,6 +55,7 @@ __all__ = [
     "sobol",
     "solve",
     "summarize",
+    "to_latex",
     "top",
     "tornado",
     "variance_shares",
@@ -66,8 +73,10 @@ _HOMES = {
     "solve": "sweep.api",
     "verify": "sweep.verifying",
     "query": "analysis.query",
+    "to_latex": "views.latex",
     "report": "views.report.page",
     "summarize": "analysis.summary",
+    "discover": "analysis.discovery",
     "top": "analysis.ranking",
     "variance_shares": "analysis.shares",
     "robust_policy": "analysis.robust",
@@ -75,6 +84,8 @@ _HOMES = {
     "elasticities": "analysis.local",
     "sobol": "analysis.sampling",
     "salib_model": "analysis.sampling",
+    "boundary": "analysis.threshold",
+    "compare": "analysis.comparison",
     "break_even": "analysis.threshold",
 }
 
