@@ -31,6 +31,15 @@ Arrays = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
+class Statistics:
+    """Of each chunk: how many values are not NaN, and the least and greatest of those."""
+
+    count: NDArray[Any]
+    low: NDArray[Any]
+    high: NDArray[Any]
+
+
+@dataclass(frozen=True)
 class Store:
     folder: Folder
     manifest: Manifest
@@ -56,6 +65,20 @@ class Store:
     @property
     def blocks(self) -> Blocks:
         return self.manifest.blocks
+
+    @property
+    def chunks(self) -> Blocks:
+        return self.manifest.blocks
+
+    def read_chunks(
+        self, numbers: Iterable[int], planes: Iterable[str], *, finished: bool
+    ) -> Iterator[tuple[int, Arrays]]:
+        planes = tuple(planes)
+        for number in numbers:
+            yield number, self.read_block(number, planes, finished=finished)
+
+    def statistics(self, plane: str, *, finished: bool) -> Statistics | None:
+        return None
 
     @cached_property
     def planes(self) -> tuple[str, ...]:
