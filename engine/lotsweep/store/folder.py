@@ -7,9 +7,10 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Protocol
+from typing import IO, Protocol
 
 from lotsweep.errors import PlaceError, StoreError
 from lotsweep.store.lock import locked
@@ -22,6 +23,8 @@ PARTIAL_FILE = re.compile(_PARTIAL + "/[0-9a-f]{32}")
 
 # A key, and the parts of its content.
 File = tuple[str, tuple[bytes, ...]]
+# A start and a stop, as in a slice: (-16, None) is the last 16 bytes.
+Range = tuple[int, int | None]
 
 
 class Folder(Protocol):
@@ -29,6 +32,15 @@ class Folder(Protocol):
 
     def read(self, key: str) -> bytes | None:
         """A file's content, or None if it is not there."""
+
+    def read_range(self, key: str, start: int, stop: int | None = None) -> bytes | None:
+        """`read(key)[start:stop]`, without reading the rest. A short file gives fewer bytes."""
+
+    def read_ranges(self, key: str, ranges: Iterable[Range]) -> list[bytes] | None:
+        """Several parts of one file, in the order asked, or None if it is not there."""
+
+    def sync(self) -> None:
+        """Make everything written so far, by any process, outlast a power cut."""
 
     def write(self, key: str, *parts: bytes) -> None:
         """Replace a file in one step."""
@@ -65,6 +77,26 @@ class LocalFolder:
                 return (self.root / key).read_bytes()
             except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
                 return None
+
+    def read_range(self, key: str, start: int, stop: int | None = None) -> bytes | None:
+        parts = self.read_ranges(key, [(start, stop)])
+        return None if parts is None else parts[0]
+
+    def read_ranges(self, key: str, ranges: Iterable[Range]) -> list[bytes] | None:
+        with self._explained("read"):
+            try:
+                with (self.root / key).open("rb") as file:
+                    return read_parts(file, 0, os.fstat(file.fileno()).st_size, ranges)
+            except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+                return None
+
+    def sync(self) -> None:
+        keys = [Path(key) for key, _ in self.files() if key != LOCK]
+        # A file's name is kept by its folder, and the store's name by the folder above.
+        folders = {folder for key in keys for folder in key.parents} | {Path("..")}
+        paths = [self.root / key for key in (*keys, *folders)]
+        with self._explained("write"), ThreadPoolExecutor(8) as pool:
+            list(pool.map(_flush, paths))  # together, they share the disk's journal commits
 
     def write(self, key: str, *parts: bytes) -> None:
         partial, target = self.root / _PARTIAL / uuid.uuid4().hex, self.root / key
@@ -161,3 +193,27 @@ class LocalFolder:
             else:
                 cure = "Check the path and its disk, then run the same command again."
             raise StoreError(f"Cannot {verb} {self.name}: {error.strerror}. {cure}") from None
+
+
+def read_parts(file: IO[bytes], offset: int, size: int, ranges: Iterable[Range]) -> list[bytes]:
+    """Parts of the `size` bytes that begin at `offset` in an open file."""
+    parts = []
+    for start, stop in ranges:
+        first, last, _ = slice(start, stop).indices(size)
+        file.seek(offset + first)
+        parts.append(file.read(max(last - first, 0)))
+    return parts
+
+
+def _flush(path: Path) -> None:
+    try:
+        descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    except (FileNotFoundError, PermissionError):  # another's file, or a folder on Windows
+        return
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems have no fsync
+            raise
+    finally:
+        os.close(descriptor)

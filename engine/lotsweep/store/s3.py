@@ -2,11 +2,12 @@
 
 import contextlib
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from lotsweep.errors import PlaceError, StoreError
-from lotsweep.store.folder import File
+from lotsweep.store.folder import File, Range
+from lotsweep.store.ranges import Answer, fetch_ranges
 
 
 class S3Folder:
@@ -31,9 +32,40 @@ class S3Folder:
         return s3fs.S3FileSystem(**{**self.options, "use_listings_cache": False})
 
     def read(self, key: str) -> bytes | None:
+        return self.read_range(key, 0)
+
+    def read_range(self, key: str, start: int, stop: int | None = None) -> bytes | None:
+        parts = self.read_ranges(key, [(start, stop)])
+        return None if parts is None else parts[0]
+
+    def read_ranges(self, key: str, ranges: Iterable[Range]) -> list[bytes] | None:
         with self._explained("read"), contextlib.suppress(FileNotFoundError):
-            return bytes(self._s3.cat_file(f"{self.root}/{key}"))
+            return fetch_ranges(self._s3.loop, partial(self._get, key), ranges)
         return None
+
+    async def _get(self, key: str, headers: dict[str, str]) -> Answer:
+        """One GET. s3fs's own reads ask for the size first."""
+        from s3fs.core import _error_wrapper as with_retries
+
+        bucket, _, prefix = self.root.partition("/")
+
+        async def get() -> Answer:
+            answer = await self._s3._call_s3(
+                "get_object", Bucket=bucket, Key=f"{prefix}/{key}", **headers, **self._s3.req_kw
+            )
+            async with answer["Body"]:
+                return await answer["Body"].read(), answer.get("ContentRange")
+
+        try:
+            answer: Answer = await with_retries(get, retries=self._s3.retries)
+        except OSError as error:
+            if _code(error) == "InvalidRange":
+                return b"", None
+            raise
+        return answer
+
+    def sync(self) -> None:
+        """An object is durable once its PUT is answered."""
 
     def write(self, key: str, *parts: bytes) -> None:
         self.write_all([(key, parts)])
@@ -104,3 +136,9 @@ class S3Folder:
                 f"Cannot {verb} {self.name}: {reason}. Check the bucket, the endpoint and the "
                 "AWS credentials, then run the same command again."
             ) from error
+
+
+def _code(error: BaseException) -> str:
+    """The server's name for a refusal, which s3fs keeps as the cause."""
+    response = getattr(error.__cause__, "response", None) or {}
+    return str(response.get("Error", {}).get("Code", ""))
