@@ -209,3 +209,18 @@ def test_bad_options_name_their_cause(catalogue, options, message):
 def test_a_misspelt_keyword_is_named_as_one(sweep, ask, message):
     with pytest.raises(ls.InputError, match=message):
         ask(sweep)
+
+
+def test_a_derived_output_has_a_total_and_a_price_has_none():
+    axes = {"item": {"demand": [100, 400]}, "h": [1, 4]}
+    model = {"derived": {"spend": "3 * demand"}, "cap": "average_stock <= 1000"}
+    sweep = ls.Sweep(parameters={"O": 50}, axes=axes, **model)
+    assert ls.summarize(sweep, "spend", total="item", by="h")["mean"].values.tolist() == [1500] * 2
+    with pytest.raises(ls.InputError, match="does not add up"):
+        ls.summarize(sweep, "shadow_price", total="item")
+
+
+def test_groups_by_case_say_that_they_are_of_the_order_that_can_be_placed():
+    sweep = ls.Sweep(base="paper", parameters={"min_order": 8000}, axes={"h": [4, 5]})
+    counts = ls.summarize(sweep, by="best_case")["count"]
+    assert counts.sel(orderable_case=[1, 2, 3]).values.tolist() == [0, 0, 2]

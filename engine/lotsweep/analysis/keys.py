@@ -36,7 +36,7 @@ def key_of(source: Source, typed: Any) -> Key:
         return _key(plane, source.expression(plane), source.categories(plane), f"best {name}")
     if name in _CASES:
         case = as_float(source.case() if name == "best_case" else source.stored(name))
-        return _key(name, where(case > 0, case - 1, math.nan), CASES, "credit case")
+        return _key(source.answer(name), where(case > 0, case - 1, math.nan), CASES, "credit case")
     if (found := _column(source, name)) is not None:
         name, column = found
         places, values = pd.factorize(np.ravel(column.values), sort=column.dtype.kind != "O")
@@ -49,7 +49,7 @@ def key_of(source: Source, typed: Any) -> Key:
     if name in (*source.held, *source.solvable):
         if labels_ := source.categories(name):
             plane = source.answer(name)
-            return _key(name, source.expression(plane), labels_, source.output(name).meaning)
+            return _key(plane, source.expression(plane), labels_, source.output(name).meaning)
         raise InputError(
             f'{name} is an output with many values. Group it in bins: by={{"{name}": 10}}, '
             f"or --by {name}=10."

@@ -102,7 +102,8 @@ def _totalled(
     of_items = {n: b for n, b in groups.items() if {n, full_name(n)} & {axis, *map(str, labels)}}
     if any(bins is None and _is_axis(grid, name) for name, bins in of_items.items()):
         raise InputError(f"{axis} is summed over, so it cannot also be in by. Leave out one.")
-    if cases := groups.keys() & {"best_case", "orderable_case"}:
+    winners = (f"best_{chosen}" for chosen in grid.chosen)
+    if cases := groups.keys() & {"best_case", "orderable_case", *winners}:
         raise InputError(
             f"A total has no {min(cases)}, since each item has its own. Leave out by or total."
         )

@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -24,7 +25,7 @@ from lotsweep.sweep.names import column_variable
 from lotsweep.sweep.scope import Key, Scope
 from lotsweep.sweep.source import Positions, Source
 
-_NOT_AMOUNTS = ("years", "share", "day", "money/unit")
+_NOT_AMOUNTS = ("years", "share", "day", "money/unit", "money/year/unit")
 
 
 def varies_by_item(source: Source, axis: str, condition: str) -> bool:
@@ -108,7 +109,7 @@ class TotalSource(Source):
     def scenarios(self) -> Scenarios:
         raise InputError(
             f"A total over {self.summed} has no inputs of its own. It has the sums of outputs, "
-            "and the values on the other axes. Use those, or leave out total."
+            "and the values on the other axes. To total anything else, make it a derived output."
         )
 
     def stored(self, plane: str) -> Expr:
@@ -125,6 +126,9 @@ class TotalSource(Source):
             return Output(plane, "1", plane)
         own = self.items.output(plane)
         return replace(own, meaning=f"total {own.meaning}")
+
+    def attrs_of(self, plane: str) -> dict[str, Any]:
+        return {"units": self.output(plane).unit, "long_name": self.output(plane).meaning}
 
     def plane(self, output: object = None) -> str:
         if output in self.items.held and output not in self.held:
@@ -195,4 +199,7 @@ class TotalSource(Source):
 
 
 def _adds_up(output: Output) -> bool:
-    return not output.dtype and not output.unit.startswith(_NOT_AMOUNTS)
+    # Under a shared cap, every item has the whole catalogue's gap.
+    return (
+        output.name != "cap_gap" and not output.dtype and not output.unit.startswith(_NOT_AMOUNTS)
+    )

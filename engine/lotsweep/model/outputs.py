@@ -97,7 +97,7 @@ RELATIVE_REGRET = Output("relative_regret", "share", "regret over the best polic
 ORDERABLE_CASE = Output("orderable_case", "1", "credit case of the orderable policy", dtype="int8")
 # These need a decision.
 ADVANTAGE = Output("advantage", _MONEY, "lead over the next best option")
-SHADOW_PRICE = Output("shadow_price", _MONEY, "profit from one more unit of the cap")
+SHADOW_PRICE = Output("shadow_price", "money/year/unit", "profit from one more unit of the cap")
 CAP_GAP = Output("cap_gap", _MONEY, "most that another plan under the cap could gain")
 
 ORDERABLE_PREFIX = "orderable_"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from lotsweep.graph.parsing import parse
 from lotsweep.intake.values import out_of_range
 from lotsweep.model.extensions import Extensions
 from lotsweep.model.flags import NO_ANSWER, Flag, raised
@@ -69,8 +70,12 @@ def _show_given(screen: Screen, found: Single) -> None:
 
 def _show_decisions(screen: Screen, found: Single) -> None:
     extensions = found.scenarios.extensions
-    for name in extensions.optimized:
-        screen.say(f"The best {name} is {number(found.outputs[f'best_{name}'])}.", "bold")
+    for name, *texts in extensions.optimize:
+        best, scenarios = found.outputs[f"best_{name}"], found.scenarios
+        screen.say(f"The best {name} is {number(best)}.", "bold")
+        ends = {text: parse(text).expression(scenarios.inputs) for text in texts}
+        if best in scenarios.evaluate(ends).values():
+            screen.say("That is an end of its interval, so a wider one may hold a better.")
     if extensions.cap:
         show_cap(screen, extensions, found["shadow_price"], found.outputs.get("cap_gap", 0.0))
 
@@ -86,7 +91,7 @@ def show_cap(screen: Screen, extensions: Extensions, price: float, gap: float) -
         f"{cap} binds. Its shadow price is {number(price)}: "
         f"the gain a year for each unit {side} of {usage}."
     )
-    if gap > 0:
+    if gap >= 0.005:
         screen.say(f"No other plan within the cap gains more than {number(gap, 3)} a year.")
 
 

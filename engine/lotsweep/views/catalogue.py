@@ -194,6 +194,7 @@ def _show_totals(screen: Screen, items: Catalogue) -> None:
         name
         for name in arrays
         if name in catalogue
+        and name != "cap_gap"
         and catalogue[name].unit in _MONEY
         and not (is_per_case(name) or name in (*regrets, "advantage", "cap_gap"))
         and (items.answer_name(name) == name or items.answer_name(name) not in arrays)
