@@ -90,6 +90,10 @@ class LocalFolder:
             except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
                 return None
 
+    def size(self, key: str) -> int | None:
+        with self._explained("read"):
+            return (self.root / key).stat().st_size if (self.root / key).is_file() else None
+
     def sync(self) -> None:
         keys = [Path(key) for key, _ in self.files() if key != LOCK]
         # A file's name is kept by its folder, and the store's name by the folder above.

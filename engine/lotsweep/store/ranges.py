@@ -2,7 +2,8 @@
 
 import asyncio
 import re
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Coroutine, Iterable
+from typing import Any, TypeVar
 
 from lotsweep.store.folder import Range
 
@@ -10,19 +11,27 @@ from lotsweep.store.folder import Range
 Answer = tuple[bytes, str | None]
 Get = Callable[[dict[str, str]], Awaitable[Answer]]
 
-_AT_ONCE = 10
+AT_ONCE = 10
+_T = TypeVar("_T")
 
 
-def fetch_ranges(loop: asyncio.AbstractEventLoop, get: Get, ranges: Iterable[Range]) -> list[bytes]:
-    """One request for each range, several at a time, on the loop that fsspec keeps running."""
-    future = asyncio.run_coroutine_threadsafe(_fetch(get, list(ranges)), loop)
+def fetch_ranges(
+    loop: asyncio.AbstractEventLoop, get: Get, ranges: Iterable[Range], at_once: int = AT_ONCE
+) -> list[bytes]:
+    """One request for each range, several at a time."""
+    return wait_for(loop, _fetch(get, list(ranges), at_once))
+
+
+def wait_for(loop: asyncio.AbstractEventLoop, work: Coroutine[Any, Any, _T]) -> _T:
+    """Run on the loop that fsspec keeps in a thread of its own."""
+    future = asyncio.run_coroutine_threadsafe(work, loop)
     try:
         return future.result()
     finally:
         future.cancel()  # after Ctrl-C
 
 
-async def _fetch(get: Get, ranges: list[Range]) -> list[bytes]:
+async def _fetch(get: Get, ranges: list[Range], at_once: int) -> list[bytes]:
     parts = [b""] * len(ranges)
     waiting = iter(enumerate(ranges))
 
@@ -34,7 +43,7 @@ async def _fetch(get: Get, ranges: list[Range]) -> list[bytes]:
                 for other, (first, last) in waiting:
                     parts[other] = body[first:last]
 
-    tasks = [asyncio.ensure_future(work()) for _ in ranges[:_AT_ONCE]]
+    tasks = [asyncio.ensure_future(work()) for _ in ranges[:at_once]]
     try:
         await asyncio.gather(*tasks)
     finally:

@@ -9,6 +9,9 @@ from lotsweep.errors import PlaceError, StoreError
 from lotsweep.store.folder import File, Range
 from lotsweep.store.ranges import Answer, fetch_ranges
 
+# How servers that have no conditional PUT refuse one.
+_NO_CONDITIONS = {"NotImplemented", "InvalidArgument", "InvalidRequest", "BadRequest", "400", "501"}
+
 
 class S3Folder:
     def __init__(self, url: str, options: Mapping[str, Any]) -> None:
@@ -47,12 +50,8 @@ class S3Folder:
         """One GET. s3fs's own reads ask for the size first."""
         from s3fs.core import _error_wrapper as with_retries
 
-        bucket, _, prefix = self.root.partition("/")
-
         async def get() -> Answer:
-            answer = await self._s3._call_s3(
-                "get_object", Bucket=bucket, Key=f"{prefix}/{key}", **headers, **self._s3.req_kw
-            )
+            answer = await self._s3._call_s3("get_object", **self._object(key), **headers)
             async with answer["Body"]:
                 return await answer["Body"].read(), answer.get("ContentRange")
 
@@ -63,6 +62,15 @@ class S3Folder:
                 return b"", None
             raise
         return answer
+
+    def size(self, key: str) -> int | None:
+        with self._explained("read"), contextlib.suppress(FileNotFoundError):
+            return int(self._s3.call_s3("head_object", **self._object(key))["ContentLength"])
+        return None
+
+    def _object(self, key: str) -> dict[str, str]:
+        bucket, _, prefix = self.root.partition("/")
+        return {"Bucket": bucket, "Key": f"{prefix}/{key}" if key else prefix}
 
     def sync(self) -> None:
         """An object is durable once its PUT is answered."""
@@ -79,10 +87,12 @@ class S3Folder:
         with self._explained("write"):
             try:
                 self._s3.pipe_file(f"{self.root}/{key}", data, mode="create")
-            except OSError:  # servers word a failed condition in different ways
-                if self.read(key) is None:
+            except OSError as error:  # servers word a failed condition in different ways
+                if self.read(key) is not None:
+                    return False
+                if _code(error) not in _NO_CONDITIONS:
                     raise
-                return False
+                self.write(key, data)  # as on a disk, a run that loses a race stops soon after
         return True
 
     def entries(self) -> list[str]:

@@ -9,11 +9,12 @@ from typing import TypeAlias
 
 import xarray as xr
 
-from lotsweep.errors import InputError
+from lotsweep.errors import InputError, PlaceError
 from lotsweep.store.folder import Folder, LocalFolder
-from lotsweep.store.location import folder_at
-from lotsweep.store.ownership import is_store, is_zarr
+from lotsweep.store.location import Location, StorageOptions, folder_at
+from lotsweep.store.ownership import is_zarr
 from lotsweep.store.store import Store
+from lotsweep.store.zipped import ZipFolder
 from lotsweep.sweep.dataset_source import DatasetSource
 from lotsweep.sweep.source import Source
 from lotsweep.sweep.store_source import StoreSource
@@ -26,7 +27,8 @@ _TABLES = {".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet"}
 _ARCHIVES = {".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz", ".zst", ".7z"}
 
 
-def source_of(given: AnySource) -> Source:
+def source_of(given: AnySource, storage_options: StorageOptions = None) -> Source:
+    """Only an address uses the options, so `compare` can take one of each kind."""
     if isinstance(given, Source):
         return given
     if isinstance(given, Sweep):
@@ -38,13 +40,27 @@ def source_of(given: AnySource) -> Source:
             "A source is a Sweep, a sweep file, a store or a whole result Dataset, "
             f"not {type(given).__name__}."
         )
-    path = Path(given).expanduser()
-    if "://" not in str(given) and (path.is_file() or path.suffix == ".toml"):
+    if is_sweep_file(given):
         return source_of(read_sweep(given))
-    folder = folder_at(given)
-    if is_zarr(folder) and not is_store(folder):
-        return DatasetSource(_open_zarr(folder))
-    return StoreSource.open(Store.open(folder))
+    options = storage_options if "://" in str(given) else None
+    folder = folder_at(given, options)
+    try:
+        store = Store.open(folder)
+    except PlaceError:
+        if not is_zarr(folder):
+            raise
+        return DatasetSource(_open_zarr(folder, options))
+    return StoreSource.open(store)
+
+
+def is_sweep_file(given: Location) -> bool:
+    """Any local file but a zip is taken for one, and `read_sweep` says if it is not."""
+    if "://" in str(given):
+        if str(given).endswith(".toml"):
+            raise InputError(f"A sweep file is read only from a disk. Download {given} first.")
+        return False
+    path = Path(given).expanduser()
+    return path.suffix == ".toml" or (path.is_file() and path.suffix.lower() != ".zip")
 
 
 def read_sweep(given: str | os.PathLike[str]) -> Sweep:
@@ -68,13 +84,18 @@ def read_sweep(given: str | os.PathLike[str]) -> Sweep:
     return Sweep.from_file(given)
 
 
-def _open_zarr(folder: Folder) -> xr.Dataset:
+def _open_zarr(folder: Folder, options: StorageOptions) -> xr.Dataset:
     place = str(folder.root) if isinstance(folder, LocalFolder) else folder.name
+    if isinstance(folder, ZipFolder):
+        options = {place.partition("://")[0]: options} if options else None
+        place = f"zip://{folder.inside}::{place}"
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
             warnings.filterwarnings("ignore", "Object at .* is not recognized")
-            dataset: xr.Dataset = xr.open_zarr(place, chunks=None)
+            dataset: xr.Dataset = xr.open_zarr(
+                place, chunks=None, storage_options=dict(options) if options else None
+            )
     except (ValueError, KeyError, TypeError, OSError) as error:
         raise InputError(
             f"{folder.name} is not a lotsweep store, and xarray cannot open it: {error}. "

@@ -1,0 +1,44 @@
+"""`xarray.open_dataset(..., engine="lotsweep")`.
+
+xarray imports every engine whenever it opens anything. So this module imports the rest of lotsweep
+only when it is used, and never guesses that a file is its own.
+"""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import xarray as xr
+from xarray.backends import BackendEntrypoint
+
+from lotsweep.errors import InputError
+
+
+class Engine(BackendEntrypoint):
+    description = "Open a lotsweep sweep file or store, lazily and with every chunk checked"
+
+    def open_dataset(
+        self,
+        filename_or_obj: Any,
+        *,
+        drop_variables: str | Iterable[str] | None = None,
+        allow_incomplete: bool = False,
+        storage_options: Mapping[str, Any] | None = None,
+    ) -> xr.Dataset:
+        from lotsweep.sweep.any_source import is_sweep_file, read_sweep
+        from lotsweep.sweep.store_source import open_sweep
+        from lotsweep.sweep.sweep import job_of
+        from lotsweep.sweep.sweep_source import SweepSource
+
+        if not isinstance(filename_or_obj, str | os.PathLike):
+            raise InputError(
+                "The lotsweep engine opens a sweep file or a store by its path or address, "
+                f"not {type(filename_or_obj).__name__}."
+            )
+        if is_sweep_file(filename_or_obj):
+            dataset = SweepSource(job_of(read_sweep(filename_or_obj))).lazy_dataset(None)
+        else:
+            dataset = open_sweep(
+                filename_or_obj, allow_incomplete=allow_incomplete, storage_options=storage_options
+            )
+        return dataset.drop_vars(drop_variables or [], errors="ignore")
