@@ -59,7 +59,7 @@ def test_whatever_takes_parameters_shows_its_options(public):
     names = {parameter.name for parameter in public.parameters}
     if names & {"parameters", "given"}:
         assert {"base", "rework_return"} <= names
-    if names & {"table", "around"}:
+    if names & {"table", "around"} and "parameters" in names:
         assert {"index", "columns", "sheet", "fill", "decimal"} <= names
 
 

@@ -206,6 +206,17 @@ def test_bad_options_name_their_cause(catalogue, options, message):
         ls.summarize(catalogue, **options)
 
 
+@pytest.mark.parametrize(
+    ("ask", "message"),
+    [
+        (lambda s: ls.query(s, were="h > 3"), "no keyword 'were'. Did you mean where="),
+        (lambda s: ls.query(s, wieghts="h"), "no keyword 'wieghts'. It takes where, top, of"),
+        (lambda s: ls.query(s, suplier="far"), "Unknown axis 'suplier'. Did you mean 'supplier'"),
+        (lambda _: ls.solve(base="paper", outpts=["profit"]), "outputs="),
+        (lambda _: ls.tornado(base="paper", chnages=[0.1]), "Did you mean changes="),
+        (lambda _: ls.solve(base="paper", demnd=5), "Did you mean 'demand'"),
+    ],
+)
 def test_a_misspelt_keyword_is_named_as_one(sweep, ask, message):
     with pytest.raises(ls.InputError, match=message):
         ask(sweep)

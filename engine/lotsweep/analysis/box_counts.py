@@ -168,7 +168,7 @@ class Counting(Reducer[Floats, Floats, Floats]):
         return np.array([counts.sum(axis=1), mass.sum(axis=1), mass[:, 1]])
 
 
-def _depth(limits: Sequence[Limit], values: NDArray[Any]) -> Any:
+def _depth(limits: Sequence[Any], values: NDArray[Any]) -> Any:
     """How many of some ever narrower limits hold at each value."""
     if not isinstance(limits[0], tuple):
         return np.sum(limits, axis=0)[values]

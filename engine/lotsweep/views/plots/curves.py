@@ -13,12 +13,12 @@ _FEW_POINTS = 25
 
 
 def draw_curves(
-    ax: Axes, x: Any, curves: Mapping[str, Any], *, joined: bool = True, **look: Any
+    ax: Axes, x: Any, curves: Mapping[Any, Any], *, joined: bool = True, **look: Any
 ) -> list[Line2D]:
     """Each curve gets its own colour and dash, so that neither has to carry it alone."""
     lines = []
     for i, (name, y) in enumerate(curves.items()):
-        own = {
+        own: dict[str, Any] = {
             "color": COLOURS[i % len(COLOURS)],
             "linestyle": DASHES[i % len(DASHES)] if joined else "none",
             "marker": "o" if len(x) <= _FEW_POINTS or not joined else "",

@@ -190,7 +190,8 @@ def heatmap(
         own.set_facecolor(_NO_ANSWER)
         mesh = view.draw_cells(own, means[at], **look)
         if at == (0, 0):  # its scale of colours serves every panel
-            mesh.norm.vmin, mesh.norm.vmax = limits
+            norm: Any = mesh.norm
+            norm.vmin, norm.vmax = limits
             mesh.norm.autoscale_None(known if known.size else np.ones(1))
             look |= {"norm": mesh.norm, "vmin": None, "vmax": None}
         _draw_contours(own, view, means[at], levels)

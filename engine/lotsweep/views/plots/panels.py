@@ -50,7 +50,7 @@ class Panels:
         subject: str,
         y: str,
         *,
-        legend: Mapping[str, Any] | None = None,
+        legend: Mapping[Any, Any] | None = None,
         grid: bool = False,
         pooling: str = "mean",
     ) -> Any:
