@@ -17,6 +17,7 @@ from lotsweep.limits import require_memory
 from lotsweep.model.outputs import STATUS
 from lotsweep.scenarios.blocks import Blocks, view
 from lotsweep.scenarios.scenarios import Index
+from lotsweep.store.location import StorageOptions
 from lotsweep.sweep import source as sources
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.copies import with_own_coords
@@ -26,7 +27,12 @@ from lotsweep.sweep.sweep_source import SweepSource
 _WORTH_A_READ = 1024  # points
 
 
-def compare(before: AnySource, after: AnySource) -> xr.Dataset:
+def compare(
+    before: AnySource,
+    after: AnySource,
+    *,
+    storage_options: StorageOptions = None,
+) -> xr.Dataset:
     """What changed between two sweeps, stores or results, at the points that both have.
 
     Points are paired by their labels along each axis. If one source has more axes, each of its
@@ -36,6 +42,8 @@ def compare(before: AnySource, after: AnySource) -> xr.Dataset:
     ----------
     before, after : Sweep, Dataset or path
         Each is a sweep, a result, a sweep file or a store.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
 
     Returns
     -------
@@ -55,7 +63,7 @@ def compare(before: AnySource, after: AnySource) -> xr.Dataset:
     >>> change.attrs["changed_inputs"], change.order_quantity_change.values.round(6).tolist()
     (['order_cost'], [200.0])
     """
-    old, new = overlap(source_of(before), source_of(after))
+    old, new = overlap(source_of(before, storage_options), source_of(after, storage_options))
     sizes = old.sizes | new.sizes
     variables: dict[str, xr.Variable] = {}
     coords = _common_labels(old, new)

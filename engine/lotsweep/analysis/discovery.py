@@ -14,6 +14,7 @@ from lotsweep.analysis.study import study
 from lotsweep.backends.aggregates import Count, Floats
 from lotsweep.errors import InputError
 from lotsweep.graph.expression import Expr
+from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.source import Source
@@ -34,6 +35,7 @@ def discover(
     total: str | None = None,
     workers: int | None = None,
     client: Any = None,
+    storage_options: StorageOptions = None,
 ) -> pd.DataFrame:
     """Find the ranges of the inputs in which a condition holds, by PRIM.
 
@@ -59,6 +61,8 @@ def discover(
         The number of threads. The default is one for each core.
     client : distributed.Client, optional
         A dask cluster to work on, in place of `workers`.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
 
     Returns
     -------
@@ -80,7 +84,9 @@ def discover(
     if not isinstance(condition, str):
         raise InputError(f'discover needs a condition, such as "profit < 1e6", not {condition!r}.')
     executor = Executor.read(workers, client)
-    grid = study(source, executor, where=where, weights=weights, total=total)
+    grid = study(
+        source, executor, where=where, weights=weights, total=total, storage_options=storage_options
+    )
     outcome, features = grid.formula(condition, is_condition=True), features_of(grid, inputs)
     units = _units(grid, outcome.expression, executor)
     if units is None:

@@ -16,6 +16,7 @@ from lotsweep.model.outputs import STATUS
 from lotsweep.progress import Progress
 from lotsweep.scenarios.blocks import Blocks, Region, shape_of
 from lotsweep.scenarios.indices import flat_indices, positions
+from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.source import Source
@@ -34,6 +35,7 @@ def query(
     where: str | None = None,
     top: int | None = None,
     of: str | None = None,
+    storage_options: StorageOptions = None,
     **more: Any,
 ) -> pd.DataFrame:
     """The selected points as rows, with their labels, outputs and varying inputs.
@@ -52,6 +54,8 @@ def query(
     of : str, optional
         The output or formula that `top` ranks by. The default is the profit of the order that can
         be placed.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
     **more
         More of the selection, as keywords.
 
@@ -67,7 +71,7 @@ def query(
     >>> ls.query(sweep, h="5:6", M=30).holding_cost.tolist()
     [5.0, 6.0]
     """
-    grid = source_of(source).select({**(selection or {}), **more})
+    grid = source_of(source, storage_options).select({**(selection or {}), **more})
     if top is not None:
         return ranking.top(grid, of, top, where=where)
     rows, width = Selection(grid, where), len(grid.shown) + len(grid.dataset.coords) + 8

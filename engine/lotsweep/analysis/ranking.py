@@ -15,6 +15,7 @@ from lotsweep.analysis.study import By, study
 from lotsweep.intake.values import read_count
 from lotsweep.limits import require_memory
 from lotsweep.scenarios.indices import positions
+from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.reducer import Block, Reducer
@@ -35,6 +36,7 @@ def top(
     lowest: bool = False,
     workers: int | None = None,
     client: Any = None,
+    storage_options: StorageOptions = None,
 ) -> pd.DataFrame:
     """The `n` points with the highest (or `lowest`) output, with their labels and inputs.
 
@@ -61,6 +63,8 @@ def top(
         The number of threads. The default is one for each core.
     client : distributed.Client, optional
         A dask cluster to work on, in place of `workers`.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
 
     Returns
     -------
@@ -76,7 +80,7 @@ def top(
     [[4.0, 30.0]]
     """
     n, executor = read_count("n", n), Executor.read(workers, client)
-    grid = study(source, executor, by=by, where=where, total=total)
+    grid = study(source, executor, by=by, where=where, total=total, storage_options=storage_options)
     grid.scope = replace(grid.scope, may_be_empty=True)
     plane = grid.plane(output)
     condition = None if where is None or total else grid.formula(where, is_condition=True)

@@ -27,6 +27,7 @@ from lotsweep.model.optimum import past_the_peak, peak_of_case
 from lotsweep.scenarios.indices import positions
 from lotsweep.scenarios.job import variable_attrs
 from lotsweep.scenarios.scenarios import Scenarios
+from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource
 from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.executor import Executor
@@ -59,6 +60,7 @@ def robust_policy(
     weights: str | None = None,
     workers: int | None = None,
     client: Any = None,
+    storage_options: StorageOptions = None,
 ) -> xr.Dataset:
     """The one policy that does best over many scenarios.
 
@@ -86,6 +88,8 @@ def robust_policy(
         The number of threads. The default is one for each core.
     client : distributed.Client, optional
         A dask cluster to work on, in place of `workers`.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
 
     Returns
     -------
@@ -107,7 +111,9 @@ def robust_policy(
         read_choice("criterion", criterion, CRITERIA),
     )
     tail = _read_tail(tail, criterion)
-    grid = study(source, executor, by=by, where=where, weights=weights)
+    grid = study(
+        source, executor, by=by, where=where, weights=weights, storage_options=storage_options
+    )
     groups = math.prod(grid.group_shape)
     _check_model(grid.scenarios)
     for axis in grid.axes if by is None else ():

@@ -25,6 +25,7 @@ from lotsweep.backends.aggregates import (
 from lotsweep.errors import InputError, warn
 from lotsweep.graph.expression import Expr
 from lotsweep.scenarios.blocks import Region
+from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource
 from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.executor import Executor
@@ -49,6 +50,7 @@ def variance_shares(
     total: str | None = None,
     workers: int | None = None,
     client: Any = None,
+    storage_options: StorageOptions = None,
 ) -> xr.Dataset:
     """Each axis's exact share of an output's variance.
 
@@ -78,6 +80,8 @@ def variance_shares(
         The number of threads. The default is one for each core.
     client : distributed.Client, optional
         A dask cluster to work on, in place of `workers`.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
 
     Returns
     -------
@@ -94,7 +98,15 @@ def variance_shares(
     'first_credit_days'
     """
     executor = Executor.read(workers, client)
-    grid = study(source, executor, by=by, where=where, weights=weights, total=total)
+    grid = study(
+        source,
+        executor,
+        by=by,
+        where=where,
+        weights=weights,
+        total=total,
+        storage_options=storage_options,
+    )
     if grid.scope.keys:
         raise InputError(
             f"{grid.scope.keys[0].name} is not an axis, and shares of variance need a full grid in "

@@ -9,6 +9,7 @@ from lotsweep.analysis.totals import TotalSource, varies_by_item
 from lotsweep.errors import InputError
 from lotsweep.graph.expression import is_finite, is_nan, usually
 from lotsweep.intake.values import error_context, full_name
+from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.scope import Key, Scope
@@ -26,9 +27,10 @@ def study(
     where: str | None = None,
     weights: str | None = None,
     total: str | None = None,
+    storage_options: StorageOptions = None,
 ) -> Source:
     """A source that is grouped, and whose `scope` holds the rest. Its `reduce` obeys them all."""
-    grid, groups = source_of(source), _read_groups(by)
+    grid, groups = source_of(source, storage_options), _read_groups(by)
     attrs: dict[str, Any] = {"where": where, "weights": weights}
     if total is not None:
         grid, groups, where = _totalled(grid, grid.axis(total), groups, where, executor)

@@ -33,6 +33,7 @@ from lotsweep.intake.values import read_number
 from lotsweep.limits import require_memory
 from lotsweep.model.outputs import CASES
 from lotsweep.scenarios.indices import positions
+from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource
 from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.executor import Executor
@@ -55,6 +56,7 @@ def summarize(
     notes: bool | None = None,
     workers: int | None = None,
     client: Any = None,
+    storage_options: StorageOptions = None,
 ) -> xr.Dataset:
     """Counts, moments, extremes and quantiles of some outputs, by any groups.
 
@@ -93,6 +95,8 @@ def summarize(
         The number of threads. The default is one for each core.
     client : distributed.Client, optional
         A dask cluster to work on, in place of `workers`.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
 
     Returns
     -------
@@ -115,7 +119,15 @@ def summarize(
     shares, tails = _read_shares("quantile", quantiles), _read_shares("tail", tails)
     if 0 in tails:
         raise InputError("A tail of 0 holds no points. Give a share above 0, as in [0.05].")
-    grid = study(source, executor, by=by, where=where, weights=weights, total=total)
+    grid = study(
+        source,
+        executor,
+        by=by,
+        where=where,
+        weights=weights,
+        total=total,
+        storage_options=storage_options,
+    )
     is_list = np.iterable(output) and not isinstance(output, str)
     planes = list(
         dict.fromkeys(map(grid.plane, output if output is not None and is_list else [output]))

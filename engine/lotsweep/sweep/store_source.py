@@ -36,14 +36,14 @@ def open_sweep(
     Parameters
     ----------
     store : str or path
-        The store's folder, or its `s3://` address.
+        The store's folder, a zip of it, or its address: `s3://`, `https://` or another of fsspec's.
     allow_incomplete : bool
         Open an unfinished store, which is otherwise refused. Its unwritten points are NaN, with
         `best_case` 0.
     chunks : str, int or dict, optional
         With "auto", or chunk sizes as xarray takes them, the dataset is on dask.
     storage_options : dict, optional
-        Settings for s3fs, for an `s3://` store.
+        Settings for the address's file system in fsspec, such as an S3 key or HTTP `headers`.
 
     Returns
     -------

@@ -13,6 +13,7 @@ from lotsweep.errors import InputError
 from lotsweep.intake.keywords import names_misspelt_keywords, with_keywords
 from lotsweep.model.outputs import PLANES
 from lotsweep.scenarios.outputs import answer_name, needs_a_case
+from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.selection import select
 from lotsweep.views.formatting import number, percent
@@ -33,6 +34,7 @@ def tornado(
     ax: Axes | None = None,
     base: str | None = None,
     rework_return: str | None = None,
+    storage_options: StorageOptions = None,
     **given: Any,
 ) -> Axes:
     """The parameters that move an output most, for one scenario.
@@ -50,6 +52,8 @@ def tornado(
         Where to draw. The default is a new figure.
     base, rework_return : str, optional
         As in `solve`.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
     **given
         The scenario's parameters or, with a source, a value for each of its axes.
 
@@ -74,7 +78,7 @@ def tornado(
                 f"and give tornado outputs=[{_variable_of(output)!r}]."
             )
     else:
-        scenario, note = one_scenario(source, given)
+        scenario, note = one_scenario(source, given, storage_options)
         output = answer_name(scenario) if output is None else output
         result = local.tornado(scenario, changes=changes, outputs=[_variable_of(output)])
     result = local.ranked(result)
@@ -122,7 +126,12 @@ def _variable_of(plane: str) -> str:
 
 @names_misspelt_keywords
 def shares(
-    source: AnySource, output: str | None = None, *, ax: Axes | None = None, **selection: Any
+    source: AnySource,
+    output: str | None = None,
+    *,
+    ax: Axes | None = None,
+    storage_options: StorageOptions = None,
+    **selection: Any,
 ) -> Axes:
     """Each input's share of an output's variance, as bars.
 
@@ -135,6 +144,8 @@ def shares(
         that can be placed. One case's own goes by a name like "case_profit_2".
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
     **selection
         Values, labels or ranges of axes, as in `query`.
 
@@ -152,7 +163,7 @@ def shares(
     if isinstance(source, xr.Dataset) and "first_order" in source:
         result, note = source, ""
     else:
-        grid = source_of(source).select(selection)
+        grid = source_of(source, storage_options).select(selection)
         varying = [axis for axis, size in grid.sizes.items() if size > 1]
         result, note = variance_shares(grid, output).sel(axis=varying), the_rest(grid, varying)
     result = result.sortby(result.total, ascending=False)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from lotsweep.errors import InputError
 from lotsweep.model.outputs import is_per_case, planes
+from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource
 from lotsweep.views.formatting import number
 from lotsweep.views.plots import style
@@ -38,6 +39,7 @@ def line(
     total: str | None = None,
     symbols: bool = False,
     ax: Any = None,
+    storage_options: StorageOptions = None,
     **selection: Any,
 ) -> Any:
     """An output against `x`, with a curve for each value of `hue`, or for each case.
@@ -63,6 +65,8 @@ def line(
     ax : matplotlib.axes.Axes, optional
         Where to draw. Panels divide its place, or take an array of axes. The default is a new
         figure.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
     **selection
         Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
         pooled. Also `figsize`, `title`, `xlabel`, `xlim`, `xscale` and those for y, and
@@ -87,7 +91,9 @@ def line(
         "total": total,
         "symbols": symbols,
     }
-    asked = read_keywords(source, options, selection, Line2D, also=["hue", "output"])
+    asked = read_keywords(
+        source, options, selection, Line2D, also=["hue", "output"], storage_options=storage_options
+    )
     view = View(asked, {"x": x, "hue": hue} if hue else {"x": x}, dots=True)
     by_case = output is not None and is_per_case(output) and output not in asked.grid.held
     subject = str(output) if by_case else view.grid.plane(output)
@@ -127,6 +133,7 @@ def heatmap(
     total: str | None = None,
     symbols: bool = False,
     ax: Any = None,
+    storage_options: StorageOptions = None,
     **selection: Any,
 ) -> Any:
     """An output over two axes. Cells with no answer are grey.
@@ -152,6 +159,8 @@ def heatmap(
     ax : matplotlib.axes.Axes, optional
         Where to draw. Panels divide its place, or take an array of axes. The default is a new
         figure.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
     **selection
         Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
         pooled. Also `figsize`, `title`, `xlabel`, `xlim`, `xscale` and those for y, and
@@ -177,7 +186,14 @@ def heatmap(
         "total": total,
         "symbols": symbols,
     }
-    asked = read_keywords(source, options, selection, QuadMesh, also=["vmin", "vmax", "output"])
+    asked = read_keywords(
+        source,
+        options,
+        selection,
+        QuadMesh,
+        also=["vmin", "vmax", "output"],
+        storage_options=storage_options,
+    )
     view = View(asked, {"x": x, "y": y})
     subject = view.grid.plane(output)
     means = view.means(subject)

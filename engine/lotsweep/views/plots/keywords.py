@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from lotsweep.errors import nearest, unknown
 from lotsweep.intake.values import full_name
 from lotsweep.model.parameters import PARAMETERS
+from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.source import Source
 
@@ -30,9 +31,10 @@ def read_keywords(
     artist: type[Artist],
     *,
     also: Sequence[str],
+    storage_options: StorageOptions = None,
 ) -> Asked:
     """A name that the source has selects from it, even if it is also a keyword."""
-    grid, options = source_of(source), dict(options)
+    grid, options = source_of(source, storage_options), dict(options)
     names = {*grid.axes, *map(str, grid.dataset.coords), "case"}
 
     def is_input(name: str) -> bool:

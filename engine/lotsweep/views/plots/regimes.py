@@ -12,6 +12,7 @@ from lotsweep.analysis.facets import OUTCOMES, commonest, outcomes_of
 from lotsweep.errors import InputError, unknown
 from lotsweep.graph.expression import Expr, is_nan
 from lotsweep.model.outputs import CASES
+from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.source import Source
@@ -39,6 +40,7 @@ def regimes(
     total: str | None = None,
     symbols: bool = False,
     ax: Any = None,
+    storage_options: StorageOptions = None,
     **selection: Any,
 ) -> Any:
     """Which credit case wins over two axes, and why there is no optimum where there is none.
@@ -65,6 +67,8 @@ def regimes(
     ax : matplotlib.axes.Axes, optional
         Where to draw. Panels divide its place, or take an array of axes. The default is a new
         figure.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
     **selection
         Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
         pooled. Also `figsize`, `title`, `xlabel`, `xlim`, `xscale` and those for y, and
@@ -90,7 +94,9 @@ def regimes(
         "total": total,
         "symbols": symbols,
     }
-    asked = read_keywords(source, options, selection, QuadMesh, also=["colors"])
+    asked = read_keywords(
+        source, options, selection, QuadMesh, also=["colors"], storage_options=storage_options
+    )
     if asked.options["total"] is not None:
         raise InputError("Each item has its own regime, and a total has none. Leave out total.")
     view = View(asked, {"x": x, "y": y})

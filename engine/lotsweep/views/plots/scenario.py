@@ -13,6 +13,7 @@ from lotsweep.model.flags import NO_ANSWER, NO_ORDERABLE_QUANTITY, raised
 from lotsweep.model.outputs import BEST, CASES, INCOME, PER_CASE, names, planes
 from lotsweep.scenarios.outputs import answer_name, line_names, possible_outputs
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
+from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.arrays import read_inputs
 from lotsweep.sweep.evaluator import Evaluator
@@ -26,12 +27,16 @@ _CYCLE = "<cycle>"
 _STAR: dict[str, Any] = {"marker": "*", "markersize": 14}
 
 
-def one_scenario(source: AnySource | None, given: dict[str, Any]) -> tuple[Scenarios, str]:
+def one_scenario(
+    source: AnySource | None,
+    given: dict[str, Any],
+    storage_options: StorageOptions = None,
+) -> tuple[Scenarios, str]:
     """The scenario, and the words that say which it is."""
     if source is None:
         scenarios, note = read_inputs(given, {})[0], ""
     else:
-        grid = source_of(source).select(given)
+        grid = source_of(source, storage_options).select(given)
         scenarios, note = grid.scenarios, the_rest(grid, ())
     if varying := [dim for dim, size in scenarios.sizes.items() if size != 1]:
         raise InputError(
@@ -47,6 +52,7 @@ def profit(
     ax: Axes | None = None,
     base: str | None = None,
     rework_return: str | None = None,
+    storage_options: StorageOptions = None,
     **given: Any,
 ) -> Axes:
     """Profit against the length of the cycle, with M, N and each case's optimum marked.
@@ -61,6 +67,8 @@ def profit(
         Where to draw. The default is a new figure.
     base, rework_return : str, optional
         As in `solve`.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
     **given
         The scenario's parameters or, with a source, a value for each of its axes.
 
@@ -75,7 +83,7 @@ def profit(
     >>> ax = ls.plot.profit(base="paper", holding_cost=4)
     """
     given = with_keywords(given, base=base, rework_return=rework_return)
-    scenario, note = one_scenario(source, given)
+    scenario, note = one_scenario(source, given, storage_options)
     best, inputs = _solved(scenario), scenario.values()
     year, free, second = (
         inputs[n] for n in ("days_per_year", "first_credit_days", "second_credit_days")
@@ -125,6 +133,7 @@ def lines(
     ax: Axes | None = None,
     base: str | None = None,
     rework_return: str | None = None,
+    storage_options: StorageOptions = None,
     **given: Any,
 ) -> Axes:
     """Where the money goes: the lines of profit, your own costs too, at the answer.
@@ -137,6 +146,8 @@ def lines(
         Where to draw. The default is a new figure.
     base, rework_return : str, optional
         As in `solve`.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
     **given
         The scenario's parameters or, with a source, a value for each of its axes.
 
@@ -151,7 +162,7 @@ def lines(
     >>> ax = ls.plot.lines(base="paper", holding_cost=4)
     """
     given = with_keywords(given, base=base, rework_return=rework_return)
-    scenario, note = one_scenario(source, given)
+    scenario, note = one_scenario(source, given, storage_options)
     best, ax, row = _solved(scenario), style.canvas(ax), 0
     texts: list[str] = []
     outputs = possible_outputs(scenario)
@@ -183,6 +194,7 @@ def stock(
     ax: Axes | None = None,
     base: str | None = None,
     rework_return: str | None = None,
+    storage_options: StorageOptions = None,
     **given: Any,
 ) -> Axes:
     """Stock on hand through one cycle of the answer. Waiting orders are below zero.
@@ -195,6 +207,8 @@ def stock(
         Where to draw. The default is a new figure.
     base, rework_return : str, optional
         As in `solve`.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
     **given
         The scenario's parameters or, with a source, a value for each of its axes.
 
@@ -209,7 +223,7 @@ def stock(
     >>> ax = ls.plot.stock(base="paper", holding_cost=4)
     """
     given = with_keywords(given, base=base, rework_return=rework_return)
-    scenario, note = one_scenario(source, given)
+    scenario, note = one_scenario(source, given, storage_options)
     best, p = _solved(scenario), scenario.values()
     T, F, D, beta = best["cycle_years"], best["stock_fraction"], p["demand"], p["defect_fraction"]
     if T == 0:

@@ -13,6 +13,7 @@ from lotsweep.analysis.facets import Cells
 from lotsweep.errors import InputError
 from lotsweep.model.parameters import parameter_of
 from lotsweep.scenarios.scenarios import as_text
+from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.inspection import describe_axes
@@ -36,6 +37,7 @@ def report(
     *,
     workers: int | None = None,
     client: Any = None,
+    storage_options: StorageOptions = None,
 ) -> None:
     """Write one HTML file with the findings, charts, a map to explore, and the inputs.
 
@@ -49,6 +51,8 @@ def report(
         The number of threads. The default is one for each core.
     client : distributed.Client, optional
         A dask cluster to work on, in place of `workers`.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
 
     Returns
     -------
@@ -66,7 +70,7 @@ def report(
 
     if Path(output).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is a web page. End its name with .html, unlike {output}.")
-    found = gather_contents(source_of(source), Executor.read(workers, client))
+    found = gather_contents(source_of(source, storage_options), Executor.read(workers, client))
     grid = found.source
     scenarios = grid.scenarios if grid.has_inputs else None
     template = jinja2.Template((_HERE / "page.html").read_text("utf-8"), autoescape=True)
