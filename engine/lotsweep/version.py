@@ -6,4 +6,4 @@ __version__ = "0.2.0"
 MODEL_VERSION = 1
 
 # Raised when an older release could not read what this one stores.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2

@@ -5,9 +5,7 @@ pipeline, which costs more for each chunk than solving and compressing it do.
 """
 
 import json
-import threading
-from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping
 from typing import Any
 
 import google_crc32c
@@ -19,6 +17,10 @@ from lotsweep.scenarios.blocks import Blocks, Shape
 
 _SHUFFLES = ("noshuffle", "shuffle", "bitshuffle")
 
+# Otherwise Blosc starts threads of its own on the main thread, and its bytes differ from run to
+# run. Importing zarr sets the same.
+numcodecs.blosc.use_threads = False
+
 
 class DamageError(Exception):
     """A file is not what was written. The message completes "<key> is …"."""
@@ -27,12 +29,16 @@ class DamageError(Exception):
 class Chunks:
     def __init__(self, path: str, metadata: Mapping[str, Any]) -> None:
         self.path = path
-        chunk_shape = tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"])
-        self.grid = Blocks(tuple(metadata["shape"]), chunk_shape)
+        layout, codecs = metadata["chunk_grid"]["configuration"], metadata["codecs"]
+        self.files = Blocks(tuple(metadata["shape"]), tuple(layout["chunk_shape"]))
+        if codecs[0]["name"] == "sharding_indexed":
+            layout = codecs[0]["configuration"]
+            codecs = layout["codecs"]
+        self.grid = Blocks(self.files.shape, tuple(layout["chunk_shape"]))
         self.is_text = metadata["data_type"] == "string"
         self.dtype = np.dtype(object if self.is_text else metadata["data_type"]).newbyteorder("<")
         self.fill = np.nan if metadata["fill_value"] == "NaN" else metadata["fill_value"]
-        (blosc,) = (c["configuration"] for c in metadata["codecs"] if c["name"] == "blosc")
+        (blosc,) = (c["configuration"] for c in codecs if c["name"] == "blosc")
         self.blosc = numcodecs.Blosc(
             blosc["cname"], blosc["clevel"], _SHUFFLES.index(blosc["shuffle"]), blosc["blocksize"]
         )
@@ -41,34 +47,24 @@ class Chunks:
         return chunk_key(self.path, position)
 
     def encode(self, values: NDArray[Any]) -> tuple[bytes, bytes]:
-        """The two parts of a chunk's file: its compressed values, and their checksum."""
+        """The two parts of a chunk: its compressed values, and their checksum."""
         shape = self.grid.block_shape
         if values.shape != shape:  # zarr keeps the chunks at an edge whole
             whole = np.full(shape, self.fill, self.dtype)
             whole[tuple(map(slice, values.shape))] = values
             values = whole
-        with np.errstate(over="ignore"):
-            flat = np.ascontiguousarray(values, self.dtype).reshape(-1)
+        flat = np.ascontiguousarray(values, self.dtype).reshape(-1)
         plain = numcodecs.VLenUTF8().encode(flat) if self.is_text else flat
-        body = _on_one_thread(self.blosc.encode, plain)
+        body = self.blosc.encode(plain)
         return body, checksum(body)
 
     def decode(self, body: bytes) -> NDArray[Any]:
-        plain = _on_one_thread(self.blosc.decode, body)
+        plain = numcodecs.blosc.decompress(body)
         if self.is_text:
             values: NDArray[Any] = numcodecs.VLenUTF8().decode(plain)
         else:
             values = np.frombuffer(plain, self.dtype)
         return values.reshape(self.grid.block_shape)
-
-
-def _on_one_thread(codec: Callable[[Any], bytes], data: Any) -> bytes:
-    """On the main thread Blosc starts threads of its own, and its bytes differ from run to run."""
-    is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or numcodecs.blosc.use_threads is False:
-        return codec(data)
-    with ThreadPoolExecutor(1) as other:
-        return other.submit(codec, data).result()
 
 
 def chunk_key(path: str, position: Shape) -> str:

@@ -12,9 +12,10 @@ from lotsweep.scenarios.blocks import shape_of
 from lotsweep.scenarios.job import Job, from_recipe
 from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.store.chunks import DamageError, checked
+from lotsweep.store.formats import naming
 from lotsweep.store.layout import metadata_files
 from lotsweep.store.manifest import values_hash
-from lotsweep.store.store import Store, naming, run_again
+from lotsweep.store.store import Store, run_again
 
 # What decides how zarr reads an array. Users may add attributes, or consolidate again.
 _ESSENTIAL = (

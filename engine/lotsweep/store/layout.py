@@ -32,7 +32,11 @@ def array_paths(names: Iterable[str]) -> dict[str, str]:
 
 
 def zarr_metadata(
-    job: Job, paths: Mapping[str, str], block_shape: Shape, attrs: Mapping[str, Any]
+    job: Job,
+    paths: Mapping[str, str],
+    chunk_shape: Shape,
+    shard_shape: Shape | None,
+    attrs: Mapping[str, Any],
 ) -> dict[str, Any]:
     """The root group's metadata, with that of every array consolidated into it."""
     import zarr
@@ -66,7 +70,9 @@ def zarr_metadata(
         sizes = job.sizes_of(name)
         attributes = job.attrs_of(name) | ({"coordinates": " ".join(beside)} if beside else {})
         # Each case has chunks of its own, which compress to half the size.
-        add(name, sizes, (*block_shape, 1)[: len(sizes)], variable_dtype, attributes=attributes)
+        chunks = (*chunk_shape, 1)[: len(sizes)]
+        shards = None if shard_shape is None else (*shard_shape, 1)[: len(sizes)]
+        add(name, sizes, chunks, variable_dtype, shards=shards, attributes=attributes)
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")

@@ -34,11 +34,15 @@ class Manifest:
     zarr: dict[str, Any]  # the consolidated metadata
 
     @classmethod
-    def new(cls, job: Job, sweep: dict[str, Any], block_shape: Shape) -> "Manifest":
+    def new(
+        cls, job: Job, sweep: dict[str, Any], chunk_shape: Shape, shard_shape: Shape | None
+    ) -> "Manifest":
+        """Without shards, the store is of format 1."""
+        version = 1 if shard_shape is None else FORMAT_VERSION
         paths = array_paths(dict.fromkeys([*job.variables, *job.scenarios.sizes, *job.coords]))
-        marks = {"lotsweep_format": FORMAT_VERSION, "lotsweep_identity": identity(sweep)}
-        metadata = zarr_metadata(job, paths, block_shape, job.attrs | marks)
-        return cls(FORMAT_VERSION, __version__, now("microseconds"), sweep, paths, metadata)
+        marks = {"lotsweep_format": version, "lotsweep_identity": identity(sweep)}
+        metadata = zarr_metadata(job, paths, chunk_shape, shard_shape, job.attrs | marks)
+        return cls(version, __version__, now("microseconds"), sweep, paths, metadata)
 
     def to_bytes(self) -> bytes:
         return to_record(asdict(self), indent=1)
@@ -53,12 +57,17 @@ class Manifest:
 
     @property
     def blocks(self) -> Blocks:
+        return self.arrays["best_case"].files
+
+    @property
+    def chunks(self) -> Blocks:
         return self.arrays["best_case"].grid
 
     @cached_property
     def seal(self) -> str:
         """What every receipt must bear: it stands for this sweep, in blocks of this shape."""
-        return _hash_of([identity(self.sweep), self.blocks.block_shape])[:32]
+        inner = [self.chunks.block_shape] if self.format_version > 1 else []
+        return _hash_of([identity(self.sweep), self.blocks.block_shape, *inner])[:32]
 
 
 def job_record(job: Job) -> dict[str, Any]:

@@ -9,10 +9,13 @@ from lotsweep.store.manifest import MANIFEST
 
 PROGRESS = f"{PRIVATE_GROUP}/progress.json"
 RECEIPTS = f"{PRIVATE_GROUP}/receipts"
+STATISTICS = f"{PRIVATE_GROUP}/statistics"
 
 _RECORDS = (MANIFEST, PROGRESS, LOCK)
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
-_OWN_FILE = re.compile(rf"([^/]+/)?zarr\.json|([^/]+|{RECEIPTS})/c(/\d+)*|{PARTIAL_FILE.pattern}")
+_OWN_FILE = re.compile(
+    rf"([^/]+/)?zarr\.json|([^/]+|{RECEIPTS})/c(/\d+)*|{STATISTICS}/\d+|{PARTIAL_FILE.pattern}"
+)
 # File managers drop these wherever they look.
 _LITTER = re.compile(r"(.*/)?(\.DS_Store|Thumbs\.db|desktop\.ini|\._[^/]*)")
 

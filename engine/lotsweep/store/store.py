@@ -1,11 +1,6 @@
-"""An existing store: its blocks, their receipts, and whether it is finished.
-
-A block's receipt is written after its chunks and lists their checksums. So a chunk that is
-missing, misplaced or left by another run is noticed, though zarr itself would read it.
-"""
+"""An existing store of any format: its blocks, their chunks, and whether it is finished."""
 
 import contextlib
-import itertools
 import json
 import shlex
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,29 +9,23 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lotsweep.errors import PlaceError, StoreError
-from lotsweep.model.outputs import PLANES, STATUS, planes
 from lotsweep.model.tally import Tally
-from lotsweep.scenarios.blocks import Blocks, Shape, shape_of, view
-from lotsweep.store.chunks import Chunks, DamageError, checked, chunk_key, from_record, to_record
-from lotsweep.store.folder import PRIVATE_GROUP, File, Folder
+from lotsweep.scenarios.blocks import Blocks, shape_of
+from lotsweep.store.chunks import DamageError, checked, from_record, to_record
+from lotsweep.store.folder import PRIVATE_GROUP, Folder
+from lotsweep.store.format1 import Format1
+from lotsweep.store.format2 import Format2
+from lotsweep.store.formats import Arrays, Format, Solver, Statistics
 from lotsweep.store.layout import ROOT_METADATA
 from lotsweep.store.manifest import MANIFEST, Manifest
-from lotsweep.store.ownership import PROGRESS, RECEIPTS, is_store, is_zarr
+from lotsweep.store.ownership import PROGRESS, is_store, is_zarr
 from lotsweep.version import FORMAT_VERSION
 
-Arrays = dict[str, NDArray[Any]]
+__all__ = ["Arrays", "Statistics", "Store"]
 
-
-@dataclass(frozen=True)
-class Statistics:
-    """Of each chunk: how many values are not NaN, and the least and greatest of those."""
-
-    count: NDArray[Any]
-    low: NDArray[Any]
-    high: NDArray[Any]
+_FORMATS: dict[int, type[Format]] = {1: Format1, 2: Format2}
 
 
 @dataclass(frozen=True)
@@ -62,96 +51,94 @@ class Store:
         what = "is not a lotsweep store" if folder.entries() else "does not exist, or is empty"
         raise PlaceError(f"{folder.name} {what}. Check the path, or make one with `lotsweep run`.")
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What has been read stays behind when a store goes to a worker."""
+        return Store, (self.folder, self.manifest)
+
+    @cached_property
+    def format(self) -> Format:
+        return _FORMATS[self.manifest.format_version](self.folder, self.manifest)
+
     @property
     def blocks(self) -> Blocks:
+        """The units of writing."""
         return self.manifest.blocks
 
     @property
     def chunks(self) -> Blocks:
-        return self.manifest.blocks
+        """The units of reading. A block is a whole number of them along each axis."""
+        return self.manifest.chunks
+
+    @property
+    def planes(self) -> tuple[str, ...]:
+        return self.format.planes
+
+    def write_block(self, number: int, solve: Solver) -> Tally:
+        """Solve a block, a chunk at a time, and write it."""
+        return self.format.write_block(number, solve, self.require_unchanged)
+
+    def receipt(self, number: int, *, finished: bool = False) -> dict[str, Any] | None:
+        """A block's receipt. Only in an unfinished store may it have none."""
+        return self.format.receipt(number, finished)
+
+    def check_block(self, number: int, *, finished: bool = False) -> Tally | None:
+        """The counts of a sound block, or None if it is not written. Damage raises."""
+        return self.format.check_block(number, finished)
 
     def read_chunks(
         self, numbers: Iterable[int], planes: Iterable[str], *, finished: bool
     ) -> Iterator[tuple[int, Arrays]]:
-        planes = tuple(planes)
-        for number in numbers:
-            yield number, self.read_block(number, planes, finished=finished)
-
-    def statistics(self, plane: str, *, finished: bool) -> Statistics | None:
-        return None
-
-    @cached_property
-    def planes(self) -> tuple[str, ...]:
-        """In the order of writing. `best_case` is last, since its 0 means "not computed"."""
-        return (*planes(self.manifest.sweep["outputs"]), *STATUS)
-
-    def encode_block(self, number: int, arrays: Arrays) -> Iterator[File]:
-        """The key and content of each of a block's files, in the order of writing."""
-        position, checksums = self.blocks.position(number), {}
-        for plane in self.planes:
-            chunks, key = self._locate(plane, position)
-            values = arrays[plane][..., None] if _case_of(plane) else arrays[plane]
-            body, checksum = chunks.encode(values)
-            checksums[plane] = checksum.hex()
-            yield key, (body, checksum)
-        tally = Tally.of(arrays["best_case"], arrays["flags"]).to_json()
-        receipt = {"seal": self.manifest.seal, "block": number, "chunks": checksums, **tally}
-        yield chunk_key(RECEIPTS, position), (to_record(receipt),)
-
-    def write_block(self, number: int, arrays: Arrays) -> Tally:
-        files = self.encode_block(number, arrays)
-        self.folder.write_all(itertools.islice(files, len(self.planes) - 1))
-        for key, parts in files:  # best_case, and then the receipt
-            self.folder.write(key, *parts)
-        return Tally.from_json(json.loads(parts[0]))
-
-    def receipt(self, number: int, *, finished: bool = False) -> dict[str, Any] | None:
-        """A block's receipt. Only in an unfinished store may it have none."""
-        key = chunk_key(RECEIPTS, self.blocks.position(number))
-        if (data := self.folder.read(key)) is None and not finished:
-            return None
-        with naming(key):
-            receipt = from_record(data)
-            if (receipt["seal"], receipt["block"]) != (self.manifest.seal, number):
-                raise DamageError("from another store or block")
-        return receipt
-
-    def check_block(self, number: int, *, finished: bool = False) -> Tally | None:
-        """The counts of a sound block, or None if it is not written. Damage raises."""
-        if (receipt := self.receipt(number, finished=finished)) is None:
-            return None
-        for plane in self.planes:
-            self._read_chunk(plane, number, receipt)
-        return Tally.from_json(receipt)
+        """Some planes of some chunks, checked, in any order. An unwritten chunk reads as fill."""
+        with self._explaining_damage():
+            yield from self.format.read_chunks(numbers, tuple(planes), finished)
 
     def read_block(self, number: int, wanted: Iterable[str], *, finished: bool) -> Arrays:
-        """Some planes of a block. In an unfinished store, an unwritten block reads as fill."""
-        position, shape = self.blocks.position(number), shape_of(self.blocks.region(number))
-        arrays = {}
-        try:
-            receipt = self.receipt(number, finished=finished)
-            for plane in wanted:
-                chunks, _ = self._locate(plane, position)
-                if receipt is None:
-                    arrays[plane] = np.full(shape, chunks.fill, chunks.dtype)
-                else:
-                    whole = chunks.decode(self._read_chunk(plane, number, receipt))
-                    arrays[plane] = view(whole.reshape(self.blocks.block_shape), map(slice, shape))
-        except DamageError as damage:
-            self.require_still_there()
-            raise StoreError(
-                f"{self.folder.name} is damaged: {damage}. {repair_it(self.folder)}"
-            ) from None
+        region, wanted = self.blocks.region(number), tuple(wanted)
+        arrays = {p: np.empty(shape_of(region), self.format.array(p).dtype) for p in wanted}
+        inner = Blocks(shape_of(region), self.chunks.block_shape)
+        first = [part.start // n for part, n in zip(region, inner.block_shape, strict=True)]
+        at = {
+            self.chunks.number(tuple(map(int, np.add(first, inner.position(n))))): n
+            for n in range(inner.count)
+        }
+        for chunk, read in self.read_chunks(at, wanted, finished=finished):
+            for plane, values in read.items():
+                arrays[plane][inner.region(at[chunk])] = values
         return arrays
 
+    def statistics(self, plane: str, *, finished: bool) -> Statistics | None:
+        """A plane's checked statistics, in the shape of `chunks.counts`. Format 1 has none."""
+        with self._explaining_damage():
+            return self.format.statistics(plane, finished)
+
+    def damaged_statistics(self) -> list[str]:
+        """The keys of a finished store's statistics that are not what its receipts say."""
+        with contextlib.suppress(DamageError):
+            files = self.format.statistics_files()
+            return [key for key, content in files if self.folder.read(key) != content]
+        damaged = []  # a receipt is damaged, so only their own checksums can tell
+        for key in self.format.statistics_keys():
+            try:
+                checked(self.folder.read(key))
+            except DamageError:
+                damaged.append(key)
+        return damaged
+
+    def drop_statistics(self) -> None:
+        """Before blocks are written again, so that no statistic outlives its values."""
+        if keys := self.format.statistics_keys():
+            self.folder.delete(keys)
+
+    def finish(self, progress: Mapping[str, Any]) -> None:
+        """Mark the store as finished, once all else is safe from a power cut."""
+        self.require_unchanged()
+        with self._explaining_damage():
+            self.folder.write_all((key, (data,)) for key, data in self.format.statistics_files())
+        self.folder.sync()
+        self.record_progress({**progress, "finished": True})
+
     def written_blocks(self) -> list[int]:
-        """The blocks that have a receipt, by listing: a huge store may have very few."""
-        positions = (key.split("/")[3:] for key, _ in self.folder.files(RECEIPTS))
-        return [
-            self.blocks.number(tuple(map(int, position)))
-            for position in positions
-            if len(position) == len(self.blocks.shape) and all(map(str.isdecimal, position))
-        ]
+        return self.format.written_blocks()
 
     def progress(self) -> dict[str, Any]:
         """`finished`, the list of `runs`, and the counts of a finished store."""
@@ -186,15 +173,15 @@ class Store:
         marks = self.manifest.zarr["attributes"]["lotsweep_identity"], self.manifest.created
         return all(mark.encode() in data for mark in marks)
 
-    def _locate(self, plane: str, position: Shape) -> tuple[Chunks, str]:
-        chunks = self.manifest.arrays[PLANES[plane][0].name if plane in PLANES else plane]
-        case = _case_of(plane)
-        return chunks, chunks.key((*position, case - 1) if case else position)
-
-    def _read_chunk(self, plane: str, number: int, receipt: Mapping[str, Any]) -> bytes:
-        _, key = self._locate(plane, self.blocks.position(number))
-        with naming(key):
-            return checked(self.folder.read(key), receipt["chunks"][plane])
+    @contextlib.contextmanager
+    def _explaining_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except DamageError as damage:
+            self.require_still_there()
+            raise StoreError(
+                f"{self.folder.name} is damaged: {damage}. {repair_it(self.folder)}"
+            ) from None
 
 
 def read_manifest(folder: Folder) -> Manifest:
@@ -224,21 +211,9 @@ def run_again(folder: Folder) -> str:
     return f"To mend it, run its sweep again: lotsweep run SWEEP {shlex.quote(folder.name)}"
 
 
-@contextlib.contextmanager
-def naming(key: str) -> Iterator[None]:
-    try:
-        yield
-    except DamageError as damage:
-        raise DamageError(f"{key} is {damage}") from None
-
-
 def _require_known_format(folder: Folder, version: object) -> None:
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise StoreError(
             f"{folder.name} has format version {version}, and this lotsweep reads up to version "
             f"{FORMAT_VERSION}. Upgrade lotsweep."
         )
-
-
-def _case_of(plane: str) -> int | None:
-    return PLANES[plane][1] if plane in PLANES else None

@@ -1,4 +1,4 @@
-"""The size and the time of a run, from a few sampled blocks."""
+"""The size and the time of a run, from a few sampled chunks."""
 
 import math
 import random
@@ -12,7 +12,9 @@ from lotsweep.scenarios.job import Job
 from lotsweep.store.store import Store
 from lotsweep.sweep.sweep_source import SweepSource
 
-_SAMPLES = 8
+# Chunks are sampled up to this many points, and this many chunks.
+_SAMPLED_POINTS = 2**21
+_SAMPLES = 64
 _DISK_BLOCK = 4096
 
 
@@ -25,26 +27,27 @@ class Estimate:
 
 
 def estimate(job: Job, store: Store) -> Estimate:
-    """One block from each equal part of the grid is solved and compressed; none is written."""
-    blocks, chance = store.blocks, random.Random(0)
-    parts = min(_SAMPLES, blocks.count)
-    solve = SweepSource(job).solver(store.planes, blocks.block_shape)
-    solve(blocks.region(0))  # loads the kernel
+    """One chunk from each equal part of the grid is solved and compressed; none is written."""
+    chunks, chance = store.chunks, random.Random(0)
+    parts = min(_SAMPLES, chunks.count, max(1, _SAMPLED_POINTS // math.prod(chunks.block_shape)))
+    solve = SweepSource(job).solver(store.planes, chunks.block_shape)
+    solve(chunks.region(0))  # loads the kernel
     size, points, started = 0, 0, time.perf_counter()
     for part in range(parts):
-        number = chance.randrange(part * blocks.count // parts, (part + 1) * blocks.count // parts)
-        arrays = solve(blocks.region(number))
-        for _, content in store.encode_block(number, arrays):
-            size += math.ceil(sum(map(len, content)) / _DISK_BLOCK) * _DISK_BLOCK
-        points += math.prod(shape_of(blocks.region(number)))
-    scale = blocks.points / points
-    return Estimate(round(size * scale), (time.perf_counter() - started) * scale)
+        number = chance.randrange(part * chunks.count // parts, (part + 1) * chunks.count // parts)
+        for plane, values in solve(chunks.region(number)).items():
+            size += sum(map(len, store.format.encode(plane, values)))
+        points += math.prod(shape_of(chunks.region(number)))
+    scale = chunks.points / points
+    # Each plane of a block is a file, and so is its receipt.
+    slack = store.blocks.count * (len(store.planes) + 1) * _DISK_BLOCK
+    return Estimate(round(size * scale) + slack, (time.perf_counter() - started) * scale)
 
 
 def require_room(job: Job, store: Store, *, overwrite: bool, known: Estimate | None = None) -> None:
     """Refuse a run that cannot fit. What is there already is either kept or deleted."""
     free = store.folder.free_space()
-    uncompressed = store.blocks.count * math.prod(store.blocks.block_shape) * job.bytes_per_point
+    uncompressed = store.chunks.count * math.prod(store.chunks.block_shape) * job.bytes_per_point
     if free is None or 2 * uncompressed < free:
         return
     size = (known or estimate(job, store)).size

@@ -4,6 +4,7 @@ every block that is not there and sound is solved.
 
 import contextlib
 import functools
+import math
 import time
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,15 +18,21 @@ from lotsweep.store.claim import find_store, take_store
 from lotsweep.store.folder import Folder
 from lotsweep.store.frame import damaged_coordinates, damaged_metadata, repair_metadata
 from lotsweep.store.manifest import Manifest, job_record, now
-from lotsweep.store.store import Store
+from lotsweep.store.store import Store, root_attributes
 from lotsweep.sweep.estimate import estimate, require_room
 from lotsweep.sweep.evaluator import Evaluator
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.rounding import with_stored_inputs
 from lotsweep.sweep.sweep_source import SweepSource
-from lotsweep.version import __version__
+from lotsweep.version import FORMAT_VERSION, __version__
 
+# The size of a small store's blocks, and of all blocks in format 1.
 BLOCK_POINTS = 2**18
+_CHUNKS_IN_BLOCK = 8
+# Once a store has enough blocks for the workers they grow instead, to about this many times the
+# size. That keeps a billion points with the default outputs under 5,000 files.
+_ENOUGH_BLOCKS = 64
+_GROWTH = 16
 
 
 @dataclass
@@ -42,21 +49,34 @@ class Outcome:
         return {"points": self.tally.points, **work, **self.tally.to_json()}
 
 
-def plan_store(job: Job) -> Manifest:
-    blocks = Blocks.cubes(job.scenarios.shape, BLOCK_POINTS)
-    return Manifest.new(job, job_record(job), blocks.block_shape)
+def plan_store(job: Job, version: int = FORMAT_VERSION) -> Manifest:
+    shape = job.scenarios.shape
+    if version == 1:
+        return Manifest.new(
+            job, job_record(job), Blocks.cubes(shape, BLOCK_POINTS).block_shape, None
+        )
+    chunks = Blocks.cubes(shape, max(1, BLOCK_POINTS // _CHUNKS_IN_BLOCK))
+    most = max(_ENOUGH_BLOCKS, chunks.points // (_GROWTH * BLOCK_POINTS))
+    each = max(BLOCK_POINTS // math.prod(chunks.block_shape), chunks.count // most)
+    while (groups := Blocks.cubes(chunks.counts, each)).count > most:
+        each += 1 + each // 16
+    shard = tuple(n * size for n, size in zip(groups.block_shape, chunks.block_shape, strict=True))
+    return Manifest.new(job, job_record(job), chunks.block_shape, shard)
 
 
 def _locate(job: Job, folder: Folder, *, overwrite: bool) -> tuple[Job, Manifest, Store | None]:
     """The job as it is to be solved in a folder, its plan, and the store that is there."""
-    wanted = plan_store(job)
+    # A store keeps its format even if its manifest is lost.
+    is_first = not overwrite and root_attributes(folder).get("lotsweep_format") == 1
+    version = 1 if is_first else FORMAT_VERSION
+    wanted = plan_store(job, version)
     try:
         return job, wanted, find_store(folder, wanted, overwrite=overwrite)
     except PlaceError:
         if overwrite:
             raise
     job = with_stored_inputs(job, folder)
-    wanted = plan_store(job)
+    wanted = plan_store(job, version)
     return job, wanted, find_store(folder, wanted, overwrite=False)
 
 
@@ -110,8 +130,9 @@ def complete(store: Store, job: Job, executor: Executor) -> Outcome:
     run = {"started": now(), "package_version": __version__}
     progress["runs"].append(run)
     store.record_progress(progress)
+    store.drop_statistics()
 
-    solve = SweepSource(job).solver(store.planes, store.blocks.block_shape)
+    solve = SweepSource(job).solver(store.planes, store.chunks.block_shape)
     work = functools.partial(ensure_blocks, store, solve)
     most = 8 if executor.client is None else 64  # a scheduler takes about a millisecond for a task
     try:
@@ -124,9 +145,9 @@ def complete(store: Store, job: Job, executor: Executor) -> Outcome:
             run["stopped"] = now()
             store.record_progress(progress)
         raise
-    outcome.seconds = time.monotonic() - started
     run["finished"] = now()
-    store.record_progress(progress | {"finished": True, **outcome.tally.to_json()})
+    store.finish(progress | outcome.tally.to_json())
+    outcome.seconds = time.monotonic() - started
     return outcome
 
 
@@ -136,12 +157,10 @@ def ensure_blocks(store: Store, solve: Evaluator, numbers: range) -> Outcome:
     for number in numbers:
         try:
             tally = store.check_block(number)
-        except DamageError:  # writes are not synced, so a power cut can lose a finished block
+        except DamageError:  # until the store is synced, a power cut can lose a written block
             tally = None
         if tally is None:
-            arrays = solve(store.blocks.region(number))
-            store.require_unchanged()
-            tally = store.write_block(number, arrays)
+            tally = store.write_block(number, solve)
             outcome.solved_blocks += 1
             outcome.solved_points += tally.points
         outcome.tally.add(tally)

@@ -32,7 +32,7 @@ class Verdict:
     damaged_inputs : dict
         What was wrong, by the coordinate's name.
     damaged_metadata : list of str
-        The metadata files that were damaged.
+        The files of metadata or statistics that were damaged.
     repaired : bool
         Whether all of that has been mended.
 
@@ -71,7 +71,7 @@ def verify(
     Parameters
     ----------
     store : str or path
-        The store's folder, or its `s3://` address.
+        The store's folder, a zip of it, or its address: `s3://`, `https://` or another of fsspec's.
     repair : bool
         Solve again what is damaged or unwritten. Damaged inputs cannot be repaired from the store:
         run the original sweep into it again.
@@ -80,7 +80,7 @@ def verify(
     client : distributed.Client, optional
         A dask cluster to work on, in place of `workers`.
     storage_options : dict, optional
-        Settings for s3fs, for an `s3://` store.
+        Settings for the address's file system in fsspec, such as an S3 key or HTTP `headers`.
 
     Returns
     -------
@@ -102,7 +102,8 @@ def verify(
     for faults, absent in executor.map_blocks(opened.blocks, check, "Checking", 32):
         damaged |= faults
         unwritten += absent
-    frame = damaged_coordinates(opened), list(damaged_metadata(opened))
+    metadata = [*damaged_metadata(opened), *(opened.damaged_statistics() if finished else ())]
+    frame = damaged_coordinates(opened), metadata
     verdict = Verdict(opened.blocks.count, finished, unwritten, damaged, *frame)
     if not verdict:
         opened.require_still_there()

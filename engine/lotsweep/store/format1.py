@@ -1,0 +1,69 @@
+"""Format 1: a block is one chunk, with a file for each plane and a receipt in JSON."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lotsweep.model.tally import Tally
+from lotsweep.scenarios.blocks import shape_of, view
+from lotsweep.store.chunks import DamageError, checked, from_record, to_record
+from lotsweep.store.folder import File
+from lotsweep.store.formats import Arrays, Format, Solver, naming
+
+
+class Format1(Format):
+    def write_block(self, number: int, solve: Solver, before_writing: Callable[[], None]) -> Tally:
+        arrays, position = solve(self.blocks.region(number)), self.blocks.position(number)
+        checksums = {}
+
+        def file(plane: str) -> File:
+            body, checksum = self.encode(plane, arrays[plane])
+            checksums[plane] = checksum.hex()
+            return self.key(plane, position), (body, checksum)
+
+        before_writing()
+        self.folder.write_all(map(file, self.planes[:-1]))
+        key, parts = file(self.planes[-1])
+        self.folder.write(key, *parts)
+        tally = Tally.of(arrays["best_case"], arrays["flags"])
+        receipt = {"seal": self.manifest.seal, "block": number, "chunks": checksums}
+        self.folder.write(self.receipt_key(number), to_record(receipt | tally.to_json()))
+        return tally
+
+    def receipt(self, number: int, finished: bool) -> dict[str, Any] | None:
+        key = self.receipt_key(number)
+        if (data := self.folder.read(key)) is None and not finished:
+            return None
+        with naming(key):
+            receipt = from_record(data)
+            if (receipt["seal"], receipt["block"]) != (self.manifest.seal, number):
+                raise DamageError("from another store or block")
+        return receipt
+
+    def check_block(self, number: int, finished: bool) -> Tally | None:
+        if (receipt := self.receipt(number, finished)) is None:
+            return None
+        for plane in self.planes:
+            self._read(plane, number, receipt)
+        return Tally.from_json(receipt)
+
+    def read_chunks(
+        self, numbers: Iterable[int], wanted: Sequence[str], finished: bool
+    ) -> Iterator[tuple[int, Arrays]]:
+        for number in map(int, numbers):
+            receipt, shape = self.receipt(number, finished), shape_of(self.blocks.region(number))
+            arrays = {}
+            for plane in wanted:
+                array = self.array(plane)
+                if receipt is None:
+                    arrays[plane] = np.full(shape, array.fill, array.dtype)
+                else:
+                    whole = array.decode(self._read(plane, number, receipt))
+                    arrays[plane] = view(whole.reshape(self.blocks.block_shape), map(slice, shape))
+            yield number, arrays
+
+    def _read(self, plane: str, number: int, receipt: Mapping[str, Any]) -> bytes:
+        key = self.key(plane, self.blocks.position(number))
+        with naming(key):
+            return checked(self.folder.read(key), receipt["chunks"][plane])
