@@ -53,6 +53,22 @@ def root():
 def small_blocks(monkeypatch):
     monkeypatch.setattr(source, "SLAB_POINTS", 50)
     monkeypatch.setattr(running, "BLOCK_POINTS", 150)
+    monkeypatch.setattr(running, "CHUNK_POINTS", 100)
+
+
+@pytest.fixture
+def format_1(monkeypatch):
+    """New stores are of format 1."""
+    plan = running.plan_store
+    monkeypatch.setattr(running, "plan_store", lambda job, version=1: plan(job, 1))
+
+
+@pytest.fixture(params=[1, 2], ids=["format1", "format2"])
+def each_format(request):
+    """Ask for it with `usefixtures`, so that it comes before `store`."""
+    if request.param == 1:
+        request.getfixturevalue("format_1")
+    return request.param
 
 
 @pytest.fixture

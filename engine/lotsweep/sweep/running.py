@@ -4,7 +4,6 @@ every block that is not there and sound is solved.
 
 import contextlib
 import functools
-import math
 import time
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,6 +17,7 @@ from lotsweep.store.claim import find_store, take_store
 from lotsweep.store.folder import Folder
 from lotsweep.store.frame import damaged_coordinates, damaged_metadata, repair_metadata
 from lotsweep.store.manifest import Manifest, job_record, now
+from lotsweep.store.shapes import chunks_for, shard_shape
 from lotsweep.store.store import Store, root_attributes
 from lotsweep.sweep.estimate import estimate, require_room
 from lotsweep.sweep.evaluator import Evaluator
@@ -28,11 +28,7 @@ from lotsweep.version import FORMAT_VERSION, __version__
 
 # The size of a small store's blocks, and of all blocks in format 1.
 BLOCK_POINTS = 2**18
-_CHUNKS_IN_BLOCK = 8
-# Once a store has enough blocks for the workers they grow instead, to about this many times the
-# size. That keeps a billion points with the default outputs under 5,000 files.
-_ENOUGH_BLOCKS = 64
-_GROWTH = 16
+CHUNK_POINTS = 2**15
 
 
 @dataclass
@@ -55,12 +51,8 @@ def plan_store(job: Job, version: int = FORMAT_VERSION) -> Manifest:
         return Manifest.new(
             job, job_record(job), Blocks.cubes(shape, BLOCK_POINTS).block_shape, None
         )
-    chunks = Blocks.cubes(shape, max(1, BLOCK_POINTS // _CHUNKS_IN_BLOCK))
-    most = max(_ENOUGH_BLOCKS, chunks.points // (_GROWTH * BLOCK_POINTS))
-    each = max(BLOCK_POINTS // math.prod(chunks.block_shape), chunks.count // most)
-    while (groups := Blocks.cubes(chunks.counts, each)).count > most:
-        each += 1 + each // 16
-    shard = tuple(n * size for n, size in zip(groups.block_shape, chunks.block_shape, strict=True))
+    chunks = chunks_for(shape, min(CHUNK_POINTS, BLOCK_POINTS))
+    shard = shard_shape(chunks, BLOCK_POINTS)
     return Manifest.new(job, job_record(job), chunks.block_shape, shard)
 
 

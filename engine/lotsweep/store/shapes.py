@@ -1,0 +1,51 @@
+"""The shapes of a new store's chunks and shards."""
+
+import math
+
+from lotsweep.scenarios.blocks import Blocks, Shape
+
+# Once a store has enough blocks for the workers they grow instead, to about this many times the
+# size. That keeps a billion points with the default outputs under 5,000 files.
+_ENOUGH_BLOCKS = 64
+_GROWTH = 16
+
+# zarr pads the chunks at an edge. This share of the grid is borne, and so are this many points.
+_PADDING = 0.25
+_HARMLESS_POINTS = 2**20
+
+
+def chunks_for(shape: Shape, points: int) -> Blocks:
+    """Chunks that cut every axis about as often, unless that would leave them mostly padding."""
+    cubes = Blocks.cubes(shape, points)
+    padding = cubes.count * math.prod(cubes.block_shape) - cubes.points
+    if padding <= max(_PADDING * cubes.points, _HARMLESS_POINTS):
+        return cubes
+
+    def fits(axis: int, size: int) -> bool:
+        return -shape[axis] % size <= shape[axis] * _PADDING / len(shape)
+
+    sizes = [
+        next(size for size in range(most, 0, -1) if fits(axis, size))
+        for axis, most in enumerate(cubes.block_shape)
+    ]
+    # The room that this leaves goes to the axes that are cut most often.
+    while True:
+        longer = [
+            (shape[axis] / size, axis, more)
+            for axis, size in enumerate(sizes)
+            for more in range(size + 1, min(shape[axis], points * size // math.prod(sizes)) + 1)
+            if fits(axis, more)
+        ]
+        if not longer:
+            return Blocks(shape, tuple(sizes))
+        _, axis, more = max(longer, key=lambda option: option[0])
+        sizes[axis] = more
+
+
+def shard_shape(chunks: Blocks, points: int) -> Shape:
+    """Whole chunks that make about `points` points, or more in a large store."""
+    most = max(_ENOUGH_BLOCKS, chunks.points // (_GROWTH * points))
+    each = max(-(-points // math.prod(chunks.block_shape)), chunks.count // most)
+    while (groups := Blocks.cubes(chunks.counts, each)).count > most:
+        each += 1 + each // 16
+    return tuple(n * size for n, size in zip(groups.block_shape, chunks.block_shape, strict=True))
