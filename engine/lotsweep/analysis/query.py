@@ -1,31 +1,58 @@
 """`query`: the rows of a selection."""
 
+import functools
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from lotsweep.analysis import ranking
+from lotsweep.analysis.ordering import Rows, in_order
 from lotsweep.analysis.points import Columns, warn_if_inputs_are_unknown, with_labels
 from lotsweep.intake.keywords import names_misspelt_keywords
 from lotsweep.limits import require_memory
 from lotsweep.model.outputs import STATUS
 from lotsweep.progress import Progress
-from lotsweep.scenarios.blocks import Blocks, Region, shape_of
+from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of
 from lotsweep.scenarios.indices import flat_indices, positions
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.names import BoundFormula
 from lotsweep.sweep.source import Source
+from lotsweep.sweep.tiles import Regions
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 BATCH_POINTS = 2**19
 _RARE = 16
+_MOST_THREADS = 4
 _HOLDS = "<holds>"
 
 
+@overload
+def query(
+    source: AnySource,
+    selection: Mapping[str, Any] | None = None,
+    /,
+    *,
+    stream: Literal[False] = False,
+    **more: Any,
+) -> pd.DataFrame: ...
+@overload
+def query(
+    source: AnySource,
+    selection: Mapping[str, Any] | None = None,
+    /,
+    *,
+    stream: Literal[True],
+    **more: Any,
+) -> "pa.RecordBatchReader": ...
 @names_misspelt_keywords
 def query(
     source: AnySource,
@@ -36,8 +63,9 @@ def query(
     top: int | None = None,
     of: str | None = None,
     storage_options: StorageOptions = None,
+    stream: bool = False,
     **more: Any,
-) -> pd.DataFrame:
+) -> "pd.DataFrame | pa.RecordBatchReader":
     """The selected points as rows, with their labels, outputs and varying inputs.
 
     Parameters
@@ -56,12 +84,15 @@ def query(
         be placed.
     storage_options : dict, optional
         Settings for reading a store at an address, as in `open_sweep`.
+    stream : bool
+        Give the rows a batch at a time, for DuckDB or polars. They can be read once, and need not
+        fit in memory. NaN becomes null.
     **more
         More of the selection, as keywords.
 
     Returns
     -------
-    pandas.DataFrame
+    pandas.DataFrame or pyarrow.RecordBatchReader
         A row for each point.
 
     Examples
@@ -72,6 +103,12 @@ def query(
     [5.0, 6.0]
     """
     grid = source_of(source, storage_options).select({**(selection or {}), **more})
+    if stream:
+        from lotsweep.analysis.streaming import as_stream  # loads pyarrow
+
+        if top is not None:
+            return as_stream([dict(ranking.top(grid, of, top, where=where).items())], grid)
+        return as_stream(Selection(grid, where), grid)
     if top is not None:
         return ranking.top(grid, of, top, where=where)
     rows, width = Selection(grid, where), len(grid.shown) + len(grid.dataset.coords) + 8
@@ -89,74 +126,124 @@ def query(
 
 
 class Selection:
-    """The points of a source that meet a condition: in order, and a batch at a time."""
+    """The points of a source that meet a condition: in order, and a batch at a time.
+
+    A store is read by its chunks, each once, and `in_order` sorts their rows.
+    """
 
     def __init__(self, source: Source, where: str | None) -> None:
-        self.source, self.blocks = source, Blocks.slabs(source.shape, BATCH_POINTS)
+        self.source = source
         self.condition = None if where is None else source.formula(where, is_condition=True)
-        self.known_count = self.blocks.points if where is None else None
+        self.known_count = math.prod(source.shape) if where is None else None
         warn_if_inputs_are_unknown(source)
 
     def __iter__(self) -> Iterator[Columns]:
-        return self._batches(self._chosen())
+        return self._batches(self._parts(_Finder(self.source, self.condition)))
 
     def up_to(self, limit: int) -> tuple[int, Iterator[Columns]]:
         """The number of rows, and their batches unless they are more than `limit`."""
         if self.known_count is not None:
             return self.known_count, iter(self)
-        count, kept = 0, []
-        for part in self._chosen():
-            count += len(part.chosen)
-            kept += [part] if count <= limit else []
+        count, kept, finder = 0, [], _Finder(self.source, self.condition)
+        for part in self._parts(finder):
+            count += len(part[0].numbers)
+            finder.only_counts = count > limit
+            kept += [part] if count <= limit and len(part[0].numbers) else []
         return count, self._batches(kept)
 
-    def _chosen(self) -> Iterator["_Part"]:
-        """Each region that has rows. While rows are rare, only the condition is worked out."""
-        source, blocks, condition = self.source, self.blocks, self.condition
+    def _parts(self, finder: "_Finder") -> Iterator[tuple[Rows, int]]:
+        """Each region's rows, and the number of the next region's first point."""
+        blocks, executor = finder.blocks, Executor.ambient()
+        regions = map(blocks.region, range(blocks.count))
+        # Only a few regions are under way at once, since all their rows are in memory.
+        most = min(_MOST_THREADS, executor.size) * 2 * BATCH_POINTS
+        wave, points = list[Region](), 0
+        with Progress("Selecting", blocks.points) as progress:
+            for region, following in itertools.pairwise(itertools.chain(regions, [None])):
+                assert region is not None
+                wave.append(region)
+                points += math.prod(shape_of(region))
+                if points < most and following is not None:
+                    continue
+                own = Regions(blocks.shape, blocks.block_shape, tuple(wave))
+                runner = executor if points > BATCH_POINTS else Executor(workers=1)
+                work = functools.partial(finder.find_all, own)
+                found = [rows for run in runner.map_blocks(own, work, "Selecting") for rows in run]
+                for rows, later in zip(found, [*wave[1:], following or region], strict=True):
+                    corner = tuple(part.start for part in later)
+                    yield rows, Blocks(blocks.shape, (1,) * len(corner)).number(corner)
+                progress.advance(points)
+                wave, points = [], 0
+
+    def _batches(self, parts: Iterable[tuple[Rows, int]]) -> Iterator[Columns]:
+        """At least one batch, so that even an empty answer has its columns."""
+        source, found = self.source, False
+        for rows in in_order(parts, BATCH_POINTS):
+            found = True
+            yield self._batch(rows)
+        if not found:
+            corner = source.read(source.shown, (slice(0, 1),) * len(source.shape))
+            outputs = {name: values.ravel()[:0] for name, values in corner.items()}
+            yield self._batch(Rows(np.zeros(0, np.int64), outputs))
+
+    def _batch(self, rows: Rows) -> Columns:
+        at = positions(rows.numbers, self.source.axes, self.source.shape)
+        return with_labels(self.source, at, rows.outputs, constants=False)
+
+
+class _Finder:
+    """The rows of one region after another. While they are rare, outputs are taken row by row."""
+
+    def __init__(self, source: Source, condition: BoundFormula | None) -> None:
+        self.source, self.only_counts, self._is_dense = source, False, True
+        if source.is_solved:
+            self.blocks = Blocks.slabs(source.shape, BATCH_POINTS)
+        else:
+            self.blocks = (
+                source.blocks_where(condition.expression) if condition else source.blocks()
+            )
+        self._alone = self._together = None
         if condition is not None:
             holds = {_HOLDS: condition.expression}
-            shown = {plane: source.column(plane) for plane in source.shown}
-            alone, together = (
-                source.evaluator(wanted, blocks, {}) for wanted in (holds, holds | shown)
-            )
-        is_dense = True
-        with Progress("Selecting", blocks.points) as progress:
-            for region in map(blocks.region, range(blocks.count)):
-                size = math.prod(shape_of(region))
-                arrays = {}
-                if condition is not None:
-                    arrays = (together if is_dense and source.is_solved else alone)(region)
-                chosen = np.flatnonzero(arrays.pop(_HOLDS)) if arrays else np.arange(size)
-                is_dense = len(chosen) >= size // _RARE
-                if len(chosen):
-                    yield _Part(region, chosen, {n: v.ravel()[chosen] for n, v in arrays.items()})
-                progress.advance(size)
+            self._alone = self._together = source.evaluator(holds, self.blocks, {}, source.shown)
+            if source.is_solved:
+                shown = {plane: source.column(plane) for plane in source.shown}
+                self._together = source.evaluator(holds | shown, self.blocks, {})
 
-    def _batches(self, parts: Iterable["_Part"]) -> Iterator[Columns]:
-        """At least one batch, so that even an empty answer has its columns."""
-        found = False
-        for part in parts:
-            found = True
-            yield self._batch(*part)
-        if not found:
-            yield self._batch((slice(0, 1),) * len(self.blocks.shape), np.zeros(0, int), {})
+    def find_all(self, blocks: Blocks, numbers: range) -> list[Rows]:
+        return [self._find(blocks.region(number)) for number in numbers]
 
-    def _batch(self, region: Region, chosen: NDArray[np.intp], outputs: Columns) -> Columns:
-        source = self.source
-        at = positions(flat_indices(region, source.shape, chosen), source.axes, source.shape)
-        if outputs:
+    def _find(self, region: Region) -> Rows:
+        source, size = self.source, math.prod(shape_of(region))
+        evaluate = self._together if self._is_dense and not self.only_counts else self._alone
+        arrays = evaluate(region) if evaluate else {}
+        chosen = np.flatnonzero(arrays.pop(_HOLDS)) if evaluate else None
+        numbers = _numbers(region, source.shape, chosen)
+        self._is_dense = is_dense = len(numbers) >= size // _RARE
+        if self.only_counts or not len(numbers):
+            return Rows(numbers, {})
+        rest = [plane for plane in source.shown if plane not in arrays]
+        if rest and is_dense:
+            arrays |= source.read(rest, region)
+        outputs = {
+            n: own.ravel() if chosen is None else own.take(chosen) for n, own in arrays.items()
+        }
+        if rest and not is_dense:
+            at = positions(numbers, source.axes, source.shape)
+            outputs |= source.read_points(rest, at, Executor(workers=1))
+        if source.is_solved and not rest:
             outputs = {
                 name: own.astype(STATUS.get(name) or source.output(name).dtype or float, copy=False)
                 for name, own in outputs.items()
             }
-        elif 0 < len(chosen) < math.prod(shape_of(region)) // _RARE:
-            outputs = source.read_points(source.shown, at, Executor(workers=1))
-        else:
-            outputs = {n: v.ravel()[chosen] for n, v in source.read(source.shown, region).items()}
-        return with_labels(source, at, outputs, constants=False)
+        return Rows(numbers, {plane: outputs[plane] for plane in source.shown})
 
 
-class _Part(NamedTuple):
-    region: Region
-    chosen: NDArray[np.intp]  # the rows' numbers within the region
-    outputs: Columns  # at those rows, if they are known already
+def _numbers(region: Region, shape: Shape, chosen: NDArray[np.intp] | None) -> NDArray[np.int64]:
+    """The number in the whole grid of each of a region's points, or of the chosen ones."""
+    if chosen is not None and len(chosen) < math.prod(shape_of(region)) // _RARE:
+        return flat_indices(region, shape, chosen)
+    numbers = np.zeros(1, np.int64)
+    for part, size in zip(region, shape, strict=True):
+        numbers = np.add.outer(numbers * size, np.arange(part.start, part.stop)).ravel()
+    return numbers if chosen is None else numbers[chosen]

@@ -1,5 +1,6 @@
 """`top`: the best points, overall or within groups."""
 
+import functools
 import math
 from collections import Counter
 from dataclasses import replace
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 from lotsweep.analysis.omissions import as_attrs, left_out_of, omission_counts
 from lotsweep.analysis.points import Columns, flattened, warn_if_inputs_are_unknown, with_labels
 from lotsweep.analysis.study import By, study
+from lotsweep.backends.intervals import Interval
+from lotsweep.graph.expression import Expr
 from lotsweep.intake.values import read_count
 from lotsweep.limits import require_memory
 from lotsweep.scenarios.indices import positions
@@ -20,6 +23,7 @@ from lotsweep.sweep.any_source import AnySource
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.reducer import Block, Reducer
 from lotsweep.sweep.source import Source
+from lotsweep.sweep.tiles import Mask
 
 # A point in the running. The fields are in the order by which they are ranked.
 _ENTRY = np.dtype([("group", np.int64), ("key", np.float64), ("place", np.int64)])
@@ -91,7 +95,8 @@ def top(
     if total is None:
         warn_if_inputs_are_unknown(grid)
 
-    best, left_out = grid.reduce(_Best(grid, plane, n, lowest, most), executor)
+    ranking = _Best(grid, plane, n, lowest, most)
+    best, left_out = grid.reduce(ranking, executor, _Search(grid, ranking.key, n).pick)
     at = positions(best["group"] // grid.scope.splits, grid.by, grid.shape[: len(grid.by)])
     at |= positions(best["place"], grid.pooled, grid.pooled_shape)
     shown = grid.shown_with([plane, *(condition.planes if condition else ())])
@@ -126,7 +131,8 @@ class _Best(Reducer[_Entries, _Entries, tuple[NDArray[Any], Counter[str]]]):
 
     def __init__(self, grid: Source, plane: str, n: int, lowest: bool, most: int) -> None:
         value, self.n, self.most = grid.expression(plane), n, most
-        key = grid.selected(value if lowest else -value)
+        self.key = value if lowest else -value
+        key = grid.selected(self.key)
         self.needs = {"key": key, **omission_counts(value, grid.expression("flags"))}
 
     def initial(self, groups: int) -> _Entries:
@@ -158,6 +164,38 @@ class _Best(Reducer[_Entries, _Entries, tuple[NDArray[Any], Counter[str]]]):
 
     def finalize(self, total: _Entries) -> tuple[NDArray[Any], Counter[str]]:
         return _best(total[0], self.n), total[1]
+
+
+class _Search:
+    """Takes a store's most promising tiles first, and no tile that cannot beat what is found."""
+
+    def __init__(self, grid: Source, key: Expr, n: int) -> None:
+        self.grid, self.key, self.n, self.count = grid, key, n, 1
+
+    @functools.cached_property
+    def bounds(self) -> Interval:
+        return self.grid.bounds(self.key)
+
+    def pick(self, total: _Entries, left: Mask) -> Mask:
+        low = self.bounds.low
+        # A tie may come earlier in the grid, so it can still win.
+        is_open = left & ~self.bounds.is_empty & (low <= self._last_keys(total))
+        rows = np.where(is_open, low, np.nan).reshape(math.prod(low.shape[: len(self.grid.by)]), -1)
+        count, self.count = self.count, 16 * self.count
+        if np.count_nonzero(is_open) <= count * len(rows) or count >= rows.shape[1]:
+            return np.asarray(is_open | left & self.bounds.may_be_nan)  # gaps are to be counted
+        last = np.partition(rows, count - 1, axis=1)[:, [count - 1]]
+        return np.asarray(is_open & ~(rows > last).reshape(low.shape))
+
+    def _last_keys(self, total: _Entries) -> NDArray[Any]:
+        """For each tile, the worst key that would still get a point into one of its groups."""
+        grid, best = self.grid, _best(total[0], self.n)
+        assert grid.tiles is not None
+        last = np.full(math.prod(grid.group_shape), np.inf)
+        is_last = np.arange(len(best)) - np.searchsorted(best["group"], best["group"]) == self.n - 1
+        last[best["group"][is_last]] = best["key"][is_last]
+        shape = (*grid.shape[: len(grid.by)], *[1] * len(grid.pooled))
+        return grid.tiles.extremes(np.maximum, last.reshape(*shape, -1).max(axis=-1))
 
 
 def _best(parts: list[NDArray[Any]], n: int) -> NDArray[Any]:

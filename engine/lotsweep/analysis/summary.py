@@ -37,7 +37,7 @@ from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource
 from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.executor import Executor
-from lotsweep.sweep.source import Source
+from lotsweep.sweep.source import Source, every_tile
 
 _PLAIN = {"units": "1"}
 
@@ -271,7 +271,8 @@ def _gather(
         **omission_counts(every, source.expression("flags")),
         **(note_counts(source, some) if notes else {}),
     }
-    found = source.reduce(Aggregation("Summarising", aggregates | counts, argmin=argmin), executor)
+    reducer = Aggregation("Summarising", aggregates | counts, argmin=argmin)
+    found = source.reduce(reducer, executor, every_tile if source.scope.is_filtered else None)
     each = [
         {name.removeprefix(start): own for name, own in found.items() if name.startswith(start)}
         for start in (f"{n}:" for n in range(len(planes)))

@@ -1,10 +1,12 @@
 """Results in a Dataset, with whatever values it now holds."""
 
 import functools
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -16,8 +18,10 @@ from lotsweep.scenarios.blocks import Blocks, Region, shape_of
 from lotsweep.scenarios.scenarios import Index, Scenarios
 from lotsweep.sweep import source
 from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.lazy import chunks_along
 from lotsweep.sweep.results import scenarios_of
 from lotsweep.sweep.source import Positions, Source
+from lotsweep.sweep.tiles import Tiles
 
 
 class DatasetSource(Source):
@@ -57,14 +61,23 @@ class DatasetSource(Source):
         return DatasetSource(self.dataset.isel(chosen))
 
     def blocks(self) -> Blocks:
-        """Those of any store behind the dataset: others would read it many times over."""
-        for variable in self.dataset.data_vars.values():
-            if chunks := variable.encoding.get("preferred_chunks"):
-                sizes = tuple(min(chunks.get(dim, n), n) for dim, n in self.sizes.items())
-                if math.prod(sizes) <= 16 * source.SLAB_POINTS:
-                    return Blocks(self.shape, sizes)
-        cut = Blocks.cubes if self.dataset.chunks else Blocks.slabs
-        return cut(self.shape, source.SLAB_POINTS)
+        """Whole chunks of dask or of a store: other regions would read them many times over."""
+        most = 16 * source.SLAB_POINTS
+        for variable in self.dataset.data_vars.variables.values():
+            if variable.chunks:
+                own = variable.chunksizes
+                edges = ([0, *itertools.accumulate(own.get(d, [n]))] for d, n in self.sizes.items())
+                tiles = Tiles.between(sorted(set(each)) for each in edges)
+            elif chunks := variable.encoding.get("preferred_chunks"):
+                known = chunks_along(variable)
+                tiles = Tiles.over(
+                    [known.get(d, np.arange(n) // chunks.get(d, n)) for d, n in self.sizes.items()],
+                    most,
+                )
+            else:
+                continue
+            return tiles.cut(most).joined(source.read_size())
+        return Blocks.slabs(self.shape, source.SLAB_POINTS)
 
     def read(self, names: Sequence[str], region: Region) -> Arrays:
         index = dict(zip(self.sizes, region, strict=True))

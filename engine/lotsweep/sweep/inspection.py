@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from lotsweep.errors import StoreError
+from lotsweep.model.outputs import planes
 from lotsweep.model.tally import Tally
 from lotsweep.scenarios.blocks import Blocks
+from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.store.chunks import DamageError
 from lotsweep.store.frame import read_job
@@ -42,6 +45,7 @@ def describe_store(store: Store) -> dict[str, Any]:
         "changes_from_base": job.scenarios.changes_from_base(),
         "outputs": list(job.outputs),
         "dtype": job.dtype,
+        "ranges": _ranges(store, job, finished=progress["finished"]),
         **tally.to_json(),
         "format_version": manifest.format_version,
         "model_version": manifest.sweep["model_version"],
@@ -61,6 +65,22 @@ def describe_axes(scenarios: Scenarios) -> list[dict[str, Any]]:
         glimpse = ", ".join(f"{v:.12g}" if isinstance(v, float) else str(v) for v in shown)
         axes.append({"name": dim, "size": size, "values": glimpse, "inputs": along})
     return axes
+
+
+def _ranges(store: Store, job: Job, *, finished: bool) -> dict[str, dict[str, Any]]:
+    """Each output's count of values, and the least and greatest. JSON has ±∞ only as text."""
+    ranges = {}
+    for plane in planes(job.outputs) if finished else ():
+        try:
+            found = store.statistics(plane, finished=finished)
+        except StoreError:  # `verify` tells of damage, and the other facts still hold
+            return {}
+        if found is not None and job.dtype_of(plane) == job.dtype:
+            known = found.count > 0
+            ends = [found.low[known].min(), found.high[known].max()] if known.any() else []
+            low, high = [float(x) if np.isfinite(x) else str(x) for x in ends] or (None, None)
+            ranges[plane] = {"count": int(found.count.sum()), "low": low, "high": high}
+    return ranges
 
 
 def _receipts(store: Store, numbers: list[int], run: range) -> list[Tally]:

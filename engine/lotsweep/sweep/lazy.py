@@ -30,8 +30,7 @@ def lazy_dataset(source: "JobSource", chunks: Any) -> xr.Dataset:
     """A dataset over a source: indexed lazily, or on dask if `chunks` says how."""
     loader = _Loader(source, on_dask=chunks is not None)
     arrays: dict[str, Any] = {
-        name: indexing.LazilyIndexedArray(_LazyVariable(loader, name))
-        for name in source.job.variables
+        name: _Indexed(_LazyVariable(loader, name)) for name in source.job.variables
     }
     if chunks is None:  # as in xarray's own back ends: what is read is kept, and can be changed
         arrays = {
@@ -136,6 +135,59 @@ class _LazyVariable(BackendArray):
         if not is_per_case(self.name):
             return read[self.name]
         return np.asarray(np.choose(positions[-1], [read[name] for name in names]))
+
+
+class _Indexed(indexing.LazilyIndexedArray):
+    """xarray would transpose a lazy array by listing every point, and then read point by point."""
+
+    __slots__ = ()
+
+    def transpose(self, order: Sequence[int]) -> Any:
+        return _Indexed(_Transposed(self, tuple(order)))
+
+
+class _Transposed(BackendArray):
+    def __init__(self, inner: _Indexed, order: tuple[int, ...]) -> None:
+        self.inner, self.order, self.dtype = inner, order, inner.dtype
+        self.shape = tuple(inner.shape[axis] for axis in order)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> NDArray[Any]:
+        if isinstance(key, indexing.VectorizedIndexer) and not any(
+            isinstance(k, slice) for k in key.tuple
+        ):
+            points = indexing.VectorizedIndexer(self._undone(key.tuple))
+            return np.asarray(self.inner.vindex[points].get_duck_array())
+        support = indexing.IndexingSupport.OUTER
+        return np.asarray(indexing.explicit_indexing_adapter(key, self.shape, support, self._outer))
+
+    def _undone(self, key: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(key[self.order.index(axis)] for axis in range(len(key)))
+
+    def _outer(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        values = self.inner.oindex[indexing.OuterIndexer(self._undone(key))].get_duck_array()
+        kept = [
+            a for a, k in zip(self.order, key, strict=True) if isinstance(k, slice | np.ndarray)
+        ]
+        return np.asarray(values).transpose([sorted(kept).index(axis) for axis in kept])
+
+
+def chunks_along(variable: xr.Variable) -> dict[Any, NDArray[np.intp]]:
+    """For a part of a store that is yet to be read, the chunk of each position along each axis."""
+    found = _chunks_of(variable._data)
+    return {} if found is None else dict(zip(variable.dims, found, strict=True))
+
+
+def _chunks_of(array: Any) -> list[NDArray[np.intp]] | None:
+    if isinstance(array, indexing.MemoryCachedArray | indexing.CopyOnWriteArray):
+        return _chunks_of(array.array)
+    if isinstance(array, _Indexed) and (inner := _chunks_of(array.array)) is not None:
+        parts = (own[key] for own, key in zip(inner, array.key.tuple, strict=True))
+        return [part for part in parts if part.ndim]
+    if isinstance(array, _Transposed) and (inner := _chunks_of(array.inner)) is not None:
+        return [inner[axis] for axis in array.order]
+    if isinstance(array, _LazyVariable) and (sizes := array.loader.source.chunk_shape):
+        return [np.arange(n) // size for n, size in zip(array.shape, (*sizes, 1), strict=False)]
+    return None
 
 
 def _dataset_being_loaded() -> xr.Dataset | None:

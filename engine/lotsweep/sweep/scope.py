@@ -1,6 +1,7 @@
 """Which points a question is about, how much each weighs, and the groups that are not axes."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -106,6 +107,10 @@ class Scope:
                     values = (arrays[f"<operand {numbers[o]}>"].ravel() for o in each.operands)
                     arrays[name] = each.scatter(shifted, groups + 1, *values)[1:]
         return replace(block, splits=self.splits, cells=cells), counts
+
+    def no_counts(self) -> Counter[str]:
+        """The counts for `check`, before any block."""
+        return Counter({_IN_SCOPE: 0} if self.is_filtered or self.keys else {})
 
     def check(self, counts: Mapping[str, int]) -> None:
         weights, condition = self.attrs.get("weights"), self.attrs.get("where")

@@ -46,10 +46,11 @@ def positions_of(dataset: xr.Dataset, selection: Mapping[str, Any]) -> dict[str,
             chosen[dim] = at[np.isin(at, chosen[dim])] if dim in chosen else at
             if not len(chosen[dim]):
                 raise InputError(f"No position along {dim} meets all of the selection. Loosen it.")
-    return {dim: _index(at) for dim, at in chosen.items()}
+    return {dim: as_index(at) for dim, at in chosen.items()}
 
 
-def _index(at: NDArray[np.intp]) -> Index:
+def as_index(at: NDArray[np.intp]) -> Index:
+    """Some positions, as a slice if they follow each other."""
     return slice(int(at[0]), int(at[-1]) + 1) if (np.diff(at) == 1).all() else at
 
 

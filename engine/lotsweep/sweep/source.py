@@ -4,13 +4,13 @@ import copy
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lotsweep.backends.intervals import UNKNOWN, Interval, bounds
 from lotsweep.backends.program import Arrays, Wanted, variables_of
 from lotsweep.errors import InputError, listed, unknown, warn
 from lotsweep.graph.expression import Expr, is_nan, variable, where
@@ -32,6 +32,7 @@ from lotsweep.sweep.evaluator import Evaluator
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.reducer import Block, Part, Reducer, Result, Total
 from lotsweep.sweep.scope import Scope
+from lotsweep.sweep.tiles import Mask, Tiles
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -169,22 +170,84 @@ class Source(ABC):
             return list(self.scenarios.coords[axis].values.tolist())
         return self.output(plane).categories or None
 
-    def reduce(self, reducer: Reducer[Part, Total, Result], executor: Executor) -> Result:
-        """Answer a question in one pass. Its aggregates count only the points in the scope."""
+    @property
+    def tiles(self) -> Tiles | None:
+        """The least regions that can be left unread, if it knows the range of values in each."""
+        return None
+
+    def range_of(self, plane: str) -> Interval:
+        """The range of a held plane in each of the `tiles`."""
+        return UNKNOWN
+
+    def sparing(self, needed: Mask) -> Self:
+        """The same source, but outside some tiles it may give any values within their range."""
+        return self
+
+    def bounds(self, value: Expr) -> Interval:
+        """The range of a graph in each of the `tiles`, without reading any."""
+        tiles = self.tiles
+        assert tiles is not None
+
+        def of_variable(name: str) -> Interval:
+            if name.startswith(_HELD):
+                return self.range_of(name.removeprefix(_HELD))
+            constants, inputs = self.scenarios.variables
+            if column := self.columns.get(name) or inputs.get(name):
+                return tiles.range_of(column.aligned(self.sizes))
+            return Interval.exactly(constants[name]) if name in constants else UNKNOWN
+
+        return Interval(*(np.broadcast_to(end, tiles.counts) for end in bounds(value, of_variable)))
+
+    def blocks_where(self, condition: Expr) -> Blocks:
+        """Regions in the order of their first points, outside which a condition never holds."""
+        if self.tiles is None:
+            return self.blocks()
+        return self.tiles.covering(self.bounds(condition).high > 0, read_size())
+
+    def reduce(
+        self,
+        reducer: Reducer[Part, Total, Result],
+        executor: Executor,
+        pick: Callable[[Total, Mask], Mask] | None = None,
+    ) -> Result:
+        """Answer a question in one pass. Its aggregates count only the points in the scope.
+
+        Tiles outside the scope are not read. With `pick` the reducer does not even see them: given
+        the total so far and the tiles that are left, that says which come next, until none do.
+        """
         scope, kept = self.scope, len(self.by)
         wanted = scope.needs(reducer.needs)
-        blocks = self.blocks_for(wanted)
-        evaluate = self.evaluator(wanted, blocks, reducer.columns)
-        work = functools.partial(_chunks, reducer, scope, evaluate, blocks, kept)
-        # Parts of a size that grows with the groups are handed over sooner.
-        few_groups = math.prod(blocks.block_shape[:kept]) * scope.splits <= 1024
-        total, tally = reducer.initial(math.prod(self.group_shape)), Counter[str]()
-        for parts in executor.map_blocks(blocks, work, reducer.label, 8 if few_groups else 1):
-            for part, counts in parts:
-                total = reducer.combine(total, part)
-                tally.update(counts)
+        total, tally = reducer.initial(math.prod(self.group_shape)), scope.no_counts()
+
+        def next_tiles(left: Mask) -> Mask:
+            return pick(total, left) if pick else left
+
+        for source, blocks in self._rounds(wanted, next_tiles if pick else None):
+            evaluate = source.evaluator(wanted, blocks, reducer.columns)
+            work = functools.partial(_chunks, reducer, scope, evaluate, blocks, kept)
+            # Parts of a size that grows with the groups are handed over sooner.
+            few_groups = math.prod(blocks.block_shape[:kept]) * scope.splits <= 1024
+            for parts in executor.map_blocks(blocks, work, reducer.label, 8 if few_groups else 1):
+                for part, counts in parts:
+                    total = reducer.combine(total, part)
+                    tally.update(counts)
         scope.check(tally)
         return reducer.finalize(total)
+
+    def _rounds(
+        self, wanted: Wanted, pick: Callable[[Mask], Mask] | None
+    ) -> "Iterator[tuple[Source, Blocks]]":
+        scope = self.scope
+        if not (pick or scope.is_filtered) or self.tiles is None:
+            yield self, self.blocks_for(wanted)
+            return
+        left = self.bounds(scope.only | scope.has_bad_weight).high > 0
+        if pick is None:
+            yield self.sparing(left), self.blocks_for(wanted)
+            return
+        while left.any() and (chosen := pick(left)).any():
+            yield self, self.tiles.covering(chosen, read_size())
+            left = left & ~chosen
 
     def selected(self, value: Expr) -> Expr:
         """A value that is NaN at the points outside the scope."""
@@ -194,9 +257,16 @@ class Source(ABC):
         return self.blocks()
 
     def evaluator(
-        self, wanted: Wanted, blocks: Blocks, columns: Mapping[str, Coordinate]
+        self,
+        wanted: Wanted,
+        blocks: Blocks,
+        columns: Mapping[str, Coordinate],
+        keep: Sequence[str] = (),
     ) -> Callable[[Region], Arrays]:
-        """A function from a region to what is wanted there. `columns` are further variables."""
+        """A function from a region to what is wanted there. `columns` are further variables.
+
+        It also gives those planes of `keep` that it has had to read.
+        """
         columns = {**self.columns, **columns}
         names = variables_of(wanted) - columns.keys()
         held = sorted(name.removeprefix(_HELD) for name in names if name.startswith(_HELD))
@@ -207,15 +277,18 @@ class Source(ABC):
             held={_HELD + plane: STATUS.get(plane, "float64") for plane in held},
             kept=len(self.by),
         )
-        return functools.partial(self._evaluate, evaluator, held) if held else evaluator
+        return functools.partial(self._evaluate, evaluator, held, keep) if held else evaluator
 
-    def _evaluate(self, evaluator: Evaluator, held: list[str], region: Region) -> Arrays:
+    def _evaluate(
+        self, evaluator: Evaluator, held: list[str], keep: Sequence[str], region: Region
+    ) -> Arrays:
+        read = self.read(held, region)
         # A mask will have turned `best_case` and `flags` into floats, with NaN.
         arrays = {
-            _HELD + plane: np.nan_to_num(values) if plane in STATUS else values
-            for plane, values in self.read(held, region).items()
+            _HELD + plane: np.nan_to_num(own) if plane in STATUS and own.dtype.kind == "f" else own
+            for plane, own in read.items()
         }
-        return evaluator(region, arrays)
+        return evaluator(region, arrays) | {plane: read[plane] for plane in keep if plane in read}
 
     @property
     def pooled(self) -> tuple[str, ...]:
@@ -325,7 +398,8 @@ class Source(ABC):
         ):
             raise InputError(
                 f"These results hold no {output}, only {listed(self.held)}. "
-                "Ask the sweep itself, or solve it again with that among its outputs."
+                "Solve it again with that among its outputs: "
+                f'ls.Sweep.from_store(STORE).replace(outputs=["{output}"]), or from_result(RESULT).'
             )
         raise unknown("output", output, self.held)
 
@@ -346,6 +420,16 @@ class Source(ABC):
     def shown_with(self, more: Iterable[str]) -> tuple[str, ...]:
         """The planes of a row that is chosen by some others."""
         return self.shown
+
+
+def read_size() -> int:
+    """The most points of a store that are worked on at once."""
+    return 2 * SLAB_POINTS
+
+
+def every_tile(total: object, left: Mask) -> Mask:
+    """The `pick` of a reducer to which points outside the scope add nothing."""
+    return left
 
 
 def _is_chosen(axis: str) -> InputError:

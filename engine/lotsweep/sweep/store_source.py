@@ -1,27 +1,32 @@
 """Results that are read from a store, with every chunk checked."""
 
+import copy
+import functools
 import itertools
 import math
 import shlex
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from lotsweep.backends.intervals import UNKNOWN, Interval
 from lotsweep.backends.program import Arrays
 from lotsweep.errors import StoreError
 from lotsweep.model.outputs import planes
-from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of
+from lotsweep.scenarios.blocks import Blocks, Region, shape_of, view
 from lotsweep.scenarios.job import Job
-from lotsweep.scenarios.scenarios import Index, outer_index
+from lotsweep.scenarios.scenarios import Index
 from lotsweep.store.frame import read_job
 from lotsweep.store.location import Location, folder_at
-from lotsweep.store.store import Store
+from lotsweep.store.store import Statistics, Store
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.job_source import JobSource
-from lotsweep.sweep.source import Positions
+from lotsweep.sweep.selection import as_index
+from lotsweep.sweep.source import Names, Positions, read_size
+from lotsweep.sweep.tiles import Mask, Tiles
 
 
 def open_sweep(
@@ -64,12 +69,11 @@ def open_sweep(
 class StoreSource(JobSource):
     """`positions` are the places in the store of the points along each axis."""
 
-    chunk_shape: Shape
-
     def __init__(self, job: Job, store: Store, finished: bool, positions: Positions) -> None:
         super().__init__(job, planes(job.outputs))
         self.store, self.finished, self.positions = store, finished, positions
-        self.chunk_shape = store.blocks.block_shape
+        self.chunk_shape = store.chunks.block_shape
+        self._needed: Mask | None = None  # the store's chunks whose values matter, if not all
 
     @classmethod
     def open(cls, store: Store, allow_incomplete: bool = False) -> "StoreSource":
@@ -88,75 +92,184 @@ class StoreSource(JobSource):
         positions = {axis: at[chosen.get(axis, slice(None))] for axis, at in self.positions.items()}
         return StoreSource(self._job_at(chosen), self.store, self.finished, positions)
 
+    def grouped(self, by: Names) -> Self:
+        other = super().grouped(by)
+        for name in ("_tiles", "_overlaps"):  # they follow the order of the axes
+            vars(other).pop(name, None)
+        return other
+
     def blocks(self) -> Blocks:
-        sizes = dict(zip(self.axes, self.chunk_shape, strict=True))
-        return Blocks(self.shape, tuple(min(sizes[dim], n) for dim, n in self.sizes.items()))
+        return self._tiles.joined(read_size())
+
+    @property
+    def tiles(self) -> Tiles | None:
+        has_statistics = self._wants_statistics and self._statistics("flags") is not None
+        return self._tiles if has_statistics and self.axes else None
+
+    def range_of(self, plane: str) -> Interval:
+        if (found := self._statistics(plane)) is None:
+            return UNKNOWN
+        is_empty = found.count == 0
+        ends = [
+            np.where(is_empty, np.inf, found.low.astype(np.float64)),
+            np.where(is_empty, -np.inf, found.high.astype(np.float64)),
+            found.count < _chunk_points(self.store.chunks),
+        ]
+        for at, join in enumerate((np.minimum, np.maximum, np.logical_or)):
+            ends[at] = ends[at].transpose([self.axes.index(axis) for axis in self.sizes])
+            for axis, (tile, chunk) in enumerate(self._overlaps):
+                starts = np.flatnonzero(np.diff(tile, prepend=-1))
+                ends[at] = join.reduceat(ends[at].take(chunk, axis), starts, axis)
+        return Interval(*ends)
+
+    def sparing(self, needed: Mask) -> Self:
+        counts = dict(zip(self.axes, self.store.chunks.counts, strict=True))
+        for axis, (name, (tile, chunk)) in enumerate(zip(self.sizes, self._overlaps, strict=True)):
+            rows = np.moveaxis(needed, axis, 0)
+            spread = np.zeros((counts[name], *rows.shape[1:]), bool)
+            np.logical_or.at(spread, chunk, rows[tile])
+            needed = np.moveaxis(spread, 0, axis)
+        other = copy.copy(self)
+        other._needed = needed.transpose(self._order)
+        return other
 
     def read(self, names: Sequence[str], region: Region) -> Arrays:
         arrays = {name: np.empty(shape_of(region), self._dtype(name)) for name in names}
-        order = [tuple(self.sizes).index(axis) for axis in self.axes]
-        positions = [
-            self.positions[axis][region[at]] for axis, at in zip(self.axes, order, strict=True)
-        ]
-        targets = {name: array.transpose(order) for name, array in arrays.items()}
-        self._fill(targets, positions, Executor(workers=1))
+        self._fill(arrays, region)
         return arrays
 
     def fill(self, targets: Arrays, executor: Executor) -> None:
-        self._fill(targets, list(self.positions.values()), executor)
-
-    def _fill(self, targets: Arrays, positions: list[NDArray[np.intp]], executor: Executor) -> None:
-        pieces = list(itertools.product(*map(_by_chunk, positions, self.chunk_shape)))
+        blocks = self.blocks()
 
         def fetch(number: int) -> None:
-            piece = pieces[number]
-            for name, chunk in self._block(list(targets), [at for at, _, _ in piece]).items():
-                values = outer_index(chunk, (inside for _, _, inside in piece))
-                targets[name][tuple(part for _, part, _ in piece)] = values
+            region = blocks.region(number)
+            self._fill({name: view(array, region) for name, array in targets.items()}, region)
 
-        self._each(len(pieces), fetch, executor)
+        executor.on_this_machine().for_blocks(blocks, fetch, "Reading")
+
+    def _fill(self, targets: Arrays, region: Region) -> None:
+        order, chunks = self._order, self.store.chunks
+        positions = (
+            self.positions[axis][region[at]] for axis, at in zip(self.axes, order, strict=True)
+        )
+        runs = list(map(_by_chunk, positions, chunks.block_shape))
+        numbers = [0]
+        for run, count in zip(runs, chunks.counts, strict=True):
+            numbers = [number * count + chunk for number in numbers for chunk in run[0]]
+        parts, insides = (map(_outer, itertools.product(*(run[n] for run in runs))) for n in (1, 2))
+        places = dict(zip(numbers, zip(parts, insides, strict=True), strict=True))
+        targets = {name: array.transpose(order) for name, array in targets.items()}
+        for number, name, values in self._values(numbers, list(targets)):
+            part, inside = places[number]
+            targets[name][part] = values[inside] if values.ndim else values
 
     def read_points(self, names: Sequence[str], points: Positions, executor: Executor) -> Arrays:
         if not self.axes:
             return {name: values.reshape(1) for name, values in self.read(names, ()).items()}
+        chunks = self.store.chunks
         places = np.array([self.positions[axis][points[axis]] for axis in self.axes])
-        outer, inner = np.divmod(places.T, self.chunk_shape)
-        numbers = np.ravel_multi_index(tuple(outer.T), self.store.blocks.counts)
+        outer, inner = np.divmod(places, np.array(chunks.block_shape)[:, None])
+        numbers = np.ravel_multi_index(tuple(outer), chunks.counts)
         order = np.argsort(numbers, kind="stable")
-        groups = np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else []
+        distinct, starts = np.unique(numbers[order], return_index=True)
+        groups = dict(zip(distinct.tolist(), np.split(order, starts[1:]), strict=False))
         arrays = {name: np.empty(len(order), self._dtype(name)) for name in names}
+        size = math.prod(chunks.block_shape)
+        step = max(1, read_size() // size)
 
-        def fetch(number: int) -> None:
-            group = groups[number]
-            for name, chunk in self._block(names, outer[group[0]].tolist()).items():
-                arrays[name][group] = chunk[tuple(inner[group].T)]
+        def fetch(run: int) -> None:
+            some = distinct[run * step : (run + 1) * step].tolist()
+            insides = {number: tuple(inner[:, groups[number]]) for number in some}
+            for number, name, values in self._values(some, names):
+                arrays[name][groups[number]] = values[insides[number]] if values.ndim else values
 
-        self._each(len(groups), fetch, executor)
+        runs = Blocks((len(groups) * size,), (step * size,))
+        executor.on_this_machine().for_blocks(runs, fetch, "Reading")
         return arrays
+
+    def _values(self, numbers: list[int], names: Sequence[str]) -> Iterator[tuple[int, str, Any]]:
+        """Each plane of some chunks: an array, or the one value that stands for all of it."""
+        unknown: dict[tuple[int, ...], list[str]] = {}
+        for name in names:
+            rest = numbers
+            if self._wants_statistics and (found := self._statistics(name)) is not None:
+                at = np.array(numbers, np.intp)
+                count, low, high = (a.flat[at] for a in (found.count, found.low, found.high))
+                is_known = (count == _chunk_points(self.store.chunks).flat[at]) & (low == high)
+                if np.dtype(self._dtype(name)).kind == "f":  # 0 and −0 are equal, but not the same
+                    is_known = is_known & (low != 0) | (count == 0)
+                    low = np.where(count == 0, np.nan, low)
+                if self._needed is not None:
+                    is_known |= ~self._needed.flat[at]
+                yield from zip(at[is_known].tolist(), itertools.repeat(name), low[is_known])
+                rest = at[~is_known].tolist()
+            unknown.setdefault(tuple(rest), []).append(name)
+        for some, own in unknown.items():
+            for number, arrays in self.store.read_chunks(some, own, finished=self.finished):
+                yield from ((number, name, values) for name, values in arrays.items())
 
     def _dtype(self, plane: str) -> str:
         return self.job.dtype_of(plane)
 
-    def _block(self, names: Sequence[str], position: Sequence[int]) -> Arrays:
-        number = self.store.blocks.number(tuple(position))
-        return self.store.read_block(number, names, finished=self.finished)
+    def _statistics(self, plane: str) -> Statistics | None:
+        return self.store.statistics(plane, finished=self.finished)
 
-    def _each(self, count: int, fetch: Callable[[int], None], executor: Executor) -> None:
-        points = math.prod(self.chunk_shape)
-        executor.on_this_machine().for_blocks(
-            Blocks((count * points,), (points,)), fetch, "Reading"
-        )
+    @functools.cached_property
+    def _wants_statistics(self) -> bool:
+        """A few chunks are read sooner than every block's statistics, and a run changes those."""
+        return self.finished and self._tiles.count >= self.store.blocks.count
+
+    @property
+    def _order(self) -> list[int]:
+        """Where each of the store's axes is among the `sizes`."""
+        return [tuple(self.sizes).index(axis) for axis in self.axes]
+
+    @property
+    def _chunks(self) -> list[NDArray[np.intp]]:
+        """Along each of the `sizes`, the chunk that each position lies in."""
+        lengths = dict(zip(self.axes, self.store.chunks.block_shape, strict=True))
+        return [self.positions[axis] // lengths[axis] for axis in self.sizes]
+
+    @functools.cached_property
+    def _tiles(self) -> Tiles:
+        return Tiles.over(self._chunks, max(8 * read_size(), math.prod(self.chunk_shape or ())))
+
+    @functools.cached_property
+    def _overlaps(self) -> list[tuple[NDArray[np.intp], NDArray[np.intp]]]:
+        """Along each of the `sizes`, the tiles and chunks that meet, in the order of the tiles."""
+        found = []
+        for chunk, edges in zip(self._chunks, self._tiles.edges, strict=True):
+            tile, count = np.repeat(np.arange(len(edges) - 1), np.diff(edges)), chunk.max() + 1
+            found.append(np.divmod(np.unique(tile * count + chunk), count))
+        return found
 
 
-def _by_chunk(positions: NDArray[np.intp], size: int) -> list[tuple[int, slice, Index]]:
-    """For each run of positions in one chunk: the chunk, the run, and its places in the chunk."""
+@functools.lru_cache(maxsize=4)
+def _chunk_points(chunks: Blocks) -> NDArray[np.int64]:
+    lengths = (
+        np.minimum(size, n - np.arange(0, n, size))
+        for n, size in zip(chunks.shape, chunks.block_shape, strict=True)
+    )
+    return np.asarray(functools.reduce(np.multiply.outer, lengths, np.int64(1)))
+
+
+def _by_chunk(positions: NDArray[np.intp], size: int) -> tuple[list[int], list[Index], list[Index]]:
+    """The chunks that some positions lie in, which of them lie in each, and where within it."""
+    first, last = int(positions[0]), int(positions[-1]) + 1
+    if last - first == len(positions) and (positions[1:] > positions[:-1]).all():
+        chunks = list(range(first // size, (last - 1) // size + 1))
+        spans = [(max(first, n * size), min(last, (n + 1) * size), n * size) for n in chunks]
+        parts: list[Index] = [slice(a - first, b - first) for a, b, _ in spans]
+        return chunks, parts, [slice(a - corner, b - corner) for a, b, corner in spans]
     chunk, inside = np.divmod(positions, size)
-    edges = [0, *(np.flatnonzero(np.diff(chunk)) + 1).tolist(), len(positions)]
-    runs: list[tuple[int, slice, Index]] = []
-    for start, stop in itertools.pairwise(edges if len(positions) else []):
-        at = inside[start:stop]
-        in_order = bool((np.diff(at) == 1).all())
-        runs.append(
-            (int(chunk[start]), slice(start, stop), slice(at[0], at[-1] + 1) if in_order else at)
-        )
-    return runs
+    order = np.argsort(chunk, kind="stable")
+    distinct, starts = np.unique(chunk[order], return_index=True)
+    groups = np.split(order, starts[1:])
+    return distinct.tolist(), list(map(as_index, groups)), [as_index(inside[g]) for g in groups]
+
+
+def _outer(index: tuple[Any, ...]) -> tuple[Any, ...]:
+    """An index with which NumPy takes each axis on its own."""
+    if sum(type(at) is not slice for at in index) <= 1:
+        return index
+    return np.ix_(*(np.arange(at.start, at.stop) if type(at) is slice else at for at in index))

@@ -118,7 +118,16 @@ def show_info(screen: Screen, info: Facts, scenarios: Scenarios) -> None:
     if info["axes"]:
         screen.say()
         screen.table(("axis", "size", "values"), map(_axis, info["axes"]), "lrl")
+    if info["ranges"]:
+        screen.say()
+        rows = (_range(name, own) for name, own in info["ranges"].items())
+        screen.table(("output", "lowest", "highest", "points with a value"), rows, "lrrr")
     _show_counts(screen, Tally.from_json(info), scenarios)
+
+
+def _range(name: str, own: Facts) -> tuple[str, ...]:
+    ends = ("" if own[end] is None else f"{float(own[end]):,.7g}" for end in ("low", "high"))
+    return name, *ends, f"{own['count']:,}"
 
 
 def _axis(axis: Facts) -> tuple[str, str, str]:
