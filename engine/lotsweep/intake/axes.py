@@ -35,6 +35,11 @@ def add_axis(builder: ScenarioBuilder, typed: str, spec: object) -> None:
     with error_context(f"Axis {typed}"):
         if is_a(spec, "pandas", "DataFrame"):
             spec = {"table": spec}
+        if isinstance(spec, Mapping) and "table" in spec and spec.get("exact") is True:
+            from lotsweep.intake.tables.exact import add_exact_table  # loads pyarrow
+
+            add_exact_table(builder, typed, spec)
+            return
         if isinstance(spec, Mapping) and not _is_range(builder, typed, spec):
             add = _add_table if "table" in spec else _add_sample if "sample" in spec else _add_group
             add(builder, _own_name(builder, typed), spec)

@@ -74,6 +74,8 @@ class ScenarioBuilder:
         self.origins: dict[str, str] = {}
         self.uses: dict[str, list[tuple[str, str]]] = {}  # by name: each owner, and its formula
         self.tables: list[Columns] = []
+        self.held: list[Columns] = []  # tables that were read before
+        self.checks: list[Callable[[Scenarios], None]] = []  # of the finished scenarios
         self.extensions = Extensions()
         self.may_share = False  # whether the caller goes on to find the price of a shared cap
         self.more_outputs: tuple[str, ...] = ()  # that the caller adds, so no coordinate may be
@@ -143,7 +145,7 @@ class ScenarioBuilder:
         base = str(self.fixed.pop("base", BASES[0]))
         self._spell_out_formulas()
         self._check_names()
-        for table in self.tables:
+        for table in (*self.tables, *self.held):
             table.close()
         model = self.extensions
         given = {*self.fixed, *self.varying, *model.optimized}
@@ -188,6 +190,8 @@ class ScenarioBuilder:
             if name in PARAMETERS and name not in self.varying:
                 warn(f"The coordinate {name} only labels an input. To vary {name}, pass it too.")
         advise(scenarios, given)
+        for check in self.checks:
+            check(scenarios)
         return scenarios
 
     def _check_size(self) -> None:
@@ -228,7 +232,7 @@ class ScenarioBuilder:
 
     def _find(self, typed: str) -> str | None:
         """The input that a formula means by a name."""
-        for table in self.tables:
+        for table in (*self.tables, *self.held):
             if supplied := table.supply(typed):
                 return supplied
         name = typed if typed in self.origins else full_name(typed)
@@ -247,7 +251,8 @@ class ScenarioBuilder:
                 "inputs. Put what depends on the policy among the costs or the derived outputs."
             )
         name, known = full_name(typed), self._known
-        match = nearest(name, known.union(*(table.spare_names() for table in self.tables)))
+        spare = (table.spare_names() for table in (*self.tables, *self.held))
+        match = nearest(name, known.union(*spare))
         cure = f"Did you mean {match!r}?" if match else "Give it a value."
         raise InputError(f"The formula for {owner} uses {typed!r}, which has no value. {cure}")
 

@@ -6,29 +6,29 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
 from lotsweep.errors import counted
-from lotsweep.intake.axes import add_axis
-from lotsweep.intake.builder import ScenarioBuilder, read_mapping
-from lotsweep.intake.extensions import add_extensions, policy_inputs
 from lotsweep.intake.files import read_bytes
-from lotsweep.intake.sweep_file import read_sweep_file
-from lotsweep.intake.values import error_context
+from lotsweep.intake.sweep_file import KEYS, read_sweep_file
+from lotsweep.intake.sweeps import Definition, changed_sweep, read_sweep
+from lotsweep.intake.values import check_keys, error_context
 from lotsweep.limits import readable_size
-from lotsweep.model.parameters import POLICY
 from lotsweep.scenarios.job import Job
+from lotsweep.store.frame import read_job
 from lotsweep.store.location import Location, folder_at
+from lotsweep.store.store import Store
 from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.from_result import definition_of
 from lotsweep.sweep.in_memory import solve_all
 from lotsweep.sweep.inspection import describe_axes
 from lotsweep.sweep.results import to_dataset
 from lotsweep.sweep.running import run_job
 from lotsweep.sweep.store_source import StoreSource
 from lotsweep.sweep.sweep_source import SweepSource
+from lotsweep.sweep.to_file import write_sweep_file
 
 
 class Sweep:
@@ -93,29 +93,33 @@ class Sweep:
         optimize: Mapping[str, Any] | None = None,
         cap: str | None = None,
     ) -> None:
-        axes = read_mapping("axes", axes)
-        builder = ScenarioBuilder(with_policy=policy is not None or bool(POLICY.keys() & axes))
-        add_extensions(
-            builder,
+        self._definition = read_sweep(
             {
+                "axes": axes,
+                "parameters": parameters,
+                "base": base,
+                "rework_return": rework_return,
+                "outputs": outputs,
+                "dtype": dtype,
+                "title": title,
                 "derived": derived,
                 "costs": costs,
+                "policy": policy,
                 "choose": choose,
                 "optimize": optimize,
                 "cap": cap,
-            },
+            }
         )
-        builder.set_options(base=base, rework_return=rework_return)
-        for name, value in read_mapping("parameters", parameters).items():
-            builder.set_constant(name, value)
-        for name, spec in axes.items():
-            add_axis(builder, name, spec)
-        for name, value in policy_inputs(policy).items():
-            if isinstance(value, Mapping) or np.ndim(value):
-                add_axis(builder, name, value)
-            else:
-                builder.set_constant(name, value, "the policy")
-        self._job = Job.read(builder.finish(), outputs, dtype, title)
+
+    @classmethod
+    def _of(cls, definition: Definition) -> "Sweep":
+        sweep = cls.__new__(cls)
+        sweep._definition = definition
+        return sweep
+
+    @property
+    def _job(self) -> Job:
+        return self._definition.job
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Sweep":
@@ -144,6 +148,105 @@ class Sweep:
         data = read_bytes(file)
         with error_context(str(path)):
             return cls(**read_sweep_file(data, file.parent))
+
+    @classmethod
+    def from_store(
+        cls, store: Location, *, storage_options: Mapping[str, Any] | None = None
+    ) -> "Sweep":
+        """The sweep that a store holds, finished or not. It needs no sweep file or table.
+
+        Parameters
+        ----------
+        store : str or path
+            The store, as for `open_sweep`.
+        storage_options : dict, optional
+            Settings for a store that is given by its address.
+
+        Returns
+        -------
+        Sweep
+            The sweep that was run. Running it into the same store resumes that.
+
+        Examples
+        --------
+        >>> import lotsweep as ls
+        >>> grid = ls.Sweep(base="paper", axes={"h": [4, 5, 6]}).run("grid.zarr")
+        >>> ls.Sweep.from_store("grid.zarr").sizes
+        {'holding_cost': 3}
+        """
+        return cls._of(Definition.of(read_job(Store.open(folder_at(store, storage_options)))))
+
+    @classmethod
+    def from_result(cls, result: xr.Dataset) -> "Sweep":
+        """The sweep behind a result, or behind any slice of one.
+
+        Parameters
+        ----------
+        result : xarray.Dataset
+            A result, with its attributes and coordinates.
+
+        Returns
+        -------
+        Sweep
+            The same points and outputs. An axis that was selected away gives constants.
+
+        Examples
+        --------
+        >>> import lotsweep as ls
+        >>> grid = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]}).compute()
+        >>> ls.Sweep.from_result(grid.sel(holding_cost=5)).sizes
+        {'first_credit_days': 2}
+        """
+        return cls._of(definition_of(result))
+
+    def replace(self, **changes: Any) -> "Sweep":
+        """A sweep like this one, with some changes. It is checked as a new one is.
+
+        Parameters
+        ----------
+        **changes
+            Keywords of `Sweep`. `axes`, `parameters`, `policy`, `derived`, `costs` and `optimize`
+            merge by name, so a constant can become an axis and back. The others are replaced.
+            None removes a name, or all that a keyword holds.
+
+        Returns
+        -------
+        Sweep
+            The changed sweep. An axis keeps its place, and new ones come last.
+
+        Examples
+        --------
+        >>> import lotsweep as ls
+        >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6]}, parameters={"O": 120})
+        >>> sweep.replace(axes={"O": [100, 120]}, parameters={"h": 5}).sizes
+        {'order_cost': 2}
+        """
+        check_keys(changes, KEYS)
+        return self._of(changed_sweep(self._definition, changes))
+
+    def to_file(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a sweep file that reads back as exactly this sweep.
+
+        Parameters
+        ----------
+        path : str or path
+            The TOML file. An axis that it cannot spell out, such as a table, goes into a Parquet
+            file beside it, under a name that is free.
+        overwrite : bool
+            Replace a file that `to_file` did not write, which is otherwise refused.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> import lotsweep as ls
+        >>> ls.Sweep(base="paper", axes={"h": [4, 5, 6]}).to_file("again.toml")
+        >>> ls.Sweep.from_file("again.toml").sizes
+        {'holding_cost': 3}
+        """
+        write_sweep_file(self._definition, Path(path).expanduser(), overwrite=overwrite)
 
     @property
     def sizes(self) -> dict[str, int]:

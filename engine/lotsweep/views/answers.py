@@ -11,6 +11,7 @@ import xarray as xr
 from lotsweep.analysis.omissions import reasons_in
 from lotsweep.analysis.points import flattened
 from lotsweep.analysis.query import Selection
+from lotsweep.analysis.streaming import metadata_of
 from lotsweep.errors import InputError, counted, listed
 from lotsweep.model.outputs import PLANES
 from lotsweep.sweep.source import Source
@@ -78,6 +79,7 @@ def deliver(
     *,
     brief: Mapping[str, Any] | None = None,
     exact: Any = (),
+    metadata: Mapping[str, str] | None = None,
 ) -> Screen:
     """Write or print rows. A person sees the `brief` columns, rounded but for the `exact` ones.
 
@@ -89,7 +91,7 @@ def deliver(
     if output is not None:
         saved = shown if export.is_typeset(output) else rows
         export.check_output(output, len(saved))
-        export.save([saved], output, exact.__contains__)
+        export.save([saved], output, exact.__contains__, metadata)
         screen.say(f"Saved {counted(len(saved), 'row')} to {output}.")
     if form != "table":
         export.emit([shown if form in TYPESETTERS else rows], form, exact.__contains__)
@@ -114,7 +116,7 @@ def deliver_rows(rows: Selection, output: Path | None, form: str) -> None:
         if output.suffix.lower() == ".xlsx":
             count, batches = rows.up_to(export.WORKBOOK_ROWS)
         export.check_output(output, count, columns=len(rows.source.dataset.data_vars))
-        export.save(map(as_table, batches), output, is_input)
+        export.save(map(as_table, batches), output, is_input, metadata_of(source))
         Screen(stderr=form != "table").say(f"Saved {output}.")
     if form != "table":
         export.emit(map(as_table, rows), form, is_input)

@@ -5,7 +5,7 @@ import itertools
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -57,9 +57,18 @@ def check_output(path: Path, rows: int = 0, columns: int = 1) -> None:
         )
 
 
-def save(batches: Batches, path: Path, exact: Exact = lambda _: False) -> None:
-    """LaTeX and Markdown round their numbers, but for those of the `exact` columns."""
+def save(
+    batches: Batches,
+    path: Path,
+    exact: Exact = lambda _: False,
+    metadata: Mapping[str, str] | None = None,
+) -> None:
+    """LaTeX and Markdown round their numbers, but for those of the `exact` columns.
+
+    Only Parquet keeps the `metadata`.
+    """
     check_output(path)
+    batches = (batch.replace_schema_metadata(metadata) for batch in batches)
     with writing(path) as file:
         if is_typeset(path):
             file.writelines(_typeset(batches, _TYPESET[path.suffix.lower()], exact))
@@ -161,6 +170,7 @@ def _parquet(batches: Batches, file: IO[bytes]) -> None:
         store_schema=False,  # so that flags read back as plain text
         write_batch_size=2**16,
     ) as writer:
+        writer.add_key_value_metadata(ahead[0].schema.metadata or {})
         for batch in itertools.chain(ahead, rest):
             writer.write_table(pa.table(batch.columns, schema=schema))
 

@@ -20,7 +20,8 @@ def read_parquet(data: bytes) -> Sheet:
     from pyarrow import parquet
 
     try:
-        table = parquet.ParquetFile(pa.BufferReader(data)).read()
+        file = parquet.ParquetFile(pa.BufferReader(data))
+        table = file.read()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"This Parquet file is damaged ({error}). Write it again.") from None
     columns = []
@@ -33,7 +34,8 @@ def read_parquet(data: bytes) -> Sheet:
             pa.array(pd.PeriodIndex([], freq="D"))  # makes pandas tell Arrow of its own types
             cells = parquet.ParquetFile(pa.BufferReader(data)).read([field.name])[0]
         columns.append(Column(field.name, _plain(cells)))
-    return Sheet(columns, np.arange(len(table)), point_is_usual=True)
+    metadata = file.metadata.metadata or {}
+    return Sheet(columns, np.arange(len(table)), point_is_usual=True, metadata=metadata)
 
 
 def pandas_cells(series: Any) -> pa.Array:

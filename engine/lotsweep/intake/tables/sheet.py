@@ -56,6 +56,7 @@ class Sheet:
     # Whether "1.250" can be trusted to have a decimal point, when nothing else tells.
     point_is_usual: bool
     spoiled: dict[int, str] = field(default_factory=dict)  # by position: why a row is unusable
+    metadata: dict[bytes, bytes] = field(default_factory=dict)  # a Parquet file's
 
     def spoil_totals(self) -> None:
         """A row of totals is not an item, and would count twice in ours."""

@@ -1,6 +1,7 @@
 """A table as inputs: which column is which parameter."""
 
 import contextlib
+import functools
 import itertools
 import os
 from collections import defaultdict
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, listed, unknown, warn
 from lotsweep.intake.builder import OPTIONS, ScenarioBuilder, free_name, read_mapping
+from lotsweep.intake.recipes import warn_of_other_recipe
 from lotsweep.intake.tables.cells import Cells, choices
 from lotsweep.intake.tables.frames import pandas_cells
 from lotsweep.intake.tables.header import Header
@@ -79,6 +81,10 @@ class Table:
             if name:
                 self._use(column, name)
         builder.tables.append(self)
+        texts = [column.heading for column in self.sheet.columns]
+        builder.checks.append(
+            functools.partial(warn_of_other_recipe, self.name, self.sheet.metadata, texts)
+        )
 
     def settle(self) -> None:
         """Read the columns that yield to inputs given in any other way."""

@@ -1,0 +1,57 @@
+"""The constants, formulas and model that a Parquet file of ours was solved with."""
+
+import json
+from collections.abc import Collection, Mapping
+
+from lotsweep.errors import warn
+from lotsweep.model.extensions import Extensions
+from lotsweep.model.parameters import FACTOR, MODEL, PARAMETERS, is_factor
+from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, recipe
+from lotsweep.scenarios.scenarios import Scenarios, as_text
+
+
+def recipe_metadata(scenarios: Scenarios) -> dict[str, str]:
+    """The same key and text as in a result's attributes."""
+    return {INPUTS_ATTRIBUTE: json.dumps(recipe(scenarios), ensure_ascii=False)}
+
+
+def warn_of_other_recipe(
+    file: str, metadata: Mapping[bytes, bytes], headings: Collection[str], now: Scenarios
+) -> None:
+    """Say what a table's answers were solved with, where that is not what is given."""
+    try:
+        then = json.loads(metadata[INPUTS_ATTRIBUTE.encode()])
+        varied = set(then["varying"])
+        model = Extensions.from_json(then.get("model", {}))
+        fixed = {
+            p.name: as_text(float(p.neutral))
+            for p in MODEL
+            if p.neutral is not None and p.name not in {*varied, *model.optimized}
+        } | dict(then["fixed"])
+        costs, cap = dict(model.costs), " ".join(model.cap)
+    except (KeyError, ValueError, TypeError, AttributeError):  # not ours
+        return
+
+    def matters(name: str) -> bool:
+        if is_factor(name):  # only `solve` saves a column without its factor applied
+            return "notes" in headings or name.removesuffix(FACTOR) not in now.varying
+        return name in (*PARAMETERS, "rework_return") or name in now.fixed
+
+    found = {
+        f"{name} = {text}": as_text(now.fixed[name]) if name in now.fixed else "none"
+        for name, text in fixed.items()
+        if matters(name) and (name in now.fixed or name not in now)
+        if as_text(now.fixed.get(name, "")) != text
+    }
+    own = dict(now.extensions.costs)
+    for name in costs | own:
+        if costs.get(name) != own.get(name):
+            found[f"the cost {name} = {costs.get(name, 'none')}"] = own.get(name, "none")
+    if not now.has_policy and cap != (own_cap := " ".join(now.extensions.cap)):
+        found[f"the cap {cap or 'none'}"] = own_cap or "none"
+    if found:
+        parts = "; ".join(f"{was} (here {here})" for was, here in found.items())
+        warn(
+            f"{file} was solved with other constants, on the base {then.get('base')}: {parts}. "
+            "Give the same ones to get its answers again."
+        )
