@@ -19,6 +19,8 @@ from benchmarks.grids import SPANS, Axes, assert_agree, five_axes, grid, sweep_o
 from benchmarks.harness import Goal, Race
 from benchmarks.peer_model import closed_form
 from lotsweep.store.chunks import Chunks
+from lotsweep.store.location import folder_at
+from lotsweep.store.store import Store
 
 # A command in a process of its own, which then reports its peak memory.
 _WEIGHED = """
@@ -83,7 +85,7 @@ def store_slices(scale: float) -> Iterator[Race]:
     sweep, facts = sweep_of(grid([side] * 4), outputs=["profit"]), {}
     with tempfile.TemporaryDirectory() as folder:
         stored = sweep.run(Path(folder, "s")).profit
-        chunks = sum(path.is_file() for path in Path(folder, "s/profit/c").rglob("*"))
+        chunks = Store.open(folder_at(Path(folder, "s"))).chunks.count
         fixings = [
             dict.fromkeys(pair, side // 2) for pair in itertools.combinations(stored.dims, 2)
         ]

@@ -27,7 +27,7 @@ from lotsweep.cli.main import main
 from lotsweep.store import folder, s3
 from lotsweep.sweep import running
 
-running.BLOCK_POINTS = 150
+running.BLOCK_POINTS, running.CHUNK_POINTS = 150, 100
 moment, signal = int(sys.argv.pop(1)), int(sys.argv.pop(1))
 writes = itertools.count()
 

@@ -1,9 +1,11 @@
 """Stores of every released format keep opening."""
 
+import json
 import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -13,11 +15,15 @@ import reference
 FIXTURES = Path(__file__).with_name("fixtures")
 
 
-def test_format_1_opens_whole():
-    stored = ls.open_sweep(FIXTURES / "format1").load()
-    assert ls.verify(FIXTURES / "format1")
+each_format = pytest.mark.parametrize("version", [1, 2])
+
+
+@each_format
+def test_a_store_opens_whole(version):
+    stored = ls.open_sweep(FIXTURES / f"format{version}").load()
+    assert ls.verify(FIXTURES / f"format{version}")
     assert stored.supplier.values.tolist() == ["=1+1", "Müller, 北京", "too slow"]
-    assert (stored.title, ls.inputs(stored).second_credit_days) == ("Format 1", 45)
+    assert (stored.title, ls.inputs(stored).second_credit_days) == (f"Format {version}", 45)
     assert_array_equal(stored.best_case, np.broadcast_to([1, 1, -1], (3, 2, 3)))
     assert_array_equal(stored.flags & 31, np.broadcast_to([0, 0, 8], (3, 2, 3)))
     inputs = reference.PAPER | {
@@ -34,13 +40,18 @@ def test_format_1_opens_whole():
         )
         quantity = reference.sold(inputs, F, accounting) * 50000 * T
         assert_allclose(part.case_order_quantity.sel(case=1), quantity, rtol=1e-6)
-    for name, variable in xr.open_zarr(FIXTURES / "format1").data_vars.items():
+    for name, variable in xr.open_zarr(FIXTURES / f"format{version}").data_vars.items():
         assert_array_equal(variable, stored[name])
 
 
-def test_format_1_is_still_repaired_and_still_known_as_its_sweep(tmp_path):
-    copy = shutil.copytree(FIXTURES / "format1", tmp_path / "s.zarr")
+@each_format
+def test_a_store_is_repaired_in_its_format_and_known_as_its_sweep(tmp_path, version):
+    copy = shutil.copytree(FIXTURES / f"format{version}", tmp_path / "s.zarr")
     (copy / "profit/c/0/0/0").unlink()
     assert ls.verify(copy, repair=True).repaired
-    again = ls.Sweep.from_file(FIXTURES / "format1.toml").run(copy)
-    xr.testing.assert_allclose(again, ls.open_sweep(FIXTURES / "format1"), rtol=1e-13)
+    again = ls.Sweep.from_file(FIXTURES / f"format{version}.toml").run(copy)
+    xr.testing.assert_allclose(again, ls.open_sweep(FIXTURES / f"format{version}"), rtol=1e-13)
+    (copy / "_lotsweep/manifest.json").unlink()
+    ls.Sweep.from_file(FIXTURES / f"format{version}.toml").run(copy)
+    assert ls.verify(copy)
+    assert json.loads((copy / "_lotsweep/manifest.json").read_text())["format_version"] == version

@@ -14,19 +14,25 @@ from lotsweep.store.chunks import from_record, to_record
 
 def flip(path):
     data = bytearray(path.read_bytes())
-    data[len(data) // 2] ^= 4
+    data[len(data) // 4] ^= 4
     path.write_bytes(data)
 
 
 HARMS = {
     "deleted": Path.unlink,
     "emptied": lambda path: path.write_bytes(b""),
-    "cut": lambda path: path.write_bytes(path.read_bytes()[:-9]),
+    "cut": lambda path: path.write_bytes(path.read_bytes()[: path.stat().st_size // 3]),
     "flipped": flip,
 }
 harms = pytest.mark.parametrize("harm", HARMS.values(), ids=HARMS)
 
 
+@pytest.fixture
+def sweep(make_sweep):
+    return make_sweep(outputs=["profit", "case_profit"])
+
+
+@pytest.mark.usefixtures("each_format")
 @harms
 @pytest.mark.parametrize(
     ("variable", "key"),
@@ -90,9 +96,10 @@ def test_altered_metadata_is_found_and_repaired(store, key):
     assert (store / key).read_text() == before
 
 
+@pytest.mark.usefixtures("each_format")
 def test_a_chunk_with_a_good_checksum_in_the_wrong_place(store):
     shutil.copy(store / "profit/c/0/0/0/0", store / "profit/c/1/0/0/0")
-    with pytest.raises(ls.StoreError, match="not the chunk that was written"):
+    with pytest.raises(ls.StoreError, match=r"profit/c/1/0/0/0 is (not the chunk|cut or altered)"):
         ls.open_sweep(store).profit.load()
     assert np.isfinite(ls.open_sweep(store).profit[0, 0, 0, 0])
 
@@ -111,9 +118,9 @@ def test_plain_xarray_checks_the_checksums_too(store):
 
 def test_a_newer_format_is_refused_by_name(sweep, store):
     manifest = store / "_lotsweep/manifest.json"
-    manifest.write_bytes(to_record(from_record(manifest.read_bytes()) | {"format_version": 2}))
+    manifest.write_bytes(to_record(from_record(manifest.read_bytes()) | {"format_version": 3}))
     for use in (ls.open_sweep, ls.verify, sweep.run):
-        with pytest.raises(ls.StoreError, match=r"format version 2.*Upgrade"):
+        with pytest.raises(ls.StoreError, match=r"format version 3.*Upgrade"):
             use(store)
 
 

@@ -44,6 +44,7 @@ def unfinished(sweep, tmp_path, monkeypatch):
     return tmp_path / "part.zarr"
 
 
+@pytest.mark.usefixtures("each_format")
 def test_an_unfinished_store_says_so(sweep, unfinished, cli):
     with pytest.raises(ls.StoreError, match=r"unfinished: \d of 16 blocks"):
         ls.open_sweep(unfinished)
@@ -58,6 +59,7 @@ def test_an_unfinished_store_says_so(sweep, unfinished, cli):
         )
 
 
+@pytest.mark.usefixtures("each_format")
 def test_resuming_solves_only_what_is_missing_or_lost(sweep, unfinished, monkeypatch):
     receipts = stamps(unfinished / "_lotsweep/receipts")
     lost = min(receipts)
@@ -126,9 +128,10 @@ def test_a_second_run_at_once_is_refused(sweep_file, tmp_path):
     assert_whole(store, sweep_file)
 
 
+@pytest.mark.usefixtures("each_format")
 def test_a_worker_left_from_an_old_run(sweep, make_sweep, store):
     old = Store.open(LocalFolder(str(store)))
-    solve = SweepSource(job_of(sweep)).solver(old.planes, old.blocks.block_shape)
+    solve = SweepSource(job_of(sweep)).solver(old.planes, old.chunks.block_shape)
     new = make_sweep(parameters={"O": 500})
     new.run(store, overwrite=True)
     with pytest.raises(ls.StoreError, match="replaced"):
@@ -136,7 +139,7 @@ def test_a_worker_left_from_an_old_run(sweep, make_sweep, store):
     assert ls.verify(store)
 
     # One that passed that check just before the overwrite still cannot go unnoticed.
-    old.write_block(0, solve(old.blocks.region(0)))
+    old.format.write_block(0, solve, lambda: None)
     with pytest.raises(ls.StoreError, match="another store"):
         ls.open_sweep(store).profit.load()
     ls.verify(store, repair=True)

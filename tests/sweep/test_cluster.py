@@ -60,7 +60,7 @@ def test_workers_write_the_blocks_from_another_folder(
 
 
 def test_a_killed_worker_costs_only_its_blocks(sweep_file, client, tmp_path, monkeypatch):
-    monkeypatch.setattr(running, "BLOCK_POINTS", 8)
+    monkeypatch.setattr(running, "BLOCK_POINTS", 2)
     store = tmp_path / "s.zarr"
 
     def receipts():
