@@ -27,8 +27,6 @@ class Engine(BackendEntrypoint):
     ) -> xr.Dataset:
         from lotsweep.sweep.any_source import is_sweep_file, read_sweep
         from lotsweep.sweep.store_source import open_sweep
-        from lotsweep.sweep.sweep import job_of
-        from lotsweep.sweep.sweep_source import SweepSource
 
         if not isinstance(filename_or_obj, str | os.PathLike):
             raise InputError(
@@ -36,7 +34,7 @@ class Engine(BackendEntrypoint):
                 f"not {type(filename_or_obj).__name__}."
             )
         if is_sweep_file(filename_or_obj):
-            dataset = SweepSource(job_of(read_sweep(filename_or_obj))).lazy_dataset(None)
+            dataset = read_sweep(filename_or_obj).dataset(chunks=None)
         else:
             dataset = open_sweep(
                 filename_or_obj, allow_incomplete=allow_incomplete, storage_options=storage_options
