@@ -87,6 +87,7 @@ def test_a_file_reads_back_as_the_same_sweep(kind, tmp_path):
     assert len(list((tmp_path / "moved").iterdir())) == 1 + needs_a_table
 
 
+@pytest.mark.usefixtures("each_format")
 @pytest.mark.parametrize("kind", ["table", "sample", "linked"])
 def test_a_store_and_a_result_give_their_sweep_back(kind, tmp_path):
     sweep = paper(**SWEEPS[kind], outputs=["profit"])

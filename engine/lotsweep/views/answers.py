@@ -14,6 +14,7 @@ from lotsweep.analysis.query import Selection
 from lotsweep.analysis.streaming import metadata_of
 from lotsweep.errors import InputError, counted, listed
 from lotsweep.model.outputs import PLANES
+from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.source import Source
 from lotsweep.views import export
 from lotsweep.views.counts import show_notes
@@ -79,18 +80,20 @@ def deliver(
     *,
     brief: Mapping[str, Any] | None = None,
     exact: Any = (),
-    metadata: Mapping[str, str] | None = None,
+    source: AnySource | None = None,
 ) -> Screen:
     """Write or print rows. A person sees the `brief` columns, rounded but for the `exact` ones.
 
     LaTeX and Markdown are for a person too. Returns the screen for any remarks, which keep out
-    of a program's way.
+    of a program's way. A Parquet file keeps the recipe of the `source`.
     """
     rows, screen = as_rows(columns), Screen(stderr=form != "table")
     shown = rows if brief is None else as_rows(brief)
     if output is not None:
         saved = shown if export.is_typeset(output) else rows
         export.check_output(output, len(saved))
+        is_parquet = output.suffix.lower() == ".parquet"
+        metadata = metadata_of(source_of(source)) if source is not None and is_parquet else None
         export.save([saved], output, exact.__contains__, metadata)
         screen.say(f"Saved {counted(len(saved), 'row')} to {output}.")
     if form != "table":

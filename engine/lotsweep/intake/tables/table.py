@@ -28,6 +28,7 @@ from lotsweep.intake.tables.units import conversion_of
 from lotsweep.intake.values import full_name, read_choice
 from lotsweep.model.outputs import RESERVED
 from lotsweep.model.parameters import BASES, FACTOR, PARAMETERS, POLICY, SYMBOLS, is_factor
+from lotsweep.scenarios.job import INPUTS_ATTRIBUTE
 
 _SIZES = ("order_quantity", "cycle_years")
 
@@ -309,11 +310,14 @@ class Table:
         others = {"orderable_quantity": _SIZES[0], "input_order_quantity": _SIZES[0]}
         others |= {"input_cycle_years": _SIZES[1], "cycle_years": _SIZES[1]}
         if sizes and (cures := [f"--column {h}={n}" for h, n in others.items() if h in headings]):
+            advice = (
+                " Give the same base and constants as when it was solved: it does not hold them."
+            )
             warn(
                 f"{self.name} holds answers. The policy is taken from "
                 f"{' and '.join(f'column {name!r}' for name in taken)}. "
-                f"For another, use {' or '.join(cures)} (columns=). "
-                "Give the same base and constants as when it was solved: it does not hold them."
+                f"For another, use {' or '.join(cures)} (columns=)."
+                + ("" if INPUTS_ATTRIBUTE.encode() in self.sheet.metadata else advice)
             )
 
 
