@@ -13,10 +13,10 @@ from lotsweep.store.chunks import DamageError, chunk_key
 from lotsweep.store.folder import Range
 from lotsweep.store.layout import ROOT_METADATA
 from lotsweep.store.manifest import MANIFEST
-from lotsweep.store.ownership import PROGRESS, RECEIPTS
+from lotsweep.store.ownership import PROGRESS, RECEIPTS, STATISTICS
 from lotsweep.store.ranges import AT_ONCE, Answer, fetch_ranges, wait_for
 from lotsweep.store.read_only import ReadOnlyFolder
-from lotsweep.store.store import read_manifest
+from lotsweep.store.store import Store, read_manifest
 
 
 class WebFolder(ReadOnlyFolder):
@@ -103,11 +103,12 @@ class WebFolder(ReadOnlyFolder):
     def _possible_keys(self) -> Iterator[str]:
         yield from (MANIFEST, PROGRESS, ROOT_METADATA)
         try:
-            manifest = read_manifest(self)
+            store = Store(self, read_manifest(self))
         except DamageError:
             return
-        yield from _chunk_keys(RECEIPTS, manifest.blocks.counts)
-        for path, node in manifest.zarr["consolidated_metadata"]["metadata"].items():
+        yield from _chunk_keys(RECEIPTS, store.blocks.counts)
+        yield from (f"{STATISTICS}/{row}" for row in range(len(store.planes)))
+        for path, node in store.manifest.zarr["consolidated_metadata"]["metadata"].items():
             yield f"{path}/{ROOT_METADATA}"
             if node["node_type"] == "array":
                 steps = node["chunk_grid"]["configuration"]["chunk_shape"]

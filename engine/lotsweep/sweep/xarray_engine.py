@@ -39,4 +39,12 @@ class Engine(BackendEntrypoint):
             dataset = open_sweep(
                 filename_or_obj, allow_incomplete=allow_incomplete, storage_options=storage_options
             )
-        return dataset.drop_vars(drop_variables or [], errors="ignore")
+        # With chunks="auto", dask sizes each coordinate that is no index, and cannot size objects.
+        texts = {
+            name: coordinate.variable.astype(str)
+            for name, coordinate in dataset.coords.items()
+            if coordinate.dtype == object
+            and name not in dataset.xindexes
+            and all(isinstance(value, str) for value in coordinate.values.flat)
+        }
+        return dataset.assign_coords(texts).drop_vars(drop_variables or [], errors="ignore")

@@ -1,0 +1,48 @@
+"""`xarray.open_dataset(..., engine="lotsweep")`."""
+
+import subprocess
+import sys
+
+import pytest
+import xarray as xr
+
+import lotsweep as ls
+
+
+@pytest.mark.parametrize("chunks", [None, "auto"])
+def test_a_store(store, sweep, chunks):
+    opened = xr.open_dataset(store, engine="lotsweep", chunks=chunks, drop_variables="flags")
+    assert (opened.profit.chunks is None) == (chunks is None)
+    xr.testing.assert_identical(opened.load(), sweep.compute().drop_vars("flags"))
+
+
+@pytest.mark.parametrize("chunks", [None, {"holding_cost": 12}])
+def test_a_sweep_file(sweep_file, chunks):
+    opened = xr.open_dataset(sweep_file, engine="lotsweep", chunks=chunks, drop_variables=["none"])
+    xr.testing.assert_identical(opened.load(), ls.Sweep.from_file(sweep_file).compute())
+
+
+def test_a_huge_sweep_is_solved_only_where_it_is_read(tmp_path):
+    axes = "".join(f"{name} = {{ start = 1, stop = 9, num = 9001 }}\n" for name in "hOM")
+    (tmp_path / "huge.toml").write_text(f'base = "paper"\n[axes]\n{axes}')
+    profit = xr.open_dataset(tmp_path / "huge.toml", engine="lotsweep").profit[0, 0, -1]
+    assert float(profit) == pytest.approx(float(ls.solve(base="paper", h=1, O=1, M=9).profit))
+
+
+def test_damage_shows_when_it_is_read(store):
+    (store / "profit/c/0/0/0/0").write_bytes(b"cut")
+    opened = xr.open_dataset(store, engine="lotsweep")
+    with pytest.raises(ls.StoreError, match="damaged"):
+        opened.profit.load()
+
+
+def test_listing_the_engines_imports_next_to_nothing():
+    script = """
+import sys, xarray
+before = set(sys.modules)
+assert not xarray.backends.list_engines()["lotsweep"].guess_can_open("a.toml")
+print(*(name for name in set(sys.modules) - before if name.startswith(("lotsweep.", "numba"))))
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    light = "errors", "sweep", "sweep.xarray_engine", "version"
+    assert sorted(loaded) == [f"lotsweep.{name}" for name in light]
