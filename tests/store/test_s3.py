@@ -4,6 +4,7 @@ import json
 import os
 import random
 import signal
+import socket
 import uuid
 
 import pytest
@@ -38,6 +39,7 @@ def options(tmp_path_factory):
     command = [
         *(weed, "server", f"-dir={folder}", "-ip=127.0.0.1", "-ip.bind=127.0.0.1"),
         *("-master.telemetry=false", "-master.peers=none", "-master.volumeSizeLimitMB=64"),
+        "-master.electionTimeout=1s",  # a lone master waits this long to elect itself
         *("-volume.max=50", "-volume.minFreeSpace=0", "-s3", f"-s3.config={config}"),
         *(
             "-s3.port.iceberg=0",
@@ -60,8 +62,14 @@ def options(tmp_path_factory):
         with serving(*command, cwd=folder):
             patch.setenv("AWS_ACCESS_KEY_ID", KEY)
             patch.setenv("AWS_SECRET_ACCESS_KEY", SECRET)
+            wait_until(lambda: listening(ports[0]))  # s3fs would wait ever longer between tries
             wait_until(lambda: ready(options))
             yield options
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def ready(options):
@@ -77,6 +85,17 @@ def ready(options):
 @pytest.fixture
 def url(options):
     return f"s3://grids/{uuid.uuid4().hex}.zarr"
+
+
+@pytest.fixture
+def sweep(make_sweep):
+    return make_sweep(outputs=["profit"])  # each output costs requests
+
+
+@pytest.fixture
+def sweep_file(sweep_file):
+    sweep_file.write_text(sweep_file.read_text().replace(', "case_cycle_years"', ""))
+    return sweep_file
 
 
 def test_run_read_damage_and_repair(sweep, url, options):
@@ -111,6 +130,14 @@ def test_two_runs_at_once_leave_a_correct_store(sweep_file, url):
     runs = [lotsweep("run", sweep_file, url) for _ in range(2)]
     assert [finish(run)[::2] for run in runs] == [(0, "")] * 2
     assert_whole(url, sweep_file)
+
+
+def test_ranges_are_slices(url, options):
+    folder, data = S3Folder(url, options), bytes(range(200))
+    folder.write("file", data)
+    ranges = [(3, 9), (-16, None), (-500, None), (190, 300), (200, 210), (7, 7)]
+    assert folder.read_ranges("file", ranges) == [data[start:stop] for start, stop in ranges]
+    assert folder.read_range("absent", -16) is None
 
 
 def test_only_one_manifest_can_be_created(url, options):
