@@ -54,6 +54,7 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(source, "SLAB_POINTS", 50)
     monkeypatch.setattr(running, "BLOCK_POINTS", 150)
     monkeypatch.setattr(running, "CHUNK_POINTS", 100)
+    monkeypatch.setattr(os, "fsync", lambda _: None)  # hundreds of tiny files, for each test
 
 
 @pytest.fixture

@@ -32,7 +32,6 @@ def sweep(make_sweep):
     return make_sweep(outputs=["profit", "case_profit"])
 
 
-@pytest.mark.usefixtures("each_format")
 @harms
 @pytest.mark.parametrize(
     ("variable", "key"),
@@ -43,14 +42,20 @@ def sweep(make_sweep):
         ("best_case", "_lotsweep/receipts/c/1/1/1/1"),
     ],
 )
-def test_damaged_results_are_found_refused_and_repaired(sweep, store, harm, variable, key):
+def test_damaged_results_are_found_refused_and_repaired(
+    each_format, sweep, store, harm, variable, key
+):
     harm(store / key)
     verdict = ls.verify(store)
     assert not verdict
     assert [key in fault for fault in verdict.damaged_blocks.values()] == [True]
     for chunks in (None, "auto"):
+        stored = ls.open_sweep(store, chunks=chunks, allow_incomplete=True)[variable]
+        if (each_format, variable) == (2, "flags"):  # all alike there, so the statistics give them
+            assert_identical(stored.load(), sweep.compute().flags)
+            continue
         with pytest.raises(ls.StoreError, match=f"{key} is .* --repair"):
-            ls.open_sweep(store, chunks=chunks, allow_incomplete=True)[variable].load()
+            stored.load()
 
     moved = store.rename(store.with_name("moved.zarr"))
     assert ls.verify(moved, repair=True).repaired

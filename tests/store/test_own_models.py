@@ -10,6 +10,7 @@ from xarray.testing import assert_identical
 
 import lotsweep as ls
 from lotsweep.store.store import Store
+from lotsweep.sweep import running
 
 GRID = {"holding_cost": np.linspace(2, 8, 20), "first_credit_days": np.linspace(0, 45, 10)}
 SUPPLIER = {"labels": ["near", "far", "北京"], "C_u": [25, 24.9, "0.5 * P"], "O": [100, 400, 90]}
@@ -72,12 +73,13 @@ def assert_same(found, expected):
 def test_a_store_opens_resumes_and_repairs(model, tmp_path, monkeypatch):
     path, expected = tmp_path / "own.zarr", model().compute()
     assert expected.profit.notnull().all()
+    monkeypatch.setattr(running, "BLOCK_POINTS", 100)
     write = Store.write_block
 
-    def write_one(store, number, arrays):
+    def write_one(store, number, solve):
         if number:
             raise ls.StoreError("The disk is full.")
-        return write(store, number, arrays)
+        return write(store, number, solve)
 
     with monkeypatch.context() as patch:
         patch.setattr(Store, "write_block", write_one)

@@ -8,11 +8,9 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from lotsweep.errors import PlaceError, StoreError
 from lotsweep.model.tally import Tally
-from lotsweep.scenarios.blocks import Blocks, shape_of
+from lotsweep.scenarios.blocks import Blocks
 from lotsweep.store.chunks import DamageError, checked, from_record, to_record
 from lotsweep.store.folder import PRIVATE_GROUP, Folder
 from lotsweep.store.format1 import Format1
@@ -91,20 +89,6 @@ class Store:
         """Some planes of some chunks, checked, in any order. An unwritten chunk reads as fill."""
         with self._explaining_damage():
             yield from self.format.read_chunks(numbers, tuple(planes), finished)
-
-    def read_block(self, number: int, wanted: Iterable[str], *, finished: bool) -> Arrays:
-        region, wanted = self.blocks.region(number), tuple(wanted)
-        arrays = {p: np.empty(shape_of(region), self.format.array(p).dtype) for p in wanted}
-        inner = Blocks(shape_of(region), self.chunks.block_shape)
-        first = [part.start // n for part, n in zip(region, inner.block_shape, strict=True)]
-        at = {
-            self.chunks.number(tuple(map(int, np.add(first, inner.position(n))))): n
-            for n in range(inner.count)
-        }
-        for chunk, read in self.read_chunks(at, wanted, finished=finished):
-            for plane, values in read.items():
-                arrays[plane][inner.region(at[chunk])] = values
-        return arrays
 
     def statistics(self, plane: str, *, finished: bool) -> Statistics | None:
         """A plane's checked statistics, in the shape of `chunks.counts`. Format 1 has none."""
