@@ -22,7 +22,7 @@ def flattened(variable: xr.Variable, sizes: Mapping[str, int]) -> NDArray[Any]:
 
 
 def warn_if_inputs_are_unknown(source: Source) -> None:
-    if "changed_inputs" in source.dataset.attrs:  # a comparison has none of its own
+    if source.has_inputs or "changed_inputs" in source.dataset.attrs:  # a comparison has none
         return
     try:
         _ = source.scenarios

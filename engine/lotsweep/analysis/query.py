@@ -4,15 +4,17 @@ import functools
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from lotsweep.analysis import ranking
 from lotsweep.analysis.ordering import Rows, in_order
 from lotsweep.analysis.points import Columns, warn_if_inputs_are_unknown, with_labels
+from lotsweep.analysis.streaming import as_stream
 from lotsweep.intake.keywords import names_misspelt_keywords
 from lotsweep.limits import require_memory
 from lotsweep.model.outputs import STATUS
@@ -25,9 +27,6 @@ from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.names import BoundFormula
 from lotsweep.sweep.source import Source
 from lotsweep.sweep.tiles import Regions
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 BATCH_POINTS = 2**19
 _RARE = 16
@@ -52,7 +51,7 @@ def query(
     *,
     stream: Literal[True],
     **more: Any,
-) -> "pa.RecordBatchReader": ...
+) -> pa.RecordBatchReader: ...
 @names_misspelt_keywords
 def query(
     source: AnySource,
@@ -65,7 +64,7 @@ def query(
     storage_options: StorageOptions = None,
     stream: bool = False,
     **more: Any,
-) -> "pd.DataFrame | pa.RecordBatchReader":
+) -> pd.DataFrame | pa.RecordBatchReader:
     """The selected points as rows, with their labels, outputs and varying inputs.
 
     Parameters
@@ -104,14 +103,12 @@ def query(
     """
     grid = source_of(source, storage_options).select({**(selection or {}), **more})
     if stream:
-        from lotsweep.analysis.streaming import as_stream  # loads pyarrow
-
         if top is not None:
             return as_stream([dict(ranking.top(grid, of, top, where=where).items())], grid)
         return as_stream(Selection(grid, where), grid)
     if top is not None:
         return ranking.top(grid, of, top, where=where)
-    rows, width = Selection(grid, where), len(grid.shown) + len(grid.dataset.coords) + 8
+    rows, width = Selection(grid, where), len(grid.shown) + len(grid.coordinates) + 8
 
     def require_room(count: int) -> None:
         cure = "Select fewer, or use `lotsweep query --output`."
@@ -122,7 +119,7 @@ def query(
     for batch in rows:
         frames.append(pd.DataFrame(batch))
         require_room(count := count + len(frames[-1]))
-    return pd.concat(frames, ignore_index=True)
+    return frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
 
 
 class Selection:

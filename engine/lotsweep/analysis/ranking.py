@@ -181,7 +181,7 @@ class _Search:
         # A tie may come earlier in the grid, so it can still win.
         is_open = left & ~self.bounds.is_empty & (low <= self._last_keys(total))
         rows = np.where(is_open, low, np.nan).reshape(math.prod(low.shape[: len(self.grid.by)]), -1)
-        count, self.count = self.count, 16 * self.count
+        count, self.count = self.count, 4 * self.count
         if np.count_nonzero(is_open) <= count * len(rows) or count >= rows.shape[1]:
             return np.asarray(is_open | left & self.bounds.may_be_nan)  # gaps are to be counted
         last = np.partition(rows, count - 1, axis=1)[:, [count - 1]]

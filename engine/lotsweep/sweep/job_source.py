@@ -43,6 +43,12 @@ class JobSource(Source):
     def dataset(self) -> "xr.Dataset":
         return self.lazy_dataset(None)
 
+    @functools.cached_property
+    def coordinates(self) -> "Mapping[Any, xr.Variable]":
+        from lotsweep.sweep.results import as_variables  # loads xarray
+
+        return as_variables(self.job.coords)
+
     def lazy_dataset(self, chunks: Any) -> "xr.Dataset":
         from lotsweep.sweep.lazy import lazy_dataset  # loads xarray
 

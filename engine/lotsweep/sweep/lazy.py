@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import threading
 import uuid
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -57,7 +58,7 @@ class _Loader:
 
     def __init__(self, source: "JobSource", *, on_dask: bool) -> None:
         self.source, self.on_dask = source, on_dask
-        self._waiting: dict[str, tuple[list[Any], NDArray[Any]]] = {}
+        self._waiting: dict[int, dict[str, tuple[list[Any], NDArray[Any]]]] = {}  # by thread
 
     @property
     def executor(self) -> Executor:
@@ -65,7 +66,8 @@ class _Loader:
 
     def grid(self, name: str, selection: Sequence[Index], cases: list[int]) -> NDArray[Any]:
         key = [at if isinstance(at, slice) else at.tobytes() for at in selection]
-        asked, values = self._waiting.pop(name, (None, None))
+        thread = threading.get_ident()
+        asked, values = self._waiting.get(thread, {}).pop(name, (None, None))
         if values is not None and asked == [key, cases]:
             return values
         names, all_cases = self._loaded_together(name, cases)
@@ -80,7 +82,7 @@ class _Loader:
         part = self.source.take(dict(zip(self.source.axes, selection, strict=True)))
         loaded = part.load(names, self.executor, all_cases)
         values = loaded.pop(name)
-        self._waiting = {
+        self._waiting[thread] = {
             other: ([key, all_cases if is_per_case(other) else []], array)
             for other, array in loaded.items()
         }

@@ -19,19 +19,21 @@ _LAST_BITS = 5e-16
 
 def select(dataset: xr.Dataset, selection: Mapping[str, Any]) -> xr.Dataset:
     """The selection, less each dimension that it brings down to one position."""
-    chosen = positions_of(dataset, selection)
+    chosen = positions_of(dataset.coords.variables, dataset.sizes, selection)
     part = dataset.isel(chosen)
     return part.squeeze([dim for dim in chosen if part.sizes[dim] == 1])
 
 
-def positions_of(dataset: xr.Dataset, selection: Mapping[str, Any]) -> dict[str, Index]:
+def positions_of(
+    coords: Mapping[Any, xr.Variable], sizes: Mapping[Any, int], selection: Mapping[str, Any]
+) -> dict[str, Index]:
     """The positions that a selection picks along each dimension that it touches.
 
     A key is an axis, or any coordinate along one axis. A value is a label, a number or its text,
     a list of those, or a range with both ends included: a slice, or "LOW:HIGH".
     """
-    named = {str(name): c for name, c in dataset.coords.items() if c.ndim <= 1}
-    named |= {str(dim): dataset[dim] for dim in dataset.dims if dim not in named}
+    named = {str(name): c for name, c in coords.items() if c.ndim <= 1}
+    named |= {str(d): xr.Variable(d, np.arange(n)) for d, n in sizes.items() if d not in named}
     chosen: dict[Any, NDArray[np.intp]] = {}
     seen = set()
     for typed, wanted in selection.items():

@@ -71,6 +71,11 @@ class Source(ABC):
         """The labels and attributes. Its variables may be lazy."""
 
     @property
+    def coordinates(self) -> "Mapping[Any, xr.Variable]":
+        """Those of `dataset`, which can take longer to build than a small query does to answer."""
+        return self.dataset.coords.variables
+
+    @property
     @abstractmethod
     def scenarios(self) -> Scenarios:
         """The inputs, over the axes in their own order. Raises if they are unknown."""
@@ -346,15 +351,17 @@ class Source(ABC):
             )
         if not selection:
             return self
-        labels = self.dataset.assign_coords(self._unlabelled_inputs(selection))
-        positions = positions_of(labels, selection)
+        labels = {**self.coordinates, **self._unlabelled_inputs(selection)}
+        positions = positions_of(labels, self.sizes, selection)
         if options := [axis for axis in self.chosen if axis in positions]:
             raise _is_chosen(options[0])
         return self.take(positions)
 
     def _unlabelled_inputs(self, typed: Iterable[str]) -> dict[str, Any]:
         """As coordinates, those of some names that a formula or a constant gives."""
-        known = {*self.dataset.variables, *self.dataset.dims, "rework_return"}
+        import xarray as xr
+
+        known = {*self.coordinates, *self.sizes, *self.shown, "rework_return"}
         found = {}
         for name in {full_name(name) for name in typed if name not in known} - known:
             if not self.has_inputs or name not in (scenarios := self.scenarios):
@@ -365,7 +372,8 @@ class Source(ABC):
                     f'Select those, or query with a condition such as where="{name} > 1".'
                 )
             values = scenarios.evaluate({name: scenarios.inputs[name]})[name]
-            found[name] = dims, np.reshape(values, [scenarios.sizes[dim] for dim in dims])
+            shape = [scenarios.sizes[dim] for dim in dims]
+            found[name] = xr.Variable(dims, np.reshape(values, shape))
         return found
 
     def grouped(self, by: Names) -> Self:
@@ -414,8 +422,7 @@ class Source(ABC):
 
     def labels(self, dims: Iterable[str]) -> "dict[Any, xr.Variable]":
         """The coordinates that lie along some of the axes."""
-        coords = self.dataset.coords.variables
-        return {name: c for name, c in coords.items() if set(c.dims) <= set(dims)}
+        return {name: c for name, c in self.coordinates.items() if set(c.dims) <= set(dims)}
 
     def shown_with(self, more: Iterable[str]) -> tuple[str, ...]:
         """The planes of a row that is chosen by some others."""
@@ -423,7 +430,7 @@ class Source(ABC):
 
 
 def read_size() -> int:
-    """The most points of a store that are worked on at once."""
+    """About how many points of a store are worked on at once."""
     return 2 * SLAB_POINTS
 
 

@@ -6,6 +6,7 @@ import itertools
 import math
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -156,12 +157,12 @@ class StoreSource(JobSource):
         numbers = [0]
         for run, count in zip(runs, chunks.counts, strict=True):
             numbers = [number * count + chunk for number in numbers for chunk in run[0]]
-        parts, insides = (map(_outer, itertools.product(*(run[n] for run in runs))) for n in (1, 2))
+        parts, insides = (_outer([run[n] for run in runs]) for n in (1, 2))
         places = dict(zip(numbers, zip(parts, insides, strict=True), strict=True))
         targets = {name: array.transpose(order) for name, array in targets.items()}
         for number, name, values in self._values(numbers, list(targets)):
             part, inside = places[number]
-            targets[name][part] = values[inside] if values.ndim else values
+            _place(targets[name], part, values[inside] if values.ndim else values)
 
     def read_points(self, names: Sequence[str], points: Positions, executor: Executor) -> Arrays:
         if not self.axes:
@@ -232,7 +233,10 @@ class StoreSource(JobSource):
 
     @functools.cached_property
     def _tiles(self) -> Tiles:
-        return Tiles.over(self._chunks, max(8 * read_size(), math.prod(self.chunk_shape or ())))
+        file, chunk = self.store.blocks.block_shape, self.store.chunks.block_shape
+        tiles = Tiles.over(self._chunks, max(8 * read_size(), math.prod(chunk)))
+        order = map(self.axes.index, self.sizes)
+        return replace(tiles, per_file=tuple(file[at] // chunk[at] for at in order))
 
     @functools.cached_property
     def _overlaps(self) -> list[tuple[NDArray[np.intp], NDArray[np.intp]]]:
@@ -268,8 +272,20 @@ def _by_chunk(positions: NDArray[np.intp], size: int) -> tuple[list[int], list[I
     return distinct.tolist(), list(map(as_index, groups)), [as_index(inside[g]) for g in groups]
 
 
-def _outer(index: tuple[Any, ...]) -> tuple[Any, ...]:
-    """An index with which NumPy takes each axis on its own."""
-    if sum(type(at) is not slice for at in index) <= 1:
-        return index
-    return np.ix_(*(np.arange(at.start, at.stop) if type(at) is slice else at for at in index))
+def _outer(axes: list[list[Index]]) -> Iterator[tuple[Any, ...]]:
+    """Every combination, as an index with which NumPy takes each axis on its own."""
+    if sum(not all(isinstance(at, slice) for at in own) for own in axes) <= 1:
+        return itertools.product(*axes)
+    listed = ([np.r_[at] for at in own] for own in axes)
+    return itertools.starmap(np.ix_, itertools.product(*listed))
+
+
+def _place(target: NDArray[Any], part: tuple[Any, ...], values: NDArray[Any]) -> None:
+    """A chunk's rows are short, so NumPy copies them twice as fast if each is one item."""
+    if values.size > 1000 and all(type(at) is slice for at in part):
+        size = values.itemsize
+        if target.strides[-1] == values.strides[-1] == size and target.dtype == values.dtype:
+            row = f"V{size * values.shape[-1]}"
+            target[part].view(row)[...] = values.view(row)
+            return
+    target[part] = values

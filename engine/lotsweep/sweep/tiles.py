@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,9 +19,13 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Tiles(Blocks):
-    """Blocks between some `edges` along each axis. `block_shape` is that of the largest."""
+    """Blocks between some `edges` along each axis. `block_shape` is that of the largest.
+
+    `per_file` says how many of them, along each axis, share a file and are best read together.
+    """
 
     edges: tuple[Shape, ...]
+    per_file: Shape = ()
 
     @classmethod
     def between(cls, edges: Iterable[Sequence[int]]) -> "Tiles":
@@ -55,14 +60,14 @@ class Tiles(Blocks):
         )
 
     def joined(self, points: int) -> "Tiles":
-        """Neighbours joined into blocks of up to so many points."""
+        """Neighbours joined into blocks of about so many points."""
         steps = self._groups(points).block_shape
         return Tiles.between(
             (*edges[:-1:step], edges[-1]) for edges, step in zip(self.edges, steps, strict=True)
         )
 
     def covering(self, mask: Mask, points: int) -> "Regions":
-        """Few regions, of up to so many points, that hold just the marked tiles."""
+        """Few regions, of at most about so many points, that hold just the marked tiles."""
         groups = self._groups(points)
         has_some = mask
         for axis, step in enumerate(groups.block_shape):
@@ -86,7 +91,14 @@ class Tiles(Blocks):
         return Interval(*map(self.extremes, (np.minimum, np.maximum, np.logical_or), each))
 
     def _groups(self, points: int) -> Blocks:
-        return Blocks.slabs(self.counts, max(1, points // math.prod(self.block_shape)))
+        """The tiles to read together: whole files, even somewhat larger ones, or parts of one."""
+        most = max(1, points // math.prod(self.block_shape))
+        file = tuple(map(min, self.per_file, self.counts)) or (1,) * len(self.counts)
+        if math.prod(file) > 2 * most:
+            return Blocks(self.counts, Blocks.slabs(file, most).block_shape)
+        file = tuple(max(1, size) for size in file)
+        files = Blocks.slabs(Blocks(self.counts, file).counts, max(1, most // math.prod(file)))
+        return Blocks(self.counts, tuple(map(operator.mul, files.block_shape, file)))
 
     def _points_of(self, box: Region) -> Region:
         return tuple(slice(e[at.start], e[at.stop]) for e, at in zip(self.edges, box, strict=True))
