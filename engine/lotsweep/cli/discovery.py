@@ -35,6 +35,6 @@ def discover(source: str, condition: str, output: Any, form: str, **options: Any
     executor = executor_arguments(options.pop("workers"), options.pop("scheduler"))
     options["inputs"] = read_list(options["inputs"]) or None
     boxes = ls.discover(source, condition, **options, **executor)
-    screen = deliver(box_columns(boxes), output, form, brief=brief_boxes(boxes))
+    screen = deliver(box_columns(boxes), output, form, brief=brief_boxes(boxes), source=source)
     show_remarks(screen, boxes.attrs)
     screen.say(boxes.attrs["sentence"])

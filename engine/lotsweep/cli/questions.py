@@ -28,14 +28,14 @@ second_order_option = click.option(
 )
 
 
-def _show(result: Any, output: Any, form: str) -> "Screen":
+def _show(source: str, result: Any, output: Any, form: str) -> "Screen":
     from lotsweep.views.answers import bin_edges, dataset_columns, deliver, show_remarks
 
     columns = dataset_columns(result)
     bins = [dim for dim in result.dims if bin_edges(result, dim)]  # a person reads their edges
     brief = {n: v for n, v in columns.items() if "quantile_error" not in n and n not in bins}
     exact = [name for name in columns if name in result.dims or "_at_" in name]
-    screen = deliver(columns, output, form, brief=brief, exact=exact)
+    screen = deliver(columns, output, form, brief=brief, exact=exact, source=source)
     show_remarks(screen, result.attrs)
     return screen
 
@@ -81,7 +81,7 @@ def summarize(
     options |= {name: read_list(options[name]) or None for name in ("quantiles", "tails")}
     asked = names[0] if len(names) == 1 else names or None
     result = ls.summarize(source, asked, **_with_executor(options))
-    screen = _show(result, output, form)
+    screen = _show(source, result, output, form)
     # A total has no notes to count.
     if result.attrs.get("notes_skipped") and options["notes"] is None and not options["total"]:
         screen.say("Answers that need care were not counted. --notes counts them.")
@@ -127,7 +127,8 @@ def show_top(
     ]
     shown = brief_points(frame, grid, frame.attrs["output"], groups)
     brief = {name: columns[name] for name in shown}
-    screen = deliver(columns, output, form, brief=brief, exact=(*grid.axes, *grid.chosen))
+    exact = (*grid.axes, *grid.chosen)
+    screen = deliver(columns, output, form, brief=brief, exact=exact, source=grid)
     show_remarks(screen, frame.attrs | count_notes(find_notes(columns, grid.answer)))
 
 
@@ -153,7 +154,7 @@ def variance_shares(
 
     result = ls.variance_shares(source, variable, **_with_executor(options))
     result.attrs.pop("pooled", None)  # every axis has its row
-    _show(result, output, form)
+    _show(source, result, output, form)
 
 
 @click.command("robust-policy")
@@ -183,7 +184,8 @@ def robust_policy(source: str, criterion: str, output: Any, form: str, **options
 
     result = ls.robust_policy(source, criterion, **_with_executor(options))
     # It would repeat mean_regret, in rows that programs read by position.
-    screen = _show(result.drop_vars("value_of_perfect_information", errors="ignore"), output, form)
+    shown = result.drop_vars("value_of_perfect_information", errors="ignore")
+    screen = _show(source, shown, output, form)
     if "value_of_perfect_information" in result:
         screen.say(
             "mean_regret is the value of perfect information: what knowing the scenario "

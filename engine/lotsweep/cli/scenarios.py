@@ -104,9 +104,11 @@ def _single(found: "Single", output: Path | None, form: str) -> None:
     from lotsweep.views.records import as_csv, as_json, flag_names
 
     if output is not None:
+        from lotsweep.intake.recipes import recipe_metadata
         from lotsweep.views.export import is_typeset, save
 
-        save([found.as_table(upright=is_typeset(output))], output)
+        rows = found.as_table(upright=is_typeset(output))
+        save([rows], output, metadata=recipe_metadata(found.job.scenarios))
     if form == "table":
         from lotsweep.views.buyer import show_answer
         from lotsweep.views.terminal import Screen
@@ -124,6 +126,7 @@ def _single(found: "Single", output: Path | None, form: str) -> None:
 
 
 def _table(found: "Answer", output: Path | None, form: str) -> None:
+    from lotsweep.intake.recipes import recipe_metadata
     from lotsweep.views import catalogue, export
     from lotsweep.views.terminal import Screen
 
@@ -132,7 +135,7 @@ def _table(found: "Answer", output: Path | None, form: str) -> None:
     rows, screen = items.rows(), Screen(stderr=form != "table")
     if output is not None:
         export.check_output(output, len(rows))
-        export.save([rows], output, items.is_own)
+        export.save([rows], output, items.is_own, recipe_metadata(found.job.scenarios))
     if form != "table":
         export.emit([rows], form, items.is_own)
     elif output is None:
