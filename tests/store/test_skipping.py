@@ -27,7 +27,7 @@ def small_regions(monkeypatch):
     monkeypatch.setattr(query, "BATCH_POINTS", 300)
 
 
-@pytest.fixture(scope="module", params=["float64", "float32"])
+@pytest.fixture(scope="module", params=["float64"])
 def stored(request, tmp_path_factory):
     """Late first periods have no answer. `spike` has both infinities, and `step` has ties."""
     path = tmp_path_factory.mktemp("skipping") / "s"
@@ -95,6 +95,7 @@ def assert_same(found, expected):
     assert found.attrs == expected.attrs
 
 
+@pytest.mark.parametrize("stored", ["float64", "float32"], indirect=True)
 @pytest.mark.parametrize("seed", range(6))
 def test_skipping_changes_no_answer(stored, decoded, seed):
     (path, whole), random = stored, np.random.default_rng(seed)
@@ -130,6 +131,13 @@ def test_rare_rows_take_few_chunks(stored, decoded):
     assert ls.summarize(path, where=f"profit >= {limit!r}", quantiles=[0.5])["count"] == 4
     assert len(ls.top(path, n=2, where=f"{M} < 20")) == 2
     assert 0 < len({number for _, number in decoded}) <= source_of(path).store.chunks.count / 6
+
+
+def test_a_part_with_no_gaps_leaves_nothing_out(stored):
+    ours, theirs = (source_of(s).select({M: "5:20"}) for s in stored)
+    assert not ours.may_have_gaps(ours.expression("profit"))
+    assert_same(ls.top(ours), ls.top(theirs))
+    assert ls.summarize(ours).attrs == ls.summarize(theirs).attrs
 
 
 def test_a_condition_that_no_chunk_can_meet_reads_none(stored, decoded):

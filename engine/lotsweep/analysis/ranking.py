@@ -133,7 +133,8 @@ class _Best(Reducer[_Entries, _Entries, tuple[NDArray[Any], Counter[str]]]):
         value, self.n, self.most = grid.expression(plane), n, most
         self.key = value if lowest else -value
         key = grid.selected(self.key)
-        self.needs = {"key": key, **omission_counts(value, grid.expression("flags"))}
+        gaps = omission_counts(value, grid.expression("flags")) if grid.may_have_gaps(value) else {}
+        self.needs = {"key": key, **gaps}
 
     def initial(self, groups: int) -> _Entries:
         return [np.empty(0, _ENTRY)], Counter()

@@ -267,8 +267,9 @@ def _gather(
             argmin[f"{n}:max at"] = source.selected(-value)
     every = functools.reduce(lambda a, b: where(is_nan(a), a, b), values)
     some = functools.reduce(lambda a, b: where(is_nan(a), b, a), values)
+    has_gaps = source.may_have_gaps(every)
     counts = {
-        **omission_counts(every, source.expression("flags")),
+        **(omission_counts(every, source.expression("flags")) if has_gaps else {}),
         **(note_counts(source, some) if notes else {}),
     }
     reducer = Aggregation("Summarising", aggregates | counts, argmin=argmin)

@@ -203,6 +203,10 @@ class Source(ABC):
 
         return Interval(*(np.broadcast_to(end, tiles.counts) for end in bounds(value, of_variable)))
 
+    def may_have_gaps(self, value: Expr) -> bool:
+        """If not, there are no points to count as left out, and no flags to read for that."""
+        return self.tiles is None or bool(self.bounds(value).may_be_nan.any())
+
     def blocks_where(self, condition: Expr) -> Blocks:
         """Regions in the order of their first points, outside which a condition never holds."""
         if self.tiles is None:

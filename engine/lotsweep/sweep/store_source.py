@@ -157,7 +157,7 @@ class StoreSource(JobSource):
         numbers = [0]
         for run, count in zip(runs, chunks.counts, strict=True):
             numbers = [number * count + chunk for number in numbers for chunk in run[0]]
-        parts, insides = (_outer([run[n] for run in runs]) for n in (1, 2))
+        parts, insides = _outer([run[1] for run in runs]), _outer([run[2] for run in runs])
         places = dict(zip(numbers, zip(parts, insides, strict=True), strict=True))
         targets = {name: array.transpose(order) for name, array in targets.items()}
         for number, name, values in self._values(numbers, list(targets)):
@@ -254,7 +254,7 @@ def _chunk_points(chunks: Blocks) -> NDArray[np.int64]:
         np.minimum(size, n - np.arange(0, n, size))
         for n, size in zip(chunks.shape, chunks.block_shape, strict=True)
     )
-    return np.asarray(functools.reduce(np.multiply.outer, lengths, np.int64(1)))
+    return np.asarray(math.prod(np.ix_(*lengths)))
 
 
 def _by_chunk(positions: NDArray[np.intp], size: int) -> tuple[list[int], list[Index], list[Index]]:
