@@ -108,6 +108,10 @@ class LocalFolder:
             try:
                 with partial.open("wb") as file:
                     file.writelines(parts)
+                    if file.tell() > 2**20 and hasattr(os, "posix_fadvise"):
+                        # Linux then starts on the disk's work, which leaves less for `sync`.
+                        file.flush()
+                        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
                 try:
                     partial.replace(target)
                 except FileNotFoundError:
