@@ -153,3 +153,9 @@ def test_a_kernel_holds_no_text_or_number_of_the_users():
     assert text == other
     assert "def " in text
     assert not re.search(r"zebra|\b735[1-5]|1050\.1", text)
+
+
+def test_a_function_of_constants_can_be_negated():
+    formulas = ["not log(0 * h) > 1", "not log(0 * h) < 1", "not exp(log(0 * h)) != 0"]
+    found = ls.solve(base="paper", outputs=formulas)
+    assert [found[text].item() for text in formulas] == [1, 0, 1]

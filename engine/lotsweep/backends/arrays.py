@@ -22,7 +22,8 @@ def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
 
 
 _PRIMITIVES = SimpleNamespace(
-    where=_where,
+    # Never one of Python's own floats, whose comparisons `~` would turn into integers.
+    where=lambda *choice: np.asarray(_where(*choice))[()],
     floor=np.floor,
     two_to=lambda n: np.ldexp(1.0, np.int32(n)),
     exponent=lambda x: np.frexp(x)[1] - 1.0,
