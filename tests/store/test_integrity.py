@@ -14,17 +14,22 @@ from lotsweep.store.chunks import from_record, to_record
 
 def flip(path):
     data = bytearray(path.read_bytes())
-    data[len(data) // 2] ^= 4
+    data[len(data) // 4] ^= 4
     path.write_bytes(data)
 
 
 HARMS = {
     "deleted": Path.unlink,
     "emptied": lambda path: path.write_bytes(b""),
-    "cut": lambda path: path.write_bytes(path.read_bytes()[:-9]),
+    "cut": lambda path: path.write_bytes(path.read_bytes()[: path.stat().st_size // 3]),
     "flipped": flip,
 }
 harms = pytest.mark.parametrize("harm", HARMS.values(), ids=HARMS)
+
+
+@pytest.fixture
+def sweep(make_sweep):
+    return make_sweep(outputs=["profit", "case_profit"])
 
 
 @harms
@@ -37,14 +42,20 @@ harms = pytest.mark.parametrize("harm", HARMS.values(), ids=HARMS)
         ("best_case", "_lotsweep/receipts/c/1/1/1/1"),
     ],
 )
-def test_damaged_results_are_found_refused_and_repaired(sweep, store, harm, variable, key):
+def test_damaged_results_are_found_refused_and_repaired(
+    each_format, sweep, store, harm, variable, key
+):
     harm(store / key)
     verdict = ls.verify(store)
     assert not verdict
     assert [key in fault for fault in verdict.damaged_blocks.values()] == [True]
     for chunks in (None, "auto"):
+        stored = ls.open_sweep(store, chunks=chunks, allow_incomplete=True)[variable]
+        if (each_format, variable) == (2, "flags"):  # all alike there, so the statistics give them
+            assert_identical(stored.load(), sweep.compute().flags)
+            continue
         with pytest.raises(ls.StoreError, match=f"{key} is .* --repair"):
-            ls.open_sweep(store, chunks=chunks, allow_incomplete=True)[variable].load()
+            stored.load()
 
     moved = store.rename(store.with_name("moved.zarr"))
     assert ls.verify(moved, repair=True).repaired
@@ -90,9 +101,10 @@ def test_altered_metadata_is_found_and_repaired(store, key):
     assert (store / key).read_text() == before
 
 
+@pytest.mark.usefixtures("each_format")
 def test_a_chunk_with_a_good_checksum_in_the_wrong_place(store):
     shutil.copy(store / "profit/c/0/0/0/0", store / "profit/c/1/0/0/0")
-    with pytest.raises(ls.StoreError, match="not the chunk that was written"):
+    with pytest.raises(ls.StoreError, match=r"profit/c/1/0/0/0 is (not the chunk|cut or altered)"):
         ls.open_sweep(store).profit.load()
     assert np.isfinite(ls.open_sweep(store).profit[0, 0, 0, 0])
 
@@ -111,9 +123,9 @@ def test_plain_xarray_checks_the_checksums_too(store):
 
 def test_a_newer_format_is_refused_by_name(sweep, store):
     manifest = store / "_lotsweep/manifest.json"
-    manifest.write_bytes(to_record(from_record(manifest.read_bytes()) | {"format_version": 2}))
+    manifest.write_bytes(to_record(from_record(manifest.read_bytes()) | {"format_version": 3}))
     for use in (ls.open_sweep, ls.verify, sweep.run):
-        with pytest.raises(ls.StoreError, match=r"format version 2.*Upgrade"):
+        with pytest.raises(ls.StoreError, match=r"format version 3.*Upgrade"):
             use(store)
 
 

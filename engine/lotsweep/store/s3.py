@@ -2,11 +2,15 @@
 
 import contextlib
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from lotsweep.errors import PlaceError, StoreError
-from lotsweep.store.folder import File
+from lotsweep.store.folder import File, Range
+from lotsweep.store.ranges import Answer, fetch_ranges
+
+# How servers that have no conditional PUT refuse one.
+_NO_CONDITIONS = {"NotImplemented", "InvalidArgument", "InvalidRequest", "BadRequest", "400", "501"}
 
 
 class S3Folder:
@@ -31,9 +35,45 @@ class S3Folder:
         return s3fs.S3FileSystem(**{**self.options, "use_listings_cache": False})
 
     def read(self, key: str) -> bytes | None:
+        return self.read_range(key, 0)
+
+    def read_range(self, key: str, start: int, stop: int | None = None) -> bytes | None:
+        parts = self.read_ranges(key, [(start, stop)])
+        return None if parts is None else parts[0]
+
+    def read_ranges(self, key: str, ranges: Iterable[Range]) -> list[bytes] | None:
         with self._explained("read"), contextlib.suppress(FileNotFoundError):
-            return bytes(self._s3.cat_file(f"{self.root}/{key}"))
+            return fetch_ranges(self._s3.loop, partial(self._get, key), ranges)
         return None
+
+    async def _get(self, key: str, headers: dict[str, str]) -> Answer:
+        """One GET. s3fs's own reads ask for the size first."""
+        from s3fs.core import _error_wrapper as with_retries
+
+        async def get() -> Answer:
+            answer = await self._s3._call_s3("get_object", **self._object(key), **headers)
+            async with answer["Body"]:
+                return await answer["Body"].read(), answer.get("ContentRange")
+
+        try:
+            answer: Answer = await with_retries(get, retries=self._s3.retries)
+        except OSError as error:
+            if _code(error) == "InvalidRange":
+                return b"", None
+            raise
+        return answer
+
+    def size(self, key: str) -> int | None:
+        with self._explained("read"), contextlib.suppress(FileNotFoundError):
+            return int(self._s3.call_s3("head_object", **self._object(key))["ContentLength"])
+        return None
+
+    def _object(self, key: str) -> dict[str, str]:
+        bucket, _, prefix = self.root.partition("/")
+        return {"Bucket": bucket, "Key": f"{prefix}/{key}" if key else prefix}
+
+    def sync(self) -> None:
+        """An object is durable once its PUT is answered."""
 
     def write(self, key: str, *parts: bytes) -> None:
         self.write_all([(key, parts)])
@@ -47,10 +87,12 @@ class S3Folder:
         with self._explained("write"):
             try:
                 self._s3.pipe_file(f"{self.root}/{key}", data, mode="create")
-            except OSError:  # servers word a failed condition in different ways
-                if self.read(key) is None:
+            except OSError as error:  # servers word a failed condition in different ways
+                if self.read(key) is not None:
+                    return False
+                if _code(error) not in _NO_CONDITIONS:
                     raise
-                return False
+                self.write(key, data)  # as on a disk, a run that loses a race stops soon after
         return True
 
     def entries(self) -> list[str]:
@@ -104,3 +146,9 @@ class S3Folder:
                 f"Cannot {verb} {self.name}: {reason}. Check the bucket, the endpoint and the "
                 "AWS credentials, then run the same command again."
             ) from error
+
+
+def _code(error: BaseException) -> str:
+    """The server's name for a refusal, which s3fs keeps as the cause."""
+    response = getattr(error.__cause__, "response", None) or {}
+    return str(response.get("Error", {}).get("Code", ""))

@@ -1,6 +1,7 @@
 """A table as inputs: which column is which parameter."""
 
 import contextlib
+import functools
 import itertools
 import os
 from collections import defaultdict
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, listed, unknown, warn
 from lotsweep.intake.builder import OPTIONS, ScenarioBuilder, free_name, read_mapping
+from lotsweep.intake.recipes import warn_of_other_recipe
 from lotsweep.intake.tables.cells import Cells, choices
 from lotsweep.intake.tables.frames import pandas_cells
 from lotsweep.intake.tables.header import Header
@@ -26,6 +28,7 @@ from lotsweep.intake.tables.units import conversion_of
 from lotsweep.intake.values import full_name, read_choice
 from lotsweep.model.outputs import RESERVED
 from lotsweep.model.parameters import BASES, FACTOR, PARAMETERS, POLICY, SYMBOLS, is_factor
+from lotsweep.scenarios.job import INPUTS_ATTRIBUTE
 
 _SIZES = ("order_quantity", "cycle_years")
 
@@ -79,6 +82,10 @@ class Table:
             if name:
                 self._use(column, name)
         builder.tables.append(self)
+        texts = [column.heading for column in self.sheet.columns]
+        builder.checks.append(
+            functools.partial(warn_of_other_recipe, self.name, self.sheet.metadata, texts)
+        )
 
     def settle(self) -> None:
         """Read the columns that yield to inputs given in any other way."""
@@ -303,11 +310,14 @@ class Table:
         others = {"orderable_quantity": _SIZES[0], "input_order_quantity": _SIZES[0]}
         others |= {"input_cycle_years": _SIZES[1], "cycle_years": _SIZES[1]}
         if sizes and (cures := [f"--column {h}={n}" for h, n in others.items() if h in headings]):
+            advice = (
+                " Give the same base and constants as when it was solved: it does not hold them."
+            )
             warn(
                 f"{self.name} holds answers. The policy is taken from "
                 f"{' and '.join(f'column {name!r}' for name in taken)}. "
-                f"For another, use {' or '.join(cures)} (columns=). "
-                "Give the same base and constants as when it was solved: it does not hold them."
+                f"For another, use {' or '.join(cures)} (columns=)."
+                + ("" if INPUTS_ATTRIBUTE.encode() in self.sheet.metadata else advice)
             )
 
 

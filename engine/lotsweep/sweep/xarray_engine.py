@@ -1,0 +1,50 @@
+"""`xarray.open_dataset(..., engine="lotsweep")`.
+
+xarray imports every engine whenever it opens anything. So this module imports the rest of lotsweep
+only when it is used, and never guesses that a file is its own.
+"""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import xarray as xr
+from xarray.backends import BackendEntrypoint
+
+from lotsweep.errors import InputError
+
+
+class Engine(BackendEntrypoint):
+    description = "Open a lotsweep sweep file or store, lazily and with every chunk checked"
+
+    def open_dataset(
+        self,
+        filename_or_obj: Any,
+        *,
+        drop_variables: str | Iterable[str] | None = None,
+        allow_incomplete: bool = False,
+        storage_options: Mapping[str, Any] | None = None,
+    ) -> xr.Dataset:
+        from lotsweep.sweep.any_source import is_sweep_file, read_sweep
+        from lotsweep.sweep.store_source import open_sweep
+
+        if not isinstance(filename_or_obj, str | os.PathLike):
+            raise InputError(
+                "The lotsweep engine opens a sweep file or a store by its path or address, "
+                f"not {type(filename_or_obj).__name__}."
+            )
+        if is_sweep_file(filename_or_obj):
+            dataset = read_sweep(filename_or_obj).dataset(chunks=None)
+        else:
+            dataset = open_sweep(
+                filename_or_obj, allow_incomplete=allow_incomplete, storage_options=storage_options
+            )
+        # With chunks="auto", dask sizes each coordinate that is no index, and cannot size objects.
+        texts = {
+            name: coordinate.variable.astype(str)
+            for name, coordinate in dataset.coords.items()
+            if coordinate.dtype == object
+            and name not in dataset.xindexes
+            and all(isinstance(value, str) for value in coordinate.values.flat)
+        }
+        return dataset.assign_coords(texts).drop_vars(drop_variables or [], errors="ignore")
