@@ -6,15 +6,25 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo docs test lint bench wheel-check lowest-check clean
 
-$(VENV)/installed: pyproject.toml
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# lotsweep alone, for the demo.
+$(VENV)/installed-base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-demo: $(VENV)/installed
+# With the tools for development, and the peers of the benchmarks.
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ $(VENV)/installed-base
+
+demo: $(VENV)/installed-base
 	$(BIN)/lotsweep solve --base paper
 	$(BIN)/lotsweep run sweeps/demo.toml demo.zarr --overwrite
 	$(BIN)/lotsweep summarize demo.zarr profit --by first_credit_days
+	$(BIN)/lotsweep report demo.zarr --output demo.html
+	@echo "Open demo.html in a browser."
 
 docs: $(VENV)/installed
 	$(BIN)/python -m tools.reference
@@ -38,4 +48,4 @@ lowest-check: $(VENV)/installed
 	bash .ci/check-lowest $(BIN)/python
 
 clean:
-	rm -rf $(VENV) .tools demo.zarr build dist
+	rm -rf $(VENV) .tools demo.zarr demo.html build dist
