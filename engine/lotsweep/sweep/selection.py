@@ -1,6 +1,6 @@
 """Choosing points by value, range or label. A value is matched or refused, never replaced."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from lotsweep.errors import InputError, unknown
+from lotsweep.errors import InputError, listed, unknown
 from lotsweep.intake.values import full_name, read_number
 from lotsweep.scenarios.scenarios import Index
+from lotsweep.sweep.grid import is_a_decision
+from lotsweep.sweep.planes import Planes
 
 # A typed decimal and an axis value may differ by this share and still be the same number.
 _ROUNDING = 1e-11
@@ -137,3 +139,35 @@ def _neighbours(labels: NDArray[Any], low: float) -> str:
     start = min(max(0, int(np.searchsorted(values, low)) - 1), max(0, len(values) - 2))
     nearest = [f"{value:.12g}" for value in values[start : start + 2]]
     return f"The nearest {'are' if len(nearest) > 1 else 'is'} {' and '.join(nearest)}."
+
+
+def positions_in(source: Planes, selection: Mapping[str, Any]) -> dict[str, Index]:
+    """The positions along a source's axes that some values or labels select."""
+    if "case" in selection:
+        raise InputError(
+            "case is not an axis of the sweep. One case's own optimum is an output, such as "
+            "case_profit_2, and the points that it wins are where best_case == 2."
+        )
+    labels = {**source.coordinates, **_unlabelled_inputs(source, selection)}
+    positions = positions_of(labels, source.sizes, selection)
+    if options := [axis for axis in source.chosen if axis in positions]:
+        raise is_a_decision(options[0])
+    return positions
+
+
+def _unlabelled_inputs(source: Planes, typed: Iterable[str]) -> dict[str, Any]:
+    """As coordinates, those of some names that a formula or a constant gives."""
+    known = {*source.coordinates, *source.sizes, *source.shown, "rework_return"}
+    found = {}
+    for name in {full_name(name) for name in typed if name not in known} - known:
+        if not source.has_inputs or name not in (scenarios := source.scenarios):
+            continue
+        if len(dims := scenarios.dims_of(name)) > 1:
+            raise InputError(
+                f"{name} varies along {listed(dims)}, so it picks no part of one axis. "
+                f'Select those, or query with a condition such as where="{name} > 1".'
+            )
+        values = scenarios.evaluate({name: scenarios.inputs[name]})[name]
+        shape = [scenarios.sizes[dim] for dim in dims]
+        found[name] = xr.Variable(dims, np.reshape(values, shape))
+    return found
