@@ -49,10 +49,15 @@ class Race:
 
 
 def run_race(race: Race, rounds: int) -> dict[str, Any]:
-    """One round to warm up, check and weigh, and then the timed rounds, interleaved."""
+    """One round to warm up, check and weigh, and then the timed rounds, interleaved.
+
+    With no rounds, the first one's times stand in. That only shows that the race runs.
+    """
     memory, times = {}, {name: [] for name in race.contenders}
     for name, contender in race.contenders.items():
+        start = time.perf_counter()
         answer, memory[name] = _with_peak_memory(contender)
+        times[name] += [] if rounds else [time.perf_counter() - start]
         race.check(name, answer)
         del answer
         race.tidy()

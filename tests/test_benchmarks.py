@@ -5,7 +5,7 @@ import sys
 
 def test_every_peer_agrees_at_a_tiny_size(root, tmp_path):
     """The races check their answers themselves. No time is asserted."""
-    options = ["--scale", "0.001", "--rounds", "1", "--json", tmp_path / "results.json"]
+    options = ["--scale", "0.001", "--rounds", "0", "--json", tmp_path / "results.json"]
     done = subprocess.run(
         [sys.executable, "-m", "benchmarks", *options], cwd=root, capture_output=True, text=True
     )

@@ -61,9 +61,9 @@ def with_shared_price(scenarios: Scenarios, groups: NDArray[np.intp] | None = No
             f"The shared cap leaves out {counted(absent, 'row')} with no answer, so the others "
             "have all of it. The flags say why."
         )
-    if is_decided and not has_limits and price > 0 and slack > 1e-6 * abs(limit):
+    if not has_limits and price > 0 and slack > 1e-6 * abs(limit):
         warn(
-            f"Decisions move in steps, so {slack:,.6g} of the shared cap is left unused. Another "
+            f"The best plan moves in steps, so {slack:,.6g} of the shared cap is left unused. Another "
             f"plan could gain at most {price * slack:,.6g} a year."
         )
     return scenarios
