@@ -64,10 +64,40 @@ def test_examples(page, tmp_path, monkeypatch):
     shutil.rmtree(tmp_path)
 
 
+def prose(page):
+    return BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
+def links(page):
+    """The file and the heading, if any, of each link within the project."""
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page))
+    return [((page.parent / (name or page.name)).resolve(), anchor) for name, anchor in found]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    found = links(page)
+    assert [path for path, _ in found if not path.exists()] == []
+    assert [
+        (path, anchor) for path, anchor in found if anchor and anchor not in anchors(path)
+    ] == []
+
+
+def test_the_readme_links_every_page():
+    linked = {path for path, _ in links(ROOT / "README.md")}
+    assert [page.name for page in PAGES[1:] if page.resolve() not in linked] == []
+
+
+def test_the_source_names_only_pages_that_exist():
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("engine/**/*.py"))
+    named = set(re.findall(r"docs/[\w-]+\.md", source))
+    assert named
+    assert [name for name in named if not (ROOT / name).exists()] == []
 
 
 def docstring_examples():

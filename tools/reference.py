@@ -38,7 +38,7 @@ def api_page() -> str:
         if not public.is_member
     ]
     return _page(
-        "# Functions",
+        "# Python API",
         _NOTICE.format("the docstrings"),
         "The [reference](reference.md) lists the model's parameters, outputs and flags.",
         _table(("name", "what it is"), ((name, _first(text)) for name, text in listed)),

@@ -1,4 +1,4 @@
-"""Plots with matplotlib. Each takes `ax=` and returns it; see docs/seeing.md."""
+"""Plots with matplotlib. Each takes `ax=` and returns it; see docs/plots.md."""
 
 from lotsweep.views.plots.bars import shares, tornado
 from lotsweep.views.plots.grids import heatmap, line

@@ -1,1 +1,1 @@
-"""Results in zarr: write a block, read it, check it. docs/stores.md gives the layout."""
+"""Results in zarr: write a block, read it, check it. docs/store-format.md gives the layout."""
