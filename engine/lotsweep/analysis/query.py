@@ -20,7 +20,7 @@ from lotsweep.limits import require_memory
 from lotsweep.model.outputs import STATUS
 from lotsweep.progress import Progress
 from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of
-from lotsweep.scenarios.indices import flat_indices, positions
+from lotsweep.scenarios.indices import positions
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.executor import Executor
@@ -238,8 +238,14 @@ class _Finder:
 
 def _numbers(region: Region, shape: Shape, chosen: NDArray[np.intp] | None) -> NDArray[np.int64]:
     """The number in the whole grid of each of a region's points, or of the chosen ones."""
-    if chosen is not None and len(chosen) < math.prod(shape_of(region)) // _RARE:
-        return flat_indices(region, shape, chosen)
+    if chosen is not None and region:  # by the lines along the last axis, which are fewer
+        length = region[-1].stop - region[-1].start
+        rows = chosen // length
+        if len(chosen) < math.prod(shape_of(region[:-1])) // _RARE:
+            lines = _numbers(region[:-1], shape[:-1], rows)
+        else:
+            lines = _numbers(region[:-1], shape[:-1], None)[rows]
+        return lines * shape[-1] + (chosen - rows * length + region[-1].start)
     numbers = np.zeros(1, np.int64)
     for part, size in zip(region, shape, strict=True):
         numbers = np.add.outer(numbers * size, np.arange(part.start, part.stop)).ravel()

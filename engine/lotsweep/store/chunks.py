@@ -6,7 +6,7 @@ pipeline, which costs more for each chunk than solving and compressing it do.
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import google_crc32c
 import numcodecs
@@ -14,6 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.scenarios.blocks import Blocks, Shape
+
+# Part of a file can be an array, which is cut without a copy. google_crc32c copies a memoryview.
+Bytes: TypeAlias = bytes | NDArray[np.uint8]
 
 _SHUFFLES = ("noshuffle", "shuffle", "bitshuffle")
 
@@ -58,7 +61,7 @@ class Chunks:
         body = self.blosc.encode(plain)
         return body, checksum(body)
 
-    def decode(self, body: bytes) -> NDArray[Any]:
+    def decode(self, body: Bytes) -> NDArray[Any]:
         plain = numcodecs.blosc.decompress(body)
         if self.is_text:
             values: NDArray[Any] = numcodecs.VLenUTF8().decode(plain)
@@ -71,7 +74,7 @@ def chunk_key(path: str, position: Shape) -> str:
     return "/".join([path, "c", *map(str, position)])
 
 
-def checksum(data: bytes) -> bytes:
+def checksum(data: Bytes) -> bytes:
     value: int = google_crc32c.value(data)
     return value.to_bytes(4, "little")
 

@@ -74,7 +74,8 @@ class LocalFolder:
     def read(self, key: str) -> bytes | None:
         with self._explained("read"):
             try:
-                return (self.root / key).read_bytes()
+                with self._open(key, buffering=0) as file:
+                    return file.read()
             except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
                 return None
 
@@ -85,10 +86,14 @@ class LocalFolder:
     def read_ranges(self, key: str, ranges: Iterable[Range]) -> list[bytes] | None:
         with self._explained("read"):
             try:
-                with (self.root / key).open("rb") as file:
+                with self._open(key) as file:
                     return read_parts(file, 0, os.fstat(file.fileno()).st_size, ranges)
             except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
                 return None
+
+    def _open(self, key: str, buffering: int = -1) -> IO[bytes]:
+        """Joining paths with pathlib takes as long as reading a small file."""
+        return open(f"{self.root}/{key}", "rb", buffering)  # noqa: PTH123
 
     def size(self, key: str) -> int | None:
         with self._explained("read"):

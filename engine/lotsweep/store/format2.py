@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.model.tally import Tally
-from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of, view
-from lotsweep.store.chunks import DamageError, checked, checksum
+from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of
+from lotsweep.store.chunks import Bytes, Chunks, DamageError, checked, checksum
 from lotsweep.store.folder import PRIVATE_GROUP, File, Folder, LocalFolder
 from lotsweep.store.formats import Arrays, Format, Solver, Statistics, naming
 from lotsweep.store.manifest import Manifest
@@ -104,8 +104,8 @@ class Format2(Format):
                     raise DamageError("missing" if shard is None else "empty")
                 for slot, shape in shapes:
                     offset, size, crc, *_ = entries[slot].item()
-                    body = checked_chunk(shard[offset : offset + size], size, crc)
-                    found[slot] = summary(self._decode(plane, body, shape))
+                    body = checked_chunk(shard, offset, size, crc)
+                    found[slot] = summary(self._decode(self.array(plane), body, shape))
                 if shard[int(entries["size"].sum()) :] != index_of(entries):
                     raise DamageError("cut or altered in its index")
             if not all(np.array_equal(found[n], entries[n], equal_nan=True) for n in _FIELDS):
@@ -116,9 +116,8 @@ class Format2(Format):
         self, numbers: Iterable[int], wanted: Sequence[str], finished: bool
     ) -> Iterator[tuple[int, Arrays]]:
         by_block = defaultdict(list)
-        for number in map(int, numbers):
-            block, slot, shape = self._find(number)
-            by_block[block].append((slot, number, shape))
+        for number, block, slot, *shape in self._find(numbers):
+            by_block[block].append((slot, number, tuple(shape)))
         step = max(1, _FETCHED_BYTES // (8 * math.prod(self.chunks.block_shape) * len(wanted) or 1))
         for block, members in by_block.items():
             members.sort()
@@ -160,31 +159,31 @@ class Format2(Format):
         shapes: Sequence[Shape],
     ) -> Iterator[NDArray[Any]]:
         """One plane of some chunks of a block. Each is decoded only when it is asked for."""
+        array = self.array(plane)
         if table is None:
-            array = self.array(plane)
             yield from (np.full(shape, array.fill, array.dtype) for shape in shapes)
             return
         key, row = self.key(plane, self.blocks.position(block)), table[self._rows[plane]]
-        entries = [row[slot].item()[:3] for slot in slots]
+        entries = row.take(slots).tolist()
         ranges: list[tuple[int, int]] = []
         places = []
-        for offset, size, _ in entries:  # neighbours make one read
+        for offset, size, *_ in entries:  # neighbours make one read
             start = ranges.pop()[0] if ranges and ranges[-1][1] == offset else offset
             places.append((len(ranges), offset - start))
             ranges.append((start, offset + size))
         pieces = self.folder.read_ranges(key, ranges)
-        for (piece, at), (_, size, crc), shape in zip(places, entries, shapes, strict=True):
+        for (piece, at), (_, size, crc, *_), shape in zip(places, entries, shapes, strict=True):
             data = None if pieces is None else pieces[piece]
             try:
-                body = checked_chunk(data and data[at : at + size], size, crc)
+                body = checked_chunk(data, at, size, crc)
             except DamageError as damage:
                 self._tables.pop(block, None)  # a repair may bring another receipt
                 raise DamageError(f"{key} is {damage}") from None
-            yield self._decode(plane, body, shape)
+            yield self._decode(array, body, shape)
 
-    def _decode(self, plane: str, body: bytes, shape: Shape) -> NDArray[Any]:
-        whole = self.array(plane).decode(body).reshape(self.chunks.block_shape)
-        return whole if shape == whole.shape else view(whole, map(slice, shape))
+    def _decode(self, array: Chunks, body: Bytes, shape: Shape) -> NDArray[Any]:
+        whole = array.decode(body).reshape(self.chunks.block_shape)
+        return whole if shape == whole.shape else whole[tuple(map(slice, shape))]
 
     def _table(self, block: int, finished: bool) -> NDArray[Any] | None:
         table = self._tables.get(block)
@@ -192,19 +191,20 @@ class Format2(Format):
             table = self._tables[block] = receipt["table"]
         return table
 
-    def _find(self, number: int) -> tuple[int, int, Shape]:
-        """A chunk's block, its slot there, and its shape within the grid."""
-        block, slot, shape = 0, 0, []
-        for index, (blocks, slots, size, length) in zip(
-            self.chunks.position(number), self._axes, strict=True
-        ):
-            block, slot = block * blocks + index // slots, slot * slots + index % slots
-            shape.append(min(size, length - index * size))
-        return block, slot, tuple(shape)
+    def _find(self, numbers: Iterable[int]) -> Iterator[list[int]]:
+        """Each chunk's number, its block, its slot there, and then its shape within the grid."""
+        for number in map(int, numbers):
+            rest, block, slot, shape = number, 0, 0, []
+            for stride, blocks, slots, size, length in self._axes:
+                index, rest = divmod(rest, stride)
+                block, slot = block * blocks + index // slots, slot * slots + index % slots
+                shape.append(size if (index + 1) * size <= length else length - index * size)
+            yield [number, block, slot, *shape]
 
     @cached_property
-    def _axes(self) -> list[tuple[int, int, int, int]]:
-        counts = self.blocks.counts, self._slots.counts
+    def _axes(self) -> list[tuple[int, int, int, int, int]]:
+        strides = [math.prod(self.chunks.counts[at + 1 :]) for at in range(len(self.chunks.shape))]
+        counts = strides, self.blocks.counts, self._slots.counts
         return list(zip(*counts, self.chunks.block_shape, self.chunks.shape, strict=True))
 
     def _chunks_of(self, block: int) -> Iterator[tuple[int, Region]]:
@@ -232,7 +232,7 @@ class Format2(Format):
 
     def _chunk_points(self) -> NDArray[Any]:
         points = np.ones((), np.int64)
-        for _, _, size, length in self._axes:
+        for *_, size, length in self._axes:
             points = points[..., None] * np.minimum(size, length - np.arange(0, length, size))
         return points
 

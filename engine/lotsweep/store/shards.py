@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.errors import StoreError
-from lotsweep.store.chunks import DamageError, checked, checksum
+from lotsweep.store.chunks import Bytes, DamageError, checksum
 
 SUMMARY = np.dtype([("count", "<u4"), ("low", "<f8"), ("high", "<f8")])
 # A chunk beyond the grid's edge is all zeros here.
@@ -36,13 +36,21 @@ def index_of(entries: NDArray[Any]) -> bytes:
     return pairs.tobytes() + checksum(pairs.tobytes())
 
 
-def checked_chunk(data: bytes | None, size: int, crc: int) -> bytes:
-    """A chunk's body, from the bytes at its place in a shard."""
+def checked_chunk(data: bytes | None, start: int, size: int, crc: int) -> Bytes:
+    """The body of the chunk at `start` in part of a shard, if it is the one in the receipt."""
     if data is None:
         raise DamageError("missing")
-    if len(data) != size:
+    if size <= 4 or len(data) < start + size:
         raise DamageError("cut or altered")
-    return checked(data, crc.to_bytes(4, "little").hex())
+    body, own = (
+        np.frombuffer(data, np.uint8, size - 4, start),
+        data[start + size - 4 : start + size],
+    )
+    if checksum(body) != own:
+        raise DamageError("cut or altered")
+    if int.from_bytes(own, "little") != crc:
+        raise DamageError("not the chunk that was written there")
+    return body
 
 
 class Draft:

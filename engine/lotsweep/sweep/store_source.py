@@ -75,6 +75,7 @@ class StoreSource(JobSource):
         self.store, self.finished, self.positions = store, finished, positions
         self.chunk_shape = store.chunks.block_shape
         self._needed: Mask | None = None  # the store's chunks whose values matter, if not all
+        self._uniform: dict[str, tuple[Mask, NDArray[Any]]] = {}
 
     @classmethod
     def open(cls, store: Store, allow_incomplete: bool = False) -> "StoreSource":
@@ -160,54 +161,89 @@ class StoreSource(JobSource):
         parts, insides = _outer([run[1] for run in runs]), _outer([run[2] for run in runs])
         places = dict(zip(numbers, zip(parts, insides, strict=True), strict=True))
         targets = {name: array.transpose(order) for name, array in targets.items()}
-        for number, name, values in self._values(numbers, list(targets)):
+        unread = {}
+        for name, target in targets.items():
+            known, values, unread[name] = self._known(numbers, name)
+            # A chunk's rows are short, so filling everything is faster than filling many chunks.
+            if len(known) > len(numbers) // 4:
+                target[...] = usual = np.sort(values)[len(values) // 2]
+                differs = values.view(f"u{values.itemsize}") != usual.view(f"u{values.itemsize}")
+                known, values = known[differs], values[differs]
+            for number, value in zip(known.tolist(), values, strict=True):
+                target[places[number][0]] = value
+        for number, name, values in self._decoded(unread):
             part, inside = places[number]
-            _place(targets[name], part, values[inside] if values.ndim else values)
+            _place(targets[name], part, values[inside])
 
     def read_points(self, names: Sequence[str], points: Positions, executor: Executor) -> Arrays:
         if not self.axes:
             return {name: values.reshape(1) for name, values in self.read(names, ()).items()}
         chunks = self.store.chunks
-        places = np.array([self.positions[axis][points[axis]] for axis in self.axes])
-        outer, inner = np.divmod(places, np.array(chunks.block_shape)[:, None])
-        numbers = np.ravel_multi_index(tuple(outer), chunks.counts)
-        order = np.argsort(numbers, kind="stable")
-        distinct, starts = np.unique(numbers[order], return_index=True)
-        groups = dict(zip(distinct.tolist(), np.split(order, starts[1:]), strict=False))
+        numbers, inner = np.zeros((), np.intp), []
+        for axis, size, count in zip(self.axes, chunks.block_shape, chunks.counts, strict=True):
+            places = self.positions[axis][points[axis]]
+            outer = places // size
+            numbers = numbers * count + outer
+            inner.append(places - outer * size)
+        # NumPy sorts small integers by radix, which is several times as fast.
+        order = np.argsort(numbers.astype(np.min_scalar_type(chunks.count)), kind="stable")
+        numbers, inner = numbers[order], [at[order] for at in inner]
+        starts = np.flatnonzero(np.diff(numbers, prepend=-1))
+        distinct = numbers[starts].tolist()
+        spans = itertools.starmap(slice, itertools.pairwise([*starts.tolist(), len(order)]))
+        groups = dict(zip(distinct, spans, strict=True))
         arrays = {name: np.empty(len(order), self._dtype(name)) for name in names}
         size = math.prod(chunks.block_shape)
         step = max(1, read_size() // size)
 
         def fetch(run: int) -> None:
-            some = distinct[run * step : (run + 1) * step].tolist()
-            insides = {number: tuple(inner[:, groups[number]]) for number in some}
-            for number, name, values in self._values(some, names):
-                arrays[name][groups[number]] = values[insides[number]] if values.ndim else values
+            some, unread = distinct[run * step : (run + 1) * step], {}
+            for name, array in arrays.items():
+                known, values, unread[name] = self._known(some, name)
+                for number, value in zip(known.tolist(), values, strict=True):
+                    array[order[groups[number]]] = value
+            for number, name, values in self._decoded(unread):
+                own = groups[number]
+                arrays[name][order[own]] = values[tuple(at[own] for at in inner)]
 
         runs = Blocks((len(groups) * size,), (step * size,))
         executor.on_this_machine().for_blocks(runs, fetch, "Reading")
         return arrays
 
-    def _values(self, numbers: list[int], names: Sequence[str]) -> Iterator[tuple[int, str, Any]]:
-        """Each plane of some chunks: an array, or the one value that stands for all of it."""
-        unknown: dict[tuple[int, ...], list[str]] = {}
-        for name in names:
-            rest = numbers
-            if self._wants_statistics and (found := self._statistics(name)) is not None:
-                at = np.array(numbers, np.intp)
-                count, low, high = (a.flat[at] for a in (found.count, found.low, found.high))
-                is_known = (count == _chunk_points(self.store.chunks).flat[at]) & (low == high)
-                if np.dtype(self._dtype(name)).kind == "f":  # 0 and −0 are equal, but not the same
-                    is_known = is_known & (low != 0) | (count == 0)
-                    low = np.where(count == 0, np.nan, low)
-                if self._needed is not None:
-                    is_known |= ~self._needed.flat[at]
-                yield from zip(at[is_known].tolist(), itertools.repeat(name), low[is_known])
-                rest = at[~is_known].tolist()
-            unknown.setdefault(tuple(rest), []).append(name)
-        for some, own in unknown.items():
+    def _known(
+        self, numbers: list[int], plane: str
+    ) -> tuple[NDArray[Any], NDArray[Any], list[int]]:
+        """The chunks for which one value stands, those values, and the chunks to be read."""
+        if not self._wants_statistics or (uniform := self._uniform_chunks(plane)) is None:
+            return np.empty(0, np.intp), np.empty(0), numbers
+        at = np.array(numbers, np.intp)
+        is_known = uniform[0].take(at)
+        if self._needed is not None:
+            is_known |= ~self._needed.flat[at]
+        known = at[is_known]
+        return known, uniform[1].take(known), at[~is_known].tolist()
+
+    def _uniform_chunks(self, plane: str) -> tuple[Mask, NDArray[Any]] | None:
+        """Whether each chunk holds one value throughout, and its least value."""
+        if plane not in self._uniform and (found := self._statistics(plane)) is not None:
+            count, low = found.count, found.low
+            is_uniform = (count == _chunk_points(self.store.chunks)) & (low == found.high)
+            if np.dtype(self._dtype(plane)).kind == "f":  # 0 and −0 are equal, but not the same
+                is_uniform = is_uniform & (low != 0) | (count == 0)
+                low = np.where(count == 0, np.nan, low)
+            self._uniform[plane] = np.ravel(is_uniform), np.ravel(low)
+        return self._uniform.get(plane)
+
+    def _decoded(self, unread: Mapping[str, list[int]]) -> Iterator[tuple[int, str, NDArray[Any]]]:
+        """Some chunks of each plane. Planes that need the same chunks are read together."""
+        together: dict[tuple[int, ...], list[str]] = {}
+        for name, numbers in unread.items():
+            if numbers:
+                together.setdefault(tuple(numbers), []).append(name)
+        for some, own in together.items():
             for number, arrays in self.store.read_chunks(some, own, finished=self.finished):
-                yield from ((number, name, values) for name, values in arrays.items())
+                for name, values in arrays.items():
+                    yield number, name, values
 
     def _dtype(self, plane: str) -> str:
         return self.job.dtype_of(plane)
