@@ -17,6 +17,7 @@ from benchmarks import (
     in_memory,
     objective,
     own_model,
+    page,
     querying,
     small,
     starting,
@@ -36,6 +37,7 @@ RACES = {
         storing,
         querying,
         catalogue,
+        page,
         small,
         starting,
     )

@@ -1,0 +1,170 @@
+"""A graph as the source of a JavaScript function, for a page that may not use `eval`.
+
+The function is `(s, changed, tables)`. `s` is a Float64Array with a slot for each variable, number
+and root. `changed` has the bits of the variables that differ from the last call, or is −1, and only
+what depends on those is worked out again. So a map pays at each point only for its inner axis.
+Results have NumPy's bits, except that a power may differ in the last one.
+"""
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+from lotsweep.backends import elementary
+from lotsweep.graph.expression import Expr, floor, node, topological, variable, where
+from lotsweep.graph.loops import Body
+
+# Variables share 29 bits, which keeps a mask a small integer. The next is set only by −1.
+_BITS = 29
+_AT_FIRST = 1 << _BITS
+
+# A condition is 0 or 1, so that it fits a slot.
+_OPERATIONS = {
+    "add": "{} + {}",
+    "subtract": "{} - {}",
+    "multiply": "{} * {}",
+    "divide": "{} / {}",
+    "power": "power({}, {})",
+    "negative": "-{}",
+    "abs": "Math.abs({})",
+    "sqrt": "Math.sqrt({})",
+    "floor": "Math.floor({})",
+    "ceil": "Math.ceil({})",
+    "less": "{} < {} ? 1 : 0",
+    "less_equal": "{} <= {} ? 1 : 0",
+    "equal": "{} === {} ? 1 : 0",
+    "and": "{} & {}",
+    "or": "{} | {}",
+    "not": "{} ^ 1",
+    "where": "{} ? {} : {}",
+    "to_float": "{}",
+    "usually": "{}",
+    "increment": "{} + {}",
+    "exp": "exp({})",
+    "log": "log({})",
+    "named": "{}",
+    "to_int": "{} | 0",
+    "lookup": "{}[{} | 0]",
+    "two_to": "twoTo({})",
+    "exponent": "exponent({})",
+}
+_PRIMITIVES = SimpleNamespace(
+    where=where,
+    floor=floor,
+    two_to=lambda n: node("two_to", "float", (n,)),
+    exponent=lambda x: node("exponent", "float", (x,)),
+)
+_HELPERS = """const bits = new DataView(new ArrayBuffer(8));
+const twoTo = n => (bits.setUint32(0, n + 1023 << 20), bits.setUint32(4, 0), bits.getFloat64(0));
+const exponent = x => (bits.setFloat64(0, x), (bits.getUint32(0) >>> 20) - 1023);
+const power = (x, y) => x === 1 || (x === -1 && Math.abs(y) === Infinity) ? 1 : x ** y;"""
+
+
+@dataclass(frozen=True)
+class Script:
+    """`code` is an expression for the function. It holds no name and no number of a user's."""
+
+    code: str
+    size: int  # of `s`
+    variables: dict[str, tuple[int, int]]  # each one's slot, in `s` or `tables`, and its bit
+    numbers: dict[int, float]  # what the caller puts in some slots
+    roots: list[int]
+
+
+def to_javascript(roots: Sequence[Expr]) -> Script:
+    """The function that works out some roots."""
+    nodes, writer = topological(roots), _Writer()
+    masks: dict[Expr, int] = {}
+    variables: dict[str, tuple[int, int]] = {}
+    for each in nodes:
+        masks[each] = functools.reduce(operator.or_, (masks[a] for a in each.args), _AT_FIRST)
+        if each.op == "variable":
+            bit = 1 << len(variables) % _BITS
+            variables[each.value] = writer.slot(each), bit
+            masks[each] |= bit
+    kept = {*roots, *(a for each in nodes for a in each.args if masks[a] != masks[each])}
+
+    # A node's mask covers those of its arguments, so it is never the smaller number.
+    steps = sorted((each for each in nodes if each.args), key=masks.__getitem__)
+    lines = [f"s[{writer.slot(r)}] = {_literal(r.value)};" for r in roots if r.op == "literal"]
+    for mask, group in itertools.groupby(steps, masks.__getitem__):
+        own, names = list(group), dict[Expr, str]()
+        lines += [f"if (changed & {mask}) {{", *writer.block(own, names)]
+        lines += [f"s[{writer.slot(each)}] = {names[each]};" for each in own if each in kept]
+        lines.append("}")
+    places = [writer.slot(root) for root in roots]
+    code = ["(() => {", _HELPERS, _elementary(), "return (s, changed, tables) => {", *lines]
+    numbers = {slot: each.value for each, slot in writer.slots.items() if each.op == "number"}
+    return Script("\n".join([*code, "};\n})()"]), len(writer.slots), variables, numbers, places)
+
+
+class _Writer:
+    """Statements for nodes. A node without a local name is read from its slot."""
+
+    def __init__(self) -> None:
+        self.slots: dict[Expr, int] = {}
+        self._fresh = (f"v{count}" for count in itertools.count())
+
+    def slot(self, expr: Expr) -> int:
+        return self.slots.setdefault(expr, len(self.slots))
+
+    def read(self, expr: Expr, names: dict[Expr, str]) -> str:
+        if expr.op == "literal":
+            return _literal(expr.value)
+        return names.get(expr) or f"{'tables' if expr.kind == 'table' else 's'}[{self.slot(expr)}]"
+
+    def block(self, nodes: Sequence[Expr], names: dict[Expr, str]) -> list[str]:
+        lines = []
+        for each in nodes:
+            if not each.args or each in names:
+                continue
+            args = [self.read(arg, names) for arg in each.args]
+            if each.op == "loop":
+                value = self._loop(each.value, args)
+            elif each.op == "result":
+                value = f"{args[0]}[{each.value:d}]"
+            else:
+                value = _OPERATIONS[each.op].format(*args)
+            names[each] = next(self._fresh)
+            lines.append(f"const {names[each]} = {value};")
+        return lines
+
+    def _loop(self, body: Body, args: list[str]) -> str:
+        names = {each: next(self._fresh) for each in body.variables}
+        own = list(names.values())
+        carried = ", ".join(own[: len(body.steps)])
+        lines = [
+            f"(({', '.join(own)}) => {{",
+            f"for (let round = 0; round < {body.rounds:d}; round++) {{",
+            *self.block(topological([body.is_done]), names),
+            f"if ({self.read(body.is_done, names)}) break;",
+            *self.block(topological(body.steps), names),
+            f"[{carried}] = [{', '.join(self.read(step, names) for step in body.steps)}];",
+            f"}}\nreturn [{', '.join(own)}];\n}})({', '.join(args)})",
+        ]
+        return "\n".join(lines)
+
+
+def _literal(value: float) -> str:
+    if math.isfinite(value):
+        text = repr(value) if isinstance(value, float) else str(int(value))
+    else:
+        text = "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    return f"({text})" if text[0] == "-" else text
+
+
+@functools.cache
+def _elementary() -> str:
+    """Our own `exp` and `log`, since each browser rounds its own differently."""
+
+    def traced(name: str, function: Callable[..., Expr]) -> str:
+        x = variable("x")
+        result, names = function(_PRIMITIVES, x), {x: "x"}
+        lines = _Writer().block(topological([result]), names)
+        return f"const {name} = x => {{ {' '.join(lines)} return {names[result]}; }};"
+
+    return f"{traced('exp', elementary.exp)}\n{traced('log', elementary.log)}"

@@ -1,0 +1,226 @@
+// The controls, and the state in the address. Its keys begin with "w.", and others are kept.
+const movable = data.inputs.filter(input => !input.options);
+const isVaried = input => Boolean(input.swept);
+const colourings = [["cases", "Credit case"], ["regimes", "Whether stock runs out"]].filter(([key]) => key in functions);
+const controls = new Map(), pickers = new Map(), spans = new Map();
+let state, map, cursor = null;
+
+function startingState() {
+  const fresh = { picked: new Map(), typed: new Map() };
+  const hasCredit = solve(fresh)["used:second_credit_days"] > 0 || isVaried(inputs.get("first_credit_days"));
+  const likely = [hasCredit ? "first_credit_days" : "backorder_cost", "holding_cost"];
+  const [x, y] = new Set([...movable.filter(isVaried).map(input => input.name), ...likely]);
+  return { ...fresh, x, y, colour: (hasCredit ? colourings[0] : colourings.at(-1))[0] };
+}
+
+const addressKeys = () => new URLSearchParams(location.hash.includes("=") ? location.hash.slice(1) : "");
+
+function restore() {
+  const keys = addressKeys(), start = startingState();
+  state = { ...start };
+  for (const { name, options } of data.menus) {
+    const position = Number(keys.get("w.at." + name));
+    if (Number.isInteger(position) && position > 0 && position < options.length) state.picked.set(name, position);
+  }
+  for (const input of data.inputs) {
+    const value = readNumber(keys.get("w.set." + input.name) ?? "", input);
+    if (input.options ? value in input.options : !Number.isNaN(value)) state.typed.set(input.name, value);
+  }
+  const [x, y] = ["x", "y"].map(side => keys.get("w." + side) ?? start[side]);
+  if (x !== y && [x, y].every(name => movable.includes(inputs.get(name)))) Object.assign(state, { x, y });
+  if (colourings.some(([key]) => key === keys.get("w.colour"))) state.colour = keys.get("w.colour");
+  if ([...state.typed.keys()].some(name => !inputs.get(name).isMain)) part("more").open = true;
+  show();
+}
+
+function remember() {
+  const keys = new URLSearchParams([...addressKeys()].filter(([key]) => !key.startsWith("w.")));
+  const start = startingState();
+  for (const [name, position] of state.picked) if (position) keys.set("w.at." + name, position);
+  for (const [name, value] of state.typed) keys.set("w.set." + name, exact(value));
+  for (const key of ["x", "y", "colour"]) if (state[key] !== start[key]) keys.set("w." + key, state[key]);
+  if (String(keys) === String(addressKeys())) return;
+  try {
+    history.pushState(null, "", `${location.href.split("#")[0]}#${keys}`);
+  } catch {
+    // A notebook's frame has no address of its own.
+  }
+}
+
+function commit() {
+  show();
+  remember();
+}
+
+function rows(table, pairs) {
+  table.replaceChildren(...pairs.map(([words, text]) =>
+    element("tr", {}, element("th", { scope: "row" }, capital(words)), element("td", {}, text))));
+}
+
+// `active` is the control in the reader's hand, which must not change under it.
+function show(active) {
+  const answer = solve(state), start = solve({ ...state, typed: new Map() });
+  const isSolved = !Number.isNaN(answer.profit);
+  for (const [name, picker] of pickers) picker.value = state.picked.get(name) ?? 0;
+  for (const input of data.inputs) showInput(input, answer, start, active);
+  part("order").textContent = isSolved ? `${number(answer.order_quantity, data.hasLimits ? 7 : 4)} units` : "–";
+  part("cycle").textContent = isSolved ? days(answer.cycle_years, answer) : "–";
+  part("profit").textContent = number(answer.profit);
+  part("reason").textContent = isSolved ? "" : `No answer. ${remarks(answer)}`;
+  part("care").textContent = isSolved ? remarks(answer) : "";
+  part("solved").hidden = !isSolved;
+  if (isSolved) {
+    const lines = data.lines.filter(([name]) => answer[name] !== 0);
+    rows(part("lines"), [...lines.map(([name, words, sign]) => [words, number(sign * answer[name])]), ["profit", number(answer.profit)]]);
+    rows(part("own"), [
+      ["time in stock", `${number(100 * answer.stock_fraction, 3)}%`],
+      ...data.own.map(([name, words]) => [words, number(answer[name])]),
+    ]);
+    drawCurve(state, answer);
+  }
+  for (const key of ["x", "y", "colour"]) part(key).value = state[key];
+  map = drawMap(state, answer, spans);
+  readMap(null);
+  part("command").textContent = command(state);
+  part("copied").textContent = part("absent").textContent = "";
+}
+
+function showInput(input, answer, start, active) {
+  const { row, box, slider, note, problem } = controls.get(input.name), value = answer["set:" + input.name];
+  row.classList.toggle("wi-changed", state.typed.has(input.name));
+  if (box !== active) box.value = Number.isNaN(value) ? "" : exact(Number(value.toPrecision(12)));
+  if (!slider) return;
+  if (slider !== active) {
+    const [low, high] = spans.set(input.name, span(input, start, value)).get(input.name);
+    slider.value = Number.isNaN(value) ? 0 : Math.min(100, 100 * (value - low) / (high - low));
+  }
+  slider.setAttribute("aria-valuetext", `${number(value)} ${input.unit}`);
+  const formula = input.formulas[setting(input, state)[1]], used = answer["used:" + input.name];
+  note.textContent = (formula ? `Follows: ${formula.words}. ` : "")
+    + (used === value || Number.isNaN(used) ? "" : `With its factor: ${number(used)}.`);
+  problem.textContent = fault(input, answer);
+  box.setAttribute("aria-invalid", Boolean(problem.textContent));
+}
+
+function addInput(input, place) {
+  const id = `wi-input-${place}`, label = element("label", { htmlFor: id }, titled(input));
+  const row = element("div", { className: "wi-input" }, label);
+  part(input.isMain ? "main" : "others").append(row);
+  if (input.options) {
+    const box = element("select", { id, autocomplete: "off" }, ...input.options.map((text, n) => new Option(text, n)));
+    box.onchange = () => { state.typed.set(input.name, Number(box.value)); commit(); };
+    row.append(box);
+    controls.set(input.name, { row, box });
+    return;
+  }
+  const slider = element("input", { type: "range", min: 0, max: 100, autocomplete: "off", ariaLabel: `${titled(input)}, slider` });
+  const box = element("input", { type: "text", id, autocomplete: "off", spellcheck: false });
+  const note = element("p", { className: "wi-note", id: `${id}-note` });
+  const problem = element("p", { className: "wi-fault", id: `${id}-fault`, ariaLive: "polite" });
+  box.setAttribute("aria-describedby", `${note.id} ${problem.id}`);
+  slider.oninput = () => { state.typed.set(input.name, along(spans.get(input.name), slider.value / 100)); show(slider); };
+  slider.onchange = remember;
+  box.oninput = () => {
+    const value = readNumber(box.value, input);
+    if (box.value.trim()) state.typed.set(input.name, value);
+    else state.typed.delete(input.name);
+    show(box);
+    if (box.value.trim() && Number.isNaN(value)) {
+      problem.textContent = `Type a number, such as 1250 or 0.5${input.takesPercent ? " or 4%" : ""}.`;
+    }
+  };
+  box.onchange = () => Number.isNaN(state.typed.get(input.name)) || commit();
+  row.append(slider, box, note, problem);
+  controls.set(input.name, { row, box, slider, note, problem });
+}
+
+// An option brings its own values, in place of any that were typed for the last one.
+function pick(axis, position) {
+  if (!menus.has(axis)) return false;
+  if (!(position in menus.get(axis).options)) {
+    part("absent").textContent = `That ${menus.get(axis).words} is not in this section, which still shows the last one.`;
+    return false;
+  }
+  state.picked.set(axis, Number(position));
+  for (const input of data.inputs) if (input.along.includes(axis)) state.typed.delete(input.name);
+  commit();
+  return true;
+}
+
+const atCursor = () => withValues(state, [[state.x, map.x.values[cursor[0]]], [state.y, map.y.values[cursor[1]]]]);
+
+function readMap(cell) {
+  cursor = cell?.map(place => Math.max(0, Math.min(SIDE - 1, Math.round(place) || 0)));
+  part("cursor").hidden = !cursor;
+  part("reading").textContent = "";
+  if (!cursor) return;
+  mark(part("cursor"), ...cursor.map(place => place / (SIDE - 1)));
+  const answer = solve(atCursor());
+  const where = [map.x, map.y].map((side, n) => `${side.input.words} ${number(side.values[cursor[n]], 7)}`);
+  const what = Number.isNaN(answer.profit) ? remarks(answer)
+    : `Order ${number(answer.order_quantity)} every ${days(answer.cycle_years, answer)}, for a profit of ${number(answer.profit)}.`;
+  part("reading").textContent = `${capital(where.join(", "))}. ${capital(map.wordsAt(...cursor))}. ${what}`;
+}
+
+function takeCursor() {
+  if (!cursor) return;
+  state = atCursor();
+  commit();
+}
+
+data.inputs.forEach(addInput);
+for (const menu of data.menus) {
+  const picker = element("select", { autocomplete: "off", ariaLabel: capital(menu.words) });
+  menu.options.forEach((text, n) => picker.append(new Option(text, n)));
+  picker.onchange = () => pick(menu.name, picker.value);
+  pickers.set(menu.name, picker);
+  part("menus").append(element("label", {}, capital(menu.words), picker));
+}
+for (const [side, other] of ["xy", "yx"]) {
+  part(side).append(...movable.map(input => new Option(capital(input.words), input.name)));
+  // An input that the other menu has is skipped, so arrowing past it disturbs nothing.
+  part(side).onfocus = () => { for (const option of part(side).options) option.disabled = option.value === state[other]; };
+  part(side).onchange = () => {
+    if (part(side).value === state[other]) state[other] = state[side];
+    state[side] = part(side).value;
+    commit();
+  };
+}
+part("colour").append(...colourings.map(([key, words]) => new Option(words, key)));
+part("colour").onchange = () => { state.colour = part("colour").value; commit(); };
+part("plot").onpointermove = part("plot").onpointerdown = event => {
+  const { left, bottom, width, height } = part("map").getBoundingClientRect();
+  readMap([(event.clientX - left) / width, (bottom - event.clientY) / height].map(share => share * SIDE - 0.5));
+};
+part("plot").ondblclick = takeCursor;
+part("plot").onkeydown = event => {
+  if (event.key === "Enter") return takeCursor();
+  const move = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1] }[event.key];
+  if (!move || event.altKey || event.metaKey) return;
+  event.preventDefault();
+  const from = cursor ?? [map.x.here * (SIDE - 1), map.y.here * (SIDE - 1)];
+  readMap(from.map((place, n) => place + move[n] * (event.shiftKey ? 20 : 1)));
+};
+part("reset").onclick = () => { state = { ...startingState(), picked: state.picked }; commit(); };
+part("copy").onclick = async () => {
+  getSelection().selectAllChildren(part("command"));
+  const isCopied = await (navigator.clipboard?.writeText(part("command").textContent) ?? Promise.reject())
+    .then(() => true, () => document.execCommand("copy"));
+  part("copied").textContent = isCopied ? "Copied." : "It is selected: copy it with the keyboard.";
+};
+
+// A link to a heading replaces the address's state, and must not undo the reader's work.
+addEventListener("hashchange", () => (location.hash.length < 2 || location.hash.includes("=")) && restore());
+let wasOpen;
+addEventListener("beforeprint", () => { wasOpen = part("more").open; part("more").open = true; });
+addEventListener("afterprint", () => { part("more").open = wasOpen; });
+part("body").hidden = false;
+restore();
+
+const stateWith = values => withValues(state, Object.entries(values));
+window.lotsweepWhatIf = {
+  pick,
+  solve: (values = {}) => solve(stateWith(values)),
+  curve: cycles => solveCurve(state, cycles),
+  map: (x, xs, y, ys) => solveMap("cases", state, x, xs, y, ys),
+};
