@@ -37,7 +37,7 @@ def format_option(*formats: str) -> Callable[[Command], Command]:
         "form",
         type=click.Choice(["table", *formats]),
         default="table",
-        help="A table for the terminal (the default), or text for a program or a paper.",
+        help="A table for the terminal (the default), or text in another format.",
     )
 
 

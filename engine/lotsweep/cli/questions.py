@@ -104,7 +104,7 @@ def top(source: str, variable: str | None, output: Any, form: str, **options: An
     profit, within any order limits.
 
     \b
-    lotsweep top quotes.toml -n 1 --by item
+    lotsweep top sweeps/catalogue.toml -n 1 --by item
     """
     count = options.pop("count")
     show_top(source, variable, count, output, form, **_with_executor(options))
