@@ -135,7 +135,14 @@ def _table(found: "Answer", output: Path | None, form: str) -> None:
     rows, screen = items.rows(), Screen(stderr=form != "table")
     if output is not None:
         export.check_output(output, len(rows))
-        export.save([rows], output, items.is_own, recipe_metadata(found.job.scenarios))
+        if output.suffix.lower() == ".xlsx":
+            from lotsweep.views.order_workbook import write_orders
+            from lotsweep.views.saving import writing
+
+            with writing(output) as file:
+                write_orders(rows, items, file)
+        else:
+            export.save([rows], output, items.is_own, recipe_metadata(found.job.scenarios))
     if form != "table":
         export.emit([rows], form, items.is_own)
     elif output is None:

@@ -62,7 +62,7 @@ class Catalogue:
             )
         for name in {"cycle_years", "orderable_cycle_years"} & answers.keys():
             answers.setdefault(name.replace("years", "days"), answers[name] * self.year)
-        answers[free_name("notes", answers.__contains__)] = self._notes_in_words()
+        answers[free_name("notes", answers.__contains__)] = self.notes_in_words()
 
         own: dict[str, Any] = {}
         # A factor that was not read must not be read from the saved rows either.
@@ -89,7 +89,7 @@ class Catalogue:
             codes, lambda code: spell([*raised(code), *(n for n in bits if code & bits[n])])
         )
 
-    def _notes_in_words(self) -> pa.Array:
+    def notes_in_words(self) -> pa.Array:
         """Why a row has no answer, or needs care: by its cell where that is known."""
         notes = self.remarks(lambda found: " ".join(f"{each.words}." for each in found))
         if not self.table.cells.notes:

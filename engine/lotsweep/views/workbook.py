@@ -28,6 +28,11 @@ _NAMES_THINGS = re.compile(
 def write_workbook(sheets: Mapping[str, Iterable[pa.Table]], file: IO[bytes]) -> None:
     """Write a sheet for each title, from batches of rows that all have the same columns."""
     book = openpyxl.Workbook(write_only=True)
+    add_sheets(book, sheets)
+    book.save(file)
+
+
+def add_sheets(book: Any, sheets: Mapping[str, Iterable[pa.Table]]) -> None:
     cut: list[str] = []
     for title, batches in sheets.items():
         writer = _SheetWriter(book.create_sheet(title))
@@ -36,7 +41,6 @@ def write_workbook(sheets: Mapping[str, Iterable[pa.Table]], file: IO[bytes]) ->
                 writer.add_headings(batch.column_names)
             writer.add_rows(batch)
         cut += sorted(writer.cut)
-    book.save(file)
     if cut:
         warn(
             f"Text under {listed(repr(name[:40]) for name in cut)} was cut to the "
@@ -82,13 +86,23 @@ class _SheetWriter:
         return cell
 
     def _text(self, text: str, column: str) -> Any:
-        escaped = _TO_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
-        if len(units := escaped.encode("utf-16-le")) > 2 * _LONGEST_TEXT:
+        if len(text) > _LONGEST_TEXT // 7 and cell_text(text)[1]:  # an escape takes 7 characters
             self.cut.add(column)
-            escaped = units[: 2 * _LONGEST_TEXT].decode("utf-16-le", "ignore")
-        cell = WriteOnlyCell(self._page, escaped)
-        cell.data_type = "s"  # never a formula or an error value
-        return cell
+        return text_cell(self._page, text)
+
+
+def cell_text(text: str) -> tuple[str, bool]:
+    """Text as a cell holds it, and whether it had to be cut."""
+    escaped = _TO_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
+    if len(units := escaped.encode("utf-16-le")) > 2 * _LONGEST_TEXT:
+        return units[: 2 * _LONGEST_TEXT].decode("utf-16-le", "ignore"), True
+    return escaped, False
+
+
+def text_cell(page: Any, text: str) -> Any:
+    cell = WriteOnlyCell(page, cell_text(text)[0])
+    cell.data_type = "s"  # never a formula or an error value
+    return cell
 
 
 def _numbers_in_text(heading: str, cells: Any) -> dict[str, tuple[float, int]]:

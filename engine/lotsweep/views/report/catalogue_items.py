@@ -1,0 +1,173 @@
+"""Every item of a catalogue in one real scenario, so that its quantity can be ordered."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotsweep.analysis.aggregation import Aggregation
+from lotsweep.backends.aggregates import Maximum
+from lotsweep.errors import counted
+from lotsweep.model.flags import raised
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.source import Source
+from lotsweep.views.formatting import number
+from lotsweep.views.headings import DESCRIPTION, SUPPLIER, as_heading, as_sentences, in_plain_words
+from lotsweep.views.report.catalogue_survey import Survey, as_shown
+
+MOST_BYTES = 1_850_000
+_SHORTEST_ROW = 10
+_QUANTITY, _PROFIT = "Quantity to order", "Profit a year"
+
+_Columns = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Items:
+    columns: list[tuple[str, bool]]  # each heading, and whether numbers stand under it
+    data: str  # JSON that is safe in a script element
+    notes: list[str]
+
+
+def gather_items(survey: Survey, executor: Executor) -> Items:
+    scenario = survey.typical()
+    part = survey.grid.take({axis: np.array([at]) for axis, at in scenario.items()})
+    found = _answers(part.grouped([survey.axis, *filter(None, [survey.supplier])]), executor)
+    count = part.sizes[survey.axis]
+    profits = found.get(_PROFIT, np.zeros((count, 1)))
+    best = np.where(np.isnan(profits), -np.inf, profits).argmax(axis=1)
+    found = {name: values[np.arange(count), best] for name, values in found.items()}
+    profit, flags = profits[np.arange(count), best], np.nan_to_num(found.pop("flags")).astype(int)
+
+    texts = _descriptions(part, survey.axis)
+    winners = {
+        axis: (found.pop(f"best_{axis}"), part.categories(f"best_{axis}")) for axis in part.chosen
+    }
+    if survey.supplier:
+        winners[survey.supplier] = best, part.dataset[survey.supplier].values.tolist()
+    for axis, (places, labels) in winners.items():
+        places = np.where(np.isnan(profit), -1, np.nan_to_num(places, nan=-1)).astype(int)
+        texts.append(
+            (f"Best {in_plain_words(axis)}", np.array([*(labels or ()), ""], object)[places])
+        )
+    numbers = {
+        name: values
+        for name, values in found.items()
+        if name in (_QUANTITY, _PROFIT) or np.nan_to_num(values).any()
+    }
+    remarks = {code: as_sentences(f.words for f in raised(code)) for code in set(flags.tolist())}
+
+    rows, room = {}, MOST_BYTES
+    for at in np.argsort(-np.abs(profit), kind="stable")[: room // _SHORTEST_ROW].tolist():
+        cells = [
+            *(as_shown(values[at]) for _, values in texts),
+            *(_rounded(float(own[at]), name == _QUANTITY) for name, own in numbers.items()),
+        ]
+        row = _as_json([at, int(flags[at]), *cells])
+        if (room := room - len(row.encode()) - 1) < 0:
+            break
+        rows[at] = row
+    notes = _notes(survey, scenario)
+    if len(rows) < count:
+        kept = "with the largest profit or loss" if survey.profit else "that come first"
+        notes.append(
+            f"To keep this file small, the table has the {len(rows):,} items {kept}, and leaves "
+            f"out {counted(count - len(rows), 'other')}. The totals are not cut. "
+            "To get every item, save the results with lotsweep query."
+        )
+    body = ",".join(rows[at] for at in sorted(rows))
+    return Items(
+        [*((as_shown(as_heading(h)), False) for h, _ in texts), *((h, True) for h in numbers)],
+        f'{{"axis":{_as_json(survey.axis)},"remarks":{_as_json(remarks)},"rows":[{body}]}}',
+        notes,
+    )
+
+
+def _answers(part: Source, executor: Executor) -> _Columns:
+    """Under each heading, a value for each item and supplier."""
+    is_given = part.has_inputs and part.scenarios.has_policy
+    planes = {_QUANTITY: part.answer("order_quantity")}
+    if is_given:
+        planes = {_QUANTITY: "orderable_quantity"} if part.scenarios.has_limits else {}
+        planes["Given quantity"] = "order_quantity"
+    planes |= {"Days between orders": part.answer("cycle_years")} if part.has_inputs else {}
+    planes |= {"Value of an order": part.answer("order_value"), _PROFIT: part.answer()}
+    planes |= {f"best_{axis}": f"best_{axis}" for axis in part.chosen}
+    wanted = {h: part.expression(p) for h, p in planes.items() if p in (*part.held, *part.solvable)}
+    if part.has_inputs:
+        wanted["Days between orders"] *= part.scenarios.inputs["days_per_year"]
+    if "flags" in part.shown:
+        wanted["flags"] = part.expression("flags") * 1.0
+    # Each group is one point, so its maximum is its value.
+    needs = {heading: Maximum(value) for heading, value in wanted.items()}
+    found = part.reduce(Aggregation("Listing the items", needs), executor) if needs else {}
+    return {
+        heading: np.where(np.isfinite(values), values, np.nan).reshape(part.shape[0], -1)
+        for heading, values in ({"flags": np.zeros(math.prod(part.shape))} | found).items()
+    }
+
+
+def _descriptions(part: Source, axis: str) -> list[tuple[str, NDArray[Any]]]:
+    """The labels, the column that describes the items, and the one that names their supplier."""
+    words = {
+        str(name): own.values
+        for name, own in part.labels([axis]).items()
+        if name != axis and own.dims and own.dtype.kind in "OUT" and _has_words(own.values)
+    }
+    sellers = [name for name in words if SUPPLIER.search(name)]
+    others = sorted(
+        (name for name in words if name not in sellers),
+        key=lambda name: ("descr" not in name.lower(), not DESCRIPTION.search(name)),
+    )
+    # Without an index, the items are only numbered, and their codes are a column like any other.
+    is_numbered = part.dataset[axis].dtype.kind in "iu"
+    kept = [name for name in words if name in others[: 1 + is_numbered]] + sellers[:1]
+    return [(in_plain_words(axis), part.dataset[axis].values), *((n, words[n]) for n in kept)]
+
+
+def _has_words(cells: NDArray[Any]) -> bool:
+    texts = [text for text in map(as_shown, cells[:1000]) if text]
+    return 2 * sum(any(map(str.isalpha, text)) for text in texts) > len(texts)
+
+
+def _notes(survey: Survey, scenario: dict[str, int]) -> list[str]:
+    grid, notes, settings = survey.grid, [], []
+    for axis, at in scenario.items():
+        values = ", ".join(
+            f"{in_plain_words(name)} "
+            + (number(own[at], 6) if own.dtype.kind == "f" else as_shown(own[at]))
+            + (" days" if grid.dataset[name].attrs.get("units") == "day" else "")
+            for name, own in survey.settings(axis).items()
+        )
+        draw = f"{in_plain_words(axis)} {grid.dataset[axis].values[at]} ({values})"
+        settings.append(draw if survey.is_sample(axis) else values)
+    if settings:
+        notes.append(
+            f"Every row is for one scenario, and is no mean: {'; '.join(settings)}. Of the "
+            "scenarios in which most items have an answer, it is the nearest to the middle."
+        )
+    if survey.supplier:
+        notes.append(
+            f"Each item is shown at the {in_plain_words(survey.supplier)} that earns most."
+        )
+    if grid.has_inputs and grid.scenarios.has_policy:
+        notes.append("The days, the value and the profit are those of the given quantity.")
+    elif grid.has_inputs and not grid.scenarios.has_limits:
+        notes.append("No pack size or order limit was given, so a quantity may be any amount.")
+    return notes
+
+
+def _rounded(value: float, is_quantity: bool) -> float | None:
+    if math.isnan(value):
+        return None
+    if value.is_integer() and abs(value) < 1e15:
+        return int(value)
+    return float(f"{value:.7g}") if is_quantity or abs(value) < 1 else round(value, 2)
+
+
+def _as_json(value: Any) -> str:
+    text = json.dumps(value, separators=(",", ":"), ensure_ascii=False)
+    return text.replace("<", "\\u003c")  # "<" is the only way out of a script element
