@@ -12,7 +12,8 @@ EXEMPT = {
     # The last bar takes the place that days_per_year has left.
     "plot tornado": r".*bars/(14|29)/width",
     # They were shares of the variance of a profit that cannot be had under the order limits.
-    "report sample": r"drivers/\d+/1",
+    # And a group of values was named by their mean, which is no value of the input.
+    "report sample": r"drivers/\d+/1|facets/\d+/labels/\d+",
 }
 # The printed numbers that are not looked for.
 UNPRINTED = {
@@ -32,7 +33,7 @@ def corrected(name, recorded):
         del answer["output"]["printed"][UNPRINTED[name]]
     if name == "report sample":  # it led with the free optimum, which cannot be ordered
         outputs = [output["name"] for output in answer["outputs"]]
-        kept = [outputs.index(name) for name in ("orderable_profit", "orderable_quantity")]
+        kept = [outputs.index("orderable_profit")]  # a mean quantity over items is no order
         answer["outputs"] = [answer["outputs"][at] for at in kept]
         for cells in (*answer["facets"], *answer["pairs"].values()):
             cells["means"] = [cells["means"][at] for at in kept]

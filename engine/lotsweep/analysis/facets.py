@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.analysis.aggregation import Aggregation
-from lotsweep.graph.expression import Expr, any_of
+from lotsweep.graph.expression import Expr, any_of, where
 from lotsweep.model import flags as bits
 from lotsweep.model.outputs import CASES
 from lotsweep.sweep.executor import Executor
@@ -21,7 +21,7 @@ from lotsweep.sweep.source import Source
 _REASONS = (*bits.raised(bits.NO_ANSWER), *bits.raised(bits.NO_ORDERABLE_QUANTITY))
 OUTCOMES = (*(f"case {case}" for case in CASES), *(flag.name for flag in _REASONS), "masked")
 
-_CASE = "<case>"
+_CASE, _WEIGHT = "<case>", "<weight>"
 MOST_BINS = 60
 _DRAWS_IN_A_BIN, _SAMPLE_BINS = 16, 20
 
@@ -54,6 +54,7 @@ class Facet:
     labels: list[Any]  # each bin's value, mean value or label
     is_numeric: bool
     is_exact: bool  # whether each bin is one value
+    ranges: Sequence[tuple[float, float]] = ()  # of numbers, each bin's lowest and highest
 
 
 def facets_of(source: Source) -> list[Facet]:
@@ -86,17 +87,23 @@ def _facet(name: str, axis: str, values: NDArray[Any], most: int, *, as_text: bo
         )
     distinct, bins, counts = np.unique(values, return_inverse=True, return_counts=True)
     if len(distinct) <= most:
-        return Facet(name, axis, bins, distinct.tolist(), bool(np.isfinite(distinct).all()), True)
+        own = distinct.tolist()
+        is_numeric = bool(np.isfinite(distinct).all())
+        return Facet(name, axis, bins, own, is_numeric, True, [(value, value) for value in own])
     groups = (counts.cumsum() - counts) * most // len(values)
-    groups[~np.isfinite(distinct)] = most
-    bins = np.unique(groups, return_inverse=True)[1][bins]
+    is_apart = ~np.isfinite(distinct)
+    groups[is_apart] = most + np.arange(is_apart.sum())
+    _, groups = np.unique(groups, return_inverse=True)
+    bins = groups[bins]
     means = np.bincount(bins, values) / np.bincount(bins)
-    return Facet(name, axis, bins, means.tolist(), bool(np.isfinite(means).all()), False)
+    members = (distinct[groups == group].tolist() for group in range(len(means)))
+    ranges = [(own[0], own[-1]) for own in members]
+    return Facet(name, axis, bins, means.tolist(), bool(np.isfinite(means).all()), False, ranges)
 
 
 @dataclass
 class Cells:
-    """Totals for each bin of one facet, or each pair of bins of two."""
+    """Weighted totals for each bin of one facet, or each pair of bins of two."""
 
     sums: NDArray[np.float64]  # [output, …]
     counts: NDArray[np.float64]  # [output, …]: the points that have that output
@@ -107,12 +114,25 @@ class Cells:
         with np.errstate(invalid="ignore"):
             return self.sums / self.counts
 
+    @property
+    def shares(self) -> NDArray[np.float64]:
+        """Of each case, in each bin. An empty bin has 0."""
+        points = self.cases.sum(axis=0)
+        return self.cases / np.where(points > 0, points, 1)
+
 
 def tabulate(
-    source: Source, planes: Sequence[str], views: Sequence[Sequence[Facet]], executor: Executor
+    source: Source,
+    planes: Sequence[str],
+    views: Sequence[Sequence[Facet]],
+    executor: Executor,
+    only: Expr | None = None,
 ) -> list[Cells]:
-    """The cells of each view, which is one facet or two, in one pass."""
-    return source.reduce(_Tables(source, planes, views), executor)
+    """The cells of each view, which is one facet or two, in one pass.
+
+    They hold the points of the source's scope at which `only` holds, which may be none.
+    """
+    return source.reduce(_Tables(source, planes, views, only), executor) if views else []
 
 
 _Parts = list[NDArray[Any]]
@@ -122,10 +142,20 @@ class _Tables(Reducer[_Parts, _Parts, list[Cells]]):
     label = "Tabulating"
 
     def __init__(
-        self, source: Source, planes: Sequence[str], views: Sequence[Sequence[Facet]]
+        self,
+        source: Source,
+        planes: Sequence[str],
+        views: Sequence[Sequence[Facet]],
+        only: Expr | None,
     ) -> None:
         self.axes, self.planes, self.views = tuple(source.sizes), planes, views
         self.needs = {name: source.expression(name) for name in planes} | {_CASE: source.case()}
+        scope = source.scope
+        if scope.is_filtered or only is not None:
+            counts = scope.only if only is None else scope.only & only
+            self.needs[_WEIGHT] = where(counts, scope.weight, 0.0)
+        elif scope.is_weighted:
+            self.needs[_WEIGHT] = scope.weight
 
     def initial(self, groups: int) -> _Parts:
         return [np.zeros(())] * len(self.views)
@@ -148,6 +178,8 @@ def _binned_sums(
     known = [np.isfinite(array) for array in values]
     sums = (np.where(ok, array, 0) for ok, array in zip(known, values, strict=True))
     channels = np.stack([*sums, *known, *(case == c for c in CASES), ~(case > 0)])
+    if _WEIGHT in block.arrays:
+        channels *= block.arrays[_WEIGHT]
 
     @functools.cache
     def over(kept: frozenset[str]) -> NDArray[np.float64]:

@@ -167,10 +167,18 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
 
 @click.command()
 @click.argument("source")
+@scope_options
 @executor_options
 @_file_option("The .html file to write.")
-def report(source: str, output: Path, **executor: Any) -> None:
-    """Write one web page of findings, with a map to explore.
+def report(
+    source: str,
+    output: Path,
+    where: str | None,
+    weights: str | None,
+    total: str | None,
+    **executor: Any,
+) -> None:
+    """Write one web page of findings, with a map to explore and a model to try.
 
     SOURCE is a sweep file or a store.
 
@@ -179,5 +187,7 @@ def report(source: str, output: Path, **executor: Any) -> None:
     """
     import lotsweep as ls
 
-    ls.report(source, output, **executor_arguments(**executor))
+    ls.report(
+        source, output, where=where, weights=weights, total=total, **executor_arguments(**executor)
+    )
     click.echo(f"Saved {output}.")

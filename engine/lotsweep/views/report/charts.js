@@ -1,142 +1,166 @@
-"use strict";
+// The charts and their menus. The page joins this to axes.js, in one module.
 
-const data = JSON.parse(document.getElementById("data").textContent);
-const [output, across, up] = ["output", "x", "y"].map((id) => document.getElementById(id));
-const WINNER = "winner";
-const NONE = "none";
-const narrow = window.innerWidth < 600;
+const data = JSON.parse(byId("data").textContent);
+const menus = { output: byId("output"), across: byId("x"), up: byId("y") };
+const WINNER = "best_case";
+const NONE = "";
 
-// Plotly reads a little HTML in every text.
-const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-const short = (text) => (text.length > 24 ? text.slice(0, 23) + "…" : text);
 const amount = (value) =>
-  value === null ? "no answer" : value.toLocaleString("en", Math.abs(value) >= 1e4 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 5 });
+  value.toLocaleString("en", Math.abs(value) >= 1e4 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 5 });
 const transposed = (rows) => rows[0].map((_, column) => rows.map((row) => row[column]));
-const places = (facet) => facet.labels.map((_, index) => index);
-const where = (facet, index) =>
-  literal(`${facet.name} ${facet.exact || !facet.numeric ? "=" : "≈"} ${facet.labels[index]}`);
+const where = (facet, index) => `${facet.words} = ${facet.labels[index]}`;
+const hover = (lines) => lines.map((line) => wrapped(line, 44)).join("<br>");
 
-// Bins lie in a row by their number, so that no label is ever taken for a date or a number.
-function axisOf(facet, room) {
-  const step = Math.ceil(facet.labels.length / (facet.numeric ? room : 2 * room));
-  const ticks = places(facet).filter((index) => index % step === 0);
-  return {
-    title: { text: literal(facet.title), standoff: 8 },
-    tickvals: ticks,
-    ticktext: ticks.map((index) => literal(short(facet.labels[index]))),
-    showgrid: false,
-    zeroline: false,
-    automargin: true,
-    fixedrange: true,
-  };
-}
-
-function draw(id, traces, layout) {
-  const common = {
-    height: narrow ? 380 : 440,
-    margin: { l: 10, r: 10, t: 10, b: 10 },
-    font: { family: "system-ui, sans-serif", size: narrow ? 11 : 13 },
-    legend: { orientation: "h", y: 1.02, yanchor: "bottom", traceorder: "normal" },
-  };
-  Plotly.react(id, traces, { ...common, ...layout }, { displayModeBar: false, responsive: true });
+// A cell has a winner, if only "no optimum", wherever it holds a scenario.
+function told(chosen, value, winner) {
+  if (winner === null) return "no scenario";
+  if (!chosen) return data.cases[winner];
+  return value === null ? "no answer" : `mean ${chosen.words}: ${amount(value)}`;
 }
 
 function drawDrivers() {
+  const names = { words: "input", title: "", labels: data.driverWords };
   const bars = {
     type: "bar",
     orientation: "h",
     x: data.drivers.map(([, share]) => share),
-    y: data.drivers.map((_, index) => index),
+    y: places(names),
     texttemplate: "%{x:.1%}",
     hoverinfo: "skip",
     cliponaxis: false,
     marker: { color: data.colours[0] },
   };
-  draw("drivers", [bars], {
-    height: 50 + 32 * data.drivers.length,
-    xaxis: { tickformat: ".0%", range: [0, 1], automargin: true, fixedrange: true },
-    yaxis: { tickvals: bars.y, ticktext: data.drivers.map(([name]) => literal(short(name)) + " "), autorange: "reversed", automargin: true, fixedrange: true },
-  });
+  const [x, y] = [amountAxis("", ".0%"), axisOf("drivers", names, false)];
+  x.layout.range = [0, 1];
+  Object.assign(y.layout, { autorange: "reversed", ticklabelstandoff: 4 });
+  draw("drivers", [bars], x, y, { height: 50 + 32 * data.drivers.length });
 }
 
 function drawCases(id, facet) {
+  const limits = edges(facet);
+  const texts = facet.labels.map((_, bin) => {
+    const shares = facet.shares.flatMap((own, index) => (own[bin] ? `${data.cases[index]}: ${(100 * own[bin]).toFixed(1)}%` : []));
+    return [where(facet, bin), ...(shares.length ? shares : ["no scenario"])];
+  });
   const traces = facet.shares.map((shares, index) => ({
     type: "bar",
     name: data.cases[index],
     x: places(facet),
     y: shares,
-    hovertext: shares.map((share, bin) => `${where(facet, bin)}<br>${data.cases[index]}: ${(100 * share).toFixed(1)}%`),
+    offset: places(facet).map((place, bin) => 0.92 * (limits[bin] - place)),
+    width: places(facet).map((_, bin) => 0.92 * (limits[bin + 1] - limits[bin])),
+    hovertext: texts.map(hover),
     hoverinfo: "text",
     marker: { color: data.colours[index] },
   }));
-  draw(id, traces.filter((trace) => trace.y.some(Boolean)), {
-    barmode: "stack",
-    showlegend: true,
-    xaxis: axisOf(facet, narrow ? 4 : 12),
-    yaxis: { title: { text: "share of scenarios" }, tickformat: ".0%", automargin: true, fixedrange: true },
-  });
+  const [x, y] = [axisOf(id, facet, true), amountAxis("share of scenarios", ".0%")];
+  draw(id, traces.filter((trace) => trace.y.some(Boolean)), x, y, { barmode: "stack", showlegend: true });
+  makeReadable(id, [texts], facet);
 }
 
 function drawLine(facet, chosen) {
-  const values = facet.means[output.value];
+  const values = facet.means[data.outputs.indexOf(chosen)];
+  const texts = values.map((value, bin) => [where(facet, bin), told(chosen, value, facet.winner[bin])]);
   const trace = {
     x: places(facet),
     y: values,
-    hovertext: values.map((value, bin) => `${where(facet, bin)}<br>${literal(chosen.name)}: ${amount(value)}`),
+    hovertext: texts.map(hover),
     hoverinfo: "text",
     marker: { color: data.colours[0] },
     ...(facet.numeric ? { type: "scatter", mode: "lines+markers" } : { type: "bar" }),
   };
-  draw("map", [trace], {
-    xaxis: axisOf(facet, narrow ? 4 : 12),
-    yaxis: { title: { text: literal(chosen.title) }, tickformat: ",~r", automargin: true, fixedrange: true },
-  });
+  draw("map", [trace], axisOf("map", facet, true), amountAxis(`mean ${chosen.title}`, ",~r"));
+  makeReadable("map", [texts], facet);
 }
 
 function drawHeatmap(x, y, chosen) {
-  const [i, j] = [Number(across.value), Number(up.value)];
+  const [i, j] = [data.facets.indexOf(x), data.facets.indexOf(y)];
   const cells = data.pairs[`${Math.min(i, j)},${Math.max(i, j)}`];
-  const stored = chosen ? cells.means[output.value] : cells.winner;
-  const z = i < j ? transposed(stored) : stored;
-  const told = (value) => (chosen ? `${literal(chosen.name)}: ${amount(value)}` : (data.cases[value] ?? "no scenario"));
+  const upright = (rows) => (i < j ? transposed(rows) : rows);
+  const winner = upright(cells.winner);
+  const z = chosen ? upright(cells.means[data.outputs.indexOf(chosen)]) : winner;
   const look = chosen
-    ? { colorscale: "Viridis", colorbar: { title: { text: literal(chosen.title), side: "right" }, tickformat: ",~r", thickness: 12 } }
+    ? { colorscale: "Viridis", colorbar: { title: { text: wrapped(`mean ${chosen.title}`, 48), side: "right" }, tickformat: ",~r", thickness: 12 } }
     : {
         zmin: -0.5,
         zmax: 3.5,
         colorscale: data.colours.flatMap((colour, index) => [[index / 4, colour], [(index + 1) / 4, colour]]),
-        colorbar: { tickvals: [0, 1, 2, 3], ticktext: data.cases.map((name) => name.split(":")[0]), thickness: 12 },
+        colorbar: { tickvals: [0, 1, 2, 3], ticktext: data.cases.map((name) => wrapped(name, 14)), thickness: 12 },
       };
-  const hovertext = z.map((row, r) => row.map((value, c) => `${where(x, c)}<br>${where(y, r)}<br>${told(value)}`));
-  draw("map", [{ type: "heatmap", z, hovertext, hoverinfo: "text", ...look }], {
-    plot_bgcolor: "#eceff2",
-    xaxis: axisOf(x, narrow ? 4 : 10),
-    yaxis: axisOf(y, 12),
-  });
+  const texts = z.map((row, r) => row.map((value, c) => [where(x, c), where(y, r), told(chosen, value, winner[r][c])]));
+  const trace = { type: "heatmap", x: edges(x), y: edges(y), z, hovertext: texts.map((row) => row.map(hover)), hoverinfo: "text", ...look };
+  draw("map", [trace], axisOf("map", x, true), axisOf("map", y, false), { plot_bgcolor: "#eceff2" });
+  makeReadable("map", texts, x, y);
 }
 
+function captionOf(facets, chosen) {
+  const shown = chosen ? `Mean ${chosen.words}` : facets.length > 1 ? "The most common credit case" : "The share of each credit case";
+  const grouped = facets.filter((facet) => !facet.exact).map((facet) => facet.words);
+  return [
+    `${shown} by ${facets.map((facet) => facet.words).join(" and ")}, over whatever else varies.`,
+    chosen?.isOrder && "A mean of several orders is not itself a quantity to order.",
+    grouped.length && `Values of ${grouped.join(" and ")} are grouped.`,
+    !facets.some((facet) => facet.name === data.table) && data.lopsided,
+  ].filter(Boolean).join(" ");
+}
+
+// No menu changes another: an input against itself is drawn alone.
 function drawMap() {
-  if (up.value === across.value) up.value = NONE;
-  for (const option of up.options) option.disabled = option.value === across.value;
-  const [x, y, chosen] = [data.facets[across.value], data.facets[up.value], data.outputs[output.value]];
+  const named = (list, menu) => list.find((each) => each.name === menu.value);
+  const [x, up, chosen] = [named(data.facets, menus.across), named(data.facets, menus.up), named(data.outputs, menus.output)];
+  const y = up === x ? undefined : up;
   if (y) drawHeatmap(x, y, chosen);
   else if (chosen) drawLine(x, chosen);
   else drawCases("map", x);
-  const binned = [x, y].filter((facet) => facet && !facet.exact).map((facet) => facet.name);
-  document.getElementById("caption").textContent =
-    (chosen ? `Mean ${chosen.name}` : y ? "The most common case" : "The share of each case") +
-    " over whatever else varies. Point at the chart to read it." +
-    (binned.length ? ` Values of ${binned.join(" and ")} are grouped.` : "");
+  byId("caption").textContent = captionOf(y ? [x, y] : [x], chosen);
 }
 
-data.outputs.forEach((one, index) => output.add(new Option(one.name, index)));
-output.add(new Option("best credit case", WINNER));
-for (const select of [across, up]) data.facets.forEach((facet, index) => select.add(new Option(facet.name, index)));
-up.add(new Option("nothing", NONE));
-// Two columns of one table make a sparse map, so start with one unless another axis varies.
-up.value = data.facets.length > 1 && (data.facets[0].numeric || data.drivers.length > 1) ? "1" : NONE;
-for (const select of [output, across, up]) select.addEventListener("change", drawMap);
+function drawAll() {
+  if (byId("drivers")) drawDrivers();
+  drawMap();
+  if (byId("cases")) drawCases("cases", data.facets[data.deciding]);
+}
 
-if (document.getElementById("drivers")) drawDrivers();
-drawMap();
-if (document.getElementById("cases")) drawCases("cases", data.facets[data.deciding]);
+// The menus are kept in the address, as keys that begin with "x.". Other sections own the rest.
+function remember() {
+  const others = location.hash.slice(1).split("&").filter((part) => part && !part.startsWith("x."));
+  const own = Object.entries(menus).map(([key, menu]) => `x.${key}=${encodeURIComponent(menu.value)}`);
+  // A frame in a notebook has no address of its own.
+  if (location.protocol !== "about:") history.replaceState(history.state, "", `#${[...others, ...own].join("&")}`);
+}
+
+function recall() {
+  const [first, second] = data.facets;
+  // Two columns of one table make a sparse map, so start with one unless another axis varies.
+  const up = second && (first.numeric || data.drivers.length > 1) ? second.name : NONE;
+  const usual = { output: data.outputs[0].name, across: first.name, up };
+  const kept = new URLSearchParams(location.hash.slice(1));
+  for (const [key, menu] of Object.entries(menus)) {
+    menu.value = kept.get(`x.${key}`) ?? usual[key];
+    if (menu.selectedIndex < 0) menu.value = usual[key];
+  }
+}
+
+for (const one of data.outputs) menus.output.add(new Option(one.words, one.name));
+if (byId("cases")) menus.output.add(new Option("best credit case", WINNER));
+for (const menu of [menus.across, menus.up]) for (const facet of data.facets) menu.add(new Option(facet.words, facet.name));
+menus.up.add(new Option("nothing", NONE));
+for (const menu of Object.values(menus)) {
+  menu.addEventListener("change", () => {
+    drawMap();
+    remember();
+  });
+}
+addEventListener("hashchange", () => {
+  recall();
+  drawMap();
+});
+
+let drawnWidth = roomOf("map");
+addEventListener("resize", () => {
+  if (matchMedia("print").matches || roomOf("map") === drawnWidth) return;
+  drawnWidth = roomOf("map");
+  drawAll();
+});
+recall();
+drawAll();

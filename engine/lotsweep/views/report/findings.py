@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -11,37 +10,64 @@ from lotsweep.analysis.care import notes_in
 from lotsweep.analysis.facets import Cells, Facet
 from lotsweep.analysis.omissions import reasons_in
 from lotsweep.errors import counted
-from lotsweep.model.flags import FLAGS
-from lotsweep.model.outputs import CASES, PLANES
+from lotsweep.model.outputs import CASES
 from lotsweep.views.formatting import number, percent
 from lotsweep.views.report.contents import Contents
+from lotsweep.views.report.words import (
+    CASE_WORDS,
+    bin_ends,
+    bin_names,
+    called,
+    joined,
+    spaced,
+    span,
+)
 
-_CASE_WORDS = {
-    1: "within free credit (case 1)",
-    2: "in the first interest tier (case 2)",
-    3: "in the second interest tier (case 3)",
-}
 _WORTH_NAMING = 0.005
 
 
 def findings(survey: Contents) -> list[str]:
     parts = (
-        [_gaps, _method]
+        [_scope, _gaps, _method]
         if not survey.summary["count"]
-        else [_range, _items, _drivers, _cases, _notes, _gaps, _method]
+        else [_scope, _range, _items, _drivers, _lopsided, _cases, _notes, _gaps, _method]
     )
     return [sentence for part in parts for sentence in part(survey)]
 
 
-def bin_name(facet: Facet, index: int) -> str:
-    value = facet.labels[index]
-    return value if isinstance(value, str) else number(value, 8 if facet.is_exact else 3)
+def lopsided_note(survey: Contents) -> str:
+    if not (items := survey.lopsided):
+        return ""
+    more = [f"{len(items) - 3:,} more"] if len(items) > 3 else []
+    return (
+        f"To compare like with like, the drivers and the means over items leave out "
+        f"{counted(len(items), 'item')} with no answer at some value of another axis: "
+        f"{joined([*items[:3], *more])}."
+    )
+
+
+def _lopsided(survey: Contents) -> Iterator[str]:
+    if survey.lopsided:
+        yield lopsided_note(survey)
+
+
+def _scope(survey: Contents) -> Iterator[str]:
+    attrs = survey.summary.attrs
+    if "total" in attrs:
+        left_out = attrs["items_left_out"]
+        rest = f", without the {left_out:,} with no answer" if left_out else ""
+        items = counted(attrs["items"], "value")
+        yield f"Each scenario is a total over {items} of {attrs['total']}{rest}."
+    if "where" in attrs:
+        yield f"These findings and the charts count scenarios only where {attrs['where']}."
+    if "weights" in attrs:
+        yield f"Means and shares weigh each scenario by {attrs['weights']}."
 
 
 def _lead(survey: Contents) -> tuple[str, str]:
     """What the leading output is called, and the words that follow an amount of it."""
     unit = survey.source.attrs_of(survey.planes[0])["units"]
-    name = PLANES[survey.planes[0]][0].meaning if survey.planes[0] in PLANES else survey.planes[0]
+    name = called(survey.source, survey.planes[0])
     return name, {"money/year": " a year", "1": "", "share": ""}.get(unit, f" {unit}")
 
 
@@ -82,18 +108,18 @@ def _drivers(survey: Contents) -> Iterator[str]:
         return
     name, (facet, share) = _lead(survey)[0], named[0]
     if len(survey.drivers) > 1:
-        rest = " and ".join(f"{other.name} ({percent(part)})" for other, part in named[1:])
+        rest = " and ".join(f"{spaced(other.name)} ({percent(part)})" for other, part in named[1:])
         yield (
-            f"It depends most on {facet.name}, which alone explains {percent(min(share, 1))} "
-            f"of its variance{f'; then on {rest}' if rest else ''}."
+            f"It depends most on {spaced(facet.name)}, which alone explains "
+            f"{percent(min(share, 1))} of its variance{f'; then on {rest}' if rest else ''}."
         )
     means = survey.singles[0][1].means[0]
     known = np.flatnonzero(np.isfinite(means)).tolist()
     if facet.is_numeric and len(known) > 1:
-        first, last = known[0], known[-1]
+        first, last, labels = known[0], known[-1], bin_names(facet)
+        low, high = (labels[i] if facet.is_exact else f"({labels[i]})" for i in (first, last))
         yield (
-            f"As {facet.name} goes from {'' if facet.is_exact else 'about '}"
-            f"{bin_name(facet, first)} to {bin_name(facet, last)}, mean {name} goes from "
+            f"As {spaced(facet.name)} goes from {low} to {high}, mean {name} goes from "
             f"{number(means[first])} to {number(means[last])}."
         )
 
@@ -103,10 +129,10 @@ def _cases(survey: Contents) -> Iterator[str]:
         return
     shares = dict(zip(CASES, survey.summary.case_share.values.tolist(), strict=True))
     parts = [
-        f"{_CASE_WORDS[case]} in {percent(share)}" for case, share in shares.items() if share > 0
+        f"{CASE_WORDS[case]} in {percent(share)}" for case, share in shares.items() if share > 0
     ]
     if parts:
-        yield f"The best cycle ends {_joined(parts)} of the scenarios with an answer."
+        yield f"The best cycle ends {joined(parts)} of the scenarios with an answer."
     if len(parts) < 2 or not survey.singles:
         return
     facet, cells = deciding_case(survey)
@@ -116,11 +142,12 @@ def _cases(survey: Contents) -> Iterator[str]:
         for case, run in itertools.groupby(enumerate(winners), lambda w: w[1])
         if case
     ]
+    opening = f"Which case wins depends most on {spaced(facet.name)}."
     if len({case for case, _ in runs}) > 1 and len(runs) <= 5:
         where = [f"case {case} where it is {_span(facet, run)}" for case, run in runs]
-        yield f"Which case wins depends most on {facet.name}. The most common is {_joined(where)}."
+        yield f"{opening} The most common is {joined(where)}."
     else:
-        yield f"Which case wins depends most on {facet.name}."
+        yield opening
 
 
 def deciding_case(survey: Contents) -> tuple[Facet, Cells]:
@@ -128,41 +155,41 @@ def deciding_case(survey: Contents) -> tuple[Facet, Cells]:
 
     def spread(single: tuple[Facet, Cells]) -> float:
         counts = single[1].cases[:3]
-        return float((counts**2 / counts.sum(axis=0).clip(1)).sum())
+        points = counts.sum(axis=0)
+        return float((counts**2 / np.where(points > 0, points, 1)).sum() / (points.sum() or 1))
 
     return max(survey.singles, key=spread)
 
 
 def _span(facet: Facet, run: list[int]) -> str:
     if len(run) > 1 and facet.is_numeric:
-        return f"{bin_name(facet, run[0])} to {bin_name(facet, run[-1])}"
+        ends = bin_ends(facet)
+        return span(ends[run[0]][0], ends[run[-1]][1])
     more = f" or {len(run) - 3} others" if len(run) > 3 else ""
-    return " or ".join(bin_name(facet, index) for index in run[:3]) + more
+    return " or ".join(bin_names(facet)[index] for index in run[:3]) + more
 
 
 def _notes(survey: Contents) -> Iterator[str]:
     for words, count in notes_in(survey.summary.attrs).items():
-        yield f"In {counted(count, 'scenario')}, {words}."
+        yield f"In {counted(count, 'scenario')}, {spaced(words)}."
 
 
 def _gaps(survey: Contents) -> Iterator[str]:
-    attrs: Any = survey.summary.attrs
-    if not attrs["left_out_points"]:
+    if not (missing := survey.summary.attrs["left_out_points"]):
         yield "Every scenario has an answer."
         return
-    words = {flag.name: flag.words for flag in FLAGS}
-    reasons = [
-        f"in {n:,}, {words.get(name, 'it is masked')}" for name, n in reasons_in(attrs).items()
-    ]
+    points = missing + int(survey.summary["count"])
+    reasons = [f"in {count:,}, {words}" for words, count in survey.reasons.items()]
+    overlap = sum(reasons_in(survey.summary.attrs).values()) > missing
     yield (
-        f"There is no answer for {attrs['left_out_points']:,} of "
-        f"{counted(survey.summarised, 'scenario')} "
-        f"({percent(attrs['left_out_points'] / survey.summarised)}): {'; '.join(reasons)}."
+        f"There is no answer for {missing:,} of {counted(points, 'scenario')} "
+        f"({percent(missing / points)}): {'; '.join(reasons)}."
+        f"{' One with several reasons counts under the first.' if overlap else ''}"
     )
 
 
 def _method(survey: Contents) -> Iterator[str]:
-    points = math.prod(survey.source.shape)
+    points = survey.points
     if survey.summarised < points:
         yield (
             f"The sweep has {points:,} scenarios. These findings come from an evenly spaced "
@@ -170,7 +197,3 @@ def _method(survey: Contents) -> Iterator[str]:
         )
     if survey.charted < points:
         yield f"The charts and what drives them come from an evenly spaced {survey.charted:,}."
-
-
-def _joined(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

@@ -1,0 +1,86 @@
+"""Scenarios with no answer: why they have none, and which items they make unfit to compare."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotsweep.analysis.aggregation import Aggregation
+from lotsweep.analysis.totals import TotalSource
+from lotsweep.backends.aggregates import Count, is_known
+from lotsweep.graph.expression import Expr, is_nan, literal
+from lotsweep.model import flags as bits
+from lotsweep.model.parameters import PARAMETERS, parameter_of
+from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.source import Source
+from lotsweep.views.report.words import spaced
+
+_BLANKING = bits.NO_ANSWER | bits.NO_ORDERABLE_QUANTITY | bits.BELOW_SERVICE_FLOOR
+
+
+def count_reasons(source: Source, plane: str, executor: Executor) -> dict[str, int]:
+    """The points with no answer, each under the first reason that holds for it."""
+    left, counts = ~is_known(source.expression(plane)), {}
+    for words, holds in _reasons(source):
+        counts[words], left = Count(left & holds), left & ~holds
+    found = source.reduce(Aggregation("Counting", counts), executor)
+    return {words: count for words in counts if (count := int(found[words].sum()))}
+
+
+def _reasons(source: Source) -> Iterator[tuple[str, Expr]]:
+    if isinstance(source, TotalSource):
+        yield "a part of the total has none", literal(True)
+        return
+    flags, inputs = source.expression("flags"), _suspects(source)
+    for flag in bits.raised(_BLANKING):
+        is_raised = (flags & flag.bit) != 0
+        for name, value in inputs.items():
+            if flag.bit == bits.MISSING_INPUT:
+                yield f"{spaced(name)} is missing", is_raised & is_nan(value)
+            elif flag.bit == bits.OUT_OF_RANGE:
+                allowed = parameter_of(name).range
+                is_outside = (value < allowed.low) | (value > allowed.high)
+                yield (
+                    f"{spaced(name)} is outside its range ({allowed.words})",
+                    is_raised & is_outside,
+                )
+        yield spaced(flag.words), is_raised
+    yield "it is masked or undefined", literal(True)
+
+
+def _suspects(source: Source) -> dict[str, Expr]:
+    """The inputs that may be at fault. Causes come before the formulas that they spoil."""
+    if not source.has_inputs:
+        return {}
+    scenarios = source.scenarios
+    formulas = [name for name, value in scenarios.fixed.items() if isinstance(value, str)]
+
+    def rank(name: str) -> tuple[bool, bool, bool]:
+        # Where no option can be chosen, all of an option's inputs are missing.
+        dims = scenarios.coords[scenarios.varying[name]].dims if name in scenarios.varying else ()
+        is_implied = name in PARAMETERS and scenarios.fixed.get(name) == PARAMETERS[name].plain
+        return (
+            name not in PARAMETERS,
+            name in formulas or bool({*dims} & {*source.chosen}),
+            is_implied,
+        )
+
+    names = sorted({*scenarios.varying, *formulas} - {"rework_return"})
+    return {n: scenarios.inputs[n] for n in sorted(names, key=rank) if n in scenarios.inputs}
+
+
+def lopsided_items(source: Source, table: str, plane: str, executor: Executor) -> NDArray[np.bool_]:
+    """The items with an answer at some values of another axis, and none at a value where others do.
+
+    A mean that has them would compare those values over different items.
+    """
+    found = np.zeros(source.sizes[table], bool)
+    answers = Aggregation("Looking at the items", {"n": Count(is_known(source.expression(plane)))})
+    for axis, size in source.sizes.items():
+        if axis != table and size > 1 and "sample" not in source.dataset[axis].attrs:
+            grid = source.grouped([table, axis])
+            grid.scope = replace(source.scope, order=grid.by)
+            has_answer = grid.reduce(answers, executor)["n"].reshape(-1, size) > 0
+            found |= has_answer.any(axis=1) & (has_answer != has_answer.any(axis=0)).any(axis=1)
+    return found
