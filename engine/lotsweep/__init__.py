@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from lotsweep.analysis.query import query
     from lotsweep.analysis.ranking import top
     from lotsweep.analysis.robust import robust_policy
-    from lotsweep.analysis.sampling import salib_model, sobol
+    from lotsweep.analysis.salib import salib_model
+    from lotsweep.analysis.sampling import sobol
     from lotsweep.analysis.shares import variance_shares
     from lotsweep.analysis.summary import summarize
     from lotsweep.analysis.threshold import boundary, break_even
@@ -83,7 +84,7 @@ _HOMES = {
     "tornado": "analysis.local",
     "elasticities": "analysis.local",
     "sobol": "analysis.sampling",
-    "salib_model": "analysis.sampling",
+    "salib_model": "analysis.salib",
     "boundary": "analysis.threshold",
     "compare": "analysis.comparison",
     "break_even": "analysis.threshold",

@@ -1,35 +1,25 @@
-"""Global sensitivity from samples: streamed Sobol indices, and a model for SALib's methods."""
+"""Global sensitivity from samples: streamed Sobol indices."""
 
 import functools
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from lotsweep.analysis.nudges import refuse_shared_cap
-from lotsweep.analysis.omissions import omissions, refuse_omissions
+from lotsweep.analysis.omissions import refuse_omissions
+from lotsweep.analysis.sampled_model import SampledModel
 from lotsweep.analysis.shares import SHARE_ATTRS, note_if_constant
-from lotsweep.errors import InputError, listed, unknown
-from lotsweep.intake.builder import ScenarioBuilder, read_mapping
+from lotsweep.errors import InputError
 from lotsweep.intake.correlations import is_correlation
-from lotsweep.intake.extensions import add_extensions, policy_inputs, split_keywords
 from lotsweep.intake.keywords import names_misspelt_keywords, with_keywords
 from lotsweep.intake.samples import Distribution, unit_draws
-from lotsweep.intake.values import Floats, full_name, read_count, read_number
+from lotsweep.intake.values import Floats, full_name, read_count, read_mapping, read_number
 from lotsweep.limits import MAX_POINTS
-from lotsweep.model.outputs import is_per_case, planes
-from lotsweep.model.parameters import PARAMETERS
 from lotsweep.scenarios.blocks import Blocks, shape_of
-from lotsweep.scenarios.job import Job
-from lotsweep.scenarios.outputs import answer_name, is_formula, needs_a_case, possible_outputs
-from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 from lotsweep.sweep.executor import Executor
-from lotsweep.sweep.in_memory import solve_planes
 
 # Each batch is a scrambled Sobol sequence of its own, so that it can be drawn anywhere.
 _BATCH = 2**14
@@ -128,7 +118,7 @@ def sobol(
         full_name(name): Distribution.read(full_name(name), spec) for name, spec in typed.items()
     }
     middle = {name: law.quantiles(np.array([0.5]))[0] for name, law in laws.items()}
-    model = _Model(list(typed), output, parameters, middle)
+    model = SampledModel(list(typed), output, parameters, middle)
     output = model.output
     n, seed = read_count("n", n, least=16), read_count("seed", seed, least=0)
     variants = _variants(laws, second_order)
@@ -152,10 +142,8 @@ def sobol(
     refuse_omissions(left_out, blocks.points, output)
 
     mean, v, vv, step, *estimators = sums[:10] / n
-    variance, attrs = (
-        v - mean**2,
-        {"output": output, "n": n, "seed": seed, "confidence": confidence},
-    )
+    variance = v - mean**2
+    attrs = {"output": output, "n": n, "seed": seed, "confidence": confidence}
     if note_if_constant(attrs, output, origin + mean[0], variance[0]):
         variance = variance * np.nan
     z, variables = NormalDist().inv_cdf((1 + confidence) / 2), {}
@@ -182,140 +170,6 @@ def sobol(
     return xr.Dataset(variables, labels, attrs)
 
 
-@names_misspelt_keywords
-def salib_model(
-    problem: Mapping[str, Any],
-    output: str | None = None,
-    *,
-    base: str | None = None,
-    rework_return: str | None = None,
-    derived: Mapping[str, str | float] | None = None,
-    costs: Mapping[str, str | float] | None = None,
-    policy: Mapping[str, Any] | None = None,
-    optimize: Mapping[str, Any] | None = None,
-    cap: str | None = None,
-    **parameters: Any,
-) -> Callable[[Floats], Floats]:
-    """The model as a function of SALib's sample matrix.
-
-    Parameters
-    ----------
-    problem : dict
-        SALib's problem, with the parameters that vary under "names".
-    output : str, optional
-        The output or formula to look at. The default is the profit, within any order limits. One
-        case's own goes by a name like "case_profit_2".
-    base, rework_return : str, optional
-        As in `solve`.
-    derived, costs, policy, optimize, cap : optional
-        Your own model, as in `Sweep`.
-    **parameters
-        Numbers or formulas for the parameters that do not vary.
-
-    Returns
-    -------
-    callable
-        From a matrix with a column for each name to the output for each row. A DataFrame's columns
-        are matched by name. It refuses a sample with a point that has no answer, which SALib would
-        take in silence.
-
-    Examples
-    --------
-    >>> import lotsweep as ls
-    >>> model = ls.salib_model({"names": ["h"]}, "order_quantity", D=100, O=50)
-    >>> model([[1], [4]]).round().tolist()
-    [100.0, 50.0]
-    """
-    parameters = with_keywords(
-        parameters,
-        base=base,
-        rework_return=rework_return,
-        derived=derived,
-        costs=costs,
-        policy=policy,
-        optimize=optimize,
-        cap=cap,
-    )
-    if not isinstance(problem, Mapping) or "names" not in problem:
-        raise InputError('problem must be SALib\'s dictionary, with the parameters under "names".')
-    model = _Model(list(problem["names"]), output, parameters, {})
-
-    def run(samples: Floats) -> Floats:
-        matrix = np.atleast_2d(np.asarray(_in_order(samples, model.names), np.float64))
-        if matrix.ndim != 2 or matrix.shape[1] != len(model.names):
-            raise InputError(
-                f"Samples need a column for each of {len(model.names)} names, not {matrix.shape}."
-            )
-        values, left_out = model(matrix.T[:, None])
-        refuse_omissions(left_out, len(matrix), model.output)
-        return np.asarray(values[0])
-
-    return run
-
-
-def _in_order(samples: Any, names: Sequence[str]) -> Any:
-    """Columns go by their labels, unless none of those is the name of an input."""
-    if isinstance(samples, pd.Series):
-        samples = samples.to_frame().T
-    if not isinstance(samples, pd.DataFrame):
-        return samples
-    labels = [full_name(c) if isinstance(c, str) and c.strip() else c for c in samples.columns]
-    if not any(label in names or label in PARAMETERS for label in labels):
-        return samples
-    if Counter(labels) != Counter(names):
-        raise InputError(
-            f"The samples have the columns {listed(samples.columns)}, and the problem names "
-            f"{listed(names)}. Give one column for each name, and no others."
-        )
-    return samples.iloc[:, [labels.index(name) for name in names]]
-
-
-class _Model:
-    """One output as a function of some inputs, each given over (variant, draw)."""
-
-    def __init__(
-        self,
-        typed: Sequence[str],
-        output: str | None,
-        parameters: Mapping[str, Any],
-        usual: Mapping[str, float],
-    ) -> None:
-        if not typed:
-            raise InputError('Nothing varies. Give a range, as in {"holding_cost": (2.5, 7.5)}.')
-        model, parameters = split_keywords(parameters)
-        builder = ScenarioBuilder(with_policy="policy" in model)
-        add_extensions(builder, model)
-        self.names = [builder.register(name, "an input that varies") for name in typed]
-        for name in self.names:
-            builder.vary(name, (), np.array(usual.get(name, np.nan)))
-        for name, value in parameters.items():
-            builder.set_constant(name, value, "an argument")
-        for name, value in policy_inputs(model.get("policy")).items():
-            builder.set_constant(name, value, "part of the policy")
-        self.scenarios: Scenarios = builder.finish()
-        refuse_shared_cap(self.scenarios)
-        self.output = output = answer_name(self.scenarios) if output is None else output
-        if not isinstance(output, str) or output not in planes(possible_outputs(self.scenarios)):
-            if isinstance(output, str) and is_per_case(output):
-                raise needs_a_case(output)
-            if not isinstance(output, str) or not is_formula(output):
-                raise unknown("output", output, planes(possible_outputs(self.scenarios)))
-            self.scenarios = Job.read(self.scenarios, output, "float64").scenarios
-
-    def __call__(self, inputs: Floats, points: int = 0) -> tuple[Floats, Counter[str]]:
-        sizes = dict(zip(("variant", "draw"), inputs.shape[1:], strict=True))
-        columns = {
-            name: Coordinate(tuple(sizes), own)
-            for name, own in zip(self.names, inputs, strict=True)
-        }
-        scenarios = replace(self.scenarios, sizes=sizes).varied(columns)
-        arrays = solve_planes(scenarios, [self.output], points)
-        values = arrays[self.output]
-        if values.dtype.kind == "i":  # a label, which is negative where there is no answer
-            values = np.where(values < 0, np.nan, values)
-        return values, omissions(values, arrays["flags"])
-
-
 def _variants(laws: Mapping[str, Distribution], second_order: bool) -> int:
     """How many points are solved for each draw."""
     return (2 if second_order else 1) * len(laws) + 2
@@ -327,7 +181,7 @@ def _no_sums(laws: Mapping[str, Distribution], second_order: bool) -> Floats:
 
 
 def _batch(
-    model: _Model,
+    model: SampledModel,
     laws: Mapping[str, Distribution],
     seed: int,
     number: int,
@@ -353,7 +207,7 @@ def _batch(
 
 
 def _sums(
-    model: _Model,
+    model: SampledModel,
     laws: Mapping[str, Distribution],
     seed: int,
     origin: float,

@@ -1,7 +1,7 @@
 """Gather inputs from wherever they were given, check them as a whole, and make `Scenarios`."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 import numpy as np
@@ -152,26 +152,7 @@ class ScenarioBuilder:
         if self.with_policy:
             _check_policy(given)
         limited = any(name.removesuffix(FACTOR) == p.name for p in LIMITS for name in given)
-        needed = MODEL + LIMITS if limited else MODEL
-        defaults = {p.name: p.default(base) for p in needed if p.name not in given}
-        for line in dict(model.costs).keys() & RATES_OF_LINES.keys():  # a line that is replaced
-            unused = (n for n in RATES_OF_LINES[line] if n not in self.uses)
-            defaults |= {name: 0 for name in unused if defaults.get(name, 0) is None}
-            if line == "backordering" and "min_stock_fraction" in defaults:
-                defaults["min_stock_fraction"] = 0
-        if missing := [name for name, value in defaults.items() if value is None]:
-            other = 'start from the paper\'s example with base="paper"'
-            if self.tables:
-                other = f"name its column: --column 'HEADING={missing[0]}' (columns=)"
-            raise InputError(
-                f"No value for {listed(missing)}. Give {'it' if len(missing) == 1 else 'each'} "
-                f"one, or {other}."
-            )
-        fixed = {
-            **({} if "rework_return" in given else {"rework_return": REWORK_RETURNS[0]}),
-            **{n: v if isinstance(v, str) else float(v or 0) for n, v in defaults.items()},
-            **self.fixed,
-        }
+        fixed = self._defaults(base, given, has_limits=limited) | self.fixed
         if model.shared:
             fixed |= dict.fromkeys((SHARED_PRICE, SHARED_ORDERABLE_PRICE, SHARED_SLACK), 0.0)
         sizes = {dim: size for dim, size in self.sizes.items() if dim not in model.choose}
@@ -193,6 +174,29 @@ class ScenarioBuilder:
         for check in self.checks:
             check(scenarios)
         return scenarios
+
+    def _defaults(self, base: str, given: set[str], *, has_limits: bool) -> dict[str, float | str]:
+        """A value for each input that the model needs and that was not given."""
+        needed = MODEL + LIMITS if has_limits else MODEL
+        defaults = {p.name: p.default(base) for p in needed if p.name not in given}
+        # A cost line that the user replaces needs no rates, unless a formula reads them.
+        for line in dict(self.extensions.costs).keys() & RATES_OF_LINES.keys():
+            unused = (n for n in RATES_OF_LINES[line] if n not in self.uses)
+            defaults |= {name: 0 for name in unused if defaults.get(name, 0) is None}
+            if line == "backordering" and "min_stock_fraction" in defaults:
+                defaults["min_stock_fraction"] = 0
+        if missing := [name for name, value in defaults.items() if value is None]:
+            other = 'start from the paper\'s example with base="paper"'
+            if self.tables:
+                other = f"name its column: --column 'HEADING={missing[0]}' (columns=)"
+            raise InputError(
+                f"No value for {listed(missing)}. Give {'it' if len(missing) == 1 else 'each'} "
+                f"one, or {other}."
+            )
+        values = {n: v if isinstance(v, str) else float(v or 0) for n, v in defaults.items()}
+        if "rework_return" in given:
+            return values
+        return {"rework_return": REWORK_RETURNS[0], **values}
 
     def _check_size(self) -> None:
         if len(self.sizes) > MAX_AXES:
@@ -259,7 +263,7 @@ class ScenarioBuilder:
     def _check_names(self) -> None:
         for name in self.origins:
             if not self.takes(name) and (name not in self.uses or name in POLICY):
-                raise unused_name(name)
+                raise _unused_name(name)
 
     def _name_coordinates(
         self, outputs: Iterable[str]
@@ -297,7 +301,7 @@ def _check_policy(given: set[str]) -> None:
         )
 
 
-def unused_name(name: str) -> InputError:
+def _unused_name(name: str) -> InputError:
     symbols = [f"{s!r} ({full})" for s, full in SYMBOLS.items() if s.lower() == name.lower()]
     stem = name.removesuffix(FACTOR)
     if name in POLICY:
@@ -311,14 +315,6 @@ def unused_name(name: str) -> InputError:
     else:
         cure = "`lotsweep parameters` lists the names."
     return InputError(f"{name!r} is not a parameter, and no formula uses it. {cure}")
-
-
-def read_mapping(name: str, typed: object) -> Mapping[Any, Any]:
-    if typed is None:
-        return {}
-    if not isinstance(typed, Mapping):
-        raise InputError(f"{name} must be a table of names and values, not {typed!r}.")
-    return typed
 
 
 def _same(label: Coordinate, column: Coordinate | None) -> bool:

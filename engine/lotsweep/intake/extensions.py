@@ -7,8 +7,8 @@ from typing import Any
 
 from lotsweep.errors import InputError, listed
 from lotsweep.graph.parsing import parse
-from lotsweep.intake.builder import OPTIONS, ScenarioBuilder, read_mapping
-from lotsweep.intake.values import check_keys, check_range, error_context, read_value
+from lotsweep.intake.builder import OPTIONS, ScenarioBuilder
+from lotsweep.intake.values import check_keys, check_range, error_context, read_mapping, read_value
 from lotsweep.model.costs import RATES_OF_LINES
 from lotsweep.model.extensions import Extensions
 from lotsweep.model.outputs import POLICY_SYMBOLS, RESERVED
@@ -39,7 +39,7 @@ def names_read(value: object) -> Iterator[str]:
     """The names in any formulas among some typed values."""
     if isinstance(value, str):
         with contextlib.suppress(InputError):
-            yield from parse(value.replace("≤", "<=").replace("≥", ">=")).names
+            yield from parse(_ascii_signs(value)).names
     elif isinstance(value, Mapping):
         for item in value.values():
             for part in item if isinstance(item, list | tuple) else [item]:
@@ -92,14 +92,19 @@ def _read_formulas(key: str, typed: object) -> tuple[tuple[str, str], ...]:
     return tuple(found)
 
 
+def _ascii_signs(text: str) -> str:
+    return text.replace("≤", "<=").replace("≥", ">=")
+
+
 def _read_cap(typed: object) -> tuple[str, ...]:
     if typed is None:
         return ()
-    text = typed.replace("≤", "<=").replace("≥", ">=") if isinstance(typed, str) else ""
+    text = _ascii_signs(typed) if isinstance(typed, str) else ""
     depth, splits = 0, []
     for sign in re.finditer(r"[()]|[<>]=?", text):
         depth += {"(": 1, ")": -1}.get(sign[0], 0)
-        splits += [sign] if depth == 0 and sign[0] not in "()" else []
+        if depth == 0 and sign[0] not in "()":
+            splits.append(sign)
     if len(splits) != 1:
         raise InputError(
             f'A cap is one comparison, such as "stock_value <= 10000", not {typed!r}. '

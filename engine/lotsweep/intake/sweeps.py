@@ -8,10 +8,10 @@ import numpy as np
 
 from lotsweep.errors import unknown
 from lotsweep.intake.axes import add_axis
-from lotsweep.intake.builder import ScenarioBuilder, read_mapping
+from lotsweep.intake.builder import ScenarioBuilder
 from lotsweep.intake.extensions import add_extensions, policy_inputs
 from lotsweep.intake.held import add_held
-from lotsweep.intake.values import full_name
+from lotsweep.intake.values import full_name, read_mapping
 from lotsweep.model.outputs import POLICY_SYMBOLS
 from lotsweep.model.parameters import LIMITS, POLICY
 from lotsweep.scenarios.job import Job

@@ -113,6 +113,14 @@ def as_percentage(value: float) -> str:
     return f'If you meant {value:g}%, write "{value:g}%" or {value / 100:g}.'
 
 
+def read_mapping(name: str, typed: object) -> Mapping[Any, Any]:
+    if typed is None:
+        return {}
+    if not isinstance(typed, Mapping):
+        raise InputError(f"{name} must be a table of names and values, not {typed!r}.")
+    return typed
+
+
 def check_keys(table: Mapping[Any, Any], known: Iterable[str]) -> None:
     known = list(known)
     for key in table:
