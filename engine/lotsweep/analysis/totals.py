@@ -87,7 +87,9 @@ class TotalSource(Source):
             raise InputError(f"No {axis} has an answer, so there is no total. Mend the inputs.")
         shape = [key.size for key in keys]
         totals = cls(
-            *(items, axis, np.where(is_member, found["member"], np.nan)),
+            items,
+            axis,
+            np.where(is_member, found["member"], np.nan),
             xr.Dataset(coords={name: c for key in keys for name, c in key.labels.items()}),
             xr.Variable([key.name for key in keys], np.arange(math.prod(shape)).reshape(shape)),
         )

@@ -15,9 +15,17 @@ from lotsweep.graph.expression import Expr, literal, topological, usually, varia
 from lotsweep.graph.rewrite import dependencies
 
 _SIGNS = {
-    **{"add": "{} + {}", "subtract": "{} - {}", "multiply": "{} * {}", "divide": "{} / {}"},
-    **{"less": "{} < {}", "less_equal": "{} <= {}", "equal": "{} == {}"},
-    **{"and": "{} & {}", "or": "{} | {}", "not": "~{}", "negative": "-{}"},
+    "add": "{} + {}",
+    "subtract": "{} - {}",
+    "multiply": "{} * {}",
+    "divide": "{} / {}",
+    "less": "{} < {}",
+    "less_equal": "{} <= {}",
+    "equal": "{} == {}",
+    "and": "{} & {}",
+    "or": "{} | {}",
+    "not": "~{}",
+    "negative": "-{}",
 }
 _DTYPES = {"float": "float64", "int": "int64", "bool": "bool"}
 _IS_NEW = variable("<is new>", "bool")

@@ -132,9 +132,30 @@ class Emitter:
     """The methods named in `VOCABULARY` are the functions that generated source calls."""
 
     VOCABULARY = (
-        *("size", "array", "constant", "row", "cell", "loop", "tiles", "vectors", "when"),
-        *("where", "increment", "to_float", "all_lanes", "lanes_from"),
-        *("sqrt", "abs", "floor", "ceil", "power", "exp", "log", "to_int", "lookup", "rounds"),
+        "size",
+        "array",
+        "constant",
+        "row",
+        "cell",
+        "loop",
+        "tiles",
+        "vectors",
+        "when",
+        "where",
+        "increment",
+        "to_float",
+        "all_lanes",
+        "lanes_from",
+        "sqrt",
+        "abs",
+        "floor",
+        "ceil",
+        "power",
+        "exp",
+        "log",
+        "to_int",
+        "lookup",
+        "rounds",
     )
 
     def __init__(self, builder: Any, arguments: Sequence[Any], width: int) -> None:

@@ -64,18 +64,13 @@ def maximize(
             where(scanning, where(first, at_most(u + spacing, high), b), where(is_left, b, loser)),
             where(scanning, 2 * spacing, move),
             where(scanning, 2 * spacing, where(fits, d, room)),
-            *(
-                where(first, old, where(second, new, same))
-                for old, new, same in ((x, u, w), (fx, fu, fw))
-            ),
-            *(
-                where(second, old, where(third, new, same))
-                for old, new, same in ((w, u, v), (fw, fu, fv))
-            ),
-            *(
-                where(first, new, old)
-                for new, old in zip((u, fu, *own), (x, fx, *kept), strict=True)
-            ),
+            where(first, x, where(second, u, w)),
+            where(first, fx, where(second, fu, fw)),
+            where(second, w, where(third, u, v)),
+            where(second, fw, where(third, fu, fv)),
+            where(first, u, x),
+            where(first, fu, fx),
+            *(where(first, new, old) for new, old in zip(own, kept, strict=True)),
         ]
 
     def is_done(*state: Expr) -> Expr:

@@ -13,8 +13,19 @@ from lotsweep.intake.values import check_keys, full_name
 from lotsweep.model.parameters import PARAMETERS
 
 KEYS = (
-    *("title", "base", "rework_return", "outputs", "dtype", "parameters", "axes"),
-    *("derived", "costs", "policy", "choose", "optimize", "cap"),
+    "title",
+    "base",
+    "rework_return",
+    "outputs",
+    "dtype",
+    "parameters",
+    "axes",
+    "derived",
+    "costs",
+    "policy",
+    "choose",
+    "optimize",
+    "cap",
 )
 
 _MOST_LEVELS = 20

@@ -26,8 +26,11 @@ RATES_OF_LINES = {
     "screening": ("screening_cost",),
     "holding": ("holding_cost", "repaired_holding_cost"),
     "repair": (
-        *("repair_setup_cost", "trip_cost", "repair_cost"),
-        *("transport_cost", "shop_holding_cost"),
+        "repair_setup_cost",
+        "trip_cost",
+        "repair_cost",
+        "transport_cost",
+        "shop_holding_cost",
     ),
     "backordering": ("backorder_cost",),
     "lost_sales": ("lost_sale_cost",),

@@ -115,8 +115,13 @@ def at_orderable(output: Output) -> Output:
 
 
 OF_THE_OPTIMUM = (
-    *(*BEST, *PER_CASE, *LINES, *ORDERABLE, *QUANTITIES),
-    *(ORDERABLE_CASE, *map(at_orderable, LINES + QUANTITIES)),
+    *BEST,
+    *PER_CASE,
+    *LINES,
+    *ORDERABLE,
+    *QUANTITIES,
+    ORDERABLE_CASE,
+    *map(at_orderable, LINES + QUANTITIES),
 )
 OF_A_POLICY = (REGRET, ORDERABLE_REGRET, RELATIVE_REGRET)
 OUTPUTS = {

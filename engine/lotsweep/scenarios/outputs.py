@@ -26,19 +26,14 @@ from lotsweep.scenarios.scenarios import Scenarios
 
 def own_outputs(extensions: Extensions, has_limits: bool) -> dict[str, Output]:
     """The outputs that a user's model adds to the default ones."""
-    formulas = [
-        *(Output(name, "1", name.replace("_", " ")) for name, _ in extensions.derived),
-        *(
-            known.OUTPUTS[name]
-            if name in RESERVED
-            else Output(name, "money/year", name.replace("_", " "))
-            for name, _ in extensions.costs
-        ),
-    ]
-    found = [
-        *formulas,
-        *(at_orderable(o) for o in formulas if has_limits and o.name.isidentifier()),
-    ]
+    found = [Output(name, "1", name.replace("_", " ")) for name, _ in extensions.derived]
+    for name, _ in extensions.costs:
+        if name in RESERVED:
+            found.append(known.OUTPUTS[name])
+        else:
+            found.append(Output(name, "money/year", name.replace("_", " ")))
+    if has_limits:
+        found += [at_orderable(output) for output in found if output.name.isidentifier()]
     for name in extensions.optimized:
         unit, meaning = parameter_of(name).unit, parameter_of(name).meaning
         found.append(Output(f"best_{name}", "day" if unit == "days" else unit, f"best {meaning}"))
