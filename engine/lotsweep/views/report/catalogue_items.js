@@ -1,6 +1,7 @@
 // The table of items. A row of the data is its position, its flags, and then its cells.
 (() => {
   const FIRST_ROWS = 25;
+  const LONGEST_CODE = 14; // text this short is never broken over lines
   const section = document.getElementById("catalogue-items");
   const [search, status, body, more, json] = [
     "input", "[role=status]", "tbody", ".more", "[type='application/json']",
@@ -33,6 +34,7 @@
       const cell = row.insertCell();
       cell.dataset.heading = heads[at].textContent;
       cell.classList.toggle("amount", isAmount[at]);
+      cell.classList.toggle("code", !isAmount[at] && value.length <= LONGEST_CODE);
       if (at || !window.lotsweepWhatIf) return cell.append(shown(value, at));
       const button = cell.appendChild(document.createElement("button"));
       Object.assign(button, { type: "button", textContent: value, title: "Try this item under What if" });

@@ -112,20 +112,21 @@ def _answers(part: Source, executor: Executor) -> _Columns:
 
 def _descriptions(part: Source, axis: str) -> list[tuple[str, NDArray[Any]]]:
     """The labels, the column that describes the items, and the one that names their supplier."""
-    words = {
+    texts = {
         str(name): own.values
         for name, own in part.labels([axis]).items()
-        if name != axis and own.dims and own.dtype.kind in "OUT" and _has_words(own.values)
+        if name != axis and own.dims and own.dtype.kind in "OUT"
     }
+    # Without an index, the items are only numbered, and the first column is likely their code.
+    code = list(texts)[:1] if part.dataset[axis].dtype.kind in "iu" else []
+    words = [name for name in texts if name not in code and _has_words(texts[name])]
     sellers = [name for name in words if SUPPLIER.search(name)]
     others = sorted(
         (name for name in words if name not in sellers),
         key=lambda name: ("descr" not in name.lower(), not DESCRIPTION.search(name)),
     )
-    # Without an index, the items are only numbered, and their codes are a column like any other.
-    is_numbered = part.dataset[axis].dtype.kind in "iu"
-    kept = [name for name in words if name in others[: 1 + is_numbered]] + sellers[:1]
-    return [(in_plain_words(axis), part.dataset[axis].values), *((n, words[n]) for n in kept)]
+    kept = [*code, *others[:1], *sellers[:1]]
+    return [(in_plain_words(axis), part.dataset[axis].values), *((n, texts[n]) for n in kept)]
 
 
 def _has_words(cells: NDArray[Any]) -> bool:
@@ -151,7 +152,7 @@ def _notes(survey: Survey, scenario: dict[str, int]) -> list[str]:
         )
     if survey.supplier:
         notes.append(
-            f"Each item is shown at the {in_plain_words(survey.supplier)} that earns most."
+            f"Each row is for the item's most profitable {in_plain_words(survey.supplier)}."
         )
     if grid.has_inputs and grid.scenarios.has_policy:
         notes.append("The days, the value and the profit are those of the given quantity.")

@@ -14,7 +14,7 @@ from lotsweep.sweep.source import Source
 from lotsweep.views.headings import SUPPLIER
 
 # Past these sizes, some scenarios stand for all. Items are never thinned.
-MOST_POINTS, MOST_SCENARIOS = 5 * 10**7, 2 * 10**5
+MOST_POINTS, MOST_SCENARIOS = 10**7, 2 * 10**5
 _LONGEST_TEXT = 200
 
 
