@@ -21,6 +21,7 @@ from lotsweep.graph.loops import Body
 # Variables share 29 bits, which keeps a mask a small integer. The next is set only by −1.
 _BITS = 29
 _AT_FIRST = 1 << _BITS
+_MOST_STEPS = 200
 
 # A condition is 0 or 1, so that it fits a slot.
 _OPERATIONS = {
@@ -86,20 +87,36 @@ def to_javascript(roots: Sequence[Expr]) -> Script:
             bit = 1 << len(variables) % _BITS
             variables[each.value] = writer.slot(each), bit
             masks[each] |= bit
-    kept = {*roots, *(a for each in nodes for a in each.args if masks[a] != masks[each])}
 
     # A node's mask covers those of its arguments, so it is never the smaller number.
     steps = sorted((each for each in nodes if each.args), key=masks.__getitem__)
-    lines = [f"s[{writer.slot(r)}] = {_literal(r.value)};" for r in roots if r.op == "literal"]
-    for mask, group in itertools.groupby(steps, masks.__getitem__):
-        own, names = list(group), dict[Expr, str]()
-        lines += [f"if (changed & {mask}) {{", *writer.block(own, names)]
-        lines += [f"s[{writer.slot(each)}] = {names[each]};" for each in own if each in kept]
-        lines.append("}")
+    groups = [
+        (mask, piece)
+        for mask, group in itertools.groupby(steps, masks.__getitem__)
+        for piece in _pieces(list(group))
+    ]
+    home = {each: place for place, (_, piece) in enumerate(groups) for each in piece}
+    kept = {*roots, *(a for each in steps for a in each.args if home.get(a) != home[each])}
+
+    code = ["(() => {", _HELPERS, _elementary()]
+    calls = [f"s[{writer.slot(r)}] = {_literal(r.value)};" for r in roots if r.op == "literal"]
+    for place, (mask, piece) in enumerate(groups):
+        names: dict[Expr, str] = {}
+        code += [f"function f{place}(s, tables) {{", *writer.block(piece, names)]
+        code += [f"s[{writer.slot(each)}] = {names[each]};" for each in piece if each in kept]
+        code.append("}")
+        calls.append(f"if (changed & {mask}) f{place}(s, tables);")
+    code += ["return (s, changed, tables) => {", *calls]
     places = [writer.slot(root) for root in roots]
-    code = ["(() => {", _HELPERS, _elementary(), "return (s, changed, tables) => {", *lines]
     numbers = {slot: each.value for each, slot in writer.slots.items() if each.op == "number"}
     return Script("\n".join([*code, "};\n})()"]), len(writer.slots), variables, numbers, places)
+
+
+def _pieces(nodes: list[Expr]) -> list[list[Expr]]:
+    """Browsers optimise only short functions. A loop fits no slot, so it stays with its results."""
+    if any(each.op == "loop" for each in nodes):
+        return [nodes]
+    return [nodes[at : at + _MOST_STEPS] for at in range(0, len(nodes), _MOST_STEPS)]
 
 
 class _Writer:

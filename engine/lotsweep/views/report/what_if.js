@@ -3,7 +3,7 @@ const movable = data.inputs.filter(input => !input.options);
 const isVaried = input => Boolean(input.swept);
 const colourings = [["cases", "Credit case"], ["regimes", "Whether stock runs out"]].filter(([key]) => key in functions);
 const controls = new Map(), pickers = new Map(), spans = new Map();
-let state, map, cursor = null;
+let state, map, mapTimer, cursor = null;
 
 function startingState() {
   const fresh = { picked: new Map(), typed: new Map() };
@@ -79,8 +79,11 @@ function show(active) {
     drawCurve(state, answer);
   }
   for (const key of ["x", "y", "colour"]) part(key).value = state[key];
-  map = drawMap(state, answer, spans);
-  readMap(null);
+  const redraw = () => { map = drawMap(state, answer, spans); readMap(null); };
+  // The map is the slow part, so it waits for a pause in sliding or typing.
+  clearTimeout(mapTimer);
+  if (active) mapTimer = setTimeout(redraw, 100);
+  else redraw();
   part("command").textContent = command(state);
   part("copied").textContent = part("absent").textContent = "";
 }

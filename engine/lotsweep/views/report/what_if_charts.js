@@ -16,7 +16,7 @@ function shape(tag, attributes, text = "") {
 }
 
 const keyEntry = (colour, text) => element("li", {}, element("i", { style: `background: ${colour}` }), capital(text));
-const titled = input => capital(input.words) + (input.unit && ` (${input.unit})`);
+const titled = input => capital(input.words) + (input.unit && !input.words.endsWith(")") ? ` (${input.unit})` : "");
 const days = (years, answer) => `${number(years * answer["used:days_per_year"], 3)} days`;
 
 function ticks(low, high) {
@@ -79,14 +79,14 @@ function drawMap(state, answer, spans) {
     return { input: inputs.get(name), values, here: (answer["set:" + name] - low) / (high - low) };
   });
   const first = state.colour === "cases" ? 1 : 0, words = [...data[state.colour], "no answer"];
-  const kinds = solveMap(state.colour, state, state.x, x.values, state.y, y.values)
-    .map(value => value < first ? 3 : value - first);
+  const kinds = solveMap(state.colour, state, state.x, x.values, state.y, y.values);
   const colours = [...data.colours, GREY], counts = [0, 0, 0, 0], image = new ImageData(SIDE, SIDE);
   const pixels = new DataView(image.data.buffer), rgba = colours.map(colour => parseInt(`${colour.slice(1)}ff`, 16));
-  kinds.forEach((kind, at) => {
+  for (let at = 0; at < kinds.length; at++) {
+    const kind = kinds[at] = kinds[at] < first ? 3 : kinds[at] - first;
     counts[kind]++;
     pixels.setUint32(4 * ((SIDE - 1 - Math.floor(at / SIDE)) * SIDE + at % SIDE), rgba[kind]);
-  });
+  }
   part("map").getContext("2d").putImageData(image, 0, 0);
   part("legend").replaceChildren(...words.flatMap((text, n) =>
     counts[n] ? [keyEntry(colours[n], `${text}, on ${number(100 * counts[n] / kinds.length, 3)}% of the map`)] : []));

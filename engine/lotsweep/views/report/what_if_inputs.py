@@ -157,4 +157,7 @@ def _formula(text: str, usual: float | str | None) -> dict[str, Any]:
 def _middle(rows: NDArray[np.float64]) -> NDArray[np.float64]:
     """The middle one of the numbers in each row, or NaN if it has none."""
     places = (np.count_nonzero(~np.isnan(rows), axis=1) - 1).clip(0) // 2
-    return np.sort(rows, axis=1)[np.arange(len(rows)), places]
+    middle: NDArray[np.float64] = np.sort(rows, axis=1)[np.arange(len(rows)), places]
+    if len(rows) == 1 and rows.size > 1 and middle[0] != float(f"{middle[0]:.10g}"):
+        return np.array([float(f"{middle[0]:.4g}")])  # the last digits of a draw mean nothing
+    return middle
