@@ -175,7 +175,7 @@ class Selection:
     def _batches(self, parts: Iterable[tuple[Rows, int]]) -> Iterator[Columns]:
         """At least one batch, so that even an empty answer has its columns."""
         source, found = self.source, False
-        for rows in in_order(parts, BATCH_POINTS):
+        for rows in _sorted(iter(parts), math.prod(source.shape)):
             found = True
             yield self._batch(rows)
         if not found:
@@ -236,6 +236,17 @@ class _Finder:
         return Rows(numbers, {plane: outputs[plane] for plane in source.shown})
 
 
+def _sorted(parts: Iterator[tuple[Rows, int]], points: int) -> Iterator[Rows]:
+    """Batches of rows in order. A few rows are sorted at once, which is quicker than run by run."""
+    first, count = [], 0
+    for part in parts:
+        first += [part] if len(part[0].numbers) else []
+        count += len(part[0].numbers)
+        if count > BATCH_POINTS // 4:
+            return in_order(itertools.chain(first, parts), BATCH_POINTS)
+    return in_order(first, max(1, points))
+
+
 def _numbers(region: Region, shape: Shape, chosen: NDArray[np.intp] | None) -> NDArray[np.int64]:
     """The number in the whole grid of each of a region's points, or of the chosen ones."""
     if chosen is not None and region:  # by the lines along the last axis, which are fewer
@@ -245,7 +256,7 @@ def _numbers(region: Region, shape: Shape, chosen: NDArray[np.intp] | None) -> N
             lines = _numbers(region[:-1], shape[:-1], rows)
         else:
             lines = _numbers(region[:-1], shape[:-1], None)[rows]
-        return lines * shape[-1] + (chosen - rows * length + region[-1].start)
+        return np.asarray(lines * shape[-1] + (chosen - rows * length + region[-1].start))
     numbers = np.zeros(1, np.int64)
     for part, size in zip(region, shape, strict=True):
         numbers = np.add.outer(numbers * size, np.arange(part.start, part.stop)).ravel()

@@ -25,7 +25,7 @@ from lotsweep.store.location import Location, folder_at
 from lotsweep.store.store import Statistics, Store
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.job_source import JobSource
-from lotsweep.sweep.selection import as_index
+from lotsweep.sweep.placing import by_chunk, outer_indices, place
 from lotsweep.sweep.source import Names, Positions, read_size
 from lotsweep.sweep.tiles import Mask, Tiles
 
@@ -154,11 +154,14 @@ class StoreSource(JobSource):
         positions = (
             self.positions[axis][region[at]] for axis, at in zip(self.axes, order, strict=True)
         )
-        runs = list(map(_by_chunk, positions, chunks.block_shape))
+        runs = list(map(by_chunk, positions, chunks.block_shape))
         numbers = [0]
         for run, count in zip(runs, chunks.counts, strict=True):
             numbers = [number * count + chunk for number in numbers for chunk in run[0]]
-        parts, insides = _outer([run[1] for run in runs]), _outer([run[2] for run in runs])
+        parts, insides = (
+            outer_indices([run[1] for run in runs]),
+            outer_indices([run[2] for run in runs]),
+        )
         places = dict(zip(numbers, zip(parts, insides, strict=True), strict=True))
         targets = {name: array.transpose(order) for name, array in targets.items()}
         unread = {}
@@ -173,7 +176,7 @@ class StoreSource(JobSource):
                 target[places[number][0]] = value
         for number, name, values in self._decoded(unread):
             part, inside = places[number]
-            _place(targets[name], part, values[inside])
+            place(targets[name], part, values[inside])
 
     def read_points(self, names: Sequence[str], points: Positions, executor: Executor) -> Arrays:
         if not self.axes:
@@ -291,37 +294,3 @@ def _chunk_points(chunks: Blocks) -> NDArray[np.int64]:
         for n, size in zip(chunks.shape, chunks.block_shape, strict=True)
     )
     return np.asarray(math.prod(np.ix_(*lengths)))
-
-
-def _by_chunk(positions: NDArray[np.intp], size: int) -> tuple[list[int], list[Index], list[Index]]:
-    """The chunks that some positions lie in, which of them lie in each, and where within it."""
-    first, last = int(positions[0]), int(positions[-1]) + 1
-    if last - first == len(positions) and (positions[1:] > positions[:-1]).all():
-        chunks = list(range(first // size, (last - 1) // size + 1))
-        spans = [(max(first, n * size), min(last, (n + 1) * size), n * size) for n in chunks]
-        parts: list[Index] = [slice(a - first, b - first) for a, b, _ in spans]
-        return chunks, parts, [slice(a - corner, b - corner) for a, b, corner in spans]
-    chunk, inside = np.divmod(positions, size)
-    order = np.argsort(chunk, kind="stable")
-    distinct, starts = np.unique(chunk[order], return_index=True)
-    groups = np.split(order, starts[1:])
-    return distinct.tolist(), list(map(as_index, groups)), [as_index(inside[g]) for g in groups]
-
-
-def _outer(axes: list[list[Index]]) -> Iterator[tuple[Any, ...]]:
-    """Every combination, as an index with which NumPy takes each axis on its own."""
-    if sum(not all(isinstance(at, slice) for at in own) for own in axes) <= 1:
-        return itertools.product(*axes)
-    listed = ([np.r_[at] for at in own] for own in axes)
-    return itertools.starmap(np.ix_, itertools.product(*listed))
-
-
-def _place(target: NDArray[Any], part: tuple[Any, ...], values: NDArray[Any]) -> None:
-    """A chunk's rows are short, so NumPy copies them twice as fast if each is one item."""
-    if values.size > 1000 and all(type(at) is slice for at in part):
-        size = values.itemsize
-        if target.strides[-1] == values.strides[-1] == size and target.dtype == values.dtype:
-            row = f"V{size * values.shape[-1]}"
-            target[part].view(row)[...] = values.view(row)
-            return
-    target[part] = values
