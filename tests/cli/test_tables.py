@@ -32,7 +32,7 @@ def test_the_output_is_the_buyers_rows_and_can_be_read_again(cli, items, suffix)
 def test_text_stays_text_in_a_spreadsheet(cli, items):
     for name in ("out.xlsx", "out.csv"):
         cli("solve", *items, "--output", name)
-    cells = openpyxl.load_workbook("out.xlsx").active["A"][1:]
+    cells = openpyxl.load_workbook("out.xlsx").worksheets[0]["A"][1:]
     assert [(cell.value, cell.data_type) for cell in cells] == [(label, "s") for label in LABELS]
     assert Path("out.csv").read_bytes().startswith(b'\xef\xbb\xbf"label"')
     written = pd.read_csv("out.csv", dtype=str, keep_default_na=False).label

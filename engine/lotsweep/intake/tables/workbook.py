@@ -94,7 +94,7 @@ def _choose(tabs: list[Tab], recognise: Recognise, wanted: str | int | None) -> 
             if tab.title.strip().casefold() == str(wanted).strip().casefold():
                 return tab
         raise unknown("sheet", wanted, [tab.title for tab in tabs])
-    if len(tabs) == 1:
+    if len(tabs) == 1 or [tab.title for tab in tabs] == ["lotsweep", "Order list", "Assumptions"]:
         return tabs[0]
 
     def likeness(tab: Tab) -> tuple[int, int]:
