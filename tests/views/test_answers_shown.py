@@ -1,5 +1,7 @@
 """Summaries, rows and pictures of a user's own model, and of the order that can be placed."""
 
+import re
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -32,7 +34,8 @@ def given_as(request, tmp_path):
 def report_of(tmp_path):
     def page(source):
         ls.report(source, tmp_path / "report.html")
-        return (tmp_path / "report.html").read_text("utf-8").partition("<footer>")[0]
+        text = (tmp_path / "report.html").read_text("utf-8").partition("<footer>")[0]
+        return re.sub(r"(?s)<script.*?</script>", "", text)
 
     return page
 

@@ -94,7 +94,6 @@ def browser():
 def visit(browser, tmp_path):
     page, trouble, address = browser.new_page(offline=True), [], (tmp_path / "r.html").as_uri()
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-    page.set_default_timeout(15_000)
     page.on("pageerror", trouble.append)
     page.on("request", lambda r: r.url.startswith((address, "data:")) or trouble.append(r.url))
 
@@ -122,6 +121,7 @@ def test_the_controls_change_the_map_and_pointing_reads_it(visit, sweep):
         drawn = np.array(page.evaluate("document.getElementById('map').data[0].z"), float)
         expected = grid[output].mean([d for d in sweep.sizes if d not in (x, y)]).transpose(y, x)
         assert_allclose(drawn, expected, rtol=1e-8)
+    page.locator("#map").scroll_into_view_if_needed()
     page.hover("#map .nsewdrag", force=True)
     told = page.locator("#map .hovertext").text_content()
     assert "holding cost = 5demand = 50,000" in told
@@ -212,6 +212,11 @@ def test_suppliers_are_compared_over_the_same_items(visit):
     choose(page, x="supplier", y="")
     assert drawn(page, "y") == [None, None]
     assert page.locator("#drivers").count() == 0
+
+
+def test_a_condition_does_not_tilt_the_suppliers():
+    page = ls.report(quotes([17.5, 14.2, 21], [16, 13, 20]), where="unit_cost < 20.5").html
+    assert "leave out 1 item with no answer that counts at some value of another axis: fan" in page
 
 
 def test_an_empty_cell_has_no_scenario(visit):

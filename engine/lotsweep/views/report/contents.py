@@ -91,15 +91,18 @@ def gather_contents(
         )
     lead = None if planes[0] == whole.answer() else planes[0]
     summary = summarize(whole, lead, notes=True, **vars(executor))
+    # `top` takes a total for a result that has lost its inputs, unless it does the sum itself.
+    ranked, scope = (whole, {}) if total is None else (wide, {"where": where, "total": total})
     best, worst = (
-        top(whole, lead, _ROWS, lowest=lowest, **vars(executor)) for lowest in (False, True)
+        top(ranked, lead, _ROWS, lowest=lowest, **scope, **vars(executor))
+        for lowest in (False, True)
     )
     has_gaps = bool(summary.attrs["left_out_points"])
 
     part = whole if narrow is wide else studied(narrow)
     part.scope = replace(part.scope, may_be_empty=part is not whole)
     charts = _Charts(part, planes, executor)
-    if has_gaps and table and table in _tables(part):
+    if (has_gaps or part.scope.is_filtered) and table and table in _tables(part):
         charts.leave_out_lopsided(table)
     singles, drivers = charts.ranked(summary if part is whole else None)
     singles = singles[:_MOST_FACETS]

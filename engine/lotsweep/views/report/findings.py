@@ -39,9 +39,10 @@ def lopsided_note(survey: Contents) -> str:
     if not (items := survey.lopsided):
         return ""
     more = [f"{len(items) - 3:,} more"] if len(items) > 3 else []
+    lack = "no answer that counts" if survey.source.scope.is_filtered else "no answer"
     return (
         f"To compare like with like, the drivers and the means over items leave out "
-        f"{counted(len(items), 'item')} with no answer at some value of another axis: "
+        f"{counted(len(items), 'item')} with {lack} at some value of another axis: "
         f"{joined([*items[:3], *more])}."
     )
 

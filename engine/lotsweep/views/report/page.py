@@ -143,7 +143,7 @@ def _page(grid: Source, found: Contents, executor: Executor) -> str:
         # "<" is the only way out of a script element.
         data = json.dumps(_chart_data(found, count), separators=(",", ":")).replace("<", "\\u003c")
         cut = [called(found.source, plane) for plane in found.planes[count:]]
-        page = template.render(parts, data=data, cut=cut)
+        page: str = template.render(parts, data=data, cut=cut)
         if len(page.encode()) < MOST_BYTES:
             break
     return page

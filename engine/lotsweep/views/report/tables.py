@@ -13,7 +13,10 @@ from lotsweep.views.report.words import CASE_WORDS, joined, spaced, with_unit
 from lotsweep.views.rows import as_rows, row_texts
 from lotsweep.views.sensitivity import brief_points
 
-_RETURNS = {"at_shortage": "when the shortage ends", "at_stockout": "when stock runs out"}
+_RETURNS = {
+    "at_shortage": "once the shortage equals their number",
+    "at_stockout": "when stock runs out",
+}
 
 
 def scenario_table(found: Contents, frame: pd.DataFrame) -> dict[str, Any]:
