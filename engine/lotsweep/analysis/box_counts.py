@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.analysis.boxes import Box, Feature, Limit, Mask, inside
+from lotsweep.analysis.boxes import Box, Feature, Mask, inside
 from lotsweep.backends.aggregates import Floats
 from lotsweep.graph.expression import Expr
 from lotsweep.scenarios.blocks import Region

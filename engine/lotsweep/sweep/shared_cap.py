@@ -63,8 +63,8 @@ def with_shared_price(scenarios: Scenarios, groups: NDArray[np.intp] | None = No
         )
     if not has_limits and price > 0 and slack > 1e-6 * abs(limit):
         warn(
-            f"The best plan moves in steps, so {slack:,.6g} of the shared cap is left unused. Another "
-            f"plan could gain at most {price * slack:,.6g} a year."
+            f"The best plan moves in steps, so {slack:,.6g} of the shared cap is left unused. "
+            f"Another plan could gain at most {price * slack:,.6g} a year."
         )
     return scenarios
 
