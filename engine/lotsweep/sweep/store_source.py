@@ -25,7 +25,7 @@ from lotsweep.store.location import Location, folder_at
 from lotsweep.store.store import Statistics, Store
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.job_source import JobSource
-from lotsweep.sweep.selection import as_index
+from lotsweep.sweep.placing import by_chunk, outer_indices, place
 from lotsweep.sweep.source import Names, Positions, read_size
 from lotsweep.sweep.tiles import Mask, Tiles
 
@@ -75,6 +75,7 @@ class StoreSource(JobSource):
         self.store, self.finished, self.positions = store, finished, positions
         self.chunk_shape = store.chunks.block_shape
         self._needed: Mask | None = None  # the store's chunks whose values matter, if not all
+        self._uniform: dict[str, tuple[Mask, NDArray[Any]]] = {}
 
     @classmethod
     def open(cls, store: Store, allow_incomplete: bool = False) -> "StoreSource":
@@ -153,61 +154,99 @@ class StoreSource(JobSource):
         positions = (
             self.positions[axis][region[at]] for axis, at in zip(self.axes, order, strict=True)
         )
-        runs = list(map(_by_chunk, positions, chunks.block_shape))
+        runs = list(map(by_chunk, positions, chunks.block_shape))
         numbers = [0]
         for run, count in zip(runs, chunks.counts, strict=True):
             numbers = [number * count + chunk for number in numbers for chunk in run[0]]
-        parts, insides = _outer([run[1] for run in runs]), _outer([run[2] for run in runs])
+        parts, insides = (
+            outer_indices([run[1] for run in runs]),
+            outer_indices([run[2] for run in runs]),
+        )
         places = dict(zip(numbers, zip(parts, insides, strict=True), strict=True))
         targets = {name: array.transpose(order) for name, array in targets.items()}
-        for number, name, values in self._values(numbers, list(targets)):
+        unread = {}
+        for name, target in targets.items():
+            known, values, unread[name] = self._known(numbers, name)
+            # A chunk's rows are short, so filling everything is faster than filling many chunks.
+            if len(known) > len(numbers) // 4:
+                target[...] = usual = np.sort(values)[len(values) // 2]
+                differs = values.view(f"u{values.itemsize}") != usual.view(f"u{values.itemsize}")
+                known, values = known[differs], values[differs]
+            for number, value in zip(known.tolist(), values, strict=True):
+                target[places[number][0]] = value
+        for number, name, values in self._decoded(unread):
             part, inside = places[number]
-            _place(targets[name], part, values[inside] if values.ndim else values)
+            place(targets[name], part, values[inside])
 
     def read_points(self, names: Sequence[str], points: Positions, executor: Executor) -> Arrays:
         if not self.axes:
             return {name: values.reshape(1) for name, values in self.read(names, ()).items()}
         chunks = self.store.chunks
-        places = np.array([self.positions[axis][points[axis]] for axis in self.axes])
-        outer, inner = np.divmod(places, np.array(chunks.block_shape)[:, None])
-        numbers = np.ravel_multi_index(tuple(outer), chunks.counts)
-        order = np.argsort(numbers, kind="stable")
-        distinct, starts = np.unique(numbers[order], return_index=True)
-        groups = dict(zip(distinct.tolist(), np.split(order, starts[1:]), strict=False))
+        numbers, inner = np.zeros((), np.intp), []
+        for axis, size, count in zip(self.axes, chunks.block_shape, chunks.counts, strict=True):
+            places = self.positions[axis][points[axis]]
+            outer = places // size
+            numbers = numbers * count + outer
+            inner.append(places - outer * size)
+        # NumPy sorts small integers by radix, which is several times as fast.
+        order = np.argsort(numbers.astype(np.min_scalar_type(chunks.count)), kind="stable")
+        numbers, inner = numbers[order], [at[order] for at in inner]
+        starts = np.flatnonzero(np.diff(numbers, prepend=-1))
+        distinct = numbers[starts].tolist()
+        spans = itertools.starmap(slice, itertools.pairwise([*starts.tolist(), len(order)]))
+        groups = dict(zip(distinct, spans, strict=True))
         arrays = {name: np.empty(len(order), self._dtype(name)) for name in names}
         size = math.prod(chunks.block_shape)
         step = max(1, read_size() // size)
 
         def fetch(run: int) -> None:
-            some = distinct[run * step : (run + 1) * step].tolist()
-            insides = {number: tuple(inner[:, groups[number]]) for number in some}
-            for number, name, values in self._values(some, names):
-                arrays[name][groups[number]] = values[insides[number]] if values.ndim else values
+            some, unread = distinct[run * step : (run + 1) * step], {}
+            for name, array in arrays.items():
+                known, values, unread[name] = self._known(some, name)
+                for number, value in zip(known.tolist(), values, strict=True):
+                    array[order[groups[number]]] = value
+            for number, name, values in self._decoded(unread):
+                own = groups[number]
+                arrays[name][order[own]] = values[tuple(at[own] for at in inner)]
 
         runs = Blocks((len(groups) * size,), (step * size,))
         executor.on_this_machine().for_blocks(runs, fetch, "Reading")
         return arrays
 
-    def _values(self, numbers: list[int], names: Sequence[str]) -> Iterator[tuple[int, str, Any]]:
-        """Each plane of some chunks: an array, or the one value that stands for all of it."""
-        unknown: dict[tuple[int, ...], list[str]] = {}
-        for name in names:
-            rest = numbers
-            if self._wants_statistics and (found := self._statistics(name)) is not None:
-                at = np.array(numbers, np.intp)
-                count, low, high = (a.flat[at] for a in (found.count, found.low, found.high))
-                is_known = (count == _chunk_points(self.store.chunks).flat[at]) & (low == high)
-                if np.dtype(self._dtype(name)).kind == "f":  # 0 and −0 are equal, but not the same
-                    is_known = is_known & (low != 0) | (count == 0)
-                    low = np.where(count == 0, np.nan, low)
-                if self._needed is not None:
-                    is_known |= ~self._needed.flat[at]
-                yield from zip(at[is_known].tolist(), itertools.repeat(name), low[is_known])
-                rest = at[~is_known].tolist()
-            unknown.setdefault(tuple(rest), []).append(name)
-        for some, own in unknown.items():
+    def _known(
+        self, numbers: list[int], plane: str
+    ) -> tuple[NDArray[Any], NDArray[Any], list[int]]:
+        """The chunks for which one value stands, those values, and the chunks to be read."""
+        if not self._wants_statistics or (uniform := self._uniform_chunks(plane)) is None:
+            return np.empty(0, np.intp), np.empty(0), numbers
+        at = np.array(numbers, np.intp)
+        is_known = uniform[0].take(at)
+        if self._needed is not None:
+            is_known |= ~self._needed.flat[at]
+        known = at[is_known]
+        return known, uniform[1].take(known), at[~is_known].tolist()
+
+    def _uniform_chunks(self, plane: str) -> tuple[Mask, NDArray[Any]] | None:
+        """Whether each chunk holds one value throughout, and its least value."""
+        if plane not in self._uniform and (found := self._statistics(plane)) is not None:
+            count, low = found.count, found.low
+            is_uniform = (count == _chunk_points(self.store.chunks)) & (low == found.high)
+            if np.dtype(self._dtype(plane)).kind == "f":  # 0 and −0 are equal, but not the same
+                is_uniform = is_uniform & (low != 0) | (count == 0)
+                low = np.where(count == 0, np.nan, low)
+            self._uniform[plane] = np.ravel(is_uniform), np.ravel(low)
+        return self._uniform.get(plane)
+
+    def _decoded(self, unread: Mapping[str, list[int]]) -> Iterator[tuple[int, str, NDArray[Any]]]:
+        """Some chunks of each plane. Planes that need the same chunks are read together."""
+        together: dict[tuple[int, ...], list[str]] = {}
+        for name, numbers in unread.items():
+            if numbers:
+                together.setdefault(tuple(numbers), []).append(name)
+        for some, own in together.items():
             for number, arrays in self.store.read_chunks(some, own, finished=self.finished):
-                yield from ((number, name, values) for name, values in arrays.items())
+                for name, values in arrays.items():
+                    yield number, name, values
 
     def _dtype(self, plane: str) -> str:
         return self.job.dtype_of(plane)
@@ -255,37 +294,3 @@ def _chunk_points(chunks: Blocks) -> NDArray[np.int64]:
         for n, size in zip(chunks.shape, chunks.block_shape, strict=True)
     )
     return np.asarray(math.prod(np.ix_(*lengths)))
-
-
-def _by_chunk(positions: NDArray[np.intp], size: int) -> tuple[list[int], list[Index], list[Index]]:
-    """The chunks that some positions lie in, which of them lie in each, and where within it."""
-    first, last = int(positions[0]), int(positions[-1]) + 1
-    if last - first == len(positions) and (positions[1:] > positions[:-1]).all():
-        chunks = list(range(first // size, (last - 1) // size + 1))
-        spans = [(max(first, n * size), min(last, (n + 1) * size), n * size) for n in chunks]
-        parts: list[Index] = [slice(a - first, b - first) for a, b, _ in spans]
-        return chunks, parts, [slice(a - corner, b - corner) for a, b, corner in spans]
-    chunk, inside = np.divmod(positions, size)
-    order = np.argsort(chunk, kind="stable")
-    distinct, starts = np.unique(chunk[order], return_index=True)
-    groups = np.split(order, starts[1:])
-    return distinct.tolist(), list(map(as_index, groups)), [as_index(inside[g]) for g in groups]
-
-
-def _outer(axes: list[list[Index]]) -> Iterator[tuple[Any, ...]]:
-    """Every combination, as an index with which NumPy takes each axis on its own."""
-    if sum(not all(isinstance(at, slice) for at in own) for own in axes) <= 1:
-        return itertools.product(*axes)
-    listed = ([np.r_[at] for at in own] for own in axes)
-    return itertools.starmap(np.ix_, itertools.product(*listed))
-
-
-def _place(target: NDArray[Any], part: tuple[Any, ...], values: NDArray[Any]) -> None:
-    """A chunk's rows are short, so NumPy copies them twice as fast if each is one item."""
-    if values.size > 1000 and all(type(at) is slice for at in part):
-        size = values.itemsize
-        if target.strides[-1] == values.strides[-1] == size and target.dtype == values.dtype:
-            row = f"V{size * values.shape[-1]}"
-            target[part].view(row)[...] = values.view(row)
-            return
-    target[part] = values
