@@ -92,9 +92,9 @@ def gather_contents(
     lead = None if planes[0] == whole.answer() else planes[0]
     summary = summarize(whole, lead, notes=True, **vars(executor))
     # `top` takes a total for a result that has lost its inputs, unless it does the sum itself.
-    ranked, scope = (whole, {}) if total is None else (wide, {"where": where, "total": total})
+    ranked, condition = (whole, None) if total is None else (wide, where)
     best, worst = (
-        top(ranked, lead, _ROWS, lowest=lowest, **scope, **vars(executor))
+        top(ranked, lead, _ROWS, lowest=lowest, where=condition, total=total, **vars(executor))
         for lowest in (False, True)
     )
     has_gaps = bool(summary.attrs["left_out_points"])
