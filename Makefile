@@ -16,7 +16,8 @@ $(VENV)/installed-base: pyproject.toml | $(BIN)/python
 
 # With the tools for development, and the peers of the benchmarks.
 $(VENV)/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet uv  # pip takes minutes over so many packages
+	$(BIN)/python -m uv pip install --quiet --python $(BIN)/python --editable ".[dev]"
 	touch $@ $(VENV)/installed-base
 
 demo: $(VENV)/installed-base
@@ -30,7 +31,7 @@ docs: $(VENV)/installed
 	$(BIN)/python -m tools.reference
 
 test: $(VENV)/installed
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

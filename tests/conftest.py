@@ -26,6 +26,12 @@ AXES = {
 }
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files start first, so that no worker is left with one at the end."""
+    longest = ("test_benchmarks.py", "test_report.py", "test_reducers.py", "test_s3.py")
+    items.sort(key=lambda item: item.path.name not in longest)
+
+
 def pytest_configure(config):
     """Kernels go in a folder of the run's own, which xdist's workers and subprocesses inherit."""
     if not hasattr(config, "workerinput"):

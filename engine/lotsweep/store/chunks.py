@@ -5,7 +5,8 @@ pipeline, which costs more for each chunk than solving and compressing it do.
 """
 
 import json
-from collections.abc import Mapping
+import threading
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import google_crc32c
@@ -19,10 +20,6 @@ from lotsweep.scenarios.blocks import Blocks, Shape
 Bytes: TypeAlias = bytes | NDArray[np.uint8]
 
 _SHUFFLES = ("noshuffle", "shuffle", "bitshuffle")
-
-# Otherwise Blosc starts threads of its own on the main thread, and its bytes differ from run to
-# run. Importing zarr sets the same.
-numcodecs.blosc.use_threads = False
 
 
 class DamageError(Exception):
@@ -58,16 +55,29 @@ class Chunks:
             values = whole
         flat = np.ascontiguousarray(values, self.dtype).reshape(-1)
         plain = numcodecs.VLenUTF8().encode(flat) if self.is_text else flat
-        body = self.blosc.encode(plain)
+        body = _on_one_thread(self.blosc.encode, plain)
         return body, checksum(body)
 
     def decode(self, body: Bytes) -> NDArray[Any]:
-        plain = numcodecs.blosc.decompress(body)
+        plain = _on_one_thread(numcodecs.blosc.decompress, body)
         if self.is_text:
             values: NDArray[Any] = numcodecs.VLenUTF8().decode(plain)
         else:
             values = np.frombuffer(plain, self.dtype)
         return values.reshape(self.grid.block_shape)
+
+
+def _on_one_thread(codec: Callable[..., Any], *data: Any) -> Any:
+    """Unless it is told otherwise, Blosc starts threads of its own on the main thread, and its
+    bytes then differ from run to run. No other thread notices that it is told so for one call."""
+    blosc = numcodecs.blosc
+    if blosc.use_threads is not None or threading.current_thread() is not threading.main_thread():
+        return codec(*data)
+    blosc.use_threads = False
+    try:
+        return codec(*data)
+    finally:
+        blosc.use_threads = None
 
 
 def chunk_key(path: str, position: Shape) -> str:

@@ -93,7 +93,7 @@ class LocalFolder:
 
     def _open(self, key: str, buffering: int = -1) -> IO[bytes]:
         """Joining paths with pathlib takes as long as reading a small file."""
-        return open(f"{self.root}/{key}", "rb", buffering)  # noqa: PTH123
+        return open(f"{self.root}/{key}" if key else self.root, "rb", buffering)  # noqa: PTH123
 
     def size(self, key: str) -> int | None:
         with self._explained("read"):

@@ -35,7 +35,19 @@ MOST_BYTES = 10**7
 
 @dataclass(frozen=True)
 class Report:
-    """A report that shows itself in a notebook. `html` is the whole page."""
+    """A report that shows itself in a notebook.
+
+    Attributes
+    ----------
+    html : str
+        The whole page.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> ls.report(ls.Sweep(base="paper", axes={"h": [4, 5]})).html[:15]
+    '<!doctype html>'
+    """
 
     html: str = field(repr=False)
 
