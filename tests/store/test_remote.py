@@ -155,8 +155,9 @@ def test_clear_errors(store, sweep, server, tmp_path):
         with pytest.raises(ls.InputError, match=message):
             ls.summarize(address)
     with pytest.raises(ls.StoreError, match="zip it afterwards"):
-        sweep.run(tmp_path / "new.zip")
-    assert not (tmp_path / "new.zip").exists()
+        sweep.run(zipped(store), overwrite=True)
+    sweep.run(tmp_path / "new.zip")  # a folder may have any name
+    assert ls.verify(tmp_path / "new.zip")
 
 
 def test_storage_options_reach_the_server(store, server):

@@ -35,7 +35,7 @@ def folder_at(location: Location, storage_options: StorageOptions = None) -> Fol
             f"storage_options are for s3:// stores and other addresses, and {text} is a local path."
         )
     folder = LocalFolder(text)
-    is_zip = folder.root.suffix.lower() == ".zip" and not os.path.isdir(folder.root)  # noqa: PTH112
+    is_zip = folder.root.suffix.lower() == ".zip" and os.path.isfile(folder.root)  # noqa: PTH113
     return ZipFolder(folder) if is_zip else folder
 
 
