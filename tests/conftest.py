@@ -130,3 +130,16 @@ def cli(tmp_path, monkeypatch):
 def sweep_file(tmp_path):
     (tmp_path / "sweep.toml").write_text(processes.SWEEP)
     return tmp_path / "sweep.toml"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright  # only the pages' tests need it
+
+    path = program("chromium", "chromium-browser", "google-chrome")
+    quiet = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    quiet += ["--disable-background-networking", "--disable-component-update"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=quiet)
+        yield browser
+        browser.close()

@@ -8,16 +8,13 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from numpy.testing import assert_allclose
-from playwright.sync_api import sync_playwright
 
 import lotsweep as ls
-from conftest import program
 from lotsweep.cli.display import report as report_command
 from lotsweep.views.report import contents
 from lotsweep.views.report import page as report_page
 
 NASTY = ["</script><b>", "$5 & up$", "2020-01-01", "&lt;"]
-QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"  # noqa: E501
 SWEEPS = {
     "one axis": {"h": np.linspace(1, 9, 500)},
     "catalogue": {"item": pd.DataFrame({"demand": np.linspace(1e3, 9e4, 300), "unit_cost": 25.0})},
@@ -79,15 +76,6 @@ def test_the_fullest_report_is_small(tmp_path):
     assert "Every scenario" in findings(
         ls.Sweep(base="paper", axes=axes, outputs=outputs), tmp_path
     )
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = program("chromium", "chromium-browser", "google-chrome")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=QUIET.split())
-        yield browser
-        browser.close()
 
 
 @pytest.fixture

@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from playwright.sync_api import sync_playwright
 
 import lotsweep as ls
-from conftest import program
 from lotsweep.backends import arrays, javascript
 from lotsweep.graph import expression as e
 from lotsweep.graph.loops import iterate
@@ -20,7 +18,6 @@ from lotsweep.sweep.any_source import source_of
 from lotsweep.views.report import what_if_inputs
 from lotsweep.views.report.what_if import what_if_section
 
-QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"  # noqa: E501
 HEAD = """<!doctype html><meta charset="utf-8"><link rel="icon" href="data:,">
 <meta http-equiv="Content-Security-Policy"
  content="default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:">
@@ -38,15 +35,6 @@ ITEMS = pd.DataFrame(
 
 def section(**spec):
     return what_if_section(source_of(ls.Sweep(**{"base": "paper", "axes": {}, **spec}), None))
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = program("chromium", "chromium-browser", "google-chrome")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=QUIET.split())
-        yield browser
-        browser.close()
 
 
 @pytest.fixture

@@ -37,9 +37,7 @@ OPTIONS = {"base": BASES, "rework_return": REWORK_RETURNS}
 def attributes(name: str) -> dict[str, str]:
     """The `units` and `long_name` of an input or a label."""
     parameter = parameter_of(name)
-    # Some readers turn the unit "days" into time spans.
-    unit = "day" if parameter.unit == "days" else parameter.unit
-    return {"units": unit, "long_name": parameter.meaning}
+    return {"units": parameter.stored_unit, "long_name": parameter.meaning}
 
 
 def free_name(name: str, taken: Callable[[str], bool]) -> str:

@@ -35,6 +35,11 @@ class Extensions:
     def has_decisions(self) -> bool:
         return bool(self.optimize or self.choose)
 
+    @property
+    def cap_sign(self) -> int:
+        """What turns the cap into an upper limit, as the model holds every cap."""
+        return 1 if self.cap[1] == "<=" else -1
+
     def names_behind(self, texts: Iterable[str]) -> list[str]:
         """The names that some formulas read, directly or through those of this model."""
         formulas, found = self.formulas, list[str]()

@@ -57,6 +57,11 @@ class Parameter:
     neutral: float | None = None
     cost: Cost | None = None
 
+    @property
+    def stored_unit(self) -> str:
+        """The unit for a result's attributes. Some readers turn "days" into time spans."""
+        return "day" if self.unit == "days" else self.unit
+
     def default(self, base: str) -> float | str | None:
         return self.paper if base == "paper" else self.plain
 

@@ -10,11 +10,12 @@ from lotsweep.graph.parsing import parse
 from lotsweep.graph.rewrite import substitute
 from lotsweep.graph.search import least_positive
 from lotsweep.model.costs import AnyPolicy, rates_of
+from lotsweep.model.extensions import Extensions
 from lotsweep.model.optimum import Policy
 from lotsweep.model.policies import orderable_policy
 from lotsweep.model.problems import ANY_F, ANY_T, Problem
 
-_LOWEST_PRICE, _HIGHEST_PRICE = 1e-20, 1e20
+LOWEST_PRICE, HIGHEST_PRICE = 1e-20, 1e20
 # A price lower by this share is surely too low. More of the cap left than that is a jump in usage.
 _STEP = 1e-9
 
@@ -46,8 +47,8 @@ class Cap:
     """A limit on a usage that is linear in the drivers. Cost is convex, so the best policy under it
     is the best with the least price on that usage that makes it fit."""
 
-    def __init__(self, texts: tuple[str, ...], any_policy: AnyPolicy, free: Plans) -> None:
-        usage, sign, limit = parse(texts[0]), 1 if texts[1] == "<=" else -1, parse(texts[2])
+    def __init__(self, extensions: Extensions, any_policy: AnyPolicy, free: Plans) -> None:
+        usage, sign, limit = parse(extensions.cap[0]), extensions.cap_sign, parse(extensions.cap[2])
         rates = rates_of(sign * usage.expression(any_policy.in_drivers))
         if rates is None or not rates.keys() - {None}:
             raise InputError(
@@ -82,8 +83,8 @@ class Cap:
         # A price that leaves no policy at all is too high.
         price = least_positive(
             lambda price: ~(usage_at(price) > self.limit),
-            literal(_LOWEST_PRICE),
-            where(is_free | ~self._free.is_valid, _LOWEST_PRICE, _HIGHEST_PRICE),
+            literal(LOWEST_PRICE),
+            where(is_free | ~self._free.is_valid, LOWEST_PRICE, HIGHEST_PRICE),
         )
         return where(is_free, 0.0, where(usage_at(price) <= self.limit, price, math.nan))
 

@@ -57,7 +57,7 @@ class Solution:
         self.errors = self._error_flags()
         self.is_valid = self.errors == 0
         self._uncapped = Plans(self.problem, self.is_valid)
-        self.cap = Cap(extensions.cap, any_policy, self._uncapped) if extensions.cap else None
+        self.cap = Cap(extensions, any_policy, self._uncapped) if extensions.cap else None
         self._free = self._answer(lambda plans: plans.best, SHARED_PRICE)
         self.best = self._free.policy
         self._planes: dict[str, Expr] = {}

@@ -35,8 +35,8 @@ def own_outputs(extensions: Extensions, has_limits: bool) -> dict[str, Output]:
     if has_limits:
         found += [at_orderable(output) for output in found if output.name.isidentifier()]
     for name in extensions.optimized:
-        unit, meaning = parameter_of(name).unit, parameter_of(name).meaning
-        found.append(Output(f"best_{name}", "day" if unit == "days" else unit, f"best {meaning}"))
+        own = parameter_of(name)
+        found.append(Output(f"best_{name}", own.stored_unit, f"best {own.meaning}"))
     for axis in extensions.choose:
         found.append(Output(f"best_{axis}", "1", f"position of the best {axis}", dtype="int32"))
     found += [known.ADVANTAGE] if extensions.choose else []

@@ -17,12 +17,14 @@ from lotsweep.graph.expression import Expr
 from lotsweep.graph.rewrite import variables
 from lotsweep.model.decisions import TABLE
 from lotsweep.model.extensions import SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK
+from lotsweep.model.plans import HIGHEST_PRICE, LOWEST_PRICE
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.best_per import best_rows
 from lotsweep.sweep.evaluator import Evaluator
 
-_LOWEST_PRICE, _HIGHEST_PRICE = 1e-20, 1e20
-_HALVINGS = 54  # of the ratio between those two, down to the last digits of a float
+_HALVINGS = (
+    54  # of the ratio between the lowest and highest price, down to the last digits of a float
+)
 
 
 def with_shared_price(scenarios: Scenarios, groups: NDArray[np.intp] | None = None) -> Scenarios:
@@ -85,7 +87,7 @@ class _Usage:
         self._wanted = {"usage": scenarios.solution.usage(orderable=orderable)}
         self._wanted |= {} if groups is None else {"worth": scenarios.solution.worth}
         # A row whose stock costs nothing has no optimum until the cap puts a price on it.
-        self._has_answer = ~np.isnan(self.at(0.0)) | ~np.isnan(self.at(_LOWEST_PRICE))
+        self._has_answer = ~np.isnan(self.at(0.0)) | ~np.isnan(self.at(LOWEST_PRICE))
         self._nearest = 0.0
 
     def at(self, price: float) -> NDArray[Any]:
@@ -104,7 +106,7 @@ class _Usage:
         """By bisection, which also finds the edge of a step."""
         if not self._has_answer.any() or self.total(0.0) <= limit:
             return 0.0
-        low, high, fitting = _LOWEST_PRICE, _HIGHEST_PRICE, math.nan
+        low, high, fitting = LOWEST_PRICE, HIGHEST_PRICE, math.nan
         for _ in range(_HALVINGS):
             middle = math.sqrt(low * high)
             total = self.total(middle)
@@ -115,16 +117,16 @@ class _Usage:
         return fitting
 
     def why_not(self) -> str:
-        sign = 1 if self._scenarios.extensions.cap[1] == "<=" else -1
+        sign = self._scenarios.extensions.cap_sign
         nearest = f"the nearest total is {sign * self.total(self._nearest):,.6g}"
-        if self._nearest < _HIGHEST_PRICE / 2 and math.isnan(self.total(2 * self._nearest)):
+        if self._nearest < HIGHEST_PRICE / 2 and math.isnan(self.total(2 * self._nearest)):
             nearest += ", and beyond it a row has no best policy"
         return f"{nearest}. No row has an answer under it. Loosen it, or leave rows out."
 
 
 def _limit(scenarios: Scenarios) -> float:
     model = scenarios.extensions
-    sign = 1 if model.cap[1] == "<=" else -1  # the model holds every cap as an upper limit
+    sign = model.cap_sign
     as_inputs = _with(scenarios, dict.fromkeys(model.optimized, math.nan))
     undecided = replace(as_inputs, extensions=replace(model, optimize=(), choose=()))
     assert scenarios.solution.cap

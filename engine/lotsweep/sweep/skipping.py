@@ -1,6 +1,6 @@
 """What a source can tell of its values without reading them, and so leave unread."""
 
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
@@ -8,9 +8,6 @@ from lotsweep.backends.intervals import UNKNOWN, Interval, bounds
 from lotsweep.graph.expression import Expr
 from lotsweep.sweep.planes import HELD, Planes
 from lotsweep.sweep.tiles import Mask, Tiles
-
-if TYPE_CHECKING:
-    pass
 
 
 class Skipping(Planes):
