@@ -18,7 +18,6 @@ import xarray as xr
 from benchmarks.grids import SPANS, Axes, assert_agree, five_axes, grid, sweep_of
 from benchmarks.harness import Goal, Race
 from benchmarks.peer_model import closed_form
-from lotsweep.store.chunks import Chunks
 from lotsweep.store.location import folder_at
 from lotsweep.store.store import Store
 
@@ -92,11 +91,11 @@ def store_slices(scale: float) -> Iterator[Race]:
         reads = []
         for fixed in fixings:
             with mock.patch.object(
-                Chunks, "decode", autospec=True, side_effect=Chunks.decode
-            ) as decode:
+                Store, "read_chunks", autospec=True, side_effect=Store.read_chunks
+            ) as read:
                 stored.isel(fixed).load()
-            assert decode.called, "the count of chunks has lost its hold on the reader"
-            reads.append(decode.call_count)
+            assert read.called, "the count of chunks has lost its hold on the reader"
+            reads.append(sum(len(call.args[1]) for call in read.call_args_list))
         facts["most chunks read by one slice"] = f"{max(reads)} of {chunks}"
         expected = [sweep.dataset().profit.isel(fixed).values for fixed in fixings]
         yield Race(

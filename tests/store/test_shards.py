@@ -1,7 +1,9 @@
 """Format 2: its shards, its statistics, and the size of its plans."""
 
+import errno
 import itertools
 import math
+import os
 import pickle
 import shutil
 import threading
@@ -13,10 +15,11 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import lotsweep as ls
-from lotsweep.store import format2
+from lotsweep.store import drafts, flushing, packing
 from lotsweep.store.chunks import checksum
 from lotsweep.store.folder import LocalFolder
 from lotsweep.store.layout import metadata_files
+from lotsweep.store.s3 import S3Folder
 from lotsweep.store.shards import ENTRY, summary
 from lotsweep.store.store import Store
 from lotsweep.sweep.running import plan_store
@@ -120,11 +123,44 @@ def test_verify_compares_the_statistics_with_the_values(store):
     assert ls.verify(store)
 
 
-def test_a_shard_that_waited_on_disk_has_the_same_bytes(sweep, store, tmp_path, monkeypatch):
-    monkeypatch.setattr(format2, "HELD_BYTES", 0)
+def test_a_shard_written_in_pieces_has_the_same_bytes(sweep, store, tmp_path, monkeypatch):
+    monkeypatch.setattr(packing, "PIECE_BYTES", 1)
     sweep.run(tmp_path / "s")
     assert files(tmp_path / "s") == files(store) != {}
     assert not list((tmp_path / "s/_lotsweep/partial").iterdir())
+
+
+@pytest.mark.parametrize("held_bytes", [0, 2**27])
+def test_a_remote_shard_waits_in_memory_or_on_disk(sweep, store, tmp_path, monkeypatch, held_bytes):
+    monkeypatch.setattr(packing, "PIECE_BYTES", 1)
+    monkeypatch.setattr(drafts, "HELD_BYTES", held_bytes)
+    monkeypatch.setattr(drafts, "LocalFolder", S3Folder)  # so that no folder counts as local
+    sweep.run(tmp_path / "s")
+    assert files(tmp_path / "s") == files(store) != {}
+
+
+def test_a_draft_that_a_later_run_cleared_away_is_never_published(store):
+    folder, key = LocalFolder(str(store)), "profit/c/0/0/0/0"
+    sound = folder.read(key)
+    with drafts.drafts_in(folder, [key], 0) as shards:
+        shards.add(key, b"first")
+        with LocalFolder(str(store)).claimed(), pytest.raises(ls.StoreError, match="again"):
+            shards.add(key, b"second")
+    assert folder.read(key) == sound
+
+
+def test_a_flush_that_fails_in_the_background_leaves_it_unfinished(sweep, tmp_path, monkeypatch):
+    errors = iter([OSError(errno.EIO, "Input/output error")])
+
+    def fsync(_):  # as Linux does, it tells only once
+        if error := next(errors, None):
+            raise error
+
+    monkeypatch.setattr(flushing, "_EARLY_BYTES", 0)
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(ls.StoreError, match="Input/output error"):
+        sweep.run(tmp_path / "s")
+    assert not opened(tmp_path / "s").progress()["finished"]
 
 
 def test_a_store_is_synced_whole_before_it_is_finished(sweep, tmp_path, monkeypatch):
@@ -143,7 +179,8 @@ def test_reading_starts_no_thread_and_what_was_read_is_not_pickled(store, monkey
     monkeypatch.setattr(threading.Thread, "start", None)
     store = opened(store)
     numbers = range(store.chunks.count)
-    assert sorted(dict(store.read_chunks(numbers, ["profit"], finished=True))) == list(numbers)
+    fetched = store.read_chunks(numbers, "profit", finished=True)
+    assert sorted(number for each in fetched for number in each.numbers) == list(numbers)
     assert "format" not in vars(pickle.loads(pickle.dumps(store)))
 
 

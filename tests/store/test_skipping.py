@@ -53,10 +53,10 @@ def decoded(monkeypatch):
     """How often each plane of each chunk has been decoded."""
     counts, read = Counter(), Store.read_chunks
 
-    def counting(store, numbers, planes, **options):
+    def counting(store, numbers, plane, **options):
         numbers = list(numbers)
-        counts.update((plane, number) for plane in planes for number in numbers)
-        return read(store, numbers, planes, **options)
+        counts.update((plane, number) for number in numbers)
+        return read(store, numbers, plane, **options)
 
     monkeypatch.setattr(Store, "read_chunks", counting)
     return counts

@@ -42,6 +42,7 @@ class Aggregate(ABC):
     only: Expr = _EVERYWHERE
 
     start: ClassVar[tuple[float, ...]]
+    join: ClassVar[np.ufunc] = np.add
 
     @property
     def operands(self) -> tuple[Expr, ...]:
@@ -56,9 +57,9 @@ class Aggregate(ABC):
     def update(self, state: Sequence[Expr], is_new: Expr) -> Sequence[Expr]:
         """The state after a point. Where `is_new` is false, the point has been seen before."""
 
-    @abstractmethod
     def merge(self, *lanes: NDArray[Any]) -> NDArray[Any]:
         """Each group's result, from the parts of the state, which are [group, lane]."""
+        return np.asarray(self.join.reduce(lanes[0], axis=1))
 
     def empty(self, groups: int) -> NDArray[Any]:
         """The result for groups with no points."""
@@ -66,7 +67,7 @@ class Aggregate(ABC):
 
     def combine(self, first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
         """The results over two sets of points as one."""
-        return self.merge(np.stack([first, second], axis=1))
+        return np.asarray(self.join(first, second))
 
 
 class Count(Aggregate):
@@ -84,9 +85,6 @@ class Count(Aggregate):
     def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
         return np.bincount(cells[operands[0]], minlength=groups)
 
-    def merge(self, *lanes: NDArray[Any]) -> NDArray[Any]:
-        return np.asarray(lanes[0].sum(axis=1))
-
 
 class Sum(Aggregate):
     start = (0.0,)
@@ -97,12 +95,9 @@ class Sum(Aggregate):
     def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
         return np.bincount(cells, np.where(np.isnan(operands[0]), 0, operands[0]), groups)
 
-    def merge(self, *lanes: NDArray[Any]) -> NDArray[Any]:
-        return np.asarray(lanes[0].sum(axis=1))
-
 
 class Minimum(Aggregate):
-    start = (math.inf,)
+    start, join = (math.inf,), np.minimum
 
     def update(self, state: Sequence[Expr], is_new: Expr) -> Sequence[Expr]:
         return [at_most(self.operands[0], state[0])]
@@ -111,12 +106,9 @@ class Minimum(Aggregate):
         np.fmin.at(lowest := self.empty(groups), cells, operands[0])
         return lowest
 
-    def merge(self, *lanes: NDArray[Any]) -> NDArray[Any]:
-        return np.asarray(lanes[0].min(axis=1))
-
 
 class Maximum(Aggregate):
-    start = (-math.inf,)
+    start, join = (-math.inf,), np.maximum
 
     def update(self, state: Sequence[Expr], is_new: Expr) -> Sequence[Expr]:
         return [at_least(self.operands[0], state[0])]
@@ -124,9 +116,6 @@ class Maximum(Aggregate):
     def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
         np.fmax.at(highest := self.empty(groups), cells, operands[0])
         return highest
-
-    def merge(self, *lanes: NDArray[Any]) -> NDArray[Any]:
-        return np.asarray(lanes[0].max(axis=1))
 
 
 # The columns of a table of moments. The mean is kept as one of the values and an offset from it,
@@ -191,7 +180,7 @@ class Moments(Aggregate):
         )
 
     def combine(self, first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
-        return _merge_moments(*np.stack([first.T, second.T], axis=2))
+        return _merge_moments(*np.array([first, second]).T)
 
 
 def means_of(moments: Floats) -> Floats:
@@ -203,9 +192,9 @@ def _merge_moments(
 ) -> Floats:
     """A table of moments, from those of each group's parts: Chan, Golub and LeVeque's update."""
     used, total = count > 0, weight.sum(axis=1)
-    first = np.take_along_axis(origin, used.argmax(axis=1)[:, None], axis=1)
+    first = origin[np.arange(len(origin)), used.argmax(axis=1)][:, None]
     with np.errstate(all="ignore"):
         means = np.where(used, (origin - first) + offset, 0)
         mean = (weight * means).sum(axis=1) / np.where(total > 0, total, 1)
         spread = (squares + weight * (means - mean[:, None]) ** 2).sum(axis=1)
-    return np.stack([count.sum(axis=1), first[:, 0], mean, spread, total], axis=1)
+    return np.array([count.sum(axis=1), first[:, 0], mean, spread, total]).T

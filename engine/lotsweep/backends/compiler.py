@@ -68,18 +68,18 @@ def _compile(source: str) -> Callable[..., None]:
     return jit(kernel, _SIGNATURE, text)
 
 
-def jit(function: Any, signature: str, source: str) -> Callable[..., None]:
+def jit(function: Any, signature: Any, source: str) -> Callable[..., Any]:
     """Compile a function that allocates nothing. `source` is all the text that it stands on."""
     if not is_enabled():
         return function  # type: ignore[no-any-return]
-    key = _digest(source, signature, Path(__file__).read_bytes())
+    key = _digest(source, str(signature), Path(__file__).read_bytes())
     # Kernels from different processes meet in this one, and must not share a symbol.
     function.__qualname__ = f"kernel_{key}"
     dispatcher = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = _CheckedCache(key)
     dispatcher.compile(signature)
     dispatcher.disable_compile()
-    result: Callable[..., None] = dispatcher
+    result: Callable[..., Any] = dispatcher
     return result
 
 

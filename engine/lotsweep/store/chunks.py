@@ -6,8 +6,9 @@ pipeline, which costs more for each chunk than solving and compressing it do.
 
 import json
 import threading
-from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
 
 import google_crc32c
 import numcodecs
@@ -24,6 +25,21 @@ _SHUFFLES = ("noshuffle", "shuffle", "bitshuffle")
 
 class DamageError(Exception):
     """A file is not what was written. The message completes "<key> is …"."""
+
+
+class Fetched(NamedTuple):
+    """Some chunks, checked but still compressed: their numbers, and where each lies in `data`."""
+
+    numbers: Sequence[int]
+    data: NDArray[np.uint8]
+    spans: Sequence[tuple[int, int]]
+
+    @classmethod
+    def alike(cls, numbers: Sequence[int], body: bytes) -> "Fetched":
+        return cls(numbers, np.frombuffer(body, np.uint8), [(0, len(body))] * len(numbers))
+
+    def bodies(self) -> list[NDArray[np.uint8]]:
+        return [self.data[start:stop] for start, stop in self.spans]
 
 
 class Chunks:
@@ -57,6 +73,11 @@ class Chunks:
         plain = numcodecs.VLenUTF8().encode(flat) if self.is_text else flat
         body = _on_one_thread(self.blosc.encode, plain)
         return body, checksum(body)
+
+    @cached_property
+    def unwritten(self) -> bytes:
+        """The body of a chunk that holds only the fill value."""
+        return self.encode(np.full(self.grid.block_shape, self.fill, self.dtype))[0]
 
     def decode(self, body: Bytes) -> NDArray[Any]:
         plain = _on_one_thread(numcodecs.blosc.decompress, body)

@@ -7,12 +7,12 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import IO, Protocol
 
 from lotsweep.errors import PlaceError, StoreError
+from lotsweep.store.flushing import Flusher, flush_all
 from lotsweep.store.lock import locked
 
 # Everything that is not plain zarr lies in this group.
@@ -70,6 +70,10 @@ class LocalFolder:
         self.name = path
         # Absolute, since a worker may have another working folder.
         self.root = Path(path).expanduser().absolute()
+        self._flusher: Flusher | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_flusher": None}
 
     def read(self, key: str) -> bytes | None:
         with self._explained("read"):
@@ -100,31 +104,46 @@ class LocalFolder:
             return (self.root / key).stat().st_size if (self.root / key).is_file() else None
 
     def sync(self) -> None:
-        keys = [Path(key) for key, _ in self.files() if key != LOCK]
+        keys = [key for key, _ in self.files() if key != LOCK]
         # A file's name is kept by its folder, and the store's name by the folder above.
-        folders = {folder for key in keys for folder in key.parents} | {Path("..")}
-        paths = [self.root / key for key in (*keys, *folders)]
-        with self._explained("write"), ThreadPoolExecutor(8) as pool:
-            list(pool.map(_flush, paths))  # together, they share the disk's journal commits
+        folders = {key[: slash.start()] for key in keys for slash in re.finditer("/", key)}
+        with self._explained("write"):
+            if self._flusher:
+                self._flusher.wait()
+            flush_all(f"{self.root}/{key}" for key in (*keys, *folders, ".", ".."))
 
     def write(self, key: str, *parts: bytes) -> None:
-        partial, target = self.root / _PARTIAL / uuid.uuid4().hex, self.root / key
+        with self.partial_file() as partial:
+            self.append(partial, parts, is_new=True)
+            self.publish(partial, key)
+
+    @contextlib.contextmanager
+    def partial_file(self) -> Iterator[Path]:
+        """A place to build a file, which is removed unless it has been published."""
+        partial = self.root / f"{_PARTIAL}/{uuid.uuid4().hex}"
+        try:
+            yield partial
+        except BaseException:
+            with contextlib.suppress(OSError):
+                partial.unlink()
+            raise
+
+    def append(self, partial: Path, parts: Iterable[bytes | memoryview], *, is_new: bool) -> None:
+        # Mode "a" would begin afresh a file that a later run has cleared away.
+        with self._explained("write"), partial.open("wb" if is_new else "r+b") as file:
+            file.seek(0, os.SEEK_END)
+            file.writelines(parts)
+
+    def publish(self, partial: Path, key: str) -> None:
+        target = self.root / key
         with self._explained("write"):
             try:
-                with partial.open("wb") as file:
-                    file.writelines(parts)
-                    if file.tell() > 2**20 and hasattr(os, "posix_fadvise"):
-                        # Linux then starts on the disk's work, which leaves less for `sync`.
-                        file.flush()
-                        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-                try:
-                    partial.replace(target)
-                except FileNotFoundError:
-                    target.parent.mkdir(parents=True, exist_ok=True)
-                    partial.replace(target)
-            except BaseException:
-                partial.unlink(missing_ok=True)
-                raise
+                partial.replace(target)
+            except FileNotFoundError:
+                target.parent.mkdir(parents=True, exist_ok=True)
+                partial.replace(target)
+        if self._flusher:
+            self._flusher.add(str(target))
 
     def write_all(self, files: Iterable[File]) -> None:
         for key, parts in files:
@@ -192,6 +211,8 @@ class LocalFolder:
             # Without locks these may be another run's. Receipts still show any mixing of the two.
             if alone:
                 self.delete([key for key, _ in self.files(_PARTIAL) if PARTIAL_FILE.fullmatch(key)])
+            self._flusher = stack.enter_context(contextlib.closing(Flusher()))
+            stack.callback(setattr, self, "_flusher", None)
             yield
 
     @contextlib.contextmanager
@@ -216,17 +237,3 @@ def read_parts(file: IO[bytes], offset: int, size: int, ranges: Iterable[Range])
         file.seek(offset + first)
         parts.append(file.read(max(last - first, 0)))
     return parts
-
-
-def _flush(path: Path) -> None:
-    try:
-        descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
-    except (FileNotFoundError, PermissionError):  # another's file, or a folder on Windows
-        return
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems have no fsync
-            raise
-    finally:
-        os.close(descriptor)

@@ -1,15 +1,12 @@
 """Format 1: a block is one chunk, with a file for each plane and a receipt in JSON."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from lotsweep.model.tally import Tally
-from lotsweep.scenarios.blocks import shape_of, view
-from lotsweep.store.chunks import DamageError, checked, from_record, to_record
+from lotsweep.store.chunks import DamageError, Fetched, checked, from_record, to_record
 from lotsweep.store.folder import File
-from lotsweep.store.formats import Arrays, Format, Solver, naming
+from lotsweep.store.formats import Format, Solver, naming
 
 
 class Format1(Format):
@@ -48,20 +45,11 @@ class Format1(Format):
             self._read(plane, number, receipt)
         return Tally.from_json(receipt)
 
-    def read_chunks(
-        self, numbers: Iterable[int], wanted: Sequence[str], finished: bool
-    ) -> Iterator[tuple[int, Arrays]]:
-        for number in map(int, numbers):
-            receipt, shape = self.receipt(number, finished), shape_of(self.blocks.region(number))
-            arrays = {}
-            for plane in wanted:
-                array = self.array(plane)
-                if receipt is None:
-                    arrays[plane] = np.full(shape, array.fill, array.dtype)
-                else:
-                    whole = array.decode(self._read(plane, number, receipt))
-                    arrays[plane] = view(whole.reshape(self.blocks.block_shape), map(slice, shape))
-            yield number, arrays
+    def read_chunks(self, numbers: Sequence[int], plane: str, finished: bool) -> Iterator[Fetched]:
+        for number in numbers:
+            receipt = self.remembered_receipt(number, finished)
+            body = self._read(plane, number, receipt) if receipt else self.array(plane).unwritten
+            yield Fetched.alike([number], body)
 
     def _read(self, plane: str, number: int, receipt: Mapping[str, Any]) -> bytes:
         key = self.key(plane, self.blocks.position(number))

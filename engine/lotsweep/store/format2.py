@@ -4,37 +4,36 @@ The receipt has each chunk's place, checksum and statistics. A finished store re
 statistics in one file for each plane, so that a query need not read every receipt.
 """
 
-import contextlib
+import itertools
 import json
 import math
+import operator
 import struct
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.model.tally import Tally
-from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of
-from lotsweep.store.chunks import Bytes, Chunks, DamageError, checked, checksum
-from lotsweep.store.folder import PRIVATE_GROUP, File, Folder, LocalFolder
-from lotsweep.store.formats import Arrays, Format, Solver, Statistics, naming
+from lotsweep.scenarios.blocks import Blocks, Region, shape_of, view
+from lotsweep.store.chunks import DamageError, Fetched, checked, checksum
+from lotsweep.store.drafts import drafts_in
+from lotsweep.store.folder import Folder
+from lotsweep.store.formats import Format, Solver, Statistics, naming
 from lotsweep.store.manifest import Manifest
 from lotsweep.store.ownership import STATISTICS
+from lotsweep.store.packing import Packer
+from lotsweep.store.shapes import chunk_points
 from lotsweep.store.shards import (
     ENTRY,
     SUMMARY,
-    Draft,
     checked_chunk,
+    fetch_chunks,
     index_of,
-    scratch_file,
     summary,
 )
 
-# A block of more bytes than this, before compression, waits on disk until it is whole.
-HELD_BYTES = 2**27
 # Statistics are gathered for as many planes at once as fit in this.
 _GATHERED_BYTES = 2**27
 # Chunks are fetched together up to this many bytes, as decoded.
@@ -52,32 +51,30 @@ class Format2(Format):
         # The grid of chunks, cut into blocks. A chunk's slot is its number within its shard.
         self._groups, self._slots = Blocks(self.chunks.counts, shard.counts), shard
         self._rows = {plane: row for row, plane in enumerate(sorted(self.planes))}
-        self._tables: dict[int, NDArray[Any]] = {}
         self._statistics: dict[str, Statistics] = {}
 
     def write_block(self, number: int, solve: Solver, before_writing: Callable[[], None]) -> Tally:
         table, tally = np.zeros((len(self.planes), self._slots.count), ENTRY), Tally()
-        position = self.blocks.position(number)
-        with self._scratch() as scratch:
-            drafts = {plane: Draft(scratch) for plane in self.planes}
+        keys = {plane: self.key(plane, self.blocks.position(number)) for plane in self.planes}
+        packer = Packer({plane: self.array(plane) for plane in self._rows}, self.chunks.block_shape)
+        size = self._slots.count * sum(values.nbytes for values in packer.values.values())
+        with drafts_in(self.folder, keys.values(), size) as drafts:
             for slot, region in self._chunks_of(number):
-                arrays = solve(region)
-                tally.add(Tally.of(arrays["best_case"], arrays["flags"]))
-                for plane, draft in drafts.items():
-                    body, crc = self.encode(plane, arrays[plane])
-                    place = draft.size, draft.add(body, crc), int.from_bytes(crc, "little")
-                    table[self._rows[plane], slot] = (*place, *summary(arrays[plane]))
-
-            def file(plane: str) -> File:
-                index = index_of(table[self._rows[plane]])
-                return self.key(plane, position), (*drafts.pop(plane).parts(), index)
-
+                sizes = zip(region, self.chunks.block_shape, strict=True)
+                whole = tuple(slice(part.start, part.start + n) for part, n in sizes)
+                values, inside = solve(whole, out=packer.values), _inside(region)
+                tally.add(
+                    Tally.of(view(values["best_case"], inside), view(values["flags"], inside))
+                )
+                table[:, slot] = packer.pack(inside)
+                for plane, piece in packer.pieces():
+                    drafts.add(keys[plane], piece)
+            for plane, piece in packer.pieces(is_last=True):
+                drafts.add(keys[plane], piece, index_of(table[self._rows[plane]]))
             before_writing()
-            # `write_all` may hold all its files at once, which large shards cannot afford.
-            together = self.planes[:-1] if scratch is None else ()
-            self.folder.write_all(map(file, together))
-            for key, parts in map(file, self.planes[len(together) :]):
-                self.folder.write(key, *parts)
+            *most, last = keys.values()
+            drafts.publish(most)
+            drafts.publish([last])
         content = table.tobytes() + json.dumps(tally.to_json()).encode()
         self.folder.write(self.receipt_key(number), self._sealed(number, content))
         return tally
@@ -94,7 +91,7 @@ class Format2(Format):
     def check_block(self, number: int, finished: bool) -> Tally | None:
         if (receipt := self.receipt(number, finished)) is None:
             return None
-        shapes = [(slot, shape_of(region)) for slot, region in self._chunks_of(number)]
+        chunks = [(slot, _inside(own)) for slot, own in self._chunks_of(number)]
         for plane in self.planes:
             key = self.key(plane, self.blocks.position(number))
             entries, shard = receipt["table"][self._rows[plane]], self.folder.read(key)
@@ -102,31 +99,30 @@ class Format2(Format):
             with naming(key):
                 if not shard:
                     raise DamageError("missing" if shard is None else "empty")
-                for slot, shape in shapes:
+                for slot, inside in chunks:
                     offset, size, crc, *_ = entries[slot].item()
                     body = checked_chunk(shard, offset, size, crc)
-                    found[slot] = summary(self._decode(self.array(plane), body, shape))
+                    found[slot] = summary(view(self.array(plane).decode(body), inside))
                 if shard[int(entries["size"].sum()) :] != index_of(entries):
                     raise DamageError("cut or altered in its index")
             if not all(np.array_equal(found[n], entries[n], equal_nan=True) for n in _FIELDS):
                 raise DamageError(f"{self.receipt_key(number)} is wrong about the values in {key}")
         return Tally.from_json(receipt)
 
-    def read_chunks(
-        self, numbers: Iterable[int], wanted: Sequence[str], finished: bool
-    ) -> Iterator[tuple[int, Arrays]]:
-        by_block = defaultdict(list)
-        for number, block, slot, *shape in self._find(numbers):
-            by_block[block].append((slot, number, tuple(shape)))
-        step = max(1, _FETCHED_BYTES // (8 * math.prod(self.chunks.block_shape) * len(wanted) or 1))
-        for block, members in by_block.items():
-            members.sort()
-            table = self._table(block, finished)
-            for start in range(0, len(members), step):
-                slots, chunks, shapes = zip(*members[start : start + step], strict=True)
-                read = {plane: self._read(plane, block, table, slots, shapes) for plane in wanted}
-                for number in chunks:
-                    yield number, {plane: next(values) for plane, values in read.items()}
+    def read_chunks(self, numbers: Sequence[int], plane: str, finished: bool) -> Iterator[Fetched]:
+        array = self.array(plane)
+        step = max(1, _FETCHED_BYTES // (array.dtype.itemsize * math.prod(self.chunks.block_shape)))
+        for block, slots, own in self._by_block(numbers):
+            if (receipt := self.remembered_receipt(block, finished)) is None:
+                yield Fetched.alike(own, array.unwritten)
+                continue
+            key = self.key(plane, self.blocks.position(block))
+            entries = receipt["table"][self._rows[plane]].take(slots).tolist()
+            for start in range(0, len(own), step):
+                some = slice(start, start + step)
+                with naming(key):
+                    fetched = fetch_chunks(self.folder, key, own[some], entries[some])
+                yield fetched
 
     def statistics(self, plane: str, finished: bool) -> Statistics:
         if not finished:
@@ -150,62 +146,16 @@ class Format2(Format):
             for plane, found in zip(some, self._gather(some, finished=True), strict=True):
                 yield self._statistics_key(plane), self._sealed(self._rows[plane], found.tobytes())
 
-    def _read(
-        self,
-        plane: str,
-        block: int,
-        table: NDArray[Any] | None,
-        slots: Sequence[int],
-        shapes: Sequence[Shape],
-    ) -> Iterator[NDArray[Any]]:
-        """One plane of some chunks of a block. Each is decoded only when it is asked for."""
-        array = self.array(plane)
-        if table is None:
-            yield from (np.full(shape, array.fill, array.dtype) for shape in shapes)
-            return
-        key, row = self.key(plane, self.blocks.position(block)), table[self._rows[plane]]
-        entries = row.take(slots).tolist()
-        ranges: list[tuple[int, int]] = []
-        places = []
-        for offset, size, *_ in entries:  # neighbours make one read
-            start = ranges.pop()[0] if ranges and ranges[-1][1] == offset else offset
-            places.append((len(ranges), offset - start))
-            ranges.append((start, offset + size))
-        pieces = self.folder.read_ranges(key, ranges)
-        for (piece, at), (_, size, crc, *_), shape in zip(places, entries, shapes, strict=True):
-            data = None if pieces is None else pieces[piece]
-            try:
-                body = checked_chunk(data, at, size, crc)
-            except DamageError as damage:
-                self._tables.pop(block, None)  # a repair may bring another receipt
-                raise DamageError(f"{key} is {damage}") from None
-            yield self._decode(array, body, shape)
-
-    def _decode(self, array: Chunks, body: Bytes, shape: Shape) -> NDArray[Any]:
-        whole = array.decode(body).reshape(self.chunks.block_shape)
-        return whole if shape == whole.shape else whole[tuple(map(slice, shape))]
-
-    def _table(self, block: int, finished: bool) -> NDArray[Any] | None:
-        table = self._tables.get(block)
-        if table is None and (receipt := self.receipt(block, finished)):
-            table = self._tables[block] = receipt["table"]
-        return table
-
-    def _find(self, numbers: Iterable[int]) -> Iterator[list[int]]:
-        """Each chunk's number, its block, its slot there, and then its shape within the grid."""
-        for number in map(int, numbers):
-            rest, block, slot, shape = number, 0, 0, []
-            for stride, blocks, slots, size, length in self._axes:
-                index, rest = divmod(rest, stride)
-                block, slot = block * blocks + index // slots, slot * slots + index % slots
-                shape.append(size if (index + 1) * size <= length else length - index * size)
-            yield [number, block, slot, *shape]
-
-    @cached_property
-    def _axes(self) -> list[tuple[int, int, int, int, int]]:
-        strides = [math.prod(self.chunks.counts[at + 1 :]) for at in range(len(self.chunks.shape))]
-        counts = strides, self.blocks.counts, self._slots.counts
-        return list(zip(*counts, self.chunks.block_shape, self.chunks.shape, strict=True))
+    def _by_block(self, numbers: Sequence[int]) -> Iterator[tuple[int, list[int], list[int]]]:
+        """Each block that some chunks lie in, their slots there in order, and their numbers."""
+        counts = (1, *self.chunks.counts), (1, *self._groups.counts), (1, *self._slots.counts)
+        outer, inner = np.divmod(np.unravel_index(numbers, counts[0]), np.array(counts[2])[:, None])
+        blocks = np.ravel_multi_index(tuple(outer), counts[1]).tolist()
+        slots = np.ravel_multi_index(tuple(inner), counts[2]).tolist()
+        rows = sorted(zip(blocks, slots, numbers, strict=True))
+        for block, members in itertools.groupby(rows, operator.itemgetter(0)):
+            _, own_slots, own = map(list, zip(*members, strict=True))
+            yield block, own_slots, own
 
     def _chunks_of(self, block: int) -> Iterator[tuple[int, Region]]:
         """The slot and the region of each chunk of a block."""
@@ -221,20 +171,14 @@ class Format2(Format):
             fill = self.array(plane).fill
             found[at] = (0, fill, fill)
             if not np.isnan(fill):
-                found["count"][at] = self._chunk_points()
+                found["count"][at] = chunk_points(self.chunks)
         rows = [self._rows[plane] for plane in planes]
         for block in range(self.blocks.count) if finished else self.written_blocks():
             if receipt := self.receipt(block, finished):
                 group = self._groups.region(block)
                 table = receipt["table"][rows].reshape(len(rows), *self._slots.counts)
-                found[:, *group] = table[:, *map(slice, shape_of(group))][list(_FIELDS)]
+                found[:, *group] = table[:, *_inside(group)][list(_FIELDS)]
         return found
-
-    def _chunk_points(self) -> NDArray[Any]:
-        points = np.ones((), np.int64)
-        for *_, size, length in self._axes:
-            points = points[..., None] * np.minimum(size, length - np.arange(0, length, size))
-        return points
 
     def _as_statistics(self, plane: str, found: NDArray[Any]) -> Statistics:
         found, dtype = np.asarray(found).reshape(self.chunks.counts), self.array(plane).dtype
@@ -254,10 +198,7 @@ class Format2(Format):
             raise DamageError("from another store or block")
         return body[_HEADER.size :]
 
-    def _scratch(self) -> contextlib.AbstractContextManager[Any]:
-        each_point = sum(self.array(plane).dtype.itemsize for plane in self.planes)
-        if each_point * math.prod(self.blocks.block_shape) <= HELD_BYTES:
-            return contextlib.nullcontext()
-        if isinstance(self.folder, LocalFolder):
-            return scratch_file(self.folder.root / PRIVATE_GROUP / "partial")
-        return scratch_file(None)
+
+def _inside(region: Region) -> Region:
+    """The same shape, from the origin."""
+    return tuple(slice(0, size) for size in shape_of(region))

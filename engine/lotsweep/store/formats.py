@@ -6,22 +6,28 @@ missing, misplaced or left by another run is noticed, though zarr itself would r
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
 from lotsweep.model.outputs import PLANES, STATUS, planes
 from lotsweep.model.tally import Tally
 from lotsweep.scenarios.blocks import Region, Shape
-from lotsweep.store.chunks import Chunks, DamageError, chunk_key
+from lotsweep.store.chunks import Chunks, DamageError, Fetched, chunk_key
 from lotsweep.store.folder import Folder
 from lotsweep.store.manifest import Manifest
 from lotsweep.store.ownership import RECEIPTS
 
+_REMEMBERED = 512
+
 Arrays = dict[str, NDArray[Any]]
-Solver = Callable[[Region], Arrays]
+
+
+class Solver(Protocol):
+    def __call__(self, region: Region, *, out: Arrays | None = None) -> Arrays:
+        """Every plane over a region. Past the grid's edge, the last position repeats."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,7 @@ class Format(ABC):
         self.blocks, self.chunks = manifest.blocks, manifest.chunks
         # In the order of writing. `best_case` is last, since its 0 means "not computed".
         self.planes = (*planes(manifest.sweep["outputs"]), *STATUS)
+        self._receipts: dict[int, dict[str, Any]] = {}
 
     @abstractmethod
     def write_block(self, number: int, solve: Solver, before_writing: Callable[[], None]) -> Tally:
@@ -58,10 +65,8 @@ class Format(ABC):
         """The counts of a sound block, or None if it is not written."""
 
     @abstractmethod
-    def read_chunks(
-        self, numbers: Iterable[int], wanted: Sequence[str], finished: bool
-    ) -> Iterator[tuple[int, Arrays]]:
-        """Some planes of some chunks, in any order. An unwritten chunk reads as fill."""
+    def read_chunks(self, numbers: Sequence[int], plane: str, finished: bool) -> Iterator[Fetched]:
+        """See `Store.read_chunks`."""
 
     def statistics(self, plane: str, finished: bool) -> Statistics | None:
         return None
@@ -81,6 +86,18 @@ class Format(ABC):
             for position in positions
             if len(position) == len(self.blocks.shape) and all(map(str.isdecimal, position))
         ]
+
+    def remembered_receipt(self, number: int, finished: bool) -> dict[str, Any] | None:
+        """For a reader, who asks for it once for each plane."""
+        receipt = self._receipts.get(number)
+        if receipt is None and (receipt := self.receipt(number, finished)):
+            if len(self._receipts) >= _REMEMBERED:
+                self.forget_receipts()
+            self._receipts[number] = receipt
+        return receipt
+
+    def forget_receipts(self) -> None:
+        self._receipts.clear()
 
     def array(self, plane: str) -> Chunks:
         return self.manifest.arrays[PLANES[plane][0].name if plane in PLANES else plane]

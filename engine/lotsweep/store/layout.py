@@ -47,7 +47,7 @@ def zarr_metadata(
     root.create_group(PRIVATE_GROUP)
 
     def add(name: str, sizes: Mapping[str, int], chunks: Shape, dtype: Any, **more: Any) -> None:
-        blosc = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
+        blosc = BloscCodec(cname="lz4", clevel=1, shuffle="shuffle", blocksize=2**15)
         root.create_array(
             paths[name],
             shape=tuple(sizes.values()),

@@ -1,6 +1,10 @@
 """The shapes of a new store's chunks and shards."""
 
+import functools
 import math
+
+import numpy as np
+from numpy.typing import NDArray
 
 from lotsweep.scenarios.blocks import Blocks, Shape
 
@@ -49,3 +53,13 @@ def shard_shape(chunks: Blocks, points: int) -> Shape:
     while (groups := Blocks.cubes(chunks.counts, each)).count > most:
         each += 1 + each // 16
     return tuple(n * size for n, size in zip(groups.block_shape, chunks.block_shape, strict=True))
+
+
+@functools.lru_cache(maxsize=4)
+def chunk_points(chunks: Blocks) -> NDArray[np.int64]:
+    """How many points of the grid each chunk holds."""
+    lengths = (
+        np.minimum(size, n - np.arange(0, n, size))
+        for n, size in zip(chunks.shape, chunks.block_shape, strict=True)
+    )
+    return np.asarray(math.prod(np.ix_(*lengths)))

@@ -1,16 +1,15 @@
 """One shard of zarr's `sharding_indexed` codec, and what a receipt says of its chunks."""
 
-import contextlib
-import tempfile
-from collections.abc import Iterator
-from pathlib import Path
-from typing import IO, Any
+import math
+from typing import Any
 
+import google_crc32c
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.errors import StoreError
-from lotsweep.store.chunks import Bytes, DamageError, checksum
+from lotsweep.scenarios.blocks import Region, view
+from lotsweep.store.chunks import Bytes, DamageError, Fetched, checksum
+from lotsweep.store.folder import Folder
 
 SUMMARY = np.dtype([("count", "<u4"), ("low", "<f8"), ("high", "<f8")])
 # A chunk beyond the grid's edge is all zeros here.
@@ -19,12 +18,16 @@ ENTRY = np.dtype([("offset", "<u8"), ("size", "<u4"), ("crc", "<u4"), *SUMMARY.d
 _ABSENT = 2**64 - 1
 
 
-def summary(values: NDArray[Any]) -> tuple[int, float, float]:
-    """How many values are not NaN, and the least and greatest of those."""
-    low = np.minimum.reduce(values, axis=None)
-    if not np.isnan(low):
-        return values.size, float(low), float(np.maximum.reduce(values, axis=None))
-    if not (count := values.size - int(np.count_nonzero(np.isnan(values)))):
+def summary(values: NDArray[Any], inside: Region = ()) -> tuple[int, float, float]:
+    """How many values `inside` are not NaN, and the least and greatest of those.
+
+    The values outside only repeat those. NumPy is faster on the whole than on a part.
+    """
+    known = view(values, inside)
+    low = float(np.minimum.reduce(values, axis=None))
+    if not math.isnan(low):
+        return known.size, low, float(np.maximum.reduce(values, axis=None))
+    if not (count := known.size - int(np.count_nonzero(np.isnan(known)))):
         return 0, np.nan, np.nan
     return count, float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
 
@@ -36,10 +39,8 @@ def index_of(entries: NDArray[Any]) -> bytes:
     return pairs.tobytes() + checksum(pairs.tobytes())
 
 
-def checked_chunk(data: bytes | None, start: int, size: int, crc: int) -> Bytes:
+def checked_chunk(data: bytes, start: int, size: int, crc: int) -> Bytes:
     """The body of the chunk at `start` in part of a shard, if it is the one in the receipt."""
-    if data is None:
-        raise DamageError("missing")
     if size <= 4 or len(data) < start + size:
         raise DamageError("cut or altered")
     body, own = (
@@ -53,42 +54,23 @@ def checked_chunk(data: bytes | None, start: int, size: int, crc: int) -> Bytes:
     return body
 
 
-class Draft:
-    """A shard's chunks so far. In `scratch` they wait on disk, and otherwise in memory."""
-
-    def __init__(self, scratch: IO[bytes] | None) -> None:
-        self.size, self._scratch = 0, scratch
-        self._parts: list[bytes] = []
-        self._places: list[tuple[int, int]] = []
-
-    def add(self, *parts: bytes) -> int:
-        """Append a chunk, and give its size."""
-        size = sum(map(len, parts))
-        self.size += size
-        if self._scratch is None:
-            self._parts += parts
-        else:
-            self._places.append((self._scratch.tell(), size))
-            self._scratch.writelines(parts)
-        return size
-
-    def parts(self) -> Iterator[bytes]:
-        yield from self._parts
-        if self._scratch is not None:
-            for start, size in self._places:
-                self._scratch.seek(start)
-                yield self._scratch.read(size)
-
-
-@contextlib.contextmanager
-def scratch_file(folder: Path | None) -> Iterator[IO[bytes]]:
-    """A file with no name, so that a killed run leaves nothing behind."""
-    try:
-        with tempfile.TemporaryFile(dir=folder) as file:
-            yield file
-    except OSError as error:
-        raise StoreError(
-            f"Cannot write a temporary file in {folder or tempfile.gettempdir()}: "
-            f"{error.strerror}. Free some space there, then run it again, without --overwrite, "
-            "to resume."
-        ) from None
+def fetch_chunks(
+    folder: Folder, key: str, numbers: list[int], entries: list[tuple[Any, ...]]
+) -> Fetched:
+    """Some of a shard's chunks, given their entries in the shard's order."""
+    ranges: list[tuple[int, int]] = []
+    spans, end = [], 0
+    for offset, size, _, _, _, _ in entries:  # neighbours make one read
+        start = ranges.pop()[0] if ranges and ranges[-1][1] == offset else offset
+        ranges.append((start, offset + size))
+        spans.append((end, end + size - 4))
+        end += size
+    if (pieces := folder.read_ranges(key, ranges)) is None:
+        raise DamageError("missing")
+    data = b"".join(pieces)
+    fetched = Fetched(numbers, np.frombuffer(data, np.uint8), spans)
+    found = map(google_crc32c.value, fetched.bodies())
+    for (start, stop), crc, entry in zip(spans, found, entries, strict=True):
+        if crc != entry[2] or data[stop : stop + 4] != crc.to_bytes(4, "little"):
+            checked_chunk(data, start, *entry[1:3])  # says what is wrong
+    return fetched

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import shlex
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -11,17 +11,17 @@ from typing import Any
 from lotsweep.errors import PlaceError, StoreError
 from lotsweep.model.tally import Tally
 from lotsweep.scenarios.blocks import Blocks
-from lotsweep.store.chunks import DamageError, checked, from_record, to_record
+from lotsweep.store.chunks import DamageError, Fetched, checked, from_record, to_record
 from lotsweep.store.folder import PRIVATE_GROUP, Folder
 from lotsweep.store.format1 import Format1
 from lotsweep.store.format2 import Format2
-from lotsweep.store.formats import Arrays, Format, Solver, Statistics
+from lotsweep.store.formats import Format, Solver, Statistics
 from lotsweep.store.layout import ROOT_METADATA
 from lotsweep.store.manifest import MANIFEST, Manifest
 from lotsweep.store.ownership import PROGRESS, is_store, is_zarr
 from lotsweep.version import FORMAT_VERSION
 
-__all__ = ["Arrays", "Statistics", "Store"]
+__all__ = ["Statistics", "Store"]
 
 _FORMATS: dict[int, type[Format]] = {1: Format1, 2: Format2}
 
@@ -84,11 +84,14 @@ class Store:
         return self.format.check_block(number, finished)
 
     def read_chunks(
-        self, numbers: Iterable[int], planes: Iterable[str], *, finished: bool
-    ) -> Iterator[tuple[int, Arrays]]:
-        """Some planes of some chunks, checked, in any order. An unwritten chunk reads as fill."""
+        self, numbers: Sequence[int], plane: str, *, finished: bool
+    ) -> Iterator[Fetched]:
+        """A plane of some chunks, checked but not decoded, a few at a time and in any order.
+
+        An unwritten chunk reads as fill.
+        """
         with self._explaining_damage():
-            yield from self.format.read_chunks(numbers, tuple(planes), finished)
+            yield from self.format.read_chunks(numbers, plane, finished)
 
     def statistics(self, plane: str, *, finished: bool) -> Statistics | None:
         """A plane's checked statistics, in the shape of `chunks.counts`. Format 1 has none."""
@@ -162,6 +165,7 @@ class Store:
         try:
             yield
         except DamageError as damage:
+            self.format.forget_receipts()  # a repair may bring others
             self.require_still_there()
             raise StoreError(
                 f"{self.folder.name} is damaged: {damage}. {repair_it(self.folder)}"

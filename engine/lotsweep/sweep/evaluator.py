@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from numpy.typing import NDArray
+
 from lotsweep.backends.codegen import Input
 from lotsweep.backends.program import Arrays, Program, Wanted
 from lotsweep.scenarios.blocks import Region, Shape, shape_of
@@ -45,5 +47,14 @@ class Evaluator:
     def __call__(
         self, region: Region, held: Arrays | None = None, out: Arrays | None = None
     ) -> Arrays:
-        arrays = {name: within(column, region) for name, column in self._columns.items()}
+        """Where the region reaches past the grid's edge, the last position repeats."""
+        arrays = {name: _part(column, region) for name, column in self._columns.items()}
         return self.program.run(arrays | (held or {}), shape_of(region), out)
+
+
+def _part(column: NDArray[Any], region: Region) -> NDArray[Any]:
+    part = within(column, region)
+    for axis, (size, span) in enumerate(zip(column.shape, region, strict=True)):
+        if 1 < size < span.stop:
+            part = part.take(range(span.stop - span.start), axis, mode="clip")
+    return part

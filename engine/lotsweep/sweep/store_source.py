@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -14,18 +14,22 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from lotsweep.backends.intervals import UNKNOWN, Interval
-from lotsweep.backends.program import Arrays
+from lotsweep.backends.program import Arrays, Wanted, variables_of
 from lotsweep.errors import StoreError
+from lotsweep.graph.expression import Expr
 from lotsweep.model.outputs import planes
 from lotsweep.scenarios.blocks import Blocks, Region, shape_of, view
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Index
+from lotsweep.store.chunks import Fetched
 from lotsweep.store.frame import read_job
 from lotsweep.store.location import Location, folder_at
+from lotsweep.store.shapes import chunk_points
 from lotsweep.store.store import Statistics, Store
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.job_source import JobSource
-from lotsweep.sweep.placing import by_chunk, outer_indices, place
+from lotsweep.sweep.placing import Placing, Runs, by_chunk
+from lotsweep.sweep.planes import HELD
 from lotsweep.sweep.source import Names, Positions, read_size
 from lotsweep.sweep.tiles import Mask, Tiles
 
@@ -76,6 +80,7 @@ class StoreSource(JobSource):
         self.chunk_shape = store.chunks.block_shape
         self._needed: Mask | None = None  # the store's chunks whose values matter, if not all
         self._uniform: dict[str, tuple[Mask, NDArray[Any]]] = {}
+        self._known_runs: dict[tuple[str, int, int], Runs] = {}
 
     @classmethod
     def open(cls, store: Store, allow_incomplete: bool = False) -> "StoreSource":
@@ -103,6 +108,14 @@ class StoreSource(JobSource):
     def blocks(self) -> Blocks:
         return self._tiles.joined(read_size())
 
+    def blocks_for(self, wanted: Wanted) -> Blocks:
+        if any(isinstance(each, Expr) for each in wanted.values()):
+            return self.blocks()
+        # Larger blocks spend less of their time in Python, and only what is read takes memory.
+        read = sum(name.startswith(HELD) for name in variables_of(wanted))
+        scale = min(8, 24 // max(1, read), math.ceil(math.prod(self.shape) / (8 * read_size())))
+        return self._tiles.joined(read_size() * max(1, scale))
+
     @property
     def tiles(self) -> Tiles | None:
         has_statistics = self._wants_statistics and self._statistics("flags") is not None
@@ -115,7 +128,7 @@ class StoreSource(JobSource):
         ends = [
             np.where(is_empty, np.inf, found.low.astype(np.float64)),
             np.where(is_empty, -np.inf, found.high.astype(np.float64)),
-            found.count < _chunk_points(self.store.chunks),
+            found.count < chunk_points(self.store.chunks),
         ]
         for at, join in enumerate((np.minimum, np.maximum, np.logical_or)):
             ends[at] = ends[at].transpose([self.axes.index(axis) for axis in self.sizes])
@@ -150,33 +163,22 @@ class StoreSource(JobSource):
         executor.on_this_machine().for_blocks(blocks, fetch, "Reading")
 
     def _fill(self, targets: Arrays, region: Region) -> None:
-        order, chunks = self._order, self.store.chunks
-        positions = (
-            self.positions[axis][region[at]] for axis, at in zip(self.axes, order, strict=True)
-        )
-        runs = list(map(by_chunk, positions, chunks.block_shape))
-        numbers = [0]
-        for run, count in zip(runs, chunks.counts, strict=True):
-            numbers = [number * count + chunk for number in numbers for chunk in run[0]]
-        parts, insides = (
-            outer_indices([run[1] for run in runs]),
-            outer_indices([run[2] for run in runs]),
-        )
-        places = dict(zip(numbers, zip(parts, insides, strict=True), strict=True))
-        targets = {name: array.transpose(order) for name, array in targets.items()}
-        unread = {}
-        for name, target in targets.items():
-            known, values, unread[name] = self._known(numbers, name)
-            # A chunk's rows are short, so filling everything is faster than filling many chunks.
-            if len(known) > len(numbers) // 4:
-                target[...] = usual = np.sort(values)[len(values) // 2]
-                differs = values.view(f"u{values.itemsize}") != usual.view(f"u{values.itemsize}")
-                known, values = known[differs], values[differs]
-            for number, value in zip(known.tolist(), values, strict=True):
-                target[places[number][0]] = value
-        for number, name, values in self._decoded(unread):
-            part, inside = places[number]
-            place(targets[name], part, values[inside])
+        order = self._order
+        spans = (region[at] for at in order)
+        placing = Placing(list(map(self._runs, self.axes, spans)), self.store.chunks)
+        for name, array in targets.items():
+            target = array.transpose(order)
+            known, values, unread = self._known(placing.numbers, name)
+            placing.fill(target, known, values)
+            for fetched in self._fetched(unread, name):
+                placing.decode(target, self.store.format.array(name), fetched)
+
+    def _runs(self, axis: str, span: slice) -> Runs:
+        """Regions lie in rows, so most share their spans with others."""
+        if (key := (axis, span.start, span.stop)) not in self._known_runs:
+            size = self.store.chunks.block_shape[self.axes.index(axis)]
+            self._known_runs[key] = by_chunk(self.positions[axis][span], size)
+        return self._known_runs[key]
 
     def read_points(self, names: Sequence[str], points: Positions, executor: Executor) -> Arrays:
         if not self.axes:
@@ -200,14 +202,15 @@ class StoreSource(JobSource):
         step = max(1, read_size() // size)
 
         def fetch(run: int) -> None:
-            some, unread = distinct[run * step : (run + 1) * step], {}
             for name, array in arrays.items():
-                known, values, unread[name] = self._known(some, name)
+                known, values, unread = self._known(distinct[run * step : (run + 1) * step], name)
                 for number, value in zip(known.tolist(), values, strict=True):
                     array[order[groups[number]]] = value
-            for number, name, values in self._decoded(unread):
-                own = groups[number]
-                arrays[name][order[own]] = values[tuple(at[own] for at in inner)]
+                decode = self.store.format.array(name).decode
+                for fetched in self._fetched(unread, name):
+                    for number, body in zip(fetched.numbers, fetched.bodies(), strict=True):
+                        own, chunk = groups[number], decode(body).reshape(chunks.block_shape)
+                        array[order[own]] = chunk[tuple(at[own] for at in inner)]
 
         runs = Blocks((len(groups) * size,), (step * size,))
         executor.on_this_machine().for_blocks(runs, fetch, "Reading")
@@ -230,23 +233,15 @@ class StoreSource(JobSource):
         """Whether each chunk holds one value throughout, and its least value."""
         if plane not in self._uniform and (found := self._statistics(plane)) is not None:
             count, low = found.count, found.low
-            is_uniform = (count == _chunk_points(self.store.chunks)) & (low == found.high)
+            is_uniform = (count == chunk_points(self.store.chunks)) & (low == found.high)
             if np.dtype(self._dtype(plane)).kind == "f":  # 0 and −0 are equal, but not the same
                 is_uniform = is_uniform & (low != 0) | (count == 0)
                 low = np.where(count == 0, np.nan, low)
             self._uniform[plane] = np.ravel(is_uniform), np.ravel(low)
         return self._uniform.get(plane)
 
-    def _decoded(self, unread: Mapping[str, list[int]]) -> Iterator[tuple[int, str, NDArray[Any]]]:
-        """Some chunks of each plane. Planes that need the same chunks are read together."""
-        together: dict[tuple[int, ...], list[str]] = {}
-        for name, numbers in unread.items():
-            if numbers:
-                together.setdefault(tuple(numbers), []).append(name)
-        for some, own in together.items():
-            for number, arrays in self.store.read_chunks(some, own, finished=self.finished):
-                for name, values in arrays.items():
-                    yield number, name, values
+    def _fetched(self, numbers: list[int], plane: str) -> Iterable[Fetched]:
+        return self.store.read_chunks(numbers, plane, finished=self.finished) if numbers else ()
 
     def _dtype(self, plane: str) -> str:
         return self.job.dtype_of(plane)
@@ -285,12 +280,3 @@ class StoreSource(JobSource):
             tile, count = np.repeat(np.arange(len(edges) - 1), np.diff(edges)), chunk.max() + 1
             found.append(np.divmod(np.unique(tile * count + chunk), count))
         return found
-
-
-@functools.lru_cache(maxsize=4)
-def _chunk_points(chunks: Blocks) -> NDArray[np.int64]:
-    lengths = (
-        np.minimum(size, n - np.arange(0, n, size))
-        for n, size in zip(chunks.shape, chunks.block_shape, strict=True)
-    )
-    return np.asarray(math.prod(np.ix_(*lengths)))
