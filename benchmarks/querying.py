@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 import lotsweep as ls
 from benchmarks.grids import grid, sweep_of
 from benchmarks.harness import CORES, Goal, Race
+from benchmarks.storing import weighed
 
 _OUTPUTS = ["profit", "order_quantity"]
 # DuckDB's own choice.
@@ -97,4 +98,28 @@ def store_queries(scale: float) -> Iterator[Race]:
             )
 
 
-RACES = [store_queries]
+def store_views(scale: float) -> Iterator[Race]:
+    """A Dataset has no statistics, so each contender reads the whole store."""
+    side = max(4, round((3e7 * scale) ** 0.25))
+    sweep = sweep_of(grid([side] * 4), outputs=_OUTPUTS)
+    expected = float(ls.summarize(sweep, "profit")["mean"])
+    with tempfile.TemporaryDirectory() as folder:
+        store = Path(folder, "s")
+        first = sweep.run(store).profit.dims[0]
+        plain, on_dask = ls.open_sweep(store), ls.open_sweep(store, chunks="auto")
+        views = {
+            "plain": plain,
+            "transposed": plain.transpose(),
+            "masked": on_dask.where(on_dask[first] > 0),
+        }
+        _, peak = weighed("query", store, "--output", Path(folder, "rows.parquet"))
+        yield Race(
+            f"The mean of a Dataset opened from a store of {sweep.size:,} points",
+            {name: functools.partial(ls.summarize, view, "profit") for name, view in views.items()},
+            [Goal("plain", most=5, ours=name) for name in ("transposed", "masked")],
+            lambda _, found: np.testing.assert_allclose(found["mean"], expected, rtol=1e-10),
+            facts={"peak memory of exporting every row to Parquet": f"{peak:.0f} MB"},
+        )
+
+
+RACES = [store_queries, store_views]

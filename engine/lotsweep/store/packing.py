@@ -30,7 +30,7 @@ class Packer:
     def __init__(self, planes: Mapping[str, Chunks], shape: Shape) -> None:
         self._planes = planes
         self._stacks: list[tuple[list[int], NDArray[Any]]] = []
-        own = {}
+        own: dict[int, NDArray[Any]] = {}
         for dtype in {array.dtype for array in planes.values()}:
             rows = [row for row, array in enumerate(planes.values()) if array.dtype == dtype]
             self._stacks.append((rows, stack := _stack(len(rows), math.prod(shape), dtype)))
