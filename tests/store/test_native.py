@@ -4,6 +4,7 @@ import sys
 from unittest import mock
 
 import numba  # noqa: F401  (they run only once it is loaded)
+import numcodecs
 import numpy as np
 import pytest
 import xarray as xr
@@ -11,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lotsweep as ls
 from lotsweep.store import native, packing, unpacking
+from lotsweep.store.chunks import Fetched
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Blosc is not exported there.")
 
@@ -47,11 +49,20 @@ def test_they_read_any_box_as_zarr_does(make_sweep, tmp_path, calls):
         ends = {dim: np.sort(random.integers(size, size=2)) for dim, size in ours.sizes.items()}
         box = {dim: slice(low, high + 1) for dim, (low, high) in ends.items()}
         for name, values in ours.isel(box).data_vars.items():
-            assert_array_equal(values, plain[name].isel(box), strict=True)
+            assert_array_equal(values, plain.isel(box)[name], strict=True)
     assert calls.called
     for dim in ours.profit.dims:  # each makes another order of the axes in memory
         expected = plain.profit.mean(set(ours.profit.dims) - {dim})
         assert_allclose(ls.summarize(tmp_path / "s", by=dim)["mean"], expected, rtol=1e-12)
+
+
+def test_a_chunk_shorter_than_its_header_says_is_refused():
+    body = np.frombuffer(numcodecs.Blosc().encode(np.arange(1000.0)), np.uint8)
+    boxes, target = np.array([[[0, 0, 1000]]]), np.empty(1000)
+    unpacking.unpack(Fetched([0], body, [(0, len(body))]), (1000,), boxes, target)
+    assert_array_equal(target, np.arange(1000))
+    with pytest.raises(ls.StoreError, match="does not hold"):
+        unpacking.unpack(Fetched([0], body, [(0, len(body) - 1)]), (1000,), boxes, target)
 
 
 def test_a_store_along_one_axis(tmp_path, calls, small_blocks):

@@ -83,16 +83,16 @@ def test_ranges_are_slices(place, server, s3_options, tmp_path):
     if place in ("s3", "web", "ignored"):
         count = 1 if place == "ignored" else len(RANGES)
         assert [method for method, _, _ in server.requests] == ["GET"] * count
-    assert [folder.read_range("zarr.json", *span) for span in RANGES] == expected
+    assert [folder.read_ranges("zarr.json", [span])[0] for span in RANGES] == expected
     assert folder.read("zarr.json") == DATA
-    assert [folder.read("absent"), folder.read_range("absent", -4)] == [None, None]
+    assert [folder.read("absent"), folder.read_ranges("absent", [(-4, None)])] == [None, None]
 
 
 def test_other_bytes_than_were_asked_for_are_refused(server, tmp_path):
     (tmp_path / "file").write_bytes(DATA)
     server.ranges = "shifted"
     with pytest.raises(ls.StoreError, match="other bytes"):
-        folder_at(server.url).read_range("file", 10, 20)
+        folder_at(server.url).read_ranges("file", [(10, 20)])
 
 
 def test_s3_without_conditional_put(s3_options, tmp_path):

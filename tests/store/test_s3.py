@@ -137,7 +137,7 @@ def test_ranges_are_slices(url, options):
     folder.write("file", data)
     ranges = [(3, 9), (-16, None), (-500, None), (190, 300), (200, 210), (7, 7)]
     assert folder.read_ranges("file", ranges) == [data[start:stop] for start, stop in ranges]
-    assert folder.read_range("absent", -16) is None
+    assert folder.read_ranges("absent", [(-16, None)]) is None
 
 
 def test_only_one_manifest_can_be_created(url, options):

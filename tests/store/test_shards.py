@@ -7,6 +7,7 @@ import os
 import pickle
 import shutil
 import threading
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -20,7 +21,7 @@ from lotsweep.store.chunks import checksum
 from lotsweep.store.folder import LocalFolder
 from lotsweep.store.layout import metadata_files
 from lotsweep.store.s3 import S3Folder
-from lotsweep.store.shards import ENTRY, summary
+from lotsweep.store.shards import ENTRY, SUMMARY, summary
 from lotsweep.store.store import Store
 from lotsweep.sweep.running import plan_store
 from lotsweep.sweep.sweep import job_of
@@ -111,6 +112,43 @@ def test_damaged_statistics_are_found_and_never_believed(store):
         assert_true_statistics(store)
     assert ls.verify(store, repair=True).repaired
     assert [path.read_bytes() for path in paths] == sound
+
+
+def test_statistics_of_an_earlier_run_are_never_believed(sweep, store, tmp_path):
+    folder = store / "_lotsweep/statistics"
+    for path in folder.iterdir():  # as if that run had found other values
+        body = bytearray(path.read_bytes()[:-4])
+        np.frombuffer(body, SUMMARY, offset=40)["high"] = 0
+        path.write_bytes(body + checksum(bytes(body)))
+    earlier = shutil.copytree(folder, tmp_path / "earlier")
+    sweep.run(store, overwrite=True)
+    shutil.copytree(earlier, folder, dirs_exist_ok=True)
+    assert_true_statistics(store)
+    assert ls.verify(store).damaged_metadata
+
+
+def test_a_repair_that_is_cut_short_is_finished_by_a_run(sweep, store):
+    (store / "profit/c/0/0/0/0").unlink()
+    stop = mock.patch.object(Store, "write_block", side_effect=KeyboardInterrupt)
+    with stop, pytest.raises(KeyboardInterrupt):
+        ls.verify(store, repair=True)
+    sweep.run(store)
+    assert ls.verify(store)
+
+
+def test_an_unfinished_store_that_is_deleted_does_not_read_as_unwritten(store):
+    (store / "_lotsweep/progress.json").unlink()
+    grid = ls.open_sweep(store, allow_incomplete=True)
+    shutil.rmtree(store)
+    with pytest.raises(ls.StoreError, match="removed or replaced"):
+        grid.profit.load()
+
+
+def test_the_drafts_of_a_lost_worker_are_cleared_away(store):
+    folder = LocalFolder(str(store))
+    with folder.claimed(), drafts.drafts_in(folder, ["lost"], 0) as shards:
+        shards.add("lost", b"half")
+    assert not list((store / "_lotsweep/partial").iterdir())
 
 
 def test_verify_compares_the_statistics_with_the_values(store):

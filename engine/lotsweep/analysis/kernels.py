@@ -59,9 +59,12 @@ def _add_to_bins(
                     bins[group, interval, at, HIGH] = max(bins[group, interval, at, HIGH], value)
 
 
+_OWN_TEXT = Path(__file__).read_text("utf-8")  # now, before any upgrade replaces the file
+
+
 @functools.cache
 def _compiled() -> Callable[..., None]:
     from lotsweep.backends.compiler import jit  # loads numba
 
     signature = "void(f8[:, ::1], f8[:, ::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, :, :, ::1])"
-    return jit(_add_to_bins, signature, Path(__file__).read_text("utf-8"))
+    return jit(_add_to_bins, signature, _OWN_TEXT)

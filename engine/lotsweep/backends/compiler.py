@@ -26,6 +26,9 @@ from lotsweep.backends.schedule import TILE
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _SIGNATURE = "void(int64[::1], int64[::1], float64[::1])"
 _lock = threading.Lock()
+# Read now: an upgrade may replace the files while this code is still running.
+_EMITTERS = inspect.getsource(vectors) + inspect.getsource(elementary)
+_OWN_TEXT = Path(__file__).read_bytes()
 
 
 def is_enabled() -> bool:
@@ -64,15 +67,14 @@ def _compile(source: str) -> Callable[..., None]:
     def kernel(addresses: Any, sizes: Any, constants: Any) -> None:
         loops(addresses, sizes, constants)
 
-    text = source + str(TILE) + inspect.getsource(vectors) + inspect.getsource(elementary)
-    return jit(kernel, _SIGNATURE, text)
+    return jit(kernel, _SIGNATURE, source + str(TILE) + _EMITTERS)
 
 
 def jit(function: Any, signature: Any, source: str) -> Callable[..., Any]:
     """Compile a function that allocates nothing. `source` is all the text that it stands on."""
     if not is_enabled():
         return function  # type: ignore[no-any-return]
-    key = _digest(source, str(signature), Path(__file__).read_bytes())
+    key = _digest(source, str(signature), _OWN_TEXT)
     # Kernels from different processes meet in this one, and must not share a symbol.
     function.__qualname__ = f"kernel_{key}"
     dispatcher = numba.njit(**_OPTIONS)(function)

@@ -11,7 +11,7 @@ from lotsweep.errors import StoreError
 from lotsweep.store.folder import Folder, LocalFolder
 
 # For a remote store, a block of more bytes than this, before compression, waits on disk.
-HELD_BYTES = 2**27
+HELD_BYTES = 2**25
 
 _Piece = bytes | memoryview
 

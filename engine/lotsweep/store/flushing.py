@@ -52,7 +52,11 @@ def _flush(path: str) -> None:
     try:
         os.fsync(descriptor)
     except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems have no fsync
-            raise
+        if error.errno in (errno.EINVAL, errno.ENOTSUP):  # some file systems have no fsync
+            return
+        # The cache still has what the disk lost, and would show the next run a sound file.
+        with contextlib.suppress(OSError, AttributeError):
+            os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+        raise
     finally:
         os.close(descriptor)

@@ -33,11 +33,8 @@ class Folder(Protocol):
     def read(self, key: str) -> bytes | None:
         """A file's content, or None if it is not there."""
 
-    def read_range(self, key: str, start: int, stop: int | None = None) -> bytes | None:
-        """`read(key)[start:stop]`, without reading the rest. A short file gives fewer bytes."""
-
     def read_ranges(self, key: str, ranges: Iterable[Range]) -> list[bytes] | None:
-        """Several parts of one file, in the order asked, or None if it is not there."""
+        """Slices of one file, in the order asked, or None if it is not there."""
 
     def sync(self) -> None:
         """Make everything written so far, by any process, outlast a power cut."""
@@ -82,10 +79,6 @@ class LocalFolder:
                     return file.read()
             except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
                 return None
-
-    def read_range(self, key: str, start: int, stop: int | None = None) -> bytes | None:
-        parts = self.read_ranges(key, [(start, stop)])
-        return None if parts is None else parts[0]
 
     def read_ranges(self, key: str, ranges: Iterable[Range]) -> list[bytes] | None:
         with self._explained("read"):
@@ -210,10 +203,15 @@ class LocalFolder:
                     ) from None
             # Without locks these may be another run's. Receipts still show any mixing of the two.
             if alone:
-                self.delete([key for key, _ in self.files(_PARTIAL) if PARTIAL_FILE.fullmatch(key)])
+                self._clear_partial_files()
             self._flusher = stack.enter_context(contextlib.closing(Flusher()))
             stack.callback(setattr, self, "_flusher", None)
             yield
+            if alone:  # a lost worker leaves some
+                self._clear_partial_files()
+
+    def _clear_partial_files(self) -> None:
+        self.delete([key for key, _ in self.files(_PARTIAL) if PARTIAL_FILE.fullmatch(key)])
 
     @contextlib.contextmanager
     def _explained(self, verb: str) -> Iterator[None]:

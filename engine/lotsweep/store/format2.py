@@ -76,7 +76,7 @@ class Format2(Format):
             drafts.publish(most)
             drafts.publish([last])
         content = table.tobytes() + json.dumps(tally.to_json()).encode()
-        self.folder.write(self.receipt_key(number), self._sealed(number, content))
+        self.folder.write(self.receipt_key(number), _sealed(self.manifest.seal, number, content))
         return tally
 
     def receipt(self, number: int, finished: bool) -> dict[str, Any] | None:
@@ -84,7 +84,7 @@ class Format2(Format):
         if (data := self.folder.read(key)) is None and not finished:
             return None
         with naming(key):
-            content = self._unsealed(number, data)
+            content = _unsealed(self.manifest.seal, number, data)
         table = np.frombuffer(content, ENTRY, len(self.planes) * self._slots.count)
         return {"table": table.reshape(len(self.planes), -1), **json.loads(content[table.nbytes :])}
 
@@ -117,7 +117,7 @@ class Format2(Format):
                 yield Fetched.alike(own, array.unwritten)
                 continue
             key = self.key(plane, self.blocks.position(block))
-            entries = receipt["table"][self._rows[plane]].take(slots).tolist()
+            entries = receipt["table"][self._rows[plane]].take(slots)
             for start in range(0, len(own), step):
                 some = slice(start, start + step)
                 with naming(key):
@@ -130,7 +130,8 @@ class Format2(Format):
         if plane not in self._statistics:
             try:
                 data = self.folder.read(self._statistics_key(plane))
-                found = np.frombuffer(self._unsealed(self._rows[plane], data), SUMMARY)
+                content = _unsealed(self.manifest.statistics_seal, self._rows[plane], data)
+                found = np.frombuffer(content, SUMMARY)
             except DamageError:  # the receipts say the same, and `verify` reports it
                 found = self._gather([plane], finished)[0]
             self._statistics[plane] = self._as_statistics(plane, found)
@@ -144,7 +145,8 @@ class Format2(Format):
         for start in range(0, len(self.planes), step):
             some = self.planes[start : start + step]
             for plane, found in zip(some, self._gather(some, finished=True), strict=True):
-                yield self._statistics_key(plane), self._sealed(self._rows[plane], found.tobytes())
+                data = _sealed(self.manifest.statistics_seal, self._rows[plane], found.tobytes())
+                yield self._statistics_key(plane), data
 
     def _by_block(self, numbers: Sequence[int]) -> Iterator[tuple[int, list[int], list[int]]]:
         """Each block that some chunks lie in, their slots there in order, and their numbers."""
@@ -188,15 +190,17 @@ class Format2(Format):
     def _statistics_key(self, plane: str) -> str:
         return f"{STATISTICS}/{self._rows[plane]}"
 
-    def _sealed(self, number: int, content: bytes) -> bytes:
-        body = _HEADER.pack(self.manifest.seal.encode(), number) + content
-        return body + checksum(body)
 
-    def _unsealed(self, number: int, data: bytes | None) -> bytes:
-        body = checked(data)
-        if not body.startswith(_HEADER.pack(self.manifest.seal.encode(), number)):
-            raise DamageError("from another store or block")
-        return body[_HEADER.size :]
+def _sealed(seal: str, number: int, content: bytes) -> bytes:
+    body = _HEADER.pack(seal.encode(), number) + content
+    return body + checksum(body)
+
+
+def _unsealed(seal: str, number: int, data: bytes | None) -> bytes:
+    body = checked(data)
+    if not body.startswith(_HEADER.pack(seal.encode(), number)):
+        raise DamageError("from another store or block")
+    return body[_HEADER.size :]
 
 
 def _inside(region: Region) -> Region:

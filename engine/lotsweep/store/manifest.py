@@ -69,6 +69,11 @@ class Manifest:
         inner = [self.chunks.block_shape] if self.format_version > 1 else []
         return _hash_of([identity(self.sweep), self.blocks.block_shape, *inner])[:32]
 
+    @cached_property
+    def statistics_seal(self) -> str:
+        """Chunks that a query skips are never checked, so statistics must be this very store's."""
+        return _hash_of([self.seal, self.created])[:32]
+
 
 def job_record(job: Job) -> dict[str, Any]:
     """A job as JSON, with a hash in place of each coordinate's values."""

@@ -7,13 +7,14 @@ faster than one. A compiled loop does many chunks without it, and gives the same
 import ctypes
 import functools
 import importlib
-import inspect
 import sys
 import threading
 from collections.abc import Callable
 from ctypes import c_int, c_size_t, c_uint32
 from typing import Any, NamedTuple
 
+import google_crc32c
+import numcodecs
 import numpy as np
 
 _compiled: dict[Any, Callable[..., Any]] = {}
@@ -34,7 +35,7 @@ def is_available() -> bool:
         return False
     from lotsweep.backends.compiler import is_enabled
 
-    return is_enabled() and _are_exported()
+    return is_enabled() and _work()
 
 
 def call(loop: Callable[..., Any], *arguments: Any) -> Any:
@@ -50,7 +51,9 @@ def call(loop: Callable[..., Any], *arguments: Any) -> Any:
             from lotsweep.backends.compiler import jit
 
             signature = tuple(map(numba.typeof, arguments))
-            _compiled[loop, kinds] = jit(loop, signature, inspect.getsource(loop))
+            code = loop.__code__  # an upgrade may have replaced its file since it was imported
+            text = repr((code.co_code, code.co_consts, code.co_names))
+            _compiled[loop, kinds] = jit(loop, signature, text)
     return _compiled[loop, kinds](*arguments)
 
 
@@ -65,13 +68,23 @@ def functions() -> Functions:
 
 
 @functools.cache
-def _are_exported() -> bool:
-    """On Windows they are not."""
+def _work() -> bool:
+    """Windows does not export them, and their packages do not promise them."""
     try:
-        functions()
+        c = functions()
     except (ImportError, OSError, AttributeError):
         return False
-    return True
+    values, name = np.arange(512), np.frombuffer(b"lz4\0", np.uint8)
+    body, again = np.zeros(values.nbytes + 16, np.uint8), np.zeros_like(values)
+    source = values.itemsize, values.nbytes, values.ctypes.data
+    size = c.compress(1, 1, *source, body.ctypes.data, body.size, name.ctypes.data, 0, 1)
+    return bool(
+        size > 0
+        and numcodecs.blosc.decompress(body[:size]) == values.tobytes()
+        and c.decompress(body.ctypes.data, again.ctypes.data, again.nbytes, 1) == again.nbytes
+        and np.array_equal(again, values)
+        and c.crc32c(body.ctypes.data, size) == google_crc32c.value(body[:size])
+    )
 
 
 def _find(module: str, name: str, result: Any, *arguments: Any) -> Any:

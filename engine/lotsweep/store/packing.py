@@ -118,9 +118,10 @@ def _compress(
     found: NDArray[np.int64],
 ) -> bool:
     for row in range(len(settings)):
-        own, name, free = settings[row], names[row].ctypes.data, pieces[row, held[row] :]
-        body, room = free.ctypes.data, own[3] + 16
-        size = compress(own[0], own[1], own[2], own[3], own[4], body, room, name, own[5], 1)
+        level, shuffle, width, length, values, block = settings[row]
+        name, free = names[row].ctypes.data, pieces[row, held[row] :]
+        body, room = free.ctypes.data, length + 16
+        size = compress(level, shuffle, width, length, values, body, room, name, block, 1)
         if size <= 0:
             return False
         crc = crc32c(body, size)

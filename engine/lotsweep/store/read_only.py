@@ -21,10 +21,7 @@ class ReadOnlyFolder(ABC):
     def read_ranges(self, key: str, ranges: Iterable[Range]) -> list[bytes] | None: ...
 
     def read(self, key: str) -> bytes | None:
-        return self.read_range(key, 0)
-
-    def read_range(self, key: str, start: int, stop: int | None = None) -> bytes | None:
-        parts = self.read_ranges(key, [(start, stop)])
+        parts = self.read_ranges(key, [(0, None)])
         return None if parts is None else parts[0]
 
     def _refuse(self, *arguments: object, **keywords: object) -> NoReturn:

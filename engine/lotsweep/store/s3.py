@@ -35,10 +35,7 @@ class S3Folder:
         return s3fs.S3FileSystem(**{**self.options, "use_listings_cache": False})
 
     def read(self, key: str) -> bytes | None:
-        return self.read_range(key, 0)
-
-    def read_range(self, key: str, start: int, stop: int | None = None) -> bytes | None:
-        parts = self.read_ranges(key, [(start, stop)])
+        parts = self.read_ranges(key, [(0, None)])
         return None if parts is None else parts[0]
 
     def read_ranges(self, key: str, ranges: Iterable[Range]) -> list[bytes] | None:

@@ -54,15 +54,13 @@ def checked_chunk(data: bytes, start: int, size: int, crc: int) -> Bytes:
     return body
 
 
-def fetch_chunks(
-    folder: Folder, key: str, numbers: list[int], entries: list[tuple[Any, ...]]
-) -> Fetched:
+def fetch_chunks(folder: Folder, key: str, numbers: list[int], entries: NDArray[Any]) -> Fetched:
     """Some of a shard's chunks, given their entries in the shard's order."""
     ranges: list[tuple[int, int]] = []
     spans, end = [], 0
-    for offset, size, _, _, _, _ in entries:  # neighbours make one read
+    for offset, size in zip(entries["offset"].tolist(), entries["size"].tolist(), strict=True):
         start = ranges.pop()[0] if ranges and ranges[-1][1] == offset else offset
-        ranges.append((start, offset + size))
+        ranges.append((start, offset + size))  # neighbours make one read
         spans.append((end, end + size - 4))
         end += size
     if (pieces := folder.read_ranges(key, ranges)) is None:
@@ -70,7 +68,7 @@ def fetch_chunks(
     data = b"".join(pieces)
     fetched = Fetched(numbers, np.frombuffer(data, np.uint8), spans)
     found = map(google_crc32c.value, fetched.bodies())
-    for (start, stop), crc, entry in zip(spans, found, entries, strict=True):
-        if crc != entry[2] or data[stop : stop + 4] != crc.to_bytes(4, "little"):
-            checked_chunk(data, start, *entry[1:3])  # says what is wrong
+    for (start, stop), crc, wanted in zip(spans, found, entries["crc"].tolist(), strict=True):
+        if crc != wanted or data[stop : stop + 4] != crc.to_bytes(4, "little"):
+            checked_chunk(data, start, stop + 4 - start, wanted)  # says what is wrong
     return fetched

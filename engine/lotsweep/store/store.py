@@ -92,6 +92,8 @@ class Store:
         """
         with self._explaining_damage():
             yield from self.format.read_chunks(numbers, plane, finished)
+        if not finished:  # in a store that is gone, every chunk would seem unwritten
+            self.require_still_there()
 
     def statistics(self, plane: str, *, finished: bool) -> Statistics | None:
         """A plane's checked statistics, in the shape of `chunks.counts`. Format 1 has none."""

@@ -29,16 +29,21 @@ def unpack(fetched: Fetched, shape: Shape, boxes: _Integers, target: NDArray[Any
     """Copy a box of each chunk of a `shape` into `target`.
 
     For each chunk and axis, `boxes` has its start in the chunk, its start in `target` and its size.
-    No bounds are checked.
+    Its bounds are not checked.
     """
     size, kind = target.itemsize, f"u{target.itemsize}"
     chunk = np.empty(shape, kind)
     strides = [[stride // size for stride in each.strides] for each in (chunk, target)]
     extent = 1 + sum((n - 1) * stride for n, stride in zip(target.shape, strides[1], strict=True))
     flat = as_strided(target.view(kind), (extent,), (size,))
-    base = fetched.data.ctypes.data
-    addresses = np.array([base + start for start, _ in fetched.spans], np.uintp)
-    arguments = addresses, boxes, np.array(strides), chunk.reshape(-1), flat
+    arguments = (
+        fetched.data,
+        np.array(fetched.spans),
+        boxes,
+        np.array(strides),
+        chunk.reshape(-1),
+        flat,
+    )
     if not native.call(_unpack, native.functions().decompress, *arguments):
         raise StoreError(
             f"A chunk does not hold the {math.prod(shape):,} values that its store says it does. "
@@ -48,15 +53,23 @@ def unpack(fetched: Fetched, shape: Shape, boxes: _Integers, target: NDArray[Any
 
 def _unpack(
     decompress: Callable[..., int],
-    addresses: NDArray[np.uintp],
+    data: NDArray[np.uint8],
+    spans: _Integers,
     boxes: _Integers,
     strides: _Integers,
     chunk: NDArray[Any],
     target: NDArray[Any],
 ) -> bool:
     last = boxes.shape[1] - 1
-    for number in range(len(addresses)):
-        if decompress(addresses[number], chunk.ctypes.data, chunk.nbytes, 1) != chunk.nbytes:
+    for number in range(len(spans)):
+        body = data[spans[number, 0] : spans[number, 1]]
+        # Blosc reads as many bytes as its header says that it has.
+        if (
+            len(body) < 16
+            or len(body) != body[12] | body[13] << 8 | body[14] << 16 | body[15] << 24
+        ):
+            return False
+        if decompress(body.ctypes.data, chunk.ctypes.data, chunk.nbytes, 1) != chunk.nbytes:
             return False
         box, planes = boxes[number], 1
         for axis in range(last - 1):

@@ -118,7 +118,9 @@ def complete(store: Store, job: Job, executor: Executor) -> Outcome:
     """Make a claimed store whole, and mark it as finished."""
     store.require_unchanged()
     repair_metadata(store, job)
-    progress, outcome, started = store.progress(), Outcome(), time.monotonic()
+    # A repair that is cut short must leave a store that the next run finishes.
+    progress: dict[str, Any] = {"finished": False, "runs": store.progress()["runs"]}
+    outcome, started = Outcome(), time.monotonic()
     run = {"started": now(), "package_version": __version__}
     progress["runs"].append(run)
     store.record_progress(progress)
