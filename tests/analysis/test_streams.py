@@ -51,6 +51,31 @@ def test_a_batch_is_made_only_when_it_is_read(grid):
     assert len(list(batches)) == 7
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["tornado", "--vary", "h"],
+        ["elasticities", "--vary", "h"],
+        ["sobol", "h=4:6", "-n", "64"],
+        ["boundary", "M", "best_case == 1", "--between", "1:45"],
+        ["break-even", "P", "--profit", "1.21e6", "--between", "40:60"],
+    ],
+)
+def test_a_question_s_parquet_file_says_what_it_was_solved_with(tmp_path, cli, command):
+    cli(*command, "O=120", "--base", "paper", "--output", rows := tmp_path / "rows.parquet")
+    recipe = json.loads(parquet.read_metadata(rows).metadata[b"lotsweep_inputs"])
+    assert (recipe["base"], recipe["fixed"]["order_cost"]) == ("paper", "120")
+
+
+@pytest.mark.parametrize("options", [[], ["--points"]])
+def test_a_comparison_s_parquet_file_has_both_recipes(tmp_path, cli, options):
+    SWEEP.to_file(old := tmp_path / "old.toml")
+    SWEEP.replace(parameters={"O": 150}).to_file(new := tmp_path / "new.toml")
+    cli("compare", old, new, *options, "--output", rows := tmp_path / "rows.parquet")
+    both = json.loads(parquet.read_metadata(rows).metadata[b"lotsweep_inputs"])
+    assert [both[side]["fixed"]["order_cost"] for side in ("before", "after")] == ["120", "150"]
+
+
 def test_a_parquet_file_says_what_it_was_solved_with(tmp_path, grid, cli):
     SWEEP.to_file(sweep := tmp_path / "sweep.toml")
     rows = tmp_path / "rows.parquet"

@@ -1,5 +1,6 @@
 """`compare`: what changed between two sweeps, stores or results."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,9 +14,11 @@ from xarray.core import indexing
 
 from lotsweep.analysis.overlap import changed_inputs, overlap
 from lotsweep.errors import InputError, listed, warn
+from lotsweep.intake.recipes import SOLVED_WITH
 from lotsweep.limits import require_memory
 from lotsweep.model.outputs import STATUS
 from lotsweep.scenarios.blocks import Blocks, view
+from lotsweep.scenarios.job import recipe
 from lotsweep.scenarios.scenarios import Index
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep import source as sources
@@ -93,12 +96,17 @@ def compare(
         cases = _Side.of(old, old.answer("best_case")), _Side.of(new, new.answer("best_case"))
         add("case_changed", cases, {"units": "1", "long_name": "the credit case differs"})
     inputs = changed_inputs(old, new)
-    words = {
+    recipes = {"before": old, "after": new}
+    attrs = {
+        SOLVED_WITH: json.dumps(
+            {side: recipe(each.scenarios) for side, each in recipes.items() if each.has_inputs},
+            ensure_ascii=False,
+        ),
         "changed_inputs": list(inputs),
         "before": [first for first, _ in inputs.values()],
         "after": [second for _, second in inputs.values()],
     }
-    return with_own_coords(xr.Dataset(variables, coords, words))
+    return with_own_coords(xr.Dataset(variables, coords, attrs))
 
 
 def _has(source: Source, plane: str) -> bool:

@@ -13,6 +13,7 @@ from lotsweep.errors import InputError, listed, unknown, warn
 from lotsweep.graph.derivatives import slopes_along
 from lotsweep.graph.expression import variable
 from lotsweep.intake.arguments import take_table_options
+from lotsweep.intake.recipes import solved_with
 from lotsweep.intake.values import Floats, full_name
 from lotsweep.limits import require_memory
 from lotsweep.model.flags import NO_ANSWER, raised
@@ -92,7 +93,7 @@ def changed_levels(
     meaning = {"units": "1", "long_name": "the parameter after its change"}
     result["value"] = tuple(sizes), level, meaning
     result["varied"] = tuple(sizes)[:-1], _can_change(usual), _VARIED
-    return result, base
+    return result.assign_attrs(solved_with(centre)), base
 
 
 def exact_elasticities(
@@ -140,7 +141,7 @@ def exact_elasticities(
             slope = xr.Variable(dims, found.pop(name))
         result[name] = slope / base[name].variable + 0.0
         result[name].attrs = {"units": "1", "long_name": f"elasticity of {base[name].long_name}"}
-    return result
+    return result.assign_attrs(solved_with(centre))
 
 
 def _names_to_vary(centre: Scenarios, vary: Iterable[str] | None) -> list[str]:

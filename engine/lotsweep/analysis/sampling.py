@@ -15,6 +15,7 @@ from lotsweep.analysis.shares import SHARE_ATTRS, note_if_constant
 from lotsweep.errors import InputError
 from lotsweep.intake.correlations import is_correlation
 from lotsweep.intake.keywords import names_misspelt_keywords, with_keywords
+from lotsweep.intake.recipes import solved_with
 from lotsweep.intake.samples import Distribution, unit_draws
 from lotsweep.intake.values import Floats, full_name, read_count, read_mapping, read_number
 from lotsweep.limits import MAX_POINTS
@@ -167,7 +168,7 @@ def sobol(
                 {"units": "share", "long_name": meaning},
             )
     labels = {d: (d, np.array(list(laws), object), {"units": "1", "long_name": d}) for d in dims}
-    return xr.Dataset(variables, labels, attrs)
+    return xr.Dataset(variables, labels, attrs | solved_with(model.scenarios))
 
 
 def _variants(laws: Mapping[str, Distribution], second_order: bool) -> int:

@@ -7,12 +7,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from lotsweep.intake.recipes import recipe_metadata
+from lotsweep.intake.recipes import SOLVED_WITH, recipe_metadata
+from lotsweep.scenarios.job import INPUTS_ATTRIBUTE
 from lotsweep.sweep.source import Source
 
 
 def metadata_of(source: Source) -> dict[str, str]:
-    return recipe_metadata(source.scenarios) if source.has_inputs else {}
+    if source.has_inputs:
+        return recipe_metadata(source.scenarios)
+    return metadata_in(source.dataset.attrs)
+
+
+def metadata_in(attrs: Mapping[Any, Any]) -> dict[str, str]:
+    return {INPUTS_ATTRIBUTE: str(attrs[SOLVED_WITH])} if SOLVED_WITH in attrs else {}
 
 
 def as_stream(batches: Iterable[Mapping[Any, Any]], source: Source) -> pa.RecordBatchReader:

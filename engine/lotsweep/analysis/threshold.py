@@ -17,6 +17,7 @@ from lotsweep.intake.arguments import add_arguments, take_table_options
 from lotsweep.intake.builder import ScenarioBuilder, attributes
 from lotsweep.intake.extensions import split_keywords
 from lotsweep.intake.keywords import keeps_keyword_order, with_keywords
+from lotsweep.intake.recipes import solved_with
 from lotsweep.intake.values import Floats, check_range, read_number
 from lotsweep.model.flags import BITS, NO_ANSWER
 from lotsweep.scenarios.job import Job
@@ -244,6 +245,7 @@ class _Search:
         add_arguments(builder, parameters)
         scenarios = own_copy(builder.finish(), Executor())
         refuse_shared_cap(scenarios)
+        self.recipe = solved_with(scenarios)
         coords = {n: c for n, c in scenarios.coords.items() if n != scenarios.varying[name]}
         hidden = [scenarios.varying.get(each) for each in also]
         self.labels = {
@@ -290,7 +292,8 @@ class _Search:
         if turns.has_more.any():
             warn(f"{event} at several values of {name}. The lowest is given.")
         coords = as_variables(self.labels)
-        return xr.DataArray(turns.found, coords, self.source.axes, name, attributes(name))
+        attrs = {**attributes(name), **self.recipe}
+        return xr.DataArray(turns.found, coords, self.source.axes, name, attrs)
 
 
 def _read_interval(name: str, between: Any) -> tuple[float, float]:

@@ -41,7 +41,7 @@ def boundary(parameter: str, condition: str, **options: Any) -> None:
     between = re.split("[:,]", options["between"])
     found = ls.boundary(parameter, condition, between=between, **spec, **parameters)
     columns = dataset_columns(found.to_dataset())
-    deliver(columns, options["output"], options["form"], exact=columns)
+    deliver(columns, options["output"], options["form"], exact=columns, attrs=found.attrs)
     if found.isnull().all():
         click.get_current_context().exit(1)
 
@@ -79,4 +79,4 @@ def compare(before: str, after: str, output: Any, form: str, **options: Any) -> 
         deliver_rows(Selection(grid, options["where"]), output, form)
     else:
         executor = executor_arguments(options["workers"], options["scheduler"])
-        deliver(change_columns(change, executor), output, form)
+        deliver(change_columns(change, executor), output, form, attrs=change.attrs)

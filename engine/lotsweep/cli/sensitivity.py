@@ -76,7 +76,8 @@ def tornado(variable: str | None, **options: Any) -> None:
     variable = variable or ("orderable_profit" if is_limited else "profit")
     single = result.varied.ndim == 1
     brief = brief_tornado(ranked(result), variable) if single else None
-    screen = deliver(dataset_columns(result), options["output"], options["form"], brief=brief)
+    columns = dataset_columns(result)
+    screen = deliver(columns, options["output"], options["form"], brief=brief, attrs=result.attrs)
     if single:
         screen.say(
             f"Changes in {variable}, from {number(float(plane_of(result, variable, '_base')))}."
@@ -99,7 +100,8 @@ def elasticities(variables: tuple[str, ...], **options: Any) -> None:
 
     result = around_centre(ls.elasticities, options, read_list(variables))
     brief = brief_elasticities(result) if result.varied.ndim == 1 else None
-    deliver(dataset_columns(result), options["output"], options["form"], brief=brief)
+    columns = dataset_columns(result)
+    deliver(columns, options["output"], options["form"], brief=brief, attrs=result.attrs)
 
 
 @click.command()
@@ -139,7 +141,7 @@ def sobol(variable: str | None, **options: Any) -> None:
     result = ls.sobol(laws, variable, **settings, **executor, **fixed)
     columns, ends = dataset_columns(result), ("second_order_low_", "second_order_high_")
     brief = {name: values for name, values in columns.items() if not name.startswith(ends)}
-    screen = deliver(columns, options["output"], options["form"], brief=brief)
+    screen = deliver(columns, options["output"], options["form"], brief=brief, attrs=result.attrs)
     if len(brief) < len(columns):
         screen.say("CSV and JSON also have an interval for each pair's share.")
 
@@ -166,6 +168,6 @@ def break_even(parameter: str, **options: Any) -> None:
         parameter, profit=options["profit"], between=between, **spec, **parameters
     )
     columns = dataset_columns(found.to_dataset())
-    deliver(columns, options["output"], options["form"], exact=columns)
+    deliver(columns, options["output"], options["form"], exact=columns, attrs=found.attrs)
     if found.isnull().all():
         click.get_current_context().exit(1)

@@ -9,10 +9,17 @@ from lotsweep.model.parameters import FACTOR, MODEL, PARAMETERS, is_factor
 from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, recipe
 from lotsweep.scenarios.scenarios import Scenarios, as_text
 
+SOLVED_WITH = "solved_with"
+
 
 def recipe_metadata(scenarios: Scenarios) -> dict[str, str]:
     """The same key and text as in a result's attributes."""
     return {INPUTS_ATTRIBUTE: json.dumps(recipe(scenarios), ensure_ascii=False)}
+
+
+def solved_with(scenarios: Scenarios) -> dict[str, str]:
+    """The attributes of an answer that is no grid of results. Its Parquet file keeps them too."""
+    return {SOLVED_WITH: recipe_metadata(scenarios)[INPUTS_ATTRIBUTE]}
 
 
 def warn_of_other_recipe(

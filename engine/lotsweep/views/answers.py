@@ -11,7 +11,7 @@ import xarray as xr
 from lotsweep.analysis.omissions import reasons_in
 from lotsweep.analysis.points import flattened
 from lotsweep.analysis.query import Selection
-from lotsweep.analysis.streaming import metadata_of
+from lotsweep.analysis.streaming import metadata_in, metadata_of
 from lotsweep.errors import InputError, counted, listed
 from lotsweep.model.outputs import PLANES
 from lotsweep.sweep.any_source import AnySource, source_of
@@ -81,19 +81,21 @@ def deliver(
     brief: Mapping[str, Any] | None = None,
     exact: Any = (),
     source: AnySource | None = None,
+    attrs: Mapping[Any, Any] | None = None,
 ) -> Screen:
     """Write or print rows. A person sees the `brief` columns, rounded but for the `exact` ones.
 
     LaTeX and Markdown are for a person too. Returns the screen for any remarks, which keep out
-    of a program's way. A Parquet file keeps the recipe of the `source`.
+    of a program's way. A Parquet file keeps the recipe of the `source`, or in an answer's `attrs`.
     """
     rows, screen = as_rows(columns), Screen(stderr=form != "table")
     shown = rows if brief is None else as_rows(brief)
     if output is not None:
         saved = shown if export.is_typeset(output) else rows
         export.check_output(output, len(saved))
-        is_parquet = output.suffix.lower() == ".parquet"
-        metadata = metadata_of(source_of(source)) if source is not None and is_parquet else None
+        metadata = metadata_in(attrs or {})
+        if source is not None and output.suffix.lower() == ".parquet":
+            metadata = metadata_of(source_of(source))
         export.save([saved], output, exact.__contains__, metadata)
         screen.say(f"Saved {counted(len(saved), 'row')} to {output}.")
     if form != "table":
