@@ -6,8 +6,17 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from types import FrameType
+from typing import NamedTuple
 
 _PACKAGE = str(Path(__file__).parent)
+
+
+class UnknownName(NamedTuple):
+    """The name that an `InputError` is about, for a caller that can word a better message."""
+
+    kind: str
+    typed: object
+    suggestion: str | None
 
 
 class InputError(ValueError):
@@ -22,6 +31,8 @@ class InputError(ValueError):
     ...     print(error)
     demand ...
     """
+
+    unknown_name: UnknownName | None = None
 
 
 class StoreError(Exception):
@@ -78,7 +89,9 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
         cure = f"Did you mean {match!r}?"
     else:
         cure = f"Choose from: {listed(known, most=30)}." if known else "There are none here."
-    return InputError(f"Unknown {kind} {name!r}. {cure}")
+    error = InputError(f"Unknown {kind} {name!r}. {cure}")
+    error.unknown_name = UnknownName(kind, name, match)
+    return error
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, listed
-from lotsweep.intake.builder import OPTIONS, ScenarioBuilder
+from lotsweep.intake.builder import ScenarioBuilder
 from lotsweep.intake.extensions import add_extensions, policy_inputs, split_keywords
-from lotsweep.intake.values import read_number
+from lotsweep.intake.values import OPTIONS, read_number
 
 TABLE_KEYS = ("table", "index", "columns", "sheet", "fill", "decimal")
 

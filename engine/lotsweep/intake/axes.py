@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, nearest
 from lotsweep.intake.arguments import TABLE_KEYS, is_a
-from lotsweep.intake.builder import OPTIONS, ScenarioBuilder
+from lotsweep.intake.builder import ScenarioBuilder
 from lotsweep.intake.correlations import correlated, is_correlation, read_correlations
 from lotsweep.intake.ranges import RANGE_KEYS, axis_values, by_pieces, check_length, read_range
 from lotsweep.intake.samples import METHODS, SAMPLE_KEYS, Distribution, unit_draws
 from lotsweep.intake.values import (
+    OPTIONS,
     check_keys,
     check_range,
     error_context,

@@ -2,36 +2,31 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.errors import InputError, listed, nearest, warn
-from lotsweep.graph.parsing import parse, renamed
+from lotsweep.errors import InputError, nearest, warn
 from lotsweep.intake.advice import advise
+from lotsweep.intake.defaults import default_values
 from lotsweep.intake.model_checks import check_model, spell_out_model
-from lotsweep.intake.values import check_range, full_name, read_choice, read_value
+from lotsweep.intake.names import Columns, NameResolver, Uses, unused_name
+from lotsweep.intake.values import OPTIONS, check_range, full_name, read_choice, read_value
 from lotsweep.limits import MAX_AXES, MAX_POINTS
-from lotsweep.model.costs import RATES_OF_LINES
 from lotsweep.model.extensions import SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK, Extensions
-from lotsweep.model.outputs import OUTPUTS, PLANES, POLICY_SYMBOLS, RESERVED
+from lotsweep.model.outputs import RESERVED
 from lotsweep.model.parameters import (
     BASES,
     FACTOR,
     LIMITS,
-    MODEL,
     PARAMETERS,
     POLICY,
-    REWORK_RETURNS,
-    SYMBOLS,
     is_factor,
     parameter_of,
 )
 from lotsweep.scenarios.outputs import own_outputs
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
-
-OPTIONS = {"base": BASES, "rework_return": REWORK_RETURNS}
 
 
 def attributes(name: str) -> dict[str, str]:
@@ -47,18 +42,6 @@ def free_name(name: str, taken: Callable[[str], bool]) -> str:
     return name
 
 
-class Columns(Protocol):
-    """A table, whose other columns become inputs only if a formula names them."""
-
-    def settle(self) -> None: ...
-
-    def supply(self, typed: str) -> str | None: ...
-
-    def spare_names(self) -> list[str]: ...
-
-    def close(self) -> None: ...
-
-
 class ScenarioBuilder:
     """Inputs on their way to `Scenarios`, added in any order."""
 
@@ -69,8 +52,8 @@ class ScenarioBuilder:
         self.fixed: dict[str, float | str] = {}
         self.varying: dict[str, Coordinate] = {}
         self.labels: list[tuple[str, Coordinate]] = []
-        self.origins: dict[str, str] = {}
-        self.uses: dict[str, list[tuple[str, str]]] = {}  # by name: each owner, and its formula
+        self.origins: dict[str, str] = {}  # where each name was given, for messages
+        self.uses: Uses = {}
         self.tables: list[Columns] = []
         self.held: list[Columns] = []  # tables that were read before
         self.checks: list[Callable[[Scenarios], None]] = []  # of the finished scenarios
@@ -137,6 +120,7 @@ class ScenarioBuilder:
         self.labels.append((name, Coordinate(dims, values, attrs)))
 
     def finish(self) -> Scenarios:
+        """Read the columns that formulas use, add the defaults, and check the whole."""
         self._check_size()
         for table in self.tables:
             table.settle()
@@ -149,12 +133,16 @@ class ScenarioBuilder:
         given = {*self.fixed, *self.varying, *model.optimized}
         if self.with_policy:
             _check_policy(given)
-        limited = any(name.removesuffix(FACTOR) == p.name for p in LIMITS for name in given)
-        fixed = self._defaults(base, given, has_limits=limited) | self.fixed
+        has_limits = any(name.removesuffix(FACTOR) == p.name for p in LIMITS for name in given)
+        defaults = default_values(
+            base, given, model, self.uses, has_limits=has_limits, has_table=bool(self.tables)
+        )
+        fixed = defaults | self.fixed
         if model.shared:
             fixed |= dict.fromkeys((SHARED_PRICE, SHARED_ORDERABLE_PRICE, SHARED_SLACK), 0.0)
         sizes = {dim: size for dim, size in self.sizes.items() if dim not in model.choose}
-        varying, coords = self._name_coordinates([*own_outputs(model, limited), *self.more_outputs])
+        outputs = [*own_outputs(model, has_limits), *self.more_outputs]
+        varying, coords = self._name_coordinates(outputs)
         for axis in model.choose:
             if not self.sizes[axis]:
                 raise InputError(f"There is nothing to choose from: {axis} is empty.")
@@ -173,29 +161,6 @@ class ScenarioBuilder:
             check(scenarios)
         return scenarios
 
-    def _defaults(self, base: str, given: set[str], *, has_limits: bool) -> dict[str, float | str]:
-        """A value for each input that the model needs and that was not given."""
-        needed = MODEL + LIMITS if has_limits else MODEL
-        defaults = {p.name: p.default(base) for p in needed if p.name not in given}
-        # A cost line that the user replaces needs no rates, unless a formula reads them.
-        for line in dict(self.extensions.costs).keys() & RATES_OF_LINES.keys():
-            unused = (n for n in RATES_OF_LINES[line] if n not in self.uses)
-            defaults |= {name: 0 for name in unused if defaults.get(name, 0) is None}
-            if line == "backordering" and "min_stock_fraction" in defaults:
-                defaults["min_stock_fraction"] = 0
-        if missing := [name for name, value in defaults.items() if value is None]:
-            other = 'start from the paper\'s example with base="paper"'
-            if self.tables:
-                other = f"name its column: --column 'HEADING={missing[0]}' (columns=)"
-            raise InputError(
-                f"No value for {listed(missing)}. Give {'it' if len(missing) == 1 else 'each'} "
-                f"one, or {other}."
-            )
-        values = {n: v if isinstance(v, str) else float(v or 0) for n, v in defaults.items()}
-        if "rework_return" in given:
-            return values
-        return {"rework_return": REWORK_RETURNS[0], **values}
-
     def _check_size(self) -> None:
         if len(self.sizes) > MAX_AXES:
             raise InputError(
@@ -209,59 +174,22 @@ class ScenarioBuilder:
 
     def _spell_out_formulas(self) -> None:
         """Replace the symbols in formulas by names, and note which formulas use each name."""
-
-        def spell_out(owner: str, text: str) -> str:
-            text = renamed(text, lambda typed: self._resolve(owner, typed))
-            for name in parse(text).names:
-                self.uses.setdefault(name, []).append((owner, text))
-            return text
-
+        tables = [*self.tables, *self.held]
+        names = NameResolver(self.origins, tables, self.extensions.formulas, self.uses)
         for name, value in list(self.fixed.items()):
             if isinstance(value, str) and name not in OPTIONS:
-                self.fixed[name] = spell_out(name, value)
+                self.fixed[name] = names.spell_out(name, value)
         for name, column in list(self.varying.items()):
             if column.is_text and name not in OPTIONS:
-                texts = np.array([spell_out(name, text) for text in column.values], object)
+                texts = np.array([names.spell_out(name, text) for text in column.values], object)
                 self.varying[name] = Coordinate(column.dims, texts, column.attrs)
-
-        def input_of(typed: str) -> str | None:
-            if name := self._find(typed):
-                self.uses.setdefault(name, []).append(("", name))
-            return name
-
         if self.extensions:
-            self.extensions = spell_out_model(self.extensions, self.sizes, input_of, spell_out)
-
-    def _find(self, typed: str) -> str | None:
-        """The input that a formula means by a name."""
-        for table in (*self.tables, *self.held):
-            if supplied := table.supply(typed):
-                return supplied
-        name = typed if typed in self.origins else full_name(typed)
-        return name if name in self._known else None
-
-    @property
-    def _known(self) -> set[str]:
-        return {*(parameter.name for parameter in MODEL), *self.origins} - OPTIONS.keys()
-
-    def _resolve(self, owner: str, typed: str) -> str:
-        if name := self._find(typed):
-            return name
-        if typed in {*OUTPUTS, *PLANES, *POLICY_SYMBOLS, *self.extensions.formulas}:
-            raise InputError(
-                f"The formula for {owner} reads the output {typed}, but outputs follow from the "
-                "inputs. Put what depends on the policy among the costs or the derived outputs."
-            )
-        name, known = full_name(typed), self._known
-        spare = (table.spare_names() for table in (*self.tables, *self.held))
-        match = nearest(name, known.union(*spare))
-        cure = f"Did you mean {match!r}?" if match else "Give it a value."
-        raise InputError(f"The formula for {owner} uses {typed!r}, which has no value. {cure}")
+            self.extensions = spell_out_model(self.extensions, self.sizes, names)
 
     def _check_names(self) -> None:
         for name in self.origins:
             if not self.takes(name) and (name not in self.uses or name in POLICY):
-                raise _unused_name(name)
+                raise unused_name(name)
 
     def _name_coordinates(
         self, outputs: Iterable[str]
@@ -297,22 +225,6 @@ def _check_policy(given: set[str]) -> None:
             "A policy needs either order_quantity or cycle_years, and not both: "
             "each follows from the other. Give one, as a value or as a column."
         )
-
-
-def _unused_name(name: str) -> InputError:
-    symbols = [f"{s!r} ({full})" for s, full in SYMBOLS.items() if s.lower() == name.lower()]
-    stem = name.removesuffix(FACTOR)
-    if name in POLICY:
-        cure = "To see what a policy of your own earns, use evaluate, or policy in a sweep."
-    elif name == "best_per":
-        cure = "To keep the best row of each group, use solve on a table."
-    elif symbols:
-        cure = f"Symbols keep their case: did you mean {' or '.join(symbols)}?"
-    elif match := nearest(stem, [*PARAMETERS, *OPTIONS]):
-        cure = f"Did you mean {match + name[len(stem) :]!r}?"
-    else:
-        cure = "`lotsweep parameters` lists the names."
-    return InputError(f"{name!r} is not a parameter, and no formula uses it. {cure}")
 
 
 def _same(label: Coordinate, column: Coordinate | None) -> bool:

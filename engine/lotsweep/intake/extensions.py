@@ -7,8 +7,15 @@ from typing import Any
 
 from lotsweep.errors import InputError, listed
 from lotsweep.graph.parsing import parse
-from lotsweep.intake.builder import OPTIONS, ScenarioBuilder
-from lotsweep.intake.values import check_keys, check_range, error_context, read_mapping, read_value
+from lotsweep.intake.builder import ScenarioBuilder
+from lotsweep.intake.values import (
+    OPTIONS,
+    check_keys,
+    check_range,
+    error_context,
+    read_mapping,
+    read_value,
+)
 from lotsweep.model.costs import RATES_OF_LINES
 from lotsweep.model.extensions import Extensions
 from lotsweep.model.outputs import POLICY_SYMBOLS, RESERVED

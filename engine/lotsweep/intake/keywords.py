@@ -30,31 +30,31 @@ def names_misspelt_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
             return function(*arguments, **keywords)
         except InputError as error:
             for typed in keywords:
-                if message := _misspelling(function, typed, str(error)):
+                if message := _misspelling(function, typed, error):
                     raise InputError(message) from None
             raise
 
     return call
 
 
-def _misspelling(function: Callable[..., Any], typed: str, fault: str) -> str | None:
-    """A better message, if the fault is about a keyword that resembles one of the function's."""
+def _misspelling(function: Callable[..., Any], typed: str, error: InputError) -> str | None:
+    """A better message, if the error is about a keyword that resembles one of the function's."""
     signature = inspect.signature(function).parameters.values()
     own = [p.name for p in signature if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     if typed in own or full_name(typed) in PARAMETERS:
         return None
-    # The name that the fault suggests, such as an axis, may be the nearer.
-    rivals = re.findall(r"[Dd]id you mean '(\w+)'", fault)
+    unknown = error.unknown_name
+    # The name that the error suggests, such as an axis, may be the nearer.
+    rivals = [unknown.suggestion] if unknown and unknown.suggestion else []
     meant = nearest(typed, [*rivals, *own, *_OF_QUESTIONS], cutoff=0.75)
-    if f"{typed!r} is not a parameter. Did you mean" in fault:  # it names the keyword
-        return None
-    is_unknown = f"Unknown axis {typed!r}" in fault or f"{typed!r} is not a parameter" in fault
-    if meant in own and is_unknown:
-        return f"{function.__name__} has no keyword {typed!r}. Did you mean {meant}=?"
-    if meant in _OF_QUESTIONS and is_unknown:
-        return f"{function.__name__} has no keyword {typed!r}. It takes {listed(own, most=30)}."
-    if meant in own and re.match(rf"\W?{re.escape(typed)}\b", fault):  # its value was read first
-        return f"{fault} Or did you mean the keyword {meant}=?"
+    if unknown and unknown.typed == typed and unknown.kind in ("axis", "parameter"):
+        if meant in own:
+            return f"{function.__name__} has no keyword {typed!r}. Did you mean {meant}=?"
+        if meant in _OF_QUESTIONS:
+            return f"{function.__name__} has no keyword {typed!r}. It takes {listed(own, most=30)}."
+    # A value is read before its name is checked, and an error in a value starts with the name.
+    elif meant in own and re.match(rf"{re.escape(typed)}\b", str(error)):
+        return f"{error} Or did you mean the keyword {meant}=?"
     return None
 
 

@@ -1,11 +1,12 @@
 """A user's own model against its inputs: its names are spelt out and checked before any work."""
 
 import graphlib
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import replace
 
 from lotsweep.errors import InputError, unknown, warn
 from lotsweep.graph.parsing import parse
+from lotsweep.intake.names import NameResolver
 from lotsweep.intake.values import error_context, full_name
 from lotsweep.model.extensions import Extensions
 from lotsweep.model.outputs import RESERVED
@@ -15,34 +16,31 @@ from lotsweep.scenarios.outputs import check_formula, line_names, own_outputs, s
 from lotsweep.scenarios.scenarios import Scenarios
 
 
-def spell_out_model(
-    typed: Extensions,
-    axes: Collection[str],
-    input_of: Callable[[str], str | None],
-    spell_out_input: Callable[[str, str], str],
-) -> Extensions:
-    """The same model with full names. `spell_out_input` takes a formula over inputs alone."""
+def spell_out_model(typed: Extensions, axes: Collection[str], names: NameResolver) -> Extensions:
+    """The same model with a full name for each symbol."""
     own = own_outputs(typed, has_limits=True).keys() & {*typed.formulas}
 
     def over_outputs(text: str) -> str:
-        return spelt_out(text, own, input_of)
+        return spelt_out(text, own, names.input_of)
 
     def axis(name: str) -> str:
-        if (found := name if name in axes else full_name(name)) not in axes:
+        found = name if name in axes else full_name(name)
+        if found not in axes:
             with error_context("choose"):
                 raise unknown("axis", name, axes)
         return found
 
     cap = typed.cap
     if cap:
-        cap = (over_outputs(cap[0]), cap[1], spell_out_input("the cap's right side", cap[2]))
+        usage, sign, limit = cap
+        cap = (over_outputs(usage), sign, names.spell_out("the cap's right side", limit))
     return replace(
         typed,
         derived=tuple((name, over_outputs(text)) for name, text in typed.derived),
         costs=tuple((name, over_outputs(text)) for name, text in typed.costs),
         cap=cap,
         optimize=tuple(
-            (name, spell_out_input(name, low), spell_out_input(name, high))
+            (name, names.spell_out(name, low), names.spell_out(name, high))
             for name, low, high in typed.optimize
         ),
         choose=tuple(dict.fromkeys(map(axis, typed.choose))),
@@ -74,6 +72,7 @@ def check_model(scenarios: Scenarios) -> None:
             "A cost with ceil or floor of the policy has many peaks, and the search may miss the "
             "best. To be exact, put the number of steps on an axis, and name that in choose."
         )
-    for name in (name for name in order if name in model.formulas):
-        with error_context(name):
-            solution[name]
+    for name in order:
+        if name in model.formulas:
+            with error_context(name):
+                solution[name]  # builds its graph, which may refuse it

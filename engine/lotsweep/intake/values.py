@@ -12,10 +12,22 @@ from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, unknown
 from lotsweep.graph.parsing import parse
-from lotsweep.model.parameters import FACTOR, RATE, SHARE, SYMBOLS, is_factor, parameter_of
+from lotsweep.model.parameters import (
+    BASES,
+    FACTOR,
+    RATE,
+    REWORK_RETURNS,
+    SHARE,
+    SYMBOLS,
+    is_factor,
+    parameter_of,
+)
 from lotsweep.scenarios.inputs import constant_value, plain_number
 
 Floats = NDArray[np.float64]
+
+# The inputs that are a choice of words, not a number.
+OPTIONS = {"base": BASES, "rework_return": REWORK_RETURNS}
 
 
 def full_name(typed: object) -> str:

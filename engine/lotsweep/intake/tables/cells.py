@@ -9,15 +9,20 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, counted, unknown, warn
-from lotsweep.intake.builder import OPTIONS
 from lotsweep.intake.tables.headings import Heading
 from lotsweep.intake.tables.numbers import Numbers, hundredths
 from lotsweep.intake.tables.sheet import Column, Sheet
 from lotsweep.intake.tables.units import Conversion
-from lotsweep.intake.values import check_range, full_name, out_of_range, read_choice, read_number
+from lotsweep.intake.values import (
+    OPTIONS,
+    Floats,
+    check_range,
+    full_name,
+    out_of_range,
+    read_choice,
+    read_number,
+)
 from lotsweep.model.parameters import parameter_of
-
-Floats = NDArray[np.float64]
 
 _MOST_SHOWN = 5
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from lotsweep.errors import InputError, listed, warn
 from lotsweep.graph.parsing import parse, renamed
-from lotsweep.intake.builder import OPTIONS, ScenarioBuilder, free_name
-from lotsweep.intake.tables.cells import Cells, Floats, choices
+from lotsweep.intake.builder import ScenarioBuilder, free_name
+from lotsweep.intake.tables.cells import Cells, choices
 from lotsweep.intake.tables.headings import Heading
 from lotsweep.intake.tables.numbers import NumberReader, Numbers, hundredths
 from lotsweep.intake.tables.sheet import Column
@@ -20,6 +20,7 @@ from lotsweep.intake.tables.units import (
     distinct_currencies,
     says_rate,
 )
+from lotsweep.intake.values import OPTIONS, Floats
 from lotsweep.model.parameters import FACTOR, LIMITS, parameter_of
 from lotsweep.scenarios.inputs import constant_value
 

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, listed, unknown, warn
-from lotsweep.intake.builder import OPTIONS, ScenarioBuilder, free_name
+from lotsweep.intake.builder import ScenarioBuilder, free_name
 from lotsweep.intake.recipes import warn_of_other_recipe
 from lotsweep.intake.tables.cells import Cells, choices
 from lotsweep.intake.tables.frames import pandas_cells
@@ -25,7 +25,7 @@ from lotsweep.intake.tables.reading import read_sheet
 from lotsweep.intake.tables.sheet import Column
 from lotsweep.intake.tables.synonyms import hint_for, is_a_total, synonym_of
 from lotsweep.intake.tables.units import conversion_of
-from lotsweep.intake.values import full_name, read_choice, read_mapping
+from lotsweep.intake.values import OPTIONS, full_name, read_choice, read_mapping
 from lotsweep.model.outputs import RESERVED
 from lotsweep.model.parameters import BASES, FACTOR, PARAMETERS, POLICY, SYMBOLS, is_factor
 from lotsweep.scenarios.job import INPUTS_ATTRIBUTE
