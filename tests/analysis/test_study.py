@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lotsweep as ls
 from conftest import AXES
+from lotsweep.analysis.study import study
+from lotsweep.sweep.executor import Executor
 
 SHARES, TAILS, EDGES = [0, 0.137, 0.611, 1], [0.001, 0.3, 1], [0, 2000, 2001, 6000]
 OPTIONS = {"where": "profit > 5e4 and supplier != 'far'", "weights": "h * M"}
@@ -163,6 +165,13 @@ def test_totals_by_a_column_and_of_some_items(catalogue, source_for):
     assert_allclose(found.quantiles, north.quantile(0.3), rtol=1e-9)
     best = ls.top(source, n=1, by="Vendor")
     assert_array_equal(best.profit, profit.groupby("Vendor").max(...))
+
+
+@pytest.mark.filterwarnings("error")
+def test_totals_as_a_source_are_not_said_to_have_lost_their_inputs(catalogue):
+    totals = catalogue.compute().profit.drop_sel(item="lamp").sum("item", skipna=False)
+    best = ls.top(study(catalogue, Executor(), total="item"), n=3)
+    assert_allclose(best.profit, totals[0, ::-1], rtol=1e-9)
 
 
 def test_the_total_of_a_single_axis():

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from lotsweep.analysis.totals import TotalSource
 from lotsweep.errors import InputError, warn
 from lotsweep.model.outputs import NO_OPTIMUM
 from lotsweep.model.parameters import PARAMETERS
@@ -22,7 +23,10 @@ def flattened(variable: xr.Variable, sizes: Mapping[str, int]) -> NDArray[Any]:
 
 
 def warn_if_inputs_are_unknown(source: Source) -> None:
-    if source.has_inputs or "changed_inputs" in source.dataset.attrs:  # a comparison has none
+    """Totals and comparisons never have inputs, so they have lost none."""
+    if source.has_inputs or isinstance(source, TotalSource):
+        return
+    if "changed_inputs" in source.dataset.attrs:
         return
     try:
         _ = source.scenarios

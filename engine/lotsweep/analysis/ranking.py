@@ -92,8 +92,7 @@ def top(
     most = min(groups * n, math.prod(grid.shape))
     rows = max(most, groups)
     require_memory(rows * 1000, f"A table of {rows:,} rows", "Ask for fewer.")
-    if total is None:
-        warn_if_inputs_are_unknown(grid)
+    warn_if_inputs_are_unknown(grid)
 
     ranking = _Best(grid, plane, n, lowest, most)
     best, left_out = grid.reduce(ranking, executor, _Search(grid, ranking.key, n).pick)
