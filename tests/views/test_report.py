@@ -11,8 +11,10 @@ from numpy.testing import assert_allclose
 
 import lotsweep as ls
 from lotsweep.cli.display import report as report_command
+from lotsweep.sweep.any_source import source_of
 from lotsweep.views.report import contents
 from lotsweep.views.report import page as report_page
+from lotsweep.views.report.thinning import thinned
 
 NASTY = ["</script><b>", "$5 & up$", "2020-01-01", "&lt;"]
 SWEEPS = {
@@ -58,6 +60,13 @@ def test_a_huge_sweep_gives_a_small_report_that_says_how(tmp_path, monkeypatch):
     monkeypatch.setattr(contents, "CHART_POINTS", 10**5)
     huge = ls.Sweep(base="paper", axes=dict.fromkeys("hOAgu", range(1, 1001)))
     assert "1,000,000,000,000,000 scenarios. These findings come from" in findings(huge, tmp_path)
+
+
+def test_a_thinned_sample_still_fills_its_range():
+    sweep = ls.Sweep(base="paper", axes={"draw": {"sample": "sobol", "num": 4096, "h": (1, 9)}})
+    part = thinned(source_of(sweep), 1024, whole=[]).dataset.holding_cost
+    counts, _ = np.histogram(part, 16, (1, 9))
+    assert np.ptp(counts) <= 1  # any first Sobol points fall evenly into 16 bins
 
 
 def test_the_fullest_report_is_small(tmp_path):

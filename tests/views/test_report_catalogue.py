@@ -6,17 +6,14 @@ import re
 
 import numpy as np
 import pandas as pd
-from playwright.sync_api import sync_playwright
 
 import lotsweep as ls
-from conftest import program
 from lotsweep.sweep.any_source import source_of
 from lotsweep.sweep.executor import Executor
 from lotsweep.views.report import catalogue_items, catalogue_survey
 from lotsweep.views.report.catalogue import catalogue_sections
 
 NASTY = "</script><b>Café & co"
-QUIET = "--disable-gpu --no-first-run --disable-background-networking --disable-component-update"
 COSTS = {"order_cost": 50, "holding_cost": 2, "price": 30}
 PACKED = {"pack_size": 24, "unit_cost": 9}
 COUNT_IN_PRINT = """addEventListener("beforeprint", () => {
@@ -83,26 +80,29 @@ def test_what_is_cut_is_said(monkeypatch):
     assert "3 scenarios stand for all 9" in totals
 
 
-def test_the_table_is_searched_sorted_and_printed_by_keyboard():
-    path, trouble = program("chromium", "chromium-browser", "google-chrome"), []
+def test_the_page_says_that_a_condition_does_not_apply_to_the_totals():
+    sweep, said = many(demand_factor=[1, 2]), "no condition or weights apply"
+    assert ls.report(sweep, where="demand_factor > 1").html.count(said) == 2
+    assert said not in ls.report(sweep).html
+
+
+def test_the_table_is_searched_sorted_and_printed_by_keyboard(browser):
+    trouble = []
     panel = "<script>window.lotsweepWhatIf = {pick: (...given) => window.picked = given}</script>"
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=QUIET.split())
-        page = browser.new_page(offline=True, viewport={"width": 360, "height": 800})
-        page.on("pageerror", trouble.append)
-        page.set_content("".join([*sections(many()), panel]))
-        rows = page.locator("#catalogue-items tbody tr")
-        assert page.evaluate("document.documentElement.scrollWidth") <= 360
-        page.get_by_role("button", name="Profit a year").press("Enter")
-        assert "Part 57" in rows.first.inner_text()  # 57 × 7 leaves 199
-        page.keyboard.press("Tab")
-        page.keyboard.press("Enter")
-        assert page.evaluate("picked") == ["item", 57]
-        page.evaluate(COUNT_IN_PRINT)
-        page.pdf(format="A4")
-        assert (page.evaluate("printed"), rows.count()) == (200, 25)
-        page.get_by_label("Find an item").press_sequentially("CO cafe")
-        assert rows.locator("td:nth-child(2)").all_text_contents() == [NASTY]
-        assert page.locator("b").count() == 0
-        browser.close()
+    page = browser.new_page(offline=True, viewport={"width": 360, "height": 800})
+    page.on("pageerror", trouble.append)
+    page.set_content("".join([*sections(many()), panel]))
+    rows = page.locator("#catalogue-items tbody tr")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.get_by_role("button", name="Profit a year").press("Enter")
+    assert "Part 57" in rows.first.inner_text()  # 57 × 7 leaves 199
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    assert page.evaluate("picked") == ["item", 57]
+    page.evaluate(COUNT_IN_PRINT)
+    page.pdf(format="A4")
+    assert (page.evaluate("printed"), rows.count()) == (200, 25)
+    page.get_by_label("Find an item").press_sequentially("CO cafe")
+    assert rows.locator("td:nth-child(2)").all_text_contents() == [NASTY]
+    assert page.locator("b").count() == 0
     assert trouble == []

@@ -1,5 +1,6 @@
 """Names as the headings of a table that a buyer reads."""
 
+import itertools
 import re
 from collections.abc import Iterable
 
@@ -7,7 +8,18 @@ from lotsweep.model.parameters import FACTOR, PARAMETERS
 
 SUPPLIER = re.compile(r"supplier|vendor|seller|quote|^source$", re.IGNORECASE)
 DESCRIPTION = re.compile(r"descr|name|title|product|article|item", re.IGNORECASE)
+REWORK_WORDS = {
+    "at_shortage": "once the shortage equals their number",
+    "at_stockout": "when stock runs out",
+}
+_ENOUGH_CELLS = 1000
 _NAME = re.compile(rf"\b({'|'.join(PARAMETERS)}|stock_fraction)\b")
+
+
+def are_words(cells: Iterable[str | None]) -> bool:
+    """Whether a column holds words, and not codes or numbers, to judge by its first cells."""
+    texts = [text for text in itertools.islice(cells, _ENOUGH_CELLS) if text]
+    return 2 * sum(any(map(str.isalpha, text)) for text in texts) > len(texts)
 
 
 def in_plain_words(name: str) -> str:

@@ -12,7 +12,14 @@ from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.in_memory import solve_planes
 from lotsweep.version import __version__
 from lotsweep.views.catalogue import Catalogue
-from lotsweep.views.headings import DESCRIPTION, SUPPLIER, as_heading, as_sentences, in_plain_words
+from lotsweep.views.headings import (
+    DESCRIPTION,
+    SUPPLIER,
+    are_words,
+    as_heading,
+    as_sentences,
+    in_plain_words,
+)
 from lotsweep.views.rows import as_labels
 
 _WHOLE, _TENTHS, _CENTS = "#,##0", "#,##0.0", "#,##0.00"
@@ -119,17 +126,14 @@ def _naming(items: Catalogue) -> list[Listed]:
     table = items.table
     spare = [column for column in table.sheet.columns if column not in table.inputs.values()]
     first = table.index or next(iter(spare), None)
-    kept = []
-    for column in spare:
-        if (
-            column is first
-            or not column.is_text
-            or Heading.read(column.heading).key in ("flags", "notes")
-        ):
-            continue
-        texts = [text for text in column.cells[:1000].to_pylist() if text]
-        if 2 * sum(any(map(str.isalpha, text)) for text in texts) > len(texts):
-            kept.append(column)
+    kept = [
+        column
+        for column in spare
+        if column is not first
+        and column.is_text
+        and Heading.read(column.heading).key not in ("flags", "notes")
+        and are_words(cell.as_py() for cell in column.cells)
+    ]
     kept.sort(key=lambda c: not (DESCRIPTION.search(c.heading) or SUPPLIER.search(c.heading)))
     if first is None:
         return [Listed("Row of the table", np.asarray(table.sheet.rows, float), "0")]

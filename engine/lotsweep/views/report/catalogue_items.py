@@ -1,6 +1,5 @@
 """Every item of a catalogue in one real scenario, so that its quantity can be ordered."""
 
-import json
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -15,8 +14,16 @@ from lotsweep.model.flags import raised
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.source import Source
 from lotsweep.views.formatting import number
-from lotsweep.views.headings import DESCRIPTION, SUPPLIER, as_heading, as_sentences, in_plain_words
+from lotsweep.views.headings import (
+    DESCRIPTION,
+    SUPPLIER,
+    are_words,
+    as_heading,
+    as_sentences,
+    in_plain_words,
+)
 from lotsweep.views.report.catalogue_survey import Survey, as_shown
+from lotsweep.views.report.markup import script_json
 
 MOST_BYTES = 1_850_000
 _SHORTEST_ROW = 10
@@ -66,7 +73,7 @@ def gather_items(survey: Survey, executor: Executor) -> Items:
             *(as_shown(values[at]) for _, values in texts),
             *(_rounded(float(own[at]), name == _QUANTITY) for name, own in numbers.items()),
         ]
-        row = _as_json([at, int(flags[at]), *cells])
+        row = script_json([at, int(flags[at]), *cells])
         if (room := room - len(row.encode()) - 1) < 0:
             break
         rows[at] = row
@@ -81,7 +88,7 @@ def gather_items(survey: Survey, executor: Executor) -> Items:
     body = ",".join(rows[at] for at in sorted(rows))
     return Items(
         [*((as_shown(as_heading(h)), False) for h, _ in texts), *((h, True) for h in numbers)],
-        f'{{"axis":{_as_json(survey.axis)},"remarks":{_as_json(remarks)},"rows":[{body}]}}',
+        f'{{"axis":{script_json(survey.axis)},"remarks":{script_json(remarks)},"rows":[{body}]}}',
         notes,
     )
 
@@ -119,7 +126,7 @@ def _descriptions(part: Source, axis: str) -> list[tuple[str, NDArray[Any]]]:
     }
     # Without an index, the items are only numbered, and the first column is likely their code.
     code = list(texts)[:1] if part.dataset[axis].dtype.kind in "iu" else []
-    words = [name for name in texts if name not in code and _has_words(texts[name])]
+    words = [name for name in texts if name not in code and are_words(map(as_shown, texts[name]))]
     sellers = [name for name in words if SUPPLIER.search(name)]
     others = sorted(
         (name for name in words if name not in sellers),
@@ -127,11 +134,6 @@ def _descriptions(part: Source, axis: str) -> list[tuple[str, NDArray[Any]]]:
     )
     kept = [*code, *others[:1], *sellers[:1]]
     return [(in_plain_words(axis), part.dataset[axis].values), *((n, texts[n]) for n in kept)]
-
-
-def _has_words(cells: NDArray[Any]) -> bool:
-    texts = [text for text in map(as_shown, cells[:1000]) if text]
-    return 2 * sum(any(map(str.isalpha, text)) for text in texts) > len(texts)
 
 
 def _notes(survey: Survey, scenario: dict[str, int]) -> list[str]:
@@ -167,8 +169,3 @@ def _rounded(value: float, is_quantity: bool) -> float | None:
     if value.is_integer() and abs(value) < 1e15:
         return int(value)
     return float(f"{value:.7g}") if is_quantity or abs(value) < 1 else round(value, 2)
-
-
-def _as_json(value: Any) -> str:
-    text = json.dumps(value, separators=(",", ":"), ensure_ascii=False)
-    return text.replace("<", "\\u003c")  # "<" is the only way out of a script element

@@ -12,6 +12,7 @@ from lotsweep.backends.aggregates import Count, is_known
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.source import Source
 from lotsweep.views.headings import SUPPLIER
+from lotsweep.views.report.thinning import thinned
 
 # Past these sizes, some scenarios stand for all. Items are never thinned.
 MOST_POINTS, MOST_SCENARIOS = 10**7, 2 * 10**5
@@ -38,7 +39,8 @@ class Survey:
         profit = source.answer() if source.answer() in (*source.held, *source.solvable) else None
         offers = (n for n in outer if SUPPLIER.search(n) and _is_labelled(source, n) and profit)
         supplier = next(offers, None)
-        grid = _thinned(source, axis, supplier)
+        most = min(MOST_POINTS, MOST_SCENARIOS * source.sizes[axis])
+        grid = thinned(source, most, whole=[axis, supplier])
 
         def answers(by: list[str]) -> NDArray[Any]:
             part = grid.grouped(by)
@@ -95,23 +97,3 @@ def as_shown(value: Any) -> str:
 def _is_labelled(source: Source, axis: str) -> bool:
     own = source.dataset[axis]
     return own.dtype.kind != "f" and "sample" not in own.attrs
-
-
-def _thinned(source: Source, axis: str, supplier: str | None) -> Source:
-    sizes = {name: size for name, size in source.sizes.items() if name not in (axis, supplier)}
-    most = min(MOST_SCENARIOS, MOST_POINTS // source.sizes[axis])
-    most = max(1, most // (source.sizes[supplier] if supplier else 1))
-    if math.prod(sizes.values()) <= most:
-        return source
-    while math.prod(sizes.values()) > most:
-        longest = max(sizes, key=sizes.__getitem__)
-        sizes[longest] = sizes[longest] * 15 // 16
-    # Every nth draw of a Sobol sequence is a lopsided sample, and its first draws are not.
-    return source.take(
-        {
-            name: np.arange(kept)
-            if "sample" in source.dataset[name].attrs
-            else (2 * np.arange(kept) + 1) * source.sizes[name] // (2 * kept)
-            for name, kept in sizes.items()
-        }
-    )

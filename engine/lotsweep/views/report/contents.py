@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,10 +26,11 @@ from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.names import column_variable
 from lotsweep.sweep.source import Source
 from lotsweep.views.report.gaps import count_reasons, lopsided_items
+from lotsweep.views.report.thinning import thinned
 
 # Past these sizes, an evenly spaced part of the grid stands for the whole, and the report says so.
 EXACT_POINTS, CHART_POINTS = 2 * 10**9, 2 * 10**7
-_MOST_OUTPUTS, _MOST_FACETS, _ROWS, _FEW = 8, 7, 5, 8
+_MOST_OUTPUTS, _MOST_FACETS, _ROWS = 8, 7, 5
 ORDERS = ("order_quantity", "orderable_quantity")
 
 
@@ -79,7 +80,8 @@ def gather_contents(
         return study(grid, executor, where=where, weights=weights, total=total)
 
     named = _axes_named(source, where)
-    wide, narrow = (_thinned(source, n, summed, named) for n in (EXACT_POINTS, CHART_POINTS))
+    wide = thinned(source, EXACT_POINTS, whole=[summed], spared=named)
+    narrow = thinned(source, CHART_POINTS, whole=[summed], spared=named)
     whole = studied(wide)
     table = max(_tables(whole), key=whole.sizes.__getitem__, default=None)
     planes = _planes(whole)
@@ -91,12 +93,8 @@ def gather_contents(
         )
     lead = None if planes[0] == whole.answer() else planes[0]
     summary = summarize(whole, lead, notes=True, **vars(executor))
-    # `top` takes a total for a result that has lost its inputs, unless it does the sum itself.
-    ranked, condition = (whole, None) if total is None else (wide, where)
-    best, worst = (
-        top(ranked, lead, _ROWS, lowest=lowest, where=condition, total=total, **vars(executor))
-        for lowest in (False, True)
-    )
+    best = top(whole, lead, _ROWS, **vars(executor))
+    worst = top(whole, lead, _ROWS, lowest=True, **vars(executor))
     has_gaps = bool(summary.attrs["left_out_points"])
 
     part = whole if narrow is wide else studied(narrow)
@@ -225,23 +223,3 @@ def _axes_named(source: Source, condition: str | None) -> set[str]:
     typed = parse_condition(condition).names if isinstance(condition, str) else ()
     names = {*typed, *map(full_name, typed)} & source.coordinates.keys()
     return {str(dim) for name in names for dim in source.coordinates[name].dims}
-
-
-def _thinned(source: Source, points: int, summed: str | None, spared: Collection[str]) -> Source:
-    """At most so many points, from the middle of equal parts of the longest axes.
-
-    An axis that is summed stays whole, and those that are spared are thinned last.
-    """
-    sizes = dict(source.sizes)
-    while math.prod(sizes.values()) > points:
-        if not (long := [axis for axis, size in sizes.items() if size > 1 and axis != summed]):
-            break
-        longest = max(
-            long, key=lambda axis: (sizes[axis] > _FEW and axis not in spared, sizes[axis])
-        )
-        sizes[longest] = sizes[longest] * 15 // 16
-    if sizes == source.sizes:
-        return source
-    return source.take(
-        {a: (2 * np.arange(n) + 1) * source.sizes[a] // (2 * n) for a, n in sizes.items()}
-    )

@@ -26,20 +26,20 @@ from lotsweep.views.report.words import (
 _WORTH_NAMING = 0.005
 
 
-def findings(survey: Contents) -> list[str]:
+def findings(found: Contents) -> list[str]:
     parts = (
         [_scope, _gaps, _method]
-        if not survey.summary["count"]
+        if not found.summary["count"]
         else [_scope, _range, _items, _drivers, _lopsided, _cases, _notes, _gaps, _method]
     )
-    return [sentence for part in parts for sentence in part(survey)]
+    return [sentence for part in parts for sentence in part(found)]
 
 
-def lopsided_note(survey: Contents) -> str:
-    if not (items := survey.lopsided):
+def lopsided_note(found: Contents) -> str:
+    if not (items := found.lopsided):
         return ""
     more = [f"{len(items) - 3:,} more"] if len(items) > 3 else []
-    lack = "no answer that counts" if survey.source.scope.is_filtered else "no answer"
+    lack = "no answer that counts" if found.source.scope.is_filtered else "no answer"
     return (
         f"To compare like with like, the drivers and the means over items leave out "
         f"{counted(len(items), 'item')} with {lack} at some value of another axis: "
@@ -47,13 +47,13 @@ def lopsided_note(survey: Contents) -> str:
     )
 
 
-def _lopsided(survey: Contents) -> Iterator[str]:
-    if survey.lopsided:
-        yield lopsided_note(survey)
+def _lopsided(found: Contents) -> Iterator[str]:
+    if found.lopsided:
+        yield lopsided_note(found)
 
 
-def _scope(survey: Contents) -> Iterator[str]:
-    attrs = survey.summary.attrs
+def _scope(found: Contents) -> Iterator[str]:
+    attrs = found.summary.attrs
     if "total" in attrs:
         left_out = attrs["items_left_out"]
         rest = f", without the {left_out:,} with no answer" if left_out else ""
@@ -65,16 +65,16 @@ def _scope(survey: Contents) -> Iterator[str]:
         yield f"Means and shares weigh each scenario by {attrs['weights']}."
 
 
-def _lead(survey: Contents) -> tuple[str, str]:
+def _lead(found: Contents) -> tuple[str, str]:
     """What the leading output is called, and the words that follow an amount of it."""
-    unit = survey.source.attrs_of(survey.planes[0])["units"]
-    name = called(survey.source, survey.planes[0])
+    unit = found.source.attrs_of(found.planes[0])["units"]
+    name = called(found.source, found.planes[0])
     return name, {"money/year": " a year", "1": "", "share": ""}.get(unit, f" {unit}")
 
 
-def _range(survey: Contents) -> Iterator[str]:
-    (name, unit), count = _lead(survey), int(survey.summary["count"])
-    low, mean, high = (float(survey.summary[key]) for key in ("min", "mean", "max"))
+def _range(found: Contents) -> Iterator[str]:
+    (name, unit), count = _lead(found), int(found.summary["count"])
+    low, mean, high = (float(found.summary[key]) for key in ("min", "mean", "max"))
     if low == high:
         everywhere = " in every scenario" if count > 1 else ""
         yield f"{name.capitalize()} is {number(low)}{unit}{everywhere}."
@@ -86,35 +86,35 @@ def _range(survey: Contents) -> Iterator[str]:
             f"Over {counted(count, 'scenario')}, {name} runs from {number(low, digits)} to "
             f"{number(high, digits)}{unit}, with a mean of {number(mean, digits)}."
         )
-    if survey.planes[0] == survey.source.answer() and high < 0:
+    if found.planes[0] == found.source.answer() and high < 0:
         yield "Profit is negative throughout. Where no price is given, it is the yearly cost."
 
 
-def _items(survey: Contents) -> Iterator[str]:
-    if survey.items is None or not survey.items.count():
+def _items(found: Contents) -> Iterator[str]:
+    if found.items is None or not found.items.count():
         return
-    (name, unit), items = _lead(survey), survey.items
+    (name, unit), items = _lead(found), found.items
     high, low = (items[int(pick(items.values))] for pick in (np.nanargmax, np.nanargmin))
     yield (
         f"Of the {int(items.count()):,} rows of the table that have an answer, "
         f"{high[items.dims[0]].item()} has the highest {name} ({number(float(high))}{unit}) and "
         f"{low[items.dims[0]].item()} the lowest ({number(float(low))})"
-        f"{', on average' if items.size < survey.summarised else ''}."
+        f"{', on average' if items.size < found.summarised else ''}."
     )
 
 
-def _drivers(survey: Contents) -> Iterator[str]:
-    named = [(facet, share) for facet, share in survey.drivers[:3] if share >= _WORTH_NAMING]
+def _drivers(found: Contents) -> Iterator[str]:
+    named = [(facet, share) for facet, share in found.drivers[:3] if share >= _WORTH_NAMING]
     if not named:
         return
-    name, (facet, share) = _lead(survey)[0], named[0]
-    if len(survey.drivers) > 1:
+    name, (facet, share) = _lead(found)[0], named[0]
+    if len(found.drivers) > 1:
         rest = " and ".join(f"{spaced(other.name)} ({percent(part)})" for other, part in named[1:])
         yield (
             f"It depends most on {spaced(facet.name)}, which alone explains "
             f"{percent(min(share, 1))} of its variance{f'; then on {rest}' if rest else ''}."
         )
-    means = survey.singles[0][1].means[0]
+    means = found.singles[0][1].means[0]
     known = np.flatnonzero(np.isfinite(means)).tolist()
     if facet.is_numeric and len(known) > 1:
         first, last, labels = known[0], known[-1], bin_names(facet)
@@ -125,18 +125,18 @@ def _drivers(survey: Contents) -> Iterator[str]:
         )
 
 
-def _cases(survey: Contents) -> Iterator[str]:
-    if not survey.has_credit:
+def _cases(found: Contents) -> Iterator[str]:
+    if not found.has_credit:
         return
-    shares = dict(zip(CASES, survey.summary.case_share.values.tolist(), strict=True))
+    shares = dict(zip(CASES, found.summary.case_share.values.tolist(), strict=True))
     parts = [
         f"{CASE_WORDS[case]} in {percent(share)}" for case, share in shares.items() if share > 0
     ]
     if parts:
         yield f"The best cycle ends {joined(parts)} of the scenarios with an answer."
-    if len(parts) < 2 or not survey.singles:
+    if len(parts) < 2 or not found.singles:
         return
-    facet, cells = deciding_case(survey)
+    facet, cells = deciding_case(found)
     winners = np.where(cells.cases[:3].any(axis=0), cells.cases[:3].argmax(axis=0) + 1, 0).tolist()
     runs = [
         (case, [i for i, _ in run])
@@ -151,7 +151,7 @@ def _cases(survey: Contents) -> Iterator[str]:
         yield opening
 
 
-def deciding_case(survey: Contents) -> tuple[Facet, Cells]:
+def deciding_case(found: Contents) -> tuple[Facet, Cells]:
     """The facet along which the shares of the cases differ most."""
 
     def spread(single: tuple[Facet, Cells]) -> float:
@@ -159,7 +159,7 @@ def deciding_case(survey: Contents) -> tuple[Facet, Cells]:
         points = counts.sum(axis=0)
         return float((counts**2 / np.where(points > 0, points, 1)).sum() / (points.sum() or 1))
 
-    return max(survey.singles, key=spread)
+    return max(found.singles, key=spread)
 
 
 def _span(facet: Facet, run: list[int]) -> str:
@@ -170,18 +170,18 @@ def _span(facet: Facet, run: list[int]) -> str:
     return " or ".join(bin_names(facet)[index] for index in run[:3]) + more
 
 
-def _notes(survey: Contents) -> Iterator[str]:
-    for words, count in notes_in(survey.summary.attrs).items():
+def _notes(found: Contents) -> Iterator[str]:
+    for words, count in notes_in(found.summary.attrs).items():
         yield f"In {counted(count, 'scenario')}, {spaced(words)}."
 
 
-def _gaps(survey: Contents) -> Iterator[str]:
-    if not (missing := survey.summary.attrs["left_out_points"]):
+def _gaps(found: Contents) -> Iterator[str]:
+    if not (missing := found.summary.attrs["left_out_points"]):
         yield "Every scenario has an answer."
         return
-    points = missing + int(survey.summary["count"])
-    reasons = [f"in {count:,}, {words}" for words, count in survey.reasons.items()]
-    overlap = sum(reasons_in(survey.summary.attrs).values()) > missing
+    points = missing + int(found.summary["count"])
+    reasons = [f"in {count:,}, {words}" for words, count in found.reasons.items()]
+    overlap = sum(reasons_in(found.summary.attrs).values()) > missing
     yield (
         f"There is no answer for {missing:,} of {counted(points, 'scenario')} "
         f"({percent(missing / points)}): {'; '.join(reasons)}."
@@ -189,12 +189,12 @@ def _gaps(survey: Contents) -> Iterator[str]:
     )
 
 
-def _method(survey: Contents) -> Iterator[str]:
-    points = survey.points
-    if survey.summarised < points:
+def _method(found: Contents) -> Iterator[str]:
+    points = found.points
+    if found.summarised < points:
         yield (
             f"The sweep has {points:,} scenarios. These findings come from an evenly spaced "
-            f"{survey.summarised:,} of them, so its true extremes may lie further out."
+            f"{found.summarised:,} of them, so its true extremes may lie further out."
         )
-    if survey.charted < points:
-        yield f"The charts and what drives them come from an evenly spaced {survey.charted:,}."
+    if found.charted < points:
+        yield f"The charts and what drives them come from an evenly spaced {found.charted:,}."

@@ -1,7 +1,6 @@
 """`report`: the page itself."""
 
 import html
-import json
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,12 +22,12 @@ from lotsweep.views.formatting import COLOURS
 from lotsweep.views.report.catalogue import catalogue_sections
 from lotsweep.views.report.contents import ORDERS, Contents, gather_contents
 from lotsweep.views.report.findings import deciding_case, findings, lopsided_note
+from lotsweep.views.report.markup import render, script_json, scripts
 from lotsweep.views.report.tables import constants, scenario_table
 from lotsweep.views.report.what_if import what_if_section
 from lotsweep.views.report.words import bin_names, called, spaced, with_unit
 from lotsweep.views.saving import check_place, writing
 
-_HERE = Path(__file__).parent
 _LONGEST_LABEL = 400
 MOST_BYTES = 10**7
 
@@ -121,12 +120,11 @@ def report(
 
 def _page(grid: Source, found: Contents, executor: Executor) -> str:
     """`grid` is the source as it was given, before any scope or total."""
-    import jinja2
     from plotly.offline import get_plotlyjs
 
     scenarios = grid.scenarios if grid.has_inputs else None
-    opening, items = catalogue_sections(grid, executor)
-    template = jinja2.Template((_HERE / "page.html").read_text("utf-8"), autoescape=True)
+    is_scoped = bool({"where", "weights"} & found.summary.attrs.keys())
+    opening, items = catalogue_sections(grid, executor, is_scoped=is_scoped)
     parts = {
         "title": grid.dataset.attrs.get("title") or "Sweep report",
         "opening": opening,
@@ -149,13 +147,12 @@ def _page(grid: Source, found: Contents, executor: Executor) -> str:
         "spaced": spaced,
         "version": __version__,
         "library": get_plotlyjs(),
-        "script": "\n".join((_HERE / name).read_text("utf-8") for name in ("axes.js", "charts.js")),
+        "script": scripts("axes.js", "charts.js"),
     }
     for count in range(len(found.planes), 0, -1):  # the last outputs give way to the size limit
-        # "<" is the only way out of a script element.
-        data = json.dumps(_chart_data(found, count), separators=(",", ":")).replace("<", "\\u003c")
+        data = script_json(_chart_data(found, count))
         cut = [called(found.source, plane) for plane in found.planes[count:]]
-        page: str = template.render(parts, data=data, cut=cut)
+        page = str(render("page.html", **parts, data=data, cut=cut))
         if len(page.encode()) < MOST_BYTES:
             break
     return page

@@ -8,15 +8,11 @@ from lotsweep.model.flags import raised
 from lotsweep.model.parameters import PARAMETERS, parameter_of
 from lotsweep.scenarios.scenarios import Scenarios, as_text
 from lotsweep.views.answers import frame_columns, labelled
+from lotsweep.views.headings import REWORK_WORDS
 from lotsweep.views.report.contents import Contents
 from lotsweep.views.report.words import CASE_WORDS, joined, spaced, with_unit
 from lotsweep.views.rows import as_rows, row_texts
 from lotsweep.views.sensitivity import brief_points
-
-_RETURNS = {
-    "at_shortage": "once the shortage equals their number",
-    "at_stockout": "when stock runs out",
-}
 
 
 def scenario_table(found: Contents, frame: pd.DataFrame) -> dict[str, Any]:
@@ -49,7 +45,7 @@ def constants(scenarios: Scenarios) -> list[tuple[str, str, str, str]]:
     rows = []
     for name, value in scenarios.fixed.items():
         if name == "rework_return":
-            rows.append(("repaired units return", _RETURNS[str(value)], "", name))
+            rows.append(("repaired units return", REWORK_WORDS[str(value)], "", name))
         elif not name.startswith("<"):
             meaning = PARAMETERS[name].meaning if name in PARAMETERS else spaced(name)
             unit = parameter_of(name).unit

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from markupsafe import Markup
@@ -22,15 +21,14 @@ from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.source import Source
 from lotsweep.views.counts import CASE_NAMES
 from lotsweep.views.formatting import COLOURS
+from lotsweep.views.report.markup import render, script_json, scripts
 from lotsweep.views.report.what_if_inputs import (
-    as_json,
     in_words,
     menus_and_inputs,
     packed,
     spelt_in_words,
 )
 
-_HERE = Path(__file__).parent
 _SCRIPTS = ("what_if_model.js", "what_if_charts.js", "what_if.js")
 _MOST_BYTES = 2_500_000
 _ANSWER = ("order_quantity", "cycle_years", "stock_fraction", "profit", "best_case")
@@ -42,23 +40,16 @@ def what_if_section(source: Source) -> Markup:
     if not (reason := _why_not(source)):
         scenarios, notes = _with_options_open(source.scenarios)
         data, rules, cuts = menus_and_inputs(scenarios)
-        scripts = {key: _program(roots) for key, roots in _graphs(scenarios, rules).items()}
-        data |= _description(scenarios) | {"programs": {k: v[1] for k, v in scripts.items()}}
-        code = ",\n".join(f"{key}: {own[0]}" for key, own in scripts.items())
-        files = [(_HERE / name).read_text("utf-8") for name in _SCRIPTS]
-        script = "\n".join([f"const functions = {{{code}}};", *files])
-        section = _render(notes=notes + cuts, data=as_json(data), script=script)
+        programs = {key: _program(roots) for key, roots in _graphs(scenarios, rules).items()}
+        data |= _description(scenarios)
+        data["programs"] = {key: layout for key, (_, layout) in programs.items()}
+        functions = ",\n".join(f"{key}: {code}" for key, (code, _) in programs.items())
+        script = f"const functions = {{{functions}}};\n{scripts(*_SCRIPTS)}"
+        section = render("what_if.html", notes=notes + cuts, data=script_json(data), script=script)
         if len(section.encode()) <= _MOST_BYTES:
             return section
         reason = "its formulas would make the file too large"
-    return _render(reason=reason)
-
-
-def _render(**parts: object) -> Markup:
-    import jinja2
-
-    template = jinja2.Template((_HERE / "what_if.html").read_text("utf-8"), autoescape=True)
-    return Markup(template.render(**parts))
+    return render("what_if.html", reason=reason)
 
 
 def _why_not(source: Source) -> str | None:

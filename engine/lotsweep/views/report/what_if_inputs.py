@@ -22,10 +22,12 @@ from lotsweep.model.parameters import (
 from lotsweep.scenarios.inputs import Rule, formula_of, split_column
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 from lotsweep.views.formatting import label
+from lotsweep.views.headings import REWORK_WORDS
+from lotsweep.views.report.markup import script_json
 
 MOST_BYTES = 1_800_000
 _MOST_OPTIONS, _MOST_CELLS, _LONGEST_LABEL = 20_000, 300_000, 120
-_REWORK_WORDS = ("once the shortage equals their number", "when stock runs out")
+_REWORK_OPTIONS = [REWORK_WORDS[name] for name in REWORK_RETURNS]
 
 
 def in_words(name: str) -> str:
@@ -38,11 +40,6 @@ def in_words(name: str) -> str:
 def spelt_in_words(text: str) -> str:
     """A formula or a sentence, with words for the inputs that it names."""
     return re.sub(r"\w+", lambda found: in_words(found[0]), text).replace(" * ", " × ")
-
-
-def as_json(data: object) -> str:
-    # "<" is the only way out of a script element.
-    return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
 def packed(values: Iterable[float]) -> list[float | str]:
@@ -63,7 +60,7 @@ def menus_and_inputs(scenarios: Scenarios) -> tuple[dict[str, Any], tuple[Rule, 
             names = sorted(part.input_names, key=_place)
             rules, inputs = zip(*(_input(part, name, kept) for name in names), strict=True)
             data = {"menus": [_menu(part, dim) for dim in kept], "inputs": inputs}
-            if is_least or len(as_json(data)) <= MOST_BYTES:
+            if is_least or len(script_json(data).encode()) <= MOST_BYTES:
                 break
         longest = max(kept, key=kept.__getitem__)
         kept[longest] = kept[longest] * 2 // 3
@@ -138,7 +135,7 @@ def _input(scenarios: Scenarios, name: str, menus: Collection[str]) -> tuple[Rul
         "formulas": [_formula(text, usual) for text in formulas],
         "swept": packed([swept.min(), swept.max()]) if swept.size else None,
         "usual": packed([usual])[0] if isinstance(usual, int | float) else None,
-        "options": _REWORK_WORDS if name == "rework_return" else None,
+        "options": _REWORK_OPTIONS if name == "rework_return" else None,
         "isOwn": not (name in PARAMETERS or name in POLICY or is_factor(name)),
         "isPolicy": name in POLICY,
         "isMain": bool(dims) or name in ("demand", "order_cost", "holding_cost", *POLICY),
