@@ -32,6 +32,7 @@ class Blocks:
         """Blocks that cut every axis about as often, so that any slice meets few of them."""
         sizes = list(shape)
         while math.prod(sizes) > points:
+            # Cut the axis that has the fewest pieces so far, and of those the longest.
             axis = min(
                 (axis for axis, size in enumerate(sizes) if size > 1),
                 key=lambda axis: (-(-shape[axis] // sizes[axis]), -sizes[axis]),

@@ -48,8 +48,9 @@ def formula_of(text: str) -> Formula:
 
 def constant_value(formula: Formula) -> float:
     """The value of a formula without names."""
-    if isinstance(only := formula.steps[0], float) and len(formula.steps) == 1:
-        return only
+    first = formula.steps[0]
+    if len(formula.steps) == 1 and isinstance(first, float):
+        return first
     return float(evaluate([formula.expression({})], {})[0])
 
 
@@ -73,18 +74,13 @@ def split_column(name: str, values: NDArray[Any]) -> tuple[Rule, dict[str, NDArr
 @functools.lru_cache(maxsize=128)
 def input_graph(rules: tuple[Rule, ...]) -> Mapping[str, Expr]:
     by_name = {rule.name: rule for rule in rules}
-    factors = {
-        name: [
-            name + suffix
-            for suffix in ((FACTOR, NUDGE) if name in PARAMETERS else (NUDGE,))
-            if name + suffix in by_name
-        ]
-        for name in by_name
-    }
-    needs = {
-        name: [*(used for text in rule.formulas for used in formula_of(text).names), *factors[name]]
-        for name, rule in by_name.items()
-    }
+    factors: dict[str, list[str]] = {}
+    needs: dict[str, list[str]] = {}
+    for name, rule in by_name.items():
+        suffixes = (FACTOR, NUDGE) if name in PARAMETERS else (NUDGE,)
+        factors[name] = [name + suffix for suffix in suffixes if name + suffix in by_name]
+        read = [used for text in rule.formulas for used in formula_of(text).names]
+        needs[name] = read + factors[name]
     try:
         order = list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as cycle:

@@ -35,10 +35,11 @@ class Job:
         """A job from what the user typed."""
         if not isinstance(title, str | None):
             raise InputError(f"title must be text, not {title!r}.")
-        job = cls(*read_outputs(scenarios, outputs), _read_dtype(dtype), title or "")
-        if job.scenarios.extensions is not scenarios.extensions:
-            for name, _ in job.scenarios.extensions.derived:
-                job.scenarios.solution[name]  # refuses a derivative that does not exist
+        with_formulas, names = read_outputs(scenarios, outputs)
+        job = cls(with_formulas, names, _read_dtype(dtype), title or "")
+        if with_formulas.extensions is not scenarios.extensions:
+            for name, _ in with_formulas.extensions.derived:
+                with_formulas.solution[name]  # refuses a derivative that does not exist
         return job
 
     @cached_property
@@ -77,10 +78,10 @@ class Job:
     @property
     def attrs(self) -> dict[str, str]:
         """Text only, so that any file format can hold it."""
-        title = {"title": self.title} if self.title else {}
+        attrs = {"title": self.title} if self.title else {}
         if self.scenarios.extensions:
-            title["method"] = "search" if self.scenarios.solution.is_searched else "exact"
-        return {**title, INPUTS_ATTRIBUTE: json.dumps(recipe(self.scenarios), ensure_ascii=False)}
+            attrs["method"] = "search" if self.scenarios.solution.is_searched else "exact"
+        return attrs | {INPUTS_ATTRIBUTE: recipe_text(self.scenarios)}
 
 
 def recipe(scenarios: Scenarios) -> dict[str, Any]:
@@ -95,6 +96,10 @@ def recipe(scenarios: Scenarios) -> dict[str, Any]:
         "varying": dict(scenarios.varying),
         **({"model": scenarios.extensions.to_json()} if scenarios.extensions else {}),
     }
+
+
+def recipe_text(scenarios: Scenarios) -> str:
+    return json.dumps(recipe(scenarios), ensure_ascii=False)
 
 
 def from_recipe(

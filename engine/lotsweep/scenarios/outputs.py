@@ -70,11 +70,9 @@ def answer_name(scenarios: Scenarios, name: str = "profit") -> str:
     though `best_case` is still about the best one.
     """
     is_free = not scenarios.has_limits or (scenarios.has_policy and name != "best_case")
-    return (
-        name
-        if is_free or orderable_name(name) not in possible_outputs(scenarios)
-        else orderable_name(name)
-    )
+    if is_free or orderable_name(name) not in possible_outputs(scenarios):
+        return name
+    return orderable_name(name)
 
 
 def line_names(scenarios: Scenarios) -> tuple[str, ...]:

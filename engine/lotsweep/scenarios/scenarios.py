@@ -8,7 +8,7 @@ import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +45,15 @@ class Coordinate:
         index = tuple(slice(None) if dim in self.dims else None for dim in dims)
         aligned: NDArray[Any] = self.values.transpose(order)[(*index, ...)]
         return aligned
+
+
+class _Parts(NamedTuple):
+    """Scenarios, split into what shapes their graph and the values of its variables."""
+
+    rules: tuple[Rule, ...]
+    options: Options
+    constants: Values
+    arrays: dict[str, Coordinate]
 
 
 @dataclass(frozen=True)
@@ -91,9 +100,9 @@ class Scenarios:
     @property
     def options(self) -> dict[str, int]:
         """The length of each axis that is chosen along."""
-        sizes = {
-            d: n for c in self.coords.values() for d, n in zip(c.dims, c.values.shape, strict=True)
-        }
+        sizes: dict[str, int] = {}
+        for coordinate in self.coords.values():
+            sizes.update(zip(coordinate.dims, coordinate.values.shape, strict=True))
         return {axis: sizes[axis] for axis in self.extensions.choose}
 
     def values(self) -> Values:
@@ -127,10 +136,8 @@ class Scenarios:
         chosen = dict(zip(self.sizes, points, strict=True))
 
         def picked(c: Coordinate) -> Coordinate:
-            own, options = (
-                [d for d in c.dims if d in chosen],
-                [d for d in c.dims if d not in chosen],
-            )
+            own = [d for d in c.dims if d in chosen]
+            options = [d for d in c.dims if d not in chosen]
             values = c.aligned([*own, *options])[tuple(chosen[old] for old in own)]
             return Coordinate((dim, *options), values, c.attrs) if own else c
 
@@ -166,7 +173,7 @@ class Scenarios:
 
     def dims_of(self, name: str) -> tuple[str, ...]:
         """The dimensions that an input varies along, itself or through the names that it needs."""
-        arrays = self.variables[1]
+        arrays = self._parts.arrays
         behind = variables([self.inputs[name]]) if name in self else ()
         dims = {dim for each in behind if each in arrays for dim in arrays[each].dims}
         return tuple(dim for dim in self.sizes if dim in dims)
@@ -178,6 +185,7 @@ class Scenarios:
         """The constants and formulas that the base does not supply, as text."""
         usual = {name: parameter.default(self.base) for name, parameter in PARAMETERS.items()}
         usual["rework_return"] = REWORK_RETURNS[0]
+        # Names such as SHARED_PRICE start with "<". They are ours, and no user's change.
         return {
             name: as_text(v)
             for name, v in self.fixed.items()
@@ -186,34 +194,37 @@ class Scenarios:
 
     def check_formulas(self) -> None:
         """Refuse formulas that go round in a circle."""
-        input_graph(self._parts[0])
+        input_graph(self._parts.rules)
 
     @property
     def inputs(self) -> Mapping[str, Expr]:
         """The graph of each input, with its formulas, factors and decisions applied."""
-        return (
-            self.solution.inputs if self.extensions.has_decisions else input_graph(self._parts[0])
-        )
+        if self.extensions.has_decisions:
+            return self.solution.inputs
+        return input_graph(self._parts.rules)
 
     @property
     def solution(self) -> Solution:
-        return solution_of(self._parts[0], self.extensions, self._parts[1])
+        return solution_of(self._parts.rules, self.extensions, self._parts.options)
 
     @property
     def variables(self) -> tuple[Values, dict[str, Coordinate]]:
         """The values of the graph's variables: the constants and tables, and the arrays."""
-        return self._parts[2:]
+        return self._parts.constants, self._parts.arrays
 
     @cached_property
-    def _parts(self) -> tuple[tuple[Rule, ...], Options, Values, dict[str, Coordinate]]:
+    def _parts(self) -> _Parts:
         rules = [Rule(name) for name in self.extensions.optimized]
         constants: Values = {}
         arrays: dict[str, Coordinate] = {}
         for name, value in self.fixed.items():
             if name == "rework_return":
                 value = float(REWORK_RETURNS.index(str(value)))
-            rules.append(Rule(name, (value,) if isinstance(value, str) else ()))
-            constants |= {} if isinstance(value, str) else {name: value}
+            if isinstance(value, str):
+                rules.append(Rule(name, (value,)))
+            else:
+                rules.append(Rule(name))
+                constants[name] = value
         for name, held in self.varying.items():
             dims = self.coords[held].dims
             rule, columns = split_column(name, self.coords[held].values)
@@ -222,13 +233,17 @@ class Scenarios:
                 arrays |= {key: Coordinate(dims, values) for key, values in columns.items()}
             else:
                 constants |= {key: float(values) for key, values in columns.items()}
-        options, along = self.options if self.extensions.choose else {}, []
+        # An input that varies along a chosen axis becomes a table, which `choose` looks up.
+        lengths = self.options if self.extensions.choose else {}
+        tables = []
         for name, column in list(arrays.items()):
-            if options.keys() & column.dims:
-                constants[name + TABLE], starts = _as_table(arrays.pop(name), options)
-                arrays |= {name + START: starts} if starts.dims else {}
-                along.append((name, bool(starts.dims)))
-        return tuple(rules), Options(tuple(options.values()), tuple(along)), constants, arrays
+            if lengths.keys() & column.dims:
+                constants[name + TABLE], starts = _as_table(arrays.pop(name), lengths)
+                if starts.dims:
+                    arrays[name + START] = starts
+                tables.append((name, bool(starts.dims)))
+        options = Options(tuple(lengths.values()), tuple(tables))
+        return _Parts(tuple(rules), options, constants, arrays)
 
 
 def _as_table(column: Coordinate, options: Mapping[str, int]) -> tuple[NDArray[Any], Coordinate]:
