@@ -125,3 +125,10 @@ def test_a_progression_that_just_misses_zero_meets_it():
     axes = {"shift": np.append(np.arange(-0.3, 0.25, 0.1), 4)}
     sweep = ls.Sweep(base="paper", axes=axes, parameters={"h": "5 + shift"})
     assert sweep.dataset()["shift"].values.tolist() == [*decimals("-0.3", "0.1", 6), 4]
+
+
+def test_the_names_that_could_be_removed_are_listed_alphabetically():
+    sweep = ls.Sweep(base="paper", axes={"demand": [1, 2]})
+    first = "backorder_cost, backorder_fraction, days_per_year, defect_fraction, demand"
+    with pytest.raises(ls.InputError, match=f"Choose from: {first},"):
+        sweep.replace(axes={"zz": None})

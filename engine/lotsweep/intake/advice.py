@@ -23,17 +23,17 @@ def advise(scenarios: Scenarios, given: Collection[str]) -> None:
     def in_use(*names: str, idle: float = 0) -> list[str]:
         return [name for name in names if name in given and scenarios.fixed.get(name) != idle]
 
-    if all(map(left_at_zero, _RATES)):
-        for name in in_use("first_credit_days", "second_credit_days")[:1]:
-            warn(
-                f"{name} changes no profit while every interest rate is 0. "
-                "Give interest_earned or first_interest."
-            )
+    periods = in_use("first_credit_days", "second_credit_days")
+    if periods and all(map(left_at_zero, _RATES)):
+        warn(
+            f"{periods[0]} changes no profit while every interest rate is 0. "
+            "Give interest_earned or first_interest."
+        )
     if left_at_zero("price") and in_use("interest_earned"):
         warn("interest_earned has no effect while price is 0: it is earned on sales. Give price.")
-    if left_at_zero("unit_cost"):
-        for name in in_use("first_interest", "second_interest")[:1]:
-            warn(f"{name} has no effect while unit_cost is 0. Give unit_cost.")
+    charges = in_use("first_interest", "second_interest")
+    if charges and left_at_zero("unit_cost"):
+        warn(f"{charges[0]} has no effect while unit_cost is 0. Give unit_cost.")
 
     loses_sales = in_use("backorder_fraction", idle=1)
     if loses_sales and left_at_zero("price") and in_use("unit_cost"):
@@ -52,13 +52,13 @@ def advise(scenarios: Scenarios, given: Collection[str]) -> None:
             for used in filter(left_at_zero, formula_of(formula).names):
                 if used in ("price", "unit_cost"):
                     warn(f"The formula for {name} uses {used}, which is 0 until you give it.")
-    _query_high_rates(scenarios, given)
+    _warn_of_high_rates(scenarios, given)
     for name in PARAMETERS:
         if name + FACTOR in given and left_at_zero(name):
             warn(f"{name}{FACTOR} has no effect while {name} is 0. Give {name}.")
 
 
-def _query_high_rates(scenarios: Scenarios, given: Collection[str]) -> None:
+def _warn_of_high_rates(scenarios: Scenarios, given: Collection[str]) -> None:
     """A rate of 2 is allowed, but is more often 2% than 200%."""
     rates = [name for name, p in PARAMETERS.items() if p.range is RATE and name in given]
     if not rates:
@@ -67,7 +67,7 @@ def _query_high_rates(scenarios: Scenarios, given: Collection[str]) -> None:
     for name in rates:
         column = scenarios.coords[scenarios.varying[name]] if name in scenarios.varying else None
         values = np.ravel(corner[name] if column is None or column.is_text else column.values)
-        high = values[values > 1]
-        if len(high := high[high <= RATE.high]):
+        high = values[(values > 1) & (values <= RATE.high)]
+        if len(high):
             rate = high[0]
             warn(f"{name} = {rate:g} means {rate:.0%}. {as_percentage(rate)}")

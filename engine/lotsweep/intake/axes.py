@@ -36,25 +36,14 @@ def add_axis(builder: ScenarioBuilder, typed: str, spec: object) -> None:
     with error_context(f"Axis {typed}"):
         if is_a(spec, "pandas", "DataFrame"):
             spec = {"table": spec}
-        if isinstance(spec, Mapping) and "table" in spec and spec.get("exact") is True:
-            from lotsweep.intake.tables.exact import add_exact_table  # loads pyarrow
-
-            add_exact_table(builder, typed, spec)
-            return
-        if isinstance(spec, Mapping) and not _is_range(builder, typed, spec):
-            add = _add_table if "table" in spec else _add_sample if "sample" in spec else _add_group
-            add(builder, _own_name(builder, typed), spec)
-            return
-        name = builder.register(typed, "an axis")
-        values = _read_values(name, spec)
-        if values.dtype == object and name not in OPTIONS:
-            raise InputError(
-                "An axis of one name holds numbers. Put formulas or labels in an axis of "
-                f'values that move together: [axes.option] with {name} = ["…", "…"].'
-            )
-        check_distinct(values)
-        dim = f"input_{name}" if name in POLICY and builder.with_policy else name
-        builder.vary(name, (builder.add_dimension(dim, len(values)),), values)
+        if not isinstance(spec, Mapping) or _is_range(builder, typed, spec):
+            _add_single(builder, typed, spec)
+        elif "table" in spec:
+            _add_table(builder, typed, spec)
+        elif "sample" in spec:
+            _add_sample(builder, _own_name(builder, typed), spec)
+        else:
+            _add_group(builder, _own_name(builder, typed), spec)
 
 
 def check_distinct(values: NDArray[Any]) -> None:
@@ -100,11 +89,30 @@ def _own_name(builder: ScenarioBuilder, typed: str) -> str:
     return typed
 
 
-def _add_table(builder: ScenarioBuilder, dim: str, spec: Mapping[str, Any]) -> None:
-    from lotsweep.intake.tables.table import Table  # loads pyarrow
+def _add_single(builder: ScenarioBuilder, typed: str, spec: object) -> None:
+    name = builder.register(typed, "an axis")
+    values = _read_values(name, spec)
+    if values.dtype == object and name not in OPTIONS:
+        raise InputError(
+            "An axis of one name holds numbers. Put formulas or labels in an axis of "
+            f'values that move together: [axes.option] with {name} = ["…", "…"].'
+        )
+    check_distinct(values)
+    dim = f"input_{name}" if name in POLICY and builder.with_policy else name
+    builder.vary(name, (builder.add_dimension(dim, len(values)),), values)
 
-    check_keys(spec, TABLE_KEYS)
-    Table(builder, dim, spec)
+
+def _add_table(builder: ScenarioBuilder, typed: str, spec: Mapping[str, Any]) -> None:
+    if spec.get("exact") is True:
+        from lotsweep.intake.tables.exact import add_exact_table  # loads pyarrow
+
+        add_exact_table(builder, typed, spec)
+    else:
+        from lotsweep.intake.tables.table import Table  # loads pyarrow
+
+        dim = _own_name(builder, typed)
+        check_keys(spec, TABLE_KEYS)
+        Table(builder, dim, spec)
 
 
 def _add_sample(builder: ScenarioBuilder, dim: str, spec: Mapping[str, Any]) -> None:

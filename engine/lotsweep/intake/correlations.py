@@ -40,18 +40,19 @@ def read_correlations(spec: Sequence[Sequence[object]], drawn: Collection[str]) 
             if name not in drawn:
                 raise InputError(f"correlation: {unknown('sampled input', name, drawn)}")
         if first == second or (first, second) in pairs:
+            other = "itself" if first == second else f"{second} twice"
             raise InputError(
-                f"correlation pairs {first} with {'itself' if first == second else second}"
-                f"{'' if first == second else ' twice'}. List each pair of two inputs once."
+                f"correlation pairs {first} with {other}. List each pair of two inputs once."
             )
         pairs[first, second] = value = read_number("correlation", row[2])
         if not -1 <= value <= 1:
             raise InputError(
                 f"The correlation of {first} and {second} must lie from -1 to 1, unlike {value:g}."
             )
-    if pairs and np.linalg.eigvalsh(_matrix(pairs)[1])[0] < -1e-12:
+    names, matrix = _matrix(pairs)
+    if pairs and np.linalg.eigvalsh(matrix).min() < -1e-12:
         raise InputError(
-            f"The correlations of {listed(_matrix(pairs)[0])} contradict each other: no inputs can "
+            f"The correlations of {listed(names)} contradict each other: no inputs can "
             "have them all. A pair that is not listed counts as 0. List it too, or weaken the rest."
         )
     return dict(sorted(pairs.items()))

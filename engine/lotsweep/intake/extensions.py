@@ -117,9 +117,10 @@ def _read_cap(typed: object) -> tuple[str, ...]:
             f'A cap is one comparison, such as "stock_value <= 10000", not {typed!r}. '
             "For a second limit, charge a cost on it."
         )
+    sign = splits[0]
     with error_context("cap"):
-        usage, limit = parse(text[: splits[0].start()]), parse(text[splits[0].end() :])
-    return usage.text, splits[0][0][0] + "=", limit.text
+        usage, limit = parse(text[: sign.start()]), parse(text[sign.end() :])
+    return usage.text, "<=" if "<" in sign[0] else ">=", limit.text
 
 
 def _read_shared(typed: object, cap: object) -> bool:
@@ -159,7 +160,9 @@ def _read_intervals(builder: ScenarioBuilder, typed: object) -> tuple[tuple[str,
 
 
 def _read_axes(typed: object) -> tuple[str, ...]:
-    axes = [] if typed is None else [typed] if isinstance(typed, str) else typed
+    if typed is None:
+        return ()
+    axes = [typed] if isinstance(typed, str) else typed
     if not isinstance(axes, list | tuple) or not all(isinstance(axis, str) for axis in axes):
         raise InputError(f'choose must be a list of axes, such as ["supplier"], not {typed!r}.')
     return tuple(axes)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from lotsweep.errors import warn
 from lotsweep.model.extensions import Extensions
 from lotsweep.model.parameters import FACTOR, MODEL, PARAMETERS, is_factor
-from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, recipe
+from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, recipe_text
 from lotsweep.scenarios.scenarios import Scenarios, as_text
 
 SOLVED_WITH = "solved_with"
@@ -14,12 +14,12 @@ SOLVED_WITH = "solved_with"
 
 def recipe_metadata(scenarios: Scenarios) -> dict[str, str]:
     """The same key and text as in a result's attributes."""
-    return {INPUTS_ATTRIBUTE: json.dumps(recipe(scenarios), ensure_ascii=False)}
+    return {INPUTS_ATTRIBUTE: recipe_text(scenarios)}
 
 
 def solved_with(scenarios: Scenarios) -> dict[str, str]:
     """The attributes of an answer that is no grid of results. Its Parquet file keeps them too."""
-    return {SOLVED_WITH: recipe_metadata(scenarios)[INPUTS_ATTRIBUTE]}
+    return {SOLVED_WITH: recipe_text(scenarios)}
 
 
 def warn_of_other_recipe(
@@ -44,12 +44,14 @@ def warn_of_other_recipe(
             return "notes" in headings or name.removesuffix(FACTOR) not in now.varying
         return name in (*PARAMETERS, "rework_return") or name in now.fixed
 
-    found = {
-        f"{name} = {text}": as_text(now.fixed[name]) if name in now.fixed else "none"
-        for name, text in fixed.items()
-        if matters(name) and (name in now.fixed or name not in now)
-        if as_text(now.fixed.get(name, "")) != text
-    }
+    found = {}  # what it was solved with, and what is given here
+    for name, text in fixed.items():
+        if not matters(name):
+            continue
+        if name not in now:
+            found[f"{name} = {text}"] = "none"
+        elif name in now.fixed and as_text(now.fixed[name]) != text:
+            found[f"{name} = {text}"] = as_text(now.fixed[name])
     own = dict(now.extensions.costs)
     for name in costs | own:
         if costs.get(name) != own.get(name):

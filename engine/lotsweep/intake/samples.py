@@ -113,8 +113,8 @@ class Distribution:
     def __str__(self) -> str:
         if self.frozen is not None:
             below, up_to = _shares_at(self.frozen, self.low, self.high)
-            cuts = [f"below {self.low:g}"] * (below > 1e-12)
-            cuts += [f"above {self.high:g}"] * (up_to < 1 - 1e-12)
+            cuts = [f"below {self.low:g}"] if below > 1e-12 else []
+            cuts += [f"above {self.high:g}"] if up_to < 1 - 1e-12 else []
             return self.kind + (f", cut {' and '.join(cuts)}" if cuts else "")
         ends = {"low": self.low, "high": self.high}
         shown = {

@@ -62,21 +62,28 @@ def read_sweep_file(data: bytes, folder: Path) -> dict[str, Any]:
     if not spec:
         raise InputError("The file is empty. A sweep needs [parameters] or [axes].")
     _check_places(spec)
-    axes = spec.get("axes")
-    for axis in axes.values() if isinstance(axes, dict) else ():
-        if isinstance(axis, dict) and isinstance(axis.get("table"), str):
+    for axis in _axis_sections(spec):
+        if isinstance(axis.get("table"), str):
             axis["table"] = folder / Path(axis["table"]).expanduser()
     return spec
 
 
 def tables_of(path: Path) -> list[Path]:
     """The tables that a sweep file names. Whatever is wrong with it is told when it is used."""
+    path = path.expanduser()
     try:
-        axes = read_sweep_file(read_bytes(path.expanduser()), path.expanduser().parent).get("axes")
+        spec = read_sweep_file(read_bytes(path), path.parent)
     except InputError:
         return []
-    specs = axes.values() if isinstance(axes, dict) else ()
-    return [s["table"] for s in specs if isinstance(s, dict) and isinstance(s.get("table"), Path)]
+    return [axis["table"] for axis in _axis_sections(spec) if isinstance(axis.get("table"), Path)]
+
+
+def _axis_sections(spec: dict[str, Any]) -> list[dict[str, Any]]:
+    """The axes that have keys of their own, in a file that is not checked yet."""
+    axes = spec.get("axes")
+    if not isinstance(axes, dict):
+        return []
+    return [axis for axis in axes.values() if isinstance(axis, dict)]
 
 
 def _check_places(spec: dict[str, Any]) -> None:
@@ -92,14 +99,12 @@ def _check_places(spec: dict[str, Any]) -> None:
 
 
 def _is_misplaced(spec: dict[str, Any], section: str, key: str, value: object) -> bool:
-    is_of_inputs = section in ("parameters", "axes")
-    if key in ("title", "outputs", "dtype") and is_of_inputs:
+    if key in ("title", "outputs", "dtype") and section in ("parameters", "axes"):
         return True
-    settings = ("title", "outputs", "dtype", "choose", "cap")
-    if key not in settings and (
-        key != "base" or section.partition(".")[0] in ("parameters", "axes")
-    ):
+    if key not in ("title", "outputs", "dtype", "choose", "cap", "base"):
         return False
+    if key == "base" and section.partition(".")[0] in ("parameters", "axes"):
+        return False  # it is an input too
     if isinstance(value, dict) or key in names_read(spec):  # a name of the user's own
         return False
     if key == "cap" and section in ("derived", "costs"):

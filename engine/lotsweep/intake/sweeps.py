@@ -70,27 +70,10 @@ def read_sweep(spec: Mapping[str, Any]) -> Definition:
 def changed_sweep(old: Definition, changes: Mapping[str, Any]) -> Definition:
     """What is new is read first. Then all of the old that it has not displaced is added."""
     scenarios, settings = old.job.scenarios, old.settings
-    spec = settings | dict(changes)
-    constants, removed = old.constants, set[str]()
-    for key in _MERGED:
-        is_formulas = key in ("derived", "costs")
-        own = settings[key] if is_formulas else {}
-        if key in changes and changes[key] is None:
-            own = {}
-            removed |= _all_of(key, old)
-        new = read_mapping(key, changes.get(key))
-        spec[key] = {name: value for name, value in {**own, **new}.items() if value is not None}
-        for typed in (typed for typed, value in new.items() if value is None):
-            known = own if is_formulas else {*scenarios.input_names, *axes_of(scenarios)}
-            names = (typed, POLICY_SYMBOLS.get(typed) if key == "policy" else full_name(typed))
-            if (name := next((name for name in names if name in known), None)) is None:
-                raise unknown(f"name to remove from {key}:", typed, known)
-            removed |= set() if is_formulas else {name}
-    if "rework_return" in changes:
-        removed.add("rework_return")
-
+    spec, removed = _merge(old, changes)
     sizes = {*policy_inputs(spec["policy"]), *spec["axes"], *spec["parameters"]} & _SIZES
-    removed |= _SIZES if sizes else set()  # each follows from the other
+    if sizes:
+        removed |= _SIZES  # each follows from the other
     has_policy = bool(spec["policy"] or POLICY.keys() & scenarios.input_names - removed)
     has_policy |= scenarios.has_policy and bool(sizes)
     spec["policy"] = spec["policy"] if has_policy else None
@@ -99,7 +82,7 @@ def changed_sweep(old: Definition, changes: Mapping[str, Any]) -> Definition:
     taken = {*removed, *builder.origins, *map(full_name, spec["optimize"])}
     optimized = {name: ends for name, ends in settings["optimize"].items() if name not in taken}
     spec["optimize"] = optimized | spec["optimize"]
-    _inherit(builder, scenarios, constants, taken, removed)
+    _inherit(builder, scenarios, old.constants, taken, removed)
     if "choose" not in changes:
         spec["choose"] = [axis for axis in spec["choose"] if axis in builder.sizes]
     add_extensions(builder, spec)
@@ -111,6 +94,40 @@ def split_coordinates(scenarios: Scenarios) -> tuple[dict[str, Coordinate], dict
     inputs = {name: scenarios.coords[held] for name, held in scenarios.varying.items()}
     held = set(scenarios.varying.values())
     return inputs, {name: c for name, c in scenarios.coords.items() if name not in held}
+
+
+def _merge(old: Definition, changes: Mapping[str, Any]) -> tuple[dict[str, Any], set[str]]:
+    """The old settings with the changes applied, and the inputs and axes that those remove.
+
+    Of the inputs, the keywords hold only the new ones. None removes a name, or a whole table.
+    """
+    scenarios, settings = old.job.scenarios, old.settings
+    spec = settings | dict(changes)
+    removed = {"rework_return"} & changes.keys()
+    for key in _MERGED:
+        is_formulas = key in ("derived", "costs")
+        kept = settings[key] if is_formulas else {}
+        if key in changes and changes[key] is None:
+            kept = {}
+            removed |= _all_of(key, old)
+        new = read_mapping(key, changes.get(key))
+        spec[key] = {name: value for name, value in {**kept, **new}.items() if value is not None}
+        for typed in (typed for typed, value in new.items() if value is None):
+            if is_formulas:
+                _name_to_remove(key, typed, kept)
+            else:
+                known = sorted({*scenarios.input_names, *axes_of(scenarios)})
+                removed.add(_name_to_remove(key, typed, known))
+    return spec, removed
+
+
+def _name_to_remove(key: str, typed: str, known: Collection[str]) -> str:
+    """The full name, which must be a known one."""
+    full = POLICY_SYMBOLS.get(typed, typed) if key == "policy" else full_name(typed)
+    name = typed if typed in known else full
+    if name not in known:
+        raise unknown(f"name to remove from {key}:", typed, known)
+    return name
 
 
 def _start(spec: Mapping[str, Any], *, with_model: bool = True) -> ScenarioBuilder:
@@ -147,9 +164,8 @@ def _inherit(
     gone = {*removed, *builder.sizes}
     kept = {n: c for n, c in inputs.items() if n not in taken and gone.isdisjoint(c.dims)}
     # An axis goes with the last of its inputs.
-    gone |= {d for c in inputs.values() for d in c.dims} - {
-        d for c in kept.values() for d in c.dims
-    }
+    kept_dims = {dim for c in kept.values() for dim in c.dims}
+    gone |= {dim for c in inputs.values() for dim in c.dims} - kept_dims
     points = {name: c.values.item() for name, c in kept.items() if not c.dims}
     for name, value in {**constants, **points}.items():
         if name not in taken:

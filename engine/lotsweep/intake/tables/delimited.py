@@ -5,6 +5,7 @@ import io
 import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -31,21 +32,27 @@ def read_delimited(data: bytes, recognise: Recognise) -> Sheet:
 
     head = data[:_HEAD_BYTES].decode(errors="ignore")
     separator, header, headings, start = _find_layout(head, separators, recognise)
+    first_row = header + 2  # below the header, and counted from 1
     body = data[len(head[:start].encode()) :]
     cells, spoiled = _read_regular(body, separator, len(headings)) or _read_ragged(
-        body, separator, len(headings), header + 2
+        body, separator, len(headings), first_row
     )
     if b"'" in body:  # drop the apostrophe that keeps a spreadsheet from running text
         cells = [pc.replace_substring_regex(c, r"^'(\s*[=+\-@])", r"\1") for c in cells]
-    for column in cells if b'"' in body and 2 < len(cells) < 1000 else ():
-        swallowed = pc.match_substring_regex(
-            column, rf"[\r\n]([^\r\n]*\x{ord(separator):02x}){{{len(cells) - 1}}}"
-        )
-        for position in np.flatnonzero(swallowed.to_numpy()).tolist():
+    if b'"' in body and 2 < len(cells) < 1000:
+        for position in _rows_that_swallow_others(cells, separator):
             spoiled[position] = 'one of its cells holds whole rows, so it has a stray "'
     headings += [""] * (len(cells) - len(headings))
-    columns = [Column(*column) for column in zip(headings, cells, strict=True)]
-    return Sheet(columns, np.arange(len(cells[0])) + header + 2, separator in ",\x1f", spoiled)
+    columns = [Column(heading, own) for heading, own in zip(headings, cells, strict=True)]
+    rows = first_row + np.arange(len(cells[0]))
+    return Sheet(columns, rows, point_is_usual=separator in (",", _NO_SEPARATOR), spoiled=spoiled)
+
+
+def _rows_that_swallow_others(cells: list[pa.Array], separator: str) -> Iterator[int]:
+    """Where a cell holds a line break, and after it as many separators as a row has."""
+    whole_row = rf"[\r\n]([^\r\n]*\x{ord(separator):02x}){{{len(cells) - 1}}}"
+    for column in cells:
+        yield from np.flatnonzero(pc.match_substring_regex(column, whole_row).to_numpy()).tolist()
 
 
 def _find_layout(

@@ -63,7 +63,7 @@ class ColumnInputs:
         elif in_percent:
             values = np.where(numbers.percent, values, hundredths(values))
         if conversion.time == "year" and not conversion.is_rate:
-            self._query_scale(heading, name, numbers, values)
+            self._warn_of_scale(heading, name, numbers, values)
         if conversion.times != 1:
             values = values * conversion.times
         blank = _NO_LIMIT.get(name) if is_parameter else self._blank_in_formulas(name)
@@ -77,21 +77,21 @@ class ColumnInputs:
         """Ask for the inputs that conversions need. Their defaults would give a wrong order."""
         for name, conversion in self.conversions.items():
             absent = [used for used in conversion.inputs if used not in self._builder.origins]
-            heading = Heading.read(self.columns[name].heading) if absent else None
-            if heading and "days_per_year" in absent:
+            if not absent:
+                continue
+            heading = Heading.read(self.columns[name].heading)
+            if "days_per_year" in absent:
+                formula = "250*daily*unit_cost" if conversion.is_rate else "250*daily"
                 raise InputError(
                     f"Column {heading.text!r} is per day. How many such days make a year? Give "
                     "days_per_year=365, or for working days: "
-                    + by_formula(
-                        heading, name, "daily", "250*daily" + "*unit_cost" * conversion.is_rate
-                    )
+                    + by_formula(heading, name, "daily", formula)
                 )
-            if heading:
-                raise InputError(
-                    f"Column {heading.text!r} is a share of unit_cost, which has no value. Give "
-                    "unit_cost. If the column is money a unit a year, say so: "
-                    + by_formula(heading, name, "given", "given")
-                )
+            raise InputError(
+                f"Column {heading.text!r} is a share of unit_cost, which has no value. Give "
+                "unit_cost. If the column is money a unit a year, say so: "
+                + by_formula(heading, name, "given", "given")
+            )
 
     def check_currencies(self) -> None:
         signs = set(self._currencies)
@@ -145,7 +145,7 @@ class ColumnInputs:
         grow = all(value(formula, "1e-9") < value(formula, "1e9") for _, formula in uses)
         return blanks.pop() if grow else None
 
-    def _query_scale(self, heading: Heading, name: str, numbers: Numbers, values: Floats) -> None:
+    def _warn_of_scale(self, heading: Heading, name: str, numbers: Numbers, values: Floats) -> None:
         """Warn of a yearly rate that is taken as typed, and seems a hundred times off."""
         formulas = [formula for _, formula in self._builder.uses.get(name, [])]
         owners = [owner for owner, _ in self._builder.uses.get(name, [])]

@@ -26,7 +26,8 @@ def ods_tabs(archive: ZipFile) -> list[Tab]:
     with archive.open("content.xml") as file:
         for _, element in ElementTree.iterparse(file):
             if element.tag == _TABLE + "table-row":
-                rows = range(row, row := row + int(element.get(_TABLE + "number-rows-repeated", 1)))
+                rows = range(row, row + int(element.get(_TABLE + "number-rows-repeated", 1)))
+                row = rows.stop
                 repeated += _add_rows(page, element, rows, _MOST_REPEATED - repeated)
                 element.clear()
             elif element.tag == _TABLE + "table":
@@ -47,7 +48,8 @@ def _add_rows(page: Page, cells: Element, rows: range, room: int) -> int:
     """Put in a row and its repeats, and count the copies of values that this made."""
     left, copies = 1, 0
     for cell in cells:
-        columns = range(left, left := left + int(cell.get(_TABLE + "number-columns-repeated", 1)))
+        columns = range(left, left + int(cell.get(_TABLE + "number-columns-repeated", 1)))
+        left = columns.stop
         if (value := _value(cell)) == "":
             continue
         copies += len(rows) * len(columns) - 1

@@ -265,12 +265,10 @@ class Table:
         read = {column: self._reader.read(column) for column in columns}
         unread = [column for column in columns if np.isnan(read[column].values).all()]
         columns = [column for column in columns if column not in unread]
-        for column in unread if not columns else ():
-            if digits := pc.filter(text := column.as_text(), pc.match_substring_regex(text, r"\d")):
-                warn(
-                    f"Column {column.heading!r} looks like {name}, but {digits[0].as_py()!r} is "
-                    "not a plain number, so it is carried along, not used. Put numbers in it."
-                )
+        if not columns:
+            for column in unread:
+                _warn_of_unread_digits(column, name)
+            return
         if name == "demand" and len(columns) > 1:
             columns = [column for column in columns if _is_yearly(column, name)] or columns
         if len(columns) > 1:
@@ -278,16 +276,17 @@ class Table:
                 f"{name} could be {listed(repr(column.heading) for column in columns)}, so none "
                 f"is read. Choose one: --column 'HEADING={name}' (columns=)."
             )
-        elif columns:
-            try:
-                conversion_of(Heading.read(columns[0].heading), name)
-            except InputError as error:
-                if PARAMETERS[name].plain is None:
-                    raise
-                warn(f"{error} Until then it is carried along, not used.")
-                return
-            self.builder.register(name, f"column {columns[0].heading!r}")
-            self._inputs.add(columns[0], name, read[columns[0]])
+            return
+        column = columns[0]
+        try:
+            conversion_of(Heading.read(column.heading), name)
+        except InputError as error:
+            if PARAMETERS[name].plain is None:
+                raise
+            warn(f"{error} Until then it is carried along, not used.")
+            return
+        self.builder.register(name, f"column {column.heading!r}")
+        self._inputs.add(column, name, read[column])
 
     def _written_policy(self, renames: Mapping[Any, Any]) -> dict[str, Column]:
         """In a table that holds our own answers: the columns that could be the policy."""
@@ -302,13 +301,19 @@ class Table:
         sizes = [name for name in _SIZES if name in self._written]
         if sizes and self.builder.origins.keys() & _SIZES:
             return  # the written stock_fraction belongs to the written size
-        taken = [*sizes[:1], *({"stock_fraction"} & self._written.keys() - {*self.builder.origins})]
+        taken = sizes[:1]
+        if "stock_fraction" in self._written and "stock_fraction" not in self.builder.origins:
+            taken.append("stock_fraction")
         for name in taken:
             self._spare.remove(self._written[name])
             self._use(self._written[name], name)
         headings = {column.heading for column in self._spare if column not in self._ignored}
-        others = {"orderable_quantity": _SIZES[0], "input_order_quantity": _SIZES[0]}
-        others |= {"input_cycle_years": _SIZES[1], "cycle_years": _SIZES[1]}
+        others = {
+            "orderable_quantity": "order_quantity",
+            "input_order_quantity": "order_quantity",
+            "input_cycle_years": "cycle_years",
+            "cycle_years": "cycle_years",
+        }
         if sizes and (cures := [f"--column {h}={n}" for h, n in others.items() if h in headings]):
             advice = (
                 " Give the same base and constants as when it was solved: it does not hold them."
@@ -319,6 +324,15 @@ class Table:
                 f"For another, use {' or '.join(cures)} (columns=)."
                 + ("" if INPUTS_ATTRIBUTE.encode() in self.sheet.metadata else advice)
             )
+
+
+def _warn_of_unread_digits(column: Column, name: str) -> None:
+    text = column.as_text()
+    if digits := pc.filter(text, pc.match_substring_regex(text, r"\d")):
+        warn(
+            f"Column {column.heading!r} looks like {name}, but {digits[0].as_py()!r} is "
+            "not a plain number, so it is carried along, not used. Put numbers in it."
+        )
 
 
 def _is_yearly(column: Column, name: str) -> bool:

@@ -4,23 +4,30 @@ import re
 import shlex
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from lotsweep.errors import InputError
 from lotsweep.intake.tables.headings import CURRENCY_CODES, Heading
 from lotsweep.model.parameters import parameter_of
 
-# For each unit of time: its words, what it may be cut to in brackets, and how many make a year.
+
+class _Time(NamedTuple):
+    """A unit of time. Its spellings are regular expressions."""
+
+    words: str
+    short: str  # what it may be cut to in brackets
+    in_a_year: str  # a formula
+
+
 _TIMES = {
-    "hour": ("hours?|hourly|hrs?|per h", "(?<=/)h", "24*days_per_year"),
-    "day": ("days?|daily|per d", "d", "days_per_year"),
-    "week": ("weeks?|weekly|wks?|wkly|per w|woche|semaine|semana", "(?<=/)w", "52"),
-    "month": (
-        "months?|monthly|mos?|mths?|mthly|per m|pcm|monat|mois|mes",
-        r"(?<=/)m|p\.m",
-        "12",
+    "hour": _Time("hours?|hourly|hrs?|per h", "(?<=/)h", "24*days_per_year"),
+    "day": _Time("days?|daily|per d", "d", "days_per_year"),
+    "week": _Time("weeks?|weekly|wks?|wkly|per w|woche|semaine|semana", "(?<=/)w", "52"),
+    "month": _Time(
+        "months?|monthly|mos?|mths?|mthly|per m|pcm|monat|mois|mes", r"(?<=/)m|p\.m", "12"
     ),
-    "quarter": ("quarters?|quarterly|qtrs?|q[1-4]", "q", "4"),
-    "year": ("years?|yearly|annual(?:ly|i[sz]ed)?|annum|yrs?|per y", r"y|p\.a", "1"),
+    "quarter": _Time("quarters?|quarterly|qtrs?|q[1-4]", "q", "4"),
+    "year": _Time("years?|yearly|annual(?:ly|i[sz]ed)?|annum|yrs?|per y", r"y|p\.a", "1"),
 }
 _A_YEAR = re.compile(r"\b(12[ -]?(months?|mos?|m)|52[ -]?(weeks?|wks?)|365[ -]?(days?|d))\b")
 _PACKS = re.compile(r"\b(carton|case|box|pack|pallet|crate)(e?s)?\b")
@@ -42,7 +49,7 @@ _HOLDING = ("holding_cost", "shop_holding_cost", "repaired_holding_cost")
 # A word that only says what a number is counted in.
 UNIT_WORD = "|".join(
     (
-        *(words for words, _, _ in _TIMES.values()),
+        *(time.words for time in _TIMES.values()),
         CURRENCY_CODES.lower(),
         "per cent|per|in|a|units?|items?|each|ea|pcs?|pieces?|qty|quantity|dollars?|euros?",
         "percent(?:age)?|pct|thousands?|millions?|000s?|dozens?|cents|cases|cartons|boxes|pallets",
@@ -60,7 +67,7 @@ class Conversion:
     @property
     def times(self) -> int:
         """The part of the factor that is a plain number."""
-        return 1 if self.time == "day" else int(_TIMES[self.time][2])
+        return 1 if self.time == "day" else int(_TIMES[self.time].in_a_year)
 
     @property
     def roughly(self) -> int:
@@ -70,7 +77,8 @@ class Conversion:
     @property
     def inputs(self) -> list[str]:
         """The part of the factor that is other inputs."""
-        return ["days_per_year"] * (self.time == "day") + ["unit_cost"] * self.is_rate
+        per_day = ["days_per_year"] if self.time == "day" else []
+        return [*per_day, "unit_cost"] if self.is_rate else per_day
 
     def __str__(self) -> str:
         return "".join(f" × {part}" for part in (self.times, *self.inputs) if part != 1)
@@ -124,7 +132,7 @@ def conversion_of(
     others = [time for time in times if time != own]
     if not others:
         return Conversion(is_rate=is_rate)
-    time, in_a_year = others[0], _TIMES[others[0]][2]
+    time, in_a_year = others[0], _TIMES[others[0]].in_a_year
     if parameter.unit in ("days", "years"):
         days = "*days_per_year" if own == "day" else ""
         raise _wrong(heading, name, f"{time}s", f"{time}s{days}/({in_a_year})")

@@ -64,9 +64,8 @@ class _Book:
         }
         self.tabs = []
         for sheet in book.iter(self._ns + "sheet"):
-            kind, part = links.get(
-                next((link for key, link in sheet.items() if key.endswith("}id")), ""), ("", "")
-            )
+            link = next((value for key, value in sheet.items() if key.endswith("}id")), "")
+            kind, part = links.get(link, ("", ""))
             if kind == "worksheet":
                 title, state = _unescaped(sheet.get("name", "")), sheet.get("state", "visible")
                 self.tabs.append(
