@@ -8,24 +8,59 @@ import click
 
 from lotsweep.cli.options import (
     answer_options,
-    executor_arguments,
     executor_options,
     parameter_options,
     protect_inputs,
     read_parameters,
     table_options,
+    take_executor,
     take_table_spec,
+    together,
 )
 from lotsweep.errors import InputError, counted
+
+_search_options = together(
+    click.option("--between", required=True, metavar="LOW:HIGH", help="Where to look."),
+    parameter_options,
+    table_options,
+    answer_options,
+)
+
+
+def _show_found(found: Any, options: dict[str, Any]) -> None:
+    """Show the values that a search found. If there are none, the command fails."""
+    from lotsweep.views.answers import dataset_columns, deliver
+
+    columns = dataset_columns(found.to_dataset())
+    deliver(columns, options["output"], options["form"], exact=columns, attrs=found.attrs)
+    if found.isnull().all():
+        click.get_current_context().exit(1)
+
+
+@click.command("break-even")
+@click.argument("parameter")
+@click.option("--profit", required=True, metavar="TARGET", help="A number or a formula.")
+@_search_options
+def break_even(parameter: str, **options: Any) -> None:
+    """Find the value of a parameter that meets a target profit.
+
+    \b
+    lotsweep break-even first_credit_days --profit 1.21e6 --between 1:45 --base paper
+    """
+    import lotsweep as ls
+
+    spec, parameters = take_table_spec(options), read_parameters(options)
+    between = re.split("[:,]", options["between"])
+    found = ls.break_even(
+        parameter, profit=options["profit"], between=between, **spec, **parameters
+    )
+    _show_found(found, options)
 
 
 @click.command()
 @click.argument("parameter")
 @click.argument("condition")
-@click.option("--between", required=True, metavar="LOW:HIGH", help="Where to look.")
-@parameter_options
-@table_options
-@answer_options
+@_search_options
 def boundary(parameter: str, condition: str, **options: Any) -> None:
     """Find the value of a parameter at which a condition turns.
 
@@ -33,17 +68,13 @@ def boundary(parameter: str, condition: str, **options: Any) -> None:
     lotsweep boundary first_credit_days 'best_case == 1' --between 1:45 --base paper
     """
     import lotsweep as ls
-    from lotsweep.views.answers import dataset_columns, deliver
 
     spec, parameters = take_table_spec(options), read_parameters(options)
     if "condition" in parameters:
         raise InputError("condition is not a parameter. Give it after the name to find.")
     between = re.split("[:,]", options["between"])
     found = ls.boundary(parameter, condition, between=between, **spec, **parameters)
-    columns = dataset_columns(found.to_dataset())
-    deliver(columns, options["output"], options["form"], exact=columns, attrs=found.attrs)
-    if found.isnull().all():
-        click.get_current_context().exit(1)
+    _show_found(found, options)
 
 
 @click.command()
@@ -69,8 +100,9 @@ def compare(before: str, after: str, output: Any, form: str, **options: Any) -> 
     from lotsweep.views.comparison import change_columns, show_changed_inputs
     from lotsweep.views.terminal import Screen
 
-    for given in (before, after) if output is not None and output.is_file() else ():
-        protect_inputs(output, None, given)
+    if output is not None and output.is_file():
+        protect_inputs(output, None, before)
+        protect_inputs(output, None, after)
     change = ls.compare(before, after)
     grid, screen = source_of(change), Screen(stderr=form != "table")
     show_changed_inputs(screen, change.attrs)
@@ -78,5 +110,4 @@ def compare(before: str, after: str, output: Any, form: str, **options: Any) -> 
     if options["points"] or options["where"] is not None:
         deliver_rows(Selection(grid, options["where"]), output, form)
     else:
-        executor = executor_arguments(options["workers"], options["scheduler"])
-        deliver(change_columns(change, executor), output, form, attrs=change.attrs)
+        deliver(change_columns(change, take_executor(options)), output, form, attrs=change.attrs)

@@ -6,10 +6,10 @@ import click
 
 from lotsweep.cli.options import (
     answer_options,
-    executor_arguments,
     executor_options,
     read_list,
     scope_options,
+    take_executor,
 )
 
 
@@ -32,7 +32,7 @@ def discover(source: str, condition: str, output: Any, form: str, **options: Any
     from lotsweep.views.answers import deliver, show_remarks
     from lotsweep.views.discovery import box_columns, brief_boxes
 
-    executor = executor_arguments(options.pop("workers"), options.pop("scheduler"))
+    executor = take_executor(options)
     options["inputs"] = read_list(options["inputs"]) or None
     boxes = ls.discover(source, condition, **options, **executor)
     screen = deliver(box_columns(boxes), output, form, brief=brief_boxes(boxes), source=source)

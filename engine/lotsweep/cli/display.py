@@ -137,20 +137,9 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
             f"Cannot tell a format from {path}. End its name with {', '.join(_PICTURES)}."
         )
     draw = getattr(lotsweep.plot, kind)
-    accepted = inspect.signature(draw).parameters
-    if source is None and accepted["source"].default is not None:
+    if source is None and inspect.signature(draw).parameters["source"].default is not None:
         raise InputError(f"A {kind} plot needs a SOURCE: a sweep file or a store.")
-    options["of" if "of" in accepted else "output"] = options.pop("variable")
-    options["changes"] = read_list(options["changes"])
-    chosen = {name: value for name, value in options.items() if value}
-    chosen |= {n: read_bins(chosen[n]) for n in ("x", "y", "hue", "col", "row") if n in chosen}
-    if both := sorted(chosen.keys() & given.keys()):
-        raise InputError(f"{both[0]} is given as NAME=VALUE and as a flag. Keep one.")
-    if refused := sorted(chosen.keys() - accepted.keys()):
-        name = refused[0]
-        raise InputError(
-            f"A {kind} plot takes no --{'of' if name == 'output' else name}. Leave it out."
-        )
+    chosen = _plot_keywords(kind, draw, options, given)
 
     if chosen.keys() & {"col", "row"}:  # the number of panels decides the figure's size
         from matplotlib import pyplot
@@ -163,6 +152,25 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
     with writing(path) as file:
         figure.savefig(file, format=path.suffix.lower()[1:], dpi=150)
     click.echo(f"Saved {path}.")
+
+
+def _plot_keywords(
+    kind: str, draw: Callable[..., Any], options: dict[str, Any], given: dict[str, Any]
+) -> dict[str, Any]:
+    """The flags that were given, as keywords of `draw`. `given` holds the NAME=VALUE pairs."""
+    accepted = inspect.signature(draw).parameters
+    options["of" if "of" in accepted else "output"] = options.pop("variable")
+    options["changes"] = read_list(options["changes"])
+    chosen = {name: value for name, value in options.items() if value}
+    chosen |= {n: read_bins(chosen[n]) for n in ("x", "y", "hue", "col", "row") if n in chosen}
+    if both := sorted(chosen.keys() & given.keys()):
+        raise InputError(f"{both[0]} is given as NAME=VALUE and as a flag. Keep one.")
+    if refused := sorted(chosen.keys() - accepted.keys()):
+        name = refused[0]
+        raise InputError(
+            f"A {kind} plot takes no --{'of' if name == 'output' else name}. Leave it out."
+        )
+    return chosen
 
 
 @click.command()

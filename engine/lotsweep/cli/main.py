@@ -37,12 +37,9 @@ class _Commands(click.Group):
         except InputError as error:
             _tell("Error", error)
             ctx.exit(BAD_INPUT)
-        except StoreError as error:
-            _tell("Error", error)
-            ctx.exit(FAILED)
-        except OSError as error:
-            if isinstance(error, BrokenPipeError):  # click ends quietly, as `| head` expects
-                raise
+        except BrokenPipeError:  # click ends quietly, as `| head` expects
+            raise
+        except (StoreError, OSError) as error:
             _tell("Error", error)
             ctx.exit(FAILED)
         except MemoryError:
@@ -69,14 +66,28 @@ def lotsweep() -> None:
     """
 
 
+# In the order that --help lists them.
 for _command in (
-    *(scenarios.solve, scenarios.evaluate, scenarios.parameters),
-    *(stores.run, stores.info, stores.verify),
-    *(questions.summarize, questions.top, questions.variance_shares, questions.robust_policy),
+    scenarios.solve,
+    scenarios.evaluate,
+    scenarios.parameters,
+    stores.run,
+    stores.info,
+    stores.verify,
+    questions.summarize,
+    questions.top,
+    questions.variance_shares,
+    questions.robust_policy,
     discovery.discover,
-    *(sensitivity.tornado, sensitivity.elasticities, sensitivity.sobol, sensitivity.break_even),
-    *(changes.boundary, changes.compare),
-    *(display.query, display.plot, display.report),
+    sensitivity.tornado,
+    sensitivity.elasticities,
+    sensitivity.sobol,
+    changes.break_even,
+    changes.boundary,
+    changes.compare,
+    display.query,
+    display.plot,
+    display.report,
     paper.reproduce,
 ):
     lotsweep.add_command(_command)

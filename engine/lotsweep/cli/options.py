@@ -115,8 +115,9 @@ def answer_options(command: Command) -> Command:
 def protect_inputs(output: Path, table: str | None, source: str | None) -> None:
     from lotsweep.intake.sweep_file import tables_of
 
-    tables = [Path(table).expanduser()] if table else tables_of(Path(source)) if source else []
-    inputs = [*tables, Path(source).expanduser()] if source else tables
+    inputs = [Path(path).expanduser() for path in (table, source) if path]
+    if source and not table:
+        inputs += tables_of(Path(source))
     if any(path.is_file() and output.samefile(path) for path in inputs):
         raise InputError(f"{output} is an input, and would be lost. Give the output another name.")
 
@@ -128,7 +129,8 @@ def _checked_output(
         from lotsweep.views.export import check_output
         from lotsweep.views.saving import check_place
 
-        check_place(path := path.expanduser())
+        path = path.expanduser()
+        check_place(path)
         check_output(path)
     return path
 
@@ -141,6 +143,12 @@ weights_option = click.option(
 )
 total_option = click.option(
     "--total", metavar="AXIS", help="Sum over this axis first, such as a table's items."
+)
+second_order_option = click.option(
+    "--second-order",
+    is_flag=True,
+    default=None,
+    help="Add the share that each pair has only together.",
 )
 # Their values go to a function as they are: `where`, `weights` and `total`.
 scope_options = together(where_option, weights_option, total_option)
@@ -199,6 +207,11 @@ def executor_arguments(workers: int | None, scheduler: str | None) -> dict[str, 
     from lotsweep.sweep.cluster import connected
 
     return {"client": click.get_current_context().with_resource(connected(scheduler))}
+
+
+def take_executor(options: dict[str, Any]) -> dict[str, Any]:
+    """Remove what `executor_options` added to a command's options, as keyword arguments."""
+    return executor_arguments(options.pop("workers"), options.pop("scheduler"))
 
 
 def read_list(typed: Iterable[str]) -> list[Any]:
@@ -268,9 +281,8 @@ def _take_model(options: dict[str, Any]) -> dict[str, Any]:
         "shared": options.pop("model_shared", False),
         "best_per": options.pop("model_best_per", None),
     }
-    return {key: value for key, value in model.items() if value} | (
-        {"cap": caps[0]} if caps else {}
-    )
+    given = {key: value for key, value in model.items() if value}
+    return given | {"cap": caps[0]} if caps else given
 
 
 def take_table_spec(options: dict[str, Any]) -> dict[str, Any]:
@@ -278,11 +290,12 @@ def take_table_spec(options: dict[str, Any]) -> dict[str, Any]:
     from lotsweep.intake.arguments import TABLE_KEYS
 
     spec = {key: options.pop(key) for key in TABLE_KEYS}
-    renames = [text.rpartition("=") for text in spec["columns"]]
-    for _, equals, text in renames:
+    columns = {}
+    for text in spec["columns"]:
+        heading, equals, name = text.rpartition("=")
         if not equals:
             raise InputError(
                 f"--column takes HEADING=NAME, such as 'Cost=unit_cost', not {text!r}."
             )
-    columns = {heading: name.strip() for heading, _, name in renames}
+        columns[heading] = name.strip()
     return spec | {"columns": columns, "fill": read_pairs(spec["fill"], "defect_fraction=0")}

@@ -7,10 +7,11 @@ import click
 from lotsweep.cli.options import (
     answer_options,
     by_option,
-    executor_arguments,
     executor_options,
     read_list,
     scope_options,
+    second_order_option,
+    take_executor,
     together,
     weights_option,
     where_option,
@@ -20,12 +21,6 @@ if TYPE_CHECKING:
     from lotsweep.views.terminal import Screen
 
 _source = together(click.argument("source"), click.argument("variable", required=False))
-second_order_option = click.option(
-    "--second-order",
-    is_flag=True,
-    default=None,
-    help="Add the share that each pair has only together.",
-)
 
 
 def _show(source: str, result: Any, output: Any, form: str) -> "Screen":
@@ -42,7 +37,7 @@ def _show(source: str, result: Any, output: Any, form: str) -> "Screen":
 
 def _with_executor(options: dict[str, Any]) -> dict[str, Any]:
     """The options that were given, as a function takes them."""
-    executor = executor_arguments(options.pop("workers"), options.pop("scheduler"))
+    executor = take_executor(options)
     return {name: value for name, value in options.items() if value is not None} | executor
 
 
@@ -122,9 +117,9 @@ def show_top(
     grid = source_of(source)
     frame = ls.top(grid, variable, count, **options)
     columns = labelled(frame_columns(frame), grid)
-    groups = [
-        n for each in options.get("by") or () for n in ([each] if isinstance(each, str) else each)
-    ]
+    groups = []
+    for group in options.get("by") or ():  # a name, or {name: bins}
+        groups += [group] if isinstance(group, str) else list(group)
     shown = brief_points(frame, grid, frame.attrs["output"], groups)
     brief = {name: columns[name] for name in shown}
     exact = (*grid.axes, *grid.chosen)

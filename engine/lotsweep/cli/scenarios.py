@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from lotsweep.views.single import Single
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".gz", ".bz2", ".xz")
-_shared = together(
+_scenario_options = together(
     parameter_options,
     table_options,
     click.option(
@@ -38,7 +38,7 @@ _shared = together(
 
 
 @click.command()
-@_shared
+@_scenario_options
 @click.option("--shared", "model_shared", is_flag=True, help="The cap is on a table's total.")
 @click.option(
     "--best-per", "model_best_per", metavar="HEADING", help="Keep the best row of each group."
@@ -56,7 +56,7 @@ def solve(**options: Any) -> None:
 
 
 @click.command()
-@_shared
+@_scenario_options
 def evaluate(**options: Any) -> None:
     """Find what a policy of yours earns, and what it loses.
 
@@ -74,33 +74,29 @@ def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
     if options["table"] is None and (options.get("model_shared") or options.get("model_best_per")):
         raise InputError("--shared and --best-per are about the rows of a table. Give --table too.")
     for text in options["assignments"]:
-        if "=" not in text and text.lower().endswith((*_TABLES, ".toml")):
-            if text.lower().endswith(".toml"):
-                raise InputError(f"{text} is a sweep file. Give it to run, summarize or query.")
+        if "=" in text:
+            continue
+        if text.lower().endswith(".toml"):
+            raise InputError(f"{text} is a sweep file. Give it to run, summarize or query.")
+        if text.lower().endswith(_TABLES):
             raise InputError(f"To read {text} as a table, write --table {shlex.quote(text)}.")
     spec, parameters = take_table_spec(options), read_parameters(options)
-    outputs, output, form = (
-        read_list(options["outputs"]) or None,
-        options["output"],
-        options["form"],
-    )
+    outputs = read_list(options["outputs"]) or None
+    output, form = options["output"], options["form"]
     if spec["table"] is not None:
         from lotsweep.sweep.arrays import answer
 
-        _table(
-            answer(parameters, spec, with_policy=with_policy, outputs=outputs, carry=False),
-            output,
-            form,
-        )
+        found = answer(parameters, spec, with_policy=with_policy, outputs=outputs, carry=False)
+        _show_table(found, output, form)
     else:
         from lotsweep.sweep.arrays import read_inputs
         from lotsweep.views.single import Single
 
         scenarios, _ = read_inputs(parameters, spec, with_policy=with_policy)
-        _single(Single.solve(scenarios, outputs or ()), output, form)
+        _show_single(Single.solve(scenarios, outputs or ()), output, form)
 
 
-def _single(found: "Single", output: Path | None, form: str) -> None:
+def _show_single(found: "Single", output: Path | None, form: str) -> None:
     from lotsweep.views.records import as_csv, as_json, flag_names
 
     if output is not None:
@@ -125,7 +121,7 @@ def _single(found: "Single", output: Path | None, form: str) -> None:
         click.echo(as_csv([row]).rstrip("\n"))
 
 
-def _table(found: "Answer", output: Path | None, form: str) -> None:
+def _show_table(found: "Answer", output: Path | None, form: str) -> None:
     from lotsweep.intake.recipes import recipe_metadata
     from lotsweep.views import catalogue, export
     from lotsweep.views.terminal import Screen

@@ -7,17 +7,17 @@ import click
 
 from lotsweep.cli.options import (
     answer_options,
-    executor_arguments,
     executor_options,
     parameter_options,
     read_list,
     read_pairs,
     read_parameters,
+    second_order_option,
     table_options,
+    take_executor,
     take_table_spec,
     together,
 )
-from lotsweep.cli.questions import second_order_option
 from lotsweep.errors import InputError
 from lotsweep.model.outputs import PLANES, STATUS
 
@@ -27,19 +27,19 @@ _of = click.option(
     metavar="OUTPUT",
     help="An output or a formula. Default: profit, within any order limits.",
 )
-centre_options = together(
+_centre_options = together(
     parameter_options,
     click.option("--vary", multiple=True, metavar="NAMES", help="Default: every parameter."),
     table_options,
     click.option("--item", metavar="LABEL", help="Only this row of the table."),
 )
-changes_option = click.option(
+_changes_option = click.option(
     "--changes", multiple=True, metavar="SHARES", help="Default: -50%,-25%,25%,50%."
 )
 
 
-def around_centre(question: Any, options: dict[str, Any], planes: list[str]) -> Any:
-    """Ask `tornado` or `elasticities`, with the options that `centre_options` added."""
+def _around_centre(question: Any, options: dict[str, Any], planes: list[str]) -> Any:
+    """Ask `tornado` or `elasticities`, with the options that `_centre_options` added."""
     from lotsweep.sweep.selection import select
 
     if status := [plane for plane in planes if plane in STATUS]:
@@ -56,8 +56,8 @@ def around_centre(question: Any, options: dict[str, Any], planes: list[str]) -> 
 
 @click.command()
 @_of
-@changes_option
-@centre_options
+@_changes_option
+@_centre_options
 @answer_options
 def tornado(variable: str | None, **options: Any) -> None:
     """Change each parameter in turn, and rank the effects.
@@ -71,7 +71,7 @@ def tornado(variable: str | None, **options: Any) -> None:
     from lotsweep.views.formatting import number
     from lotsweep.views.sensitivity import brief_tornado, plane_of
 
-    result = around_centre(ls.tornado, options, [variable] if variable else [])
+    result = _around_centre(ls.tornado, options, [variable] if variable else [])
     is_limited = "orderable_profit" in result and "regret" not in result  # a policy is its answer
     variable = variable or ("orderable_profit" if is_limited else "profit")
     single = result.varied.ndim == 1
@@ -86,7 +86,7 @@ def tornado(variable: str | None, **options: Any) -> None:
 
 @click.command()
 @click.option("--of", "variables", multiple=True, metavar="OUTPUTS", help="Default: the policy.")
-@centre_options
+@_centre_options
 @answer_options
 def elasticities(variables: tuple[str, ...], **options: Any) -> None:
     """Show the % change in outputs for 1% of each parameter.
@@ -98,7 +98,7 @@ def elasticities(variables: tuple[str, ...], **options: Any) -> None:
     from lotsweep.views.answers import dataset_columns, deliver
     from lotsweep.views.sensitivity import brief_elasticities
 
-    result = around_centre(ls.elasticities, options, read_list(variables))
+    result = _around_centre(ls.elasticities, options, read_list(variables))
     brief = brief_elasticities(result) if result.varied.ndim == 1 else None
     columns = dataset_columns(result)
     deliver(columns, options["output"], options["form"], brief=brief, attrs=result.attrs)
@@ -134,7 +134,7 @@ def sobol(variable: str | None, **options: Any) -> None:
     if not laws:
         raise InputError("Nothing varies. Give h=2.5:7.5, or 'h=normal(mean=5, std=1)'.")
     fixed = {name: text for name, text in parameters.items() if name not in laws}
-    executor = executor_arguments(options["workers"], options["scheduler"])
+    executor = take_executor(options)
     settings = {
         name: options[name] for name in ("n", "seed", "second_order") if options[name] is not None
     }
@@ -144,30 +144,3 @@ def sobol(variable: str | None, **options: Any) -> None:
     screen = deliver(columns, options["output"], options["form"], brief=brief, attrs=result.attrs)
     if len(brief) < len(columns):
         screen.say("CSV and JSON also have an interval for each pair's share.")
-
-
-@click.command("break-even")
-@click.argument("parameter")
-@click.option("--profit", required=True, metavar="TARGET", help="A number or a formula.")
-@click.option("--between", required=True, metavar="LOW:HIGH", help="Where to look.")
-@parameter_options
-@table_options
-@answer_options
-def break_even(parameter: str, **options: Any) -> None:
-    """Find the value of a parameter that meets a target profit.
-
-    \b
-    lotsweep break-even first_credit_days --profit 1.21e6 --between 1:45 --base paper
-    """
-    import lotsweep as ls
-    from lotsweep.views.answers import dataset_columns, deliver
-
-    spec, parameters = take_table_spec(options), read_parameters(options)
-    between = re.split("[:,]", options["between"])
-    found = ls.break_even(
-        parameter, profit=options["profit"], between=between, **spec, **parameters
-    )
-    columns = dataset_columns(found.to_dataset())
-    deliver(columns, options["output"], options["form"], exact=columns, attrs=found.attrs)
-    if found.isnull().all():
-        click.get_current_context().exit(1)
