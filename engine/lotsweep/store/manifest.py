@@ -34,11 +34,10 @@ class Manifest:
     zarr: dict[str, Any]  # the consolidated metadata
 
     @classmethod
-    def new(
-        cls, job: Job, sweep: dict[str, Any], chunk_shape: Shape, shard_shape: Shape | None
-    ) -> "Manifest":
+    def new(cls, job: Job, chunk_shape: Shape, shard_shape: Shape | None) -> "Manifest":
         """Without shards, the store is of format 1."""
         version = 1 if shard_shape is None else FORMAT_VERSION
+        sweep = job_record(job)
         paths = array_paths(dict.fromkeys([*job.variables, *job.scenarios.sizes, *job.coords]))
         marks = {"lotsweep_format": version, "lotsweep_identity": identity(sweep)}
         metadata = zarr_metadata(job, paths, chunk_shape, shard_shape, job.attrs | marks)
@@ -120,7 +119,9 @@ def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
     ]
     old, new = stored["coordinates"], wanted["coordinates"]
     changed = [name for name in old if name in new and old[name] != new[name]]
-    if changed := changed or ([] if found else sorted(old.keys() ^ new.keys())):
+    if not changed and not found:
+        changed = sorted(old.keys() ^ new.keys())
+    if changed:
         found.append(f"the values of {listed(changed)} differ")
     return "; ".join(found[:6]) + ("; and more" if len(found) > 6 else "")
 

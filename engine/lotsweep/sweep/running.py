@@ -16,7 +16,7 @@ from lotsweep.store.chunks import DamageError
 from lotsweep.store.claim import find_store, take_store
 from lotsweep.store.folder import Folder
 from lotsweep.store.frame import damaged_coordinates, damaged_metadata, repair_metadata
-from lotsweep.store.manifest import Manifest, job_record, now
+from lotsweep.store.manifest import Manifest, now
 from lotsweep.store.shapes import chunks_for, shard_shape
 from lotsweep.store.store import Store, root_attributes
 from lotsweep.sweep.estimate import estimate, require_room
@@ -48,19 +48,16 @@ class Outcome:
 def plan_store(job: Job, version: int = FORMAT_VERSION) -> Manifest:
     shape = job.scenarios.shape
     if version == 1:
-        return Manifest.new(
-            job, job_record(job), Blocks.cubes(shape, BLOCK_POINTS).block_shape, None
-        )
+        return Manifest.new(job, Blocks.cubes(shape, BLOCK_POINTS).block_shape, None)
     chunks = chunks_for(shape, min(CHUNK_POINTS, BLOCK_POINTS))
-    shard = shard_shape(chunks, BLOCK_POINTS)
-    return Manifest.new(job, job_record(job), chunks.block_shape, shard)
+    return Manifest.new(job, chunks.block_shape, shard_shape(chunks, BLOCK_POINTS))
 
 
 def _locate(job: Job, folder: Folder, *, overwrite: bool) -> tuple[Job, Manifest, Store | None]:
     """The job as it is to be solved in a folder, its plan, and the store that is there."""
     # A store keeps its format even if its manifest is lost.
-    is_first = not overwrite and root_attributes(folder).get("lotsweep_format") == 1
-    version = 1 if is_first else FORMAT_VERSION
+    is_format_1 = not overwrite and root_attributes(folder).get("lotsweep_format") == 1
+    version = 1 if is_format_1 else FORMAT_VERSION
     wanted = plan_store(job, version)
     try:
         return job, wanted, find_store(folder, wanted, overwrite=overwrite)
@@ -82,9 +79,8 @@ def run_job(
                 store.require_unchanged()
                 repair_metadata(store, job)
         return store, Outcome(Tally.from_json(progress))
-    require_room(
-        job, store if store and not overwrite else Store(folder, wanted), overwrite=overwrite
-    )
+    planned = store if store and not overwrite else Store(folder, wanted)
+    require_room(job, planned, overwrite=overwrite)
     with folder.claimed():
         store = take_store(folder, wanted, overwrite=overwrite)
         return store, complete(store, job, executor)
