@@ -53,9 +53,9 @@ class DatasetSource(Source):
         return scenarios_of(self.dataset)
 
     def stored(self, plane: str) -> Expr:
-        return (
-            literal(0) if plane in STATUS and plane not in self._planes else super().stored(plane)
-        )
+        if plane in STATUS and plane not in self._planes:
+            return literal(0)
+        return super().stored(plane)
 
     def take(self, chosen: Mapping[str, Index]) -> Source:
         return DatasetSource(self.dataset.isel(chosen))
@@ -90,10 +90,10 @@ class DatasetSource(Source):
     def _read(
         self, names: Sequence[str], index: Mapping[str, Any], sizes: dict[str, int]
     ) -> Arrays:
-        parts = {
-            name: variable.isel({**index, "case": case}, missing_dims="ignore")
-            for name, (variable, case) in ((name, self._planes[name]) for name in names)
-        }
+        parts = {}
+        for name in names:
+            variable, case = self._planes[name]
+            parts[name] = variable.isel({**index, "case": case}, missing_dims="ignore")
         # Slice, load and only then transpose: the other way round builds huge indexes.
         loaded = xr.Dataset(parts).load(scheduler="synchronous").variables
         return {name: _spread(loaded[name], sizes) for name in names}

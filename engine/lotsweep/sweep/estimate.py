@@ -28,13 +28,13 @@ class Estimate:
 
 def estimate(job: Job, store: Store) -> Estimate:
     """One chunk from each equal part of the grid is solved and compressed; none is written."""
-    chunks, chance = store.chunks, random.Random(0)
+    chunks, rng = store.chunks, random.Random(0)
     parts = min(_SAMPLES, chunks.count, max(1, _SAMPLED_POINTS // math.prod(chunks.block_shape)))
     solve = SweepSource(job).solver(store.planes, chunks.block_shape)
     solve(chunks.region(0))  # loads the kernel
     size, points, started = 0, 0, time.perf_counter()
     for part in range(parts):
-        number = chance.randrange(part * chunks.count // parts, (part + 1) * chunks.count // parts)
+        number = rng.randrange(part * chunks.count // parts, (part + 1) * chunks.count // parts)
         for plane, values in solve(chunks.region(number)).items():
             size += sum(map(len, store.format.encode(plane, values)))
         points += math.prod(shape_of(chunks.region(number)))
@@ -51,7 +51,10 @@ def require_room(job: Job, store: Store, *, overwrite: bool, known: Estimate | N
     if free is None or 2 * uncompressed < free:
         return
     size = (known or estimate(job, store)).size
-    if size > free and size > free + (there := sum(n for _, n in store.folder.files())):
+    if size <= free:
+        return
+    there = sum(n for _, n in store.folder.files())
+    if size > free + there:
         more = size if overwrite else size - there
         raise PlaceError(
             f"{store.folder.name} needs about {readable_size(more)}, and its disk has "

@@ -105,6 +105,7 @@ class Executor:
     ) -> Iterator[Result]:
         from dask.threaded import get
 
+        # dask's five callbacks, of which the fourth follows each task.
         after_each = (None, None, None, lambda *_: advance(), None)
         # Leaving this block waits for the tasks under way, so none outlives an interrupted call.
         with ThreadPoolExecutor(self.size, thread_name_prefix="lotsweep") as threads:

@@ -45,7 +45,7 @@ def describe_store(store: Store) -> dict[str, Any]:
         "changes_from_base": job.scenarios.changes_from_base(),
         "outputs": list(job.outputs),
         "dtype": job.dtype,
-        "ranges": _ranges(store, job, finished=progress["finished"]),
+        "ranges": _ranges(store, job) if progress["finished"] else {},
         **tally.to_json(),
         "format_version": manifest.format_version,
         "model_version": manifest.sweep["model_version"],
@@ -67,20 +67,25 @@ def describe_axes(scenarios: Scenarios) -> list[dict[str, Any]]:
     return axes
 
 
-def _ranges(store: Store, job: Job, *, finished: bool) -> dict[str, dict[str, Any]]:
-    """Each output's count of values, and the least and greatest. JSON has ±∞ only as text."""
+def _ranges(store: Store, job: Job) -> dict[str, dict[str, Any]]:
+    """Each output's count of values, and the least and greatest, in a finished store."""
     ranges = {}
-    for plane in planes(job.outputs) if finished else ():
+    for plane in planes(job.outputs):
         try:
-            found = store.statistics(plane, finished=finished)
+            found = store.statistics(plane, finished=True)
         except StoreError:  # `verify` tells of damage, and the other facts still hold
             return {}
         if found is not None and job.dtype_of(plane) == job.dtype:
             known = found.count > 0
-            ends = [found.low[known].min(), found.high[known].max()] if known.any() else []
-            low, high = [float(x) if np.isfinite(x) else str(x) for x in ends] or (None, None)
+            low = _as_json(found.low[known].min()) if known.any() else None
+            high = _as_json(found.high[known].max()) if known.any() else None
             ranges[plane] = {"count": int(found.count.sum()), "low": low, "high": high}
     return ranges
+
+
+def _as_json(number: np.floating[Any]) -> float | str:
+    """JSON has ±∞ only as text."""
+    return float(number) if np.isfinite(number) else str(number)
 
 
 def _receipts(store: Store, numbers: list[int], run: range) -> list[Tally]:

@@ -46,7 +46,8 @@ def lazy_dataset(source: "JobSource", chunks: Any) -> xr.Dataset:
     if chunks is None:
         return dataset
     if chunks in ("auto", {}):
-        chunks = dict(zip(source.axes, _chunks(source.shape, source.chunk_shape), strict=True))
+        shape = _dask_chunks(source.shape, source.chunk_shape)
+        chunks = dict(zip(source.axes, shape, strict=True))
     return dataset.chunk(chunks, token=uuid.uuid4().hex)
 
 
@@ -71,10 +72,8 @@ class _Loader:
         if values is not None and asked == [key, cases]:
             return values
         names, all_cases = self._loaded_together(name, cases)
-        dtypes, points = (
-            self.source.job.variables,
-            math.prod(map(length, selection, self.source.shape)),
-        )
+        dtypes = self.source.job.variables
+        points = math.prod(map(length, selection, self.source.shape))
         sizes = (
             np.dtype(dtypes[n]).itemsize * (len(all_cases) if is_per_case(n) else 1) for n in names
         )
@@ -107,8 +106,7 @@ class _LazyVariable(BackendArray):
         self.dtype = np.dtype(loader.source.job.variables[name])
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> NDArray[Any]:
-        pointwise = isinstance(key, indexing.VectorizedIndexer)
-        if pointwise and key.tuple and not any(isinstance(k, slice) for k in key.tuple):
+        if _is_pointwise(key) and key.tuple:
             positions = np.broadcast_arrays(*key.tuple)
             count = positions[0].size
             _require_room(count * (1 + len(positions)) * self.dtype.itemsize, count, [self.name])
@@ -126,9 +124,8 @@ class _LazyVariable(BackendArray):
         values = self.loader.grid(self.name, selection, distinct)
         if distinct != cases:
             values = values[..., [distinct.index(case) for case in cases]]
-        return values[
-            (*(slice(None) if isinstance(k, slice | np.ndarray) else 0 for k in key), ...)
-        ]
+        index = [slice(None) if _keeps_axis(k) else 0 for k in key]
+        return values[*index, ...]
 
     def _points(self, positions: list[NDArray[np.intp]]) -> NDArray[Any]:
         source, names = self.loader.source, planes([self.name])
@@ -154,9 +151,7 @@ class _Transposed(BackendArray):
         self.shape = tuple(inner.shape[axis] for axis in order)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> NDArray[Any]:
-        if isinstance(key, indexing.VectorizedIndexer) and not any(
-            isinstance(k, slice) for k in key.tuple
-        ):
+        if _is_pointwise(key):
             points = indexing.VectorizedIndexer(self._undone(key.tuple))
             return np.asarray(self.inner.vindex[points].get_duck_array())
         support = indexing.IndexingSupport.OUTER
@@ -167,10 +162,18 @@ class _Transposed(BackendArray):
 
     def _outer(self, key: tuple[Any, ...]) -> NDArray[Any]:
         values = self.inner.oindex[indexing.OuterIndexer(self._undone(key))].get_duck_array()
-        kept = [
-            a for a, k in zip(self.order, key, strict=True) if isinstance(k, slice | np.ndarray)
-        ]
+        kept = [axis for axis, k in zip(self.order, key, strict=True) if _keeps_axis(k)]
         return np.asarray(values).transpose([sorted(kept).index(axis) for axis in kept])
+
+
+def _is_pointwise(key: indexing.ExplicitIndexer) -> bool:
+    has_slices = any(isinstance(k, slice) for k in key.tuple)
+    return isinstance(key, indexing.VectorizedIndexer) and not has_slices
+
+
+def _keeps_axis(index: object) -> bool:
+    """An integer drops its axis."""
+    return isinstance(index, slice | np.ndarray)
 
 
 def chunks_along(variable: xr.Variable) -> dict[Any, NDArray[np.intp]]:
@@ -209,7 +212,7 @@ def _require_room(size: int, points: int, names: list[str]) -> None:
     )
 
 
-def _chunks(shape: Shape, block_shape: Shape | None) -> Shape:
+def _dask_chunks(shape: Shape, block_shape: Shape | None) -> Shape:
     """Whole blocks, enough of them to be worth a task."""
     unit = Blocks(shape, block_shape or (1,) * len(shape))
     points = max(_CHUNK_POINTS, unit.points // _MOST_CHUNKS)

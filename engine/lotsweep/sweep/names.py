@@ -50,11 +50,15 @@ class BoundFormula:
             raise not_an_input(wrong)
         if formula.varied:
             refuse_derivative_of_advantage(source.scenarios, formula)
-        for quoted in quoted_in(formula.text) if self._labels and "=" in formula.text else ():
+        if self._labels and "=" in formula.text:
+            self._require_known_labels(formula.text)
+        self.expression = formula.condition(values) if is_condition else formula.expression(values)
+
+    def _require_known_labels(self, text: str) -> None:
+        for quoted in quoted_in(text):
             if not any(quoted in labels for labels in self._labels):
                 known = (str(label) for labels in self._labels for label in labels.flat[:100_000])
                 raise unknown("label", quoted, known)
-        self.expression = (formula.condition if is_condition else formula.expression)(values)
 
     def _value(self, typed: str) -> Any:
         source = self.source
@@ -98,7 +102,8 @@ class BoundFormula:
     def _output(self, name: str) -> Any:
         source = self.source
         if self._is_derivative and name in source.solvable:
-            self.planes += [name] if name in source.held else []
+            if name in source.held:
+                self.planes.append(name)
             value = source.scenarios.solution[name]
             is_masked = not source.is_solved and name in source.held
             return where(is_nan(source.expression(name)), math.nan, value) if is_masked else value

@@ -25,7 +25,7 @@ from lotsweep.sweep.arrays import read_inputs
 
 _F, _T = variable("<F>"), variable("<T>")
 _LANES = 8  # a kernel works on whole vectors
-_FEW = 2048
+_FEW = 2048  # a `_BoundKernel` has room for this many policies
 _NUMBERS = (float, int)
 
 
@@ -100,7 +100,8 @@ def objective(
         )
     spec = take_table_options(parameters, table)
     scenarios, _ = read_inputs(parameters, spec)
-    return Objective(*_hoisted(scenarios), scenarios.shape)
+    graph, values = _hoisted(scenarios)
+    return Objective(graph, values, scenarios.shape)
 
 
 class Objective:
@@ -111,7 +112,10 @@ class Objective:
         self._constants = {name: value for name, value in values.items() if not np.ndim(value)}
         self._arrays = {name: value for name, value in values.items() if np.ndim(value)}
         self._program = functools.lru_cache(maxsize=32)(self._new_program)
-        self._bound = None if shape else _BoundKernel.of(self._program((_FEW,), (_FEW,))[0])
+        self._bound: _BoundKernel | None = None
+        if not shape:
+            program, _, _ = self._program((_FEW,), (_FEW,))
+            self._bound = _BoundKernel.of(program)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Objective, self._recipe
@@ -205,7 +209,9 @@ def _hoisted(scenarios: Scenarios) -> tuple[Expr, dict[str, NDArray[np.float64] 
         arg for each in moves if moves[each] for arg in each.args if not moves[arg]
     )
     wanted, stand_ins = dict[str, Expr](), dict[Expr, Expr]()
-    for each in (each for each in still if each.op != "literal"):
+    for each in still:
+        if each.op == "literal":
+            continue
         held = variable(f"<held {len(wanted)}>")
         wanted[held.value] = as_float(each)
         stand_ins[each] = {"bool": held == 1, "int": as_int(held)}.get(each.kind, held)

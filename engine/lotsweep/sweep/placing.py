@@ -31,9 +31,8 @@ def by_chunk(positions: NDArray[np.intp], size: int) -> Runs:
         chunks = list(range(first // size, (last - 1) // size + 1))
         spans = [(max(first, n * size), min(last, (n + 1) * size), n * size) for n in chunks]
         parts: list[Index] = [slice(a - first, b - first) for a, b, _ in spans]
-        return Runs(
-            chunks, parts, [slice(a - at, b - at) for a, b, at in spans], last - first, True
-        )
+        insides: list[Index] = [slice(a - at, b - at) for a, b, at in spans]
+        return Runs(chunks, parts, insides, len(positions), are_slices=True)
     chunk, inside = np.divmod(positions, size)
     order = np.argsort(chunk, kind="stable")
     distinct, starts = np.unique(chunk[order], return_index=True)

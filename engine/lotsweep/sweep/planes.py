@@ -134,12 +134,10 @@ class Planes(Grid):
 
     def attrs_of(self, plane: str) -> dict[str, Any]:
         own = self.output(plane)
-        extra = (
-            self.dataset[plane].attrs
-            if plane in self.held and plane not in {*self.solvable, *PLANES}
-            else {}
-        )
-        return {"units": own.unit, "long_name": own.meaning} | extra
+        attrs: dict[str, Any] = {"units": own.unit, "long_name": own.meaning}
+        if plane in self.held and plane not in self.solvable and plane not in PLANES:
+            attrs |= self.dataset[plane].attrs
+        return attrs
 
     def categories(self, plane: str) -> Sequence[Any] | None:
         """The labels, if an output is a place among some."""

@@ -28,10 +28,9 @@ def run(
     wanted = scope.needs(reducer.needs)
     total, tally = reducer.initial(math.prod(source.group_shape)), scope.no_counts()
 
-    def next_tiles(left: Mask) -> Mask:
-        return pick(total, left) if pick else left
-
-    for reader, blocks in _rounds(source, wanted, next_tiles if pick else None, points):
+    # Each call sees the total as it then is.
+    next_tiles = (lambda left: pick(total, left)) if pick else None
+    for reader, blocks in _rounds(source, wanted, next_tiles, points):
         evaluate = reader.evaluator(wanted, blocks, reducer.columns)
         work = functools.partial(_chunks, reducer, scope, evaluate, blocks, kept)
         # Parts of a size that grows with the groups are handed over sooner.
@@ -70,8 +69,7 @@ def _chunks(
 ) -> list[tuple[Part, dict[str, int]]]:
     parts = []
     for region in map(blocks.region, numbers):
-        block, counts = scope.finish(
-            Block(region, blocks.shape, kept, evaluate(region)), reducer.needs
-        )
+        block = Block(region, blocks.shape, kept, evaluate(region))
+        block, counts = scope.finish(block, reducer.needs)
         parts.append((reducer.chunk(block), counts))
     return parts

@@ -72,14 +72,17 @@ class Scope:
             cell = cell * key.size + key.place
         if self._is_folded(asked):
             cells = [self.only & (cell == float(place)) for place in range(self.splits)]
-            own = {f"{n} {p}": _within(a, c) for n, a in asked.items() for p, c in enumerate(cells)}
+            own = {
+                f"{name} {place}": _within(each, only)
+                for name, each in asked.items()
+                for place, only in enumerate(cells)
+            }
             return own | counts
         stored = {name: each for name, each in asked.items() if isinstance(each, Expr)}
         operands = {f"<operand {n}>": each for each, n in _operands(asked).items()}
         checks = {_IN_SCOPE: self.only, _BAD_WEIGHTS: self.has_bad_weight}
-        return (
-            stored | operands | checks | {_CELL: as_int(where(self.only & ~is_nan(cell), cell, -1))}
-        )
+        cell = as_int(where(self.only & ~is_nan(cell), cell, -1))
+        return stored | operands | checks | {_CELL: cell}
 
     def _is_folded(self, asked: Wanted) -> bool:
         """A kernel can keep a state for each of a few groups. Otherwise NumPy sorts the points."""
@@ -140,5 +143,6 @@ def _within(needed: Expr | Aggregate, only: Expr) -> Expr | Aggregate:
 
 def _operands(asked: Wanted) -> dict[Expr, int]:
     """Each is stored once, however many aggregates read it."""
-    own = (each.operands for each in asked.values() if isinstance(each, Aggregate))
-    return {each: n for n, each in enumerate(dict.fromkeys(o for some in own for o in some))}
+    aggregates = (each for each in asked.values() if isinstance(each, Aggregate))
+    distinct = dict.fromkeys(operand for each in aggregates for operand in each.operands)
+    return {operand: number for number, operand in enumerate(distinct)}

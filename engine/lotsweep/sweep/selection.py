@@ -80,12 +80,15 @@ def _positions(name: str, labels: NDArray[Any], wanted: Any) -> NDArray[np.intp]
         ]
         return np.asarray(pd.unique(np.concatenate(found)))
     if is_text:
-        if not len(at := np.flatnonzero(labels == str(wanted))):
+        at = np.flatnonzero(labels == str(wanted))
+        if not len(at):
             raise unknown(f"label of {name}:", wanted, map(str, labels[:100_000]))
         return at
     value = read_number(name, getattr(wanted, "values", wanted))
     at = np.flatnonzero(labels == value)
-    if not len(at) and not len(at := np.flatnonzero(np.isclose(labels, value, _ROUNDING, 0))):
+    if not len(at):
+        at = np.flatnonzero(np.isclose(labels, value, rtol=_ROUNDING, atol=0))
+    if not len(at):
         raise InputError(f"{name} has no value {value:.12g}. {_neighbours(labels, value)}")
     return at
 
@@ -114,7 +117,8 @@ def _find_numbers(name: str, labels: NDArray[Any], wanted: list[Any]) -> list[An
             return ()
         if np.isnan(value):
             return ()
-        return at if len(at := within(value, 0)) else within(value, _ROUNDING)
+        exact = within(value, 0)
+        return exact if len(exact) else within(value, _ROUNDING)
 
     return list(map(find, wanted))
 
@@ -122,8 +126,9 @@ def _find_numbers(name: str, labels: NDArray[Any], wanted: list[Any]) -> list[An
 def _in_range(name: str, labels: NDArray[Any], wanted: slice) -> NDArray[np.intp]:
     if labels.dtype == object or wanted.step is not None:
         raise InputError(f"A range of {name} needs numbers, and no step. Give a list instead.")
-    ends = zip((wanted.start, wanted.stop), (-np.inf, np.inf), strict=True)
-    low, high = sorted(far if end is None else read_number(name, end) for end, far in ends)
+    start = -np.inf if wanted.start is None else read_number(name, wanted.start)
+    stop = np.inf if wanted.stop is None else read_number(name, wanted.stop)
+    low, high = sorted((start, stop))
     # A formula's value may miss an end in its last bits.
     at_an_end = np.isclose(labels, low, _LAST_BITS, 0) | np.isclose(labels, high, _LAST_BITS, 0)
     inside = (low <= labels) & (labels <= high) | at_an_end & (labels.dtype.kind == "f")
@@ -160,8 +165,9 @@ def _unlabelled_inputs(source: Planes, typed: Iterable[str]) -> dict[str, Any]:
     known = {*source.coordinates, *source.sizes, *source.shown, "rework_return"}
     found = {}
     for name in {full_name(name) for name in typed if name not in known} - known:
-        if not source.has_inputs or name not in (scenarios := source.scenarios):
+        if not source.has_inputs or name not in source.scenarios:
             continue
+        scenarios = source.scenarios
         if len(dims := scenarios.dims_of(name)) > 1:
             raise InputError(
                 f"{name} varies along {listed(dims)}, so it picks no part of one axis. "

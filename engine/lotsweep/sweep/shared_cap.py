@@ -22,9 +22,8 @@ from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.best_per import best_rows
 from lotsweep.sweep.evaluator import Evaluator
 
-_HALVINGS = (
-    54  # of the ratio between the lowest and highest price, down to the last digits of a float
-)
+# Enough to narrow the ratio of the highest and lowest price to the last digits of a float.
+_HALVINGS = 54
 
 
 def with_shared_price(scenarios: Scenarios, groups: NDArray[np.intp] | None = None) -> Scenarios:
@@ -52,7 +51,8 @@ def with_shared_price(scenarios: Scenarios, groups: NDArray[np.intp] | None = No
         # Decisions follow the orders that can be placed, so the free optimum takes them as made.
         kept = scenarios
         if groups is not None:
-            kept = kept.take([best_rows(groups, solve_each(kept, kept.solution.worth))[0]])
+            winners, _ = best_rows(groups, solve_each(scenarios, scenarios.solution.worth))
+            kept = scenarios.take([winners])
         free = _Usage(kept, None, orderable=False).least_price(limit)
         scenarios = _with(scenarios, {SHARED_PRICE: free})
 
@@ -85,7 +85,8 @@ class _Usage:
         self._scenarios, self._groups = scenarios, groups
         self._price = SHARED_ORDERABLE_PRICE if orderable else SHARED_PRICE
         self._wanted = {"usage": scenarios.solution.usage(orderable=orderable)}
-        self._wanted |= {} if groups is None else {"worth": scenarios.solution.worth}
+        if groups is not None:
+            self._wanted["worth"] = scenarios.solution.worth
         # A row whose stock costs nothing has no optimum until the cap puts a price on it.
         self._has_answer = ~np.isnan(self.at(0.0)) | ~np.isnan(self.at(LOWEST_PRICE))
         self._nearest = 0.0
@@ -95,7 +96,8 @@ class _Usage:
         found = _solve(self._scenarios, self._wanted, {self._price: price}, points)
         if self._groups is None:
             return found["usage"]
-        return found["usage"][best_rows(self._groups, found["worth"])[0]]
+        winners, _ = best_rows(self._groups, found["worth"])
+        return found["usage"][winners]
 
     def total(self, price: float) -> float:
         """NaN if a row has lost its answer at this price."""
@@ -131,10 +133,9 @@ def _limit(scenarios: Scenarios) -> float:
     undecided = replace(as_inputs, extensions=replace(model, optimize=(), choose=()))
     assert scenarios.solution.cap
     assert undecided.solution.cap
-    decided = {
-        *model.optimized,
-        *(n.removesuffix(TABLE) for n in scenarios.variables[0] if TABLE in n),
-    }
+    constants, _ = scenarios.variables
+    chosen = {name.removesuffix(TABLE) for name in constants if TABLE in name}
+    decided = chosen.union(model.optimized)
     text = f"A shared cap has one limit for all rows, and {model.cap[2]}"
     if decided.intersection(variables([undecided.solution.cap.limit])):
         raise InputError(f"{text} depends on a decision. Give it one number.")

@@ -17,7 +17,6 @@ from lotsweep.scenarios.scenarios import Coordinate, Index
 from lotsweep.sweep import reducing
 from lotsweep.sweep.evaluator import Evaluator
 from lotsweep.sweep.executor import Executor
-from lotsweep.sweep.grid import Names as Names
 from lotsweep.sweep.planes import HELD
 from lotsweep.sweep.reducer import Part, Reducer, Result, Total
 from lotsweep.sweep.skipping import Skipping
@@ -108,8 +107,12 @@ class Source(Skipping):
         held = sorted(name.removeprefix(HELD) for name in names if name.startswith(HELD))
         constants, inputs = self.scenarios.variables if len(held) < len(names) else ({}, {})
         evaluator = Evaluator(
-            *(wanted, self.sizes, constants, {**inputs, **columns}),
-            *(blocks.block_shape, blocks.points),
+            wanted,
+            self.sizes,
+            constants,
+            {**inputs, **columns},
+            blocks.block_shape,
+            blocks.points,
             held={HELD + plane: STATUS.get(plane, "float64") for plane in held},
             kept=len(self.by),
         )

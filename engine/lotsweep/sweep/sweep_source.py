@@ -49,10 +49,9 @@ class SweepSource(JobSource):
         # Larger blocks spend less of their time in Python. They cost no memory if all is folded.
         is_folded = not any(isinstance(each, Expr) for each in wanted.values())
         if self.scope.keys and not is_folded:  # NumPy is fastest on what fits in the cache
-            return Blocks.slabs(
-                self.shape, min(self._slab_points, max(2**16, 8 * self.scope.splits))
-            )
-        is_folded &= math.prod(self.shape[len(self.by) :]) >= 1024
+            points = min(self._slab_points, max(2**16, 8 * self.scope.splits))
+            return Blocks.slabs(self.shape, points)
+        is_folded &= math.prod(self.pooled_shape) >= 1024
         plenty = math.prod(self.shape) // (8 * self._slab_points)
         scale = min(16 if is_folded else 2, 2 ** max(0, plenty.bit_length() - 1))
         return Blocks.slabs(self.shape, self._slab_points * scale)
@@ -62,8 +61,12 @@ class SweepSource(JobSource):
         wanted = {name: self.column(name) for name in names}
         constants, inputs = self.scenarios.variables
         return Evaluator(
-            *(wanted, self.sizes, constants, {**inputs, **self.columns}),
-            *(block_shape, points or math.prod(self.shape)),
+            wanted,
+            self.sizes,
+            constants,
+            {**inputs, **self.columns},
+            block_shape,
+            points or math.prod(self.shape),
             dtypes={name: self.job.dtype_of(name) for name in wanted},
         )
 
@@ -81,17 +84,15 @@ class SweepSource(JobSource):
         if executor.client is None:
             executor.for_blocks(blocks, functools.partial(_fill, solve, blocks, targets), "Solving")
             return
-        for solved in executor.map_blocks(
-            blocks, functools.partial(_send, solve, blocks), "Solving", 1
-        ):
+        send = functools.partial(_send, solve, blocks)
+        for solved in executor.map_blocks(blocks, send, "Solving", max_blocks_per_task=1):
             for region, arrays in solved:
                 for plane, values in arrays.items():
                     targets[plane][region] = values
 
     def explain(self) -> str:
-        solve = self.solver(
-            (*planes(self.job.outputs), *STATUS), self._slabs(Executor()).block_shape
-        )
+        blocks = self._slabs(Executor())
+        solve = self.solver((*planes(self.job.outputs), *STATUS), blocks.block_shape)
         return solve.program.explain(self.axes)
 
     @functools.cached_property

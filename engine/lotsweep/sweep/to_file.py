@@ -92,15 +92,18 @@ def _spec(definition: Definition, path: Path) -> tuple[dict[str, Any], dict[Path
     inputs, labels = split_coordinates(scenarios)
     axes, tables = {}, dict[Path, bytes]()
     for dim in axes_of(scenarios):
-        own = [{n: c for n, c in part.items() if c.dims == (dim,)} for part in (inputs, labels)]
-        if typed := typed_axis(dim, *own):
-            axes[typed[0]] = typed[1]
+        own_inputs = {name: c for name, c in inputs.items() if c.dims == (dim,)}
+        own_labels = {name: c for name, c in labels.items() if c.dims == (dim,)}
+        if typed := typed_axis(dim, own_inputs, own_labels):
+            key, axis = typed
+            axes[key] = axis
             continue
         from lotsweep.intake.tables.exact import exact_table  # loads pyarrow
 
-        data = exact_table(own[0], own[1], recipe_metadata(scenarios))
+        data = exact_table(own_inputs, own_labels, recipe_metadata(scenarios))
         place = _place_for(data, path, dim, tables)
-        tables |= {} if place.exists() else {place: data}
+        if not place.exists():
+            tables[place] = data
         axes[dim] = {"table": f"./{place.name}", "exact": True}
 
     constants = {name: typed_value(value) for name, value in definition.constants.items()}
@@ -134,14 +137,11 @@ def _require_same(definition: Definition, text: bytes, path: Path) -> None:
         with warnings.catch_warnings(action="ignore"):
             spec = {"dtype": "float64"} | read_sweep_file(text, path.parent)
             found = job_record(read_sweep(spec).job)
-        problem = (
-            ""
-            if identity(found) == identity(wanted)
-            else differences(found, wanted) or "its inputs differ"
-        )
+        if identity(found) == identity(wanted):
+            return
+        problem = differences(found, wanted) or "its inputs differ"
     except InputError as error:
         problem = str(error).rstrip(".")
-    if problem:
-        raise InputError(
-            f"A sweep file would not give this sweep back ({problem}). Keep it as a store."
-        )
+    raise InputError(
+        f"A sweep file would not give this sweep back ({problem}). Keep it as a store."
+    )

@@ -99,12 +99,22 @@ def verify(
     damaged: dict[int, str] = {}
     unwritten = 0
     check = functools.partial(_check_blocks, opened, finished)
-    for faults, absent in executor.map_blocks(opened.blocks, check, "Checking", 32):
+    for faults, absent in executor.map_blocks(
+        opened.blocks, check, "Checking", max_blocks_per_task=32
+    ):
         damaged |= faults
         unwritten += absent
-    metadata = [*damaged_metadata(opened), *(opened.damaged_statistics() if finished else ())]
-    frame = damaged_coordinates(opened), metadata
-    verdict = Verdict(opened.blocks.count, finished, unwritten, damaged, *frame)
+    metadata = list(damaged_metadata(opened))
+    if finished:
+        metadata += opened.damaged_statistics()
+    verdict = Verdict(
+        blocks=opened.blocks.count,
+        finished=finished,
+        unwritten_blocks=unwritten,
+        damaged_blocks=damaged,
+        damaged_inputs=damaged_coordinates(opened),
+        damaged_metadata=metadata,
+    )
     if not verdict:
         opened.require_still_there()
     if verdict or not repair:
