@@ -84,7 +84,7 @@ class LocalFolder:
         with self._explained("read"):
             try:
                 with self._open(key) as file:
-                    return read_parts(file, 0, os.fstat(file.fileno()).st_size, ranges)
+                    return _read_parts(file, ranges)
             except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
                 return None
 
@@ -227,11 +227,10 @@ class LocalFolder:
             raise StoreError(f"Cannot {verb} {self.name}: {error.strerror}. {cure}") from None
 
 
-def read_parts(file: IO[bytes], offset: int, size: int, ranges: Iterable[Range]) -> list[bytes]:
-    """Parts of the `size` bytes that begin at `offset` in an open file."""
-    parts = []
+def _read_parts(file: IO[bytes], ranges: Iterable[Range]) -> list[bytes]:
+    size, parts = os.fstat(file.fileno()).st_size, []
     for start, stop in ranges:
         first, last, _ = slice(start, stop).indices(size)
-        file.seek(offset + first)
+        file.seek(first)
         parts.append(file.read(max(last - first, 0)))
     return parts

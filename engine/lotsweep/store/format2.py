@@ -63,9 +63,8 @@ class Format2(Format):
                 sizes = zip(region, self.chunks.block_shape, strict=True)
                 whole = tuple(slice(part.start, part.start + n) for part, n in sizes)
                 values, inside = solve(whole, out=packer.values), _inside(region)
-                tally.add(
-                    Tally.of(view(values["best_case"], inside), view(values["flags"], inside))
-                )
+                cases, flags = view(values["best_case"], inside), view(values["flags"], inside)
+                tally.add(Tally.of(cases, flags))
                 table[:, slot] = packer.pack(inside)
                 for plane, piece in packer.pieces():
                     drafts.add(keys[plane], piece)
@@ -150,10 +149,12 @@ class Format2(Format):
 
     def _by_block(self, numbers: Sequence[int]) -> Iterator[tuple[int, list[int], list[int]]]:
         """Each block that some chunks lie in, their slots there in order, and their numbers."""
-        counts = (1, *self.chunks.counts), (1, *self._groups.counts), (1, *self._slots.counts)
-        outer, inner = np.divmod(np.unravel_index(numbers, counts[0]), np.array(counts[2])[:, None])
-        blocks = np.ravel_multi_index(tuple(outer), counts[1]).tolist()
-        slots = np.ravel_multi_index(tuple(inner), counts[2]).tolist()
+        # The leading 1 is for a store with no axes, which NumPy would refuse.
+        per_block = (1, *self._slots.counts)
+        positions = np.unravel_index(numbers, (1, *self.chunks.counts))
+        outer, inner = np.divmod(positions, np.array(per_block)[:, None])
+        blocks = np.ravel_multi_index(tuple(outer), (1, *self._groups.counts)).tolist()
+        slots = np.ravel_multi_index(tuple(inner), per_block).tolist()
         rows = sorted(zip(blocks, slots, numbers, strict=True))
         for block, members in itertools.groupby(rows, operator.itemgetter(0)):
             _, own_slots, own = map(list, zip(*members, strict=True))

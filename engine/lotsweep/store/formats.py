@@ -12,6 +12,7 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
+from lotsweep.backends.program import Arrays
 from lotsweep.model.outputs import PLANES, STATUS, planes
 from lotsweep.model.tally import Tally
 from lotsweep.scenarios.blocks import Region, Shape
@@ -21,8 +22,6 @@ from lotsweep.store.manifest import Manifest
 from lotsweep.store.ownership import RECEIPTS
 
 _REMEMBERED = 512
-
-Arrays = dict[str, NDArray[Any]]
 
 
 class Solver(Protocol):
@@ -80,6 +79,7 @@ class Format(ABC):
 
     def written_blocks(self) -> list[int]:
         """The blocks that have a receipt, by listing: a huge store may have very few."""
+        # A receipt's key is _lotsweep/receipts/c/ and then its block's position.
         positions = (key.split("/")[3:] for key, _ in self.folder.files(RECEIPTS))
         return [
             self.blocks.number(tuple(map(int, position)))

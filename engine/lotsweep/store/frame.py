@@ -19,8 +19,15 @@ from lotsweep.store.store import Store, run_again
 
 # What decides how zarr reads an array. Users may add attributes, or consolidate again.
 _ESSENTIAL = (
-    *("zarr_format", "node_type", "shape", "data_type", "chunk_grid"),
-    *("chunk_key_encoding", "fill_value", "codecs", "dimension_names"),
+    "zarr_format",
+    "node_type",
+    "shape",
+    "data_type",
+    "chunk_grid",
+    "chunk_key_encoding",
+    "fill_value",
+    "codecs",
+    "dimension_names",
 )
 
 

@@ -49,6 +49,6 @@ def _remote(url: str, options: Mapping[str, Any]) -> Folder:
     else:
         folder = UrlFolder(url, options)
     is_opened_by_fsspec = url.startswith("zip:")
-    return (
-        ZipFolder(folder) if path.lower().endswith(".zip") and not is_opened_by_fsspec else folder
-    )
+    if path.lower().endswith(".zip") and not is_opened_by_fsspec:
+        return ZipFolder(folder)
+    return folder

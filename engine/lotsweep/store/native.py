@@ -35,7 +35,7 @@ def is_available() -> bool:
         return False
     from lotsweep.backends.compiler import is_enabled
 
-    return is_enabled() and _work()
+    return is_enabled() and _functions_work()
 
 
 def call(loop: Callable[..., Any], *arguments: Any) -> Any:
@@ -59,16 +59,20 @@ def call(loop: Callable[..., Any], *arguments: Any) -> Any:
 
 @functools.cache
 def functions() -> Functions:
-    blosc, size = "numcodecs.blosc", c_size_t
+    size = address = c_size_t
+    # Level, shuffle, item size, length, values, body, room, compressor, block size and threads.
+    compress = [c_int, c_int, size, size, address, address, size, address, size, c_int]
+    # Body, values, room and threads.
+    decompress = [address, address, size, c_int]
     return Functions(
-        _find(blosc, "blosc_compress_ctx", c_int, c_int, c_int, *[size] * 7, c_int),
-        _find(blosc, "blosc_decompress_ctx", c_int, size, size, size, c_int),
-        _find("google_crc32c._crc32c", "crc32c_value", c_uint32, size, size),
+        _find("numcodecs.blosc", "blosc_compress_ctx", compress, c_int),
+        _find("numcodecs.blosc", "blosc_decompress_ctx", decompress, c_int),
+        _find("google_crc32c._crc32c", "crc32c_value", [address, size], c_uint32),
     )
 
 
 @functools.cache
-def _work() -> bool:
+def _functions_work() -> bool:
     """Windows does not export them, and their packages do not promise them."""
     try:
         c = functions()
@@ -76,18 +80,18 @@ def _work() -> bool:
         return False
     values, name = np.arange(512), np.frombuffer(b"lz4\0", np.uint8)
     body, again = np.zeros(values.nbytes + 16, np.uint8), np.zeros_like(values)
-    source = values.itemsize, values.nbytes, values.ctypes.data
-    size = c.compress(1, 1, *source, body.ctypes.data, body.size, name.ctypes.data, 0, 1)
+    source, target, lz4 = values.ctypes.data, body.ctypes.data, name.ctypes.data
+    size = c.compress(1, 1, values.itemsize, values.nbytes, source, target, body.size, lz4, 0, 1)
     return bool(
         size > 0
         and numcodecs.blosc.decompress(body[:size]) == values.tobytes()
-        and c.decompress(body.ctypes.data, again.ctypes.data, again.nbytes, 1) == again.nbytes
+        and c.decompress(target, again.ctypes.data, again.nbytes, 1) == again.nbytes
         and np.array_equal(again, values)
-        and c.crc32c(body.ctypes.data, size) == google_crc32c.value(body[:size])
+        and c.crc32c(target, size) == google_crc32c.value(body[:size])
     )
 
 
-def _find(module: str, name: str, result: Any, *arguments: Any) -> Any:
+def _find(module: str, name: str, arguments: list[Any], result: Any) -> Any:
     function = getattr(ctypes.CDLL(importlib.import_module(module).__file__), name)
     function.restype, function.argtypes = result, arguments
     return function

@@ -33,7 +33,8 @@ class Packer:
         own: dict[int, NDArray[Any]] = {}
         for dtype in {array.dtype for array in planes.values()}:
             rows = [row for row, array in enumerate(planes.values()) if array.dtype == dtype]
-            self._stacks.append((rows, stack := _stack(len(rows), math.prod(shape), dtype)))
+            stack = _stack(len(rows), math.prod(shape), dtype)
+            self._stacks.append((rows, stack))
             own |= {row: values.reshape(shape) for row, values in zip(rows, stack, strict=True)}
         self.values = {plane: own[row] for row, plane in enumerate(planes)}
 
@@ -77,26 +78,22 @@ class Packer:
 
     def _compiled(self) -> NDArray[np.int64]:
         found, c = np.empty((2, len(self._planes)), np.int64), native.functions()
-        arguments = *self._settings, self._bytes, self._held, found
-        if not native.call(_compress, c.compress, c.crc32c, *arguments):
+        settings, names = self._settings
+        if not native.call(
+            _compress, c.compress, c.crc32c, settings, names, self._bytes, self._held, found
+        ):
             return self._one_by_one()  # which says what is wrong
         return found
 
     @cached_property
     def _settings(self) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
         """Each plane's arguments for Blosc, and its compressor's name as C has it."""
+        codecs = [array.blosc for array in self._planes.values()]
         numbers = [
-            (
-                a.blosc.clevel,
-                a.blosc.shuffle,
-                v.itemsize,
-                v.nbytes,
-                v.ctypes.data,
-                a.blosc.blocksize,
-            )
-            for a, v in zip(self._planes.values(), self.values.values(), strict=True)
+            (blosc.clevel, blosc.shuffle, v.itemsize, v.nbytes, v.ctypes.data, blosc.blocksize)
+            for blosc, v in zip(codecs, self.values.values(), strict=True)
         ]
-        names = np.array([array.blosc.cname for array in self._planes.values()], "S16")
+        names = np.array([blosc.cname for blosc in codecs], "S16")
         return np.array(numbers, np.int64), names.view(np.uint8).reshape(len(names), -1)
 
 

@@ -19,6 +19,7 @@ class S3Folder:
         self.root = url.removeprefix("s3://").strip("/")
         if "/" not in self.root:
             raise PlaceError(f"{url} is not a store's address. Write s3://BUCKET/NAME.zarr.")
+        self._bucket, _, self._prefix = self.root.partition("/")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return S3Folder, (self.name, self.options)  # each worker makes its own connection
@@ -66,8 +67,7 @@ class S3Folder:
         return None
 
     def _object(self, key: str) -> dict[str, str]:
-        bucket, _, prefix = self.root.partition("/")
-        return {"Bucket": bucket, "Key": f"{prefix}/{key}" if key else prefix}
+        return {"Bucket": self._bucket, "Key": f"{self._prefix}/{key}" if key else self._prefix}
 
     def sync(self) -> None:
         """An object is durable once its PUT is answered."""
@@ -93,18 +93,18 @@ class S3Folder:
         return True
 
     def entries(self) -> list[str]:
-        bucket, _, prefix = self.root.partition("/")
-
         def listing(start: str, **more: Any) -> Any:
             with self._explained("read"):
-                return self._s3.call_s3("list_objects_v2", Bucket=bucket, Prefix=start, **more)
+                return self._s3.call_s3(
+                    "list_objects_v2", Bucket=self._bucket, Prefix=start, **more
+                )
 
-        found = listing(f"{prefix}/", Delimiter="/")
+        found = listing(f"{self._prefix}/", Delimiter="/")
         keys = [entry["Key"] for entry in found.get("Contents", [])]
         # Some servers go on listing a folder after its last object is deleted.
         folders = [entry["Prefix"] for entry in found.get("CommonPrefixes", [])]
         keys += [folder for folder in folders if listing(folder, MaxKeys=1).get("Contents")]
-        return sorted({key.removeprefix(f"{prefix}/").rstrip("/") for key in keys} - {""})
+        return sorted({key.removeprefix(f"{self._prefix}/").rstrip("/") for key in keys} - {""})
 
     def files(self, prefix: str = "") -> Iterator[tuple[str, int]]:
         with self._explained("read"):
@@ -114,12 +114,11 @@ class S3Folder:
                 yield path.removeprefix(f"{self.root}/"), entry["size"]
 
     def delete(self, keys: Iterable[str]) -> None:
-        bucket, _, prefix = self.root.partition("/")
-        objects = [{"Key": f"{prefix}/{key}"} for key in keys]
+        objects = [{"Key": f"{self._prefix}/{key}"} for key in keys]
         with self._explained("write"):
             for start in range(0, len(objects), 1000):
                 batch = {"Objects": objects[start : start + 1000], "Quiet": True}
-                answer = self._s3.call_s3("delete_objects", Bucket=bucket, Delete=batch)
+                answer = self._s3.call_s3("delete_objects", Bucket=self._bucket, Delete=batch)
                 if errors := answer.get("Errors"):
                     raise OSError(f"{errors[0]['Key']}: {errors[0]['Message']}")
 

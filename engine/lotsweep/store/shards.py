@@ -43,10 +43,8 @@ def checked_chunk(data: bytes, start: int, size: int, crc: int) -> Bytes:
     """The body of the chunk at `start` in part of a shard, if it is the one in the receipt."""
     if size <= 4 or len(data) < start + size:
         raise DamageError("cut or altered")
-    body, own = (
-        np.frombuffer(data, np.uint8, size - 4, start),
-        data[start + size - 4 : start + size],
-    )
+    body = np.frombuffer(data, np.uint8, size - 4, start)
+    own = data[start + size - 4 : start + size]
     if checksum(body) != own:
         raise DamageError("cut or altered")
     if int.from_bytes(own, "little") != crc:

@@ -21,8 +21,6 @@ from lotsweep.store.manifest import MANIFEST, Manifest
 from lotsweep.store.ownership import PROGRESS, is_store, is_zarr
 from lotsweep.version import FORMAT_VERSION
 
-__all__ = ["Statistics", "Store"]
-
 _FORMATS: dict[int, type[Format]] = {1: Format1, 2: Format2}
 
 
@@ -170,7 +168,8 @@ class Store:
             self.format.forget_receipts()  # a repair may bring others
             self.require_still_there()
             raise StoreError(
-                f"{self.folder.name} is damaged: {damage}. {repair_it(self.folder)}"
+                f"{self.folder.name} is damaged: {damage}. "
+                f"To mend it: lotsweep verify {shlex.quote(self.folder.name)} --repair"
             ) from None
 
 
@@ -191,10 +190,6 @@ def root_attributes(folder: Folder) -> Mapping[str, Any]:
         return dict(json.loads(folder.read(ROOT_METADATA) or b"")["attributes"])
     except (ValueError, KeyError, TypeError):
         return {}
-
-
-def repair_it(folder: Folder) -> str:
-    return f"To mend it: lotsweep verify {shlex.quote(folder.name)} --repair"
 
 
 def run_again(folder: Folder) -> str:

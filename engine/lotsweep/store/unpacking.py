@@ -33,18 +33,13 @@ def unpack(fetched: Fetched, shape: Shape, boxes: _Integers, target: NDArray[Any
     """
     size, kind = target.itemsize, f"u{target.itemsize}"
     chunk = np.empty(shape, kind)
-    strides = [[stride // size for stride in each.strides] for each in (chunk, target)]
-    extent = 1 + sum((n - 1) * stride for n, stride in zip(target.shape, strides[1], strict=True))
+    chunk_steps = [stride // size for stride in chunk.strides]
+    target_steps = [stride // size for stride in target.strides]
+    extent = 1 + sum((n - 1) * step for n, step in zip(target.shape, target_steps, strict=True))
     flat = as_strided(target.view(kind), (extent,), (size,))
-    arguments = (
-        fetched.data,
-        np.array(fetched.spans),
-        boxes,
-        np.array(strides),
-        chunk.reshape(-1),
-        flat,
-    )
-    if not native.call(_unpack, native.functions().decompress, *arguments):
+    decompress = native.functions().decompress
+    spans, steps = np.array(fetched.spans), np.array([chunk_steps, target_steps])
+    if not native.call(_unpack, decompress, fetched.data, spans, boxes, steps, chunk.ravel(), flat):
         raise StoreError(
             f"A chunk does not hold the {math.prod(shape):,} values that its store says it does. "
             "Run its sweep again, with --overwrite."

@@ -30,12 +30,18 @@ class UrlFolder(ReadOnlyFolder):
             ) from None
         return system, root.rstrip("/")
 
+    @property
+    def _system(self) -> Any:
+        system, _ = self._opened
+        return system
+
     def _path(self, key: str) -> str:
-        return "/".join(filter(None, [self._opened[1], key]))
+        _, root = self._opened
+        return "/".join(filter(None, [root, key]))
 
     def size(self, key: str) -> int | None:
         with self._explained(), contextlib.suppress(FileNotFoundError, NotADirectoryError):
-            facts = self._opened[0].info(self._path(key))
+            facts = self._system.info(self._path(key))
             return None if facts["type"] == "directory" else int(facts["size"])
         return None
 
@@ -43,7 +49,7 @@ class UrlFolder(ReadOnlyFolder):
         # An archive says with a KeyError that it has no such file.
         absent = FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError
         with self._explained(), contextlib.suppress(*absent):
-            return bytes(self._opened[0].cat_file(self._path(key)))
+            return bytes(self._system.cat_file(self._path(key)))
         return None
 
     def read_ranges(self, key: str, ranges: Iterable[Range]) -> list[bytes] | None:
@@ -55,7 +61,7 @@ class UrlFolder(ReadOnlyFolder):
         starts, stops = [span.start for span in asked], [span.stop for span in asked]
         with self._explained():
             paths = [self._path(key)] * len(asked)
-            parts = dict(zip(asked, self._opened[0].cat_ranges(paths, starts, stops), strict=True))
+            parts = dict(zip(asked, self._system.cat_ranges(paths, starts, stops), strict=True))
             for span, part in parts.items():
                 if isinstance(part, BaseException):
                     raise part
@@ -65,12 +71,12 @@ class UrlFolder(ReadOnlyFolder):
 
     def entries(self) -> list[str]:
         with self._explained(), contextlib.suppress(FileNotFoundError):
-            paths = self._opened[0].ls(self._path(""), detail=False)
+            paths = self._system.ls(self._path(""), detail=False)
             return sorted(path.rstrip("/").rpartition("/")[2] for path in paths)
         return []
 
     def files(self, prefix: str = "") -> Iterator[tuple[str, int]]:
         with self._explained():
-            found = self._opened[0].find(self._path(prefix), detail=True)
+            found = self._system.find(self._path(prefix), detail=True)
         for path, facts in found.items():
             yield path.removeprefix(self._path("")).lstrip("/"), facts["size"]
