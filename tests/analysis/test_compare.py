@@ -1,4 +1,5 @@
 import io
+from unittest.mock import ANY
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,8 @@ def test_changes_equal_a_subtraction(kind, tmp_path, monkeypatch):
     assert_allclose(change.profit_change, expected, rtol=1e-9)
     assert_allclose(change.case_profit_2_change, (new - old).case_profit.sel(case=2), rtol=1e-9)
     assert_array_equal(change.case_changed, new.best_case != old.best_case)
-    assert change.attrs == {"changed_inputs": ["order_cost"], "before": ["100"], "after": ["300"]}
+    words = {"changed_inputs": ["order_cost"], "before": ["100"], "after": ["300"]}
+    assert change.attrs == {"solved_with": ANY, **words}
     summary = ls.summarize(change, "profit_change", by="h")
     assert_allclose(summary["mean"], np.nanmean(expected, axis=0), rtol=1e-9)
     share = ls.summarize(change, "case_changed")["mean"]
