@@ -37,6 +37,7 @@ Centre: TypeAlias = TableSource | Row | xr.Dataset | Scenarios | None
 
 _OWN_NAMES = {"parameter", "change", "value", "varied"}
 _PARAMETER = {"units": "1", "long_name": "parameter"}
+_CHANGE = {"units": "share", "long_name": "change"}
 _VARIED = {"units": "1", "long_name": "false at 0 and at inf"}
 _SLOPES_AT_ONCE = 2**16
 
@@ -71,15 +72,14 @@ def changed_levels(
     """The outputs over (parameter, change), and at the centre."""
     names, job = _names_to_vary(centre, vary), _read_job(centre, outputs)
     centre, grid = job.scenarios, ("parameter", "change")
+    # [input, parameter, change]: an input's factor is 1 except at its own place along parameter.
     factors = 1 + np.eye(len(names))[:, :, None] * np.array(changes)
     nudges = {
         name + NUDGE: Coordinate(grid, factor) for name, factor in zip(names, factors, strict=True)
     }
     coords = {
-        "parameter": Coordinate(grid[:1], np.array(names, object), _PARAMETER),
-        "change": Coordinate(
-            grid[1:], np.array(changes), {"units": "share", "long_name": "change"}
-        ),
+        "parameter": Coordinate(("parameter",), np.array(names, object), _PARAMETER),
+        "change": Coordinate(("change",), np.array(changes), _CHANGE),
     }
     sizes = {**centre.sizes, "parameter": len(names), "change": len(changes)}
     nudged = replace(centre, sizes=sizes, coords={**centre.coords, **coords}).varied(nudges)
@@ -139,7 +139,7 @@ def exact_elasticities(
             slope = xr.Variable((*dims, "case"), by_case)
         else:
             slope = xr.Variable(dims, found.pop(name))
-        result[name] = slope / base[name].variable + 0.0
+        result[name] = slope / base[name].variable + 0.0  # so that −0 becomes 0
         result[name].attrs = {"units": "1", "long_name": f"elasticity of {base[name].long_name}"}
     return result.assign_attrs(solved_with(centre))
 
@@ -157,7 +157,9 @@ def _names_to_vary(centre: Scenarios, vary: Iterable[str] | None) -> list[str]:
     if vary is None:
         return known
     names = list(dict.fromkeys(map(full_name, [vary] if isinstance(vary, str) else vary)))
-    for name in names or [""]:
+    if not names:
+        raise unknown("parameter", "", known)
+    for name in names:
         if name in centre.extensions.optimized:
             raise InputError(f"{name} is being optimised. Take it out of vary, or of optimize.")
         if name not in known:

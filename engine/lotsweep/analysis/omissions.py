@@ -61,12 +61,10 @@ def refuse_omissions(left_out: Mapping[str, int], points: int, output: str) -> N
     if not left_out.get("points"):
         return
     reasons = reasons_in(as_attrs(left_out))
-    formula = next(
-        (_CURES[name] for name in reasons if name in _CURES), _CURES["credit_periods_reversed"]
-    )
+    curable = next((name for name in reasons if name in _CURES), "credit_periods_reversed")
     raise InputError(
         f"{left_out['points']:,} of {points:,} points have no {output} "
         f"({listed(f'{name}: {count:,}' for name, count in reasons.items())}), and shares of "
         "variance cannot leave points out. Narrow the ranges, or tie inputs together with a "
-        f"formula such as {formula}."
+        f"formula such as {_CURES[curable]}."
     )

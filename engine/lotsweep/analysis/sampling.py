@@ -4,7 +4,7 @@ import functools
 from collections import Counter
 from collections.abc import Mapping
 from statistics import NormalDist
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -24,9 +24,9 @@ from lotsweep.sweep.executor import Executor
 
 # Each batch is a scrambled Sobol sequence of its own, so that it can be drawn anywhere.
 _BATCH = 2**14
-_MEANINGS = {name: attrs["long_name"] for name, attrs in SHARE_ATTRS.items()} | {
-    "second_order": "share of the variance, from the pair's interaction"
-}
+
+# Sums over the draws, by name: see `_batch_sums`.
+_Sums: TypeAlias = dict[str, Any]
 
 
 @names_misspelt_keywords
@@ -106,10 +106,8 @@ def sobol(
         cap=cap,
     )
     typed = read_mapping("distributions", distributions)
-    if any(
-        is_correlation(key, spec)
-        for key, spec in (*typed.items(), ("correlation", parameters.get("correlation")))
-    ):
+    given = [*typed.items(), ("correlation", parameters.get("correlation"))]
+    if any(is_correlation(key, spec) for key, spec in given):
         raise InputError(
             "sobol takes no correlation: its shares split the variance among independent inputs, "
             "and correlated ones have no shares of their own. Leave it out, or draw independent "
@@ -131,44 +129,50 @@ def sobol(
     if not 0 < (confidence := read_number("confidence", confidence)) < 1:
         raise InputError(f"confidence lies between 0 and 1, as 0.95 does, unlike {confidence:g}.")
 
-    # Sums are taken from near the mean, or the variance of profits near 10⁶ would be lost.
-    pilot = _batch(model, laws, seed, 0, 64)[0][:2]
-    origin = float(pilot[np.isfinite(pilot)].mean()) if np.isfinite(pilot).any() else 0.0
+    origin = _near_the_mean(model, laws, seed)
     blocks = Blocks((n * variants,), (_BATCH * variants,))
     work = functools.partial(_sums, model, laws, seed, origin, second_order, blocks)
-    sums, left_out = _no_sums(laws, second_order), Counter[str]()
+    sums: _Sums = {}
+    left_out = Counter[str]()
     for part, omitted in Executor.read(workers, client).map_blocks(blocks, work, "Sampling"):
-        sums += part
+        _add(sums, part)
         left_out.update(omitted)
     refuse_omissions(left_out, blocks.points, output)
 
-    mean, v, vv, step, *estimators = sums[:10] / n
-    variance = v - mean**2
+    means = {name: total / n for name, total in sums.items()}
+    variance = means["v"] - np.square(means["y"])
     attrs = {"output": output, "n": n, "seed": seed, "confidence": confidence}
-    if note_if_constant(attrs, output, origin + mean[0], variance[0]):
-        variance = variance * np.nan
-    z, variables = NormalDist().inv_cdf((1 + confidence) / 2), {}
-    terms: dict[str, Any] = {
-        "first_order": (*estimators[:3], mean * step),
-        "total": (*estimators[3:], 0),
-    }
-    if second_order:
-        pairs = sums[10:].reshape(3, len(laws), len(laws)) / n
-        terms["second_order"] = (*np.where(np.eye(len(laws)), np.nan, pairs), 0)
+    if note_if_constant(attrs, output, origin + means["y"], variance):
+        variance = np.nan
+    variables = _indices(means, variance, n, confidence)
     dims = ("parameter", "other") if second_order else ("parameter",)
-    for name, (x, xx, xv, bias) in terms.items():
-        index = (x - bias) / variance
-        # The delta method for a ratio of two means.
-        margin = z * np.sqrt(np.maximum(xx - 2 * index * xv + index**2 * vv, 0) / n) / variance
-        for suffix, values in (("", index), ("_low", index - margin), ("_high", index + margin)):
-            meaning = f"{suffix[1:]} bound of {name}" if suffix else _MEANINGS[name]
-            variables[name + suffix] = (
-                dims[: values.ndim],
-                values,
-                {"units": "share", "long_name": meaning},
-            )
     labels = {d: (d, np.array(list(laws), object), {"units": "1", "long_name": d}) for d in dims}
     return xr.Dataset(variables, labels, attrs | solved_with(model.scenarios))
+
+
+def _indices(
+    means: Mapping[str, Any], variance: float, n: int, confidence: float
+) -> dict[str, xr.Variable]:
+    """Each index and its bounds, from the means of the terms in `_batch_sums`."""
+    z, variables = NormalDist().inv_cdf((1 + confidence) / 2), {}
+    for name, attrs in SHARE_ATTRS.items():
+        if name not in means:
+            continue
+        x, xx, xv = means[name]
+        dims: tuple[str, ...] = ("parameter",)
+        if name == "first_order":  # as if the outputs were measured from their mean
+            x = x - means["y"] * means["step"]
+        elif name == "second_order":  # an input makes no pair with itself
+            x, dims = np.where(np.eye(len(x)), np.nan, x), ("parameter", "other")
+        index = x / variance
+        # The delta method for a ratio of two means.
+        spread = np.maximum(xx - 2 * index * xv + index**2 * means["vv"], 0)
+        margin = z * np.sqrt(spread / n) / variance
+        variables[name] = xr.Variable(dims, index, attrs)
+        for end, bound in (("low", index - margin), ("high", index + margin)):
+            meaning = {"units": "share", "long_name": f"{end} bound of {name}"}
+            variables[f"{name}_{end}"] = xr.Variable(dims, bound, meaning)
+    return variables
 
 
 def _variants(laws: Mapping[str, Distribution], second_order: bool) -> int:
@@ -176,9 +180,12 @@ def _variants(laws: Mapping[str, Distribution], second_order: bool) -> int:
     return (2 if second_order else 1) * len(laws) + 2
 
 
-def _no_sums(laws: Mapping[str, Distribution], second_order: bool) -> Floats:
-    """Ten rows for the inputs alone, and then three matrices for their pairs."""
-    return np.zeros((10 + (3 * len(laws) if second_order else 0), len(laws)))
+def _near_the_mean(model: SampledModel, laws: Mapping[str, Distribution], seed: int) -> float:
+    """The origin of the sums. From 0, the variance of profits near 10⁶ would be lost."""
+    values, _ = _batch(model, laws, seed, number=0, size=64)
+    at_a_and_b = values[:2]
+    finite = at_a_and_b[np.isfinite(at_a_and_b)]
+    return float(finite.mean()) if finite.size else 0.0
 
 
 def _batch(
@@ -215,24 +222,47 @@ def _sums(
     second_order: bool,
     blocks: Blocks,
     run: range,
-) -> tuple[Floats, Counter[str]]:
-    sums, left_out = _no_sums(laws, second_order), Counter[str]()
-    count = len(laws)
+) -> tuple[_Sums, Counter[str]]:
+    """The sums over a run of batches, and the counts of its points with no answer."""
+    sums: _Sums = {}
+    left_out = Counter[str]()
     for number in run:
         size = shape_of(blocks.region(number))[0] // _variants(laws, second_order)
         values, omitted = _batch(model, laws, seed, number, size, blocks.points, second_order)
-        a, b = values[:2] - origin
-        step, v = values[2 : 2 + count] - values[0], (a * a + b * b) / 2
-        terms = [(a + b) / 2, v, v * v, step]
-        for x in (b * step, step * step / 2):
-            terms += [x, x * x, x * v]
-        for row, term in zip(sums[:10], terms, strict=True):
-            row += term.sum(axis=-1)
-        if second_order:
-            # Saltelli's (2002) closed index less both first orders, as one product of two steps.
-            back = values[2 + count :] - values[1]
-            for i in range(count):
-                x = (back[i] * step + step[i] * back) / 2
-                sums[10 + i :: count] += [term.sum(axis=-1) for term in (x, x * x, x * v)]
+        _add(sums, _batch_sums(values, origin, len(laws), second_order))
         left_out.update(omitted)
     return sums, left_out
+
+
+def _batch_sums(values: Floats, origin: float, inputs: int, second_order: bool) -> _Sums:
+    """`y` is the output less `origin`, and `v` its square, each averaged over A and B.
+
+    `step` is the change in the output when one input of A is taken from B, and `back` the reverse.
+    """
+    at_a, at_b, mixed = values[0], values[1], values[2:]
+    a, b = at_a - origin, at_b - origin
+    step, v = mixed[:inputs] - at_a, (a * a + b * b) / 2
+
+    def with_products(x: Floats) -> Floats:
+        """The sums of an estimator x, and of x·x and x·v, which its bounds need."""
+        return np.array([term.sum(axis=-1) for term in (x, x * x, x * v)])
+
+    sums = {
+        "y": ((a + b) / 2).sum(),
+        "v": v.sum(),
+        "vv": (v * v).sum(),
+        "step": step.sum(axis=-1),
+        "first_order": with_products(b * step),
+        "total": with_products(step * step / 2),
+    }
+    if second_order:
+        # Saltelli's (2002) closed index less both first orders, as one product of two steps.
+        back = mixed[inputs:] - at_b
+        pairs = [with_products((back[i] * step + step[i] * back) / 2) for i in range(inputs)]
+        sums["second_order"] = np.stack(pairs, axis=1)
+    return sums
+
+
+def _add(sums: _Sums, more: _Sums) -> None:
+    for name, own in more.items():
+        sums[name] = sums.get(name, 0.0) + own

@@ -35,8 +35,11 @@ from lotsweep.sweep.source import Source
 SHARE_ATTRS = {
     "first_order": {"units": "share", "long_name": "share of the variance, alone"},
     "total": {"units": "share", "long_name": "share of the variance, with interactions"},
+    "second_order": {
+        "units": "share",
+        "long_name": "share of the variance, from the pair's interaction",
+    },
 }
-_PAIR_ATTRS = {"units": "share", "long_name": "share of the variance, from the pair's interaction"}
 
 
 def variance_shares(
@@ -122,26 +125,27 @@ def variance_shares(
 
     attrs = {"output": plane, "pooled": list(axes), **grid.scope.attrs}
     squares, means = _squares_to_share(attrs, plane, moments), means_of(moments)
-    shares = np.full((2, len(moments), len(axes)), np.nan)
+    alone, in_all = np.full((2, len(moments), len(axes)), np.nan)
     pairs = np.full((len(moments), len(axes), len(axes)), np.nan)
     if not np.isnan(squares).all():
         for i, axis in enumerate(axes):
-            shares[..., i] = _alone_and_in_all(grid, plane, axis, means, executor) / squares
-        for i, j in itertools.combinations(range(len(axes)), 2) if second_order else ():
-            both = _split(grid, plane, [axes[i], axes[j]], means, executor)[0] / squares
-            pairs[:, i, j] = pairs[:, j, i] = (both - shares[0, :, i] - shares[0, :, j]).clip(0)
+            between, within = _alone_and_in_all(grid, plane, axis, means, executor)
+            alone[:, i], in_all[:, i] = between / squares, within / squares
+        if second_order:
+            for i, j in itertools.combinations(range(len(axes)), 2):
+                between, _ = _between_and_within(grid, plane, [axes[i], axes[j]], means, executor)
+                interaction = between / squares - alone[:, i] - alone[:, j]
+                pairs[:, i, j] = pairs[:, j, i] = interaction.clip(0)
 
-    shape, dims = (*grid.group_shape, len(axes)), (*grid.by, "axis")
-    variables = {
-        name: (dims, column.reshape(shape), own)
-        for (name, own), column in zip(SHARE_ATTRS.items(), shares, strict=True)
-    }
-    coords = {
-        dim: xr.Variable(dim, np.array(axes, object), {"units": "1", "long_name": dim})
-        for dim in (("axis", "other") if second_order else ("axis",))
-    }
+    shares = {"first_order": (alone, ["axis"]), "total": (in_all, ["axis"])}
     if second_order:
-        variables["second_order"] = (*dims, "other"), pairs.reshape(*shape, len(axes)), _PAIR_ATTRS
+        shares["second_order"] = pairs, ["axis", "other"]
+    variables, coords = {}, {}
+    for name, (values, dims) in shares.items():
+        shaped = values.reshape(*grid.group_shape, *values.shape[1:])
+        variables[name] = xr.Variable((*grid.by, *dims), shaped, SHARE_ATTRS[name])
+        for dim in dims:
+            coords[dim] = xr.Variable(dim, np.array(axes, object), {"units": "1", "long_name": dim})
     result = xr.Dataset(variables, (grid.group_labels() if grid.by else {}) | coords, attrs)
     return with_own_coords(result.transpose(*grid.scope.order, ...))
 
@@ -165,17 +169,21 @@ def _varies(mean: Any, variance: Any) -> Any:
 
 def _alone_and_in_all(
     grid: Source, plane: str, axis: str, means: Floats, executor: Executor
-) -> Floats:
+) -> tuple[Floats | float, Floats | float]:
     """Each group's squares between an axis's values, and within the lines along it."""
     others = [dim for dim in grid.pooled if dim != axis]
     if grid.by or grid.scope.is_filtered:
-        between = _split(grid, plane, [axis], means, executor)[0]
-        return np.array([between, _split(grid, plane, others, means, executor)[1]])
+        between, _ = _between_and_within(grid, plane, [axis], means, executor)
+        _, within = _between_and_within(grid, plane, others, means, executor)
+        return between, within
     reducer = _SumsOfSquares(grid.expression(plane), means[0], grid.sizes[axis])  # both in one pass
-    return np.array(grid.grouped(others).reduce(reducer, executor))[:, None]
+    return grid.grouped(others).reduce(reducer, executor)
 
 
-def _split(grid: Source, plane: str, axes: list[str], means: Floats, executor: Executor) -> Floats:
+def _between_and_within(
+    grid: Source, plane: str, axes: list[str], means: Floats, executor: Executor
+) -> Floats:
+    """Each group's squares between the cells that some axes make, and within those cells."""
     moments = Moments(grid.expression(plane), weight=grid.scope.weight)
     reducer = _BetweenAndWithin(moments, means, math.prod(grid.sizes[axis] for axis in axes))
     return grid.grouped([*grid.by, *axes]).reduce(reducer, executor)
@@ -220,11 +228,9 @@ class _SumsOfSquares(Reducer[_Lines, _Lines, tuple[float, float]]):
         rows -= rows[:, :1].copy()
         sums = np.einsum("ij->i", rows)
         within = np.einsum("ij,ij->", rows, rows) - np.einsum("i,i->", sums, sums) / rows.shape[1]
-        is_whole = len(columns) == self.length
-        start = block.region[-1].start
-        return _Lines(
-            len(rows), start, columns, max(0.0, within), np.zeros(0) if is_whole else means
-        )
+        if len(columns) == self.length:
+            means = np.zeros(0)
+        return _Lines(len(rows), block.region[-1].start, columns, max(0.0, within), means)
 
     def combine(self, total: _Lines, part: _Lines) -> _Lines:
         # The axis comes last, so the pieces of a line arrive one after another.
@@ -261,12 +267,8 @@ class _BetweenAndWithin(Reducer[_Cells, _Split, Floats]):
     label = "Sharing out"
 
     def __init__(self, moments: Moments, means: Floats, cells: int) -> None:
-        self.needs, self.moments, self.means, self.cells = (
-            {"moments": moments},
-            moments,
-            means,
-            cells,
-        )
+        self.needs = {"moments": moments}
+        self.moments, self.means, self.cells = moments, means, cells
 
     def initial(self, groups: int) -> _Split:
         return np.zeros((2, len(self.means))), None
@@ -288,6 +290,7 @@ class _BetweenAndWithin(Reducer[_Cells, _Split, Floats]):
             used = last.moments[:, COUNT] > 0
             groups, own = last.numbers[used] // self.cells, last.moments[used]
             steps = (own[:, ORIGIN] - self.means[groups]) + own[:, OFFSET]
-            np.add.at(sums[0], groups, own[:, WEIGHT] * steps**2)
-            np.add.at(sums[1], groups, own[:, SQUARES])
+            between, within = sums
+            np.add.at(between, groups, own[:, WEIGHT] * steps**2)
+            np.add.at(within, groups, own[:, SQUARES])
         return sums
