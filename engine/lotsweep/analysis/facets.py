@@ -65,7 +65,9 @@ def facets_of(source: Source) -> list[Facet]:
         is_sample, is_table = "sample" in own.attrs, source.is_table(axis)
         if size > 1 and not is_sample:
             found.append(_facet(axis, axis, own.values, MOST_BINS, as_text=is_table))
-        for name, label in source.labels([axis]).items() if is_sample or is_table else ():
+        if not (is_sample or is_table):
+            continue
+        for name, label in source.labels([axis]).items():
             if name != axis and label.dims and label.dtype.kind == "f":
                 most = max(2, min(_SAMPLE_BINS, size // _DRAWS_IN_A_BIN))
                 found.append(_facet(str(name), axis, label.values, most, as_text=False))
@@ -77,19 +79,15 @@ def _facet(name: str, axis: str, values: NDArray[Any], most: int, *, as_text: bo
         labels = list(map(str, values[:most]))
         if len(values) > most:
             labels[-1] = f"the other {len(values) - most + 1:,}"
-        return Facet(
-            name,
-            axis,
-            np.minimum(np.arange(len(values)), most - 1),
-            labels,
-            False,
-            len(values) <= most,
-        )
+        bins = np.minimum(np.arange(len(values)), most - 1)
+        return Facet(name, axis, bins, labels, is_numeric=False, is_exact=len(values) <= most)
     distinct, bins, counts = np.unique(values, return_inverse=True, return_counts=True)
     if len(distinct) <= most:
         own = distinct.tolist()
         is_numeric = bool(np.isfinite(distinct).all())
-        return Facet(name, axis, bins, own, is_numeric, True, [(value, value) for value in own])
+        ranges = [(value, value) for value in own]
+        return Facet(name, axis, bins, own, is_numeric, is_exact=True, ranges=ranges)
+    # Bins of about equal counts, and one more for each value that is not finite.
     groups = (counts.cumsum() - counts) * most // len(values)
     is_apart = ~np.isfinite(distinct)
     groups[is_apart] = most + np.arange(is_apart.sum())
@@ -98,7 +96,8 @@ def _facet(name: str, axis: str, values: NDArray[Any], most: int, *, as_text: bo
     means = np.bincount(bins, values) / np.bincount(bins)
     members = (distinct[groups == group].tolist() for group in range(len(means)))
     ranges = [(own[0], own[-1]) for own in members]
-    return Facet(name, axis, bins, means.tolist(), bool(np.isfinite(means).all()), False, ranges)
+    is_numeric = bool(np.isfinite(means).all())
+    return Facet(name, axis, bins, means.tolist(), is_numeric, is_exact=False, ranges=ranges)
 
 
 @dataclass

@@ -1,15 +1,15 @@
 """Groups that are not axes: the values of a column, the categories of an output, or bins."""
 
 import math
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from lotsweep.analysis.aggregation import Aggregation
-from lotsweep.backends.aggregates import Maximum, Minimum
+from lotsweep.backends.aggregates import Floats, Maximum, Minimum
 from lotsweep.errors import InputError, unknown
 from lotsweep.graph.expression import Expr, as_float, is_finite, number, where
 from lotsweep.intake.builder import attributes
@@ -37,19 +37,12 @@ def key_of(source: Source, typed: Any) -> Key:
     if name in _CASES:
         case = as_float(source.case() if name == "best_case" else source.stored(name))
         return _key(source.answer(name), where(case > 0, case - 1, math.nan), CASES, "credit case")
-    if (found := _column(source, name)) is not None:
-        name, column = found
-        places, values = pd.factorize(np.ravel(column.values), sort=column.dtype.kind != "O")
-        known = np.where(places < 0, np.nan, places).reshape(column.shape)
-        labels = xr.Variable(name, values, column.attrs, fastpath=True)
-        place = column_variable(source, xr.Variable(column.dims, known))
-        if not len(values):
-            raise InputError(f"{name} has no values to group by. Fill that column, or use another.")
-        return Key(name, len(values), place, {name: labels})
+    if found := _column(source, name):
+        return _values_of_column(source, *found)
     if name in (*source.held, *source.solvable):
-        if labels_ := source.categories(name):
+        if categories := source.categories(name):
             plane = source.answer(name)
-            return _key(plane, source.expression(plane), labels_, source.output(name).meaning)
+            return _key(plane, source.expression(plane), categories, source.output(name).meaning)
         raise InputError(
             f'{name} is an output with many values. Group it in bins: by={{"{name}": 10}}, '
             f"or --by {name}=10."
@@ -57,58 +50,85 @@ def key_of(source: Source, typed: Any) -> Key:
     raise unknown("axis", typed, [*source.axes, *map(str, source.labels(source.axes)), *_CASES])
 
 
+def _values_of_column(source: Source, name: str, column: xr.Variable) -> Key:
+    places, values = pd.factorize(np.ravel(column.values), sort=column.dtype.kind != "O")
+    if not len(values):
+        raise InputError(f"{name} has no values to group by. Fill that column, or use another.")
+    known = np.where(places < 0, np.nan, places).reshape(column.shape)
+    place = column_variable(source, xr.Variable(column.dims, known))
+    labels = xr.Variable(name, values, column.attrs, fastpath=True)
+    return Key(name, len(values), place, {name: labels})
+
+
 def bins_of(source: Source, typed: Any, bins: Any, executor: Executor) -> Key:
     """Some bins of equal width, or those between some edges. As in NumPy, the last is closed."""
-    found = _column(source, typed) if isinstance(typed, str) else None
-    if found and found[1].dtype.kind not in "fiub":
-        raise InputError(f"{found[0]} is text, so it has no bins. Group by its name alone.")
-    name = found[0] if found else source.plane(typed)
-    value = column_variable(source, found[1]) if found else source.expression(name)
+    if isinstance(typed, str) and (found := _column(source, typed)):
+        name, column = found
+        return _bins_of_column(source, name, column, bins)
+    return _bins_of_output(source, source.plane(typed), bins, executor)
+
+
+def _bins_of_column(source: Source, name: str, column: xr.Variable, bins: Any) -> Key:
+    if column.dtype.kind not in "fiub":
+        raise InputError(f"{name} is text, so it has no bins. Group by its name alone.")
+    values = column.values
 
     def ends() -> tuple[float, float]:
-        if found:
-            finite = found[1].values[np.isfinite(found[1].values)]
-            return finite.min(initial=np.inf), finite.max(initial=-np.inf)
+        finite = values[np.isfinite(values)]
+        return finite.min(initial=np.inf), finite.max(initial=-np.inf)
+
+    edges = _read_edges(name, bins, ends)
+    passed = np.searchsorted(edges[1:-1], values, side="right")
+    places = np.where((edges[0] <= values) & (values <= edges[-1]), passed, np.nan)
+    place = column_variable(source, xr.Variable(column.dims, places))
+    return _binned_key(name, place, edges, column.attrs)
+
+
+def _bins_of_output(source: Source, plane: str, bins: Any, executor: Executor) -> Key:
+    value = source.expression(plane)
+
+    def ends() -> tuple[float, float]:
         own = {"low": Minimum(value, is_finite(value)), "high": Maximum(value, is_finite(value))}
         totals = source.reduce(Aggregation("Finding bins", own), executor)
         return totals["low"].item(), totals["high"].item()
 
+    edges = _read_edges(plane, bins, ends)
+    passed = sum((as_float(value >= number(edge)) for edge in edges[1:-1]), as_float(0))
+    place = where((value >= number(edges[0])) & (value <= number(edges[-1])), passed, math.nan)
+    return _binned_key(plane, place, edges, source.attrs_of(plane))
+
+
+def _read_edges(name: str, bins: Any, ends: Callable[[], tuple[float, float]]) -> Floats:
+    """`ends` may take a pass, so it is called only for a number of bins."""
     if np.ndim(bins):
         edges = np.array([read_number(f"an edge for {name}", edge) for edge in bins])
     else:
-        count, (low, high) = read_count(f"The number of bins for {name}", bins), ends()
+        count = read_count(f"The number of bins for {name}", bins)
+        low, high = ends()
         if low > high:
             raise InputError(f"{name} has no values to put in bins. Group by something else.")
         edges = np.histogram_bin_edges([low, high], min(count, MOST_BINS + 1))
     if not 1 < len(edges) <= MOST_BINS + 1 or not (np.diff(edges) > 0).all():
         raise InputError(f"{name} takes 1 to {MOST_BINS:,} bins, or their edges in rising order.")
+    return edges
 
-    if found:
-        place = column_variable(source, xr.Variable(found[1].dims, _places(found[1].values, edges)))
-    else:
-        passed = sum((as_float(value >= number(edge)) for edge in edges[1:-1]), as_float(0))
-        place = where((value >= number(edges[0])) & (value <= number(edges[-1])), passed, math.nan)
-    attrs = dict(found[1].attrs) if found else source.attrs_of(name)
+
+def _binned_key(name: str, place: Expr, edges: Floats, attrs: Mapping[Any, Any]) -> Key:
     columns = {"": edges[:-1] / 2 + edges[1:] / 2, "_low": edges[:-1], "_high": edges[1:]}
     labels = {name + end: xr.Variable(name, values, attrs) for end, values in columns.items()}
     return Key(name, len(edges) - 1, place, labels)
-
-
-def _places(values: NDArray[Any], edges: NDArray[np.float64]) -> NDArray[np.float64]:
-    places = np.searchsorted(edges[1:-1], values, side="right")
-    return np.where((edges[0] <= values) & (values <= edges[-1]), places, np.nan)
 
 
 def _column(source: Source, typed: str) -> tuple[str, xr.Variable] | None:
     """A label or an input, along the axes that it varies on."""
     labels = source.labels(source.axes)
     name = typed if typed in labels else full_name(typed)
-    scenarios = source.scenarios if source.has_inputs else None
-    is_input = scenarios is not None and name in scenarios and name not in source.held
-    if name in labels and not (is_input and scenarios and _differs(scenarios, name)):
+    is_input = source.has_inputs and name in source.scenarios and name not in source.held
+    if name in labels and not (is_input and _differs(source.scenarios, name)):
         return name, labels[name].to_base_variable()
-    if not (is_input and scenarios) or name == "rework_return":
+    if not is_input or name == "rework_return":
         return None
+    scenarios = source.scenarios
     dims = scenarios.dims_of(name)
     require_memory(40 * scenarios.size_of(name), f"The values of {name}", "Group by an axis.")
     values = scenarios.evaluate({name: scenarios.inputs[name]})[name]

@@ -39,7 +39,7 @@ class Ranked(NamedTuple):
 def require_room_for_quantiles(source: Source, shares: int, tails: int) -> None:
     groups = math.prod(source.group_shape)
     require_memory(
-        groups * (shares + tails) * (100 if _is_sorted(source, shares, tails) else 1500),
+        groups * (shares + tails) * (100 if _should_sort(source, shares, tails) else 1500),
         f"{shares + tails:,} quantiles of {groups:,} groups",
         "Ask for fewer, or keep fewer axes in by.",
     )
@@ -62,13 +62,14 @@ def find_quantiles(
         ranks = np.hstack([np.floor(place), np.ceil(place)])
     count, in_tails = ranks.shape[1], mass * np.array(tails)
     with np.errstate(over="ignore", invalid="ignore"):
-        if _is_sorted(source, len(shares), len(tails)):
+        if _should_sort(source, len(shares), len(tails)):
             values = _by_sorting(source, plane, ranks, executor)
             errors, tail_means = np.broadcast_to(0.0, values.shape), in_tails
         else:
-            found = _by_narrowing(source, plane, totals, np.hstack([ranks, in_tails]), executor)
-            values, errors = found[0][:, :count], found[1][:, :count]
-            tail_means = found[2][:, count:] / in_tails
+            all_ranks = np.hstack([ranks, in_tails])
+            values, errors, sums = _by_narrowing(source, plane, totals, all_ranks, executor)
+            values, errors = values[:, :count], errors[:, :count]
+            tail_means = sums[:, count:] / in_tails
         if not source.scope.is_weighted:
             values = _interpolate(values[:, : len(shares)], values[:, len(shares) :], place % 1)
             errors = np.maximum(errors[:, : len(shares)], errors[:, len(shares) :])
@@ -83,17 +84,17 @@ def _interpolate(under: Floats, over: Floats, share: Floats) -> Floats:
     return found
 
 
-def _is_sorted(source: Source, shares: int, tails: int) -> bool:
+def _should_sort(source: Source, shares: int, tails: int) -> bool:
     if tails or source.scope.is_filtered or source.scope.keys:
         return False
-    groups, pooled = math.prod(source.group_shape), math.prod(source.shape[len(source.by) :])
+    groups, pooled = math.prod(source.group_shape), math.prod(source.pooled_shape)
     has_few_bins = 2 * shares * groups > _MOST_CELLS // 16
     return pooled <= _MOST_SORTED and (has_few_bins or pooled <= 8 * shares)
 
 
 def _by_sorting(source: Source, plane: str, ranks: Floats, executor: Executor) -> Floats:
     """The value at each rank of each group."""
-    pooled = math.prod(source.shape[len(source.by) :])
+    pooled = math.prod(source.pooled_shape)
     batches, values = Blocks.slabs(source.group_shape, _MOST_SORTED // pooled), np.empty_like(ranks)
     for region in map(batches.region, range(batches.count)):
         part = source.take(dict(zip(source.by, region, strict=True))).grouped(source.by)
@@ -119,18 +120,18 @@ def _by_narrowing(
     count = max(4, min(_MOST_BINS, _MOST_CELLS // ranks.size, 4 * pooled))
 
     sums = np.zeros_like(ranks)
-    while (open_ := _is_wide(lows, highs)).any():
-        histograms = _Histograms(source, plane, lows, np.where(open_, highs, lows), count)
+    while (is_open := _is_wide(lows, highs)).any():
+        histograms = _Histograms(source, plane, lows, np.where(is_open, highs, lows), count)
         bins = source.reduce(histograms, executor)
         is_past = bins[..., MASS].cumsum(axis=-1) > ranks[..., None]
         last_used = count - 1 - (bins[..., ::-1, MASS] > 0).argmax(axis=-1)
         index = np.where(is_past[..., -1], is_past.argmax(axis=-1), last_used)[..., None]
         chosen = np.take_along_axis(bins, index[..., None], axis=2)[:, :, 0]
-        is_below = (np.arange(count) < index) & open_[..., None]
+        is_below = (np.arange(count) < index) & is_open[..., None]
         ranks = np.maximum(ranks - bins[..., MASS].sum(axis=-1, where=is_below), 0)
         sums += bins[..., SUM].sum(axis=-1, where=is_below)
-        lows = np.where(open_, chosen[..., LOW], lows)
-        highs = np.where(open_, chosen[..., HIGH], highs)
+        lows = np.where(is_open, chosen[..., LOW], lows)
+        highs = np.where(is_open, chosen[..., HIGH], highs)
 
     errors = np.where(lows == highs, 0, (highs - lows) / 2)
     return lows + errors, errors, sums + ranks * (lows + errors)

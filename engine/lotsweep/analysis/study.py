@@ -42,8 +42,10 @@ def study(
 
 def _read_groups(by: Any) -> dict[Any, Any]:
     """Each name, with its bins or None."""
+    if by is None:
+        return {}
     groups: dict[Any, Any] = {}
-    for each in () if by is None else by if isinstance(by, list | tuple) else [by]:
+    for each in by if isinstance(by, list | tuple) else [by]:
         if not isinstance(each, str | Mapping):
             raise InputError(f'by must be text, or bins as in {{"demand": 10}}, not {each!r}.')
         groups |= each if isinstance(each, Mapping) else {each: None}
@@ -112,6 +114,7 @@ def _totalled(
     picks_items = where is not None and varies_by_item(grid, axis, where)
     items = _scoped(grid, executor, of_items, where if picks_items else None, None)
     items.scope = replace(items.scope, attrs={"where": where} if picks_items else {})
+    # The items' groups are axes of the totals, under their keys' names and with no bins to make.
     names = dict(zip(of_items, items.scope.order, strict=False))
     rest = {names.get(name, name): None if name in names else bins for name, bins in groups.items()}
     return TotalSource.of(items, axis, executor), rest, None if picks_items else where

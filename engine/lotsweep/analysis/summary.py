@@ -129,9 +129,8 @@ def summarize(
         storage_options=storage_options,
     )
     is_list = np.iterable(output) and not isinstance(output, str)
-    planes = list(
-        dict.fromkeys(map(grid.plane, output if output is not None and is_list else [output]))
-    )
+    outputs = output if output is not None and is_list else [output]
+    planes = list(dict.fromkeys(map(grid.plane, outputs)))
     if not planes:
         raise InputError('The list of outputs is empty. Name one, such as "profit".')
     added = {"case": True, "output": is_list, "quantile": shares, "tail": tails}
@@ -148,8 +147,8 @@ def summarize(
     variables = _along_outputs(parts) if is_list else parts[0]
 
     coords = {"case": xr.Variable("case", list(CASES), _PLAIN | {"long_name": "credit case"})}
-    for dim, labels in (("quantile", shares), ("tail", tails), ("output", planes * is_list)):
-        if labels:
+    for dim, labels in (("quantile", shares), ("tail", tails), ("output", planes)):
+        if added[dim]:
             coords[dim] = xr.Variable(dim, labels, _PLAIN | {"long_name": dim})
     if is_list:
         coords["output_units"] = xr.Variable("output", [grid.output(p).unit for p in planes])
@@ -181,9 +180,8 @@ def _variables(
     mean, std = _mean_and_std(grid, plane, totals, executor)
     moments, cases = totals["moments"], np.stack([totals[f"case {c}"] for c in CASES], axis=1)
 
-    own, plain = grid.attrs_of(plane), _PLAIN
-    count = np.where(moments[:, COUNT] > 0, moments[:, COUNT], np.nan)
-    empty = count * 0
+    own = grid.attrs_of(plane)
+    empty = np.where(moments[:, COUNT] > 0, 0.0, np.nan)  # added, it blanks the empty groups
     with_case = np.where(cases.any(axis=1), moments[:, WEIGHT], np.nan)[:, None]
 
     def variable(values: NDArray[Any], meaning: str, attrs: Any, *more: str) -> xr.Variable:
@@ -191,12 +189,12 @@ def _variables(
         return xr.Variable((*grid.group_dims, *more), shaped, attrs | {"long_name": meaning})
 
     variables = {
-        "count": variable(moments[:, COUNT].astype(np.int64), "points with an answer", plain),
+        "count": variable(moments[:, COUNT].astype(np.int64), "points with an answer", _PLAIN),
         "mean": variable(mean + empty, f"mean {plane}", own),
         "std": variable(std + empty, f"standard deviation of {plane}", own),
         "min": variable(totals["min"] + empty, f"lowest {plane}", own),
         "max": variable(totals["max"] + empty, f"highest {plane}", own),
-        "case_share": variable(cases / with_case, "share in each case", plain, "case"),
+        "case_share": variable(cases / with_case, "share in each case", _PLAIN, "case"),
     }
     if shares or tails:
         values, errors, means = find_quantiles(grid, plane, totals, shares, tails, executor)
@@ -205,20 +203,24 @@ def _variables(
         variables["quantile_error"] = variable(errors, "bound on their error", own, "quantile")
     if tails:
         variables["tail_mean"] = variable(means, f"mean of the lowest {plane}", own, "tail")
-    for end in ("min", "max") if "min at" in totals else ():
-        place = totals[f"{end} at"]
-        found = place != NOWHERE
-        for dim, at in positions(place * found, grid.pooled, grid.pooled_shape).items():
-            labels = grid.dataset[dim]
-            values = (
-                labels.values[at]
-                if found.all()
-                else np.where(found, _gappy(labels.values[at]), np.nan)
-            )
-            variables[f"{end}_at_{dim}"] = variable(
-                values, f"{dim} at the {end}", plain | labels.attrs
-            )
+    if "min at" in totals:
+        for end in ("min", "max"):
+            for dim, labels in _labels_at(grid, totals[f"{end} at"]).items():
+                attrs = _PLAIN | grid.dataset[dim].attrs
+                variables[f"{end}_at_{dim}"] = variable(labels, f"{dim} at the {end}", attrs)
     return variables
+
+
+def _labels_at(grid: Source, places: NDArray[np.int64]) -> Arrays:
+    """For each pooled axis, the label of one point in each group. A group with none has NaN."""
+    is_found, found = places != NOWHERE, {}
+    for dim, at in positions(np.where(is_found, places, 0), grid.pooled, grid.pooled_shape).items():
+        labels = grid.dataset[dim].values[at]
+        if not is_found.all():
+            labels = labels if labels.dtype.kind in "fiu" else labels.astype(object)
+            labels = np.where(is_found, labels, np.nan)
+        found[dim] = labels
+    return found
 
 
 def _mean_and_std(
@@ -234,8 +236,10 @@ def _mean_and_std(
         scaled = Moments(source.expression(plane) * scale, weight=source.scope.weight)
         again = Aggregation("Summarising", {"moments": scaled})
         found = np.where(overflowed, read(source.reduce(again, executor)["moments"]) / scale, found)
-    mean = np.where(is_finite, found[0], totals["min"] + totals["max"])
-    return mean, np.where(is_finite, found[1], np.nan)
+    mean, std = found
+    # One infinity makes the mean infinite, and opposite ones make it NaN.
+    mean = np.where(is_finite, mean, totals["min"] + totals["max"])
+    return mean, np.where(is_finite, std, np.nan)
 
 
 def gather_moments(source: Source, plane: str, executor: Executor) -> Arrays:
@@ -265,6 +269,7 @@ def _gather(
         if extremes:
             argmin[f"{n}:min at"] = source.selected(value)
             argmin[f"{n}:max at"] = source.selected(-value)
+    # `every` is known where all the outputs are, and `some` where any is.
     every = functools.reduce(lambda a, b: where(is_nan(a), a, b), values)
     some = functools.reduce(lambda a, b: where(is_nan(a), b, a), values)
     has_gaps = source.may_have_gaps(every)
@@ -281,15 +286,10 @@ def _gather(
     return each, {name: found[name] for name in counts}
 
 
-def _gappy(labels: NDArray[Any]) -> NDArray[Any]:
-    """Labels in a type that can also hold NaN."""
-    return labels if labels.dtype.kind in "fiu" else labels.astype(object)
-
-
 def _read_shares(kind: str, typed: Any) -> list[float]:
-    shares = (
-        [] if typed is None else [read_number(kind, q) for q in np.ravel(np.array(typed, object))]
-    )
+    if typed is None:
+        return []
+    shares = [read_number(kind, share) for share in np.ravel(np.array(typed, object))]
     if not all(0 <= share <= 1 for share in shares):
         raise InputError(
             f"{kind.title()}s lie between 0 and 1, as in [0.05, 0.5, 0.95], unlike {typed}."

@@ -72,10 +72,12 @@ class TotalSource(Source):
         """The totals of the items in a source's scope, one for each group of its keys."""
         keys, by_item = items.scope.keys, items.grouped([axis])
         by_item.scope = replace(items.scope, keys=())
-        basis = (
-            items.answer() if items.answer() in (*items.held, *items.solvable) else items.held[0]
-        )
-        cell = functools.reduce(lambda c, key: c * key.size + key.place, keys, literal(0.0))
+        basis = items.answer()
+        if basis not in (*items.held, *items.solvable):
+            basis = items.held[0]
+        cell = literal(0.0)
+        for key in keys:
+            cell = cell * key.size + key.place
         needs = {
             "points": Count(literal(True)),
             "answers": Count(is_known(items.expression(basis))),
@@ -160,7 +162,7 @@ class TotalSource(Source):
 
     def read(self, names: Sequence[str], region: Region) -> Arrays:
         at = dict(zip(self.sizes, region, strict=True))
-        sums = self._sums(names, {dim: at[dim] for dim in self.outer}, Executor(workers=1))
+        sums = self._sums(names, {dim: at[dim] for dim in self.outer})
         places = outer_index(self.places.values, [at[str(dim)] for dim in self.places.dims])
         order = [self.axes.index(dim) for dim in self.sizes]
         return {name: own[..., places].transpose(order) for name, own in sums.items()}
@@ -182,17 +184,18 @@ class TotalSource(Source):
                 arrays[name][rows] = values[tuple(inner[rows].T)]
         return arrays
 
-    def _sums(self, names: Sequence[str], part: Mapping[str, slice], executor: Executor) -> Arrays:
+    def _sums(self, names: Sequence[str], part: Mapping[str, slice]) -> Arrays:
         """For each scenario of a part, every group's total. It is NaN with a gap, or no items."""
         items = self.items.take(part).grouped(self.outer)
         member = column_variable(items, xr.Variable(self.summed, self.members))
         count = int(max(np.nanmax(self.members), self.places.values.max())) + 1
-        items.scope = Scope(only=member >= 0, keys=(Key("", count, member, {}),) * (count > 1))
+        keys = (Key("", count, member, {}),) if count > 1 else ()
+        items.scope = Scope(only=member >= 0, keys=keys)
         needs: dict[str, Aggregate] = {}
         for name in names:
             value = items.expression(name)
             needs |= {f"sum {name}": Sum(value), f"gaps {name}": Count(~is_known(value))}
-        found = items.reduce(Aggregation("Summing", needs), executor)
+        found = items.reduce(Aggregation("Summing", needs), Executor(workers=1))
         shape = (*shape_of(tuple(part.values())), count)
         is_empty = ~np.isin(np.arange(count), self.members)
         sums = {name: found[f"sum {name}"].reshape(shape) for name in names}
