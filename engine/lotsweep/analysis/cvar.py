@@ -21,6 +21,7 @@ from lotsweep.sweep.reducer import Block, Reducer
 from lotsweep.sweep.source import Source
 
 _TERMS = ("G", "K", "B", "H", "V", "b1")
+_G = _TERMS.index("G")
 _LOWEST, _HIGHEST, _MASS = range(3)  # a bin's columns; then come the sums of the terms
 _MOST_BINS, _MOST_CELLS, _MOST_CUTS = 1024, 2**16, 300
 _TOLERANCE = 1e-14  # of the size of profit's terms
@@ -42,7 +43,7 @@ def best_for_tail(
         cut, new_edge = _tail_of(grid, tail, policies, edge - reach, edge + reach, executor)
         edge, reach = new_edge, 2 * abs(new_edge - edge)
         (mean,) = _profits([cut], policies)
-        pending &= bound - mean > 4 * _TOLERANCE * (abs(cut[0]) + abs(cut[0] - mean))
+        pending &= bound - mean > 4 * _TOLERANCE * (abs(cut[_G]) + abs(cut[_G] - mean))
         if not pending.any():
             return policies, mean
         cuts.append(cut)
@@ -87,10 +88,11 @@ def _tail_of(
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             taken = np.where(masses > 0, (wanted - before) / masses, 0).clip(0, 1)
             sums = np.einsum("gb,gbt->tg", taken, bins[..., _MASS:])
-            cut = sums[1:] / sums[0]
-            lows, highs = np.where(last[:, _MASS] > 0, last[:, :_MASS].T, 0)
-            error = (highs - lows) * np.minimum(last[:, _MASS] / sums[0], 1)
-            if not (error > _TOLERANCE * (abs(cut[0]) + abs(lows))).any():
+            mass, terms = sums[0], sums[1:]
+            cut = terms / mass
+            lows, highs = np.where(last[:, _MASS] > 0, last[:, [_LOWEST, _HIGHEST]].T, 0)
+            error = (highs - lows) * np.minimum(last[:, _MASS] / mass, 1)
+            if not (error > _TOLERANCE * (abs(cut[_G]) + abs(lows))).any():
                 return cut, lows
 
 

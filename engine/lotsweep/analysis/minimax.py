@@ -27,7 +27,8 @@ def least_worst_policies(
     """(F, T) for each group, by golden section over log T. `few` is [scenario, group]."""
 
     def worst(log_T: Floats) -> Floats:
-        return _least_worst_share(few, floors, np.exp(log_T))[1]
+        _, regret = _least_worst_share(few, floors, np.exp(log_T))
+        return regret
 
     low, high = np.full(len(floors), _SHORTEST), np.full(len(floors), _LONGEST)
     left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
@@ -40,16 +41,18 @@ def least_worst_policies(
         left, right = np.where(go_left, new, right), np.where(go_left, left, new)
         at_left, at_right = np.where(go_left, at_new, at_right), np.where(go_left, at_left, at_new)
     T = np.where(has_no_fixed_cost, 0, np.exp(left))
-    return np.stack([_least_worst_share(few, floors, T)[0], T], axis=1)
+    F, _ = _least_worst_share(few, floors, T)
+    return np.stack([F, T], axis=1)
 
 
 def _least_worst_share(
     few: Mapping[str, Floats], floors: Floats, T: Floats
 ) -> tuple[Floats, Floats]:
-    """Each regret is a parabola in F, so their maximum is convex.
+    """The best F at each T, and its worst regret.
 
-    The lowest point of the parabolas that are highest at the two ends of a bracket is a lower
-    bound. It takes the place of one end, until the bound is met.
+    Each regret is a parabola in F, held as its coefficients of 1, F and F², so their maximum is
+    convex. The lowest point of the parabolas that are highest at the two ends of a bracket is a
+    lower bound. It takes the place of one end, until the bound is met.
     """
     (constant,) = evaluate([_REGRET_WITH_NO_STOCK], {**few, "T": T})
     parabolas = np.stack([constant, few["V"] - 2 * T * few["B"], T * (few["B"] + few["H"])])

@@ -11,6 +11,7 @@ from lotsweep.analysis.totals import TotalSource
 from lotsweep.errors import InputError, warn
 from lotsweep.model.outputs import NO_OPTIMUM
 from lotsweep.model.parameters import PARAMETERS
+from lotsweep.scenarios.indices import positions
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.evaluator import Evaluator
 from lotsweep.sweep.source import Source
@@ -20,6 +21,12 @@ Columns = dict[str, NDArray[Any]]
 
 def flattened(variable: xr.Variable, sizes: Mapping[str, int]) -> NDArray[Any]:
     return np.ravel(variable.to_base_variable().set_dims(sizes).transpose(*sizes).values)
+
+
+def positions_in_groups(grid: Source, groups: NDArray[Any], places: NDArray[Any]) -> Columns:
+    """The position along each axis of points that are given by their group and place in it."""
+    kept = positions(groups // grid.scope.splits, grid.by, grid.shape[: len(grid.by)])
+    return kept | positions(places, grid.pooled, grid.pooled_shape)
 
 
 def warn_if_inputs_are_unknown(source: Source) -> None:
@@ -34,22 +41,20 @@ def warn_if_inputs_are_unknown(source: Source) -> None:
         warn(f"The rows show only the inputs that are coordinates. {error}")
 
 
-def with_labels(
-    source: Source, positions: Columns, outputs: Columns, *, constants: bool
-) -> Columns:
-    """Outputs at some positions, between their labels and their inputs.
+def with_labels(source: Source, points: Columns, outputs: Columns, *, constants: bool) -> Columns:
+    """Outputs at some points, between their labels and their inputs.
 
     The inputs are as the model took them, and include those that never vary if `constants` is set.
     Along an axis that is chosen, the labels and inputs are the winner's.
     """
     count = len(next(iter(outputs.values())))
-    columns = {axis: positions[axis] for axis in source.axes}
-    inputs = _inputs_at(source.scenarios, positions, count) if source.has_inputs else {}
+    columns = {axis: points[axis] for axis in source.axes}
+    inputs = _inputs_at(source.scenarios, points, count) if source.has_inputs else {}
     winners = {
         axis: np.nan_to_num((inputs | outputs)[f"best_{axis}"], nan=NO_OPTIMUM).astype(np.intp)
         for axis in source.chosen
     }
-    at, axes = positions | winners, (*source.axes, *winners)
+    at, axes = points | winners, (*source.axes, *winners)
     for name, label in source.labels(axes).items():
         values = np.broadcast_to(label.values[tuple(at[str(d)] for d in label.dims)], count)
         if name != "case":
@@ -73,9 +78,9 @@ def with_labels(
     return columns
 
 
-def _inputs_at(scenarios: Scenarios, positions: Columns, count: int) -> Columns:
+def _inputs_at(scenarios: Scenarios, points: Columns, count: int) -> Columns:
     """Every input at some points, and the place of each option that is chosen there."""
-    picked = scenarios.take_points([positions[axis] for axis in scenarios.sizes])
+    picked = scenarios.take_points([points[axis] for axis in scenarios.sizes])
     if not scenarios.extensions.has_decisions:
         return picked.values()
     winners = (f"best_{axis}" for axis in scenarios.extensions.choose)

@@ -4,14 +4,20 @@ import functools
 import math
 from collections import Counter
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from lotsweep.analysis.omissions import as_attrs, left_out_of, omission_counts
-from lotsweep.analysis.points import Columns, flattened, warn_if_inputs_are_unknown, with_labels
+from lotsweep.analysis.points import (
+    Columns,
+    flattened,
+    positions_in_groups,
+    warn_if_inputs_are_unknown,
+    with_labels,
+)
 from lotsweep.analysis.study import By, study
 from lotsweep.backends.intervals import Interval
 from lotsweep.graph.expression import Expr
@@ -96,8 +102,7 @@ def top(
 
     ranking = _Best(grid, plane, n, lowest, most)
     best, left_out = grid.reduce(ranking, executor, _Search(grid, ranking.key, n).pick)
-    at = positions(best["group"] // grid.scope.splits, grid.by, grid.shape[: len(grid.by)])
-    at |= positions(best["place"], grid.pooled, grid.pooled_shape)
+    at = positions_in_groups(grid, best["group"], best["place"])
     shown = grid.shown_with([plane, *(condition.planes if condition else ())])
     outputs = {
         name: own[: len(best)] for name, own in grid.read_points(shown, at, executor).items()
@@ -113,17 +118,17 @@ def top(
         at = positions(np.r_[best["group"], unanswered], grid.group_dims, grid.group_shape)
         order = np.lexsort([at[dim] for dim in reversed(grid.scope.order)])
         frame = frame.iloc[order].reset_index(drop=True)
-    frame.attrs = {"output": plane, "pooled": list(grid.pooled)}
-    frame.attrs.update(as_attrs(left_out).items())
-    frame.attrs["groups_without_answer"] = len(unanswered)
-    frame.attrs.update(grid.scope.attrs.items())
+    frame.attrs.update(output=plane, pooled=list(grid.pooled), **as_attrs(left_out))
+    frame.attrs.update(groups_without_answer=len(unanswered), **grid.scope.attrs)
     return frame
 
 
-_Entries = tuple[list[NDArray[Any]], Counter[str]]
+class _Candidates(NamedTuple):
+    entries: list[NDArray[Any]]  # arrays of `_ENTRY`
+    left_out: Counter[str]
 
 
-class _Best(Reducer[_Entries, _Entries, tuple[NDArray[Any], Counter[str]]]):
+class _Best(Reducer[_Candidates, _Candidates, tuple[NDArray[Any], Counter[str]]]):
     """Each group's `n` best points, and the counts of those with no answer."""
 
     label = "Ranking"
@@ -135,10 +140,10 @@ class _Best(Reducer[_Entries, _Entries, tuple[NDArray[Any], Counter[str]]]):
         gaps = omission_counts(value, grid.expression("flags")) if grid.may_have_gaps(value) else {}
         self.needs = {"key": key, **gaps}
 
-    def initial(self, groups: int) -> _Entries:
-        return [np.empty(0, _ENTRY)], Counter()
+    def initial(self, groups: int) -> _Candidates:
+        return _Candidates([np.empty(0, _ENTRY)], Counter())
 
-    def chunk(self, block: Block) -> _Entries:
+    def chunk(self, block: Block) -> _Candidates:
         keys, n = block.rows("key"), self.n
         chosen = ~np.isnan(keys)
         if block.cells is not None:
@@ -154,29 +159,32 @@ class _Best(Reducer[_Entries, _Entries, tuple[NDArray[Any], Counter[str]]]):
         cells = rows if block.cells is None else block.cells[rows, columns]
         entries["group"], entries["place"] = block.groups[cells], block.places(columns)
         entries["key"] = keys[rows, columns]
-        return [entries if block.cells is None else _best([entries], n)], left_out_of(block.arrays)
+        if block.cells is not None:
+            entries = _best([entries], n)
+        return _Candidates([entries], left_out_of(block.arrays))
 
-    def combine(self, total: _Entries, part: _Entries) -> _Entries:
-        entries = total[0] + part[0]
+    def combine(self, total: _Candidates, part: _Candidates) -> _Candidates:
+        entries = total.entries + part.entries
         if len(entries) > 1000 or sum(map(len, entries[1:])) > max(self.most, 10_000):
             entries = [_best(entries, self.n)]
-        return entries, total[1] + part[1]
+        return _Candidates(entries, total.left_out + part.left_out)
 
-    def finalize(self, total: _Entries) -> tuple[NDArray[Any], Counter[str]]:
-        return _best(total[0], self.n), total[1]
+    def finalize(self, total: _Candidates) -> tuple[NDArray[Any], Counter[str]]:
+        return _best(total.entries, self.n), total.left_out
 
 
 class _Search:
     """Takes a store's most promising tiles first, and no tile that cannot beat what is found."""
 
     def __init__(self, grid: Source, key: Expr, n: int) -> None:
-        self.grid, self.key, self.n, self.count = grid, key, n, 1
+        self.grid, self.key, self.n = grid, key, n
+        self.count = 1  # how many tiles each group takes in the next round
 
     @functools.cached_property
     def bounds(self) -> Interval:
         return self.grid.bounds(self.key)
 
-    def pick(self, total: _Entries, left: Mask) -> Mask:
+    def pick(self, total: _Candidates, left: Mask) -> Mask:
         low = self.bounds.low
         # A tie may come earlier in the grid, so it can still win.
         is_open = left & ~self.bounds.is_empty & (low <= self._last_keys(total))
@@ -187,12 +195,12 @@ class _Search:
         last = np.partition(rows, count - 1, axis=1)[:, [count - 1]]
         return np.asarray(is_open & ~(rows > last).reshape(low.shape))
 
-    def _last_keys(self, total: _Entries) -> NDArray[Any]:
+    def _last_keys(self, total: _Candidates) -> NDArray[Any]:
         """For each tile, the worst key that would still get a point into one of its groups."""
-        grid, best = self.grid, _best(total[0], self.n)
+        grid, best = self.grid, _best(total.entries, self.n)
         assert grid.tiles is not None
         last = np.full(math.prod(grid.group_shape), np.inf)
-        is_last = np.arange(len(best)) - np.searchsorted(best["group"], best["group"]) == self.n - 1
+        is_last = _ranks(best) == self.n - 1
         last[best["group"][is_last]] = best["key"][is_last]
         shape = (*grid.shape[: len(grid.by)], *[1] * len(grid.pooled))
         return grid.tiles.extremes(np.maximum, last.reshape(*shape, -1).max(axis=-1))
@@ -201,8 +209,12 @@ class _Search:
 def _best(parts: list[NDArray[Any]], n: int) -> NDArray[Any]:
     entries = np.concatenate(parts)
     entries = entries[np.lexsort((entries["place"], entries["key"], entries["group"]))]
-    rank = np.arange(len(entries)) - np.searchsorted(entries["group"], entries["group"])
-    return np.asarray(entries[rank < n])
+    return np.asarray(entries[_ranks(entries) < n])
+
+
+def _ranks(entries: NDArray[Any]) -> NDArray[np.intp]:
+    """The rank of each of some sorted entries within its group, from 0."""
+    return np.arange(len(entries)) - np.searchsorted(entries["group"], entries["group"])
 
 
 def _may_rank(keys: NDArray[Any], cells: NDArray[np.intp], groups: int, n: int) -> NDArray[Any]:

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from lotsweep.analysis.aggregation import NOWHERE, Aggregation
 from lotsweep.analysis.cvar import best_for_tail
 from lotsweep.analysis.minimax import COEFFICIENTS, SYMBOLIC, least_worst_policies
 from lotsweep.analysis.omissions import as_attrs, left_out_of, omission_counts
+from lotsweep.analysis.points import positions_in_groups
 from lotsweep.analysis.study import By, study
 from lotsweep.analysis.trials import CYCLE, SHARE, Facts, coefficients_in, try_policies
 from lotsweep.backends.aggregates import Aggregate, Count, Floats, Maximum, Sum, is_known
@@ -24,7 +25,6 @@ from lotsweep.intake.values import read_choice, read_number
 from lotsweep.limits import require_memory
 from lotsweep.model.coefficients import Case
 from lotsweep.model.optimum import past_the_peak, peak_of_case
-from lotsweep.scenarios.indices import positions
 from lotsweep.scenarios.job import variable_attrs
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.store.location import StorageOptions
@@ -34,18 +34,20 @@ from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.source import Source
 
 CRITERIA = ("mean", "worst_regret", "cvar")
-_MOST_PASSES, _USUAL_TAIL = 200, 0.1
+_MOST_PASSES = 200
+_USUAL_TAIL = 0.1
+_MONEY = {"units": "money/year"}
 
 
 @dataclass
 class _Trial:
     """What a policy does in each group."""
 
-    policies: Floats
+    policies: Floats  # [group, (F, T)]
     count: Floats
     means: dict[str, Floats]
-    floors: Floats
-    worst: Floats
+    floors: Floats  # the lowest F that every scenario allows
+    worst: Floats  # the highest regret
     culprits: np.typing.NDArray[np.int64]  # the scenario with the worst regret, if asked for
     left_out: Counter[str]
 
@@ -106,68 +108,66 @@ def robust_policy(
     >>> round(float(ls.robust_policy(sweep).cycle_years), 6)
     0.5
     """
-    executor, criterion = (
-        Executor.read(workers, client),
-        read_choice("criterion", criterion, CRITERIA),
-    )
+    executor = Executor.read(workers, client)
+    criterion = read_choice("criterion", criterion, CRITERIA)
     tail = _read_tail(tail, criterion)
     grid = study(
         source, executor, by=by, where=where, weights=weights, storage_options=storage_options
     )
     groups = math.prod(grid.group_shape)
     _check_model(grid.scenarios)
-    for axis in grid.axes if by is None else ():
-        if grid.is_table(axis) and grid.sizes[axis] > 1:
-            raise InputError(
-                f"The rows of {axis} are different items, which should not share a policy. "
-                f'Pass by="{axis}" (--by {axis}), or by=[] to pool them all the same.'
-            )
+    if by is None:
+        _refuse_pooled_items(grid)
     if grid.scenarios.has_limits:
         warn("A robust policy ignores min_order, max_order and pack_size.")
-    each = 20_000 if criterion == "cvar" else 4000
-    require_memory(groups * each, f"Policies for {groups:,} groups", "Keep fewer axes in by.")
+    group_bytes = 20_000 if criterion == "cvar" else 4000
+    require_memory(
+        groups * group_bytes, f"Policies for {groups:,} groups", "Keep fewer axes in by."
+    )
 
     look = functools.partial(_try, grid, criterion == "worst_regret", executor)
+    # Every search starts at the mean of the scenarios' own best cycles, which any trial gives.
     first = look(np.ones((groups, 2)))
     found = look(np.stack([np.ones(groups), first.means["own_T"]], axis=1))
-    if criterion == "cvar":
+    if criterion == "mean":
+        found = _best_mean(look, found)
+        more = {"value_of_perfect_information": (found.means["regret"].copy(), _MONEY)}
+    elif criterion == "worst_regret":
+        found, more = _least_worst(grid, look, found), {}
+    else:
         start = np.nan_to_num(found.policies, nan=1.0)
         policies, tail_mean = best_for_tail(
             grid, tail, start, found.floors, found.means["K"] == 0, executor
         )
         found = look(policies)
-    else:
-        found = _best_mean(look, found) if criterion == "mean" else _least_worst(grid, look, found)
+        more = {"tail_mean": (tail_mean, _MONEY | {"long_name": "mean profit in the worst tail"})}
 
-    money, F, T = (
-        {"units": "money/year"},
-        *np.where(found.count[:, None] > 0, found.policies, np.nan).T,
-    )
+    attrs = {"criterion": criterion, "pooled": list(grid.pooled), **as_attrs(found.left_out)}
+    attrs |= grid.scope.attrs
+    if criterion == "cvar":
+        attrs["tail"] = tail
+    result = xr.Dataset(_variables(grid, found, more), grid.group_labels(), attrs)
+    return with_own_coords(result.transpose(*grid.scope.order))
+
+
+def _variables(grid: Source, found: _Trial, more: Mapping[str, Any]) -> dict[str, xr.Variable]:
+    """What every criterion gives, and then the values and attributes in `more`."""
+    F, T = np.where(found.count[:, None] > 0, found.policies, np.nan).T
     columns = {
         "cycle_years": (T, variable_attrs("cycle_years")),
         "stock_fraction": (F, variable_attrs("stock_fraction")),
         "mean_order_quantity": (found.means["quantity"], {"units": "units"}),
-        "mean_profit": (found.means["profit"], money),
-        "mean_regret": (found.means["regret"], money),
-        "worst_regret": (np.where(found.count > 0, found.worst, np.nan), money),
+        "mean_profit": (found.means["profit"], _MONEY),
+        "mean_regret": (found.means["regret"], _MONEY),
+        "worst_regret": (np.where(found.count > 0, found.worst, np.nan), _MONEY),
         "count": (found.count.astype(np.int64), {"units": "1"}),
+        **more,
     }
-    if criterion == "mean":
-        columns["value_of_perfect_information"] = (found.means["regret"].copy(), money)
-    if criterion == "cvar":
-        columns["tail_mean"] = (tail_mean, money | {"long_name": "mean profit in the worst tail"})
-    variables = {
-        name: (
-            grid.group_dims,
-            values.reshape(grid.group_shape),
-            {"long_name": name.replace("_", " "), **attrs},
-        )
-        for name, (values, attrs) in columns.items()
-    }
-    attrs = {"criterion": criterion, "pooled": list(grid.pooled), **as_attrs(found.left_out)}
-    attrs |= {**grid.scope.attrs, **({"tail": tail} if criterion == "cvar" else {})}
-    result = xr.Dataset(variables, grid.group_labels(), attrs)
-    return with_own_coords(result.transpose(*grid.scope.order))
+    variables = {}
+    for name, (values, own) in columns.items():
+        attrs = {"long_name": name.replace("_", " "), **own}
+        variables[name] = xr.Variable(grid.group_dims, values.reshape(grid.group_shape), attrs)
+    return variables
 
 
 def _read_tail(typed: Any, criterion: str) -> float:
@@ -201,6 +201,15 @@ def _check_model(scenarios: Scenarios) -> None:
             "A robust policy needs costs that are linear in the drivers. For any other cost, put "
             "cycle_years and stock_fraction on axes, name them in policy, and summarize by them."
         )
+
+
+def _refuse_pooled_items(grid: Source) -> None:
+    for axis in grid.axes:
+        if grid.is_table(axis) and grid.sizes[axis] > 1:
+            raise InputError(
+                f"The rows of {axis} are different items, which should not share a policy. "
+                f'Pass by="{axis}" (--by {axis}), or by=[] to pool them all the same.'
+            )
 
 
 def _best_mean(look: Callable[[Floats], _Trial], found: _Trial) -> _Trial:
@@ -252,9 +261,7 @@ def _least_worst(grid: Source, look: Callable[[Floats], _Trial], found: _Trial) 
 
 def _scenarios_at(grid: Source, groups: Any, places: Any) -> dict[str, Floats]:
     """The coefficients and the best profit at some of each group's points."""
-    kept = np.broadcast_to(groups // grid.scope.splits, places.shape).ravel()
-    at = positions(kept, grid.by, grid.shape[: len(grid.by)])
-    at |= positions(places.ravel(), grid.pooled, grid.pooled_shape)
+    at = positions_in_groups(grid, np.broadcast_to(groups, places.shape).ravel(), places.ravel())
     picked = grid.scenarios.take_points([at[axis] for axis in grid.scenarios.sizes])
     wanted = {name: getattr(picked.solution.problem.c, name) for name in COEFFICIENTS}
     found = picked.evaluate(wanted | {"best": picked.solution.best.profit})
