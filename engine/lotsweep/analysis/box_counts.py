@@ -5,7 +5,7 @@ A hit is a point at which the condition holds, and a miss any other point in the
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,8 +45,11 @@ class Draws:
 
 def _needs(scope: Scope, condition: Expr) -> dict[str, Expr]:
     needs = {"hit": condition}
-    needs |= {"only": scope.only} if scope.is_filtered else {}
-    return needs | ({"weight": scope.weight} if scope.is_weighted else {})
+    if scope.is_filtered:
+        needs["only"] = scope.only
+    if scope.is_weighted:
+        needs["weight"] = scope.weight
+    return needs
 
 
 def _lots(region: Region) -> NDArray[np.uint64]:
@@ -58,7 +61,10 @@ def _lots(region: Region) -> NDArray[np.uint64]:
     return lots
 
 
-_Drawn = tuple[NDArray[np.int64], Mask, Floats]
+class _Drawn(NamedTuple):
+    places: NDArray[np.int64]
+    is_hit: Mask
+    mass: Floats
 
 
 class Drawing(Reducer[_Drawn, list[_Drawn], Draws]):
@@ -96,11 +102,13 @@ class Drawing(Reducer[_Drawn, list[_Drawn], Draws]):
             columns = {name: within(self.features[name].values, block.region) for name in self.box}
             is_drawn &= inside(self.box, columns)
         at = np.flatnonzero(is_drawn)
-        hits, own = is_hit.ravel()[at], np.ravel(weight)[at] if "weight" in arrays else 1.0
-        return block.places(at), hits, np.maximum(own, np.take(self.units, hits.astype(np.intp)))
+        hits = is_hit.ravel()[at]
+        own = np.ravel(weight)[at] if "weight" in arrays else 1.0
+        mass = np.maximum(own, np.take(self.units, hits.astype(np.intp)))
+        return _Drawn(block.places(at), hits, mass)
 
     def combine(self, total: list[_Drawn], part: _Drawn) -> list[_Drawn]:
-        if len(part[0]) or not total:
+        if len(part.places) or not total:
             total.append(part)
         return total
 
@@ -115,6 +123,7 @@ class Drawing(Reducer[_Drawn, list[_Drawn], Draws]):
 
 
 def _highest_lot(chance: Any) -> Any:
+    """About chance × 2⁶⁴. A float has only 53 bits, so the 11 below them are all set."""
     scaled = (np.fmin(chance, 1) * 2.0**53).astype(np.uint64)
     return (np.clip(scaled, 1, 2**53) - np.uint64(1)) << np.uint64(11) | np.uint64(2**11 - 1)
 
@@ -149,6 +158,7 @@ class Counting(Reducer[Floats, Floats, Floats]):
         for name in sorted(self.limits, key=lambda name: columns[name].shape, reverse=True):
             own = count - len(self.limits[name]) + _depth(self.limits[name], columns[name])
             depth = np.minimum(depth, own.astype(depth.dtype))
+        # Each point's flat index in [depth, in other, hit].
         cells = (depth * 2 + inside(self.other, columns)) * 2 + arrays["hit"].astype(bool)
         if "only" in arrays:
             cells = cells * arrays["only"].astype(bool)
@@ -163,8 +173,10 @@ class Counting(Reducer[Floats, Floats, Floats]):
         return total
 
     def finalize(self, total: Floats) -> Floats:
-        nested = total[:, :0:-1].sum(axis=2).cumsum(axis=1)[:, ::-1]
-        counts, mass = np.concatenate([nested, total[:, :, 1].sum(axis=1, keepdims=True)], axis=1)
+        deepest_first = total[:, :0:-1].sum(axis=2)
+        nested = deepest_first.cumsum(axis=1)[:, ::-1]  # a box holds the points of all deeper ones
+        other = total[:, :, 1].sum(axis=1, keepdims=True)
+        counts, mass = np.concatenate([nested, other], axis=1)  # each is [box, hit]
         return np.array([counts.sum(axis=1), mass.sum(axis=1), mass[:, 1]])
 
 

@@ -53,7 +53,7 @@ def features_of(grid: Source, typed: str | Sequence[str] | None) -> dict[str, Fe
         if label.dims
     }
     described = {dim for name, c in columns.items() if name not in grid.axes for dim in c.dims}
-    rows = set()
+    rows = set()  # axes that only number a sample's or a table's rows
     for axis, size in grid.sizes.items():
         own = columns.setdefault(axis, Coordinate((axis,), np.arange(size), {"kind": "table"}))
         if axis in described and ("sample" in own.attrs or own.attrs.get("kind") == "table"):

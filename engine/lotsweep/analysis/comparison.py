@@ -67,46 +67,48 @@ def compare(
     (['order_cost'], [200.0])
     """
     old, new = overlap(source_of(before, storage_options), source_of(after, storage_options))
-    sizes = old.sizes | new.sizes
-    variables: dict[str, xr.Variable] = {}
-    coords = _common_labels(old, new)
-
-    def add(name: str, pair: tuple[_Side, _Side], attrs: Any) -> None:
-        array = indexing.LazilyIndexedArray(_Difference(name, *pair, sizes))
-        variables[name] = xr.Variable(tuple(sizes), array, attrs)
-        if stored := next((s for s in (old, new) if getattr(s, "chunk_shape", None)), None):
-            chunks = dict(zip(stored.sizes, stored.blocks().block_shape, strict=True))
-            variables[name].encoding["preferred_chunks"] = chunks
-
-    shown = dict.fromkeys([*old.shown, *new.shown])
-    common = [plane for plane in shown if _has(old, plane) and _has(new, plane)]
-    for plane in common:
-        pair, output = (_Side.of(old, plane), _Side.of(new, plane)), old.output(plane)
-        if pair[0].is_label:
-            add(f"{plane}_changed", pair, {"units": "1", "long_name": f"{plane} differs"})
-        else:
-            meaning = f"change in {output.meaning}"
-            add(f"{plane}_change", pair, {"units": output.unit, "long_name": meaning})
-    if not variables:
-        raise InputError(
-            f"These have no output in common: the first holds {listed(old.held)}, and the second "
-            f"{listed(new.held)}. Solve one again with an output of the other."
-        )
-    if "best_case" in old.shown and "best_case" in new.shown:
-        cases = _Side.of(old, old.answer("best_case")), _Side.of(new, new.answer("best_case"))
-        add("case_changed", cases, {"units": "1", "long_name": "the credit case differs"})
+    coords, variables = _common_labels(old, new), _changes(old, new)
     inputs = changed_inputs(old, new)
-    recipes = {"before": old, "after": new}
+    sides = {"before": old, "after": new}
+    recipes = {side: recipe(each.scenarios) for side, each in sides.items() if each.has_inputs}
     attrs = {
-        SOLVED_WITH: json.dumps(
-            {side: recipe(each.scenarios) for side, each in recipes.items() if each.has_inputs},
-            ensure_ascii=False,
-        ),
+        SOLVED_WITH: json.dumps(recipes, ensure_ascii=False),
         "changed_inputs": list(inputs),
         "before": [first for first, _ in inputs.values()],
         "after": [second for _, second in inputs.values()],
     }
     return with_own_coords(xr.Dataset(variables, coords, attrs))
+
+
+def _changes(old: Source, new: Source) -> dict[str, xr.Variable]:
+    """A lazy variable for each output that both have."""
+    sizes, variables = old.sizes | new.sizes, dict[str, xr.Variable]()
+    stored = next((each for each in (old, new) if getattr(each, "chunk_shape", None)), None)
+
+    def add(name: str, first: _Side, second: _Side, unit: str, meaning: str) -> None:
+        array = indexing.LazilyIndexedArray(_Difference(name, first, second, sizes))
+        variables[name] = xr.Variable(tuple(sizes), array, {"units": unit, "long_name": meaning})
+        if stored is not None:
+            chunks = dict(zip(stored.sizes, stored.blocks().block_shape, strict=True))
+            variables[name].encoding["preferred_chunks"] = chunks
+
+    shown = dict.fromkeys([*old.shown, *new.shown])
+    common = [plane for plane in shown if _has(old, plane) and _has(new, plane)]
+    if not common:
+        raise InputError(
+            f"These have no output in common: the first holds {listed(old.held)}, and the second "
+            f"{listed(new.held)}. Solve one again with an output of the other."
+        )
+    for plane in common:
+        first, second, output = _Side.of(old, plane), _Side.of(new, plane), old.output(plane)
+        if first.is_label:
+            add(f"{plane}_changed", first, second, "1", f"{plane} differs")
+        else:
+            add(f"{plane}_change", first, second, output.unit, f"change in {output.meaning}")
+    if "best_case" in old.shown and "best_case" in new.shown:
+        first, second = (_Side.of(each, each.answer("best_case")) for each in (old, new))
+        add("case_changed", first, second, "1", "the credit case differs")
+    return variables
 
 
 def _has(source: Source, plane: str) -> bool:
@@ -221,4 +223,5 @@ class _Difference(BackendArray):
             else:
                 target[...] = 0  # which is also the change from one infinity to the same
                 np.subtract(new, old, out=target, where=old != new, dtype=np.float64)
+        # An integer drops its axis.
         return found[(*(slice(None) if isinstance(k, slice | np.ndarray) else 0 for k in key), ...)]

@@ -99,8 +99,8 @@ def discover(
     sums = grid.reduce(Counting(grid.scope, outcome.expression, features, nested, pasted), executor)
     boxes = [*nested, pasted]
     frame = _table(boxes, sums, features)
-    row = frame[frame["best"]].iloc[0]
-    sentence = _sentence(condition, boxes[frame.index[frame["best"]][0]], row, features)
+    best = frame[frame["best"]]
+    sentence = _sentence(condition, boxes[best.index[0]], best.iloc[0], features)
     frame = frame.reset_index(drop=True).rename_axis("box")
     frame.attrs.update(grid.scope.attrs, condition=condition, sentence=sentence)
     return frame
@@ -114,7 +114,9 @@ def _units(grid: Source, outcome: Expr, executor: Executor) -> tuple[float, floa
     misses, miss_mass, hits, hit_mass = (found[name].item() for name in needs)
     if not hits:
         return None
-    return miss_mass / DRAWS * (misses > DRAWS), hit_mass / DRAWS * (hits > DRAWS)
+    miss_unit = miss_mass / DRAWS if misses > DRAWS else 0.0  # at 0, every one is drawn
+    hit_unit = hit_mass / DRAWS if hits > DRAWS else 0.0
+    return miss_unit, hit_unit
 
 
 def _search(
@@ -126,32 +128,34 @@ def _search(
 ) -> tuple[list[Box], Box]:
     """The boxes that peeling passes through, and the best of them after pasting."""
     nested: list[Box] = [{}]
+    miss_unit, hit_unit = units
 
-    def draw(miss_unit: float) -> Draws:
-        own = miss_unit, units[1]
-        drawing = Drawing(grid.scope, outcome, features, grid.shape, nested[-1], own)
+    def draw(unit: float) -> Draws:
+        drawing = Drawing(grid.scope, outcome, features, grid.shape, nested[-1], (unit, hit_unit))
         return grid.reduce(drawing, executor)
 
-    draws = draw(unit := units[0])
+    draws = draw(miss_unit)
     all_hits = draws.mass[draws.is_hit].sum()
     scores = [score(all_hits, draws.mass.sum(), all_hits)]
     for drawings in range(1, _MOST_DRAWINGS + 1):
         for box, hits, mass, misses in peel(draws, features, nested[-1]):
             nested.append(box)
             scores.append(score(hits, mass, all_hits))
-            if misses < _FEW_MISSES and unit * _FEW_MISSES > hits and drawings < _MOST_DRAWINGS:
+            is_coarse = misses < _FEW_MISSES and miss_unit * _FEW_MISSES > hits
+            if is_coarse and drawings < _MOST_DRAWINGS:
                 break
-        else:
+        else:  # peeling came to its end, with no need for finer draws
             break
-        unit *= _FEW_MISSES / DRAWS
-        draws = draws.replaced(nested[-1], draw(unit))
+        miss_unit *= _FEW_MISSES / DRAWS
+        draws = draws.replaced(nested[-1], draw(miss_unit))
     return nested, paste(draws, features, nested[int(np.argmax(scores))])
 
 
 def _table(boxes: Sequence[Box], sums: Floats, features: Mapping[str, Feature]) -> pd.DataFrame:
     """A row for each box that is denser than every wider one, and for the best."""
     points, mass, hits = sums
-    scores, density = score(hits, mass, hits[0]), hits / mass
+    all_mass, all_hits = mass[0], hits[0]  # the first box has no limits
+    scores, density = score(hits, mass, all_hits), hits / mass
     # Among equals, the fewest limits say it best.
     equals = np.flatnonzero(scores >= scores.max() * (1 - 1e-12)).tolist()
     best = min(equals, key=lambda n: len(boxes[n]))
@@ -161,9 +165,9 @@ def _table(boxes: Sequence[Box], sums: Floats, features: Mapping[str, Feature]) 
             rows.append(n)
     rows.sort(key=lambda n: -mass[n])
     columns: dict[str, Any] = {
-        "coverage": (hits / hits[0]).clip(max=1)[rows],
+        "coverage": (hits / all_hits).clip(max=1)[rows],
         "density": density[rows],
-        "mass": mass[rows] / mass[0],
+        "mass": mass[rows] / all_mass,
         "points": points[rows].astype(np.int64),
         "best": np.equal(rows, best),
     }

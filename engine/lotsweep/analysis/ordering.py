@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import os
 import pickle
 import tempfile
 from collections import defaultdict
@@ -23,7 +24,7 @@ class Rows(NamedTuple):
     outputs: Columns
 
     @property
-    def size(self) -> int:
+    def nbytes(self) -> int:
         return self.numbers.nbytes + sum(own.nbytes for own in self.outputs.values())
 
 
@@ -56,22 +57,25 @@ class _Waiting:
         complete = 0
         for rows, frontier in parts:
             self._add(rows)
-            if complete < (complete := frontier // self.length):
+            before, complete = complete, frontier // self.length
+            if complete > before:
                 yield from map(self._take, sorted(run for run in self.pieces if run < complete))
         yield from map(self._take, sorted(self.pieces))
 
     def _add(self, rows: Rows) -> None:
-        if not len(numbers := rows.numbers):
+        numbers = rows.numbers
+        if not len(numbers):
             return
         runs = np.arange(numbers[0] // self.length, numbers[-1] // self.length + 2)
         edges = numbers.searchsorted(runs * self.length).tolist()
-        fits = self.bytes + rows.size <= MOST_BYTES
+        fits = self.bytes + rows.nbytes <= MOST_BYTES
         for run, (start, stop) in zip(runs.tolist(), itertools.pairwise(edges), strict=False):
             if start < stop:
                 outputs = {name: own[start:stop] for name, own in rows.outputs.items()}
                 piece = Rows(numbers[start:stop], outputs)
                 self.pieces[run].append(piece if fits else self._spill(piece))
-        self.bytes += rows.size if fits else 0
+        if fits:
+            self.bytes += rows.nbytes
 
     def _spill(self, piece: Rows) -> int:
         try:
@@ -79,7 +83,7 @@ class _Waiting:
                 self.file = self.files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             if not self.spilled:
                 self.file.truncate(0)
-            offset = self.file.seek(0, 2)
+            offset = self.file.seek(0, os.SEEK_END)
             pickle.dump(piece, self.file, pickle.HIGHEST_PROTOCOL)
             self.file.flush()
         except OSError as error:
@@ -100,7 +104,7 @@ class _Waiting:
                 self.spilled -= 1
             else:
                 found.append(piece)
-                self.bytes -= piece.size
+                self.bytes -= piece.nbytes
         return found
 
 

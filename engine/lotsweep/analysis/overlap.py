@@ -17,11 +17,12 @@ _ROUNDING = 1e-13
 
 def overlap(before: Source, after: Source) -> tuple[Source, Source]:
     """Both at their common labels, in the first one's order. One of them may have more axes."""
-    own = [[d for d in a.axes if d not in b.axes] for a, b in ((before, after), (after, before))]
-    if all(own):
+    dropped = [axis for axis in before.axes if axis not in after.axes]
+    added = [axis for axis in after.axes if axis not in before.axes]
+    if dropped and added:
         raise InputError(
-            f"These have no points in common: only the first lies along {listed(own[0])}, and only "
-            f"the second along {listed(own[1])}. Give them the same axes, or select one value."
+            f"These have no points in common: only the first lies along {listed(dropped)}, and "
+            f"only the second along {listed(added)}. Give them the same axes, or select one value."
         )
     old: dict[str, Index] = {}
     new: dict[str, Index] = {}
@@ -45,11 +46,8 @@ def _matches(axis: str, first: Any, second: Any) -> tuple[Index, Index]:
     at = labels.get_indexer(pd.Index(first))
     if first.dtype.kind == second.dtype.kind == "f":
         order = np.argsort(second)
-        near = order[
-            np.searchsorted(second[order], first - _ROUNDING * abs(first.clip(-1e308, 1e308))).clip(
-                max=len(order) - 1
-            )
-        ]
+        just_under = first - _ROUNDING * abs(first.clip(-1e308, 1e308))
+        near = order[np.searchsorted(second[order], just_under).clip(max=len(order) - 1)]
         is_near = np.isclose(second[near], first, _ROUNDING, 0) & ~np.isin(near, at)
         at = np.where((at < 0) & is_near, near, at)
     if not (at >= 0).any():
@@ -74,9 +72,9 @@ def changed_inputs(before: Source, after: Source) -> dict[str, tuple[str, str]]:
         if name[0] != "<" and name not in matched and not _is_same(old, new, name)
     }
     for part in fields(old.extensions):
-        pair = getattr(old.extensions, part.name), getattr(new.extensions, part.name)
-        if pair[0] != pair[1]:
-            found[part.name] = _part_in_words(pair[0]), _part_in_words(pair[1])
+        first, second = getattr(old.extensions, part.name), getattr(new.extensions, part.name)
+        if first != second:
+            found[part.name] = _part_in_words(first), _part_in_words(second)
     return found
 
 
@@ -104,8 +102,10 @@ def _in_words(scenarios: Scenarios, name: str) -> str:
 
 
 def _part_in_words(part: Any) -> str:
-    if not part or part is True:
-        return "true" if part else "not given"
+    if not part:
+        return "not given"
+    if part is True:
+        return "true"
     if isinstance(part[0], str):
         return " ".join(part)
     return "; ".join(f"{name} = {' to '.join(rest)}" for name, *rest in part)

@@ -87,22 +87,28 @@ def peel(
     is_hit, mass = draws.is_hit[is_in], draws.mass[is_in]
     amounts = np.array([np.ones(len(mass)), mass, mass * is_hit])
     histograms = {name: _Histogram(features[name], columns[name], amounts) for name in columns}
-    is_in, sums, misses = np.ones(len(mass), bool), amounts.sum(axis=1), int((~is_hit).sum())
+    is_left, sums, misses = np.ones(len(mass), bool), amounts.sum(axis=1), int((~is_hit).sum())
     while misses:
-        options = [(*o, name) for name, h in histograms.items() for o in h.peels(box.get(name))]
+        options = [
+            (gain, name, limit)
+            for name, histogram in histograms.items()
+            for gain, limit in histogram.peels(box.get(name))
+        ]
         if not options:
             return
         # Even a peel that gains nothing is taken: it may lay bare one that does.
-        _, limit, name = max(options, key=lambda option: option[0])
-        gone = np.flatnonzero(is_in & ~holds(limit, columns[name]))
-        is_in[gone] = False
-        sums, misses = sums - amounts[:, gone].sum(axis=1), misses - int((~is_hit[gone]).sum())
-        if sums[2] < least:
+        _, name, limit = max(options, key=lambda option: option[0])
+        gone = np.flatnonzero(is_left & ~holds(limit, columns[name]))
+        is_left[gone] = False
+        sums -= amounts[:, gone].sum(axis=1)
+        misses -= int((~is_hit[gone]).sum())
+        _, mass_left, hits_left = sums
+        if hits_left < least:
             return
         for histogram in histograms.values():
             histogram.remove(gone)
         box = {**box, name: limit}
-        yield box, sums[2], sums[1], misses
+        yield box, hits_left, mass_left, misses
 
 
 def paste(draws: Draws, features: Mapping[str, Feature], start: Box) -> Box:
@@ -114,8 +120,8 @@ def paste(draws: Draws, features: Mapping[str, Feature], start: Box) -> Box:
         for name, feature in features.items():
             rest = {other: limit for other, limit in box.items() if other != name}
             at = np.flatnonzero(draws.inside(rest))
-            own = draws.columns[name][at], hits[at], draws.mass[at]
-            limit = _best_limit(feature, *own, all_hits)
+            values = draws.columns[name][at]
+            limit = _best_limit(feature, values, hits[at], draws.mass[at], all_hits)
             box = rest if limit is None else rest | {name: limit}
         if (before == draws.inside(box)).all():
             break
@@ -142,6 +148,7 @@ def _best_limit(
             allowed[levels[gains > 0]] = True
             found = allowed
         else:
+            # The run of neighbouring values with the highest sum of gains.
             sums = np.r_[0, gains.cumsum()]
             last = int((sums[1:] - np.minimum.accumulate(sums[:-1])).argmax())
             found = levels[sums[: last + 1].argmin()], levels[last]

@@ -29,7 +29,7 @@ from lotsweep.sweep.source import Source
 from lotsweep.sweep.tiles import Regions
 
 BATCH_POINTS = 2**19
-_RARE = 16
+_RARE = 16  # rows are rare if fewer than one point in this many is chosen
 _MOST_THREADS = 4
 _HOLDS = "<holds>"
 
@@ -102,13 +102,15 @@ def query(
     [5.0, 6.0]
     """
     grid = source_of(source, storage_options).select({**(selection or {}), **more})
-    if stream:
-        if top is not None:
-            return as_stream([dict(ranking.top(grid, of, top, where=where).items())], grid)
-        return as_stream(Selection(grid, where), grid)
     if top is not None:
-        return ranking.top(grid, of, top, where=where)
-    rows, width = Selection(grid, where), len(grid.shown) + len(grid.coordinates) + 8
+        best = ranking.top(grid, of, top, where=where)
+        return as_stream([dict(best.items())], grid) if stream else best
+    rows = Selection(grid, where)
+    return as_stream(rows, grid) if stream else _as_frame(rows)
+
+
+def _as_frame(rows: "Selection") -> pd.DataFrame:
+    width = len(rows.source.shown) + len(rows.source.coordinates) + 8
 
     def require_room(count: int) -> None:
         cure = "Select fewer, or use `lotsweep query --output`."
@@ -118,7 +120,8 @@ def query(
     frames, count = [], 0
     for batch in rows:
         frames.append(pd.DataFrame(batch))
-        require_room(count := count + len(frames[-1]))
+        count += len(frames[-1])
+        require_room(count)
     return frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
 
 
@@ -142,10 +145,11 @@ class Selection:
         if self.known_count is not None:
             return self.known_count, iter(self)
         count, kept, finder = 0, [], _Finder(self.source, self.condition)
-        for part in self._parts(finder):
-            count += len(part[0].numbers)
+        for rows, frontier in self._parts(finder):
+            count += len(rows.numbers)
             finder.only_counts = count > limit
-            kept += [part] if count <= limit and len(part[0].numbers) else []
+            if count <= limit and len(rows.numbers):
+                kept.append((rows, frontier))
         return count, self._batches(kept)
 
     def _parts(self, finder: "_Finder") -> Iterator[tuple[Rows, int]]:
@@ -195,10 +199,11 @@ class _Finder:
         self.source, self.only_counts, self._is_dense = source, False, True
         if source.is_solved:
             self.blocks = Blocks.slabs(source.shape, BATCH_POINTS)
+        elif condition is not None:
+            self.blocks = source.blocks_where(condition.expression)
         else:
-            self.blocks = (
-                source.blocks_where(condition.expression) if condition else source.blocks()
-            )
+            self.blocks = source.blocks()
+        # These evaluate the condition alone, and together with the outputs.
         self._alone = self._together = None
         if condition is not None:
             holds = {_HOLDS: condition.expression}
@@ -239,9 +244,10 @@ class _Finder:
 def _sorted(parts: Iterator[tuple[Rows, int]], points: int) -> Iterator[Rows]:
     """Batches of rows in order. A few rows are sorted at once, which is quicker than run by run."""
     first, count = [], 0
-    for part in parts:
-        first += [part] if len(part[0].numbers) else []
-        count += len(part[0].numbers)
+    for rows, frontier in parts:
+        if len(rows.numbers):
+            first.append((rows, frontier))
+        count += len(rows.numbers)
         if count > BATCH_POINTS // 4:
             return in_order(itertools.chain(first, parts), BATCH_POINTS)
     return in_order(first, max(1, points))
