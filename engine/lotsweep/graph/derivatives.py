@@ -42,7 +42,8 @@ def elasticity(value: Expr, of: Expr) -> Expr:
 
 
 def _slope(y: Expr, slopes: list[Expr]) -> Expr:
-    (a, b), (da, db) = (y.args[0], y.args[-1]), (slopes[0], slopes[-1])
+    a, b = y.args[0], y.args[-1]
+    da, db = slopes[0], slopes[-1]
     match y.op:
         case "named":
             return da

@@ -55,7 +55,8 @@ class Formula:
             for step in self.steps:
                 if isinstance(step, tuple):
                     function, count = step
-                    stack[len(stack) - count :] = [function(*stack[len(stack) - count :])]
+                    first = len(stack) - count
+                    stack[first:] = [function(*stack[first:])]
                 else:
                     stack.append(known[step] if isinstance(step, str) else number(step))
             return finish(stack[0])

@@ -50,6 +50,7 @@ def iterate(
         where(is_done, old, as_float(new)) for old, new in zip(state, step(*state), strict=True)
     ]
 
+    # `inside` has the body's copy of each node that changes, and `bound` the loop's arguments.
     inside = {each: variable(f"<loop {place}>") for place, each in enumerate(state)}
     bound = dict(inside)
 
@@ -63,9 +64,10 @@ def iterate(
         if any(arg in inside for arg in each.args):
             args = [local(arg) for arg in each.args]
             inside[each] = args[0] if each.op == "usually" else rebuild(each, args)
-    roots = [local(root) for root in (is_done, *steps)]
-    body = Body(at_most, tuple(bound.values()), roots[0], tuple(roots[1:]))
-    loop = node("loop", "loop", (*map(as_float, start), *list(bound)[len(state) :]), body)
+    own_is_done, own_steps = local(is_done), tuple(map(local, steps))
+    body = Body(at_most, tuple(bound.values()), own_is_done, own_steps)
+    only_read = [outer for outer in bound if outer not in inside]
+    loop = node("loop", "loop", (*map(as_float, start), *only_read), body)
     return [node("result", "float", (loop,), place) for place in range(len(state))]
 
 

@@ -34,7 +34,7 @@ _TOKEN = re.compile(
     r"|(?P<name>[^\W\d]\w*)(?P<call>\s*\()?"
 )
 _QUOTED = re.compile(r"""("[^"]*"|'[^']*')""")
-_WORDS = ("and", "or", "not")
+_KEYWORDS = ("and", "or", "not")
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: _on_numbers(operator.add),
     ast.Sub: _on_numbers(operator.sub),
@@ -81,7 +81,7 @@ _SPELLINGS = {r"&&?": " and ", r"\|\|?": " or ", r"(?<![<>=!])=(?!=)": "=="}
 def parse(text: str) -> Formula:
     """Read a formula, or say why it is not one."""
     try:
-        return _Parser(text, _WORDS).formula()
+        return _Parser(text, _KEYWORDS).formula()
     except InputError as error:
         try:
             return _Parser(text, ()).formula()  # a column may be called `or`
@@ -134,8 +134,9 @@ class _Parser:
     in what it sees as `_0`, `_1`, …, so that `4%`, `007` and a column named `yield` all work.
     """
 
-    def __init__(self, text: str, words: tuple[str, ...]) -> None:
-        self.text, self.words = _outside_quotes(text, _tidy).strip(), words
+    def __init__(self, text: str, keywords: tuple[str, ...]) -> None:
+        self.text = _outside_quotes(text, _tidy).strip()
+        self.keywords = keywords
         self.atoms: dict[str, Step] = {}
         self.steps: list[Step] = []
         self.varied: list[str] = []
@@ -147,12 +148,7 @@ class _Parser:
                 f"{MAX_FORMULA_CHARACTERS:,}. Give its parts names of their own."
             )
         try:
-            source = "".join(
-                self.atom((functools.partial(str, piece[1:-1]), 0))
-                if place % 2
-                else _TOKEN.sub(self.stand_in, piece)
-                for place, piece in enumerate(_QUOTED.split(self.text))
-            ).strip()
+            source = self.source()
             if re.search(r"[#'\"\\]", source):
                 raise self.refusal()
             self.visit(ast.parse(source, mode="eval").body, level=1)
@@ -162,14 +158,27 @@ class _Parser:
             raise self.refusal() from None
         return Formula(self.text, tuple(self.steps), tuple(self.varied))
 
+    def source(self) -> str:
+        """The text as Python's parser sees it."""
+        pieces = []
+        for place, piece in enumerate(_QUOTED.split(self.text)):
+            if place % 2:
+                # A step that is text would be a name, so quoted text is a function of no values.
+                pieces.append(self.atom((functools.partial(str, piece[1:-1]), 0)))
+            else:
+                pieces.append(_TOKEN.sub(self.stand_in, piece))
+        return "".join(pieces).strip()
+
     def atom(self, step: Step) -> str:
-        self.atoms[key := f"_{len(self.atoms)}"] = step
+        key = f"_{len(self.atoms)}"
+        self.atoms[key] = step
         return f" {key} "
 
     def stand_in(self, token: re.Match[str]) -> str:
         if token["number"]:
-            return self.atom((hundredth if token["percent"] else float)(token["number"]))
-        if token["name"] in self.words:
+            digits = token["number"]
+            return self.atom(hundredth(digits) if token["percent"] else float(digits))
+        if token["name"] in self.keywords:
             return token[0]
         is_infinity = token["name"].lower() in ("inf", "infinity")
         return self.atom(math.inf if is_infinity else token["name"]) + (token["call"] or "")
@@ -232,8 +241,9 @@ class _Parser:
         function, count = _FUNCTIONS[name]
         takes_more = name in ("min", "max")
         if len(arguments) < count or (len(arguments) > count and not takes_more):
-            takes = ("one value", "two values", "three values")[count - 1] + " or more" * takes_more
-            raise InputError(f"Cannot read {self.text!r}: {name} takes {takes}.")
+            takes = ("one value", "two values", "three values")[count - 1]
+            or_more = " or more" if takes_more else ""
+            raise InputError(f"Cannot read {self.text!r}: {name} takes {takes}{or_more}.")
         for argument in arguments:
             self.visit(argument, level + 1)
         if name in ("derivative", "elasticity"):

@@ -26,6 +26,15 @@ def dependencies(
     return found
 
 
+def dependents(roots: Iterable[Expr], sources: Iterable[Expr]) -> set[Expr]:
+    """The sources, and the nodes behind the roots that depend on any of them."""
+    found = set(sources)
+    for each in topological(roots):
+        if not found.isdisjoint(each.args):
+            found.add(each)
+    return found
+
+
 def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
     """The roots, with some nodes replaced by others of the same kind."""
     new = dict(replacements)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from lotsweep.graph.expression import (
     Expr,
@@ -18,6 +19,23 @@ from lotsweep.graph.loops import iterate
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _MOST_ROUNDS = 128
+
+
+class _Brent(NamedTuple):
+    """After i rounds the peak lies in [a, b], and d and e were the last moves. The best points so
+    far are x, then w, then v, with the heights fx, fw and fv."""
+
+    i: Expr
+    a: Expr
+    b: Expr
+    d: Expr
+    e: Expr
+    w: Expr
+    fw: Expr
+    v: Expr
+    fv: Expr
+    x: Expr
+    fx: Expr
 
 
 def maximize(
@@ -37,9 +55,9 @@ def maximize(
     n, tol = as_float(intervals), as_float(tolerance)
     spacing = (high - low) / n
 
-    # The best points so far are x, w and v. The peak lies in [a, b]. d and e were the last moves.
-    def step(*state: Expr) -> list[Expr]:
-        i, a, b, d, e, w, fw, v, fv, x, fx, *kept = state
+    def step(*values: Expr) -> list[Expr]:
+        state, kept = _split(values)
+        i, a, b, d, e, w, fw, v, fv, x, fx = state
         r, q = (x - w) * (fx - fv), (x - v) * (fx - fw)
         to_vertex = ((x - w) * r - (x - v) * q) / (2 * (q - r))
         room = where(x + x >= a + b, a, b) - x
@@ -57,29 +75,41 @@ def maximize(
         second = first | (fu >= fw)
         third = second | (fu >= fv)
         # Of x and u, the loser becomes the end of the bracket on its side.
-        loser, is_left = where(first, x, u), where(first, x, u) < where(first, u, x)
-        return [
-            i + 1,
-            where(scanning, where(first, at_least(u - spacing, low), a), where(is_left, loser, a)),
-            where(scanning, where(first, at_most(u + spacing, high), b), where(is_left, b, loser)),
-            where(scanning, 2 * spacing, move),
-            where(scanning, 2 * spacing, where(fits, d, room)),
-            where(first, x, where(second, u, w)),
-            where(first, fx, where(second, fu, fw)),
-            where(second, w, where(third, u, v)),
-            where(second, fw, where(third, fu, fv)),
-            where(first, u, x),
-            where(first, fu, fx),
-            *(where(first, new, old) for new, old in zip(own, kept, strict=True)),
-        ]
+        winner, loser = where(first, u, x), where(first, x, u)
+        is_left = loser < winner
+        new_a, new_b = where(is_left, loser, a), where(is_left, b, loser)
+        state = _Brent(
+            i=i + 1,
+            a=where(scanning, where(first, at_least(u - spacing, low), a), new_a),
+            b=where(scanning, where(first, at_most(u + spacing, high), b), new_b),
+            d=where(scanning, 2 * spacing, move),
+            e=where(scanning, 2 * spacing, where(fits, d, room)),
+            w=where(first, x, where(second, u, w)),
+            fw=where(first, fx, where(second, fu, fw)),
+            v=where(second, w, where(third, u, v)),
+            fv=where(second, fw, where(third, fu, fv)),
+            x=winner,
+            fx=where(first, fu, fx),
+        )
+        return [*state, *(where(first, new, old) for new, old in zip(own, kept, strict=True))]
 
-    def is_done(*state: Expr) -> Expr:
-        i, a, b, *_, x, fx = state[:11]
-        return ~(i <= n) & ~(is_finite(fx) & (at_least(x - a, b - x) > 2 * tol))
+    def is_done(*values: Expr) -> Expr:
+        s, _ = _split(values)
+        return ~(s.i <= n) & ~(is_finite(s.fx) & (at_least(s.x - s.a, s.b - s.x) > 2 * tol))
 
-    nowhere: list[Value] = [low, -math.inf]
-    start: list[Value] = [0.0, low, high, 0.0, 0.0, *nowhere * 3, *[math.nan] * extras]
-    return iterate(step, start, until=is_done, at_most=_MOST_ROUNDS)[9:]
+    zero, worst = as_float(0), as_float(-math.inf)
+    start = _Brent(
+        i=zero, a=low, b=high, d=zero, e=zero, w=low, fw=worst, v=low, fv=worst, x=low, fx=worst
+    )
+    unknown = [math.nan] * extras
+    end, kept = _split(iterate(step, [*start, *unknown], until=is_done, at_most=_MOST_ROUNDS))
+    return [end.x, end.fx, *kept]
+
+
+def _split(values: Sequence[Expr]) -> tuple[_Brent, Sequence[Expr]]:
+    """What the loop carries: the search's state, and the function's extras at x."""
+    count = len(_Brent._fields)
+    return _Brent._make(values[:count]), values[count:]
 
 
 def least_positive(is_enough: Callable[[Expr], Expr], low: Expr, high: Expr) -> Expr:
