@@ -103,7 +103,8 @@ class Minimum(Aggregate):
         return [at_most(self.operands[0], state[0])]
 
     def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
-        np.fmin.at(lowest := self.empty(groups), cells, operands[0])
+        lowest = self.empty(groups)
+        np.fmin.at(lowest, cells, operands[0])
         return lowest
 
 
@@ -114,7 +115,8 @@ class Maximum(Aggregate):
         return [at_least(self.operands[0], state[0])]
 
     def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
-        np.fmax.at(highest := self.empty(groups), cells, operands[0])
+        highest = self.empty(groups)
+        np.fmax.at(highest, cells, operands[0])
         return highest
 
 

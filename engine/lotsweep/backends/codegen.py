@@ -4,32 +4,18 @@ The source holds only the graph's operations and the program's own literals. Siz
 whatever is the same at every point are arguments, so no user's text or number is ever in it.
 """
 
-import contextlib
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from lotsweep.backends.aggregates import Aggregate
 from lotsweep.backends.schedule import LANES, Layout, Schedule, cut_into_passes
-from lotsweep.graph.expression import Expr, literal, topological, usually, variable
-from lotsweep.graph.rewrite import dependencies
+from lotsweep.backends.statements import NO_CHECKS, Checks, Statements
+from lotsweep.graph.expression import Expr, literal, usually, variable
+from lotsweep.graph.rewrite import dependents
 
-_SIGNS = {
-    "add": "{} + {}",
-    "subtract": "{} - {}",
-    "multiply": "{} * {}",
-    "divide": "{} / {}",
-    "less": "{} < {}",
-    "less_equal": "{} <= {}",
-    "equal": "{} == {}",
-    "and": "{} & {}",
-    "or": "{} | {}",
-    "not": "~{}",
-    "negative": "-{}",
-}
 _DTYPES = {"float": "float64", "int": "int64", "bool": "bool"}
+# False in the lanes that the last tile shares with the one before, so that none counts twice.
 _IS_NEW = variable("<is new>", "bool")
-_LONGEST_OPERAND = 32
 
 
 @dataclass(frozen=True)
@@ -75,267 +61,198 @@ def generate(
     marks = {each.name: layout.loops_of(each.axes) for each in inputs}
     marks[_IS_NEW.value] = frozenset([LANES])
     marks |= {state.value: frozenset([*range(len(layout.lengths)), LANES]) for state in states}
-    dtypes = [dtype for _, dtype in outputs]
-    return _Writer(Schedule(roots, marks, layout), layout, inputs, dtypes, states).kernel()
+    schedule = Schedule(roots, marks, layout)
+    arguments = _Arguments(schedule, layout, inputs, [dtype for _, dtype in outputs], states)
+    return Kernel(
+        _LoopNest(schedule, layout, arguments, states).source(),
+        tuple(arguments.constants),
+        tuple(table.value for table in arguments.tables),
+        tuple(arguments.inputs),
+        tuple(arguments.gathers),
+    )
 
 
-class _Writer:
+class _Arguments:
+    """What a kernel is given, and how its source names and reads each."""
+
     def __init__(
         self,
         schedule: Schedule,
         layout: Layout,
         inputs: Sequence[Input],
-        dtypes: Sequence[str],
-        states: dict[Expr, Expr],
+        output_dtypes: Sequence[str],
+        states: Iterable[Expr],
     ) -> None:
-        self.schedule, self.layout, self.dtypes, self.states = schedule, layout, dtypes, states
-        varying = [each for each, loops in schedule.depends.items() if loops]
-        read = {each.value for each in varying if each.op == "variable"}
+        self.loops, self.lane_axes = len(layout.lengths), layout.lane_axes
+        self.output_dtypes = output_dtypes
+        self.state_dtypes = [_DTYPES[state.kind] for state in states]
+        read = {e.value for e, loops in schedule.depends.items() if loops and e.op == "variable"}
         self.inputs = [each for each in inputs if each.name in read]
-        self.gathers = list(dict.fromkeys(filter(None, map(self._gathered_axes, self.inputs))))
-        # What each node is needed for: other nodes, or None for the kernel's results.
-        self.users: dict[Expr, list[Expr | None]] = defaultdict(list)
-        for root in (*schedule.usual, *schedule.general):
-            self.users[root].append(None)
-        for each in varying:
-            for arg in each.args:
-                self.users[arg].append(each)
-        self.checks = set(schedule.checks)
-        for check in schedule.checks:
-            self.users.setdefault(check, [])
-        fixed = [e for e in self.users if not schedule.depends[e] and e.op != "literal"]
-        self.constants = [each for each in fixed if each.kind != "table"]
-        self.tables = [each for each in fixed if each.kind == "table"]
+        gathered = [self._gathered_axes(each) for each in self.inputs]
+        self.gathers = [axes for axes in dict.fromkeys(gathered) if axes]
+        invariants = schedule.invariants()
+        self.constants = [each for each in invariants if each.kind != "table"]
+        self.tables = [each for each in invariants if each.kind == "table"]
 
-        self.lines: list[str] = []
-        self.indent, self.count = 0, 0
-        self.names: dict[Expr, str] = {}
-        self.rows: dict[Expr, str] = {}
-        self.usual = "usual"  # the cell that says, lane by lane, if every check so far has held
-
-    def kernel(self) -> Kernel:
-        with self._block("def kernel():"):
-            self._declarations()
-            start = len(self.lines)
-            if self.checks:
-                self._write("usual = cell(-1)")
-            for check in self.schedule.checks:
-                if not self.schedule.depends[check]:
-                    self._check(check)
-            self._loop(0)
-        rows = (f'    {name} = row("{_DTYPES[each.kind]}")' for each, name in self.rows.items())
-        self.lines[start:start] = rows
-        source = "\n".join(self.lines) + "\n"
-        tables = tuple(each.value for each in self.tables)
-        return Kernel(
-            source, tuple(self.constants), tables, tuple(self.inputs), tuple(self.gathers)
-        )
-
-    def _declarations(self) -> None:
-        sizes = [f"n{axis}" for axis in range(len(self.layout.lengths))]
+    def declare(self, code: Statements) -> None:
+        sizes = [f"n{axis}" for axis in range(self.loops)]
         sizes += ["lanes", *(f"lanes{number}" for number in range(len(self.gathers)))]
         for number, name in enumerate(sizes):
-            self._write(f"{name} = size({number})")
+            code.write(f"{name} = size({number})")
         arrays = [
             *((f"x{number}", each.dtype) for number, each in enumerate(self.inputs)),
             *((f"g{number}", "int64") for number in range(len(self.gathers))),
-            *((f"y{number}", dtype) for number, dtype in enumerate(self.dtypes)),
-            *((f"z{number}", _DTYPES[state.kind]) for number, state in enumerate(self.states)),
+            *((f"y{number}", dtype) for number, dtype in enumerate(self.output_dtypes)),
+            *((f"z{number}", dtype) for number, dtype in enumerate(self.state_dtypes)),
         ]
         for number, (name, dtype) in enumerate(arrays):
-            self._write(f'{name} = array({number}, "{dtype}")')
+            code.write(f'{name} = array({number}, "{dtype}")')
         for number, each in enumerate(self.tables):
-            self._assign(each, f'array({len(arrays) + number}, "float64")', f"t{number}")
+            code.assign(each, f"t{number}", f'array({len(arrays) + number}, "float64")')
         for number, each in enumerate(self.constants):
-            self._assign(each, f'constant({number}, "{each.kind}")', f"c{number}")
+            code.assign(each, f"c{number}", f'constant({number}, "{each.kind}")')
 
-    def _loop(self, depth: int) -> None:
-        axis, uniform, along_lanes = self.schedule.levels[depth]
-        states = list(self.states.items()) if depth == self.layout.kept else []
-        for number, (state, start) in enumerate(states):
-            self._write(f"s{number} = cell({start.value!r})")
-            self.names[state] = f"s{number}.value"
-        if axis == LANES:
-            heading = "for start, points, repeated in tiles(lanes):"
-        else:
-            heading = f"for i{axis} in loop(n{axis}):"
-        with self._block(heading):
-            if self.checks:
-                self._write(f"usual{depth} = cell({self.usual}.value)")
-                self.usual = f"usual{depth}"
-            self._compute(uniform, self._needed_outside(uniform))
-            if depth + 1 == len(self.schedule.levels):
-                self._innermost()
-            else:
-                self._pass(along_lanes, self._needed_outside(along_lanes))
-                self._loop(depth + 1)
-        for number in range(len(states)):
-            self._write(f"z{number}[{_offset(range(depth), 'WIDTH')}] = s{number}.value")
-
-    def _innermost(self) -> None:
-        schedule, numbers = self.schedule, range(len(self.states))
-        if self._streams():
-            self._write(f"here = {_offset(range(len(self.layout.lengths)), 'lanes')} + start")
-            loops, axis = len(self.layout.lengths), schedule.order[-1]
-            step = " * ".join([*(f"n{a}" for a in range(axis + 1, loops)), "lanes"])
-            self._write(f"ahead = here + {'points' if axis == LANES else step}")
-        if not self.checks:
-            self._passes(schedule.general, [], is_cut=not schedule.has_searches)
-            return
-        for number in numbers:
-            self._write(f"before{number} = s{number}.value")
-        self._passes(schedule.usual, schedule.checks)
-        self.checks = set()
-        with self._block(f"with when(~all_lanes({self.usual}.value < 0)):"):
-            for number in numbers:
-                self._write(f"s{number}.value = before{number}")
-            self._passes(schedule.general, [], is_cut=False)
-
-    def _passes(self, roots: list[Expr], checks: list[Expr], *, is_cut: bool = True) -> None:
-        """Work out the roots over a tile. Each output is stored by the pass that has it."""
-        outputs = dict(enumerate(roots[: len(self.dtypes)]))
-        final = roots[len(outputs) :]
-        nodes = self.schedule.innermost([*checks, *outputs.values(), *final])
-        # The states advance in the last pass, so nothing that reads them may come before it.
-        stateful = dependencies(nodes, {state.value: [True] for state in self.states})
-        reading = [each for each in nodes if stateful[each]]
-        needed = {*final, *(arg for each in reading for arg in each.args)}
-        plain = [each for each in nodes if not stateful[each]]
-        passes = cut_into_passes(plain, needed) if is_cut else [plain]
-        passes[-1] += reading
-        for place, own in enumerate(passes, 1):
-            is_last = place == len(passes)
-            later = needed.union(arg for rest in passes[place:] for e in rest for arg in e.args)
-            with self._block("for j in vectors(points):"):
-                self._compute(own, later | set(roots))
-                for number, root in list(outputs.items()):
-                    if is_last or root in set(own):
-                        self._write(f"y{number}[here + j] = {self._operand(outputs.pop(number))}")
-                # Each pass asks for a share of the next tile's memory, which arrives meanwhile.
-                for name in self._streams()[place - 1 :: len(passes)]:
-                    self._write(f"{name}.prefetch(ahead + j)")
-                if is_last:
-                    self._advance(final)
-                else:
-                    self._keep(each for each in own if each in later)
-
-    def _streams(self) -> list[str]:
+    def streams(self) -> list[str]:
         """The arrays with a value for each point of the block."""
-        axes = len(self.layout.lengths) + self.layout.lane_axes
+        axes = self.loops + self.lane_axes
         whole = [f"x{n}" for n, each in enumerate(self.inputs) if len(each.axes) == axes]
-        return [*whole, *(f"y{number}" for number in range(len(self.dtypes)))]
+        return [*whole, *(f"y{number}" for number in range(len(self.output_dtypes)))]
 
-    def _check(self, condition: Expr) -> None:
-        self._write(
-            f"{self.usual}.value = where({self._operand(condition)}, {self.usual}.value, 0)"
-        )
-
-    def _advance(self, states: list[Expr]) -> None:
-        for state, new in zip(self.states, states, strict=True):
-            if new is not state:
-                self._write(f"{self.names[state]} = {self._operand(new)}")
-
-    def _pass(self, nodes: list[Expr], kept: set[Expr]) -> None:
-        with self._block("for j in vectors(points):") if nodes else contextlib.nullcontext():
-            self._compute(nodes, kept)
-            self._keep(each for each in nodes if each in kept)
-
-    def _keep(self, nodes: Iterable[Expr]) -> None:
-        """What is needed after its pass waits in a row."""
-        for each in nodes:
-            row = self.rows.setdefault(each, f"r{len(self.rows)}")
-            self._write(f"{row}[j] = {self.names[each]}")
-
-    def _needed_outside(self, nodes: list[Expr]) -> set[Expr]:
-        own = set(nodes)
-        return {each for each in nodes if not own.issuperset(self.users[each])}
-
-    def _compute(self, nodes: list[Expr], kept: set[Expr]) -> None:
-        uses = Counter(arg for each in nodes for arg in each.args)
-        for each in (each for each in nodes if each not in self.states):
-            if each.op == "loop":
-                self._search(each)
-                continue
-            text = self._text(each)
-            if uses[each] == 1 and each not in kept and len(text) <= _LONGEST_OPERAND:
-                self.names[each] = f"({text})" if each.op in _SIGNS else text
-            else:
-                self.count += 1
-                self._assign(each, text, f"v{self.count}")
-            if each in self.checks:
-                self._check(each)
-
-    def _search(self, loop: Expr) -> None:
-        """A loop of the graph. The values that it carries are in the cells k1_0, k1_1, …"""
-        body, self.count = loop.value, self.count + 1
-        self.names[loop] = prefix = f"k{self.count}"
-        cells = [f"{prefix}_{place}" for place in range(len(body.variables))]
-        for place, (name, arg) in enumerate(zip(cells, loop.args, strict=True)):
-            value = self._operand(arg)
-            self._write(
-                f"{name} = cell({value})" if place < len(body.steps) else f"{name} = {value}"
-            )
-        with self._block(f"with rounds({body.rounds}) as stop_if:"):
-            self.names = dict(zip(body.variables, cells, strict=True))
-            for name, carried, _ in zip(cells, body.variables, body.steps, strict=False):
-                self._assign(carried, f"{name}.value", f"{name}_now")
-            test = [each for each in topological([body.is_done]) if each.args]
-            self._compute(test, set(test))
-            self._write(f"stop_if({self._operand(body.is_done)})")
-            rest = [
-                each for each in topological(body.steps) if each.args and each not in self.names
-            ]
-            self._compute(rest, set(body.steps))
-            for name, step in zip(cells, body.steps, strict=False):
-                self._write(f"{name}.value = {self._operand(step)}")
-
-    def _text(self, expr: Expr) -> str:
+    def read(self, expr: Expr) -> str:
+        """A variable's values at the current position."""
         if expr is _IS_NEW:
             return "lanes_from(repeated)"
-        if expr.op == "variable":
-            return self._read(expr.value)
-        args = [self._operand(arg) for arg in expr.args]
-        if expr.op == "named":
-            return args[0]
-        if expr.op == "result":
-            return f"{args[0]}_{expr.value}.value"
-        if expr.op in _SIGNS:
-            return _SIGNS[expr.op].format(*args)
-        return f"{expr.op}({', '.join(arg[1:-1] if arg[0] == '(' else arg for arg in args)})"
-
-    def _read(self, name: str) -> str:
-        number, array = next(pair for pair in enumerate(self.inputs) if pair[1].name == name)
-        loops = [axis for axis in array.axes if axis < len(self.layout.lengths)]
+        number = [each.name for each in self.inputs].index(expr.value)
+        array = self.inputs[number]
+        loops = [axis for axis in array.axes if axis < self.loops]
         if len(loops) == len(array.axes):
             return f"x{number}.one({_offset(loops)})"
         if axes := self._gathered_axes(array):
             which = self.gathers.index(axes)
             return f"x{number}.gather(g{which}[start + j], {_offset(loops, f'lanes{which}')})"
-        return f"x{number}[{_offset(loops, 'lanes') + ' + ' if loops else ''}start + j]"
+        if loops:
+            return f"x{number}[{_offset(loops, 'lanes')} + start + j]"
+        return f"x{number}[start + j]"
 
     def _gathered_axes(self, array: Input) -> tuple[int, ...]:
-        axes = tuple(axis for axis in array.axes if axis >= len(self.layout.lengths))
-        return axes if len(axes) < self.layout.lane_axes else ()
+        axes = tuple(axis for axis in array.axes if axis >= self.loops)
+        return axes if len(axes) < self.lane_axes else ()
 
-    def _operand(self, expr: Expr) -> str:
-        if expr.op == "literal":
-            return repr(expr.value)
-        return self.names[expr] if expr in self.names else f"{self.rows[expr]}[j]"
 
-    def _assign(self, expr: Expr, text: str, name: str) -> None:
-        self._write(f"{name} = {text}")
-        self.names[expr] = name
+class _LoopNest:
+    """Writes a schedule's loops. `states` has each state of the aggregates, and its start."""
 
-    def _write(self, line: str) -> None:
-        self.lines.append("    " * self.indent + line)
+    def __init__(
+        self, schedule: Schedule, layout: Layout, arguments: _Arguments, states: dict[Expr, Expr]
+    ) -> None:
+        self.schedule, self.layout = schedule, layout
+        self.arguments, self.states = arguments, states
+        self.code = Statements(arguments.read)
 
-    @contextlib.contextmanager
-    def _block(self, heading: str) -> Iterator[None]:
-        """An indented block, whose names end with it."""
-        self._write(heading)
-        self.indent, outside = self.indent + 1, dict(self.names)
-        yield
-        self.indent, self.names = self.indent - 1, outside
+    def source(self) -> str:
+        code, checks = self.code, Checks(self.schedule.checks, "usual")
+        with code.block("def kernel():"):
+            self.arguments.declare(code)
+            declared = len(code.lines)
+            if checks.conditions:
+                code.write(f"{checks.cell} = cell(-1)")
+            for check in checks.conditions:
+                if not self.schedule.depends[check]:
+                    code.check(check, checks.cell)
+            self._loop(0, checks)
+        # Which rows are needed is known only now.
+        rows = [f'    {name} = row("{_DTYPES[each.kind]}")' for each, name in code.rows.items()]
+        return "\n".join([*code.lines[:declared], *rows, *code.lines[declared:]]) + "\n"
+
+    def _loop(self, depth: int, outer_checks: Checks) -> None:
+        code, schedule = self.code, self.schedule
+        axis, uniform, along_lanes = schedule.levels[depth]
+        # Each group of a reduction starts its states afresh, and stores them at its end.
+        states = self.states if depth == self.layout.kept else {}
+        for number, (state, start) in enumerate(states.items()):
+            code.write(f"s{number} = cell({start.value!r})")
+            code.names[state] = f"s{number}.value"
+        if axis == LANES:
+            heading = "for start, points, repeated in tiles(lanes):"
+        else:
+            heading = f"for i{axis} in loop(n{axis}):"
+        with code.block(heading):
+            checks = Checks(outer_checks.conditions, f"usual{depth}")
+            if checks.conditions:
+                code.write(f"{checks.cell} = cell({outer_checks.cell}.value)")
+            code.compute(uniform, schedule.needed_outside(uniform), checks)
+            if depth + 1 == len(schedule.levels):
+                self._innermost(checks)
+            else:
+                self._outer_pass(along_lanes, checks)
+                self._loop(depth + 1, checks)
+        for number in range(len(states)):
+            code.write(f"z{number}[{_offset(range(depth), 'WIDTH')}] = s{number}.value")
+
+    def _outer_pass(self, nodes: list[Expr], checks: Checks) -> None:
+        """Work out some nodes over a tile, for the loops further in."""
+        if not nodes:
+            return
+        kept = self.schedule.needed_outside(nodes)
+        with self.code.block("for j in vectors(points):"):
+            self.code.compute(nodes, kept, checks)
+            self.code.keep(each for each in nodes if each in kept)
+
+    def _innermost(self, checks: Checks) -> None:
+        code, schedule = self.code, self.schedule
+        if self.arguments.streams():
+            loops, axis = len(self.layout.lengths), schedule.order[-1]
+            stride = " * ".join([*(f"n{later}" for later in range(axis + 1, loops)), "lanes"])
+            code.write(f"here = {_offset(range(loops), 'lanes')} + start")
+            code.write(f"ahead = here + {'points' if axis == LANES else stride}")
+        if not checks.conditions:
+            self._passes(schedule.general, NO_CHECKS, is_cut=not schedule.has_searches)
+            return
+        for number in range(len(self.states)):
+            code.write(f"before{number} = s{number}.value")
+        self._passes(schedule.usual, checks, is_cut=True)
+        with code.block(f"with when(~all_lanes({checks.cell}.value < 0)):"):
+            for number in range(len(self.states)):
+                code.write(f"s{number}.value = before{number}")
+            self._passes(schedule.general, NO_CHECKS, is_cut=False)
+
+    def _passes(self, roots: list[Expr], checks: Checks, *, is_cut: bool) -> None:
+        """Work out the outputs and the new states, which are the roots, over a tile."""
+        code, count = self.code, len(self.arguments.output_dtypes)
+        unstored, new_states = dict(enumerate(roots[:count])), roots[count:]
+        nodes = self.schedule.innermost([*checks.conditions, *roots])
+        # The states advance in the last pass, so nothing that reads them may come before it.
+        stateful = dependents(nodes, self.states)
+        early = [each for each in nodes if each not in stateful]
+        late = [each for each in nodes if each in stateful and each not in self.states]
+        needed_last = {*new_states, *_operands(late)}
+        passes = cut_into_passes(early, needed_last) if is_cut else [early]
+        passes[-1] += late
+        for place, own in enumerate(passes):
+            is_last = place + 1 == len(passes)
+            needed_later = needed_last.union(*map(_operands, passes[place + 1 :]))
+            with code.block("for j in vectors(points):"):
+                code.compute(own, needed_later | set(roots), checks)
+                for number, root in list(unstored.items()):
+                    if is_last or root in set(own):
+                        code.write(f"y{number}[here + j] = {code.operand(root)}")
+                        del unstored[number]
+                # Each pass asks for a share of the next tile's memory, which arrives meanwhile.
+                for name in self.arguments.streams()[place :: len(passes)]:
+                    code.write(f"{name}.prefetch(ahead + j)")
+                if is_last:
+                    self._advance(new_states)
+                else:
+                    code.keep(each for each in own if each in needed_later)
+
+    def _advance(self, new_states: list[Expr]) -> None:
+        for state, new in zip(self.states, new_states, strict=True):
+            if new is not state:
+                self.code.write(f"{self.code.names[state]} = {self.code.operand(new)}")
+
+
+def _operands(nodes: Iterable[Expr]) -> set[Expr]:
+    return {arg for each in nodes for arg in each.args}
 
 
 def _offset(axes: Iterable[int], unit: str = "") -> str:
@@ -343,4 +260,6 @@ def _offset(axes: Iterable[int], unit: str = "") -> str:
     text = ""
     for axis in axes:
         text = f"({text} * n{axis} + i{axis})" if text else f"i{axis}"
-    return "0" if not text else f"{text} * {unit}" if unit else text
+    if not text:
+        return "0"
+    return f"{text} * {unit}" if unit else text

@@ -106,7 +106,7 @@ def _add(a: Interval, b: Interval) -> Interval:
 
 
 def _corners(operation: Callable[..., Any], a: Interval, b: Interval) -> tuple[Any, Any]:
-    corners = [operation(x, y) for x in a[:2] for y in b[:2]]
+    corners = [operation(x, y) for x in (a.low, a.high) for y in (b.low, b.high)]
     return functools.reduce(np.minimum, corners), functools.reduce(np.maximum, corners)
 
 
@@ -132,7 +132,9 @@ def _power(a: Interval, b: Interval) -> Interval:
     return Interval(np.where(is_sure, low, -np.inf), np.where(is_sure, high, np.inf), ~is_sure)
 
 
-def _rising(function: Callable[..., Any], start: float, is_exact: bool, a: Interval) -> Interval:
+def _rising(
+    function: Callable[..., Any], a: Interval, *, start: float = -np.inf, is_exact: bool = True
+) -> Interval:
     """A function that never falls, and is NaN below `start`."""
     a = Interval(np.maximum(a.low, start), a.high, a.may_be_nan | (a.low < start))
     ends = function(a.low), function(a.high)
@@ -163,16 +165,15 @@ def _where(condition: Interval, a: Interval, b: Interval) -> Interval:
     )
 
 
-def _bitwise(is_and: bool, a: Interval, b: Interval) -> Interval:
+def _bitwise(join: np.ufunc, a: Interval, b: Interval) -> Interval:
     """The bits above the highest in which an integer's ends differ are the same all along."""
     is_sure = (a.low >= 0) & (b.low >= 0) & (a.high < 2**52) & (b.high < 2**52)
     least, most = [], []
     for each in (a, b):
-        low, high = (np.where(is_sure, end, 0).astype(np.int64) for end in each[:2])
+        low, high = (np.where(is_sure, end, 0).astype(np.int64) for end in (each.low, each.high))
         free = (np.int64(1) << np.frexp(low ^ high)[1]) - 1
         least.append(low & ~free)
         most.append(high | free)
-    join = np.bitwise_and if is_and else np.bitwise_or
     low, high = np.where(is_sure, join(*least), -np.inf), np.where(is_sure, join(*most), np.inf)
     return Interval(low, high, np.False_)
 
@@ -193,16 +194,16 @@ _OPERATIONS: Mapping[str, Callable[..., Interval]] = {
     "power": _power,
     "negative": _negative,
     "abs": _abs,
-    "sqrt": functools.partial(_rising, np.sqrt, 0.0, True),
-    "floor": functools.partial(_rising, np.floor, -np.inf, True),
-    "ceil": functools.partial(_rising, np.ceil, -np.inf, True),
-    "exp": functools.partial(_rising, np.exp, -np.inf, False),
-    "log": functools.partial(_rising, np.log, 0.0, False),
+    "sqrt": functools.partial(_rising, np.sqrt, start=0.0),
+    "floor": functools.partial(_rising, np.floor),
+    "ceil": functools.partial(_rising, np.ceil),
+    "exp": functools.partial(_rising, np.exp, is_exact=False),
+    "log": functools.partial(_rising, np.log, start=0.0, is_exact=False),
     "less": _less,
     "less_equal": _less_equal,
     "equal": _equal,
-    "and": functools.partial(_bitwise, True),
-    "or": functools.partial(_bitwise, False),
+    "and": functools.partial(_bitwise, np.bitwise_and),
+    "or": functools.partial(_bitwise, np.bitwise_or),
     "not": lambda a: Interval(1 - a.high, 1 - a.low, np.False_),
     "where": _where,
     "to_int": _to_int,

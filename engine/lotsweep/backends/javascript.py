@@ -9,7 +9,6 @@ Results have NumPy's bits, except that a power may differ in the last one.
 import functools
 import itertools
 import math
-import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -79,24 +78,14 @@ class Script:
 def to_javascript(roots: Sequence[Expr]) -> Script:
     """The function that works out some roots."""
     nodes, writer = topological(roots), _Writer()
-    masks: dict[Expr, int] = {}
-    variables: dict[str, tuple[int, int]] = {}
-    for each in nodes:
-        masks[each] = functools.reduce(operator.or_, (masks[a] for a in each.args), _AT_FIRST)
-        if each.op == "variable":
-            bit = 1 << len(variables) % _BITS
-            variables[each.value] = writer.slot(each), bit
-            masks[each] |= bit
-
-    # A node's mask covers those of its arguments, so it is never the smaller number.
-    steps = sorted((each for each in nodes if each.args), key=masks.__getitem__)
-    groups = [
-        (mask, piece)
-        for mask, group in itertools.groupby(steps, masks.__getitem__)
-        for piece in _pieces(list(group))
-    ]
-    home = {each: place for place, (_, piece) in enumerate(groups) for each in piece}
-    kept = {*roots, *(a for each in steps for a in each.args if home.get(a) != home[each])}
+    leaves = [each for each in nodes if each.op == "variable"]
+    bits = {each: 1 << (number % _BITS) for number, each in enumerate(leaves)}
+    variables = {each.value: (writer.slot(each), bit) for each, bit in bits.items()}
+    groups = _groups(nodes, bits)
+    # What one function works out for another waits in a slot.
+    kept = set(roots)
+    for _, piece in groups:
+        kept |= {arg for each in piece for arg in each.args} - set(piece)
 
     code = ["(() => {", _HELPERS, _elementary()]
     calls = [f"s[{writer.slot(r)}] = {_literal(r.value)};" for r in roots if r.op == "literal"]
@@ -110,6 +99,22 @@ def to_javascript(roots: Sequence[Expr]) -> Script:
     places = [writer.slot(root) for root in roots]
     numbers = {slot: each.value for each, slot in writer.slots.items() if each.op == "number"}
     return Script("\n".join([*code, "};\n})()"]), len(writer.slots), variables, numbers, places)
+
+
+def _groups(nodes: list[Expr], bits: dict[Expr, int]) -> list[tuple[int, list[Expr]]]:
+    """The steps of each function, in the order of their calls, and the bits that they depend on."""
+    masks: dict[Expr, int] = {}
+    for each in nodes:
+        masks[each] = _AT_FIRST | bits.get(each, 0)
+        for arg in each.args:
+            masks[each] |= masks[arg]
+    # A node's mask covers those of its arguments, so it is never the smaller number.
+    steps = sorted((each for each in nodes if each.args), key=masks.__getitem__)
+    return [
+        (mask, piece)
+        for mask, group in itertools.groupby(steps, masks.__getitem__)
+        for piece in _pieces(list(group))
+    ]
 
 
 def _pieces(nodes: list[Expr]) -> list[list[Expr]]:

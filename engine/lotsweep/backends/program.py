@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +21,10 @@ Wanted: TypeAlias = Mapping[str, Expr | Aggregate]
 
 # Below this many points NumPy is done before numba has even been imported.
 COMPILE_FROM_POINTS = 200_000
-# A search is worth compiling for fewer points. A call to NumPy costs as much as _CALL more.
-_COMPILE_FROM_WORK, _CALL = 3 * 10**9, 1000
+# A search is worth compiling for fewer points, so operations are counted too.
+_COMPILE_FROM_WORK = 3 * 10**9
+# A call to NumPy takes as long as this many more points.
+_CALL_OVERHEAD = 1000
 # A graph this large, such as a thousand different formulas along an axis, would compile for ever.
 _MAX_NODES = 8000
 # Python allows 20 nested blocks.
@@ -60,13 +62,14 @@ class Program:
         }
         # Without a kernel to fold them, aggregates keep a state for each point.
         self.states = _first_states(tuple(self.aggregates.values()))
-        used, size, each_point = _survey((*self.stored.values(), *self.states))
-        self.inputs = tuple(each for each in inputs if each.name in used)
+        graph = _measure((*self.stored.values(), *self.states))
+        self.inputs = tuple(each for each in inputs if each.name in graph.variables)
         self.fuses = math.prod(shape[kept:]) >= 4 * _WIDEST_VECTOR
         self.layout = Layout.of(shape, kept if self.aggregates and self.fuses else 0)
+        numpy_work = (points + _CALL_OVERHEAD) * graph.work
         self.is_compiled = (
-            (points >= COMPILE_FROM_POINTS or (points + _CALL) * each_point >= _COMPILE_FROM_WORK)
-            and size <= _MAX_NODES
+            (points >= COMPILE_FROM_POINTS or numpy_work >= _COMPILE_FROM_WORK)
+            and graph.nodes <= _MAX_NODES
             and len(self.layout.lengths) <= _MAX_LOOPS
         )
 
@@ -76,7 +79,8 @@ class Program:
             (where(each, 1, 0) if each.kind == "bool" else each, self.dtypes[name])
             for name, each in self.stored.items()
         ]
-        outputs += [(s, _DEFAULT_DTYPES[s.kind]) for s in (() if self.fuses else self.states)]
+        if not self.fuses:
+            outputs += [(state, _DEFAULT_DTYPES[state.kind]) for state in self.states]
         folded = tuple(self.aggregates.values()) if self.fuses else ()
         return _generate(tuple(outputs), folded, self.inputs, self.layout)
 
@@ -115,10 +119,11 @@ class Program:
             states = self._run_kernel(arrays, shape, list(results.values()))
         else:
             states = self._run_numpy(arrays, shape, list(results.values()))
+        for name, each in self.stored.items():
+            if each.kind == "bool":
+                results[name] = results[name].view(bool)
         groups = math.prod(shape[: self.kept])
         rows = (state.reshape(groups, -1) for state in states)
-        for name, each in self.stored.items():
-            results[name] = results[name].view(bool) if each.kind == "bool" else results[name]
         with np.errstate(all="ignore"):
             for name, aggregate in self.aggregates.items():
                 results[name] = aggregate.merge(*(next(rows) for _ in aggregate.start))
@@ -162,8 +167,10 @@ class Program:
 
 
 def variables_of(wanted: Wanted) -> frozenset[str]:
-    own = (each.operands if isinstance(each, Aggregate) else [each] for each in wanted.values())
-    return _survey(tuple(root for roots in own for root in roots))[0]
+    roots: list[Expr] = []
+    for each in wanted.values():
+        roots += each.operands if isinstance(each, Aggregate) else [each]
+    return _measure(tuple(roots)).variables
 
 
 @functools.lru_cache(maxsize=256)
@@ -181,9 +188,15 @@ def _compiler() -> Any:
     return compiler
 
 
+class _Measures(NamedTuple):
+    variables: frozenset[str]
+    nodes: int
+    work: int  # for each point
+
+
 @functools.lru_cache(maxsize=256)
-def _survey(roots: tuple[Expr, ...]) -> tuple[frozenset[str], int, int]:
-    return frozenset(variables(roots)), len(topological(roots)), work(roots)
+def _measure(roots: tuple[Expr, ...]) -> _Measures:
+    return _Measures(frozenset(variables(roots)), len(topological(roots)), work(roots))
 
 
 def _checked(array: NDArray[Any], expected: Input, shape: Shape) -> NDArray[Any]:

@@ -67,6 +67,8 @@ class Schedule:
         if self.has_searches:  # a second copy would cost more than a shorter path saves
             checks, usual = [], general
         roots = [*usual, *general, *checks]
+        # Conditions are regrouped twice: first so that the choice of an order sees what they will
+        # cost, and then to suit that order.
         self.depends = dependencies(roots, marks)
         roots = regroup(roots, lambda each: (len(self.depends[each]), sorted(self.depends[each])))
         self.depends = dependencies(roots, marks)
@@ -86,6 +88,18 @@ class Schedule:
         """What the innermost loop has to work out along the lanes for some roots."""
         hot = set(self.levels[-1].along_lanes)
         return [each for each in topological(roots) if each in hot]
+
+    def invariants(self) -> list[Expr]:
+        """What the loops read that is the same at every point, other than literals."""
+        operands = (arg for each, loops in self.depends.items() if loops for arg in each.args)
+        read = dict.fromkeys([*self.usual, *self.general, *operands, *self.checks])
+        return [each for each in read if not self.depends[each] and each.op != "literal"]
+
+    def needed_outside(self, nodes: Iterable[Expr]) -> set[Expr]:
+        """Those of some nodes that are results, or that any other node reads."""
+        own = set(nodes)
+        operands = (arg for each in self.depends if each not in own for arg in each.args)
+        return own & {*self.usual, *self.general, *operands}
 
     def _depth(self, expr: Expr) -> int:
         return max(map(self.order.index, self.depends[expr]), default=-1)
