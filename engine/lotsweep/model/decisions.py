@@ -29,7 +29,7 @@ from lotsweep.model.outputs import NO_OPTIMUM
 
 # `price[]` is the table of an input's options, and `price@` where a point's own options start.
 TABLE, START = "[]", "@"
-_INTERVALS = {1: 64, 2: 24}
+_INTERVALS = {1: 64, 2: 24}  # that a search scans, by the number of inputs to optimise
 _TOLERANCE = 1e-7
 # Written out, options share what they have in common. Too many would take long to compile.
 _MOST_WRITTEN_OUT = 3000
@@ -100,11 +100,12 @@ def chosen(
         state = iterate(step, state, until=lambda place, *_: place >= count, at_most=count)
     _, winner, first, second = state
 
-    outputs, rest = {"advantage": where(is_finite(second), first - second, math.nan)}, winner
+    outputs = {"advantage": where(is_finite(second), first - second, math.nan)}
+    rest = winner  # a flat index, unravelled from the last axis to the first
     for axis, size in reversed(list(zip(axes, options.sizes, strict=True))):
-        rounds = floor(rest / size)
-        outputs[f"best_{axis}"] = as_int(where(winner < 0, winner, rest - rounds * size))
-        rest = rounds
+        quotient = floor(rest / size)
+        outputs[f"best_{axis}"] = as_int(where(winner < 0, winner, rest - quotient * size))
+        rest = quotient
     # Where no option has an answer, the first one says why.
     return option(at_least(winner, 0)), outputs
 
@@ -113,13 +114,21 @@ def decide(
     worth: Expr, inputs: Mapping[str, Expr], extensions: Extensions, options: Options
 ) -> tuple[dict[str, Expr], dict[str, Expr]]:
     """The inputs at the best decisions, and the decisions as outputs."""
-    roots, outputs = [worth, *inputs.values()], dict[str, Expr]()
+    optima: dict[str, Expr] = {}
+    outputs: dict[str, Expr] = {}
     if extensions.optimize:
         best = optimized(worth, inputs, extensions.optimize)
-        roots = [*substitute(roots, best), *best.values()]
+        (worth,) = substitute([worth], best)
+        inputs = _substitute_in(inputs, best)
+        optima = {unknown.value: value for unknown, value in best.items()}
     if extensions.choose:
-        winner, outputs = chosen(roots[0], extensions.choose, options)
-        roots = substitute(roots, winner)
-    for name, value in zip(extensions.optimized, roots[1 + len(inputs) :], strict=True):
-        outputs[f"best_{name}"] = where(is_finite(roots[0]), value, math.nan)
-    return dict(zip(inputs, roots[1:], strict=False)), outputs
+        winner, outputs = chosen(worth, extensions.choose, options)
+        (worth,) = substitute([worth], winner)
+        inputs, optima = _substitute_in(inputs, winner), _substitute_in(optima, winner)
+    for name, value in optima.items():
+        outputs[f"best_{name}"] = where(is_finite(worth), value, math.nan)
+    return dict(inputs), outputs
+
+
+def _substitute_in(named: Mapping[str, Expr], replacements: dict[Expr, Expr]) -> dict[str, Expr]:
+    return dict(zip(named, substitute(list(named.values()), replacements), strict=True))

@@ -1,6 +1,7 @@
 """The exact optimum, in the steps of docs/model.md."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from lotsweep.graph.expression import Expr, at_least, at_most, is_finite, sqrt, usually, where
@@ -20,6 +21,14 @@ class Policy(NamedTuple):
 
 def either(condition: Expr, if_true: Policy, if_false: Policy) -> Policy:
     return Policy(*(where(condition, a, b) for a, b in zip(if_true, if_false, strict=True)))
+
+
+def most_profitable(policies: Sequence[Policy]) -> Policy:
+    """The first wins a tie."""
+    best, *others = policies
+    for other in others:
+        best = either(other.profit > best.profit, other, best)
+    return best
 
 
 class Peak(NamedTuple):
@@ -72,7 +81,8 @@ def peak_of_case(c: Coefficients, case: Case, longest: Expr) -> tuple[Policy, Ex
 def best_in_each_case(c: Coefficients, peak: Peak, is_solved: Expr) -> list[Policy]:
     """Step 4: a case that does not hold the peak does best at its end nearest to it."""
     best = peak.policy.only(is_solved)
-    at_M, at_N = (_at_end(c, T, case) for T, case in zip((c.M, c.N), c.cases, strict=False))
+    first, second, _ = c.cases
+    at_M, at_N = _at_end(c, c.M, first), _at_end(c, c.N, second)
     in_first, in_third = peak.in_first, ~(peak.in_first | peak.in_second)
     return [
         either(is_solved & ~in_first, at_M, best),

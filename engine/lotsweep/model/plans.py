@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 from lotsweep.errors import InputError
 from lotsweep.graph.expression import Expr, is_finite, literal, usually, where
@@ -20,6 +21,14 @@ LOWEST_PRICE, HIGHEST_PRICE = 1e-20, 1e20
 _STEP = 1e-9
 
 
+class Order(NamedTuple):
+    """A policy, its quantity, and whether it has a profit. `Q` is kept even where it has none."""
+
+    policy: Policy
+    Q: Expr
+    is_known: Expr
+
+
 class Plans:
     """Each policy is NaN where there is none."""
 
@@ -33,14 +42,13 @@ class Plans:
         return self.problem.best_in_each_case(self.is_solved)
 
     @cached_property
-    def orderable(self) -> tuple[Policy, Expr, Expr]:
-        """The policy, whether there is one, and its quantity even if there is not."""
+    def orderable(self) -> Order:
         problem = self.problem
         policy, Q = orderable_policy(
             problem.p, problem.best_for_quantity, problem.peak.policy, self.is_solved
         )
         is_known = self.is_valid & is_finite(policy.T) & is_finite(Q) & is_finite(policy.profit)
-        return policy.only(is_known), is_known, Q
+        return Order(policy.only(is_known), Q, is_known)
 
 
 class Cap:
@@ -48,7 +56,8 @@ class Cap:
     is the best with the least price on that usage that makes it fit."""
 
     def __init__(self, extensions: Extensions, any_policy: AnyPolicy, free: Plans) -> None:
-        usage, sign, limit = parse(extensions.cap[0]), extensions.cap_sign, parse(extensions.cap[2])
+        usage_text, _, limit_text = extensions.cap
+        usage, limit, sign = parse(usage_text), parse(limit_text), extensions.cap_sign
         rates = rates_of(sign * usage.expression(any_policy.in_drivers))
         if rates is None or not rates.keys() - {None}:
             raise InputError(

@@ -15,7 +15,7 @@ from lotsweep.graph.expression import (
     where,
 )
 from lotsweep.model.coefficients import Case, Coefficients
-from lotsweep.model.optimum import Policy, either
+from lotsweep.model.optimum import Policy, either, most_profitable
 from lotsweep.model.point import Point
 
 # Two values that differ by less than this share of their terms differ only by rounding.
@@ -49,10 +49,7 @@ def regret(c: Coefficients, better: Expr, worse: Expr) -> Expr:
 def best_for_quantity(p: Point, c: Coefficients, Q: Expr) -> Policy:
     """The best policy that orders Q. Cost is smooth and convex along that line, so its lowest
     point is also the lowest of one case's formula."""
-    best, *others = (_best_under(p, c, Q, case) for case in c.cases)
-    for other in others:
-        best = either(other.profit > best.profit, other, best)
-    return best
+    return most_profitable([_best_under(p, c, Q, case) for case in c.cases])
 
 
 def _best_under(p: Point, c: Coefficients, Q: Expr, case: Case) -> Policy:

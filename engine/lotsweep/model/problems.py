@@ -18,11 +18,11 @@ from lotsweep.graph.expression import (
     variable,
     where,
 )
-from lotsweep.graph.rewrite import dependencies, substitute
+from lotsweep.graph.rewrite import dependents, substitute
 from lotsweep.graph.search import maximize
 from lotsweep.model import optimum, policies
 from lotsweep.model.coefficients import Case, Coefficients, with_rates
-from lotsweep.model.optimum import Peak, Policy, either
+from lotsweep.model.optimum import Peak, Policy, most_profitable
 from lotsweep.model.point import Point
 
 ANY_F, ANY_T = variable("<any F>"), variable("<any T>")
@@ -80,17 +80,15 @@ class SearchedProblem(Problem):
 
     @property
     def has_steps(self) -> bool:
-        moves = dependencies([self.cost], {ANY_F.value: [True], ANY_T.value: [True]})
-        return any(each.op in ("floor", "ceil") and moves[each] for each in moves)
+        moving = dependents([self.cost], [ANY_F, ANY_T])
+        return any(each.op in ("floor", "ceil") for each in moving)
 
     def profit(self, F: Expr, T: Expr) -> Expr:
         return self.c.G + self._gain(F, T)
 
     @cached_property
     def peak(self) -> Peak:
-        best, *others = self._in_each_case
-        for other in others:
-            best = either(other.profit > best.profit, other, best)
+        best = most_profitable(self._in_each_case)
         is_bounded = is_finite(best.profit) & (best.T > _SHORTEST) & (best.T < _LONGEST)
         return Peak(best, is_bounded, best.T <= self.c.M, best.T <= self.c.N)
 
@@ -110,8 +108,12 @@ class SearchedProblem(Problem):
 
     @cached_property
     def _in_each_case(self) -> list[Policy]:
-        ends = literal(0.0), self.c.M, self.c.N, literal(math.inf)
-        return [self._best_in(case, *ends[n : n + 2]) for n, case in enumerate(self.c.cases)]
+        first, second, third = self.c.cases
+        return [
+            self._best_in(first, literal(0.0), self.c.M),
+            self._best_in(second, self.c.M, self.c.N),
+            self._best_in(third, self.c.N, literal(math.inf)),
+        ]
 
     def _best_in(self, case: Case, start: Expr, end: Expr) -> Policy:
         shortest, longest = at_least(start, _SHORTEST), at_most(end, _LONGEST)
@@ -121,7 +123,8 @@ class SearchedProblem(Problem):
             return where(u <= low, shortest, where(u >= high, longest, exp(u)))
 
         def best_at(u: Expr) -> list[Expr]:
-            return self._best_share(lambda F: self._gain(F, cycle(u), case))[::-1]
+            F, gain = self._best_share(lambda F: self._gain(F, cycle(u), case))
+            return [gain, F]
 
         intervals = where(low <= high, ceil((high - low) / math.log(_RATIO)), -1.0)
         u, gain, F = maximize(

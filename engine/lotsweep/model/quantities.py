@@ -18,6 +18,11 @@ def cost_formulas(extensions: Extensions) -> dict[str, str]:
     return {cost.name: cost.formula for cost in ADDED_COSTS} | dict(extensions.costs)
 
 
+def missing_as_nan(value: Expr) -> Expr:
+    """An output as a formula reads it. A whole number is −1 where there is none."""
+    return where(value == NO_OPTIMUM, math.nan, value) if value.kind == "int" else value
+
+
 class Quantities:
     """`given` has the policy, and may stand in for anything else. `other` has all that does not
     follow from a policy alone, and gives it as formulas take it."""
@@ -42,18 +47,17 @@ class Quantities:
         if name in self.inputs and name not in RESERVED:
             return self.inputs[name]
         value = self.find(name)
-        if value is None:
-            return self.other(name)
-        return where(value == NO_OPTIMUM, math.nan, value) if value.kind == "int" else value
+        return self.other(name) if value is None else missing_as_nan(value)
 
     def find(self, name: str) -> Expr | None:
         """The output of a name, if it follows from the policy."""
         if name in self.formulas:
             if name not in self._own:
                 value = parse(self.formulas[name]).expression(self)
-                # Where there is no policy, a constant would pass for an answer.
-                is_known = "profit" in self.given
-                self._own[name] = where(is_nan(self.F), math.nan, value) if is_known else value
+                if "profit" in self.given:  # the policy is an answer, not an unknown
+                    # Where there is no policy, a constant would pass for an answer.
+                    value = where(is_nan(self.F), math.nan, value)
+                self._own[name] = value
             return self._own[name]
         if name in self.given:
             return self.given[name]
@@ -73,7 +77,7 @@ class Quantities:
             "peak_stock": F * T * p.D,
             "stock_value": p.C_u * found["average_stock"],
             "order_value": p.C_u * found["order_quantity"],
-            "fill_rate": p.k
-            * (found["units_screened"] / p.D),  # a driver, so that it can be capped
+            # Through a driver, so that it can be capped.
+            "fill_rate": p.k * (found["units_screened"] / p.D),
             "stock_regime": regime,
         }

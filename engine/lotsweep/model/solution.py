@@ -15,11 +15,11 @@ from lotsweep.model.extensions import SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHAR
 from lotsweep.model.optimum import Peak, Policy
 from lotsweep.model.outputs import CASES, NO_OPTIMUM, ORDERABLE_PREFIX, PLANES, orderable_name
 from lotsweep.model.parameters import PARAMETERS, POLICY
-from lotsweep.model.plans import Cap, Plans
+from lotsweep.model.plans import Cap, Order, Plans
 from lotsweep.model.point import Point
 from lotsweep.model.policies import given_policy, regret
 from lotsweep.model.problems import SearchedProblem
-from lotsweep.model.quantities import Quantities, cost_formulas
+from lotsweep.model.quantities import Quantities, cost_formulas, missing_as_nan
 
 
 class _Answer(NamedTuple):
@@ -58,7 +58,7 @@ class Solution:
         self.is_valid = self.errors == 0
         self._uncapped = Plans(self.problem, self.is_valid)
         self.cap = Cap(extensions, any_policy, self._uncapped) if extensions.cap else None
-        self._free = self._answer(lambda plans: plans.best, SHARED_PRICE)
+        self._free = self._answer(lambda plans: plans.best)
         self.best = self._free.policy
         self._planes: dict[str, Expr] = {}
 
@@ -92,10 +92,11 @@ class Solution:
             return self._decisions[name]
         if (found := self._main.find(name)) is not None:
             return found
-        if name in PLANES and (case := PLANES[name][1]):
+        output, case = PLANES.get(name, (None, None))
+        if output and case:
             policy = self._in_case(case)
             own = _named(policy, self.point.quantity(policy.F, policy.T))
-            return own[PLANES[name][0].name.removeprefix("case_")]
+            return own[output.name.removeprefix("case_")]
         if name == "shadow_price":
             return where(is_nan(self._placed.policy.profit), math.nan, self._placed.price)
         if name == "cap_gap" and self.cap:
@@ -114,7 +115,10 @@ class Solution:
 
     def _error_flags(self) -> Expr:
         errors = error_flags(self.point)
-        texts = [*cost_formulas(self.extensions).values(), *self.extensions.cap[::2]]
+        texts = list(cost_formulas(self.extensions).values())
+        if self.extensions.cap:
+            usage, _, limit = self.extensions.cap
+            texts += [usage, limit]
         if not texts:
             return errors
         read = self.extensions.names_behind(texts)
@@ -124,14 +128,18 @@ class Solution:
         is_sound = self.problem.is_convex & ~is_nan(c.G + c.V)
         return errors | flag((errors == 0) & ~is_sound, flags.OUT_OF_RANGE)
 
-    def _answer(self, pick: Callable[[Plans], Policy], shared_price: str) -> _Answer:
+    def _answer(self, pick: Callable[[Plans], Policy], *, has_limits: bool = False) -> _Answer:
+        """The policy that `pick` takes from the plans, once any cap is met."""
         if self.cap is None:
             return _Answer(pick(self._uncapped), self._uncapped, literal(0.0))
-        price = self.inputs[shared_price] if self.extensions.shared else self.cap.price_for(pick)
+        if self.extensions.shared:
+            price = self.inputs[SHARED_ORDERABLE_PRICE if has_limits else SHARED_PRICE]
+        else:
+            price = self.cap.price_for(pick)
         plans = self.cap.plans_at(price)
         policy = pick(plans)
         # A mix of two orders that can be placed is not one itself.
-        if not self.extensions.shared and shared_price != SHARED_ORDERABLE_PRICE:
+        if not self.extensions.shared and not has_limits:
             policy = self.cap.filled(policy, price, pick)
         return _Answer(self.cap.without_price(policy, price), plans, price)
 
@@ -145,26 +153,23 @@ class Solution:
 
     @cached_property
     def _orderable(self) -> _Answer:
-        price = SHARED_ORDERABLE_PRICE if self.has_limits else SHARED_PRICE
-        return self._answer(lambda plans: plans.orderable[0], price)
+        return self._answer(lambda plans: plans.orderable.policy, has_limits=self.has_limits)
 
     @property
     def _placed(self) -> _Answer:
         return self._orderable if self.has_limits else self._free
 
     def _in_case(self, case: int) -> Policy:
-        return self._answer(
-            lambda plans: plans.in_each_case[CASES.index(case)], SHARED_PRICE
-        ).policy
+        return self._answer(lambda plans: plans.in_each_case[CASES.index(case)]).policy
 
     @cached_property
-    def _given(self) -> tuple[Policy, Expr, Expr]:
-        """The user's policy, its quantity, and whether it has a profit."""
+    def _given(self) -> Order:
+        """The user's policy."""
         problem = self.problem
         policy, Q = given_policy(
             self.point, problem.profit, problem.best_for_cycle, problem.best_for_quantity
         )
-        return policy, Q, self.is_valid & is_finite(policy.profit) & is_finite(Q)
+        return Order(policy, Q, self.is_valid & is_finite(policy.profit) & is_finite(Q))
 
     @cached_property
     def _main(self) -> Quantities:
@@ -184,7 +189,7 @@ class Solution:
     @cached_property
     def _at_orderable(self) -> Quantities:
         p, policy = self.point, self._orderable.policy
-        _, is_known, Q = self._orderable.plans.orderable
+        _, Q, is_known = self._orderable.plans.orderable
         if self.cap and not self.has_limits:
             Q = p.quantity(policy.F, policy.T)
         case = where(policy.T <= p.M, 1, where(policy.T <= p.N, 2, 3))
@@ -203,8 +208,7 @@ class Solution:
     def _in_formula(self, name: str) -> Expr:
         if name in flags.BITS:
             return (self["flags"] & flags.BITS[name]) != 0
-        value = self[name]
-        return where(value == NO_OPTIMUM, math.nan, value) if value.kind == "int" else value
+        return missing_as_nan(self[name])
 
     def _flags(self) -> Expr:
         p, plans = self.point, self._free.plans
@@ -224,7 +228,7 @@ class Solution:
             late = flag(repair_is_late(p, F, T), flags.REPAIR_LATE)
             found = where(plans.is_solved, late, where(self.is_valid, why, self.errors))
         if self.has_limits:
-            _, is_known, Q = self._orderable.plans.orderable
+            _, Q, is_known = self._orderable.plans.orderable
             none_fits = self.is_valid & ~is_known & (self._uncapped.is_solved | is_nan(Q))
             found |= flag(none_fits, flags.NO_ORDERABLE_QUANTITY)
         return warning_flags(p) | found
