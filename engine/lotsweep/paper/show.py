@@ -42,11 +42,8 @@ def _table3(screen: Screen, frame: pd.DataFrame) -> None:
 
 def _table4(screen: Screen, frame: pd.DataFrame) -> None:
     def cell(row: Mapping[Any, Any]) -> str:
-        printed = (
-            "—"
-            if math.isnan(row["printed_percent"])
-            else f"{row['printed_percent']:.3f}".removesuffix("0")
-        )
+        value = row["printed_percent"]
+        printed = "—" if math.isnan(value) else f"{value:.3f}".removesuffix("0")
         ours = "" if math.isnan(row["ours_percent"]) else f"{row['ours_percent']:.2f}"
         return f"{printed} {_MARKS[row['verdict']]} {ours:>6}"
 

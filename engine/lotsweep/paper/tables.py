@@ -32,14 +32,9 @@ def table3() -> pd.DataFrame:
 
 def table4() -> pd.DataFrame:
     """A row for each cell, in per cent. A dash, which says "no effect", is NaN."""
-    cells = [
-        (
-            SYMBOLS[_MISPRINTS.get(symbol, symbol)],
-            int(change),
-            case,
-            float(cell.replace("—", "nan")),
-        )
-        for symbol, change, *row in printed(4).itertuples(index=False)
-        for case, cell in zip(CASES, row, strict=True)
-    ]
+    cells = []
+    for symbol, change, *row in printed(4).itertuples(index=False):
+        name = SYMBOLS[_MISPRINTS.get(symbol, symbol)]
+        for case, cell in zip(CASES, row, strict=True):
+            cells.append((name, int(change), case, float(cell.replace("—", "nan"))))
     return pd.DataFrame(cells, columns=["parameter", "change_percent", "case", "printed_percent"])
