@@ -6,6 +6,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lotsweep as ls
+from lotsweep.backends.aggregates import Moments, Sum
+from lotsweep.graph.expression import variable
 from lotsweep.sweep import running, source
 
 # No answer at a demand of 2e5, or with more than 45 days of credit. No length fills its vectors.
@@ -25,6 +27,14 @@ def grid():
 def several_blocks(monkeypatch):
     monkeypatch.setattr(source, "SLAB_POINTS", 3000)
     monkeypatch.setattr(running, "BLOCK_POINTS", 8000)
+
+
+def test_aggregates_are_equal_if_they_reduce_the_same_nodes():
+    x, y = variable("x"), variable("y")
+    assert Moments(x + 1, weight=y) == Moments(x + 1, weight=y)
+    others = [Moments(x + 1, weight=y), Moments(x + 1), Moments(y), Sum(y), Sum(y, x > 0)]
+    assert [each == others[0] for each in others] == [True, False, False, False, False]
+    assert len(set(others)) == 5
 
 
 def assert_summarises(summary, result, by):

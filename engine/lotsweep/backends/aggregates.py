@@ -7,7 +7,7 @@ lanes of a group. With NumPy every point is a lane, so one definition serves bot
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
@@ -34,7 +34,7 @@ def is_known(value: Expr) -> Expr:
     return usually(~is_nan(value))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Aggregate(ABC):
     """A reduction of `value` that skips NaN, over `only` the points at which that holds."""
 
@@ -43,6 +43,17 @@ class Aggregate(ABC):
 
     start: ClassVar[tuple[float, ...]]
     join: ClassVar[np.ufunc] = np.add
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Aggregate) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @property
+    def _key(self) -> tuple[object, ...]:
+        """Equal expressions are one node, and `==` between nodes only builds another."""
+        return type(self), *(id(getattr(self, field.name)) for field in fields(self))
 
     @property
     def operands(self) -> tuple[Expr, ...]:
@@ -125,7 +136,7 @@ class Maximum(Aggregate):
 COUNT, ORIGIN, OFFSET, SQUARES, WEIGHT = range(5)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Moments(Aggregate):
     """Count, mean and spread. Plain sums of squares would lose the variance of profits near 10⁶.
 
