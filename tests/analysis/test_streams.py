@@ -76,6 +76,14 @@ def test_a_comparison_s_parquet_file_has_both_recipes(tmp_path, cli, options):
     assert [both[side]["fixed"]["order_cost"] for side in ("before", "after")] == ["120", "150"]
 
 
+def test_a_winner_s_input_is_a_number_even_if_it_was_a_formula():
+    offers = {"labels": ["fixed", "share"], "unit_cost": [11, "0.2 * price"]}
+    sweep = ls.Sweep(base="paper", axes={"price": [45, 50, 60], "offer": offers}, choose="offer")
+    rows = ls.query(sweep, stream=True).read_all()
+    assert rows["unit_cost"].to_pylist() == [9, 10, 11]
+    assert ls.query(sweep).unit_cost.dtype == float
+
+
 def test_a_parquet_file_says_what_it_was_solved_with(tmp_path, grid, cli):
     SWEEP.to_file(sweep := tmp_path / "sweep.toml")
     rows = tmp_path / "rows.parquet"

@@ -88,10 +88,10 @@ def test_a_file_that_others_can_write_is_not_run(compiles, folder):
     assert [compiles(), compiles()] == [True, False]
 
 
-def test_an_edit_to_the_vocabulary_is_noticed(compiles, tmp_path, monkeypatch):
+def test_an_edit_to_the_vocabulary_is_noticed(compiles, monkeypatch):
     compiles()
-    (tmp_path / "vectors.py").write_bytes(Path(vectors.__file__).read_bytes() + b"# edited\n")
-    monkeypatch.setattr(vectors, "__file__", str(tmp_path / "vectors.py"))
+    assert Path(vectors.__file__).read_text("utf-8") in compiler._EMITTERS
+    monkeypatch.setattr(compiler, "_EMITTERS", compiler._EMITTERS + "# edited\n")
     assert compiles()
 
 

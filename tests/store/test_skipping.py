@@ -122,6 +122,16 @@ def test_skipping_changes_no_answer(stored, decoded, seed):
     assert found.attrs == expected.attrs
 
 
+@pytest.mark.parametrize("side", ["<", "<=", "==", "!=", ">=", ">"])
+@pytest.mark.parametrize("floor", ["0.9", "0.8", "9 / 10"])  # float32 rounds 0.9 down, and 0.8 up
+def test_a_float32_output_meets_the_number_that_it_was_rounded_from(tmp_path, side, floor):
+    sweep = ls.Sweep(base="paper", dtype="float32", axes={"min_stock_fraction": [0.8, 0.9, 0.95]})
+    result, where = sweep.run(tmp_path / "s").load(), f"stock_fraction {side} {floor}"
+    expected = pd.DataFrame({"stock_fraction": [0.8, 0.9, 0.95]}).query(where).stock_fraction
+    for given in (sweep, tmp_path / "s", result):
+        assert ls.query(given, where=where).min_stock_fraction.tolist() == expected.tolist()
+
+
 def test_rare_rows_take_few_chunks(stored, decoded):
     path, whole = stored
     rows = whole.to_dataframe().reset_index()

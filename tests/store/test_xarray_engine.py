@@ -29,6 +29,12 @@ def test_a_huge_sweep_is_solved_only_where_it_is_read(tmp_path):
     assert float(profit) == pytest.approx(float(ls.solve(base="paper", h=1, O=1, M=9).profit))
 
 
+def test_xarray_s_keywords_for_decoding_change_nothing(store):
+    keywords = ["decode_times", "decode_timedelta", "mask_and_scale", "decode_coords"]
+    opened = xr.open_dataset(store, engine="lotsweep", **dict.fromkeys(keywords, False))
+    xr.testing.assert_identical(opened, xr.open_dataset(store, engine="lotsweep"))
+
+
 def test_damage_shows_when_it_is_read(store):
     (store / "profit/c/0/0/0/0").write_bytes(b"cut")
     opened = xr.open_dataset(store, engine="lotsweep")

@@ -4,7 +4,9 @@ import math
 import threading
 
 import dask
+import numpy as np
 import pytest
+import zarr
 
 import lotsweep as ls
 from lotsweep.backends.program import Program
@@ -56,10 +58,13 @@ def test_each_point_is_solved_once(sweep, solved, call):
     assert sum(points for _, points in solved) == sweep.size
 
 
-def test_a_run_solves_each_point_once(sweep, solved, tmp_path):
+def test_a_run_solves_each_chunk_once(sweep, solved, tmp_path):
     for _ in range(2):
         sweep.run(tmp_path / "s.zarr").load()
-        assert sum(points for _, points in solved) == sweep.size
+        profit = zarr.open_array(tmp_path / "s.zarr/profit")
+        count = np.ceil(np.divide(profit.shape, profit.chunks)).prod()
+        # A chunk at the grid's edge is solved whole, as it is stored.
+        assert [points for _, points in solved] == [np.prod(profit.chunks)] * int(count)
 
 
 @pytest.mark.parametrize(

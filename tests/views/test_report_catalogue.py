@@ -80,12 +80,6 @@ def test_what_is_cut_is_said(monkeypatch):
     assert "3 scenarios stand for all 9" in totals
 
 
-def test_the_page_says_that_a_condition_does_not_apply_to_the_totals():
-    sweep, said = many(demand_factor=[1, 2]), "no condition or weights apply"
-    assert ls.report(sweep, where="demand_factor > 1").html.count(said) == 2
-    assert said not in ls.report(sweep).html
-
-
 def test_the_table_is_searched_sorted_and_printed_by_keyboard(browser):
     trouble = []
     panel = "<script>window.lotsweepWhatIf = {pick: (...given) => window.picked = given}</script>"

@@ -16,7 +16,8 @@ from lotsweep.model import flags as bits
 from lotsweep.model.tally import count_flags
 
 _PREFIX = "left_out_"
-_BLANKING = bits.NO_ANSWER | bits.NO_ORDERABLE_QUANTITY | bits.BELOW_SERVICE_FLOOR
+# The flags that can leave an output without a value.
+BLANKING = bits.NO_ANSWER | bits.NO_ORDERABLE_QUANTITY | bits.BELOW_SERVICE_FLOOR
 _CURES = {
     "credit_periods_reversed": 'second_credit_days = "first_credit_days + gap", with gap varied',
     "screening_too_slow": 'screening_rate = "demand * speed", with speed above 1',
@@ -25,7 +26,7 @@ _CURES = {
 
 def omissions(values: NDArray[Any], flags: NDArray[Any]) -> Counter[str]:
     """How many values are NaN, in all (`points`) and for each reason. One may have several."""
-    reasons = flags[np.isnan(values)] & _BLANKING
+    reasons = flags[np.isnan(values)] & BLANKING
     others = Counter(points=reasons.size, masked_or_undefined=int(np.count_nonzero(reasons == 0)))
     return others + count_flags(reasons)
 
@@ -34,8 +35,8 @@ def omissions(values: NDArray[Any], flags: NDArray[Any]) -> Counter[str]:
 def omission_counts(value: Expr, flags: Expr) -> Mapping[str, Aggregate]:
     """The same as aggregates, whose totals `left_out_of` reads."""
     is_missing = ~is_known(value)
-    reasons = {flag.name: (flags & flag.bit) != 0 for flag in bits.raised(_BLANKING)}
-    reasons = {"masked_or_undefined": (flags & _BLANKING) == 0} | reasons
+    reasons = {flag.name: (flags & flag.bit) != 0 for flag in bits.raised(BLANKING)}
+    reasons = {"masked_or_undefined": (flags & BLANKING) == 0} | reasons
     counts = {_PREFIX + name: Count(is_missing & holds) for name, holds in reasons.items()}
     return {_PREFIX + "points": Count(is_missing), **counts}
 

@@ -73,7 +73,7 @@ def with_labels(source: Source, points: Columns, outputs: Columns, *, constants:
         columns["rework_return"] = np.full(count, scenarios.fixed["rework_return"], object)
     for name, own in scenarios.coords.items():
         if name in columns and (along := [winners[d] for d in own.dims if d in winners]):
-            blank = None if own.is_text else np.nan
+            blank = None if columns[name].dtype.kind == "O" else np.nan
             columns[name] = np.where(along[0] < 0, np.array(blank), columns[name])
     return columns
 

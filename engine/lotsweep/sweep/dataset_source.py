@@ -52,6 +52,9 @@ class DatasetSource(Source):
     def scenarios(self) -> Scenarios:
         return scenarios_of(self.dataset)
 
+    def is_float32(self, plane: str) -> bool:
+        return plane in self.held and self._planes[plane][0].dtype == np.float32
+
     def stored(self, plane: str) -> Expr:
         if plane in STATUS and plane not in self._planes:
             return literal(0)

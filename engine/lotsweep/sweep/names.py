@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from lotsweep.backends.arrays import evaluate
 from lotsweep.errors import unknown
 from lotsweep.graph.expression import (
     Expr,
@@ -16,12 +17,15 @@ from lotsweep.graph.expression import (
     is_nan,
     literal,
     number,
+    rebuild,
+    topological,
     variable,
     where,
 )
 from lotsweep.graph.formulas import Formula
 from lotsweep.graph.logic import Truth
 from lotsweep.graph.parsing import quoted_in
+from lotsweep.graph.rewrite import variables
 from lotsweep.intake.values import full_name
 from lotsweep.model.flags import BITS
 from lotsweep.model.outputs import OUTPUTS, PLANES, POLICY_SYMBOLS, RESERVED, STATUS
@@ -53,6 +57,9 @@ class BoundFormula:
         if self._labels and "=" in formula.text:
             self._require_known_labels(formula.text)
         self.expression = formula.condition(values) if is_condition else formula.expression(values)
+        rounded = {source.stored(plane) for plane in self.planes if source.is_float32(plane)}
+        if rounded:
+            self.expression = _with_rounded_thresholds(self.expression, rounded)
 
     def _require_known_labels(self, text: str) -> None:
         for quoted in quoted_in(text):
@@ -117,6 +124,24 @@ class BoundFormula:
         place = self.source.expression(plane)
         self._labels.append(labels.astype(object))
         return _Category(place, labels, by_position=by_position)
+
+
+def _with_rounded_thresholds(root: Expr, rounded: set[Expr]) -> Expr:
+    """Round a number as the output that it is compared with was, or 0.9 would be below 0.9."""
+    new: dict[Expr, Expr] = {}
+    for each in topological([root]):
+        args = [new[arg] for arg in each.args]
+        if each.op in ("less", "less_equal", "equal") and not rounded.isdisjoint(args):
+            args = [arg if variables([arg]) else _as_float32(arg) for arg in args]
+        new[each] = rebuild(each, args)
+    return new[root]
+
+
+def _as_float32(constant: Expr) -> Expr:
+    (value,) = evaluate([constant], {})
+    limits = np.finfo(np.float32)
+    is_in_range = float(limits.tiny) <= abs(value) <= float(limits.max)
+    return number(float(np.float32(value))) if is_in_range else constant
 
 
 def column_variable(source: "Source", values: xr.Variable) -> Expr:

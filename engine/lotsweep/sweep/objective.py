@@ -13,8 +13,16 @@ from lotsweep.backends.arrays import evaluate
 from lotsweep.backends.codegen import Input
 from lotsweep.backends.program import COMPILE_FROM_POINTS, Program
 from lotsweep.errors import InputError
-from lotsweep.graph.expression import Expr, as_float, as_int, is_finite, variable, where
-from lotsweep.graph.rewrite import dependencies, substitute
+from lotsweep.graph.expression import (
+    Expr,
+    as_float,
+    as_int,
+    is_finite,
+    topological,
+    variable,
+    where,
+)
+from lotsweep.graph.rewrite import dependents, substitute
 from lotsweep.intake.arguments import take_table_options
 from lotsweep.intake.extensions import split_keywords
 from lotsweep.intake.keywords import keeps_keyword_order, with_keywords
@@ -204,10 +212,9 @@ def _hoisted(scenarios: Scenarios) -> tuple[Expr, dict[str, NDArray[np.float64] 
     profit = solution.problem.profit(_F, _T)
     is_policy = (_F >= 0) & (_F <= 1) & (_T > 0) & (_T < math.inf)
     graph = where(solution.is_valid & is_policy & is_finite(profit), profit, math.nan)
-    moves = dependencies([graph], {_F.value: [True], _T.value: [True]})
-    still = dict.fromkeys(
-        arg for each in moves if moves[each] for arg in each.args if not moves[arg]
-    )
+    moving = dependents([graph], [_F, _T])
+    arguments = (arg for each in topological([graph]) if each in moving for arg in each.args)
+    still = dict.fromkeys(arg for arg in arguments if arg not in moving)
     wanted, stand_ins = dict[str, Expr](), dict[Expr, Expr]()
     for each in still:
         if each.op == "literal":

@@ -69,6 +69,10 @@ class Planes(Grid):
             )
         raise unknown("output", output, self.held)
 
+    def is_float32(self, plane: str) -> bool:
+        """Whether a plane that is held has been rounded."""
+        return False
+
     def stored(self, plane: str) -> Expr:
         """An output as a graph, as a result holds it. One that is not held is solved again."""
         if plane in self.held or plane in STATUS:

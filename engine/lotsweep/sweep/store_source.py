@@ -91,6 +91,9 @@ class StoreSource(JobSource):
         positions = {axis: np.arange(size) for axis, size in job.scenarios.sizes.items()}
         return cls(job, store, finished, positions)
 
+    def is_float32(self, plane: str) -> bool:
+        return plane in self.held and self.job.dtype_of(plane) == "float32"
+
     def take(self, chosen: Mapping[str, Index]) -> "StoreSource":
         positions = {axis: at[chosen.get(axis, slice(None))] for axis, at in self.positions.items()}
         return StoreSource(self._job_at(chosen), self.store, self.finished, positions)

@@ -424,5 +424,5 @@ class Sweep:
 
 
 def job_of(sweep: Sweep) -> Job:
-    """For the rooms above this one: a `Sweep` keeps its parts out of its public face."""
+    """For the packages above this one: a `Sweep` keeps its parts out of its public face."""
     return sweep._job

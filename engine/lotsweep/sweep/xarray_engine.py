@@ -24,6 +24,13 @@ class Engine(BackendEntrypoint):
         drop_variables: str | Iterable[str] | None = None,
         allow_incomplete: bool = False,
         storage_options: Mapping[str, Any] | None = None,
+        # xarray passes these on. A store has nothing to decode.
+        mask_and_scale: object = None,
+        decode_times: object = None,
+        decode_timedelta: object = None,
+        decode_coords: object = None,
+        concat_characters: object = None,
+        use_cftime: object = None,
     ) -> xr.Dataset:
         from lotsweep.sweep.any_source import is_sweep_file, read_sweep
         from lotsweep.sweep.store_source import open_sweep

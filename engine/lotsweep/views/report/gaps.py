@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.analysis.aggregation import Aggregation
+from lotsweep.analysis.omissions import BLANKING
 from lotsweep.analysis.totals import TotalSource
 from lotsweep.backends.aggregates import Count, is_known
 from lotsweep.graph.expression import Expr, is_nan, literal
@@ -15,8 +16,6 @@ from lotsweep.model.parameters import PARAMETERS, parameter_of
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.source import Source
 from lotsweep.views.report.words import spaced
-
-_BLANKING = bits.NO_ANSWER | bits.NO_ORDERABLE_QUANTITY | bits.BELOW_SERVICE_FLOOR
 
 
 def count_reasons(source: Source, plane: str, executor: Executor) -> dict[str, int]:
@@ -33,7 +32,7 @@ def _reasons(source: Source) -> Iterator[tuple[str, Expr]]:
         yield "a part of the total has none", literal(True)
         return
     flags, inputs = source.expression("flags"), _suspects(source)
-    for flag in bits.raised(_BLANKING):
+    for flag in bits.raised(BLANKING):
         is_raised = (flags & flag.bit) != 0
         for name, value in inputs.items():
             if flag.bit == bits.MISSING_INPUT:

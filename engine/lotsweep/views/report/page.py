@@ -123,8 +123,7 @@ def _page(grid: Source, found: Contents, executor: Executor) -> str:
     from plotly.offline import get_plotlyjs
 
     scenarios = grid.scenarios if grid.has_inputs else None
-    is_scoped = bool({"where", "weights"} & found.summary.attrs.keys())
-    opening, items = catalogue_sections(grid, executor, is_scoped=is_scoped)
+    opening, items = catalogue_sections(grid, executor)
     parts = {
         "title": grid.dataset.attrs.get("title") or "Sweep report",
         "opening": opening,
