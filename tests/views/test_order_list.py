@@ -22,8 +22,8 @@ BEST = [math.sqrt(2 * demand * 6) for demand in (1200, 4800)]
 
 @pytest.fixture
 def saved(tmp_path):
-    def saved(command, *more, **options):
-        (tmp_path / "in.csv").write_text(TABLE)
+    def saved(command, *more, table=TABLE, **options):
+        (tmp_path / "in.csv").write_text(table)
         files = ["--table", str(tmp_path / "in.csv"), "--output", str(tmp_path / "out.xlsx")]
         result = CliRunner().invoke(command, [*files, *INPUTS, *more], catch_exceptions=False)
         assert result.exit_code == 0
@@ -53,6 +53,12 @@ def test_the_workbook_opens_on_the_order_list(saved):
     assert page.auto_filter.ref == "A3:H6"
     assert totals["Value of the order"] == "=SUBTOTAL(109,F4:F6)"
     assert ("Cost of an order · order_cost", 6, "money/order") in book["Assumptions"].values
+
+
+def test_a_row_has_room_for_text_that_wraps(saved):
+    book = saved(solve, table=TABLE.replace("Toaster", "Toaster " * 13))
+    heights = book["Order list"].row_dimensions
+    assert (heights[4].height, heights[5].height) == (None, 3 * 15)
 
 
 def test_totals_have_values_whichever_outputs_were_chosen(saved):

@@ -55,6 +55,14 @@ def test_which_case_wins_where(tmp_path):
     assert "case 2 where it is 5 to 10 and case 1 where it is 30 to 40" in text
 
 
+def test_the_best_label_is_named(tmp_path):
+    offers = {"labels": ["dear", "cheap", "fair"], "unit_cost": [12, 10, 11]}
+    sweep = ls.Sweep(axes={"offer": offers}, parameters={"D": 200, "O": 50, "h": 2, "P": 30})
+    # The margins, less Wilson's cost of 200.
+    said = "highest where offer is cheap (3,800), and lowest where it is dear (3,400)"
+    assert said in findings(sweep, tmp_path)
+
+
 def test_a_huge_sweep_gives_a_small_report_that_says_how(tmp_path, monkeypatch):
     monkeypatch.setattr(contents, "EXACT_POINTS", 10**6)
     monkeypatch.setattr(contents, "CHART_POINTS", 10**5)

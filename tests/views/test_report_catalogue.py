@@ -6,12 +6,15 @@ import re
 
 import numpy as np
 import pandas as pd
+import pytest
+from playwright.sync_api import expect
 
 import lotsweep as ls
 from lotsweep.sweep.any_source import source_of
 from lotsweep.sweep.executor import Executor
 from lotsweep.views.report import catalogue_items, catalogue_survey
 from lotsweep.views.report.catalogue import catalogue_sections
+from lotsweep.views.report.catalogue_survey import Survey
 
 NASTY = "</script><b>Café & co"
 COSTS = {"order_cost": 50, "holding_cost": 2, "price": 30}
@@ -22,17 +25,24 @@ COUNT_IN_PRINT = """addEventListener("beforeprint", () => {
 
 
 def sections(source):
-    return catalogue_sections(source_of(source), Executor(workers=1))
+    executor = Executor(workers=1)
+    return catalogue_sections(Survey.of(source_of(source), executor), executor)
+
+
+def data_of(section):
+    return json.loads(re.search('application/json">(.*?)</script>', section)[1])
 
 
 def rows_of(section):
-    return json.loads(re.search('application/json">(.*?)</script>', section)[1])["rows"]
+    return data_of(section)["rows"]
 
 
-def quotes(**more):
+def quotes(axes=(), **more):
     table = pd.DataFrame({"demand": [200, 800, 5000], "qa": [11, 12, 13], "qb": [10, 11, np.nan]})
     supplier = {"labels": ["A", "B"], "unit_cost": ["qa", "qb"]}
-    return ls.Sweep(axes={"item": table, "supplier": supplier}, parameters=COSTS, **more)
+    return ls.Sweep(
+        axes={"item": table, "supplier": supplier, **dict(axes)}, parameters=COSTS, **more
+    )
 
 
 def many(**axes):
@@ -73,16 +83,54 @@ def test_what_is_cut_is_said(monkeypatch):
     monkeypatch.setattr(catalogue_items, "MOST_BYTES", 2000)
     monkeypatch.setattr(catalogue_survey, "MOST_SCENARIOS", 3)
     totals, items = sections(many(demand_factor=np.linspace(1, 2, 9)))
-    kept = {row[0] for row in rows_of(items)}
+    kept = {row[0][0] for row in rows_of(items)}
     assert kept == set(np.argsort(np.arange(200) * 7 % 200)[-len(kept) :])
     assert f"leaves out {200 - len(kept)} others" in html.unescape(items)
     assert "over 200 items" in totals
     assert "3 scenarios stand for all 9" in totals
 
 
+def test_the_orders_have_a_total_of_their_own():
+    total = 20 * 200 + 19 * 800 + 17 * 5000 - 1600
+    assert f"a profit of {total:,} a year, over 3 items" in sections(quotes())[1]
+
+
+@pytest.mark.filterwarnings("ignore:.*no demand")
+@pytest.mark.parametrize("choose", [None, "supplier"])
+def test_an_item_with_no_answer_names_the_input(choose):
+    table = pd.DataFrame({"demand": [200, 0, np.nan, 300], "qa": [11, 11, 11, np.nan]})
+    axes = {"item": table, "supplier": {"labels": ["A", "B"], "unit_cost": ["qa", "qa + 1"]}}
+    parameters = COSTS | {"holding_cost": "0.2 * unit_cost"}
+    data = data_of(sections(ls.Sweep(axes=axes, parameters=parameters, choose=choose))[1])
+    assert [data["remarks"][row[1]] for row in data["rows"]] == [
+        "",
+        "Demand is outside its range (above 0).",
+        "Demand is missing.",
+        "Unit cost is missing.",
+    ]
+
+
+@pytest.mark.parametrize("choose", [None, "supplier"])
+def test_an_item_opens_under_what_if_with_the_answer_of_its_row(browser, monkeypatch, choose):
+    monkeypatch.setattr(catalogue_survey, "MOST_SCENARIOS", 24)
+    draws = {"sample": "lhs", "num": 16, "demand_factor": (0.5, 2), "holding_cost_factor": (1, 3)}
+    more = {"draw": draws, "price_factor": np.linspace(1, 2, 9)}
+    page = browser.new_page(offline=True)
+    page.set_content(ls.report(quotes(more, choose=choose)).html)
+    for row in page.locator("#catalogue-items tbody tr").all():
+        page.get_by_label("Demand (units/year)", exact=True).fill("99")
+        row.get_by_role("button").click()
+        _, supplier, quantity, *_, profit = row.locator("td").all_inner_texts()
+        assert page.inner_text("#wi-order") == f"{quantity} units"
+        assert page.inner_text("#wi-profit") == profit
+        assert page.get_by_label("Supplier", exact=True).input_value() == str("AB".index(supplier))
+        expect(page.locator("#wi-order")).to_be_in_viewport()
+    page.close()
+
+
 def test_the_table_is_searched_sorted_and_printed_by_keyboard(browser):
     trouble = []
-    panel = "<script>window.lotsweepWhatIf = {pick: (...given) => window.picked = given}</script>"
+    panel = "<script>window.lotsweepWhatIf = {open: given => window.picked = given}</script>"
     page = browser.new_page(offline=True, viewport={"width": 360, "height": 800})
     page.on("pageerror", trouble.append)
     page.set_content("".join([*sections(many()), panel]))
@@ -92,7 +140,7 @@ def test_the_table_is_searched_sorted_and_printed_by_keyboard(browser):
     assert "Part 57" in rows.first.inner_text()  # 57 × 7 leaves 199
     page.keyboard.press("Tab")
     page.keyboard.press("Enter")
-    assert page.evaluate("picked") == ["item", 57]
+    assert page.evaluate("picked") == [["item", 57]]
     page.evaluate(COUNT_IN_PRINT)
     page.pdf(format="A4")
     assert (page.evaluate("printed"), rows.count()) == (200, 25)

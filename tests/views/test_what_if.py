@@ -139,7 +139,8 @@ def same_as_its_command(page, cli):
     told = json.loads(cli(*words[1:], "--format", "json").stdout)
     profit = told["profit"] if "regret" in told else told.get("orderable_profit", told["profit"])
     assert page.evaluate("lotsweepWhatIf.solve().profit") == pytest.approx(profit, rel=1e-12)
-    assert page.inner_text("#wi-profit") == f"{profit:,.0f}"
+    sign = {"Profit a year": 1, "Cost a year": -1}[page.inner_text("#wi-outcome")]
+    assert page.inner_text("#wi-profit") == f"{sign * profit:,.0f}"
     return told
 
 
@@ -181,8 +182,32 @@ def test_a_buyer_picks_types_slides_and_goes_back(visit, cli):
     assert page.is_visible("text=Type a number")
     cost.fill("-1")
     assert "Purchase cost must be 0 or more, not -1." in page.inner_text("#wi-reason")
-    assert page.evaluate("lotsweepWhatIf.pick('item', 2)")
-    assert "Purchase cost has no value." in page.inner_text("#wi-reason")
+    page.evaluate("lotsweepWhatIf.open([['item', 2]])")
+    assert page.inner_text("#wi-reason") == "No answer. Purchase cost has no value."
+
+
+def test_a_fault_is_told_of_the_value_that_was_typed(visit):
+    page = visit(
+        axes={"defect_fraction_factor": [2]},
+        costs={"tax": "rate * orders_per_year"},
+        parameters={"rate": 1},
+    )
+    page.click("summary")
+    defects = page.get_by_label("Defective part of a lot (share)", exact=True)
+    defects.fill("4")
+    assert "not 4. For a percentage, type 4%." in page.inner_text("#wi-reason")
+    defects.fill("0.75")
+    assert "its factor makes it 1.5." in page.inner_text("#wi-reason")
+    defects.fill("")
+    page.get_by_label("Rate", exact=True).fill("-1000")
+    assert "own costs is below zero" in page.inner_text("#wi-reason")
+
+
+def test_with_no_price_or_credit_there_is_a_cost_and_no_tier(visit):
+    page = visit(base="plain", parameters={"D": 200, "O": 50, "h": 2})
+    assert page.inner_text("#wi-answer").split("\n")[-2:] == ["Cost a year", "200"]  # Wilson's
+    assert page.inner_text("#wi-cases").startswith("No supplier credit.")
+    assert "tier" not in page.inner_text("#wi-cases")
 
 
 def test_the_map_and_the_curve(visit):

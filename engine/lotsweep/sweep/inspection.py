@@ -55,12 +55,15 @@ def describe_store(store: Store) -> dict[str, Any]:
     }
 
 
-def describe_axes(scenarios: Scenarios) -> list[dict[str, Any]]:
-    """For each axis: its name, its size, a glimpse of its values, and the inputs along it."""
+def describe_axes(scenarios: Scenarios, most: int = 5) -> list[dict[str, Any]]:
+    """For each axis: its name, its size, a glimpse of its values, and the inputs along it.
+
+    The glimpse has them all if they are at `most` so many.
+    """
     axes = []
     for dim, size in scenarios.sizes.items():
         labels = scenarios.coords[dim].values if dim in scenarios.coords else np.arange(size)
-        shown = labels if size <= 5 else [*labels[:2], "…", labels[-1]]
+        shown = labels if size <= most else [*labels[:2], "…", labels[-1]]
         along = [n for n, held in scenarios.varying.items() if dim in scenarios.coords[held].dims]
         glimpse = ", ".join(f"{v:.12g}" if isinstance(v, float) else str(v) for v in shown)
         axes.append({"name": dim, "size": size, "values": glimpse, "inputs": along})

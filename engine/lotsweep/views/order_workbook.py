@@ -8,8 +8,9 @@ import html
 import math
 import shutil
 import tempfile
+import textwrap
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -26,6 +27,8 @@ from lotsweep.views.workbook import add_sheets, cell_text, text_cell, write_work
 
 _HEADINGS_ROW, _LAST_ROW = 3, 2**20
 _BATCH = 4096
+_WIDEST, _LINE = 48, 45  # a column, and the characters that fit in it
+_LINE_HEIGHT, _TALLEST = 15, 409  # in points
 _END_OF_ROWS = "</sheetData>"
 _BOLD = Font(name="Calibri", size=11, bold=True)
 
@@ -65,10 +68,7 @@ def write_orders(rows: pa.Table, items: Catalogue, file: IO[bytes]) -> None:
 
 def _lay_out(page: Any, columns: list[Listed], count: int) -> None:
     for at, column in enumerate(columns, start=1):
-        longest = (
-            15 if column.number_format else max(len(text or "") for text in ("", *column.cells))
-        )
-        page.column_dimensions[get_column_letter(at)].width = min(max(longest, 11) + 3, 48)
+        page.column_dimensions[get_column_letter(at)].width = _width(column)
     page.freeze_panes = f"A{_HEADINGS_ROW + 1}"
     page.auto_filter.ref = (
         f"A{_HEADINGS_ROW}:{get_column_letter(len(columns))}{_HEADINGS_ROW + count}"
@@ -81,7 +81,21 @@ def _lay_out(page: Any, columns: list[Listed], count: int) -> None:
     title.font = Font(name="Calibri", size=14, bold=True)
     page.append([title])
     page.append([0])  # where the totals go: above the filter, so that it never hides or sorts them
-    page.append([_heading(page, column.heading) for column in columns])
+    page.append(
+        [_heading(page, column.heading, is_number=bool(column.number_format)) for column in columns]
+    )
+
+
+def _width(column: Listed) -> int:
+    longest = 15 if column.number_format else max(len(text or "") for text in ("", *column.cells))
+    return min(max(longest, 11) + 3, _WIDEST)
+
+
+def _height(values: Iterable[Any]) -> str:
+    """The attributes of a row whose text wraps. Not every program makes room for it."""
+    long = (text for text in values if isinstance(text, str) and len(text) > _LINE)
+    lines = max((len(textwrap.wrap(text, _LINE)) for text in long), default=1)
+    return f' ht="{min(_LINE_HEIGHT * lines, _TALLEST)}"' if lines > 1 else ""
 
 
 def _fit_to_page(page: Any) -> None:
@@ -89,10 +103,10 @@ def _fit_to_page(page: Any) -> None:
     page.page_setup.orientation, page.page_setup.fitToHeight = "landscape", 0
 
 
-def _heading(page: Any, text: str) -> Any:
+def _heading(page: Any, text: str, *, is_number: bool = False) -> Any:
     cell = text_cell(page, text)
     cell.font, cell.fill = _BOLD, PatternFill("solid", fgColor="DCEAF4")
-    cell.alignment = Alignment(wrap_text=True, vertical="top")
+    cell.alignment = Alignment("right" if is_number else "left", "top", wrap_text=True, indent=1)
     return cell
 
 
@@ -102,7 +116,7 @@ def _style(page: Any, column: Listed, *, is_bold: bool) -> int:
     cell.alignment = (
         Alignment(horizontal="right", vertical="top", indent=1)
         if column.number_format
-        else Alignment(vertical="top", wrap_text=True)
+        else Alignment(horizontal="left", vertical="top", wrap_text=True, indent=1)
     )
     if is_bold:
         cell.font = _BOLD
@@ -131,7 +145,7 @@ def _rows(columns: list[Listed], styles: list[int]) -> Iterator[str]:
                 f'<c r="{letter}{row}" s="{style}"{_content(value)}'
                 for letter, style, value in zip(letters, styles, values, strict=True)
             )
-            lines.append(f'<row r="{row}">{"".join(cells)}</row>')
+            lines.append(f'<row r="{row}"{_height(values)}>{"".join(cells)}</row>')
         yield "".join(lines)
 
 
@@ -154,5 +168,5 @@ def _add_assumptions(page: Any, items: Catalogue) -> None:
     for row in assumptions(items):
         cells = [text_cell(page, v) if isinstance(v, str) else WriteOnlyCell(page, v) for v in row]
         for cell in cells:
-            cell.alignment = Alignment(horizontal="left", vertical="top", wrap_text=True)
+            cell.alignment = Alignment("left", "top", wrap_text=True, indent=1)
         page.append(cells)

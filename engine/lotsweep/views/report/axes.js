@@ -29,11 +29,22 @@ function edges(facet) {
   return [2 * at[0] - inner[0], ...inner, 2 * at.at(-1) - inner.at(-1)];
 }
 
+// A few values are their own ticks, and others get round ones. None lies past the ends, as the outer bins do.
+function roundValues(values) {
+  const [low, high] = [values[0], values.at(-1)];
+  const areApart = values.slice(1).every((value, n) => value - values[n] > (high - low) / 8);
+  if (areApart && values.every((value) => String(value).length <= 7)) return values;
+  const unit = 10 ** Math.floor(Math.log10((high - low) / 5));
+  const step = unit * [1, 2, 5, 10].find((times) => (high - low) / (unit * times) <= 6);
+  const ticks = Array.from({ length: 7 }, (_, n) => Number(((Math.ceil(low / step) + n) * step).toPrecision(14)));
+  return ticks.filter((tick) => tick <= high);
+}
+
 // Plotly's settings for an axis, the length that its labels need, and the key to any that are cut.
 function axisOf(id, facet, isAcross) {
   const title = { text: wrapped(facet.title, isNarrow(id) ? 34 : 50), standoff: 8 };
   const layout = { title, type: "linear", showgrid: false, zeroline: false, automargin: true, fixedrange: true };
-  if (facet.values) return { layout: { ...layout, tickformat: ",~r" }, length: 0, depth: 0, key: [] };
+  if (facet.values) return { layout: { ...layout, tickvals: roundValues(facet.values), tickformat: ",~r" }, length: 0, depth: 0, key: [] };
 
   const most = isNarrow(id) && !isAcross && id === "map" ? 14 : 26;
   const isCut = facet.labels.some((label) => [...label].length > most) || new Set(facet.labels).size < facet.labels.length;

@@ -3,16 +3,15 @@
 from markupsafe import Markup
 
 from lotsweep.sweep.executor import Executor
-from lotsweep.sweep.source import Source
 from lotsweep.views.report.catalogue_items import gather_items
 from lotsweep.views.report.catalogue_survey import Survey
 from lotsweep.views.report.catalogue_totals import gather_totals
 from lotsweep.views.report.markup import render, scripts
 
 
-def catalogue_sections(source: Source, executor: Executor) -> tuple[Markup, Markup]:
+def catalogue_sections(survey: Survey | None, executor: Executor) -> tuple[Markup, Markup]:
     """The totals of a catalogue and the table of its items; empty without a table axis."""
-    if (survey := Survey.of(source, executor)) is None:
+    if survey is None:
         return Markup(), Markup()
     totals, items = gather_totals(survey, executor), gather_items(survey, executor)
     return (

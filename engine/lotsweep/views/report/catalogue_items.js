@@ -1,4 +1,4 @@
-// The table of items. A row of the data is its position, its flags, and then its cells.
+// The table of items. A row of the data is its positions along `axes`, its remark, and then its cells.
 (() => {
   const FIRST_ROWS = 25;
   const LONGEST_CODE = 14; // text this short is never broken over lines
@@ -10,10 +10,10 @@
   const heads = [...section.querySelectorAll("th")];
   const isAmount = heads.map((head) => head.classList.contains("amount"));
   const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
-  const items = data.rows.map(([position, flags, ...cells]) => {
-    const remark = data.remarks[flags];
+  const items = data.rows.map(([positions, code, ...cells]) => {
+    const remark = data.remarks[code];
     const words = folded([...cells.filter((_, at) => !isAmount[at]), remark].join(" "));
-    return { position, cells, remark, words };
+    return { positions, cells, remark, words };
   });
   const collator = new Intl.Collator("en", { numeric: true });
   const [exact, whole, small] = [
@@ -38,7 +38,8 @@
       if (at || !window.lotsweepWhatIf) return cell.append(shown(value, at));
       const button = cell.appendChild(document.createElement("button"));
       Object.assign(button, { type: "button", textContent: value, title: "Try this item under What if" });
-      button.onclick = () => window.lotsweepWhatIf?.pick(data.axis, item.position);
+      const own = data.axes.map((axis, place) => [axis, item.positions[place]]);
+      button.onclick = () => window.lotsweepWhatIf.open([...own, ...data.scenario]);
     });
     if (!item.remark) return;
     row.className = "noted";

@@ -1,6 +1,7 @@
 """Every item of a catalogue in one real scenario, so that its quantity can be ordered."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from lotsweep.analysis.aggregation import Aggregation
 from lotsweep.backends.aggregates import Maximum
 from lotsweep.errors import counted
+from lotsweep.graph.expression import is_nan, where
 from lotsweep.model.flags import raised
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.source import Source
@@ -23,10 +25,11 @@ from lotsweep.views.headings import (
     in_plain_words,
 )
 from lotsweep.views.report.catalogue_survey import Survey, as_shown
+from lotsweep.views.report.gaps import first_reason, reasons
 from lotsweep.views.report.markup import script_json
 
 MOST_BYTES = 1_850_000
-_SHORTEST_ROW = 10
+_FLAGS, _REASON = "<flags>", "<reason>"
 _QUANTITY, _PROFIT = "Quantity to order", "Profit a year"
 
 _Columns = dict[str, NDArray[Any]]
@@ -47,37 +50,40 @@ def gather_items(survey: Survey, executor: Executor) -> Items:
     profits = found.get(_PROFIT, np.zeros((count, 1)))
     best = np.where(np.isnan(profits), -np.inf, profits).argmax(axis=1)
     found = {name: values[np.arange(count), best] for name, values in found.items()}
-    profit, flags = profits[np.arange(count), best], np.nan_to_num(found.pop("flags")).astype(int)
+    profit = profits[np.arange(count), best]
+    remarks, codes = _remarks(part, found.pop(_FLAGS), found.pop(_REASON))
 
-    texts = _descriptions(part, survey.axis)
-    winners = {
-        axis: (found.pop(f"best_{axis}"), part.categories(f"best_{axis}")) for axis in part.chosen
-    }
+    labels = {axis: part.categories(f"best_{axis}") or () for axis in part.chosen}
+    winners = {axis: found.pop(f"best_{axis}") for axis in part.chosen}
     if survey.supplier:
-        winners[survey.supplier] = best, part.dataset[survey.supplier].values.tolist()
-    for axis, (places, labels) in winners.items():
-        places = np.where(np.isnan(profit), -1, np.nan_to_num(places, nan=-1)).astype(int)
+        labels[survey.supplier] = part.dataset[survey.supplier].values.tolist()
+        winners[survey.supplier] = best
+    texts, positions = _descriptions(part, survey.axis), [np.arange(count)]
+    for axis, own in winners.items():
+        places = np.where(np.isnan(profit), -1, np.nan_to_num(own, nan=-1)).astype(int)
+        positions.append(places)
         texts.append(
-            (f"Best {in_plain_words(axis)}", np.array([*(labels or ()), ""], object)[places])
+            (f"Best {in_plain_words(axis)}", np.array([*labels[axis], ""], object)[places])
         )
     numbers = {
         name: values
         for name, values in found.items()
         if name in (_QUANTITY, _PROFIT) or np.nan_to_num(values).any()
     }
-    remarks = {code: as_sentences(f.words for f in raised(code)) for code in set(flags.tolist())}
+    has_limits = not part.has_inputs or part.scenarios.has_limits
 
-    rows, room = {}, MOST_BYTES
-    for at in np.argsort(-np.abs(profit), kind="stable")[: room // _SHORTEST_ROW].tolist():
-        cells = [
+    def row(at: int) -> list[Any]:
+        return [
+            [int(own[at]) for own in positions],
+            int(codes[at]),
             *(as_shown(values[at]) for _, values in texts),
-            *(_rounded(float(own[at]), name == _QUANTITY) for name, own in numbers.items()),
+            *(_rounded(float(own[at]), name, has_limits) for name, own in numbers.items()),
         ]
-        row = script_json([at, int(flags[at]), *cells])
-        if (room := room - len(row.encode()) - 1) < 0:
-            break
-        rows[at] = row
-    notes = _notes(survey, scenario)
+
+    rows, notes = _rows_that_fit(row, -np.abs(profit)), _notes(survey, scenario)
+    if survey.profit and len(known := profit[np.isfinite(profit)]):
+        total = f"{number(known.sum())} a year, over {counted(len(known), 'item')}"
+        notes.append(f"Together, these orders give a profit of {total}.")
     if len(rows) < count:
         kept = "with the largest profit or loss" if survey.profit else "that come first"
         notes.append(
@@ -85,12 +91,40 @@ def gather_items(survey: Survey, executor: Executor) -> Items:
             f"out {counted(count - len(rows), 'other')}. The totals are not cut. "
             "To get every item, save the results with lotsweep query."
         )
-    body = ",".join(rows[at] for at in sorted(rows))
-    return Items(
-        [*((as_shown(as_heading(h)), False) for h, _ in texts), *((h, True) for h in numbers)],
-        f'{{"axis":{script_json(survey.axis)},"remarks":{script_json(remarks)},"rows":[{body}]}}',
-        notes,
-    )
+    data = {
+        "axes": [survey.axis, *winners],
+        "scenario": list(survey.typical_in_source().items()),
+        "remarks": remarks,
+        "rows": rows,
+    }
+    columns = [(as_shown(as_heading(heading)), False) for heading, _ in texts]
+    return Items([*columns, *((heading, True) for heading in numbers)], script_json(data), notes)
+
+
+def _rows_that_fit(row: Callable[[int], list[Any]], ranks: NDArray[Any]) -> list[list[Any]]:
+    """Those of the lowest ranks, in their own order."""
+    rows, room = {}, MOST_BYTES
+    for at in np.argsort(ranks, kind="stable").tolist():
+        cells = row(at)
+        room -= len(script_json(cells).encode()) + 1
+        if room < 0:
+            break
+        rows[at] = cells
+    return [rows[at] for at in sorted(rows)]
+
+
+def _remarks(
+    part: Source, flags: NDArray[Any], why: NDArray[Any]
+) -> tuple[list[str], NDArray[Any]]:
+    """The different remarks, and which is each item's. One with no answer has only its reason."""
+    words = [text for text, _ in reasons(part)]
+    pairs = np.nan_to_num(np.stack([flags, why], axis=1), nan=-1).astype(int)
+    distinct, codes = np.unique(pairs, axis=0, return_inverse=True)
+    remarks = [
+        as_sentences([words[reason]] if reason >= 0 else (f.words for f in raised(max(bits, 0))))
+        for bits, reason in distinct.tolist()
+    ]
+    return remarks, codes.ravel()
 
 
 def _answers(part: Source, executor: Executor) -> _Columns:
@@ -107,13 +141,16 @@ def _answers(part: Source, executor: Executor) -> _Columns:
     if part.has_inputs:
         wanted["Days between orders"] *= part.scenarios.inputs["days_per_year"]
     if "flags" in part.shown:
-        wanted["flags"] = part.expression("flags") * 1.0
+        wanted[_FLAGS] = part.expression("flags") * 1.0
+        if _PROFIT in wanted:
+            wanted[_REASON] = where(is_nan(wanted[_PROFIT]), first_reason(part), math.nan)
     # Each group is one point, so its maximum is its value.
     needs = {heading: Maximum(value) for heading, value in wanted.items()}
     found = part.reduce(Aggregation("Listing the items", needs), executor) if needs else {}
+    absent = dict.fromkeys((_FLAGS, _REASON), np.full(math.prod(part.shape), np.nan))
     return {
         heading: np.where(np.isfinite(values), values, np.nan).reshape(part.shape[0], -1)
-        for heading, values in ({"flags": np.zeros(math.prod(part.shape))} | found).items()
+        for heading, values in (absent | found).items()
     }
 
 
@@ -163,9 +200,11 @@ def _notes(survey: Survey, scenario: dict[str, int]) -> list[str]:
     return notes
 
 
-def _rounded(value: float, is_quantity: bool) -> float | None:
+def _rounded(value: float, heading: str, has_limits: bool) -> float | None:
     if math.isnan(value):
         return None
     if value.is_integer() and abs(value) < 1e15:
         return int(value)
-    return float(f"{value:.7g}") if is_quantity or abs(value) < 1 else round(value, 2)
+    if heading == _QUANTITY and not has_limits:  # no pack that its last digits must match
+        return float(number(value).replace(",", ""))
+    return float(f"{value:.7g}") if heading == _QUANTITY or abs(value) < 100 else round(value)

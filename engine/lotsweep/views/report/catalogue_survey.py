@@ -12,7 +12,7 @@ from lotsweep.backends.aggregates import Count, is_known
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.source import Source
 from lotsweep.views.headings import SUPPLIER
-from lotsweep.views.report.thinning import thinned
+from lotsweep.views.report.thinning import kept_positions, thinned
 
 # Past these sizes, some scenarios stand for all. Items are never thinned.
 MOST_POINTS, MOST_SCENARIOS = 10**7, 2 * 10**5
@@ -21,10 +21,10 @@ _LONGEST_TEXT = 200
 
 @dataclass(frozen=True)
 class Survey:
+    source: Source
     grid: Source  # every item, in the scenarios that were looked at
     axis: str
     supplier: str | None  # an axis along which each item has a best position
-    scenarios: int  # before any thinning
     profit: str | None
     by_item: NDArray[Any]  # how many scenarios each item has an answer in
     by_scenario: NDArray[Any]  # how many items have one, along `outer`
@@ -48,12 +48,16 @@ class Survey:
             found = part.reduce(Aggregation("Looking at the items", needs), executor)
             return found["answers"].reshape(part.group_shape)
 
-        scenarios = math.prod(source.sizes[name] for name in outer)
-        return cls(grid, axis, supplier, scenarios, profit, answers([axis]), answers(outer))
+        return cls(source, grid, axis, supplier, profit, answers([axis]), answers(outer))
 
     @property
     def outer(self) -> list[str]:
         return [name for name in self.grid.axes if name != self.axis]
+
+    @property
+    def scenarios(self) -> int:
+        """Before any thinning."""
+        return math.prod(self.source.sizes[name] for name in self.outer)
 
     def is_sample(self, axis: str) -> bool:
         return "sample" in self.grid.dataset[axis].attrs
@@ -75,6 +79,13 @@ class Survey:
         distance = sum(np.ix_(*map(self._off_centre, axes)), np.zeros(()))
         place = np.where(answers == answers.max(), distance, np.inf).argmin()
         return dict(zip(axes, map(int, np.unravel_index(place, answers.shape)), strict=True))
+
+    def typical_in_source(self) -> dict[str, int]:
+        """The same scenario, by its positions before any thinning."""
+        return {
+            axis: int(kept_positions(self.source, axis, self.grid.sizes[axis])[at])
+            for axis, at in self.typical().items()
+        }
 
     def _off_centre(self, axis: str) -> NDArray[Any]:
         """By rank, so that units do not matter. Labels have no middle, so the first stands in."""

@@ -80,6 +80,11 @@ def _notes(survey: Survey, is_whole: NDArray[np.bool_], live: int) -> list[str]:
     looked_at = survey.by_scenario.size
     notes = [f"Summed over {counted(int(is_whole.sum()), 'item')}"]
     notes[0] += f", as the mean of {live:,} scenarios that weigh the same." if live > 1 else "."
+    if survey.supplier and live > 1:
+        notes.append(
+            f"In each scenario, one {in_plain_words(survey.supplier)} has every item. "
+            "“What to order” has the best for each item, and the total that they give."
+        )
     if len(left := np.flatnonzero(~is_whole)):
         names = ", ".join(map(as_shown, survey.grid.dataset[survey.axis].values[left[:_NAMED]]))
         notes.append(

@@ -8,6 +8,7 @@ const NONE = "";
 const amount = (value) =>
   value.toLocaleString("en", Math.abs(value) >= 1e4 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 5 });
 const transposed = (rows) => rows[0].map((_, column) => rows.map((row) => row[column]));
+const isCut = (facet) => !facet.exact && facet.name === data.table;
 const where = (facet, index) => `${facet.words} = ${facet.labels[index]}`;
 const hover = (lines) => lines.map((line) => wrapped(line, 44)).join("<br>");
 
@@ -95,11 +96,12 @@ function drawHeatmap(x, y, chosen) {
 
 function captionOf(facets, chosen) {
   const shown = chosen ? `Mean ${chosen.words}` : facets.length > 1 ? "The most common credit case" : "The share of each credit case";
-  const grouped = facets.filter((facet) => !facet.exact).map((facet) => facet.words);
+  const grouped = facets.filter((facet) => !facet.exact && !isCut(facet)).map((facet) => facet.words);
   return [
     `${shown} by ${facets.map((facet) => facet.words).join(" and ")}, over whatever else varies.`,
     chosen?.isOrder && "A mean of several orders is not itself a quantity to order.",
     grouped.length && `Values of ${grouped.join(" and ")} are grouped.`,
+    facets.some(isCut) && "Only the table's first rows are drawn one by one. Find any other under “What to order”.",
     !facets.some((facet) => facet.name === data.table) && data.lopsided,
   ].filter(Boolean).join(" ");
 }
@@ -130,9 +132,10 @@ function remember() {
 }
 
 function recall() {
-  const [first, second] = data.facets;
+  // A long table is better searched than charted.
+  const [first, second] = [...data.facets.filter((facet) => !isCut(facet)), ...data.facets.filter(isCut)];
   // Two columns of one table make a sparse map, so start with one unless another axis varies.
-  const up = second && (first.numeric || data.drivers.length > 1) ? second.name : NONE;
+  const up = second && !isCut(second) && (first.numeric || data.drivers.length > 1) ? second.name : NONE;
   const usual = { output: data.outputs[0].name, across: first.name, up };
   const kept = new URLSearchParams(location.hash.slice(1));
   for (const [key, menu] of Object.entries(menus)) {

@@ -123,6 +123,13 @@ def _drivers(found: Contents) -> Iterator[str]:
             f"As {spaced(facet.name)} goes from {low} to {high}, mean {name} goes from "
             f"{number(means[first])} to {number(means[last])}."
         )
+    elif facet.is_exact and len(known) > 1 and not found.source.is_table(facet.axis):
+        best, worst, labels = int(np.nanargmax(means)), int(np.nanargmin(means)), bin_names(facet)
+        yield (
+            f"Mean {name} is highest where {spaced(facet.name)} is {labels[best]} "
+            f"({number(means[best])}), and lowest where it is {labels[worst]} "
+            f"({number(means[worst])})."
+        )
 
 
 def _cases(found: Contents) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Scenarios with no answer: why they have none, and which items they make unfit to compare."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,9 +11,10 @@ from lotsweep.analysis.aggregation import Aggregation
 from lotsweep.analysis.omissions import BLANKING
 from lotsweep.analysis.totals import TotalSource
 from lotsweep.backends.aggregates import Count, is_known
-from lotsweep.graph.expression import Expr, is_nan, literal
+from lotsweep.graph.expression import Expr, is_nan, literal, where
 from lotsweep.model import flags as bits
 from lotsweep.model.parameters import PARAMETERS, parameter_of
+from lotsweep.scenarios.inputs import formula_of
 from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.source import Source
 from lotsweep.views.report.words import spaced
@@ -21,13 +23,22 @@ from lotsweep.views.report.words import spaced
 def count_reasons(source: Source, plane: str, executor: Executor) -> dict[str, int]:
     """The points with no answer, each under the first reason that holds for it."""
     left, counts = ~is_known(source.expression(plane)), {}
-    for words, holds in _reasons(source):
+    for words, holds in reasons(source):
         counts[words], left = Count(left & holds), left & ~holds
     found = source.reduce(Aggregation("Counting", counts), executor)
     return {words: count for words in counts if (count := int(found[words].sum()))}
 
 
-def _reasons(source: Source) -> Iterator[tuple[str, Expr]]:
+def first_reason(source: Source) -> Expr:
+    """The place among the `reasons` of the first that holds."""
+    place = literal(math.nan)
+    for at, (_, holds) in reversed(list(enumerate(reasons(source)))):
+        place = where(holds, float(at), place)
+    return place
+
+
+def reasons(source: Source) -> Iterator[tuple[str, Expr]]:
+    """Why a point may have no answer, and where that holds. The last holds everywhere."""
     if isinstance(source, TotalSource):
         yield "a part of the total has none", literal(True)
         return
@@ -55,14 +66,21 @@ def _suspects(source: Source) -> dict[str, Expr]:
     scenarios = source.scenarios
     formulas = [name for name, value in scenarios.fixed.items() if isinstance(value, str)]
 
-    def rank(name: str) -> tuple[bool, bool, bool]:
-        # Where no option can be chosen, all of an option's inputs are missing.
-        dims = scenarios.coords[scenarios.varying[name]].dims if name in scenarios.varying else ()
+    # Where no option can be chosen, all of an option's inputs are missing.
+    offered = {
+        name
+        for name, held in scenarios.varying.items()
+        if not set(scenarios.coords[held].dims).isdisjoint(source.chosen)
+    }
+
+    def rank(name: str) -> tuple[bool, bool, bool, bool]:
+        read = formula_of(str(scenarios.fixed[name])).names if name in formulas else ()
         is_implied = name in PARAMETERS and scenarios.fixed.get(name) == PARAMETERS[name].plain
         return (
             name not in PARAMETERS,
-            name in formulas or bool({*dims} & {*source.chosen}),
+            name in formulas or name in offered,
             is_implied,
+            not offered.isdisjoint(read),
         )
 
     names = sorted({*scenarios.varying, *formulas} - {"rework_return"})

@@ -20,6 +20,7 @@ from lotsweep.version import __version__
 from lotsweep.views.counts import CASE_NAMES
 from lotsweep.views.formatting import COLOURS
 from lotsweep.views.report.catalogue import catalogue_sections
+from lotsweep.views.report.catalogue_survey import Survey
 from lotsweep.views.report.contents import ORDERS, Contents, gather_contents
 from lotsweep.views.report.findings import deciding_case, findings, lopsided_note
 from lotsweep.views.report.markup import render, script_json, scripts
@@ -123,12 +124,13 @@ def _page(grid: Source, found: Contents, executor: Executor) -> str:
     from plotly.offline import get_plotlyjs
 
     scenarios = grid.scenarios if grid.has_inputs else None
-    opening, items = catalogue_sections(grid, executor)
+    survey = Survey.of(grid, executor)
+    opening, items = catalogue_sections(survey, executor)
     parts = {
         "title": grid.dataset.attrs.get("title") or "Sweep report",
         "opening": opening,
         "items": items,
-        "what_if": what_if_section(grid),
+        "what_if": what_if_section(grid, survey.typical_in_source() if survey else None),
         "findings": findings(found),
         "lead": called(found.source, found.planes[0]),
         "has_charts": bool(found.singles and found.summary["count"]),
@@ -140,7 +142,7 @@ def _page(grid: Source, found: Contents, executor: Executor) -> str:
             "Highest": scenario_table(found, found.best),
             "Lowest": scenario_table(found, found.worst),
         },
-        "axes": describe_axes(scenarios) if scenarios else [],
+        "axes": describe_axes(scenarios, most=12) if scenarios else [],
         "inputs": constants(scenarios) if scenarios else [],
         "model": scenarios.extensions.describe() if scenarios else [],
         "spaced": spaced,

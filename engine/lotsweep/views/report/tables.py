@@ -8,11 +8,14 @@ from lotsweep.model.flags import raised
 from lotsweep.model.parameters import PARAMETERS, parameter_of
 from lotsweep.scenarios.scenarios import Scenarios, as_text
 from lotsweep.views.answers import frame_columns, labelled
+from lotsweep.views.formatting import number
 from lotsweep.views.headings import REWORK_WORDS
 from lotsweep.views.report.contents import Contents
 from lotsweep.views.report.words import CASE_WORDS, joined, spaced, with_unit
 from lotsweep.views.rows import as_rows, row_texts
 from lotsweep.views.sensitivity import brief_points
+
+_CYCLES = ("cycle_years", "orderable_cycle_years")
 
 
 def scenario_table(found: Contents, frame: pd.DataFrame) -> dict[str, Any]:
@@ -26,6 +29,9 @@ def scenario_table(found: Contents, frame: pd.DataFrame) -> dict[str, Any]:
         if name in ("best_case", "orderable_case"):
             cases = [CASE_WORDS.get(case, "–") for case in frame[name]]
             rows += [("the cycle ends", cases)] if found.has_credit else []
+        elif name in _CYCLES and name in grid.held and "days_per_year" in frame:
+            days = frame[name] * frame["days_per_year"]
+            rows.append(("days between orders", [number(value, 3) for value in days]))
         else:
             words = map(spaced, own) if name.endswith("stock_regime") else own
             rows.append((with_unit(grid, name), list(words)))

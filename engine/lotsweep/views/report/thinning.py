@@ -30,10 +30,11 @@ def thinned(
         sizes[longest] = sizes[longest] * 15 // 16
     if sizes == source.sizes:
         return source
-    return source.take({axis: _positions(source, axis, size) for axis, size in sizes.items()})
+    return source.take({axis: kept_positions(source, axis, size) for axis, size in sizes.items()})
 
 
-def _positions(source: Source, axis: str, count: int) -> NDArray[np.intp]:
+def kept_positions(source: Source, axis: str, count: int) -> NDArray[np.intp]:
+    """Those of an axis that is thinned to `count`."""
     # Every nth draw of a Sobol sequence is a lopsided sample, and its first draws are not.
     if "sample" in source.dataset[axis].attrs:
         return np.arange(count)

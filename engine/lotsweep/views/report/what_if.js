@@ -3,14 +3,16 @@ const movable = data.inputs.filter(input => !input.options);
 const isVaried = input => Boolean(input.swept);
 const colourings = [["cases", "Credit case"], ["regimes", "Whether stock runs out"]].filter(([key]) => key in functions);
 const controls = new Map(), pickers = new Map(), spans = new Map();
+const LONGEST_OPTION = 28; // a closed menu on a phone may cut a longer one
 let state, map, mapTimer, cursor = null;
 
 function startingState() {
-  const fresh = { picked: new Map(), typed: new Map() };
-  const hasCredit = solve(fresh)["used:second_credit_days"] > 0 || isVaried(inputs.get("first_credit_days"));
-  const likely = [hasCredit ? "first_credit_days" : "backorder_cost", "holding_cost"];
+  const fresh = { picked: new Map(), typed: new Map() }, answer = solve(fresh);
+  const has = name => answer["used:" + name] > 0 || isVaried(inputs.get(name));
+  const showsStock = has("backorder_cost") && !has("first_credit_days") && !has("second_credit_days");
+  const likely = [showsStock ? "backorder_cost" : "first_credit_days", "holding_cost"];
   const [x, y] = new Set([...movable.filter(isVaried).map(input => input.name), ...likely]);
-  return { ...fresh, x, y, colour: (hasCredit ? colourings[0] : colourings.at(-1))[0] };
+  return { ...fresh, x, y, colour: (showsStock ? colourings.at(-1) : colourings[0])[0] };
 }
 
 const addressKeys = () => new URLSearchParams(location.hash.includes("=") ? location.hash.slice(1) : "");
@@ -61,13 +63,19 @@ function rows(table, pairs) {
 function show(active) {
   const answer = solve(state), start = solve({ ...state, typed: new Map() });
   const isSolved = !Number.isNaN(answer.profit);
-  for (const [name, picker] of pickers) picker.value = state.picked.get(name) ?? 0;
+  for (const [name, picker] of pickers) {
+    picker.value = state.picked.get(name) ?? 0;
+    const { text } = picker.selectedOptions[0];
+    picker.nextSibling.textContent = text.length > LONGEST_OPTION ? text : "";
+  }
   for (const input of data.inputs) showInput(input, answer, start, active);
   part("order").textContent = isSolved ? `${number(answer.order_quantity, data.hasLimits ? 7 : 4)} units` : "–";
   part("cycle").textContent = isSolved ? days(answer.cycle_years, answer) : "–";
-  part("profit").textContent = number(answer.profit);
-  part("reason").textContent = isSolved ? "" : `No answer. ${remarks(answer)}`;
-  part("care").textContent = isSolved ? remarks(answer) : "";
+  const isCost = answer["used:price"] === 0;
+  part("outcome").textContent = isCost ? "Cost a year" : "Profit a year";
+  part("profit").textContent = number(isCost ? -answer.profit : answer.profit);
+  part("reason").textContent = isSolved ? "" : `No answer. ${remarks(state, answer)}`;
+  part("care").textContent = isSolved ? remarks(state, answer) : "";
   part("solved").hidden = !isSolved;
   if (isSolved) {
     const lines = data.lines.filter(([name]) => answer[name] !== 0);
@@ -139,15 +147,23 @@ function addInput(input, place) {
 
 // An option brings its own values, in place of any that were typed for the last one.
 function pick(axis, position) {
-  if (!menus.has(axis)) return false;
-  if (!(position in menus.get(axis).options)) {
-    part("absent").textContent = `That ${menus.get(axis).words} is not in this section, which still shows the last one.`;
-    return false;
-  }
   state.picked.set(axis, Number(position));
   for (const input of data.inputs) if (input.along.includes(axis)) state.typed.delete(input.name);
   commit();
-  return true;
+}
+
+// A row of the table of items: its options, and none of the reader's changes.
+function open(positions) {
+  const picks = positions.filter(([axis, position]) => menus.has(axis) && position >= 0);
+  const absent = picks.find(([axis, position]) => !(position in menus.get(axis).options));
+  if (absent) {
+    part("absent").textContent = `That ${menus.get(absent[0]).words} is not in this section, which still shows the last one.`;
+  } else {
+    state = { ...state, picked: new Map([...state.picked, ...picks]), typed: new Map() };
+    commit();
+  }
+  pickers.get(picks[0]?.[0])?.focus({ preventScroll: true });
+  part("title").scrollIntoView();
 }
 
 const atCursor = () => withValues(state, [[state.x, map.x.values[cursor[0]]], [state.y, map.y.values[cursor[1]]]]);
@@ -160,7 +176,7 @@ function readMap(cell) {
   mark(part("cursor"), ...cursor.map(place => place / (SIDE - 1)));
   const answer = solve(atCursor());
   const where = [map.x, map.y].map((side, n) => `${side.input.words} ${number(side.values[cursor[n]], 7)}`);
-  const what = Number.isNaN(answer.profit) ? remarks(answer)
+  const what = Number.isNaN(answer.profit) ? remarks(atCursor(), answer)
     : `Order ${number(answer.order_quantity)} every ${days(answer.cycle_years, answer)}, for a profit of ${number(answer.profit)}.`;
   part("reading").textContent = `${capital(where.join(", "))}. ${capital(map.wordsAt(...cursor))}. ${what}`;
 }
@@ -177,7 +193,7 @@ for (const menu of data.menus) {
   menu.options.forEach((text, n) => picker.append(new Option(text, n)));
   picker.onchange = () => pick(menu.name, picker.value);
   pickers.set(menu.name, picker);
-  part("menus").append(element("label", {}, capital(menu.words), picker));
+  part("menus").append(element("label", {}, capital(menu.words), picker, element("span", { className: "wi-note" })));
 }
 for (const [side, other] of ["xy", "yx"]) {
   part(side).append(...movable.map(input => new Option(capital(input.words), input.name)));
@@ -222,7 +238,7 @@ restore();
 
 const stateWith = values => withValues(state, Object.entries(values));
 window.lotsweepWhatIf = {
-  pick,
+  open,
   solve: (values = {}) => solve(stateWith(values)),
   curve: cycles => solveCurve(state, cycles),
   map: (x, xs, y, ys) => solveMap("cases", state, x, xs, y, ys),

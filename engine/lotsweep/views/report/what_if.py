@@ -1,6 +1,7 @@
 """The report's live section: the model, solved in the page."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +20,7 @@ from lotsweep.scenarios.inputs import Rule, formula_of, solution_of
 from lotsweep.scenarios.outputs import answer_name, line_names, possible_outputs
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.source import Source
-from lotsweep.views.counts import CASE_NAMES
+from lotsweep.views.counts import CASE_NAMES, NO_CREDIT
 from lotsweep.views.formatting import COLOURS
 from lotsweep.views.report.markup import render, script_json, scripts
 from lotsweep.views.report.what_if_inputs import (
@@ -35,11 +36,14 @@ _ANSWER = ("order_quantity", "cycle_years", "stock_fraction", "profit", "best_ca
 _REGIMES = ("as little stock as is allowed", "runs out in each cycle", "never runs out")
 
 
-def what_if_section(source: Source) -> Markup:
-    """The section "What if?", with its own style, data and script."""
+def what_if_section(source: Source, start: Mapping[str, int] | None = None) -> Markup:
+    """The section "What if?", with its own style, data and script.
+
+    Swept inputs begin at the positions in `start`, or else in the middle.
+    """
     if not (reason := _why_not(source)):
         scenarios, notes = _with_options_open(source.scenarios)
-        data, rules, cuts = menus_and_inputs(scenarios)
+        data, rules, cuts = menus_and_inputs(scenarios, start or {})
         programs = {key: _program(roots) for key, roots in _graphs(scenarios, rules).items()}
         data |= _description(scenarios)
         data["programs"] = {key: layout for key, (_, layout) in programs.items()}
@@ -153,6 +157,8 @@ def _description(scenarios: Scenarios) -> dict[str, Any]:
         "cases": [CASE_NAMES[case] for case in CASES],
         "regimes": _REGIMES,
         "colours": COLOURS[:3],
+        "noCredit": NO_CREDIT,
+        "hasCosts": bool(model.costs),
         "hasLimits": scenarios.has_limits,
         "hasPolicy": scenarios.has_policy,
         "options": options,

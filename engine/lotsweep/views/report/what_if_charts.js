@@ -18,6 +18,9 @@ function shape(tag, attributes, text = "") {
 const keyEntry = (colour, text) => element("li", {}, element("i", { style: `background: ${colour}` }), capital(text));
 const titled = input => capital(input.words) + (input.unit && !input.words.endsWith(")") ? ` (${input.unit})` : "");
 const days = (years, answer) => `${number(years * answer["used:days_per_year"], 3)} days`;
+const hasCredit = answer => answer["used:second_credit_days"] !== 0;
+// Without credit every cycle is in case 3, and there is no tier to speak of.
+const caseNames = withCredit => withCredit ? data.cases : [...data.cases.slice(0, 2), data.noCredit];
 
 function ticks(low, high) {
   const unit = 10 ** Math.floor(Math.log10((high - low) / 5));
@@ -30,8 +33,9 @@ function drawCurve(state, answer) {
   const year = answer["used:days_per_year"], own = answer.cycle_years;
   const ends = [0, answer["used:first_credit_days"] / year, answer["used:second_credit_days"] / year, Infinity];
   const peaks = [1, 2, 3].map(n => [answer["case_cycle_years_" + n], answer["case_profit_" + n]]);
-  part("cases").replaceChildren(...peaks.map(([cycle, profit], n) => keyEntry(data.colours[n],
-    `${data.cases[n]}. ${Number.isNaN(profit) ? "It has no best cycle here." : `At best ${number(profit)}, at ${days(cycle, answer)}.`}`)));
+  const key = peaks.map(([cycle, profit], n) => keyEntry(data.colours[n],
+    `${caseNames(hasCredit(answer))[n]}. ${Number.isNaN(profit) ? "It has no best cycle here." : `At best ${number(profit)}, at ${days(cycle, answer)}.`}`));
+  part("cases").replaceChildren(...(hasCredit(answer) ? key : key.slice(2)));
 
   const best = peaks.reduce((a, b) => b[1] > a[1] ? b : a, [own, answer.profit])[0];
   const shortest = Math.min(own, best) / 3, usual = 2.5 * Math.max(own, best);
@@ -78,7 +82,10 @@ function drawMap(state, answer, spans) {
     const values = Array.from({ length: SIDE }, (_, i) => along([low, high], i / (SIDE - 1)));
     return { input: inputs.get(name), values, here: (answer["set:" + name] - low) / (high - low) };
   });
-  const first = state.colour === "cases" ? 1 : 0, words = [...data[state.colour], "no answer"];
+  const isCases = state.colour === "cases", first = isCases ? 1 : 0;
+  const corners = [0, SIDE - 1].flatMap(i => [0, SIDE - 1].map(j => [[state.x, x.values[i]], [state.y, y.values[j]]]));
+  const withCredit = corners.some(corner => hasCredit(solve(withValues(state, corner))));
+  const words = [...(isCases ? caseNames(withCredit) : data.regimes), "no answer"];
   const kinds = solveMap(state.colour, state, state.x, x.values, state.y, y.values);
   const colours = [...data.colours, GREY], counts = [0, 0, 0, 0], image = new ImageData(SIDE, SIDE);
   const pixels = new DataView(image.data.buffer), rgba = colours.map(colour => parseInt(`${colour.slice(1)}ff`, 16));

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,9 @@ def packed(values: Iterable[float]) -> list[float | str]:
     return [float(v) if math.isfinite(v) else json.dumps(float(v)) for v in values]
 
 
-def menus_and_inputs(scenarios: Scenarios) -> tuple[dict[str, Any], tuple[Rule, ...], list[str]]:
+def menus_and_inputs(
+    scenarios: Scenarios, start: Mapping[str, int]
+) -> tuple[dict[str, Any], tuple[Rule, ...], list[str]]:
     """The page's data, the rules of its inputs, and a sentence for each menu that was cut."""
     sizes = {dim: size for dim, size in scenarios.sizes.items() if _is_menu(scenarios, dim)}
     kept = {dim: min(size, _MOST_OPTIONS) for dim, size in sizes.items()}
@@ -58,7 +60,7 @@ def menus_and_inputs(scenarios: Scenarios) -> tuple[dict[str, Any], tuple[Rule, 
         if is_least or cells <= _MOST_CELLS:
             part = scenarios.take([slice(kept.get(dim)) for dim in scenarios.sizes])
             names = sorted(part.input_names, key=_place)
-            rules, inputs = zip(*(_input(part, name, kept) for name in names), strict=True)
+            rules, inputs = zip(*(_input(part, name, kept, start) for name in names), strict=True)
             data = {"menus": [_menu(part, dim) for dim in kept], "inputs": inputs}
             if is_least or len(script_json(data).encode()) <= MOST_BYTES:
                 break
@@ -102,7 +104,9 @@ def _menu(scenarios: Scenarios, dim: str) -> dict[str, Any]:
     return {"name": dim, "words": in_words(dim), "options": options}
 
 
-def _input(scenarios: Scenarios, name: str, menus: Collection[str]) -> tuple[Rule, dict[str, Any]]:
+def _input(
+    scenarios: Scenarios, name: str, menus: Collection[str], start: Mapping[str, int]
+) -> tuple[Rule, dict[str, Any]]:
     """Each formula is a choice in the graph, so that a typed number can take its place."""
     if name in scenarios.varying:
         column = scenarios.coords[scenarios.varying[name]]
@@ -118,6 +122,9 @@ def _input(scenarios: Scenarios, name: str, menus: Collection[str]) -> tuple[Rul
     along = [dim for dim in dims if dim in menus]
     others = [dim for dim in dims if dim not in menus]
     rows = Coordinate(dims, values).aligned([*along, *others])
+    for place, dim in enumerate(others, start=len(along)):
+        if dim in start:
+            rows = rows.take([start[dim]], place)
     rows = rows.reshape(math.prod(rows.shape[: len(along)]), -1)
     swept = values[np.isfinite(values)] if others else np.empty(0)
     parameter = parameter_of(name)

@@ -85,16 +85,26 @@ function readNumber(text, input) {
 
 // Why the model cannot take an input, or nothing.
 function fault(input, answer) {
-  const value = answer["used:" + input.name], [low, high] = input.range.map(Number);
-  if (Number.isNaN(value)) return `${capital(input.words)} has no value.`;
-  if (low <= value && value <= high) return "";
-  const hint = high <= 5 && value > 1 && value <= 100 * high ? ` For a percentage, type ${number(value, 10)}%.` : "";
-  return `${capital(input.words)} must be ${input.rangeWords}, not ${number(value, 10)}.${hint}`;
+  const own = answer["set:" + input.name], used = answer["used:" + input.name], [low, high] = input.range.map(Number);
+  if (Number.isNaN(used)) return `${capital(input.words)} has no value.`;
+  if (low <= used && used <= high) return "";
+  const rule = `${capital(input.words)} must be ${input.rangeWords}`;
+  if (low <= own && own <= high) return `${rule}, and its factor makes it ${number(used, 10)}.`;
+  const hint = high <= 5 && own > 1 && own <= 100 * high ? ` For a percentage, type ${number(own, 10)}%.` : "";
+  return `${rule}, not ${number(own, 10)}.${hint}`;
+}
+
+// The faults of the inputs, without those that only follow another's formula.
+function causes(state, answer) {
+  const isFaulty = name => inputs.has(name) && fault(inputs.get(name), answer);
+  const follows = input => input.formulas[setting(input, state)[1]]?.names.some(isFaulty);
+  const found = data.inputs.filter(input => !follows(input)).map(input => fault(input, answer)).filter(Boolean);
+  return found.length || !data.hasCosts ? found : ["One of this sweep's own costs is below zero or has no value, so no order is best."];
 }
 
 // Why there is no answer, or why it needs care.
-function remarks(answer) {
-  const faults = answer.flags & data.badInput ? data.inputs.map(input => fault(input, answer)).filter(Boolean) : [];
+function remarks(state, answer) {
+  const faults = answer.flags & data.badInput ? causes(state, answer) : [];
   const raised = data.flags.filter(([bit]) => answer.flags & bit && !(faults.length && bit & data.badInput));
   const notes = data.notes.filter(([key]) => answer[key]);
   return [...faults, ...[...raised, ...notes].map(([, words]) => `${capital(words)}.`)].join(" ");

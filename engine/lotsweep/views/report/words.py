@@ -33,7 +33,8 @@ def called(source: Source, name: str) -> str:
 
 def with_unit(source: Source, name: str) -> str:
     unit = (source.output(name) if _is_output(source, name) else parameter_of(name)).unit
-    return called(source, name) + ("" if unit == "1" else f" ({unit})")
+    words = called(source, name)
+    return words if unit == "1" or words.endswith(f" {unit}") else f"{words} ({unit})"
 
 
 def bin_ends(facet: Facet) -> list[tuple[str, str]]:
