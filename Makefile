@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The tests start many interpreters, and each would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo docs test lint bench wheel-check lowest-check clean
+.PHONY: demo docs test lint bench wheel-check lowest-check newest-check clean
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -47,6 +47,9 @@ wheel-check: $(VENV)/installed
 
 lowest-check: $(VENV)/installed
 	bash .ci/check-lowest $(BIN)/python
+
+newest-check: $(VENV)/installed
+	bash .ci/check-newest $(BIN)/python
 
 clean:
 	rm -rf $(VENV) .tools demo.zarr demo.html build dist

@@ -103,7 +103,7 @@ def test_samples_take_formulas_own_outputs_and_order_limits():
 def test_a_robust_policy_counts_exact_costs(criterion):
     def robust(**given):
         sweep = ls.Sweep(base="paper", axes={"rate": [0, 2, 9], "M": [5, 30]}, **given)
-        return ls.robust_policy(sweep, criterion).to_array()
+        return ls.robust_policy(sweep, criterion).to_dataarray()
 
     expected = robust(parameters={"h": "5 + rate"})
     assert_allclose(robust(**FEE), expected, rtol=1e-6)
