@@ -110,7 +110,7 @@ def test_an_item_with_no_answer_names_the_input(choose):
     ]
 
 
-@pytest.mark.parametrize("choose", [None, "supplier"])
+@pytest.mark.parametrize("choose", [None, ["supplier", "price_factor"]])
 def test_an_item_opens_under_what_if_with_the_answer_of_its_row(browser, monkeypatch, choose):
     monkeypatch.setattr(catalogue_survey, "MOST_SCENARIOS", 24)
     draws = {"sample": "lhs", "num": 16, "demand_factor": (0.5, 2), "holding_cost_factor": (1, 3)}
@@ -120,7 +120,7 @@ def test_an_item_opens_under_what_if_with_the_answer_of_its_row(browser, monkeyp
     for row in page.locator("#catalogue-items tbody tr").all():
         page.get_by_label("Demand (units/year)", exact=True).fill("99")
         row.get_by_role("button").click()
-        _, supplier, quantity, *_, profit = row.locator("td").all_inner_texts()
+        _, supplier, *_, quantity, _days, _value, profit = row.locator("td").all_inner_texts()
         assert page.inner_text("#wi-order") == f"{quantity} units"
         assert page.inner_text("#wi-profit") == profit
         assert page.get_by_label("Supplier", exact=True).input_value() == str("AB".index(supplier))

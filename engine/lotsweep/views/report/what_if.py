@@ -43,7 +43,7 @@ def what_if_section(source: Source, start: Mapping[str, int] | None = None) -> M
     """
     if not (reason := _why_not(source)):
         scenarios, notes = _with_options_open(source.scenarios)
-        data, rules, cuts = menus_and_inputs(scenarios, start or {})
+        data, rules, cuts = menus_and_inputs(scenarios, start or {}, source.chosen)
         programs = {key: _program(roots) for key, roots in _graphs(scenarios, rules).items()}
         data |= _description(scenarios)
         data["programs"] = {key: layout for key, (_, layout) in programs.items()}

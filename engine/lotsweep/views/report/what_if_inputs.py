@@ -48,10 +48,11 @@ def packed(values: Iterable[float]) -> list[float | str]:
 
 
 def menus_and_inputs(
-    scenarios: Scenarios, start: Mapping[str, int]
+    scenarios: Scenarios, start: Mapping[str, int], chosen: Collection[str]
 ) -> tuple[dict[str, Any], tuple[Rule, ...], list[str]]:
     """The page's data, the rules of its inputs, and a sentence for each menu that was cut."""
-    sizes = {dim: size for dim, size in scenarios.sizes.items() if _is_menu(scenarios, dim)}
+    menus = [dim for dim in scenarios.sizes if dim in chosen or _is_menu(scenarios, dim)]
+    sizes = {dim: scenarios.sizes[dim] for dim in menus}
     kept = {dim: min(size, _MOST_OPTIONS) for dim, size in sizes.items()}
     columns = [scenarios.coords[held].dims for held in scenarios.varying.values()]
     while True:
