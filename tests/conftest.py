@@ -40,6 +40,10 @@ def pytest_configure(config):
         os.environ["LOTSWEEP_CACHE_DIR"] = folder.name
 
 
+def chunk_files(path):
+    return {p.relative_to(path): p.read_bytes() for p in path.glob("[!_]*/c/**/*") if p.is_file()}
+
+
 def program(*names):
     """The path of an outside program. Without it a test is skipped, except in CI."""
     tools = Path(__file__).parents[1] / ".tools" / "bin"

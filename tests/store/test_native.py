@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lotsweep as ls
+from conftest import chunk_files
 from lotsweep.store import native, packing, unpacking
 from lotsweep.store.chunks import Fetched
 
@@ -25,10 +26,6 @@ def calls(monkeypatch):
     return native.call
 
 
-def shards(path):
-    return {p.relative_to(path): p.read_bytes() for p in path.glob("[!_]*/c/**/*") if p.is_file()}
-
-
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 def test_they_write_the_bytes_of_numcodecs(make_sweep, tmp_path, calls, monkeypatch, dtype):
     sweep = make_sweep(outputs=["profit", "case_profit"], dtype=dtype)
@@ -37,7 +34,7 @@ def test_they_write_the_bytes_of_numcodecs(make_sweep, tmp_path, calls, monkeypa
     assert ls.verify(tmp_path / "compiled")
     monkeypatch.setattr(native, "is_available", lambda: False)
     sweep.run(tmp_path / "plain")
-    assert shards(tmp_path / "compiled") == shards(tmp_path / "plain") != {}
+    assert chunk_files(tmp_path / "compiled") == chunk_files(tmp_path / "plain") != {}
 
 
 @pytest.mark.usefixtures("each_format")

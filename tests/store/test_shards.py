@@ -16,6 +16,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import lotsweep as ls
+from conftest import chunk_files
 from lotsweep.store import drafts, flushing, packing
 from lotsweep.store.chunks import checksum
 from lotsweep.store.folder import LocalFolder
@@ -34,10 +35,6 @@ def sweep(make_sweep):
 
 def opened(path):
     return Store.open(LocalFolder(str(path)))
-
-
-def files(path):
-    return {p.relative_to(path): p.read_bytes() for p in path.glob("[!_]*/c/**/*") if p.is_file()}
 
 
 def assert_true_statistics(path, finished=True):
@@ -164,7 +161,7 @@ def test_verify_compares_the_statistics_with_the_values(store):
 def test_a_shard_written_in_pieces_has_the_same_bytes(sweep, store, tmp_path, monkeypatch):
     monkeypatch.setattr(packing, "PIECE_BYTES", 1)
     sweep.run(tmp_path / "s")
-    assert files(tmp_path / "s") == files(store) != {}
+    assert chunk_files(tmp_path / "s") == chunk_files(store) != {}
     assert not list((tmp_path / "s/_lotsweep/partial").iterdir())
 
 
@@ -174,7 +171,7 @@ def test_a_remote_shard_waits_in_memory_or_on_disk(sweep, store, tmp_path, monke
     monkeypatch.setattr(drafts, "HELD_BYTES", held_bytes)
     monkeypatch.setattr(drafts, "LocalFolder", S3Folder)  # so that no folder counts as local
     sweep.run(tmp_path / "s")
-    assert files(tmp_path / "s") == files(store) != {}
+    assert chunk_files(tmp_path / "s") == chunk_files(store) != {}
 
 
 def test_a_draft_that_a_later_run_cleared_away_is_never_published(store):

@@ -24,6 +24,7 @@ from lotsweep.store.location import StorageOptions
 from lotsweep.sweep import source as sources
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.copies import with_own_coords
+from lotsweep.sweep.lazy import without_indexed_axes
 from lotsweep.sweep.source import Source
 from lotsweep.sweep.sweep_source import SweepSource
 
@@ -223,5 +224,4 @@ class _Difference(BackendArray):
             else:
                 target[...] = 0  # which is also the change from one infinity to the same
                 np.subtract(new, old, out=target, where=old != new, dtype=np.float64)
-        # An integer drops its axis.
-        return found[(*(slice(None) if isinstance(k, slice | np.ndarray) else 0 for k in key), ...)]
+        return without_indexed_axes(found, key)

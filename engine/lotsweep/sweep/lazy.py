@@ -124,8 +124,7 @@ class _LazyVariable(BackendArray):
         values = self.loader.grid(self.name, selection, distinct)
         if distinct != cases:
             values = values[..., [distinct.index(case) for case in cases]]
-        index = [slice(None) if _keeps_axis(k) else 0 for k in key]
-        return values[*index, ...]
+        return without_indexed_axes(values, key)
 
     def _points(self, positions: list[NDArray[np.intp]]) -> NDArray[Any]:
         source, names = self.loader.source, planes([self.name])
@@ -169,6 +168,12 @@ class _Transposed(BackendArray):
 def _is_pointwise(key: indexing.ExplicitIndexer) -> bool:
     has_slices = any(isinstance(k, slice) for k in key.tuple)
     return isinstance(key, indexing.VectorizedIndexer) and not has_slices
+
+
+def without_indexed_axes(values: NDArray[Any], key: tuple[Any, ...]) -> NDArray[Any]:
+    """Values that were read for a key, less the axes at which it has an integer."""
+    index = [slice(None) if _keeps_axis(k) else 0 for k in key]
+    return values[*index, ...]
 
 
 def _keeps_axis(index: object) -> bool:

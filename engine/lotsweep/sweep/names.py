@@ -25,7 +25,7 @@ from lotsweep.graph.expression import (
 from lotsweep.graph.formulas import Formula
 from lotsweep.graph.logic import Truth
 from lotsweep.graph.parsing import quoted_in
-from lotsweep.graph.rewrite import variables
+from lotsweep.graph.rewrite import substitute, variables
 from lotsweep.intake.values import full_name
 from lotsweep.model.flags import BITS
 from lotsweep.model.outputs import OUTPUTS, PLANES, POLICY_SYMBOLS, RESERVED, STATUS
@@ -128,13 +128,14 @@ class BoundFormula:
 
 def _with_rounded_thresholds(root: Expr, rounded: set[Expr]) -> Expr:
     """Round a number as the output that it is compared with was, or 0.9 would be below 0.9."""
-    new: dict[Expr, Expr] = {}
-    for each in topological([root]):
-        args = [new[arg] for arg in each.args]
-        if each.op in ("less", "less_equal", "equal") and not rounded.isdisjoint(args):
-            args = [arg if variables([arg]) else _as_float32(arg) for arg in args]
-        new[each] = rebuild(each, args)
-    return new[root]
+    comparisons = {
+        each: rebuild(each, [arg if arg in rounded else _as_float32(arg) for arg in each.args])
+        for each in topological([root])
+        if each.op in ("less", "less_equal", "equal")
+        and not rounded.isdisjoint(each.args)
+        and not variables(set(each.args) - rounded)
+    }
+    return substitute([root], comparisons)[0]
 
 
 def _as_float32(constant: Expr) -> Expr:

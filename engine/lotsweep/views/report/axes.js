@@ -34,10 +34,7 @@ function roundValues(values) {
   const [low, high] = [values[0], values.at(-1)];
   const areApart = values.slice(1).every((value, n) => value - values[n] > (high - low) / 8);
   if (areApart && values.every((value) => String(value).length <= 7)) return values;
-  const unit = 10 ** Math.floor(Math.log10((high - low) / 5));
-  const step = unit * [1, 2, 5, 10].find((times) => (high - low) / (unit * times) <= 6);
-  const ticks = Array.from({ length: 7 }, (_, n) => Number(((Math.ceil(low / step) + n) * step).toPrecision(14)));
-  return ticks.filter((tick) => tick <= high);
+  return roundTicks(low, high, 6);
 }
 
 // Plotly's settings for an axis, the length that its labels need, and the key to any that are cut.

@@ -43,7 +43,7 @@ class Items:
 
 
 def gather_items(survey: Survey, executor: Executor) -> Items:
-    scenario = survey.typical()
+    scenario = survey.typical
     part = survey.grid.take({axis: np.array([at]) for axis, at in scenario.items()})
     found = _answers(part.grouped([survey.axis, *filter(None, [survey.supplier])]), executor)
     count = part.sizes[survey.axis]
@@ -93,7 +93,7 @@ def gather_items(survey: Survey, executor: Executor) -> Items:
         )
     data = {
         "axes": [survey.axis, *winners],
-        "scenario": list(survey.typical_in_source().items()),
+        "scenario": list(survey.typical_in_source.items()),
         "remarks": remarks,
         "rows": rows,
     }

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -71,6 +72,7 @@ class Survey:
         }
         return drawn or {axis: self.grid.dataset[axis].values}
 
+    @cached_property
     def typical(self) -> dict[str, int]:
         """Of the scenarios in which most items have an answer, the one nearest the middle."""
         axes, answers = [name for name in self.outer if name != self.supplier], self.by_scenario
@@ -80,11 +82,12 @@ class Survey:
         place = np.where(answers == answers.max(), distance, np.inf).argmin()
         return dict(zip(axes, map(int, np.unravel_index(place, answers.shape)), strict=True))
 
+    @property
     def typical_in_source(self) -> dict[str, int]:
         """The same scenario, by its positions before any thinning."""
         return {
             axis: int(kept_positions(self.source, axis, self.grid.sizes[axis])[at])
-            for axis, at in self.typical().items()
+            for axis, at in self.typical.items()
         }
 
     def _off_centre(self, axis: str) -> NDArray[Any]:

@@ -130,7 +130,7 @@ def _page(grid: Source, found: Contents, executor: Executor) -> str:
         "title": grid.dataset.attrs.get("title") or "Sweep report",
         "opening": opening,
         "items": items,
-        "what_if": what_if_section(grid, survey.typical_in_source() if survey else None),
+        "what_if": what_if_section(grid, survey.typical_in_source if survey else None),
         "findings": findings(found),
         "lead": called(found.source, found.planes[0]),
         "has_charts": bool(found.singles and found.summary["count"]),
@@ -148,7 +148,7 @@ def _page(grid: Source, found: Contents, executor: Executor) -> str:
         "spaced": spaced,
         "version": __version__,
         "library": get_plotlyjs(),
-        "script": scripts("axes.js", "charts.js"),
+        "script": scripts("ticks.js", "axes.js", "charts.js"),
     }
     for count in range(len(found.planes), 0, -1):  # the last outputs give way to the size limit
         data = script_json(_chart_data(found, count))

@@ -30,7 +30,7 @@ from lotsweep.views.report.what_if_inputs import (
     spelt_in_words,
 )
 
-_SCRIPTS = ("what_if_model.js", "what_if_charts.js", "what_if.js")
+_SCRIPTS = ("ticks.js", "what_if_model.js", "what_if_charts.js", "what_if.js")
 _MOST_BYTES = 2_500_000
 _ANSWER = ("order_quantity", "cycle_years", "stock_fraction", "profit", "best_case")
 _REGIMES = ("as little stock as is allowed", "runs out in each cycle", "never runs out")

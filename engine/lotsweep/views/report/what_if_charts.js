@@ -22,13 +22,6 @@ const hasCredit = answer => answer["used:second_credit_days"] !== 0;
 // Without credit every cycle is in case 3, and there is no tier to speak of.
 const caseNames = withCredit => withCredit ? data.cases : [...data.cases.slice(0, 2), data.noCredit];
 
-function ticks(low, high) {
-  const unit = 10 ** Math.floor(Math.log10((high - low) / 5));
-  const step = unit * [1, 2, 5, 10].find(times => (high - low) / (unit * times) <= 5);
-  const first = Math.ceil(low / step);
-  return [0, 1, 2, 3, 4, 5].map(n => (first + n) * step).filter(value => value <= high);
-}
-
 function drawCurve(state, answer) {
   const year = answer["used:days_per_year"], own = answer.cycle_years;
   const ends = [0, answer["used:first_credit_days"] / year, answer["used:second_credit_days"] / year, Infinity];
@@ -51,7 +44,7 @@ function drawCurve(state, answer) {
   if (!(high > low && Number.isFinite(longest + high - low))) return;
 
   const digits = Math.min(12, 3 + Math.max(0, Math.ceil(Math.log10(Math.abs(high) / (high - low)))));
-  const levels = ticks(low, high).map(value => [value, number(value, digits)]);
+  const levels = roundTicks(low, high, 5).map(value => [value, number(value, digits)]);
   const left = 12 + 7 * Math.max(3, ...levels.map(level => level[1].length));
   const x = cycle => left + (385 - left) * cycle / longest, y = profit => 205 - 190 * (profit - low) / (high - low);
   part("curve").append(
@@ -60,7 +53,7 @@ function drawCurve(state, answer) {
       shape("text", { x: left - 6, y: y(value) + 4, "text-anchor": "end" }, text),
     ]),
     shape("path", { d: `M${left} 210H385`, stroke: "#57606a" }),
-    ...ticks(0, longest * year).map(value => shape("text", { x: x(value / year), y: 226, "text-anchor": "middle" }, number(value))),
+    ...roundTicks(0, longest * year, 5).map(value => shape("text", { x: x(value / year), y: 226, "text-anchor": "middle" }, number(value))),
     shape("text", { x: (left + 385) / 2, y: 245, "text-anchor": "middle" }, "Days between orders"),
     ...pieces.map((points, n) => shape("polyline", {
       points: points.map(p => `${x(p[0])},${y(p[1])}`).join(" "),
