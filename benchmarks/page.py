@@ -10,8 +10,8 @@ from playwright.sync_api import sync_playwright
 import lotsweep as ls
 from benchmarks.harness import Goal, Race, Timed
 from lotsweep.backends.arrays import evaluate
+from lotsweep.reports.what_if import what_if_section
 from lotsweep.sweep.any_source import source_of
-from lotsweep.views.report.what_if import what_if_section
 
 _QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 # The page's clock is coarse, so it times several maps.

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lotsweep.model.parameters import MODEL
+from lotsweep.inventory.parameters import MODEL
 
 PAPER = {p.symbol or p.name: float(p.paper or 0) for p in MODEL}
 

@@ -12,7 +12,8 @@ import lotsweep as ls
 import processes
 from lotsweep.backends import program as programs
 from lotsweep.cli.main import lotsweep
-from lotsweep.sweep import running, source
+from lotsweep.sources import source
+from lotsweep.sweep import running
 
 AXES = {
     "holding_cost": {"start": 2.5, "stop": 7.5, "num": 11},

@@ -24,7 +24,8 @@ M = { start = 0, stop = 60, step = 5 }
 _COMMAND = """
 import itertools, os, sys
 from lotsweep.cli.main import main
-from lotsweep.store import folder, s3
+from lotsweep.store.filesystems import folder
+from lotsweep.store.filesystems import s3
 from lotsweep.sweep import running
 
 running.BLOCK_POINTS, running.CHUNK_POINTS = 150, 100

@@ -9,7 +9,7 @@ import pytest
 
 import lotsweep as ls
 from lotsweep import limits
-from lotsweep.intake import axes, ranges
+from lotsweep.parse import axes, ranges
 
 V1, V2 = "memory.limit_in_bytes", "memory.max"
 UNLIMITED = 2**63 - 4096

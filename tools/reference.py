@@ -10,8 +10,8 @@ import click
 
 import lotsweep as ls
 from lotsweep.cli.main import lotsweep
-from lotsweep.model.flags import FLAGS, NO_ANSWER
-from lotsweep.model.outputs import LINES, OUTPUTS, QUANTITIES, orderable_name
+from lotsweep.inventory.flags import FLAGS, NO_ANSWER
+from lotsweep.inventory.outputs import LINES, OUTPUTS, QUANTITIES, orderable_name
 from lotsweep.views.reference import HEADINGS, parameter_rows
 from tools.public import Public, bare, everything
 

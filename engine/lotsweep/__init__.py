@@ -11,26 +11,26 @@ from lotsweep.version import __version__
 
 if TYPE_CHECKING:
     from lotsweep import plot
-    from lotsweep.analysis.comparison import compare
-    from lotsweep.analysis.discovery import discover
-    from lotsweep.analysis.local import elasticities, tornado
+    from lotsweep.analysis.compare import compare
+    from lotsweep.analysis.discovery.discover import discover
     from lotsweep.analysis.query import query
-    from lotsweep.analysis.ranking import top
-    from lotsweep.analysis.robust import robust_policy
-    from lotsweep.analysis.salib import salib_model
-    from lotsweep.analysis.sampling import sobol
-    from lotsweep.analysis.shares import variance_shares
-    from lotsweep.analysis.summary import summarize
-    from lotsweep.analysis.threshold import boundary, break_even
-    from lotsweep.paper.reproduce import reproduce
+    from lotsweep.analysis.sensitivity.local import elasticities, tornado
+    from lotsweep.analysis.sensitivity.salib import salib_model
+    from lotsweep.analysis.sensitivity.sobol import sobol
+    from lotsweep.analysis.sensitivity.variance_shares import variance_shares
+    from lotsweep.analysis.summarize import summarize
+    from lotsweep.analysis.thresholds.thresholds import boundary, break_even
+    from lotsweep.analysis.top import top
+    from lotsweep.inventory.paper.reproduce import reproduce
+    from lotsweep.inventory.robust.robust_policy import robust_policy
+    from lotsweep.reports.page import report
+    from lotsweep.sources.stored import open_sweep
     from lotsweep.sweep.api import evaluate, solve
     from lotsweep.sweep.objective import objective
     from lotsweep.sweep.results import inputs
-    from lotsweep.sweep.store_source import open_sweep
     from lotsweep.sweep.sweep import Sweep
-    from lotsweep.sweep.verifying import verify
+    from lotsweep.sweep.verify import verify
     from lotsweep.views.latex import to_latex
-    from lotsweep.views.report.page import report
 
 __all__ = [
     "InputError",
@@ -67,27 +67,27 @@ __all__ = [
 _HOMES = {
     "Sweep": "sweep.sweep",
     "evaluate": "sweep.api",
-    "reproduce": "paper.reproduce",
+    "reproduce": "inventory.paper.reproduce",
     "inputs": "sweep.results",
     "objective": "sweep.objective",
-    "open_sweep": "sweep.store_source",
+    "open_sweep": "sources.stored",
     "solve": "sweep.api",
-    "verify": "sweep.verifying",
+    "verify": "sweep.verify",
     "query": "analysis.query",
     "to_latex": "views.latex",
-    "report": "views.report.page",
-    "summarize": "analysis.summary",
-    "discover": "analysis.discovery",
-    "top": "analysis.ranking",
-    "variance_shares": "analysis.shares",
-    "robust_policy": "analysis.robust",
-    "tornado": "analysis.local",
-    "elasticities": "analysis.local",
-    "sobol": "analysis.sampling",
-    "salib_model": "analysis.salib",
-    "boundary": "analysis.threshold",
-    "compare": "analysis.comparison",
-    "break_even": "analysis.threshold",
+    "report": "reports.page",
+    "summarize": "analysis.summarize",
+    "discover": "analysis.discovery.discover",
+    "top": "analysis.top",
+    "variance_shares": "analysis.sensitivity.variance_shares",
+    "robust_policy": "inventory.robust.robust_policy",
+    "tornado": "analysis.sensitivity.local",
+    "elasticities": "analysis.sensitivity.local",
+    "sobol": "analysis.sensitivity.sobol",
+    "salib_model": "analysis.sensitivity.salib",
+    "boundary": "analysis.thresholds.thresholds",
+    "compare": "analysis.compare",
+    "break_even": "analysis.thresholds.thresholds",
 }
 
 

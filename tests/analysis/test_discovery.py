@@ -8,9 +8,9 @@ import xarray as xr
 from click.testing import CliRunner
 
 import lotsweep as ls
-from lotsweep.analysis import discovery
+from lotsweep.analysis.discovery import discover as discovery
 from lotsweep.cli.main import lotsweep
-from lotsweep.sweep import source
+from lotsweep.sources import source
 
 AXES = {"demand": np.linspace(3e4, 7e4, 21), "h": np.linspace(3, 7, 17), "M": np.arange(5, 40, 3)}
 

@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lotsweep as ls
-from lotsweep.analysis import quantiles
-from lotsweep.sweep import selection
+from lotsweep.groupby import quantiles
+from lotsweep.sources import selection
 
 HUGE, INF = 1.7e308, np.inf
 

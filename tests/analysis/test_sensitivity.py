@@ -12,7 +12,7 @@ from scipy import stats
 
 import lotsweep as ls
 import reference
-from lotsweep.model.parameters import SYMBOLS
+from lotsweep.inventory.parameters import SYMBOLS
 from reference import PAPER
 
 EOQ = {"demand": 1300, "order_cost": 8, "holding_cost": 0.225}

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lotsweep as ls
 from conftest import AXES
-from lotsweep.analysis.study import study
-from lotsweep.sweep.executor import Executor
+from lotsweep.execution.executor import Executor
+from lotsweep.groupby.study import study
 
 SHARES, TAILS, EDGES = [0, 0.137, 0.611, 1], [0.001, 0.3, 1], [0, 2000, 2001, 6000]
 OPTIONS = {"where": "profit > 5e4 and supplier != 'far'", "weights": "h * M"}

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import lotsweep as ls
 from lotsweep.backends.aggregates import Moments, Sum
 from lotsweep.graph.expression import variable
-from lotsweep.sweep import running, source
+from lotsweep.sources import source
+from lotsweep.sweep import running
 
 # No answer at a demand of 2e5, or with more than 45 days of credit. No length fills its vectors.
 AXES = {

@@ -8,9 +8,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import lotsweep as ls
-from lotsweep.model.flags import FLAGS
-from lotsweep.model.outputs import OF_A_POLICY, OF_THE_OPTIMUM, names
-from lotsweep.sweep import running, source
+from lotsweep.inventory.flags import FLAGS
+from lotsweep.inventory.outputs import OF_A_POLICY, OF_THE_OPTIMUM, names
+from lotsweep.sources import source
+from lotsweep.sweep import running
 from reference import ACCOUNTINGS, PAPER, wide_inputs
 
 EVERYTHING = names(OF_THE_OPTIMUM)

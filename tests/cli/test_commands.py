@@ -96,7 +96,7 @@ def test_help(cli, command):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_a_terminal_gets_a_progress_bar(sweep, tmp_path, monkeypatch):
-    monkeypatch.setattr("lotsweep.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr("lotsweep.execution.progress._QUIET_SECONDS", 0)
     monkeypatch.setenv("TERM", "xterm")
     screen, terminal = os.openpty()
     with os.fdopen(terminal, "w") as stream, monkeypatch.context() as patch:

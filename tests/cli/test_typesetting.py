@@ -8,7 +8,7 @@ import xarray as xr
 from markdown_it import MarkdownIt
 
 import lotsweep as ls
-from lotsweep.views import export
+from lotsweep.tables.writers import export
 
 LABELS = ["R&D_1 50%", "a|b \\| `c`", "[x](y) *z* _w_", "<b>$1</b> ~~#~~ &amp;", "\\input{x}^"]
 

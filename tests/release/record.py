@@ -18,9 +18,9 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import xarray as xr
+from lotsweep.model.parameters import PARAMETERS
 
 import lotsweep as ls
-from lotsweep.model.parameters import PARAMETERS
 from lotsweep.store.store import Store
 from lotsweep.sweep import running
 from reference import wide_inputs

@@ -12,8 +12,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lotsweep as ls
 from conftest import chunk_files
-from lotsweep.store import native, packing, unpacking
 from lotsweep.store.chunks import Fetched
+from lotsweep.store.formats import decode as unpacking
+from lotsweep.store.formats import encode as packing
+from lotsweep.store.formats import native
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Blosc is not exported there.")
 

@@ -12,11 +12,11 @@ from xarray.testing import assert_identical
 
 import lotsweep as ls
 from conftest import AXES
-from lotsweep.store.folder import LocalFolder
+from lotsweep.sources.computed import SweepSource
+from lotsweep.store.filesystems.folder import LocalFolder
 from lotsweep.store.store import Store
 from lotsweep.sweep import running
 from lotsweep.sweep.sweep import job_of
-from lotsweep.sweep.sweep_source import SweepSource
 from processes import assert_whole, finish, lotsweep
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import lotsweep as ls
-from lotsweep.views.saving import writing
+from lotsweep.tables.writers.saving import writing
 
 SOLVE = ("solve", "--base", "paper", "--output")
 
@@ -67,7 +67,7 @@ def test_a_pipe_is_written_into(cli):
 def test_sigterm_leaves_the_old_file_and_no_other(tmp_path):
     (tmp_path / "a.csv").write_text("old")
     code = (
-        "import pathlib, signal; from lotsweep.views.saving import writing\n"
+        "import pathlib, signal; from lotsweep.tables.writers.saving import writing\n"
         "with writing(pathlib.Path('a.csv')): signal.raise_signal(signal.SIGTERM)"
     )
     assert subprocess.call([sys.executable, "-c", code], cwd=tmp_path) == -signal.SIGTERM

@@ -17,12 +17,14 @@ from numpy.testing import assert_array_equal
 
 import lotsweep as ls
 from conftest import chunk_files
-from lotsweep.store import drafts, flushing, packing
 from lotsweep.store.chunks import checksum
-from lotsweep.store.folder import LocalFolder
+from lotsweep.store.filesystems import flushing
+from lotsweep.store.filesystems.folder import LocalFolder
+from lotsweep.store.filesystems.s3 import S3Folder
+from lotsweep.store.formats import encode as packing
+from lotsweep.store.formats import staging as drafts
+from lotsweep.store.formats.shards import ENTRY, SUMMARY, summary
 from lotsweep.store.layout import metadata_files
-from lotsweep.store.s3 import S3Folder
-from lotsweep.store.shards import ENTRY, SUMMARY, summary
 from lotsweep.store.store import Store
 from lotsweep.sweep.running import plan_store
 from lotsweep.sweep.sweep import job_of

@@ -9,9 +9,11 @@ import pytest
 import xarray as xr
 
 import lotsweep as ls
-from lotsweep.analysis import ordering, query
+from lotsweep.analysis import external_sort as ordering
+from lotsweep.analysis import query
+from lotsweep.sources import source
 from lotsweep.store.store import Store
-from lotsweep.sweep import running, source
+from lotsweep.sweep import running
 from lotsweep.sweep.any_source import source_of
 from lotsweep.sweep.inspection import describe_store
 from lotsweep.views.stores import show_info

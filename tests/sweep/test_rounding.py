@@ -5,8 +5,8 @@ import pytest
 from xarray.testing import assert_identical
 
 import lotsweep as ls
-from lotsweep.intake import axes
-from lotsweep.intake.samples import Distribution
+from lotsweep.parse import axes
+from lotsweep.parse.samples import Distribution
 
 
 def sweep_of(spec, name="holding_cost"):

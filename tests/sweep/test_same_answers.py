@@ -11,7 +11,8 @@ from xarray.testing import assert_equal, assert_identical
 import lotsweep as ls
 from conftest import AXES
 from lotsweep.scenarios.blocks import Blocks
-from lotsweep.sweep import running, source
+from lotsweep.sources import source
+from lotsweep.sweep import running
 
 
 @pytest.fixture

@@ -26,7 +26,7 @@ def test_a_notebook_runs_and_draws(path, tmp_path, monkeypatch):
 
 def test_long_calls_show_progress_in_a_notebook(tmp_path):
     code = """
-import lotsweep as ls, lotsweep.progress as progress
+import lotsweep as ls, lotsweep.execution.progress as progress
 progress._QUIET_SECONDS, progress._Notebook.close = 0, lambda self: None
 ls.summarize(ls.Sweep(base="paper", axes=dict.fromkeys("hOA", range(1, 150))));
 """

@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from lotsweep.analysis.totals import TotalSource
 from lotsweep.errors import InputError, warn
-from lotsweep.model.outputs import NO_OPTIMUM
-from lotsweep.model.parameters import PARAMETERS
+from lotsweep.inventory.outputs import NO_OPTIMUM
+from lotsweep.inventory.parameters import PARAMETERS
 from lotsweep.scenarios.indices import positions
 from lotsweep.scenarios.scenarios import Scenarios
-from lotsweep.sweep.evaluator import Evaluator
-from lotsweep.sweep.source import Source
+from lotsweep.sources.evaluator import Evaluator
+from lotsweep.sources.source import Source
+from lotsweep.sources.total import TotalSource
 
 Columns = dict[str, NDArray[Any]]
 

@@ -11,22 +11,21 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from lotsweep.analysis import ranking
-from lotsweep.analysis.ordering import Rows, in_order
+from lotsweep.analysis.external_sort import Rows, in_order
 from lotsweep.analysis.points import Columns, warn_if_inputs_are_unknown, with_labels
 from lotsweep.analysis.streaming import as_stream
-from lotsweep.intake.keywords import names_misspelt_keywords
+from lotsweep.execution.executor import Executor
+from lotsweep.execution.progress import Progress
+from lotsweep.inventory.outputs import STATUS
 from lotsweep.limits import require_memory
-from lotsweep.model.outputs import STATUS
-from lotsweep.progress import Progress
+from lotsweep.parse.keywords import names_misspelt_keywords
 from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of
 from lotsweep.scenarios.indices import positions
+from lotsweep.sources.formulas import BoundFormula
+from lotsweep.sources.pruning import Regions
+from lotsweep.sources.source import Source
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
-from lotsweep.sweep.executor import Executor
-from lotsweep.sweep.names import BoundFormula
-from lotsweep.sweep.source import Source
-from lotsweep.sweep.tiles import Regions
 
 BATCH_POINTS = 2**19
 _RARE = 16  # rows are rare if fewer than one point in this many is chosen
@@ -103,7 +102,7 @@ def query(
     """
     grid = source_of(source, storage_options).select({**(selection or {}), **more})
     if top is not None:
-        best = ranking.top(grid, of, top, where=where)
+        best = top_points(grid, of, top, where=where)
         return as_stream([dict(best.items())], grid) if stream else best
     rows = Selection(grid, where)
     return as_stream(rows, grid) if stream else _as_frame(rows)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from lotsweep.intake.recipes import SOLVED_WITH, recipe_metadata
+from lotsweep.parse.recipes import SOLVED_WITH, recipe_metadata
 from lotsweep.scenarios.job import INPUTS_ATTRIBUTE
-from lotsweep.sweep.source import Source
+from lotsweep.sources.source import Source
 
 
 def metadata_of(source: Source) -> dict[str, str]:

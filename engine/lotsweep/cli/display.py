@@ -41,7 +41,7 @@ def _file_option(help_text: str) -> Callable[[Command], Command]:
 
 
 def _checked_place(_context: click.Context, _option: click.Parameter, path: Path) -> Path:
-    from lotsweep.views.saving import check_place
+    from lotsweep.tables.writers.saving import check_place
 
     check_place(path)
     return path
@@ -124,8 +124,8 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
     from matplotlib.figure import Figure
 
     import lotsweep.plot
-    from lotsweep.views.plots.style import SIZE
-    from lotsweep.views.saving import writing
+    from lotsweep.plots.style import SIZE
+    from lotsweep.tables.writers.saving import writing
 
     if source is not None and "=" in source and not Path(source).exists():
         source, options["assignments"] = None, (source, *options["assignments"])

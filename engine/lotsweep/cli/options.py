@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import click
 
 from lotsweep.errors import InputError
-from lotsweep.model.parameters import BASES, REWORK_RETURNS, SYMBOLS
+from lotsweep.inventory.parameters import BASES, REWORK_RETURNS, SYMBOLS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -113,7 +113,7 @@ def answer_options(command: Command) -> Command:
 
 
 def protect_inputs(output: Path, table: str | None, source: str | None) -> None:
-    from lotsweep.intake.sweep_file import tables_of
+    from lotsweep.parse.sweep_file import tables_of
 
     inputs = [Path(path).expanduser() for path in (table, source) if path]
     if source and not table:
@@ -126,8 +126,8 @@ def _checked_output(
     _context: click.Context, _option: click.Parameter, path: Path | None
 ) -> Path | None:
     if path is not None:
-        from lotsweep.views.export import check_output
-        from lotsweep.views.saving import check_place
+        from lotsweep.tables.writers.export import check_output
+        from lotsweep.tables.writers.saving import check_place
 
         path = path.expanduser()
         check_place(path)
@@ -156,7 +156,7 @@ scope_options = together(where_option, weights_option, total_option)
 
 def read_bins(text: str) -> Any:
     """A name, or `{name: bins}` for `M=10` and `M=0:15:45`."""
-    from lotsweep.intake.values import read_number
+    from lotsweep.parse.values import read_number
 
     name, equals, bins = (part.strip() for part in text.partition("="))
     if not equals:
@@ -204,7 +204,7 @@ def executor_arguments(workers: int | None, scheduler: str | None) -> dict[str, 
         return {"workers": workers}
     if workers is not None:
         raise InputError("Give --workers or --scheduler, not both: a cluster has its own workers.")
-    from lotsweep.sweep.cluster import connected
+    from lotsweep.execution.cluster import connected
 
     return {"client": click.get_current_context().with_resource(connected(scheduler))}
 
@@ -246,7 +246,7 @@ def read_pairs(typed: Iterable[str], example: str = "demand=1300") -> dict[str, 
 
 def read_parameters(options: dict[str, Any]) -> dict[str, Any]:
     """Remove what `parameter_options` added to a command's options, as keyword arguments."""
-    from lotsweep.intake.arguments import TABLE_KEYS
+    from lotsweep.parse.arguments import TABLE_KEYS
 
     chosen = {name: options.pop(name) for name in ("base", "rework_return")}
     pairs = read_pairs([*options.pop("assignments"), *(f"{k}={v}" for k, v in chosen.items() if v)])
@@ -287,7 +287,7 @@ def _take_model(options: dict[str, Any]) -> dict[str, Any]:
 
 def take_table_spec(options: dict[str, Any]) -> dict[str, Any]:
     """Remove what `table_options` added to a command's options, as `solve` takes them."""
-    from lotsweep.intake.arguments import TABLE_KEYS
+    from lotsweep.parse.arguments import TABLE_KEYS
 
     spec = {key: options.pop(key) for key in TABLE_KEYS}
     columns = {}

@@ -11,12 +11,12 @@ from lotsweep.cli.options import format_option
 def reproduce(output: str | None, form: str) -> None:
     """Show the paper's tables and figures beside ours."""
     import lotsweep as ls
-    from lotsweep.paper.compare import TOLERANCE
-    from lotsweep.paper.show import show_reproduction
+    from lotsweep.inventory.paper.compare import TOLERANCE
+    from lotsweep.inventory.paper.show import show_reproduction
+    from lotsweep.tables.writers.export import emit
+    from lotsweep.tables.writers.records import as_json
+    from lotsweep.tables.writers.rows import as_rows
     from lotsweep.views.answers import frame_columns
-    from lotsweep.views.export import emit
-    from lotsweep.views.records import as_json
-    from lotsweep.views.rows import as_rows
     from lotsweep.views.terminal import Screen
 
     frames = ls.reproduce(output)

@@ -97,23 +97,23 @@ def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
 
 
 def _show_single(found: "Single", output: Path | None, form: str) -> None:
-    from lotsweep.views.records import as_csv, as_json, flag_names
+    from lotsweep.tables.writers.records import as_csv, as_json, flag_names
 
     if output is not None:
-        from lotsweep.intake.recipes import recipe_metadata
-        from lotsweep.views.export import is_typeset, save
+        from lotsweep.parse.recipes import recipe_metadata
+        from lotsweep.tables.writers.export import is_typeset, save
 
         rows = found.as_table(upright=is_typeset(output))
         save([rows], output, metadata=recipe_metadata(found.job.scenarios))
     if form == "table":
-        from lotsweep.views.buyer import show_answer
+        from lotsweep.inventory.orders.buyer import show_answer
         from lotsweep.views.terminal import Screen
 
         show_answer(Screen(), found)
     elif form == "json":
         click.echo(as_json(found.record))
     elif form != "csv":
-        from lotsweep.views.export import emit
+        from lotsweep.tables.writers.export import emit
 
         emit([found.as_table(upright=True)], form)
     else:
@@ -122,8 +122,9 @@ def _show_single(found: "Single", output: Path | None, form: str) -> None:
 
 
 def _show_table(found: "Answer", output: Path | None, form: str) -> None:
-    from lotsweep.intake.recipes import recipe_metadata
-    from lotsweep.views import catalogue, export
+    from lotsweep.parse.recipes import recipe_metadata
+    from lotsweep.tables.writers import export
+    from lotsweep.views import catalogue
     from lotsweep.views.terminal import Screen
 
     assert found.table is not None
@@ -132,8 +133,8 @@ def _show_table(found: "Answer", output: Path | None, form: str) -> None:
     if output is not None:
         export.check_output(output, len(rows))
         if output.suffix.lower() == ".xlsx":
-            from lotsweep.views.order_workbook import write_orders
-            from lotsweep.views.saving import writing
+            from lotsweep.inventory.orders.order_workbook import write_orders
+            from lotsweep.tables.writers.saving import writing
 
             with writing(output) as file:
                 write_orders(rows, items, file)
@@ -159,7 +160,7 @@ def _show_table(found: "Answer", output: Path | None, form: str) -> None:
 @format_option(*FORMATS)
 def parameters(template: Path | None, form: str) -> None:
     """List the parameters, with units, ranges and defaults."""
-    from lotsweep.views.records import as_csv, as_json
+    from lotsweep.tables.writers.records import as_csv, as_json
     from lotsweep.views.reference import HEADINGS, parameter_rows
     from lotsweep.views.terminal import Screen
 
@@ -184,6 +185,6 @@ def parameters(template: Path | None, form: str) -> None:
         else:
             import pyarrow as pa
 
-            from lotsweep.views.export import emit
+            from lotsweep.tables.writers.export import emit
 
             emit([pa.Table.from_pylist(records)], form)

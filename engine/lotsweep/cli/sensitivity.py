@@ -19,7 +19,7 @@ from lotsweep.cli.options import (
     together,
 )
 from lotsweep.errors import InputError
-from lotsweep.model.outputs import PLANES, STATUS
+from lotsweep.inventory.outputs import PLANES, STATUS
 
 _of = click.option(
     "--of",
@@ -40,7 +40,7 @@ _changes_option = click.option(
 
 def _around_centre(question: Any, options: dict[str, Any], planes: list[str]) -> Any:
     """Ask `tornado` or `elasticities`, with the options that `_centre_options` added."""
-    from lotsweep.sweep.selection import select
+    from lotsweep.sources.selection import select
 
     if status := [plane for plane in planes if plane in STATUS]:
         raise InputError(f"{status[0]} is not an amount. Give an output such as profit.")
@@ -66,7 +66,7 @@ def tornado(variable: str | None, **options: Any) -> None:
     lotsweep tornado --base paper --changes -10%,10% --of order_quantity
     """
     import lotsweep as ls
-    from lotsweep.analysis.local import ranked
+    from lotsweep.analysis.sensitivity.local import ranked
     from lotsweep.views.answers import dataset_columns, deliver
     from lotsweep.views.formatting import number
     from lotsweep.views.sensitivity import brief_tornado, plane_of

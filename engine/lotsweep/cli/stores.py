@@ -32,10 +32,10 @@ def run(
     \b
     lotsweep run sweeps/demo.toml demo.zarr
     """
+    from lotsweep.execution.executor import Executor
     from lotsweep.store.location import folder_at
     from lotsweep.sweep import running
     from lotsweep.sweep.any_source import read_sweep
-    from lotsweep.sweep.executor import Executor
     from lotsweep.sweep.sweep import job_of
     from lotsweep.views.stores import show_plan, show_run
 
@@ -86,7 +86,7 @@ def info(store: str, form: str) -> None:
 
 
 def _emit(facts: dict[str, Any], form: str, show: Callable[[Any, Any], None]) -> None:
-    from lotsweep.views.records import as_json
+    from lotsweep.tables.writers.records import as_json
     from lotsweep.views.terminal import Screen
 
     if form == "json":

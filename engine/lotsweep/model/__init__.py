@@ -1,1 +1,1 @@
-"""The model for one point, as plain formulas. docs/model.md has the same, in the same symbols."""
+"""A lot-sizing model as a value, and its edits. It knows no particular model."""

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.model.flags import raised
-from lotsweep.model.outputs import CASES, NO_OPTIMUM
+from lotsweep.inventory.flags import raised
+from lotsweep.inventory.outputs import CASES, NO_OPTIMUM
 
 
 @dataclass

@@ -16,10 +16,10 @@ from lotsweep.errors import InputError
 from lotsweep.graph.expression import Expr, named, variable, where
 from lotsweep.graph.formulas import Formula
 from lotsweep.graph.parsing import parse
-from lotsweep.model.decisions import Options
-from lotsweep.model.extensions import Extensions
-from lotsweep.model.parameters import FACTOR, NO_FREE_SHORTAGES, PARAMETERS, REWORK_RETURNS
-from lotsweep.model.solution import Solution
+from lotsweep.inventory.parameters import FACTOR, NO_FREE_SHORTAGES, PARAMETERS, REWORK_RETURNS
+from lotsweep.inventory.solution import Solution
+from lotsweep.model.edits import Extensions
+from lotsweep.solvers.decisions import Options
 
 # `demand*` multiplies demand, as a factor does. No user can type that name.
 NUDGE = "*"

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from lotsweep.errors import InputError, listed
-from lotsweep.model.extensions import Extensions
-from lotsweep.model.flags import FLAGS
-from lotsweep.model.outputs import ADVANTAGE, CASES, OUTPUTS, STATUS, Output, is_per_case
-from lotsweep.model.parameters import LIMITS, MODEL
+from lotsweep.inventory.flags import FLAGS
+from lotsweep.inventory.outputs import ADVANTAGE, CASES, OUTPUTS, STATUS, Output, is_per_case
+from lotsweep.inventory.parameters import LIMITS, MODEL
+from lotsweep.model.edits import Extensions
 from lotsweep.scenarios.outputs import possible_outputs, read_outputs
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios, as_text
 

@@ -6,10 +6,9 @@ from dataclasses import replace
 from lotsweep.errors import InputError, listed, unknown
 from lotsweep.graph.formulas import Formula
 from lotsweep.graph.parsing import parse, renamed
-from lotsweep.model import outputs as known
-from lotsweep.model.extensions import Extensions
-from lotsweep.model.flags import BITS
-from lotsweep.model.outputs import (
+from lotsweep.inventory import outputs as known
+from lotsweep.inventory.flags import BITS
+from lotsweep.inventory.outputs import (
     PLANES,
     POLICY_SYMBOLS,
     RESERVED,
@@ -20,7 +19,8 @@ from lotsweep.model.outputs import (
     orderable_name,
     planes,
 )
-from lotsweep.model.parameters import SYMBOLS, parameter_of
+from lotsweep.inventory.parameters import SYMBOLS, parameter_of
+from lotsweep.model.edits import Extensions
 from lotsweep.scenarios.scenarios import Scenarios
 
 

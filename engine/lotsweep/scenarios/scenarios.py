@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 from lotsweep.backends.arrays import evaluate
 from lotsweep.graph.expression import Expr
 from lotsweep.graph.rewrite import variables
-from lotsweep.model.decisions import START, TABLE, Options
-from lotsweep.model.extensions import Extensions
-from lotsweep.model.parameters import FACTOR, PARAMETERS, REWORK_RETURNS
-from lotsweep.model.solution import Solution
+from lotsweep.inventory.parameters import FACTOR, PARAMETERS, REWORK_RETURNS
+from lotsweep.inventory.solution import Solution
+from lotsweep.model.edits import Extensions
 from lotsweep.scenarios.blocks import Region, Shape, view
 from lotsweep.scenarios.inputs import Rule, input_graph, plain_number, solution_of, split_column
+from lotsweep.solvers.decisions import START, TABLE, Options
 
 Index = slice | NDArray[np.intp]
 Values = dict[str, Any]

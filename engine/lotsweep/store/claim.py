@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from lotsweep.errors import PlaceError, StoreError, listed
 from lotsweep.store.chunks import DamageError
-from lotsweep.store.folder import LOCK, PRIVATE_GROUP, Folder, LocalFolder
+from lotsweep.store.filesystems.folder import LOCK, PRIVATE_GROUP, Folder, LocalFolder
 from lotsweep.store.layout import ROOT_METADATA
 from lotsweep.store.manifest import MANIFEST, Manifest, differences, identity
 from lotsweep.store.ownership import (

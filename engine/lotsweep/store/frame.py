@@ -12,7 +12,7 @@ from lotsweep.scenarios.blocks import shape_of
 from lotsweep.scenarios.job import Job, from_recipe
 from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.store.chunks import DamageError, checked
-from lotsweep.store.formats import naming
+from lotsweep.store.formats.base import naming
 from lotsweep.store.layout import metadata_files
 from lotsweep.store.manifest import values_hash
 from lotsweep.store.store import Store, run_again

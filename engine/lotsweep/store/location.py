@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from lotsweep.errors import PlaceError
-from lotsweep.store.folder import Folder, LocalFolder
-from lotsweep.store.s3 import S3Folder
-from lotsweep.store.url import UrlFolder
-from lotsweep.store.web import WebFolder
-from lotsweep.store.zipped import ZipFolder
+from lotsweep.store.filesystems.folder import Folder, LocalFolder
+from lotsweep.store.filesystems.s3 import S3Folder
+from lotsweep.store.filesystems.url import UrlFolder
+from lotsweep.store.filesystems.web import WebFolder
+from lotsweep.store.filesystems.zipped import ZipFolder
 
 Location = str | os.PathLike[str]
 StorageOptions: TypeAlias = Mapping[str, Any] | None

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.errors import listed
-from lotsweep.model.extensions import Extensions
+from lotsweep.model.edits import Extensions
 from lotsweep.scenarios.blocks import Blocks, Shape
 from lotsweep.scenarios.job import Job, recipe
 from lotsweep.store.chunks import Chunks, to_record
-from lotsweep.store.folder import PRIVATE_GROUP
+from lotsweep.store.filesystems.folder import PRIVATE_GROUP
 from lotsweep.store.layout import array_paths, zarr_metadata
 from lotsweep.version import FORMAT_VERSION, MODEL_VERSION, __version__
 

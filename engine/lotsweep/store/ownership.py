@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from lotsweep.store.folder import LOCK, PARTIAL_FILE, PRIVATE_GROUP, Folder
+from lotsweep.store.filesystems.folder import LOCK, PARTIAL_FILE, PRIVATE_GROUP, Folder
 from lotsweep.store.manifest import MANIFEST
 
 PROGRESS = f"{PRIVATE_GROUP}/progress.json"

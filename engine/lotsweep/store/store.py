@@ -12,10 +12,10 @@ from lotsweep.errors import PlaceError, StoreError
 from lotsweep.model.tally import Tally
 from lotsweep.scenarios.blocks import Blocks
 from lotsweep.store.chunks import DamageError, Fetched, checked, from_record, to_record
-from lotsweep.store.folder import PRIVATE_GROUP, Folder
-from lotsweep.store.format1 import Format1
-from lotsweep.store.format2 import Format2
-from lotsweep.store.formats import Format, Solver, Statistics
+from lotsweep.store.filesystems.folder import PRIVATE_GROUP, Folder
+from lotsweep.store.formats.base import Format, Solver, Statistics
+from lotsweep.store.formats.format1 import Format1
+from lotsweep.store.formats.format2 import Format2
 from lotsweep.store.layout import ROOT_METADATA
 from lotsweep.store.manifest import MANIFEST, Manifest
 from lotsweep.store.ownership import PROGRESS, is_store, is_zarr

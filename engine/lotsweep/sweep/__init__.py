@@ -1,1 +1,1 @@
-"""Solving many points: in memory, lazily or into a store, on threads or on a cluster."""
+"""`Sweep`, `solve`, lazy datasets, and running and verifying stores."""

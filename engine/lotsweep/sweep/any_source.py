@@ -10,16 +10,16 @@ from typing import TypeAlias
 import xarray as xr
 
 from lotsweep.errors import InputError, PlaceError
-from lotsweep.store.folder import Folder, LocalFolder
+from lotsweep.sources.computed import SweepSource
+from lotsweep.sources.dataset import DatasetSource
+from lotsweep.sources.source import Source
+from lotsweep.sources.stored import StoreSource
+from lotsweep.store.filesystems.folder import Folder, LocalFolder
+from lotsweep.store.filesystems.zipped import ZipFolder
 from lotsweep.store.location import Location, StorageOptions, folder_at
 from lotsweep.store.ownership import is_zarr
 from lotsweep.store.store import Store
-from lotsweep.store.zipped import ZipFolder
-from lotsweep.sweep.dataset_source import DatasetSource
-from lotsweep.sweep.source import Source
-from lotsweep.sweep.store_source import StoreSource
 from lotsweep.sweep.sweep import Sweep, job_of
-from lotsweep.sweep.sweep_source import SweepSource
 
 AnySource: TypeAlias = Sweep | xr.Dataset | str | os.PathLike[str] | Source
 

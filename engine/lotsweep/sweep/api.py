@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from lotsweep.intake.arguments import take_table_options
-from lotsweep.intake.keywords import keeps_keyword_order, with_keywords
+from lotsweep.parse.arguments import take_table_options
+from lotsweep.parse.keywords import keeps_keyword_order, with_keywords
 from lotsweep.sweep.arrays import answer
 from lotsweep.sweep.results import to_dataset
 

@@ -8,19 +8,19 @@ import numpy as np
 
 from lotsweep.backends.program import Arrays
 from lotsweep.errors import InputError
-from lotsweep.intake.arguments import add_arguments
-from lotsweep.intake.builder import ScenarioBuilder
-from lotsweep.intake.extensions import split_keywords
-from lotsweep.model.outputs import ADVANTAGE
+from lotsweep.execution.executor import Executor
+from lotsweep.inventory.outputs import ADVANTAGE
+from lotsweep.parse.arguments import add_arguments
+from lotsweep.parse.builder import ScenarioBuilder
+from lotsweep.parse.edits import split_keywords
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.best_per import best_rows, read_groups
-from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.in_memory import own_copy, solve_all
 from lotsweep.sweep.shared_cap import solve_each, with_shared_price
 
 if TYPE_CHECKING:
-    from lotsweep.intake.tables.table import Table
+    from lotsweep.tables.table import Table
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def open_table(
     builder: ScenarioBuilder, spec: Mapping[str, Any], *, carry: bool = True
 ) -> "Table | None":
     if spec.get("table") is not None:
-        from lotsweep.intake.tables.table import Table  # loads pyarrow
+        from lotsweep.tables.table import Table  # loads pyarrow
 
         return Table(builder, None, spec, carry=carry)
     for option, value in spec.items():

@@ -9,7 +9,7 @@ from lotsweep.errors import InputError
 from lotsweep.scenarios.scenarios import Scenarios
 
 if TYPE_CHECKING:
-    from lotsweep.intake.tables.table import Table
+    from lotsweep.tables.table import Table
 
 
 def read_groups(typed: object, scenarios: Scenarios, table: "Table | None") -> NDArray[np.intp]:

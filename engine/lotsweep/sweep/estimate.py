@@ -9,8 +9,8 @@ from lotsweep.errors import PlaceError
 from lotsweep.limits import readable_size
 from lotsweep.scenarios.blocks import shape_of
 from lotsweep.scenarios.job import Job
+from lotsweep.sources.computed import SweepSource
 from lotsweep.store.store import Store
-from lotsweep.sweep.sweep_source import SweepSource
 
 # Chunks are sampled up to this many points, and this many chunks.
 _SAMPLED_POINTS = 2**21

@@ -5,9 +5,9 @@ from dataclasses import replace
 import xarray as xr
 
 from lotsweep.errors import InputError
-from lotsweep.intake.sweeps import Definition, changed_sweep
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.outputs import possible_outputs
+from lotsweep.sweep.definition import Definition, changed_sweep
 from lotsweep.sweep.results import scenarios_of
 
 

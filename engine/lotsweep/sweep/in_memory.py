@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from lotsweep.backends.program import Arrays
+from lotsweep.execution.executor import Executor
+from lotsweep.inventory.outputs import STATUS
 from lotsweep.limits import require_memory
-from lotsweep.model.outputs import STATUS
 from lotsweep.scenarios.blocks import Blocks
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Scenarios
-from lotsweep.sweep.executor import Executor
-from lotsweep.sweep.source import SLAB_POINTS
-from lotsweep.sweep.sweep_source import SweepSource
+from lotsweep.sources.computed import SweepSource
+from lotsweep.sources.source import SLAB_POINTS
 
 
 def solve_all(job: Job, executor: Executor) -> Arrays:

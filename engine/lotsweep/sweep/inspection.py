@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from lotsweep.errors import StoreError
-from lotsweep.model.outputs import planes
+from lotsweep.execution.executor import Executor
+from lotsweep.inventory.outputs import planes
 from lotsweep.model.tally import Tally
 from lotsweep.scenarios.blocks import Blocks
 from lotsweep.scenarios.job import Job
@@ -15,7 +16,6 @@ from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.store.chunks import DamageError
 from lotsweep.store.frame import read_job
 from lotsweep.store.store import Store
-from lotsweep.sweep.executor import Executor
 
 
 def describe_store(store: Store) -> dict[str, Any]:

@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from lotsweep.execution.executor import Executor
+from lotsweep.inventory.outputs import CASES, is_per_case, planes
 from lotsweep.limits import require_memory
-from lotsweep.model.outputs import CASES, is_per_case, planes
 from lotsweep.scenarios.blocks import Blocks, Shape
 from lotsweep.scenarios.scenarios import Index, length
-from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.results import to_dataset
 
 if TYPE_CHECKING:
-    from lotsweep.sweep.job_source import JobSource
+    from lotsweep.sources.job_source import JobSource
 
 # dask lists every chunk of an array, so a huge grid gets larger chunks instead of more.
 _CHUNK_POINTS, _MOST_CHUNKS = 2**22, 2**14

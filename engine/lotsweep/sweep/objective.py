@@ -23,9 +23,9 @@ from lotsweep.graph.expression import (
     where,
 )
 from lotsweep.graph.rewrite import dependents, substitute
-from lotsweep.intake.arguments import take_table_options
-from lotsweep.intake.extensions import split_keywords
-from lotsweep.intake.keywords import keeps_keyword_order, with_keywords
+from lotsweep.parse.arguments import take_table_options
+from lotsweep.parse.edits import split_keywords
+from lotsweep.parse.keywords import keeps_keyword_order, with_keywords
 from lotsweep.scenarios.blocks import Shape
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.api import TableSource

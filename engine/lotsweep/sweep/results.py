@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from lotsweep.errors import InputError, listed
-from lotsweep.intake.builder import attributes, free_name
+from lotsweep.inventory.outputs import BEST, STATUS
+from lotsweep.inventory.parameters import PARAMETERS, REWORK_RETURNS
 from lotsweep.limits import require_memory
-from lotsweep.model.outputs import BEST, STATUS
-from lotsweep.model.parameters import PARAMETERS, REWORK_RETURNS
+from lotsweep.parse.builder import attributes, free_name
 from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, Job, from_recipe
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 from lotsweep.sweep.copies import with_own_coords

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from lotsweep.errors import PlaceError, StoreError
-from lotsweep.intake.ranges import largest, pieces
-from lotsweep.intake.values import Floats
+from lotsweep.parse.ranges import largest, pieces
+from lotsweep.parse.values import Floats
 from lotsweep.scenarios.job import Job
-from lotsweep.store.folder import Folder
+from lotsweep.store.filesystems.folder import Folder
 from lotsweep.store.frame import read_job
 from lotsweep.store.store import Store
 

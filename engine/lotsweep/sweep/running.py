@@ -9,21 +9,21 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lotsweep.errors import PlaceError, StoreError
+from lotsweep.execution.executor import Executor
 from lotsweep.model.tally import Tally
 from lotsweep.scenarios.blocks import Blocks
 from lotsweep.scenarios.job import Job
+from lotsweep.sources.computed import SweepSource
+from lotsweep.sources.evaluator import Evaluator
 from lotsweep.store.chunks import DamageError
 from lotsweep.store.claim import find_store, take_store
-from lotsweep.store.folder import Folder
+from lotsweep.store.filesystems.folder import Folder
 from lotsweep.store.frame import damaged_coordinates, damaged_metadata, repair_metadata
 from lotsweep.store.manifest import Manifest, now
 from lotsweep.store.shapes import chunks_for, shard_shape
 from lotsweep.store.store import Store, root_attributes
 from lotsweep.sweep.estimate import estimate, require_room
-from lotsweep.sweep.evaluator import Evaluator
-from lotsweep.sweep.executor import Executor
 from lotsweep.sweep.rounding import with_stored_inputs
-from lotsweep.sweep.sweep_source import SweepSource
 from lotsweep.version import FORMAT_VERSION, __version__
 
 # The size of a small store's blocks, and of all blocks in format 1.

@@ -15,12 +15,12 @@ from lotsweep.backends.program import Arrays
 from lotsweep.errors import InputError, counted, warn
 from lotsweep.graph.expression import Expr
 from lotsweep.graph.rewrite import variables
-from lotsweep.model.decisions import TABLE
-from lotsweep.model.extensions import SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK
-from lotsweep.model.plans import HIGHEST_PRICE, LOWEST_PRICE
+from lotsweep.inventory.closed_form.plans import HIGHEST_PRICE, LOWEST_PRICE
+from lotsweep.model.edits import SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK
 from lotsweep.scenarios.scenarios import Scenarios
+from lotsweep.solvers.decisions import TABLE
+from lotsweep.sources.evaluator import Evaluator
 from lotsweep.sweep.best_per import best_rows
-from lotsweep.sweep.evaluator import Evaluator
 
 # Enough to narrow the ratio of the highest and lowest price to the last digits of a float.
 _HALVINGS = 54

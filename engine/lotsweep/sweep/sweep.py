@@ -10,24 +10,24 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from lotsweep.errors import counted
-from lotsweep.intake.files import read_bytes
-from lotsweep.intake.sweep_file import KEYS, read_sweep_file
-from lotsweep.intake.sweeps import Definition, changed_sweep, read_sweep
-from lotsweep.intake.values import check_keys, error_context
+from lotsweep.execution.executor import Executor
 from lotsweep.limits import readable_size
+from lotsweep.parse.files import read_bytes
+from lotsweep.parse.sweep_file import KEYS, read_sweep_file
+from lotsweep.parse.values import check_keys, error_context
 from lotsweep.scenarios.job import Job
+from lotsweep.sources.computed import SweepSource
+from lotsweep.sources.stored import StoreSource
 from lotsweep.store.frame import read_job
 from lotsweep.store.location import Location, folder_at
 from lotsweep.store.store import Store
 from lotsweep.sweep.copies import with_own_coords
-from lotsweep.sweep.executor import Executor
+from lotsweep.sweep.definition import Definition, changed_sweep, read_sweep
 from lotsweep.sweep.from_result import definition_of
 from lotsweep.sweep.in_memory import solve_all
 from lotsweep.sweep.inspection import describe_axes
 from lotsweep.sweep.results import to_dataset
 from lotsweep.sweep.running import run_job
-from lotsweep.sweep.store_source import StoreSource
-from lotsweep.sweep.sweep_source import SweepSource
 from lotsweep.sweep.to_file import write_sweep_file
 
 

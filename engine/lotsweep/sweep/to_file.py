@@ -11,13 +11,13 @@ from typing import Any
 import tomli_w
 
 from lotsweep.errors import InputError, listed
-from lotsweep.intake.recipes import recipe_metadata
-from lotsweep.intake.spelling import typed_axis, typed_value
-from lotsweep.intake.sweep_file import read_sweep_file
-from lotsweep.intake.sweeps import Definition, axes_of, read_sweep, split_coordinates
-from lotsweep.model.parameters import POLICY
+from lotsweep.inventory.parameters import POLICY
+from lotsweep.parse.recipes import recipe_metadata
+from lotsweep.parse.sweep_file import read_sweep_file
 from lotsweep.store.manifest import differences, identity, job_record
 from lotsweep.store.ownership import zarr_around
+from lotsweep.sweep.axis_text import typed_axis, typed_value
+from lotsweep.sweep.definition import Definition, axes_of, read_sweep, split_coordinates
 
 _MARK = b"# Written by lotsweep's to_file, which may write over it.\n"
 
@@ -98,7 +98,7 @@ def _spec(definition: Definition, path: Path) -> tuple[dict[str, Any], dict[Path
             key, axis = typed
             axes[key] = axis
             continue
-        from lotsweep.intake.tables.exact import exact_table  # loads pyarrow
+        from lotsweep.tables.exact import exact_table  # loads pyarrow
 
         data = exact_table(own_inputs, own_labels, recipe_metadata(scenarios))
         place = _place_for(data, path, dim, tables)

@@ -32,8 +32,8 @@ class Engine(BackendEntrypoint):
         concat_characters: object = None,
         use_cftime: object = None,
     ) -> xr.Dataset:
+        from lotsweep.sources.stored import open_sweep
         from lotsweep.sweep.any_source import is_sweep_file, read_sweep
-        from lotsweep.sweep.store_source import open_sweep
 
         if not isinstance(filename_or_obj, str | os.PathLike):
             raise InputError(

@@ -1,1 +1,1 @@
-"""Results for people and for other programs: text, tables, files, plots and the report."""
+"""Answers as text and tables, for any model."""

@@ -8,20 +8,20 @@ import pandas as pd
 import pyarrow as pa
 import xarray as xr
 
-from lotsweep.analysis.omissions import reasons_in
 from lotsweep.analysis.points import flattened
 from lotsweep.analysis.query import Selection
 from lotsweep.analysis.streaming import metadata_in, metadata_of
 from lotsweep.errors import InputError, counted, listed
-from lotsweep.model.outputs import PLANES
+from lotsweep.groupby.missing_counts import reasons_in
+from lotsweep.inventory.outputs import PLANES
+from lotsweep.sources.source import Source
 from lotsweep.sweep.any_source import AnySource, source_of
-from lotsweep.sweep.source import Source
-from lotsweep.views import export
+from lotsweep.tables.writers import export
+from lotsweep.tables.writers.rows import as_labels, as_rows, show_rows
+from lotsweep.tables.writers.typesetting import TYPESETTERS
 from lotsweep.views.counts import show_notes
 from lotsweep.views.notes import count_notes, find_notes
-from lotsweep.views.rows import as_labels, as_rows, show_rows
 from lotsweep.views.terminal import Screen
-from lotsweep.views.typesetting import TYPESETTERS
 
 TERMINAL_ROWS = 1000
 # Beside any other variable, a dimension of one of these names is a user's axis.

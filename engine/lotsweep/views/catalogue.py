@@ -8,22 +8,22 @@ import numpy as np
 import pyarrow as pa
 
 from lotsweep.errors import counted
-from lotsweep.intake.builder import free_name
-from lotsweep.intake.tables.headings import Heading
-from lotsweep.intake.tables.table import Table
-from lotsweep.model.flags import FLAGS, Flag, raised
-from lotsweep.model.notes import Note
-from lotsweep.model.outputs import RESERVED, is_per_case, planes
-from lotsweep.model.parameters import PARAMETERS, POLICY, is_factor
+from lotsweep.inventory.flags import FLAGS, Flag, raised
+from lotsweep.inventory.notes import Note
+from lotsweep.inventory.orders.buyer import show_cap
+from lotsweep.inventory.outputs import RESERVED, is_per_case, planes
+from lotsweep.inventory.parameters import PARAMETERS, POLICY, is_factor
 from lotsweep.model.tally import Tally
+from lotsweep.parse.builder import free_name
 from lotsweep.scenarios.outputs import answer_name, default_outputs, own_outputs
 from lotsweep.sweep.arrays import Answer
 from lotsweep.sweep.in_memory import solve_planes
-from lotsweep.views.buyer import show_cap
+from lotsweep.tables.headings import Heading
+from lotsweep.tables.table import Table
+from lotsweep.tables.writers.rows import as_labels, as_rows, in_words, show_rows
 from lotsweep.views.counts import show_notes, show_tally
 from lotsweep.views.formatting import number
 from lotsweep.views.notes import count_notes, find_notes, names_in_notes
-from lotsweep.views.rows import as_labels, as_rows, in_words, show_rows
 from lotsweep.views.terminal import Screen
 
 _SCREENFUL = 40

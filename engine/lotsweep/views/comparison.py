@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lotsweep.analysis.summary import summarize
-from lotsweep.model.outputs import PLANES
+from lotsweep.analysis.summarize import summarize
+from lotsweep.inventory.outputs import PLANES
 from lotsweep.views.terminal import Screen
 
 _BY_CASE = {f"{plane}_change" for plane, (_, case) in PLANES.items() if case}

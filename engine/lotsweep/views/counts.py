@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from lotsweep.errors import counted
-from lotsweep.model.flags import FLAGS
-from lotsweep.model.notes import NOTES
-from lotsweep.model.outputs import NO_OPTIMUM
+from lotsweep.inventory.flags import FLAGS
+from lotsweep.inventory.notes import NOTES
+from lotsweep.inventory.outputs import NO_OPTIMUM
 from lotsweep.model.tally import Tally
 from lotsweep.views.formatting import percent
 from lotsweep.views.terminal import Screen

@@ -3,8 +3,8 @@
 import math
 import re
 
-from lotsweep.model.outputs import OUTPUTS, PLANES
-from lotsweep.model.parameters import parameter_of
+from lotsweep.inventory.outputs import OUTPUTS, PLANES
+from lotsweep.inventory.parameters import parameter_of
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442")

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterable
 
-from lotsweep.model.parameters import FACTOR, PARAMETERS
+from lotsweep.inventory.parameters import FACTOR, PARAMETERS
 
 SUPPLIER = re.compile(r"supplier|vendor|seller|quote|^source$", re.IGNORECASE)
 DESCRIPTION = re.compile(r"descr|name|title|product|article|item", re.IGNORECASE)

@@ -5,13 +5,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from lotsweep.analysis.nudges import Row
+from lotsweep.analysis.sensitivity.perturbations import Row
 from lotsweep.errors import InputError
-from lotsweep.intake.builder import free_name
+from lotsweep.parse.builder import free_name
+from lotsweep.tables.writers.export import require_readable
+from lotsweep.tables.writers.rows import as_rows
+from lotsweep.tables.writers.typesetting import latex
 from lotsweep.views.answers import dataset_columns
-from lotsweep.views.export import require_readable
-from lotsweep.views.rows import as_rows
-from lotsweep.views.typesetting import latex
 
 
 def to_latex(table: pd.DataFrame | Row | xr.Dataset | xr.DataArray, *, digits: int = 4) -> str:

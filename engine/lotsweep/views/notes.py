@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from lotsweep.backends.arrays import evaluate
 from lotsweep.graph.expression import variable
 from lotsweep.graph.parsing import parse_condition
-from lotsweep.model.notes import NOTES, Note
+from lotsweep.inventory.notes import NOTES, Note
 
 
 def names_in_notes(answer: Callable[[str], str]) -> set[str]:

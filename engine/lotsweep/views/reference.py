@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from lotsweep.model.parameters import PARAMETERS
+from lotsweep.inventory.parameters import PARAMETERS
 
 HEADINGS = ("name", "symbol", "unit", "range", "paper", "plain", "meaning")
 

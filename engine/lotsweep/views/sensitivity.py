@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lotsweep.intake.values import full_name
-from lotsweep.model.outputs import PLANES, orderable_name
-from lotsweep.model.parameters import PARAMETERS
-from lotsweep.sweep.source import Source
+from lotsweep.inventory.outputs import PLANES, orderable_name
+from lotsweep.inventory.parameters import PARAMETERS
+from lotsweep.parse.values import full_name
+from lotsweep.sources.source import Source
+from lotsweep.tables.writers.records import flag_names
 from lotsweep.views.formatting import number
-from lotsweep.views.records import flag_names
 
 
 def plane_of(result: xr.Dataset, plane: str, suffix: str = "") -> xr.DataArray:

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from lotsweep.model.notes import Note
-from lotsweep.model.outputs import ORDERABLE_CASE, STATUS, planes
+from lotsweep.inventory.notes import Note
+from lotsweep.inventory.outputs import ORDERABLE_CASE, STATUS, planes
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.outputs import answer_name, default_outputs, line_names, read_outputs
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.in_memory import solve_planes
+from lotsweep.tables.writers.records import flag_names
 from lotsweep.views.notes import find_notes
-from lotsweep.views.records import flag_names
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -71,7 +71,7 @@ class Single:
         """The `row`. A page has no room for it, so `upright` gives each output a line."""
         import numpy as np
 
-        from lotsweep.views.rows import as_rows, row_texts
+        from lotsweep.tables.writers.rows import as_rows, row_texts
 
         row = as_rows({name: np.array([value]) for name, value in self.row.items()})
         if not upright:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from lotsweep.errors import counted
+from lotsweep.execution.progress import readable_rate, readable_time
 from lotsweep.limits import readable_size
 from lotsweep.model.tally import Tally
-from lotsweep.progress import readable_rate, readable_time
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.views.counts import show_tally
 from lotsweep.views.terminal import Screen

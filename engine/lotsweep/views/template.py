@@ -4,9 +4,9 @@ import math
 from pathlib import Path
 
 from lotsweep.errors import InputError
-from lotsweep.model.parameters import PARAMETERS
-from lotsweep.views.export import save
-from lotsweep.views.rows import as_rows
+from lotsweep.inventory.parameters import PARAMETERS
+from lotsweep.tables.writers.export import save
+from lotsweep.tables.writers.rows import as_rows
 
 
 def save_template(path: Path) -> None:

@@ -1,0 +1,1 @@
+"""The ranges of the inputs in which an outcome happens."""

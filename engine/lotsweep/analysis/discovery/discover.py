@@ -1,0 +1,218 @@
+"""`discover`: the ranges of the inputs in which an outcome happens."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lotsweep.analysis.discovery.box_counts import Counting, Drawing, Draws
+from lotsweep.analysis.discovery.boxes import Box, Feature, features_of
+from lotsweep.analysis.discovery.prim import paste, peel, score
+from lotsweep.backends.aggregates import Count, Floats
+from lotsweep.errors import InputError
+from lotsweep.execution.executor import Executor
+from lotsweep.graph.expression import Expr
+from lotsweep.groupby.aggregation import Aggregation
+from lotsweep.groupby.study import study
+from lotsweep.sources.source import Source
+from lotsweep.store.location import StorageOptions
+from lotsweep.sweep.any_source import AnySource
+
+DRAWS = 2**15  # of the hits, and of the misses
+# A box with fewer misses drawn is drawn again, if one of them moves its density by over 1 / this.
+_FEW_MISSES = 500
+_MOST_DRAWINGS = 5
+
+
+def discover(
+    source: AnySource,
+    condition: str,
+    *,
+    inputs: str | Sequence[str] | None = None,
+    where: str | None = None,
+    weights: str | None = None,
+    total: str | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    storage_options: StorageOptions = None,
+) -> pd.DataFrame:
+    """Find the ranges of the inputs in which a condition holds, by PRIM.
+
+    It takes three passes, and up to four more for a rare outcome. The boxes are sought among some
+    65,000 points, and then counted over all of them, so their coverage and density are exact.
+
+    Parameters
+    ----------
+    source : Sweep, Dataset or path
+        A sweep, a result, a sweep file or a store.
+    condition : str
+        The outcome to explain, such as "profit < 1e6".
+    inputs : str or list of str, optional
+        The axes and columns that a box may limit. The default is each axis, and for a sample or a
+        table its columns.
+    where : str, optional
+        Look only at the points that meet this condition.
+    weights : str, optional
+        An input, a column or a formula that says how likely each point is.
+    total : str, optional
+        An axis to sum over first, so that the condition is about a whole catalogue.
+    workers : int, optional
+        The number of threads. The default is one for each core.
+    client : distributed.Client, optional
+        A dask cluster to work on, in place of `workers`.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each box, widest first. `coverage` is the share of the outcome that lies in the
+        box, `density` the share of the box that has the outcome, and `mass` the box's share of all
+        `points`. `best` marks the highest harmonic mean of coverage and density, and
+        `attrs["sentence"]` describes that box. A number lies from `<input>_low` to `<input>_high`,
+        both included, and a label is among `<input>_in`.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> sweep = ls.Sweep(base="paper", axes={"demand": [3e4, 4e4, 5e4, 6e4], "h": [4, 5, 6]})
+    >>> boxes = ls.discover(sweep, "profit < 1e6")
+    >>> boxes[boxes.best].demand_high.item()
+    40000.0
+    """
+    if not isinstance(condition, str):
+        raise InputError(f'discover needs a condition, such as "profit < 1e6", not {condition!r}.')
+    executor = Executor.read(workers, client)
+    grid = study(
+        source, executor, where=where, weights=weights, total=total, storage_options=storage_options
+    )
+    outcome, features = grid.formula(condition, is_condition=True), features_of(grid, inputs)
+    units = _units(grid, outcome.expression, executor)
+    if units is None:
+        among = f" among those where {where!r}" if where else ""
+        raise InputError(
+            f"No point meets {condition!r}{among}, so there is nothing to explain. "
+            "Widen the condition."
+        )
+    nested, pasted = _search(grid, outcome.expression, features, units, executor)
+    sums = grid.reduce(Counting(grid.scope, outcome.expression, features, nested, pasted), executor)
+    boxes = [*nested, pasted]
+    frame = _table(boxes, sums, features)
+    best = frame[frame["best"]]
+    sentence = _sentence(condition, boxes[best.index[0]], best.iloc[0], features)
+    frame = frame.reset_index(drop=True).rename_axis("box")
+    frame.attrs.update(grid.scope.attrs, condition=condition, sentence=sentence)
+    return frame
+
+
+def _units(grid: Source, outcome: Expr, executor: Executor) -> tuple[float, float] | None:
+    """The mass that a drawn miss and a drawn hit stand for. None if there is no hit."""
+    needs = {"misses": Count(~outcome), "miss mass": grid.scope.mass(~outcome)}
+    needs |= {"hits": Count(outcome), "hit mass": grid.scope.mass(outcome)}
+    found = grid.reduce(Aggregation("Counting", needs), executor)
+    misses, miss_mass, hits, hit_mass = (found[name].item() for name in needs)
+    if not hits:
+        return None
+    miss_unit = miss_mass / DRAWS if misses > DRAWS else 0.0  # at 0, every one is drawn
+    hit_unit = hit_mass / DRAWS if hits > DRAWS else 0.0
+    return miss_unit, hit_unit
+
+
+def _search(
+    grid: Source,
+    outcome: Expr,
+    features: Mapping[str, Feature],
+    units: tuple[float, float],
+    executor: Executor,
+) -> tuple[list[Box], Box]:
+    """The boxes that peeling passes through, and the best of them after pasting."""
+    nested: list[Box] = [{}]
+    miss_unit, hit_unit = units
+
+    def draw(unit: float) -> Draws:
+        drawing = Drawing(grid.scope, outcome, features, grid.shape, nested[-1], (unit, hit_unit))
+        return grid.reduce(drawing, executor)
+
+    draws = draw(miss_unit)
+    all_hits = draws.mass[draws.is_hit].sum()
+    scores = [score(all_hits, draws.mass.sum(), all_hits)]
+    for drawings in range(1, _MOST_DRAWINGS + 1):
+        for box, hits, mass, misses in peel(draws, features, nested[-1]):
+            nested.append(box)
+            scores.append(score(hits, mass, all_hits))
+            is_coarse = misses < _FEW_MISSES and miss_unit * _FEW_MISSES > hits
+            if is_coarse and drawings < _MOST_DRAWINGS:
+                break
+        else:  # peeling came to its end, with no need for finer draws
+            break
+        miss_unit *= _FEW_MISSES / DRAWS
+        draws = draws.replaced(nested[-1], draw(miss_unit))
+    return nested, paste(draws, features, nested[int(np.argmax(scores))])
+
+
+def _table(boxes: Sequence[Box], sums: Floats, features: Mapping[str, Feature]) -> pd.DataFrame:
+    """A row for each box that is denser than every wider one, and for the best."""
+    points, mass, hits = sums
+    all_mass, all_hits = mass[0], hits[0]  # the first box has no limits
+    scores, density = score(hits, mass, all_hits), hits / mass
+    # Among equals, the fewest limits say it best.
+    equals = np.flatnonzero(scores >= scores.max() * (1 - 1e-12)).tolist()
+    best = min(equals, key=lambda n: len(boxes[n]))
+    rows: list[int] = []
+    for n in sorted(range(len(boxes)), key=lambda n: (-points[n], n != best)):
+        if not rows or n == best or density[n] > density[rows].max() * (1 + 1e-12):
+            rows.append(n)
+    rows.sort(key=lambda n: -mass[n])
+    columns: dict[str, Any] = {
+        "coverage": (hits / all_hits).clip(max=1)[rows],
+        "density": density[rows],
+        "mass": mass[rows] / all_mass,
+        "points": points[rows].astype(np.int64),
+        "best": np.equal(rows, best),
+    }
+    for name, each in features.items():
+        limits = [boxes[n].get(name) for n in rows]
+        if each.labels is not None:
+            columns[f"{name}_in"] = [_labels(each.labels, limit) for limit in limits]
+            continue
+        ends = np.fmin.reduce(each.values, None), np.fmax.reduce(each.values, None)
+        # No range holds a missing value, so such an input has none where it is free.
+        free = (np.nan, np.nan) if np.isnan(each.values).any() else ends
+        ranges = [free if limit is None else np.clip(limit, *ends) for limit in limits]
+        columns[f"{name}_low"], columns[f"{name}_high"] = np.array(ranges).T
+    return pd.DataFrame(columns, index=rows)
+
+
+def _labels(labels: Sequence[Any], limit: Any) -> tuple[Any, ...]:
+    return tuple(label for n, label in enumerate(labels) if limit is None or limit[n])
+
+
+def _sentence(condition: str, box: Box, row: Any, features: Mapping[str, Feature]) -> str:
+    if not box:
+        if row["density"] == 1:
+            return f"{condition} holds at every point."
+        return f"{condition} holds in {_percent(row['density'])} of scenarios, in no one range."
+    parts = []
+    for name in (name for name in features if name in box):
+        if not isinstance(limit := box[name], tuple):
+            parts.append(f"{name} is {' or '.join(map(str, row[f'{name}_in']))}")
+            continue
+        low, high = (f"{row[f'{name}_{end}']:,.7g}" for end in ("low", "high"))
+        if low == high:
+            parts.append(f"{name} is {low}")
+        elif limit[0] == -np.inf:
+            parts.append(f"{name} is at most {high}")
+        elif limit[1] == np.inf:
+            parts.append(f"{name} is at least {low}")
+        else:
+            parts.append(f"{name} is from {low} to {high}")
+    return (
+        f"Where {' and '.join(parts)}, {condition} holds in {_percent(row['density'])} of "
+        f"scenarios. That covers {_percent(row['coverage'])} of those in which it holds."
+    )
+
+
+def _percent(share: float) -> str:
+    """It never rounds to all or to none unless it is."""
+    return "over 99.9%" if 0.9995 <= share < 1 else f"{100 * share:.3g}%"

@@ -1,0 +1,308 @@
+"""`boundary` and `break_even`: the value of a parameter at which the answer turns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from lotsweep.analysis.sensitivity.perturbations import refuse_shared_cap
+from lotsweep.analysis.thresholds.root_finding import Mask, Turns, find_turns
+from lotsweep.errors import InputError, counted, warn
+from lotsweep.execution.executor import Executor
+from lotsweep.graph.expression import Expr, is_nan, where
+from lotsweep.graph.parsing import parse_condition
+from lotsweep.inventory.flags import BITS, NO_ANSWER
+from lotsweep.parse.arguments import add_arguments, take_table_options
+from lotsweep.parse.builder import ScenarioBuilder, attributes
+from lotsweep.parse.edits import split_keywords
+from lotsweep.parse.keywords import keeps_keyword_order, with_keywords
+from lotsweep.parse.recipes import solved_with
+from lotsweep.parse.values import Floats, check_range, read_number
+from lotsweep.scenarios.job import Job
+from lotsweep.scenarios.scenarios import Coordinate
+from lotsweep.sources.computed import SweepSource
+from lotsweep.sweep.api import TableSource
+from lotsweep.sweep.arrays import open_table
+from lotsweep.sweep.in_memory import own_copy
+from lotsweep.sweep.results import as_variables
+
+_TARGET, _SOUGHT = "target_profit", "<sought>"
+_PARTLY = "Part of the interval has no optimum: narrow it to the part that has."
+
+
+@keeps_keyword_order
+def boundary(
+    parameter: str,
+    condition: str,
+    table: TableSource | None = None,
+    *,
+    between: Sequence[float | str],
+    base: str | None = None,
+    rework_return: ArrayLike | None = None,
+    index: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    sheet: str | int | None = None,
+    fill: Mapping[str, float | str] | None = None,
+    decimal: str | None = None,
+    derived: Mapping[str, str | float] | None = None,
+    costs: Mapping[str, str | float] | None = None,
+    policy: Mapping[str, Any] | None = None,
+    choose: str | Sequence[str] | None = None,
+    optimize: Mapping[str, Any] | None = None,
+    cap: str | None = None,
+    **parameters: Any,
+) -> xr.DataArray:
+    """The value of a parameter at which a condition turns, from false to true or the other way.
+
+    The interval is scanned at 65 points, with more near zero in a very wide one, and the first
+    change is bisected to the last digit. Two turns within one step of the scan can go unseen.
+
+    Parameters
+    ----------
+    parameter : str
+        The parameter to find, by name or symbol.
+    condition : str
+        A condition on outputs, inputs and flags, such as "best_case == 1". With order limits, the
+        order that can be placed has `orderable_case` and `orderable_profit`.
+    table : DataFrame or path, optional
+        A table, or a CSV, TSV, XLSX or Parquet file, with a row for each item.
+    between : pair of float
+        The ends of the interval to search.
+    base, rework_return : str, optional
+        As in `solve`.
+    index, columns, sheet, fill, decimal : optional
+        How to read a table, as in `solve`.
+    derived, costs, policy, choose, optimize, cap : optional
+        Your own model, as in `Sweep`.
+    **parameters
+        The model's parameters, as in `solve`.
+
+    Returns
+    -------
+    xarray.DataArray
+        For each scenario, the value at the turn for which the condition holds. Of several turns it
+        is the lowest, and with none it is NaN. A warning tells of either. Values at which there is
+        no answer are passed over.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> round(float(ls.boundary("M", "best_case == 1", between=(1, 45), base="paper")), 6)
+    18.621736
+    """
+    parameters = with_keywords(
+        parameters,
+        base=base,
+        rework_return=rework_return,
+        index=index,
+        columns=columns,
+        sheet=sheet,
+        fill=fill,
+        decimal=decimal,
+        derived=derived,
+        costs=costs,
+        policy=policy,
+        choose=choose,
+        optimize=optimize,
+        cap=cap,
+    )
+    if not isinstance(condition, str):
+        raise InputError(f'The condition is text, such as "best_case == 1", not {condition!r}.')
+    search = _Search(parameter, between, table, parameters)
+    source = search.source
+    holds = source.formula(condition, is_condition=True).expression
+    # A comparison with a missing value neither holds nor fails.
+    fails = source.formula(f"not ({condition.strip()})", is_condition=True).expression
+    side = where(holds, 1.0, where(fails, -1.0, np.nan))
+    if not any(BITS.get(name, 0) & NO_ANSWER for name in parse_condition(condition).names):
+        side = where(is_nan(source.expression(source.answer())), np.nan, side)
+    turns = find_turns(search.function(side), search.interval, source.shape)
+
+    def seen(at: Any) -> str:
+        if turns.lowest[at] != turns.highest[at]:
+            return "it changes only across values with no answer"
+        return f"it {'always' if turns.lowest[at] > 0 else 'never'} holds"
+
+    return search.answer(turns, f"turns {condition!r}", seen, f"{condition!r} turns")
+
+
+@keeps_keyword_order
+def break_even(
+    parameter: str,
+    table: TableSource | None = None,
+    *,
+    profit: Any,
+    between: Sequence[float | str],
+    base: str | None = None,
+    rework_return: ArrayLike | None = None,
+    index: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    sheet: str | int | None = None,
+    fill: Mapping[str, float | str] | None = None,
+    decimal: str | None = None,
+    derived: Mapping[str, str | float] | None = None,
+    costs: Mapping[str, str | float] | None = None,
+    policy: Mapping[str, Any] | None = None,
+    choose: str | Sequence[str] | None = None,
+    optimize: Mapping[str, Any] | None = None,
+    cap: str | None = None,
+    **parameters: Any,
+) -> xr.DataArray:
+    """The value of a parameter at which the best profit meets a target.
+
+    It is the `boundary` of profit reaching the target, except that a jump past the target does not
+    meet it.
+
+    Parameters
+    ----------
+    parameter : str
+        The parameter to find, by name or symbol.
+    table : DataFrame or path, optional
+        A table, or a CSV, TSV, XLSX or Parquet file, with a row for each item.
+    profit : float, str or array
+        The target. With order limits, it is `orderable_profit` that meets it, and with a `policy`,
+        that policy's profit.
+    between : pair of float
+        The ends of the interval to search.
+    base, rework_return : str, optional
+        As in `solve`.
+    index, columns, sheet, fill, decimal : optional
+        How to read a table, as in `solve`.
+    derived, costs, policy, choose, optimize, cap : optional
+        Your own model, as in `Sweep`.
+    **parameters
+        The model's parameters, as in `solve`.
+
+    Returns
+    -------
+    xarray.DataArray
+        The value for each scenario. Where there is none it is NaN, and a warning gives the profits
+        that were found.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> round(float(ls.break_even("demand", profit=-200, between=(1, 1e4), O=50, h=1)), 6)
+    400.0
+    """
+    parameters = with_keywords(
+        parameters,
+        base=base,
+        rework_return=rework_return,
+        index=index,
+        columns=columns,
+        sheet=sheet,
+        fill=fill,
+        decimal=decimal,
+        derived=derived,
+        costs=costs,
+        policy=policy,
+        choose=choose,
+        optimize=optimize,
+        cap=cap,
+    )
+    search = _Search(parameter, between, table, parameters | {_TARGET: profit}, also=[_TARGET])
+    source = search.source
+    given, best = source.scenarios.inputs, source.expression(source.answer())
+    excess, target = search.function(best - given[_TARGET]), search.function(given[_TARGET])
+    turnover = search.function(given["demand"] * (given["price"] + given["unit_cost"]))
+
+    def is_met(values: Floats, span: Floats) -> Mask:
+        """Within the rounding of the sums behind the profit, so that no jump passes."""
+        scale = np.fmax(abs(target(values)), np.fmin(turnover(values), span))
+        return abs(excess(values)) <= 1e-9 * scale
+
+    turns = find_turns(excess, search.interval, source.shape, is_met)
+
+    def seen(at: Any) -> str:
+        level = target(np.full(source.shape, search.interval[0]))[at]
+        low, high = turns.lowest[at] + level, turns.highest[at] + level
+        return f"profit runs from {low:,.10g} to {high:,.10g}"
+
+    return search.answer(turns, "meets the target", seen, "Profit meets the target")
+
+
+class _Search:
+    """Scenarios in which one input is left open. `also` are inputs that only the question has."""
+
+    def __init__(
+        self,
+        parameter: str,
+        between: Any,
+        table: TableSource | None,
+        parameters: dict[str, Any],
+        also: Sequence[str] = (),
+    ) -> None:
+        model, _ = split_keywords(parameters)
+        builder = ScenarioBuilder(with_policy="policy" in model, also=list(also))
+        self.name = name = builder.register(parameter, "the parameter to find")
+        self.interval = _read_interval(name, between)
+        open_table(builder, take_table_options(parameters, table))
+        builder.vary(name, (), np.array(self.interval[0]))
+        add_arguments(builder, parameters)
+        scenarios = own_copy(builder.finish(), Executor())
+        refuse_shared_cap(scenarios)
+        self.recipe = solved_with(scenarios)
+        coords = {n: c for n, c in scenarios.coords.items() if n != scenarios.varying[name]}
+        hidden = [scenarios.varying.get(each) for each in also]
+        self.labels = {
+            n: c
+            for n, c in coords.items()
+            if set(c.dims) <= set(scenarios.dims) and n not in hidden
+        }
+        # Under its own name, a formula would read the input as a label, which never changes.
+        coords[_SOUGHT] = Coordinate(scenarios.dims, np.full(scenarios.shape, self.interval[0]))
+        scenarios = replace(scenarios, coords=coords, varying={**scenarios.varying, name: _SOUGHT})
+        self.source = SweepSource(Job(scenarios, ("profit",)))
+
+    def function(self, value: Expr) -> Callable[[Floats], Floats]:
+        """An expression in each scenario, given the open input's value in each."""
+        source, blocks, executor = self.source, self.source.blocks(), Executor()
+
+        def at(values: Floats) -> Floats:
+            column = Coordinate(source.axes, np.asarray(values))
+            evaluate = source.evaluator({"value": value}, blocks, {self.name: column})
+            found = np.empty(source.shape)
+
+            def fill(number: int) -> None:
+                region = blocks.region(number)
+                found[region] = evaluate(region)["value"]
+
+            executor.for_blocks(blocks, fill, "Searching")
+            return found
+
+        return at
+
+    def answer(
+        self, turns: Turns, goal: str, seen: Callable[[Any], str], event: str
+    ) -> xr.DataArray:
+        """The values, with a warning where there is none or there are several."""
+        name, (low, high) = self.name, self.interval
+        if (missing := np.isnan(turns.found)).any():
+            first = np.unravel_index(missing.argmax(), missing.shape)
+            which = f" for {missing.sum():,} of {counted(missing.size, 'point')}. At the first,"
+            why = "there is no optimum" if np.isnan(turns.lowest[first]) else seen(first)
+            warn(
+                f"No {name} between {low:g} and {high:g} {goal}{which if missing.ndim else ':'} "
+                f"{why}. {_PARTLY if turns.has_gaps[first] else 'Widen the interval.'}"
+            )
+        if turns.has_more.any():
+            warn(f"{event} at several values of {name}. The lowest is given.")
+        coords = as_variables(self.labels)
+        attrs = {**attributes(name), **self.recipe}
+        return xr.DataArray(turns.found, coords, self.source.axes, name, attrs)
+
+
+def _read_interval(name: str, between: Any) -> tuple[float, float]:
+    if isinstance(between, str) or not hasattr(between, "__len__") or len(between) != 2:
+        raise InputError(
+            f"between takes two values, as in between=(1, 45) or --between 1:45, not {between!r}."
+        )
+    low, high = sorted(read_number(name, end) for end in between)
+    check_range(name, np.array([low, high]))
+    if not 0 < high - low < np.inf:
+        raise InputError(f"between needs two different, finite values, not {between!r}.")
+    return low, high

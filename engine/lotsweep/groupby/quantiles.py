@@ -1,0 +1,200 @@
+"""Quantiles and tail means in flat memory: each pass narrows the interval that holds each rank.
+
+Where bins would be too few or larger than the values, some groups at a time are sorted instead,
+if every point counts the same.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lotsweep.backends.aggregates import COUNT, WEIGHT, Floats
+from lotsweep.backends.program import Arrays
+from lotsweep.execution.executor import Executor
+from lotsweep.graph.expression import Expr
+from lotsweep.groupby.binning import EMPTY_BIN, HIGH, LOW, MASS, SUM, add_to_bins
+from lotsweep.groupby.reducer import Block, Reducer
+from lotsweep.limits import require_memory
+from lotsweep.scenarios.blocks import Blocks
+from lotsweep.scenarios.indices import flat_indices
+from lotsweep.sources.source import Source
+
+RELATIVE_ERROR = 1e-10
+_MOST_BINS, _MOST_CELLS = 4096, 2**19
+_MOST_SORTED = 2**22
+# A share that ends exactly on a point takes that point, however the sums of weights are rounded.
+_JUST_UNDER = 1 - 1e-12
+
+
+class Ranked(NamedTuple):
+    """Each has a row for each group."""
+
+    quantiles: Floats
+    errors: Floats  # a bound for each quantile
+    tail_means: Floats
+
+
+def require_room_for_quantiles(source: Source, shares: int, tails: int) -> None:
+    groups = math.prod(source.group_shape)
+    require_memory(
+        groups * (shares + tails) * (100 if _should_sort(source, shares, tails) else 1500),
+        f"{shares + tails:,} quantiles of {groups:,} groups",
+        "Ask for fewer, or keep fewer axes in by.",
+    )
+
+
+def find_quantiles(
+    source: Source,
+    plane: str,
+    totals: Arrays,
+    shares: Sequence[float],
+    tails: Sequence[float],
+    executor: Executor,
+) -> Ranked:
+    """NumPy's "linear" quantiles, or with weights its "inverted_cdf", and the means of tails."""
+    mass, wanted = totals["moments"][:, [WEIGHT]] * _JUST_UNDER, np.array(shares)
+    if source.scope.is_weighted:
+        ranks = np.where(wanted == 1, np.inf, mass * wanted)
+    else:
+        place = (totals["moments"][:, [COUNT]] - 1).clip(0) * wanted
+        ranks = np.hstack([np.floor(place), np.ceil(place)])
+    count, in_tails = ranks.shape[1], mass * np.array(tails)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if _should_sort(source, len(shares), len(tails)):
+            values = _by_sorting(source, plane, ranks, executor)
+            errors, tail_means = np.broadcast_to(0.0, values.shape), in_tails
+        else:
+            all_ranks = np.hstack([ranks, in_tails])
+            values, errors, sums = _by_narrowing(source, plane, totals, all_ranks, executor)
+            values, errors = values[:, :count], errors[:, :count]
+            tail_means = sums[:, count:] / in_tails
+        if not source.scope.is_weighted:
+            values = _interpolate(values[:, : len(shares)], values[:, len(shares) :], place % 1)
+            errors = np.maximum(errors[:, : len(shares)], errors[:, len(shares) :])
+    return Ranked(values, np.where(np.isnan(values), np.nan, errors), tail_means)
+
+
+def _interpolate(under: Floats, over: Floats, share: Floats) -> Floats:
+    found = under + (over - under) * share
+    if (far := ~np.isfinite(found)).any():  # an end is infinite, or their distance is
+        under, over, share = under[far], over[far], share[far]
+        found[far] = np.where(under == over, under, under * (1 - share) + over * share)
+    return found
+
+
+def _should_sort(source: Source, shares: int, tails: int) -> bool:
+    if tails or source.scope.is_filtered or source.scope.keys:
+        return False
+    groups, pooled = math.prod(source.group_shape), math.prod(source.pooled_shape)
+    has_few_bins = 2 * shares * groups > _MOST_CELLS // 16
+    return pooled <= _MOST_SORTED and (has_few_bins or pooled <= 8 * shares)
+
+
+def _by_sorting(source: Source, plane: str, ranks: Floats, executor: Executor) -> Floats:
+    """The value at each rank of each group."""
+    pooled = math.prod(source.pooled_shape)
+    batches, values = Blocks.slabs(source.group_shape, _MOST_SORTED // pooled), np.empty_like(ranks)
+    for region in map(batches.region, range(batches.count)):
+        part = source.take(dict(zip(source.by, region, strict=True))).grouped(source.by)
+        rows = part.reduce(_SortedRows(part.expression(plane), pooled), executor)
+        groups = flat_indices(region, source.group_shape)
+        values[groups] = np.take_along_axis(rows, ranks[groups].astype(np.intp), axis=1)
+    return values
+
+
+def _by_narrowing(
+    source: Source, plane: str, totals: Arrays, ranks: Floats, executor: Executor
+) -> tuple[Floats, Floats, Floats]:
+    """The value at each rank, its error, and the weighted sum of the values up to that rank.
+
+    A rank is the weight that lies below a value, from the bottom of its interval.
+    """
+    is_empty = totals["moments"][:, COUNT] == 0
+    lows, highs = (
+        np.repeat(np.where(is_empty, np.nan, totals[end])[:, None], ranks.shape[1], axis=1)
+        for end in ("min", "max")
+    )
+    pooled = math.prod(source.shape) // len(ranks)
+    count = max(4, min(_MOST_BINS, _MOST_CELLS // ranks.size, 4 * pooled))
+
+    sums = np.zeros_like(ranks)
+    while (is_open := _is_wide(lows, highs)).any():
+        histograms = _Histograms(source, plane, lows, np.where(is_open, highs, lows), count)
+        bins = source.reduce(histograms, executor)
+        is_past = bins[..., MASS].cumsum(axis=-1) > ranks[..., None]
+        last_used = count - 1 - (bins[..., ::-1, MASS] > 0).argmax(axis=-1)
+        index = np.where(is_past[..., -1], is_past.argmax(axis=-1), last_used)[..., None]
+        chosen = np.take_along_axis(bins, index[..., None], axis=2)[:, :, 0]
+        is_below = (np.arange(count) < index) & is_open[..., None]
+        ranks = np.maximum(ranks - bins[..., MASS].sum(axis=-1, where=is_below), 0)
+        sums += bins[..., SUM].sum(axis=-1, where=is_below)
+        lows = np.where(is_open, chosen[..., LOW], lows)
+        highs = np.where(is_open, chosen[..., HIGH], highs)
+
+    errors = np.where(lows == highs, 0, (highs - lows) / 2)
+    return lows + errors, errors, sums + ranks * (lows + errors)
+
+
+def _is_wide(lows: Floats, highs: Floats) -> np.typing.NDArray[np.bool_]:
+    width = highs - lows
+    allowed = RELATIVE_ERROR * np.minimum(abs(lows), abs(highs))
+    return np.asarray((width == np.inf) | (width > allowed))
+
+
+class _SortedRows(Reducer[Block, Floats, Floats]):
+    """Each group's values in order, with NaN last."""
+
+    label = "Finding quantiles"
+
+    def __init__(self, value: Expr, pooled: int) -> None:
+        self.needs, self.pooled = {"value": value}, pooled
+
+    def initial(self, groups: int) -> Floats:
+        return np.empty((groups, self.pooled))
+
+    def chunk(self, block: Block) -> Block:
+        return block
+
+    def combine(self, total: Floats, part: Block) -> Floats:
+        rows = part.rows("value")
+        total[part.groups[:, None], part.places(np.arange(rows.shape[1]))] = rows
+        return total
+
+    def finalize(self, total: Floats) -> Floats:
+        total.sort(axis=1)
+        return total
+
+
+_Part = tuple[np.typing.NDArray[np.int64], Floats]
+
+
+class _Histograms(Reducer[_Part, Floats, Floats]):
+    """For each group and each of its intervals: every bin's weight, sum and extremes."""
+
+    label = "Finding quantiles"
+
+    def __init__(self, source: Source, plane: str, lows: Floats, highs: Floats, count: int) -> None:
+        weight = {"weight": source.scope.weight} if source.scope.is_weighted else {}
+        self.needs = {"value": source.selected(source.expression(plane)), **weight}
+        self.lows, self.highs, self.count = lows, highs, count
+
+    def initial(self, groups: int) -> Floats:
+        return np.tile(EMPTY_BIN, (groups, self.lows.shape[1], self.count, 1))
+
+    def chunk(self, block: Block) -> _Part:
+        groups, rows = block.groups, block.rows("value")
+        bins = self.initial(len(groups))
+        weights = block.rows("weight") if "weight" in self.needs else None
+        add_to_bins(rows, weights, block.cells, self.lows[groups], self.highs[groups], bins)
+        return groups, bins
+
+    def combine(self, total: Floats, part: _Part) -> Floats:
+        groups, bins = part
+        for column, join in ((MASS, np.add), (SUM, np.add), (LOW, np.minimum), (HIGH, np.maximum)):
+            total[groups, ..., column] = join(total[groups, ..., column], bins[..., column])
+        return total
+
+    def finalize(self, total: Floats) -> Floats:
+        return total

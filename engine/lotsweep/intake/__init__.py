@@ -1,1 +1,0 @@
-"""What people type, read into arrays: values, formulas, axes, tables and sweep files."""

@@ -1,0 +1,1 @@
+"""The model of Ahmed et al. (2021), and all that only it has."""

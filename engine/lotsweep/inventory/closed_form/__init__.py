@@ -1,0 +1,1 @@
+"""Its optimum, derived by hand."""

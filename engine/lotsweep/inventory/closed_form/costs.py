@@ -1,0 +1,83 @@
+"""Users' costs in the problem. One that is linear in the drivers only changes the coefficients."""
+
+import functools
+import operator
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NoReturn
+
+from lotsweep.errors import InputError
+from lotsweep.graph.expression import Expr, literal, topological, variable
+from lotsweep.graph.linear import linear_terms
+from lotsweep.inventory.closed_form.coefficients import Coefficients, coefficients
+from lotsweep.inventory.closed_form.problems import ANY_F, ANY_T, Problem, SearchedProblem
+from lotsweep.inventory.outputs import DRIVERS
+from lotsweep.inventory.point import Point
+from lotsweep.inventory.quantities import Quantities, cost_formulas
+from lotsweep.model.edits import Extensions
+
+Rates = dict[str | None, Expr]
+
+_UNKNOWNS = {name: variable(f"<any {name}>") for name in DRIVERS}
+# The inputs that switch each built-in line off, when they are 0.
+RATES_OF_LINES = {
+    "purchasing": ("unit_cost",),
+    "ordering": ("order_cost",),
+    "screening": ("screening_cost",),
+    "holding": ("holding_cost", "repaired_holding_cost"),
+    "repair": (
+        "repair_setup_cost",
+        "trip_cost",
+        "repair_cost",
+        "transport_cost",
+        "shop_holding_cost",
+    ),
+    "backordering": ("backorder_cost",),
+    "lost_sales": ("lost_sale_cost",),
+    "goodwill": ("return_fraction",),
+}
+
+
+class AnyPolicy:
+    """Formulas before the policy is known. `in_drivers` has each driver as an unknown."""
+
+    def __init__(self, p: Point, inputs: Mapping[str, Expr], extensions: Extensions) -> None:
+        policy = {"stock_fraction": ANY_F, "cycle_years": ANY_T}
+        self.in_policy = Quantities(p, inputs, extensions, policy, _refuse)
+        self.in_drivers = Quantities(p, inputs, extensions, policy | _UNKNOWNS, _refuse)
+
+
+def rates_of(amount: Expr) -> Rates | None:
+    """The rate on each driver and, under None, the constant. It is None if there is more to it."""
+    terms = linear_terms(amount, _UNKNOWNS.values())
+    if terms is None or {ANY_F, ANY_T} & set(topological([amount])):
+        return None
+    name_of: dict[Expr | None, str] = {unknown: name for name, unknown in _UNKNOWNS.items()}
+    return {name_of.get(key): rate for key, rate in terms.items()}
+
+
+def problem_of(p: Point, extensions: Extensions, any_policy: AnyPolicy) -> Problem:
+    costs = cost_formulas(extensions)
+    problem, others = Problem(p, _without_lines(p, costs)), []
+    for name in costs:
+        if (rates := rates_of(any_policy.in_drivers[name])) is None:
+            others.append(any_policy.in_policy[name])
+        else:
+            problem = problem.priced(rates)
+    if not others:
+        return problem
+    return SearchedProblem(p, problem.c, functools.reduce(operator.add, others))
+
+
+def _without_lines(p: Point, replaced: Mapping[str, str]) -> Coefficients:
+    whole = coefficients(p)
+    off = {name: literal(0.0) for line in replaced for name in RATES_OF_LINES.get(line, ())}
+    # Interest is still owed on the unit cost, whatever replaces purchasing.
+    return replace(coefficients(Point(p.given | off)), b2=whole.b2, b3=whole.b3) if off else whole
+
+
+def _refuse(name: str) -> NoReturn:
+    raise InputError(
+        f"A cost or a cap cannot read {name}, since the policy is chosen by them. They may read "
+        "inputs, the drivers, the lines, F, T and Q, and derived outputs that read only those."
+    )

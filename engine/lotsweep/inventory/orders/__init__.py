@@ -1,0 +1,1 @@
+"""What a buyer reads: an order, and an order list."""

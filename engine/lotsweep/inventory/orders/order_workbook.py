@@ -1,0 +1,172 @@
+"""A table's workbook: every answer, the order list that it opens on, and the assumptions.
+
+openpyxl cannot save a formula's value, without which a preview shows an empty total. So it lays
+out the order list, and the totals and rows are then put into that sheet's XML, which is also quick.
+"""
+
+import html
+import math
+import shutil
+import tempfile
+import textwrap
+import zipfile
+from collections.abc import Iterable, Iterator
+from typing import IO, Any
+
+import numpy as np
+import openpyxl
+import pyarrow as pa
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Alignment, Font, PatternFill
+from openpyxl.utils import get_column_letter
+
+from lotsweep.errors import warn
+from lotsweep.inventory.orders.order_list import Listed, assumptions, order_columns
+from lotsweep.tables.writers.workbook import add_sheets, cell_text, text_cell, write_workbook
+from lotsweep.views.catalogue import Catalogue
+
+_HEADINGS_ROW, _LAST_ROW = 3, 2**20
+_BATCH = 4096
+_WIDEST, _LINE = 48, 45  # a column, and the characters that fit in it
+_LINE_HEIGHT, _TALLEST = 15, 409  # in points
+_END_OF_ROWS = "</sheetData>"
+_BOLD = Font(name="Calibri", size=11, bold=True)
+
+
+def write_orders(rows: pa.Table, items: Catalogue, file: IO[bytes]) -> None:
+    if len(rows) + _HEADINGS_ROW > _LAST_ROW:
+        warn("The rows fill a whole sheet, so there is no room for an order list. Select fewer.")
+        write_workbook({"lotsweep": [rows]}, file)
+        return
+    book, columns = openpyxl.Workbook(write_only=True), order_columns(items)
+    add_sheets(book, {"lotsweep": [rows]})
+    page = book.create_sheet("Order list")
+    _lay_out(page, columns, len(rows))
+    styles = [_style(page, column, is_bold=not at) for at, column in enumerate(columns)]
+    totals = _totals(columns, [_style(page, column, is_bold=True) for column in columns])
+    _add_assumptions(book.create_sheet("Assumptions"), items)
+    book.active = 1
+    with tempfile.TemporaryFile() as draft:
+        book.save(draft)
+        with (
+            zipfile.ZipFile(draft) as old,
+            zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as new,
+        ):
+            is_huge = any(part.file_size > 2**30 for part in old.infolist())
+            for name in old.namelist():
+                with old.open(name) as source, new.open(name, "w", force_zip64=is_huge) as target:
+                    if f"/{name}" != page.path:
+                        shutil.copyfileobj(source, target)
+                        continue
+                    head, tail = source.read().decode().split(_END_OF_ROWS)
+                    start, end = (head.index(f'<row r="{n}"') for n in (2, _HEADINGS_ROW))
+                    target.write((head[:start] + totals + head[end:]).encode())
+                    for text in _rows(columns, styles):
+                        target.write(text.encode())
+                    target.write((_END_OF_ROWS + tail).encode())
+
+
+def _lay_out(page: Any, columns: list[Listed], count: int) -> None:
+    for at, column in enumerate(columns, start=1):
+        page.column_dimensions[get_column_letter(at)].width = _width(column)
+    page.freeze_panes = f"A{_HEADINGS_ROW + 1}"
+    page.auto_filter.ref = (
+        f"A{_HEADINGS_ROW}:{get_column_letter(len(columns))}{_HEADINGS_ROW + count}"
+    )
+    page.print_title_rows = f"{_HEADINGS_ROW}:{_HEADINGS_ROW}"
+    page.sheet_view.tabSelected = True
+    page.row_dimensions[_HEADINGS_ROW].height = 32
+    _fit_to_page(page)
+    title = text_cell(page, "Order list")
+    title.font = Font(name="Calibri", size=14, bold=True)
+    page.append([title])
+    page.append([0])  # where the totals go: above the filter, so that it never hides or sorts them
+    page.append(
+        [_heading(page, column.heading, is_number=bool(column.number_format)) for column in columns]
+    )
+
+
+def _width(column: Listed) -> int:
+    longest = 15 if column.number_format else max(len(text or "") for text in ("", *column.cells))
+    return min(max(longest, 11) + 3, _WIDEST)
+
+
+def _height(values: Iterable[Any]) -> str:
+    """The attributes of a row whose text wraps. Not every program makes room for it."""
+    long = (text for text in values if isinstance(text, str) and len(text) > _LINE)
+    lines = max((len(textwrap.wrap(text, _LINE)) for text in long), default=1)
+    return f' ht="{min(_LINE_HEIGHT * lines, _TALLEST)}"' if lines > 1 else ""
+
+
+def _fit_to_page(page: Any) -> None:
+    page.sheet_properties.pageSetUpPr.fitToPage = True
+    page.page_setup.orientation, page.page_setup.fitToHeight = "landscape", 0
+
+
+def _heading(page: Any, text: str, *, is_number: bool = False) -> Any:
+    cell = text_cell(page, text)
+    cell.font, cell.fill = _BOLD, PatternFill("solid", fgColor="DCEAF4")
+    cell.alignment = Alignment("right" if is_number else "left", "top", wrap_text=True, indent=1)
+    return cell
+
+
+def _style(page: Any, column: Listed, *, is_bold: bool) -> int:
+    cell = WriteOnlyCell(page)
+    cell.number_format = column.number_format or "@"
+    cell.alignment = (
+        Alignment(horizontal="right", vertical="top", indent=1)
+        if column.number_format
+        else Alignment(horizontal="left", vertical="top", wrap_text=True, indent=1)
+    )
+    if is_bold:
+        cell.font = _BOLD
+    return int(cell.style_id)
+
+
+def _totals(columns: list[Listed], styles: list[int]) -> str:
+    cells = [f'<c r="A2" s="{styles[0]}"{_content("Total shown")}']
+    for at, (column, style) in enumerate(zip(columns, styles, strict=True), start=1):
+        if column.has_total:
+            letter, last = get_column_letter(at), _HEADINGS_ROW + max(1, len(column.cells))
+            total = float(column.cells[np.isfinite(column.cells)].sum())
+            formula = f"SUBTOTAL(109,{letter}{_HEADINGS_ROW + 1}:{letter}{last})"
+            cells.append(f'<c r="{letter}2" s="{style}"><f>{formula}</f><v>{total!r}</v></c>')
+    return f'<row r="2">{"".join(cells)}</row>'
+
+
+def _rows(columns: list[Listed], styles: list[int]) -> Iterator[str]:
+    letters = [get_column_letter(at + 1) for at in range(len(columns))]
+    for start in range(0, len(columns[0].cells), _BATCH):
+        parts = (column.cells[start : start + _BATCH] for column in columns)
+        batch = zip(*(p if isinstance(p, list) else p.tolist() for p in parts), strict=True)
+        lines = []
+        for row, values in enumerate(batch, start=start + _HEADINGS_ROW + 1):
+            cells = (
+                f'<c r="{letter}{row}" s="{style}"{_content(value)}'
+                for letter, style, value in zip(letters, styles, values, strict=True)
+            )
+            lines.append(f'<row r="{row}"{_height(values)}>{"".join(cells)}</row>')
+        yield "".join(lines)
+
+
+def _content(value: Any) -> str:
+    """The rest of a cell's element, after its place and style."""
+    if isinstance(value, float):
+        return f"><v>{value!r}</v></c>" if math.isfinite(value) else "/>"
+    if value is None or value == "":
+        return "/>"
+    text = html.escape(cell_text(str(value))[0], quote=False)
+    return f' t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'
+
+
+def _add_assumptions(page: Any, items: Catalogue) -> None:
+    for letter, width in zip("ABC", (58, 62, 18), strict=True):
+        page.column_dimensions[letter].width = width
+    page.freeze_panes = "A2"
+    _fit_to_page(page)
+    page.append([_heading(page, text) for text in ("Assumption", "Taken as", "Measured in")])
+    for row in assumptions(items):
+        cells = [text_cell(page, v) if isinstance(v, str) else WriteOnlyCell(page, v) for v in row]
+        for cell in cells:
+            cell.alignment = Alignment("left", "top", wrap_text=True, indent=1)
+        page.append(cells)

@@ -1,0 +1,94 @@
+"""The policy with the smallest worst regret among a few scenarios, for many groups at once."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+
+import numpy as np
+
+from lotsweep.backends.aggregates import Floats
+from lotsweep.backends.arrays import evaluate
+from lotsweep.graph.expression import literal, variable
+from lotsweep.inventory.closed_form.coefficients import Coefficients
+
+# A scenario is its coefficients, by these names, and its `best` profit.
+COEFFICIENTS = tuple(field.name for field in fields(Coefficients))
+SYMBOLIC = Coefficients(*map(variable, COEFFICIENTS))
+
+_REGRET_WITH_NO_STOCK = variable("best") - SYMBOLIC.profit(literal(0.0), variable("T"))
+_SHORTEST, _LONGEST = math.log(1e-9), math.log(1e6)
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_SECTIONS = math.ceil(math.log(1e-13 / (_LONGEST - _SHORTEST), _GOLDEN))
+
+
+def least_worst_policies(
+    few: Mapping[str, Floats], floors: Floats, has_no_fixed_cost: np.typing.NDArray[np.bool_]
+) -> Floats:
+    """(F, T) for each group, by golden section over log T. `few` is [scenario, group]."""
+
+    def worst(log_T: Floats) -> Floats:
+        _, regret = _least_worst_share(few, floors, np.exp(log_T))
+        return regret
+
+    low, high = np.full(len(floors), _SHORTEST), np.full(len(floors), _LONGEST)
+    left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+    at_left, at_right = worst(left), worst(right)
+    for _ in range(_SECTIONS):
+        go_left = at_left <= at_right
+        low, high = np.where(go_left, low, left), np.where(go_left, right, high)
+        new = np.where(go_left, high - _GOLDEN * (high - low), low + _GOLDEN * (high - low))
+        at_new = worst(new)
+        left, right = np.where(go_left, new, right), np.where(go_left, left, new)
+        at_left, at_right = np.where(go_left, at_new, at_right), np.where(go_left, at_left, at_new)
+    T = np.where(has_no_fixed_cost, 0, np.exp(left))
+    F, _ = _least_worst_share(few, floors, T)
+    return np.stack([F, T], axis=1)
+
+
+def _least_worst_share(
+    few: Mapping[str, Floats], floors: Floats, T: Floats
+) -> tuple[Floats, Floats]:
+    """The best F at each T, and its worst regret.
+
+    Each regret is a parabola in F, held as its coefficients of 1, F and F², so their maximum is
+    convex. The lowest point of the parabolas that are highest at the two ends of a bracket is a
+    lower bound. It takes the place of one end, until the bound is met.
+    """
+    (constant,) = evaluate([_REGRET_WITH_NO_STOCK], {**few, "T": T})
+    parabolas = np.stack([constant, few["V"] - 2 * T * few["B"], T * (few["B"] + few["H"])])
+    groups = np.arange(len(T))
+
+    def highest(F: Floats) -> tuple[Floats, Floats, Floats]:
+        """The parabola that is highest at F, with its value and its slope there."""
+        values = parabolas[0] + F * (parabolas[1] + F * parabolas[2])
+        own = parabolas[:, values.argmax(axis=0), groups]
+        return own, values.max(axis=0), own[1] + 2 * F * own[2]
+
+    low, high = floors, np.ones_like(floors)
+    (falling, _, slope_low), (rising, _, slope_high) = highest(low), highest(high)
+    low, high = (
+        np.where(slope_high <= 0, high, low),
+        np.where((slope_low > 0) & (slope_high > 0), low, high),
+    )
+    F = low
+    for _ in range(2 * len(constant) + 2):
+        F, before = _lowest_of_two(falling, rising, low, high), F
+        own, regret, slope = highest(F)
+        if np.array_equal(F, before):
+            break
+        low, high = np.where(slope > 0, low, F), np.where(slope > 0, F, high)
+        falling, rising = np.where(slope > 0, falling, own), np.where(slope > 0, own, rising)
+    return F, regret
+
+
+def _lowest_of_two(first: Floats, second: Floats, low: Floats, high: Floats) -> Floats:
+    """Where the higher of two parabolas is lowest: at a vertex, or where they cross."""
+    c, b, a = first - second
+    with np.errstate(all="ignore"):
+        half = -(b + np.copysign(np.sqrt(b * b - 4 * a * c), b)) / 2
+        tried = np.stack(
+            [-first[1] / (2 * first[2]), -second[1] / (2 * second[2]), half / a, c / half]
+        )
+    tried = np.fmax(np.fmin(tried, high), low)
+    values = np.maximum(*(p[0] + tried * (p[1] + tried * p[2]) for p in (first, second)))
+    return np.asarray(tried[values.argmin(axis=0), np.arange(len(low))])

@@ -1,0 +1,1 @@
+"""What people type: values, ranges, axes and sweep files."""

@@ -1,0 +1,168 @@
+"""A user's own model, as it is typed: `derived`, `costs`, `policy`, and the decisions."""
+
+import contextlib
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from lotsweep.errors import InputError, listed
+from lotsweep.graph.parsing import parse
+from lotsweep.inventory.closed_form.costs import RATES_OF_LINES
+from lotsweep.inventory.outputs import POLICY_SYMBOLS, RESERVED
+from lotsweep.inventory.parameters import POLICY
+from lotsweep.model.edits import Extensions
+from lotsweep.parse.builder import ScenarioBuilder
+from lotsweep.parse.values import (
+    OPTIONS,
+    check_keys,
+    check_range,
+    error_context,
+    read_mapping,
+    read_value,
+)
+from lotsweep.scenarios.scenarios import as_text
+
+MODEL_KEYS = ("derived", "costs", "policy", "choose", "optimize", "cap", "shared")
+_MOST_OPTIMIZED = 2
+
+
+def split_keywords(
+    arguments: Mapping[str, Any], keys: tuple[str, ...] = MODEL_KEYS
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Our options among keywords, and the rest. A name that a formula reads is the user's."""
+    if not arguments.keys() & keys:
+        return {}, dict(arguments)
+    # A cap that reads `cap` means a column: no formula of the user's reads itself.
+    read = {name for key, value in arguments.items() for name in names_read(value) if name != key}
+    ours = {
+        key: value
+        for key, value in arguments.items()
+        if key in keys and (isinstance(value, Mapping | bool) or key not in read)
+    }
+    return ours, {key: value for key, value in arguments.items() if key not in ours}
+
+
+def names_read(value: object) -> Iterator[str]:
+    """The names in any formulas among some typed values."""
+    if isinstance(value, str):
+        with contextlib.suppress(InputError):
+            yield from parse(_ascii_signs(value)).names
+    elif isinstance(value, Mapping):
+        for item in value.values():
+            for part in item if isinstance(item, list | tuple) else [item]:
+                yield from names_read(part)
+
+
+def policy_inputs(typed: object) -> dict[str, Any]:
+    """A policy's values by their full names, less those that only name a column or an axis."""
+    given = {POLICY_SYMBOLS.get(n, n): v for n, v in read_mapping("policy", typed).items()}
+    with error_context("policy"):
+        check_keys(given, POLICY)
+    return {name: v for name, v in given.items() if not (isinstance(v, str) and v.strip() == name)}
+
+
+def add_extensions(builder: ScenarioBuilder, spec: Mapping[str, Any]) -> None:
+    """Add all but the policy, whose values are inputs like any others."""
+    extensions = Extensions(
+        derived=_read_formulas("derived", spec.get("derived")),
+        costs=_read_formulas("costs", spec.get("costs")),
+        cap=_read_cap(spec.get("cap")),
+        shared=_read_shared(spec.get("shared"), spec.get("cap")),
+        optimize=_read_intervals(builder, spec.get("optimize")),
+        choose=_read_axes(spec.get("choose")),
+    )
+    if both := dict(extensions.derived).keys() & dict(extensions.costs).keys():
+        raise InputError(f"{listed(sorted(both))} is both derived and a cost. Keep one.")
+    decisions = [key for key in ("choose", "optimize", "cap") if getattr(extensions, key)]
+    if builder.with_policy and decisions:
+        raise InputError(
+            f"A given policy leaves nothing to decide, so it cannot stand beside {decisions[0]}. "
+            "Solve once with each, and compare the two."
+        )
+    if extensions.shared and not builder.may_share:
+        raise InputError(
+            "Only solve can share a cap, among the rows of a table. Leave out shared to cap each "
+            "scenario on its own."
+        )
+    builder.extensions = extensions
+
+
+def _read_formulas(key: str, typed: object) -> tuple[tuple[str, str], ...]:
+    found = []
+    for name, value in read_mapping(key, typed).items():
+        if not isinstance(name, str) or not name.isidentifier() or name in ("and", "or", "not"):
+            raise InputError(f"{name!r} in {key} must be a name of letters, digits and _.")
+        if name in RESERVED and not (key == "costs" and name in RATES_OF_LINES):
+            cure = f" A cost may replace {listed(RATES_OF_LINES)}." if key == "costs" else ""
+            raise InputError(f"{name} is already an output. Give yours another name.{cure}")
+        found.append((name, as_text(read_value(name, value))))
+    return tuple(found)
+
+
+def _ascii_signs(text: str) -> str:
+    return text.replace("≤", "<=").replace("≥", ">=")
+
+
+def _read_cap(typed: object) -> tuple[str, ...]:
+    if typed is None:
+        return ()
+    text = _ascii_signs(typed) if isinstance(typed, str) else ""
+    depth, splits = 0, []
+    for sign in re.finditer(r"[()]|[<>]=?", text):
+        depth += {"(": 1, ")": -1}.get(sign[0], 0)
+        if depth == 0 and sign[0] not in "()":
+            splits.append(sign)
+    if len(splits) != 1:
+        raise InputError(
+            f'A cap is one comparison, such as "stock_value <= 10000", not {typed!r}. '
+            "For a second limit, charge a cost on it."
+        )
+    sign = splits[0]
+    with error_context("cap"):
+        usage, limit = parse(text[: sign.start()]), parse(text[sign.end() :])
+    return usage.text, "<=" if "<" in sign[0] else ">=", limit.text
+
+
+def _read_shared(typed: object, cap: object) -> bool:
+    if not isinstance(typed, bool | None):
+        raise InputError(f"shared must be True or False, not {typed!r}.")
+    if typed and cap is None:
+        raise InputError('shared needs a cap to share, such as cap="stock_value <= 10000".')
+    return bool(typed)
+
+
+def _read_intervals(builder: ScenarioBuilder, typed: object) -> tuple[tuple[str, str, str], ...]:
+    given = read_mapping("optimize", typed)
+    if len(given) > _MOST_OPTIMIZED:
+        raise InputError(
+            f"optimize takes one or two inputs, not {len(given)}. "
+            "Put the others on axes, and name those in choose."
+        )
+    found = []
+    for key, ends in given.items():
+        name = builder.register(key, "an input to optimize")
+        with error_context(f"optimize {name}"):
+            if name in OPTIONS:
+                raise InputError("It is not a number. Put it on an axis, and name that in choose.")
+            if isinstance(ends, Mapping):
+                check_keys(ends, ("low", "high"))
+                ends = [ends[end] for end in ("low", "high") if end in ends]
+            if isinstance(ends, str) or not hasattr(ends, "__len__") or len(ends) != 2:
+                raise InputError("It needs an interval: (30, 90), or { low = 30, high = 90 }.")
+            low, high = (read_value(name, end) for end in ends)
+            numbers = [end for end in (low, high) if isinstance(end, float)]
+            for end in numbers:
+                check_range(name, end)
+            if not all(abs(end) < 1e300 for end in numbers) or numbers != sorted(numbers):
+                raise InputError("The interval must run from a finite low to a finite high.")
+        found.append((name, as_text(low), as_text(high)))
+    return tuple(found)
+
+
+def _read_axes(typed: object) -> tuple[str, ...]:
+    if typed is None:
+        return ()
+    axes = [typed] if isinstance(typed, str) else typed
+    if not isinstance(axes, list | tuple) or not all(isinstance(axis, str) for axis in axes):
+        raise InputError(f'choose must be a list of axes, such as ["supplier"], not {typed!r}.')
+    return tuple(axes)

@@ -1,0 +1,99 @@
+"""Which input a name in a formula means, and what to say of a name that means nothing."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from lotsweep.errors import InputError, UnknownName, nearest
+from lotsweep.graph.parsing import parse, renamed
+from lotsweep.inventory.outputs import OUTPUTS, PLANES, POLICY_SYMBOLS
+from lotsweep.inventory.parameters import FACTOR, MODEL, PARAMETERS, POLICY, SYMBOLS
+from lotsweep.parse.values import OPTIONS, full_name
+
+# For each name that formulas read: each formula's owner, and its text.
+Uses = dict[str, list[tuple[str, str]]]
+
+
+class Columns(Protocol):
+    """A table, whose other columns become inputs only if a formula names them."""
+
+    def settle(self) -> None:
+        """Read the columns that had to wait until all other inputs were given."""
+
+    def supply(self, typed: str) -> str | None:
+        """Make an input of the column that a formula names, if there is one, and name it."""
+
+    def spare_names(self) -> list[str]:
+        """The names that it could supply."""
+
+    def close(self) -> None:
+        """Carry the columns that no formula used."""
+
+
+@dataclass(frozen=True)
+class NameResolver:
+    """Finds the inputs that formulas name, and records them in `uses`."""
+
+    given: Collection[str]  # grows as the tables supply columns
+    tables: Sequence[Columns]
+    own_outputs: Collection[str]
+    uses: Uses
+
+    def spell_out(self, owner: str, formula: str) -> str:
+        """A formula over inputs alone, with a full name for each symbol."""
+        formula = renamed(formula, lambda typed: self._require(owner, typed))
+        for name in parse(formula).names:
+            self.uses.setdefault(name, []).append((owner, formula))
+        return formula
+
+    def input_of(self, typed: str) -> str | None:
+        """The input, if any, that a name means in a formula that may also read outputs."""
+        if name := self._find(typed):
+            self.uses.setdefault(name, []).append(("", name))
+        return name
+
+    @property
+    def _known(self) -> set[str]:
+        return {*(parameter.name for parameter in MODEL), *self.given} - OPTIONS.keys()
+
+    def _find(self, typed: str) -> str | None:
+        for table in self.tables:
+            if supplied := table.supply(typed):
+                return supplied
+        name = typed if typed in self.given else full_name(typed)
+        return name if name in self._known else None
+
+    def _require(self, owner: str, typed: str) -> str:
+        if name := self._find(typed):
+            return name
+        if typed in {*OUTPUTS, *PLANES, *POLICY_SYMBOLS, *self.own_outputs}:
+            raise InputError(
+                f"The formula for {owner} reads the output {typed}, but outputs follow from the "
+                "inputs. Put what depends on the policy among the costs or the derived outputs."
+            )
+        spare = {name for table in self.tables for name in table.spare_names()}
+        match = nearest(full_name(typed), self._known | spare)
+        cure = f"Did you mean {match!r}?" if match else "Give it a value."
+        raise InputError(f"The formula for {owner} uses {typed!r}, which has no value. {cure}")
+
+
+def unused_name(name: str) -> InputError:
+    """The error for a name that was given a value, and that nothing reads."""
+    symbols = [symbol for symbol in SYMBOLS if symbol.lower() == name.lower()]
+    stem, suggestion = name.removesuffix(FACTOR), None
+    if name in POLICY:
+        cure = "To see what a policy of your own earns, use evaluate, or policy in a sweep."
+    elif name == "best_per":
+        cure = "To keep the best row of each group, use solve on a table."
+    elif symbols:
+        suggestion = symbols[0]
+        meanings = " or ".join(f"{symbol!r} ({SYMBOLS[symbol]})" for symbol in symbols)
+        cure = f"Symbols keep their case: did you mean {meanings}?"
+    elif match := nearest(stem, [*PARAMETERS, *OPTIONS]):
+        suggestion = match + name.removeprefix(stem)
+        cure = f"Did you mean {suggestion!r}?"
+    else:
+        cure = "`lotsweep parameters` lists the names."
+    error = InputError(f"{name!r} is not a parameter, and no formula uses it. {cure}")
+    error.unknown_name = UnknownName("parameter", name, suggestion)
+    return error

@@ -1,0 +1,149 @@
+"""One typed name and its value, by the same rules wherever it was typed."""
+
+import math
+import numbers
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotsweep.errors import InputError, unknown
+from lotsweep.graph.parsing import parse
+from lotsweep.inventory.parameters import (
+    BASES,
+    FACTOR,
+    RATE,
+    REWORK_RETURNS,
+    SHARE,
+    SYMBOLS,
+    is_factor,
+    parameter_of,
+)
+from lotsweep.scenarios.inputs import constant_value, plain_number
+
+Floats = NDArray[np.float64]
+
+# The inputs that are a choice of words, not a number.
+OPTIONS = {"base": BASES, "rework_return": REWORK_RETURNS}
+
+
+def full_name(typed: object) -> str:
+    """The name behind a symbol, or behind a symbol's factor. Other names stay as they are."""
+    if not isinstance(typed, str) or not typed.strip():
+        raise InputError(f"A name must be text, not {typed!r}.")
+    typed = typed.strip()
+    stem = typed.removesuffix(FACTOR)
+    return SYMBOLS[stem] + typed[len(stem) :] if stem in SYMBOLS else typed
+
+
+def read_value(name: str, typed: object) -> float | str:
+    """A number, or the text of a formula. The range is left to `check_range`."""
+    if isinstance(typed, np.ndarray) and typed.ndim == 0:
+        typed = typed.item()
+    if isinstance(typed, str):
+        return _read_text(name, str(typed))
+    if isinstance(typed, bool | np.timedelta64) or not isinstance(typed, numbers.Real | Decimal):
+        raise InputError(f"{name} must be a number or a formula, not {typed!r}.")
+    try:
+        return float(typed)
+    except OverflowError:
+        raise InputError(f"{name} is too large: numbers end at 1.8e308.") from None
+
+
+def _read_text(name: str, text: str) -> float | str:
+    if not text.strip():
+        raise InputError(f"{name} has no value. Give it a number or a formula.")
+    if text.strip().lower() == "nan":
+        return math.nan
+    with error_context(name):
+        formula = parse(text)
+    if formula.names:
+        return formula.text
+    if is_factor(name) and formula.text.startswith(("+", "-")) and "%" in formula.text:
+        raise InputError(
+            f"{name} multiplies, so it takes a level and not a change: "
+            f'for {formula.text}, write "{100 + 100 * constant_value(formula):.12g}%".'
+        )
+    if "%" in formula.text and not parameter_of(name).range.takes_percent:
+        whole = "unit_cost" if name != "unit_cost" else "price"
+        cure = (
+            f'For a share of {whole}, write {name}="{formula.text} * {whole}".'
+            if parameter_of(name).unit.startswith("money")
+            else f'To scale it, write {name}{FACTOR}="{formula.text}".'
+        )
+        raise InputError(
+            f"{name} is in {parameter_of(name).unit}, so it cannot be {formula.text}. {cure}"
+        )
+    return constant_value(formula)
+
+
+def read_number(name: str, typed: object) -> float:
+    value = read_value(name, typed)
+    if isinstance(value, str):
+        raise InputError(f"{name} must be a number here, not {value!r}.")
+    return value
+
+
+def read_count(name: str, typed: object, least: int = 1) -> int:
+    """A whole number, which may be typed as 1e6 or in quotes."""
+    value = read_number(name, typed)
+    if isinstance(typed, numbers.Integral) and value >= least:
+        return int(typed)  # a float would round a long seed
+    if not value.is_integer() or value < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {typed!r}.")
+    return int(value)
+
+
+def read_choice(name: str, typed: object, choices: Iterable[str]) -> str:
+    if not isinstance(typed, str) or typed.strip() not in choices:
+        raise unknown(name, typed, choices)
+    return str(typed).strip()
+
+
+def check_range(name: str, values: float | Floats) -> None:
+    """Refuse typed values outside the parameter's range."""
+    allowed = parameter_of(name).range
+    low, high = (values, values) if isinstance(values, float) else (values.min(), values.max())
+    if math.isnan(low):
+        raise InputError(f"{name} is not a number (NaN). Give it a value: {allowed.words}.")
+    for value in (low, high):
+        if not allowed.low <= value <= allowed.high:
+            raise InputError(out_of_range(name, value))
+
+
+def out_of_range(name: str, value: float) -> str:
+    allowed, cure = parameter_of(name).range, "Give it a finite value in that range."
+    if allowed in (SHARE, RATE) and 1 < value <= 100 * allowed.high:
+        cure = as_percentage(value)
+    return f"{name} = {plain_number(value)} is outside its range, {allowed.words}. {cure}"
+
+
+def as_percentage(value: float) -> str:
+    return f'If you meant {value:g}%, write "{value:g}%" or {value / 100:g}.'
+
+
+def read_mapping(name: str, typed: object) -> Mapping[Any, Any]:
+    if typed is None:
+        return {}
+    if not isinstance(typed, Mapping):
+        raise InputError(f"{name} must be a table of names and values, not {typed!r}.")
+    return typed
+
+
+def check_keys(table: Mapping[Any, Any], known: Iterable[str]) -> None:
+    known = list(known)
+    for key in table:
+        if key not in known:
+            raise unknown("key", key, known)
+
+
+@contextmanager
+def error_context(subject: str) -> Iterator[None]:
+    """Say where an `InputError` arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None

@@ -1,0 +1,1 @@
+"""Plots of any model's results."""

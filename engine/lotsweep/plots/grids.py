@@ -1,0 +1,248 @@
+"""An output over the axes of a sweep. Those not shown are fixed by selection, or pooled."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from lotsweep.errors import InputError
+from lotsweep.inventory.outputs import is_per_case, planes
+from lotsweep.plots import style
+from lotsweep.plots.curves import draw_curves
+from lotsweep.plots.keywords import read_keywords
+from lotsweep.plots.panels import Panels
+from lotsweep.plots.view import Along, View
+from lotsweep.store.location import StorageOptions
+from lotsweep.sweep.any_source import AnySource
+from lotsweep.views.formatting import number
+
+_MOST_CURVES = 12
+_NO_ANSWER = "#d6d6d6"
+
+
+def line(
+    source: AnySource,
+    output: str | None = None,
+    *,
+    x: Along = None,
+    hue: Along = None,
+    col: Along = None,
+    row: Along = None,
+    where: str | None = None,
+    weights: str | None = None,
+    total: str | None = None,
+    symbols: bool = False,
+    ax: Any = None,
+    storage_options: StorageOptions = None,
+    **selection: Any,
+) -> Any:
+    """An output against `x`, with a curve for each value of `hue`, or for each case.
+
+    Parameters
+    ----------
+    source : Sweep, Dataset or path
+        A sweep, a result, a sweep file or a store.
+    output : str, optional
+        An output or a formula. One like "case_profit" has a curve for each case. The default is the
+        profit of the order that can be placed.
+    x : str or dict, optional
+        An axis, a column, a category, or bins as in `{"M": 10}`. An input of a sample or a table
+        gives dots. The default is the first axis that varies.
+    hue : str or dict, optional
+        Likewise, with a curve for each of its values.
+    col, row : str or dict, optional
+        A panel for each value of these, with shared scales and one legend.
+    where, weights, total : str, optional
+        A condition, each point's weight and an axis to sum over, as in `summarize`.
+    symbols : bool
+        Label with the paper's symbols in place of names.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Panels divide its place, or take an array of axes. The default is a new
+        figure.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
+    **selection
+        Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
+        pooled. Also `figsize`, `title`, `xlabel`, `xlim`, `xscale` and those for y, and
+        matplotlib's keywords for lines, such as `color` and `linewidth`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or array of them
+        The axes that were drawn on: for panels, an array of rows and columns.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+    >>> ax = ls.plot.line(sweep, "profit", x="h", hue="M")
+    """
+    options = {
+        "col": col,
+        "row": row,
+        "where": where,
+        "weights": weights,
+        "total": total,
+        "symbols": symbols,
+    }
+    asked = read_keywords(
+        source, options, selection, Line2D, also=["hue", "output"], storage_options=storage_options
+    )
+    view = View(asked, {"x": x, "hue": hue} if hue else {"x": x}, dots=True)
+    by_case = output is not None and is_per_case(output) and output not in asked.grid.held
+    subject = str(output) if by_case else view.grid.plane(output)
+    scale, hues = view.scale("x"), view.captions("hue")
+    if (count := len(hues) * len(planes([subject]) if by_case else [output])) > _MOST_CURVES:
+        raise InputError(
+            f"{count:,} curves are too many to tell apart. Select fewer, or draw a heatmap."
+        )
+    curves = {}
+    for plane in planes([subject]) if by_case else [subject]:
+        means = view.means(plane)[:, :, scale.order]
+        for i, name in enumerate(hues):
+            text = style.Typeset(style.joined(by_case and f"case {plane[-1]}", name, by=", "))
+            curves[text] = means[..., i] if hue else means
+
+    panels, joined = Panels(view, ax), scale.is_numeric and not view.dots
+    for at, own in panels:
+        here = {name: values[at] for name, values in curves.items()}
+        drawn = draw_curves(own, scale.places, here, joined=joined, **asked.look)
+        scale.apply(own, "x")
+    legend = dict(zip(curves, drawn, strict=True)) if len(drawn) > 1 else {}
+    title = f"{subject} against {view.name('x')}"
+    return panels.finish(title, view.output_label(subject), legend=legend, grid=True)
+
+
+def heatmap(
+    source: AnySource,
+    output: str | None = None,
+    *,
+    x: Along = None,
+    y: Along = None,
+    contours: bool | int | Sequence[float] = False,
+    col: Along = None,
+    row: Along = None,
+    where: str | None = None,
+    weights: str | None = None,
+    total: str | None = None,
+    symbols: bool = False,
+    ax: Any = None,
+    storage_options: StorageOptions = None,
+    **selection: Any,
+) -> Any:
+    """An output over two axes. Cells with no answer are grey.
+
+    Parameters
+    ----------
+    source : Sweep, Dataset or path
+        A sweep, a result, a sweep file or a store.
+    output : str, optional
+        An output, or a formula such as "profit / revenue". The default is the profit of the order
+        that can be placed. One case's own goes by a name like "case_profit_2".
+    x, y : str or dict, optional
+        Axes, columns, categories, or bins as in `{"M": 10}`. A sampled input is put in bins. The
+        default is the first ones that vary.
+    contours : bool, int or list of float
+        Add labelled contour lines: a few, about so many, or at these levels.
+    col, row : str or dict, optional
+        A panel for each value of these, with shared scales and one legend.
+    where, weights, total : str, optional
+        A condition, each point's weight and an axis to sum over, as in `summarize`.
+    symbols : bool
+        Label with the paper's symbols in place of names.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Panels divide its place, or take an array of axes. The default is a new
+        figure.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
+    **selection
+        Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
+        pooled. Also `figsize`, `title`, `xlabel`, `xlim`, `xscale` and those for y, and
+        the keywords of matplotlib's `pcolormesh`, such as `cmap` and `vmin`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or array of them
+        The axes that were drawn on: for panels, an array of rows and columns.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
+    >>> ax = ls.plot.heatmap(sweep, "order_quantity", x="h", y="M", contours=True)
+    """
+    options = {
+        "contours": contours,
+        "col": col,
+        "row": row,
+        "where": where,
+        "weights": weights,
+        "total": total,
+        "symbols": symbols,
+    }
+    asked = read_keywords(
+        source,
+        options,
+        selection,
+        QuadMesh,
+        also=["vmin", "vmax", "output"],
+        storage_options=storage_options,
+    )
+    view = View(asked, {"x": x, "y": y})
+    subject = view.grid.plane(output)
+    means = view.means(subject)
+    known = means[np.isfinite(means)]
+    levels = _levels(view, asked.options["contours"], known)
+    limits = _limits(asked.look)  # before drawing fills in a norm's ends
+
+    panels, look = Panels(view, ax), {"cmap": "viridis", **asked.look}
+    for at, own in panels:
+        own.set_facecolor(_NO_ANSWER)
+        mesh = view.draw_cells(own, means[at], **look)
+        if at == (0, 0):  # its scale of colours serves every panel
+            norm: Any = mesh.norm
+            norm.vmin, norm.vmax = limits
+            mesh.norm.autoscale_None(known if known.size else np.ones(1))
+            look |= {"norm": mesh.norm, "vmin": None, "vmax": None}
+        _draw_contours(own, view, means[at], levels)
+    panels.colour_bar(mesh, view.output_label(subject))
+    return panels.finish(subject, view.label("y"))
+
+
+def _limits(look: dict[str, Any]) -> list[Any]:
+    """The ends of the colour scale that the user set, or None."""
+    ends = zip(("vmin", "vmax"), look.get("clim", (None, None)), strict=True)
+    return [look.get(end, getattr(look.get("norm"), end, value)) for end, value in ends]
+
+
+def _levels(view: View, contours: Any, known: NDArray[np.float64]) -> NDArray[np.float64]:
+    if contours is None or contours is False or not known.size:
+        return np.empty(0)
+    if not all(view.scale(side).is_numeric and len(view.scale(side).places) > 1 for side in "xy"):
+        raise InputError("Contours need two or more numbers along both x and y. Leave them out.")
+    if isinstance(contours, int | np.integer) and contours > 0:
+        locator = MaxNLocator(6 if contours is True else int(contours))
+        return np.asarray(locator.tick_values(known.min(), known.max()))
+    if np.ndim(contours) != 1 or np.asarray(contours).dtype.kind not in "fiu":
+        raise InputError(f"contours takes True, a count or a list of levels, not {contours!r}.")
+    return np.unique(np.asarray(contours, float))
+
+
+def _draw_contours(ax: Axes, view: View, values: NDArray[Any], levels: NDArray[Any]) -> None:
+    known = values[np.isfinite(values)]
+    levels = levels[(known.min(initial=np.inf) < levels) & (levels < known.max(initial=-np.inf))]
+    if not levels.size:
+        return
+    places = (view.scale(side).places for side in "xy")
+    lines = ax.contour(*places, view.as_drawn(values), levels, colors="0.1", linewidths=0.7)
+    # A pale rim keeps them legible on dark cells.
+    rim = [patheffects.withStroke(linewidth=1.8, foreground="white", alpha=0.7)]
+    lines.set_path_effects([*rim])
+    for text in ax.clabel(lines, fmt=lambda level: number(level, 12), fontsize=7):
+        text.set_path_effects([*rim])

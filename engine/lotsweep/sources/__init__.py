@@ -1,0 +1,1 @@
+"""Grids of results: computed, stored, in a Dataset, or summed."""

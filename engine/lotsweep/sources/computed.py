@@ -1,0 +1,119 @@
+"""Results that are solved when they are asked for."""
+
+import functools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from lotsweep.backends.program import Arrays, Wanted
+from lotsweep.execution.executor import Executor
+from lotsweep.graph.expression import Expr
+from lotsweep.graph.loops import work
+from lotsweep.inventory.outputs import PLANES, STATUS, planes
+from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of, view
+from lotsweep.scenarios.job import Job
+from lotsweep.scenarios.scenarios import Index
+from lotsweep.sources import source
+from lotsweep.sources.evaluator import Evaluator
+from lotsweep.sources.job_source import JobSource
+from lotsweep.sources.source import Positions
+
+
+class SweepSource(JobSource):
+    """It can give any output, and with its axes in any order at no cost."""
+
+    is_solved = True
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job, planes(job.catalogue))
+
+    def stored(self, plane: str) -> Expr:
+        return self.scenarios.solution[plane]
+
+    def take(self, chosen: Mapping[str, Index]) -> "SweepSource":
+        return SweepSource(self._job_at(chosen))
+
+    def shown_with(self, more: Iterable[str]) -> tuple[str, ...]:
+        own = (
+            PLANES[plane][0].name if plane in PLANES else plane
+            for plane in more
+            if plane in self.held
+        )
+        outputs = dict.fromkeys([*self.job.outputs, *own])
+        return (*planes(outputs), *reversed(STATUS))
+
+    def blocks(self) -> Blocks:
+        return Blocks.slabs(self.shape, self._slab_points)
+
+    def blocks_for(self, wanted: Wanted) -> Blocks:
+        # Larger blocks spend less of their time in Python. They cost no memory if all is folded.
+        is_folded = not any(isinstance(each, Expr) for each in wanted.values())
+        if self.scope.keys and not is_folded:  # NumPy is fastest on what fits in the cache
+            points = min(self._slab_points, max(2**16, 8 * self.scope.splits))
+            return Blocks.slabs(self.shape, points)
+        is_folded &= math.prod(self.pooled_shape) >= 1024
+        plenty = math.prod(self.shape) // (8 * self._slab_points)
+        scale = min(16 if is_folded else 2, 2 ** max(0, plenty.bit_length() - 1))
+        return Blocks.slabs(self.shape, self._slab_points * scale)
+
+    def solver(self, names: Iterable[str], block_shape: Shape, points: int = 0) -> Evaluator:
+        """A function from a region to some planes. `points` is the size of a larger job."""
+        wanted = {name: self.column(name) for name in names}
+        constants, inputs = self.scenarios.variables
+        return Evaluator(
+            wanted,
+            self.sizes,
+            constants,
+            {**inputs, **self.columns},
+            block_shape,
+            points or math.prod(self.shape),
+            dtypes={name: self.job.dtype_of(name) for name in wanted},
+        )
+
+    def read(self, names: Sequence[str], region: Region) -> Arrays:
+        return self.solver(names, shape_of(region))(region)
+
+    def read_points(self, names: Sequence[str], points: Positions, executor: Executor) -> Arrays:
+        scenarios = self.scenarios.take_points([points[axis] for axis in self.axes])
+        picked = SweepSource(replace(self.job, scenarios=scenarios))
+        return picked.read(names, (slice(0, scenarios.points),))
+
+    def fill(self, targets: Arrays, executor: Executor) -> None:
+        blocks = self._slabs(executor)
+        solve = self.solver(targets, blocks.block_shape)
+        if executor.client is None:
+            executor.for_blocks(blocks, functools.partial(_fill, solve, blocks, targets), "Solving")
+            return
+        send = functools.partial(_send, solve, blocks)
+        for solved in executor.map_blocks(blocks, send, "Solving", max_blocks_per_task=1):
+            for region, arrays in solved:
+                for plane, values in arrays.items():
+                    targets[plane][region] = values
+
+    def explain(self) -> str:
+        blocks = self._slabs(Executor())
+        solve = self.solver((*planes(self.job.outputs), *STATUS), blocks.block_shape)
+        return solve.program.explain(self.axes)
+
+    @functools.cached_property
+    def _slab_points(self) -> int:
+        """Fewer where each point is a search, so that every worker has some."""
+        if not self.scenarios.extensions:
+            return source.SLAB_POINTS
+        effort = 1 + work([self.scenarios.solution["profit"]]) // 4000
+        return max(min(1024, source.SLAB_POINTS), source.SLAB_POINTS // effort)
+
+    def _slabs(self, executor: Executor) -> Blocks:
+        # Long slabs keep two threads off one huge page of memory, but every thread should have one.
+        points, slab = math.prod(self.shape), self._slab_points
+        share = -(-points // executor.size) if points > slab else slab
+        return Blocks.slabs(self.shape, min(2 * slab, max(slab // 4, share)))
+
+
+def _fill(solve: Evaluator, blocks: Blocks, targets: Arrays, number: int) -> None:
+    region = blocks.region(number)
+    solve(region, out={plane: view(array, region) for plane, array in targets.items()})
+
+
+def _send(solve: Evaluator, blocks: Blocks, numbers: range) -> list[tuple[Region, Arrays]]:
+    return [(region, solve(region)) for region in map(blocks.region, numbers)]

@@ -1,0 +1,169 @@
+"""Results that are read from a store, with every chunk checked."""
+
+import copy
+import functools
+import math
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from lotsweep.backends.intervals import UNKNOWN, Interval
+from lotsweep.backends.program import Arrays, Wanted, variables_of
+from lotsweep.errors import StoreError
+from lotsweep.execution.executor import Executor
+from lotsweep.graph.expression import Expr
+from lotsweep.inventory.outputs import planes
+from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of, view
+from lotsweep.scenarios.job import Job
+from lotsweep.scenarios.scenarios import Index
+from lotsweep.sources.grid import Names
+from lotsweep.sources.job_source import JobSource
+from lotsweep.sources.planes import HELD
+from lotsweep.sources.pruning import Mask, Tiles
+from lotsweep.sources.source import Positions, read_size
+from lotsweep.sources.store_reader import StoreReader
+from lotsweep.sources.store_tiles import StoreTiles
+from lotsweep.store.frame import read_job
+from lotsweep.store.location import Location, folder_at
+from lotsweep.store.store import Store
+
+
+def open_sweep(
+    store: Location,
+    *,
+    allow_incomplete: bool = False,
+    chunks: Any = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Open a store lazily. A missing, cut or altered chunk raises `StoreError` when it is read.
+
+    Parameters
+    ----------
+    store : str or path
+        The store's folder, a zip of it, or its address: `s3://`, `https://` or another of fsspec's.
+    allow_incomplete : bool
+        Open an unfinished store, which is otherwise refused. Its unwritten points are NaN, with
+        `best_case` 0.
+    chunks : str, int or dict, optional
+        With "auto", or chunk sizes as xarray takes them, the dataset is on dask.
+    storage_options : dict, optional
+        Settings for the address's file system in fsspec, such as an S3 key or HTTP `headers`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The outputs over the axes, not yet read.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> grid = ls.Sweep(base="paper", axes={"h": [4, 5, 6]}).run("grid.zarr")
+    >>> round(float(ls.open_sweep("grid.zarr").profit.sel(holding_cost=5)))
+    1203187
+    """
+    opened = Store.open(folder_at(store, storage_options))
+    return StoreSource.open(opened, allow_incomplete).lazy_dataset(chunks)
+
+
+class StoreSource(JobSource):
+    """`positions` are the places in the store of the points along each axis."""
+
+    def __init__(self, job: Job, store: Store, finished: bool, positions: Positions) -> None:
+        super().__init__(job, planes(job.outputs))
+        self.store, self.finished, self.positions = store, finished, positions
+        self.chunk_shape = store.chunks.block_shape
+        self._reader = StoreReader(store, finished, positions)
+        self._tiling = StoreTiles(store, positions, self.axes)
+
+    @classmethod
+    def open(cls, store: Store, allow_incomplete: bool = False) -> "StoreSource":
+        job, finished = read_job(store), store.progress()["finished"]
+        if not finished and not allow_incomplete:
+            name = store.folder.name
+            raise StoreError(
+                f"{name} is unfinished: {len(store.written_blocks()):,} of {store.blocks.count:,} "
+                f"blocks are written. To finish it: lotsweep run SWEEP {shlex.quote(name)}. "
+                "To see what is there, open it with allow_incomplete=True."
+            )
+        positions = {axis: np.arange(size) for axis, size in job.scenarios.sizes.items()}
+        return cls(job, store, finished, positions)
+
+    def is_float32(self, plane: str) -> bool:
+        return plane in self.held and self.job.dtype_of(plane) == "float32"
+
+    def take(self, chosen: Mapping[str, Index]) -> "StoreSource":
+        positions = {axis: at[chosen.get(axis, slice(None))] for axis, at in self.positions.items()}
+        return StoreSource(self._job_at(chosen), self.store, self.finished, positions)
+
+    def grouped(self, by: Names) -> Self:
+        other = super().grouped(by)
+        other._tiling = StoreTiles(self.store, self.positions, tuple(other.sizes))
+        return other
+
+    def blocks(self) -> Blocks:
+        return self._tiling.tiles.joined(read_size())
+
+    def blocks_for(self, wanted: Wanted) -> Blocks:
+        if any(isinstance(each, Expr) for each in wanted.values()):
+            return self.blocks()
+        # Larger blocks spend less of their time in Python, and only what is read takes memory.
+        read = sum(name.startswith(HELD) for name in variables_of(wanted))
+        scale = min(8, 24 // max(1, read), math.ceil(math.prod(self.shape) / (8 * read_size())))
+        return self._tiling.tiles.joined(read_size() * max(1, scale))
+
+    @property
+    def tiles(self) -> Tiles | None:
+        has_statistics = self._wants_statistics and self._reader.statistics("flags") is not None
+        return self._tiling.tiles if has_statistics and self.axes else None
+
+    def range_of(self, plane: str) -> Interval:
+        statistics = self._reader.statistics(plane)
+        return UNKNOWN if statistics is None else self._tiling.range_of(statistics)
+
+    def sparing(self, needed: Mask) -> Self:
+        other = copy.copy(self)
+        other._reader = self._reader.sparing(self._tiling.chunks_in(needed))
+        return other
+
+    def read(self, names: Sequence[str], region: Region) -> Arrays:
+        arrays = self._empty(names, shape_of(region))
+        self._fill(arrays, region)
+        return arrays
+
+    def read_points(self, names: Sequence[str], points: Positions, executor: Executor) -> Arrays:
+        if not self.axes:
+            return {name: values.reshape(1) for name, values in self.read(names, ()).items()}
+        arrays = self._empty(names, points[self.axes[0]].shape)
+        self._reader.fill_points(
+            arrays, points, executor.on_this_machine(), use_statistics=self._wants_statistics
+        )
+        return arrays
+
+    def fill(self, targets: Arrays, executor: Executor) -> None:
+        blocks = self.blocks()
+
+        def fetch(number: int) -> None:
+            region = blocks.region(number)
+            self._fill({name: view(array, region) for name, array in targets.items()}, region)
+
+        executor.on_this_machine().for_blocks(blocks, fetch, "Reading")
+
+    def _fill(self, targets: Arrays, region: Region) -> None:
+        # `grouped` may have moved some axes, and the reader has them in the store's order.
+        order = [tuple(self.sizes).index(axis) for axis in self.axes]
+        self._reader.fill_region(
+            {name: array.transpose(order) for name, array in targets.items()},
+            tuple(region[at] for at in order),
+            use_statistics=self._wants_statistics,
+        )
+
+    def _empty(self, names: Sequence[str], shape: Shape) -> Arrays:
+        return {name: np.empty(shape, self.job.dtype_of(name)) for name in names}
+
+    @functools.cached_property
+    def _wants_statistics(self) -> bool:
+        """A few chunks are read sooner than every block's statistics, and a run changes those."""
+        return self.finished and self._tiling.tiles.count >= self.store.blocks.count

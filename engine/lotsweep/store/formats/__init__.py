@@ -1,0 +1,1 @@
+"""How a block's results lie in its files."""

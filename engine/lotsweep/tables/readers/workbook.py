@@ -1,0 +1,179 @@
+"""XLSX, XLS and ODS workbooks: which sheet holds the table, and where on it."""
+
+import bisect
+import io
+import math
+import re
+import zipfile
+from typing import Any
+
+import numpy as np
+
+from lotsweep.errors import InputError, listed, unknown, warn
+from lotsweep.tables.readers.pages import Page, Percent, Span, Tab
+from lotsweep.tables.readers.sheet import (
+    HEADER_WITHIN,
+    Column,
+    Recognise,
+    Sheet,
+    find_header,
+    text_of,
+    typed_cells,
+)
+
+_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_MOST_GAPS = 2 * 10**7
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _COMPOUND))
+
+
+def read_workbook(data: bytes, recognise: Recognise, sheet: str | int | None) -> Sheet:
+    try:
+        tab = _choose(_tabs(data), recognise, sheet)
+        page = tab.read(None)
+    except (InputError, Warning, ImportError, MemoryError):
+        raise
+    except Exception as error:  # a damaged archive can fail in any of several libraries
+        raise InputError(
+            f"This is not a readable XLSX, XLS or ODS workbook ({error}). "
+            "Save it again as XLSX or CSV."
+        ) from error
+
+    rows = page.rows()
+    filled = sum(map(len, page.columns.values()))
+    if len(rows) * len(page.columns) > _MOST_GAPS + 20 * filled:
+        raise InputError(
+            f"Sheet {tab.title!r} has cells scattered over {len(rows):,} rows and "
+            f"{len(page.columns):,} columns. Copy the table to a sheet of its own."
+        )
+    header, (_, width) = find_header(_head(page, rows), recognise)
+    if not width:
+        raise InputError(f"Sheet {tab.title!r} is empty.")
+    headings, last = _headings(page, rows, header)
+    rows = rows[bisect.bisect_right(rows, last) :]
+    _spread(page, rows, headings, last)
+    columns = [
+        _column(text, list(map(page.columns[at].get, rows))) for at, text in headings.items()
+    ]
+    return Sheet(columns, np.array(rows, np.int64), point_is_usual=False)
+
+
+def _tabs(data: bytes) -> list[Tab]:
+    if data.startswith(_COMPOUND):
+        from lotsweep.tables.readers.xls import xls_tabs
+
+        if "EncryptedPackage".encode("utf-16-le") in data:
+            raise InputError("This workbook has a password. Save a copy without one.")
+        return xls_tabs(data)
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    names = archive.namelist()
+    if "content.xml" in names:
+        from lotsweep.tables.readers.ods import ods_tabs
+
+        if b"encryption-data" in b"".join(archive.read(n) for n in names if "manifest.xml" in n):
+            raise InputError("This workbook has a password. Save a copy without one.")
+        return ods_tabs(archive)
+    if "xl/workbook.bin" in names:
+        raise InputError("This is a binary workbook (XLSB). Save it as XLSX or CSV.")
+    if "[Content_Types].xml" not in names:
+        raise InputError("This is a zip archive, not a workbook. Unpack it, and give the table.")
+    from lotsweep.tables.readers.xlsx import xlsx_tabs
+
+    return xlsx_tabs(archive)
+
+
+def _choose(tabs: list[Tab], recognise: Recognise, wanted: str | int | None) -> Tab:
+    if not tabs:
+        raise InputError("This document has no sheets. Save the table as XLSX or CSV.")
+    if isinstance(wanted, int) and 0 <= wanted < len(tabs):
+        return tabs[wanted]
+    if wanted is not None:
+        for tab in tabs:
+            if tab.title.strip().casefold() == str(wanted).strip().casefold():
+                return tab
+        raise unknown("sheet", wanted, [tab.title for tab in tabs])
+    if len(tabs) == 1 or [tab.title for tab in tabs] == ["lotsweep", "Order list", "Assumptions"]:
+        return tabs[0]
+
+    def likeness(tab: Tab) -> tuple[int, int]:
+        page = tab.read(HEADER_WITHIN)
+        return find_header(_head(page, page.rows()), recognise)[1]
+
+    found = {tab: likeness(tab) for tab in tabs if tab.visible}
+    suitable = [tab for tab, (known, _) in found.items() if known]
+    suitable = suitable or [tab for tab, (_, filled) in found.items() if filled] or tabs
+    if len(suitable) > 1:
+        warn(
+            f"The workbook has the sheets {listed(repr(tab.title) for tab in suitable)}, and the "
+            "first is read. Choose one with --sheet (sheet=)."
+        )
+    return suitable[0]
+
+
+def _head(page: Page, rows: list[int]) -> list[list[str]]:
+    """The first rows as text. A merged cell counts in each of its rows, in its first column."""
+    rows = rows[:HEADER_WITHIN]
+    texts = {
+        at: [text_of(cells.get(row)) for row in rows] for at, cells in sorted(page.columns.items())
+    }
+    for span in page.merged:
+        if text := text_of(_corner(page, span)):
+            for position in _within(rows, span.top, span.bottom):
+                texts[span.left][position] = texts[span.left][position] or text
+    return [list(row) for row in zip(*texts.values(), strict=True)]
+
+
+def _headings(page: Page, rows: list[int], header: int) -> tuple[dict[int, str], int]:
+    """Each column's heading, and the last row of the header, which merged cells may deepen."""
+    head = _head(page, rows)
+    first = rows[header]
+    ends = sorted(s.bottom for s in page.merged if s.top <= first < s.bottom and _corner(page, s))
+    # One tall cell is a label at the side of the table, unless words stand beside its lower part.
+    last = ends[0] if ends else first
+    below = [
+        cells.get(row)
+        for cells in page.columns.values()
+        for row in rows[header + 1 :][:3]
+        if row <= last
+    ]
+    if last > first + 3 or not all(map(_could_be_heading, below)):
+        last = first
+    lines = [head[at] for at in _within(rows[:HEADER_WITHIN], first, last)]
+    texts = (" ".join(dict.fromkeys(filter(None, parts))) for parts in zip(*lines, strict=True))
+    return dict(zip(sorted(page.columns), texts, strict=True)), last
+
+
+def _could_be_heading(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not re.match(r"\W*\d", cell))
+
+
+def _spread(page: Page, rows: list[int], headings: dict[int, str], header_end: int) -> None:
+    """Give a merged cell's value to each item and each heading that it lies under."""
+    named = [at for at, heading in headings.items() if heading]
+    for span in page.merged:
+        if span.top <= header_end or (value := _corner(page, span)) is None:
+            continue
+        columns = {span.left, *(named[at] for at in _within(named, span.left, span.right))}
+        if len(columns) > 1 and sum(span.top in cells for cells in page.columns.values()) == 1:
+            columns = {span.left}  # alone in its row, it is a section's title
+        for position in _within(rows, span.top, span.bottom):
+            for column in columns:
+                page.columns[column].setdefault(rows[position], value)
+
+
+def _corner(page: Page, span: Span) -> Any:
+    return page.columns.get(span.left, {}).get(span.top)
+
+
+def _within(ordered: list[int], low: int, high: int) -> range:
+    return range(bisect.bisect_left(ordered, low), bisect.bisect_right(ordered, high))
+
+
+def _column(heading: str, values: list[Any]) -> Column:
+    percent = np.array([type(value) is Percent for value in values], bool)
+    if percent.any():
+        values = [float(value) if type(value) is Percent else value for value in values]
+    numbers = [value if type(value) in (int, float) else math.nan for value in values]
+    return Column(heading, typed_cells(values), np.array(numbers, float), percent)

@@ -1,0 +1,341 @@
+"""A table as inputs: which column is which parameter."""
+
+import contextlib
+import functools
+import itertools
+import os
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from lotsweep.errors import InputError, listed, unknown, warn
+from lotsweep.inventory.outputs import RESERVED
+from lotsweep.inventory.parameters import BASES, FACTOR, PARAMETERS, POLICY, SYMBOLS, is_factor
+from lotsweep.parse.builder import ScenarioBuilder, free_name
+from lotsweep.parse.recipes import warn_of_other_recipe
+from lotsweep.parse.values import OPTIONS, full_name, read_choice, read_mapping
+from lotsweep.scenarios.job import INPUTS_ATTRIBUTE
+from lotsweep.tables.cells import Cells, choices
+from lotsweep.tables.header import Header
+from lotsweep.tables.headings import Heading
+from lotsweep.tables.inputs import ColumnInputs
+from lotsweep.tables.numbers import NumberReader
+from lotsweep.tables.readers.dispatch import read_sheet
+from lotsweep.tables.readers.frames import pandas_cells
+from lotsweep.tables.readers.sheet import Column
+from lotsweep.tables.synonyms import hint_for, is_a_total, synonym_of
+from lotsweep.tables.units import conversion_of
+
+_SIZES = ("order_quantity", "cycle_years")
+
+
+class Table:
+    """Adds a table to a builder. Synonyms, and columns that formulas use, wait for the rest."""
+
+    def __init__(
+        self,
+        builder: ScenarioBuilder,
+        dim: str | None,
+        spec: Mapping[str, Any],
+        *,
+        carry: bool = True,
+    ) -> None:
+        source = spec["table"]
+        self.name = str(source) if isinstance(source, str | os.PathLike) else "The table"
+        self.builder, self._carry = builder, carry
+        self._names = [*PARAMETERS, *(name + FACTOR for name in PARAMETERS), "rework_return"]
+        self._names += POLICY if builder.with_policy else ()
+
+        renames, index = read_mapping("columns", spec.get("columns")), spec.get("index")
+        told = [Heading.read(str(text)).key for text in (*renames, index or "")]
+        header = Header([*told, *self._names])
+        self.sheet = read_sheet(source, header, spec.get("sheet"))
+        header.join_units(self.sheet)
+        self._written = self._written_policy(renames)
+        meanings = self._meanings(renames)
+        decimal = spec.get("decimal") and read_choice("decimal", spec["decimal"], (".", ","))
+        numeric = [column for column, name in meanings if name and name not in OPTIONS]
+        self.index = self._index_column(source, index)
+        self._spare = [column for column, name in meanings if not name]
+        self._ignored = [column for column, name in meanings if name == ""]
+        self._synonyms: dict[str, list[Column]] = defaultdict(list)
+        named = {name for _, name in meanings}
+        headings = [Heading.read(column.heading) for column in self.sheet.columns]
+        for (column, name), heading in zip(meanings, headings, strict=True):
+            synonym = None if is_a_total(heading, headings) else synonym_of(heading)
+            if synonym and synonym not in named and name is None and column is not self.index:
+                self._synonyms[synonym].append(column)
+                numeric.append(column)
+        self._reader = NumberReader(self.sheet, numeric, self.index, decimal)
+
+        self.dim = self._add_dimension(dim, source)
+        self.cells = Cells(self.name, self.sheet, read_mapping("fill", spec.get("fill")))
+        self._inputs = ColumnInputs(builder, self.dim, self.cells, self._reader)
+        self.inputs, self.conversions = self._inputs.columns, self._inputs.conversions
+        self._waiting: dict[str, Column] = {}
+        self._supplied: dict[str, Column] = {}
+        for column, name in meanings:
+            if name:
+                self._use(column, name)
+        builder.tables.append(self)
+        texts = [column.heading for column in self.sheet.columns]
+        builder.checks.append(
+            functools.partial(warn_of_other_recipe, self.name, self.sheet.metadata, texts)
+        )
+
+    def settle(self) -> None:
+        """Read the columns that yield to inputs given in any other way."""
+        for name, columns in self._synonyms.items():
+            if name not in self.builder.origins:
+                self._use_synonym(name, columns)
+        if self._written:
+            self._use_written_policy()
+        for name in [name for name in self._waiting if self.builder.takes(name)]:
+            self._inputs.add(self._waiting.pop(name), name)
+
+    def supply(self, typed: str) -> str | None:
+        """Read the column that a formula names, if there is one, and give its input's name."""
+        name = free_name(typed.casefold(), lambda n: n in RESERVED or self.builder.takes(n))
+        if name in self._supplied:
+            return name
+        if typed in PARAMETERS or typed in self.builder.origins:
+            return None
+        keys = {typed.casefold(), typed.casefold().removeprefix("input_")}
+        matches = [column for column in self._spare if Heading.read(column.heading).key in keys]
+        if len(matches) > 1:
+            raise InputError(
+                f"{typed} in a formula could be {listed(repr(c.heading) for c in matches)}. "
+                "Name one of them with --column (columns=)."
+            )
+        if not matches or (typed in SYMBOLS and matches[0].heading != typed):
+            return None
+        if typed in SYMBOLS:
+            warn(f"In formulas, {typed} is the table's column, not the symbol of {SYMBOLS[typed]}.")
+        self.builder.origins[name] = f"column {matches[0].heading!r}"
+        self._waiting[name] = self._supplied[name] = matches[0]
+        return name
+
+    def spare_names(self) -> list[str]:
+        return [Heading.read(column.heading).key for column in self._spare]
+
+    def close(self) -> None:
+        """Carry the other columns, and say what was amiss."""
+        for name, column in self._waiting.items():
+            self._inputs.add(column, name)
+        self._inputs.check_conversions()
+        if not self.inputs:
+            headings = listed(repr(column.heading) for column in self.sheet.columns)
+            raise InputError(
+                f"{self.name}: none of its headings ({headings}) is a parameter. "
+                "Rename them, or use --column 'HEADING=NAME' (columns=)."
+            )
+        absent = [
+            name for name in self._names if name not in self.builder.origins and FACTOR not in name
+        ]
+        for column in self._spare:
+            if column is self.index or column in self._supplied.values():
+                continue
+            heading = Heading.read(column.heading)
+            match = None if column in self._ignored else hint_for(heading, absent)
+            if match and heading.key not in RESERVED:
+                warn(
+                    f"Column {column.heading!r} is carried along, not used. If it is {match}, say "
+                    f"so: --column '{column.heading}={match}' (columns=)."
+                )
+            if self._carry:
+                self.builder.label(self._carried_name(column), (self.dim,), column.as_labels())
+        if "price" in self.inputs and "unit_cost" not in self.builder.origins:
+            warn(
+                "The table has a price and no unit_cost. price is what customers pay you; if the "
+                "column is what you pay, use --column 'price=unit_cost' (columns=)."
+            )
+        self._inputs.check_currencies()
+        self.cells.report(self.inputs)
+
+    def own_columns(self) -> list[tuple[str, Any]]:
+        """The buyer's columns for an output: inputs as numbers where that loses nothing."""
+        return [(c.heading, self._inputs.as_typed.get(c, c.cells)) for c in self.sheet.columns]
+
+    def groups(self, heading: str) -> NDArray[np.intp]:
+        """A number for each row's label in a column, counted in order of first appearance."""
+        column = self._find(heading)
+        labels = pc.utf8_trim_whitespace(column.as_text())
+        is_blank = np.array(pc.equal(labels, ""))
+        is_blank[list(self.sheet.spoiled)] = False
+        if is_blank.any():
+            raise InputError(
+                f"{self.name}: row {self.sheet.rows[is_blank.argmax()]} has nothing in column "
+                f"{column.heading!r}, so it is in no group. Fill it in, or delete the row."
+            )
+        return np.array(pc.index_in(labels, pc.unique(labels)), np.intp)
+
+    def keep_rows(self, positions: NDArray[np.intp]) -> None:
+        """Drop the other rows from all that is shown beside the answers."""
+        places = {old: new for new, old in enumerate(positions.tolist())}
+        cells, typed = self.cells, self._inputs.as_typed
+        cells.notes = {places[at]: own for at, own in cells.notes.items() if at in places}
+        cells.without_demand = [places[at] for at in cells.without_demand if at in places]
+        typed |= {column: values[positions] for column, values in typed.items()}
+        self.sheet.keep_rows(positions)
+
+    def _find(self, typed: object) -> Column:
+        text = " ".join(str(typed).split())
+        columns, key = self.sheet.columns, Heading.read(text).key
+        for matches in (
+            [c for c in columns if c.heading == text],
+            [c for c in columns if c.heading.casefold() == text.casefold()],
+            [c for c in columns if Heading.read(c.heading).key == key],
+        ):
+            if len(matches) > 1:
+                raise InputError(f"{self.name} has several columns like {text!r}. Rename one.")
+            if matches:
+                return matches[0]
+        raise unknown("column", typed, [column.heading for column in columns])
+
+    def _meanings(self, renames: Mapping[Any, Any]) -> list[tuple[Column, str | None]]:
+        """Each column's input: None if it has none, or "" if it was told to have none."""
+        told = {self._find(text): full_name(name) if name else "" for text, name in renames.items()}
+        return [(column, told.get(column, self._name_of(column))) for column in self.sheet.columns]
+
+    def _name_of(self, column: Column) -> str | None:
+        heading = Heading.read(column.heading)
+        if heading.key == "base" and set(choices(column)) <= set(BASES):
+            return "base"
+        if column in self._written.values() or self._is_applied(column):
+            return None
+        return heading.among(self._names)
+
+    def _is_applied(self, column: Column) -> bool:
+        """`query` saves an input with its factor applied, and the factor beside it."""
+        if not is_factor(column.heading):
+            return False
+        headings = [other.heading for other in self.sheet.columns]
+        from_solve = ("flags", "notes") in itertools.pairwise(headings)  # which saves it as typed
+        wanted = {"flags", "best_case", column.heading.removesuffix(FACTOR)}
+        return wanted <= {*headings} and not from_solve
+
+    def _index_column(self, source: Any, index: object) -> Column | None:
+        if index is None and not isinstance(source, str | os.PathLike):
+            index = source.index.name
+        return None if index is None else self._find(index)
+
+    def _add_dimension(self, dim: str | None, source: Any) -> str:
+        rows = self.sheet.rows
+        if self.index is None:
+            own = getattr(source, "axes", [None])[0]  # a DataFrame's index
+            usable = own is not None and own.nlevels == 1 and own.is_unique
+            labels = Column("", pandas_cells(own)).as_labels() if usable else np.arange(len(rows))
+        else:
+            self._check_index(self.index)
+            labels = self.index.as_labels() if self._carry else rows
+        dim = dim or (self._carried_name(self.index) if self.index else "row")
+        self.builder.label(self.builder.add_dimension(dim, len(rows)), (dim,), labels, kind="table")
+        return dim
+
+    def _check_index(self, column: Column) -> None:
+        if pc.count_distinct(column.cells, mode="all").as_py() == len(column.cells):
+            return
+        first: dict[str, int] = {}
+        for row, label in zip(self.sheet.rows, column.as_text().to_pylist(), strict=True):
+            if first.setdefault(label, row) != row:
+                raise InputError(
+                    f"{self.name}: rows {first[label]} and {row} both have {label!r} in column "
+                    f"{column.heading!r}. An index names each row once: mend it, or use none."
+                )
+
+    def _carried_name(self, column: Column) -> str:
+        key = Heading.read(column.heading).key
+        clashes = key in RESERVED or key in PARAMETERS or self._is_applied(column)
+        return f"input_{key}" if clashes else column.heading
+
+    def _use(self, column: Column, name: str) -> None:
+        name = self.builder.register(name, f"column {column.heading!r}")
+        if name in OPTIONS or (self.builder.takes(name) and _is_yearly(column, name)):
+            self._inputs.add(column, name)
+        else:  # how it is read depends on the formulas and factors
+            self.inputs[name] = self._waiting[name] = column
+            if not self.builder.takes(name):  # keep its place among the coordinates
+                self.builder.vary(name, (self.dim,), np.empty(0))
+
+    def _use_synonym(self, name: str, columns: list[Column]) -> None:
+        read = {column: self._reader.read(column) for column in columns}
+        unread = [column for column in columns if np.isnan(read[column].values).all()]
+        columns = [column for column in columns if column not in unread]
+        if not columns:
+            for column in unread:
+                _warn_of_unread_digits(column, name)
+            return
+        if name == "demand" and len(columns) > 1:
+            columns = [column for column in columns if _is_yearly(column, name)] or columns
+        if len(columns) > 1:
+            warn(
+                f"{name} could be {listed(repr(column.heading) for column in columns)}, so none "
+                f"is read. Choose one: --column 'HEADING={name}' (columns=)."
+            )
+            return
+        column = columns[0]
+        try:
+            conversion_of(Heading.read(column.heading), name)
+        except InputError as error:
+            if PARAMETERS[name].plain is None:
+                raise
+            warn(f"{error} Until then it is carried along, not used.")
+            return
+        self.builder.register(name, f"column {column.heading!r}")
+        self._inputs.add(column, name, read[column])
+
+    def _written_policy(self, renames: Mapping[Any, Any]) -> dict[str, Column]:
+        """In a table that holds our own answers: the columns that could be the policy."""
+        columns = {column.heading: column for column in self.sheet.columns}
+        is_ours = {"flags", "best_case"} <= columns.keys() or {"profit", *_SIZES} <= columns.keys()
+        if not (self.builder.with_policy and is_ours):
+            return {}
+        told = [self._find(text) for text in renames]
+        return {n: columns[n] for n in POLICY if n in columns and columns[n] not in told}
+
+    def _use_written_policy(self) -> None:
+        sizes = [name for name in _SIZES if name in self._written]
+        if sizes and self.builder.origins.keys() & _SIZES:
+            return  # the written stock_fraction belongs to the written size
+        taken = sizes[:1]
+        if "stock_fraction" in self._written and "stock_fraction" not in self.builder.origins:
+            taken.append("stock_fraction")
+        for name in taken:
+            self._spare.remove(self._written[name])
+            self._use(self._written[name], name)
+        headings = {column.heading for column in self._spare if column not in self._ignored}
+        others = {
+            "orderable_quantity": "order_quantity",
+            "input_order_quantity": "order_quantity",
+            "input_cycle_years": "cycle_years",
+            "cycle_years": "cycle_years",
+        }
+        if sizes and (cures := [f"--column {h}={n}" for h, n in others.items() if h in headings]):
+            advice = (
+                " Give the same base and constants as when it was solved: it does not hold them."
+            )
+            warn(
+                f"{self.name} holds answers. The policy is taken from "
+                f"{' and '.join(f'column {name!r}' for name in taken)}. "
+                f"For another, use {' or '.join(cures)} (columns=)."
+                + ("" if INPUTS_ATTRIBUTE.encode() in self.sheet.metadata else advice)
+            )
+
+
+def _warn_of_unread_digits(column: Column, name: str) -> None:
+    text = column.as_text()
+    if digits := pc.filter(text, pc.match_substring_regex(text, r"\d")):
+        warn(
+            f"Column {column.heading!r} looks like {name}, but {digits[0].as_py()!r} is "
+            "not a plain number, so it is carried along, not used. Put numbers in it."
+        )
+
+
+def _is_yearly(column: Column, name: str) -> bool:
+    with contextlib.suppress(InputError):
+        return conversion_of(Heading.read(column.heading), name).time == "year"
+    return False

@@ -1,0 +1,187 @@
+"""The unit that a heading gives its numbers, and how they become a parameter's own."""
+
+import re
+import shlex
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from lotsweep.errors import InputError
+from lotsweep.inventory.parameters import parameter_of
+from lotsweep.tables.headings import CURRENCY_CODES, Heading
+
+
+class _Time(NamedTuple):
+    """A unit of time. Its spellings are regular expressions."""
+
+    words: str
+    short: str  # what it may be cut to in brackets
+    in_a_year: str  # a formula
+
+
+_TIMES = {
+    "hour": _Time("hours?|hourly|hrs?|per h", "(?<=/)h", "24*days_per_year"),
+    "day": _Time("days?|daily|per d", "d", "days_per_year"),
+    "week": _Time("weeks?|weekly|wks?|wkly|per w|woche|semaine|semana", "(?<=/)w", "52"),
+    "month": _Time(
+        "months?|monthly|mos?|mths?|mthly|per m|pcm|monat|mois|mes", r"(?<=/)m|p\.m", "12"
+    ),
+    "quarter": _Time("quarters?|quarterly|qtrs?|q[1-4]", "q", "4"),
+    "year": _Time("years?|yearly|annual(?:ly|i[sz]ed)?|annum|yrs?|per y", r"y|p\.a", "1"),
+}
+_A_YEAR = re.compile(r"\b(12[ -]?(months?|mos?|m)|52[ -]?(weeks?|wks?)|365[ -]?(days?|d))\b")
+_PACKS = re.compile(r"\b(carton|case|box|pack|pallet|crate)(e?s)?\b")
+_SCALE = re.compile(
+    r"thousand|million|hundred|dozen|cents?\b(?<!per cent)(?<!percent)|pence|000|\bbps?\b|‰"
+    r"|\bk(?!g|m)(usd|eur|gbp|units?)?\b|\bper \d|/ ?\d|half|semester|season|ppm|¢"
+)
+_SCALE_WORDS = re.compile(
+    r"\b((thousand|million|hundred|dozen|000)s?|cents|pence|bps|ppm"
+    r"|k ?(usd|eur|gbp|units)|per 10+)\b"
+)
+# Spans of time that no fixed number turns into a year.
+_SPAN = re.compile(
+    r"(?<!\d)\d{1,3}[ -]?(day|week|wk|month|mo\b|mth|quarter|year)|\bq[1-4]\b|\b[ymq]td\b"
+    r"|\b[lt]?\d{1,3} ?[dwm]\b"
+    r"|\b(bi|semi|half|two|three|four|six)[ -]?(week|month|annual|year)|fortnight|to date"
+)
+_HOLDING = ("holding_cost", "shop_holding_cost", "repaired_holding_cost")
+# A word that only says what a number is counted in.
+UNIT_WORD = "|".join(
+    (
+        *(time.words for time in _TIMES.values()),
+        CURRENCY_CODES.lower(),
+        "per cent|per|in|a|units?|items?|each|ea|pcs?|pieces?|qty|quantity|dollars?|euros?",
+        "percent(?:age)?|pct|thousands?|millions?|000s?|dozens?|cents|cases|cartons|boxes|pallets",
+    )
+)
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """What a column's numbers are multiplied by."""
+
+    time: str = "year"  # what they are counted over
+    is_rate: bool = False  # whether they are a share of unit_cost
+
+    @property
+    def times(self) -> int:
+        """The part of the factor that is a plain number."""
+        return 1 if self.time == "day" else int(_TIMES[self.time].in_a_year)
+
+    @property
+    def roughly(self) -> int:
+        """About how many such periods make a year."""
+        return 360 if self.time == "day" else self.times
+
+    @property
+    def inputs(self) -> list[str]:
+        """The part of the factor that is other inputs."""
+        per_day = ["days_per_year"] if self.time == "day" else []
+        return [*per_day, "unit_cost"] if self.is_rate else per_day
+
+    def __str__(self) -> str:
+        return "".join(f" × {part}" for part in (self.times, *self.inputs) if part != 1)
+
+
+def is_unit(text: str) -> bool:
+    """Whether a cell holds a unit and nothing else, such as `Monthly` or `$/unit`."""
+    words = " ".join(re.sub(r"[\W_]+", " ", text.casefold()).split())
+    if not words:
+        return "%" in text or bool(Heading.read(text).currencies)
+    return all(re.fullmatch(f"{UNIT_WORD}|order", word) for word in words.split()) and (
+        text.strip().casefold()
+        not in ("a", "in", "per", "item", "items", "order", "qty", "quantity")
+    )
+
+
+def says_rate(heading: Heading) -> bool:
+    """Whether a heading speaks of a share, and not of money."""
+    text = f"{heading.words} {heading.unit}"
+    is_money = heading.currencies or re.search(r"(per |/ ?)(unit|item|piece|each)", text)
+    is_share = re.search(r"\b(rate|fraction|share|ratio|factor)\b", text)
+    return heading.says_percent or bool(is_share and not is_money)
+
+
+def conversion_of(
+    heading: Heading, name: str, *, cells_in_percent: bool = False, cells_in_money: bool = False
+) -> Conversion:
+    """How a column becomes a parameter. A unit that cannot be converted is refused."""
+    parameter = parameter_of(name)
+    is_rate = name in _HOLDING and (cells_in_percent or (says_rate(heading) and not cells_in_money))
+    in_percent = heading.says_percent or cells_in_percent
+    if in_percent and not (is_rate or parameter.range.takes_percent):
+        whole = "unit_cost" if parameter.unit.startswith("money") else "…"
+        raise _wrong(heading, name, "rate", f"rate*{whole}")
+
+    own = next((time for time in ("year", "day") if time in parameter.unit), None)
+    unit, words = _A_YEAR.sub("year", heading.unit), _A_YEAR.sub("year", heading.words)
+    counts_units = parameter.unit.startswith("units") and name != "pack_size"
+    if (
+        (counts_units and _PACKS.search(f"{words} {unit}"))
+        or _SCALE.search(unit)
+        or _SCALE_WORDS.search(words)
+        or _SPAN.search(f"{words} {unit}" if own and name != "days_per_year" else unit)
+    ):
+        raise _wrong(heading, name, "given", "given*…")
+
+    # In `Cost this year`, the time is no unit. In `Annual ordering cost`, it makes a total.
+    if not own and not (name == "order_cost" and re.search(r"annual|ly\b|per ", words)):
+        words = ""
+    times = [] if name == "days_per_year" else _times(words, unit)
+    others = [time for time in times if time != own]
+    if not others:
+        return Conversion(is_rate=is_rate)
+    time, in_a_year = others[0], _TIMES[others[0]].in_a_year
+    if parameter.unit in ("days", "years"):
+        days = "*days_per_year" if own == "day" else ""
+        raise _wrong(heading, name, f"{time}s", f"{time}s{days}/({in_a_year})")
+    if own and len(times) == 1 and time != "hour":
+        return Conversion(time, is_rate)
+    alias = "daily" if time == "day" else f"{time}ly"
+    raise _wrong(heading, name, alias, f"{in_a_year if own and len(times) == 1 else '…'}*{alias}")
+
+
+def distinct_currencies(signs: Collection[str]) -> list[str]:
+    """Without the signs that may stand for one of the codes: `$` and `USD` are one currency."""
+    codes = {
+        "$": "USD CAD AUD NZD SGD HKD MXN",
+        "US$": "USD",
+        "R$": "BRL",
+        "€": "EUR",
+        "£": "GBP",
+        "¥": "JPY CNY RMB",
+        "元": "CNY RMB",
+        "₹": "INR",
+        "Rs": "INR",
+        "₩": "KRW",
+        "kr": "SEK NOK DKK",
+        "zł": "PLN",
+        "Kč": "CZK",
+        "Fr": "CHF",
+    }
+    return sorted(s for s in signs if set(codes.get(s.rstrip("."), "").split()).isdisjoint(signs))
+
+
+def by_formula(heading: Heading, name: str, alias: str, formula: str) -> str:
+    """How to give an input as a formula of a column."""
+    return (
+        f"--column {shlex.quote(f'{heading.text}={alias}')} {name}='{formula}', or in Python "
+        f'columns={{"{heading.text}": "{alias}"}}, {name}="{formula}".'
+    )
+
+
+def _times(words: str, unit: str) -> list[str]:
+    return [
+        time
+        for time, (full, short, _) in _TIMES.items()
+        if re.search(rf"\b({full})\b", words)
+        or re.search(rf"(?<![a-z])({full}|{short})(?![a-z])", unit)
+    ]
+
+
+def _wrong(heading: Heading, name: str, alias: str, formula: str) -> InputError:
+    return InputError(
+        f"Column {heading.text!r} is not in {parameter_of(name).unit}, as {name} is. Convert it: "
+        + by_formula(heading, name, alias, formula)
+    )

@@ -1,1 +1,0 @@
-"""One HTML file about a sweep, which needs no network."""
