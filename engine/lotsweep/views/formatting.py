@@ -1,51 +1,10 @@
-"""Numbers, names and colours as a person reads them."""
+"""SHIM"""
 
-import math
-import re
+from lotsweep.tables.writers.formatting import escape_controls, label, number, percent
+from lotsweep.views.words import COLOURS, with_unit
 
-from lotsweep.inventory.outputs import OUTPUTS, PLANES
-from lotsweep.inventory.parameters import parameter_of
-
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442")
-
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-
-
-def number(value: float, digits: int = 4) -> str:
-    """At least `digits` significant digits and every whole one: `1,203,187`, `0.05173`."""
-    if math.isnan(value):
-        return "–"
-    if value == 0 or not 1e-5 <= abs(value) < 1e15:
-        return f"{value + 0.0:.{digits}g}"
-    places = max(0, digits - 1 - math.floor(math.log10(abs(value))))
-    text = f"{value:,.{places}f}"
-    return text.rstrip("0").rstrip(".") if places else text
-
-
-def percent(share: float) -> str:
-    """A share that never rounds to all or to none unless it is."""
-    if math.isnan(share):
-        return "–"
-    if 0 < share < 0.0005:
-        return "<0.1%"
-    if 0.9995 <= share < 1:
-        return ">99.9%"
-    return f"{share:.1%}".replace(".0%", "%")
-
-
-def label(value: object) -> str:
-    """A value of an axis or an input, as it would be typed."""
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+__all__ = ["COLOURS", "escape_controls", "label", "number", "percent", "titled"]
 
 
 def titled(name: str) -> str:
-    """An input's or an output's name with its unit."""
-    output = PLANES[name][0] if name in PLANES else OUTPUTS.get(name)
-    unit = (output or parameter_of(name)).unit
-    return name if unit == "1" else f"{name} ({unit})"
-
-
-def escape_controls(text: str) -> str:
-    """Text with its control characters spelt out, so that none can steer a terminal."""
-    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+    return with_unit(None, name, name)
