@@ -8,9 +8,8 @@ from numpy.testing import assert_allclose
 
 import lotsweep as ls
 import reference
-from lotsweep.inventory.paper import tables
 from lotsweep.inventory.paper.figures import draw_figures
-from lotsweep.inventory.paper.printed import printed_policy
+from lotsweep.inventory.paper.printed import printed_policy, printed_table
 from lotsweep.inventory.parameters import SYMBOLS
 from reference import PAPER
 
@@ -31,7 +30,7 @@ def searched(case, accounting="at_stockout", **changes):
 def test_the_paper_base_is_table_2_but_for_one_misprint():
     base = ls.inputs(ls.solve(base="paper"))
     differing = {}
-    for _, symbol, text, _ in tables.printed(2).itertuples(index=False):
+    for _, symbol, text, _ in printed_table(2).itertuples(index=False):
         value = Fraction(text.replace(" ", "").rstrip("%")) / (100 if "%" in text else 1)
         if float(value) != base[SYMBOLS[symbol]]:
             differing[symbol] = text

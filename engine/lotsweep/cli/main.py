@@ -18,8 +18,8 @@ from lotsweep.cli import (
     stores,
 )
 from lotsweep.errors import InputError, InputWarning, StoreError
+from lotsweep.tables.writers.formatting import escape_controls
 from lotsweep.version import __version__
-from lotsweep.views.formatting import escape_controls
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

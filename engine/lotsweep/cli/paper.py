@@ -11,7 +11,7 @@ from lotsweep.cli.options import format_option
 def reproduce(output: str | None, form: str) -> None:
     """Show the paper's tables and figures beside ours."""
     import lotsweep as ls
-    from lotsweep.inventory.paper.compare import TOLERANCE
+    from lotsweep.inventory.paper.reproduce import TOLERANCE
     from lotsweep.inventory.paper.show import show_reproduction
     from lotsweep.tables.writers.export import emit
     from lotsweep.tables.writers.records import as_json

@@ -101,9 +101,9 @@ def _show_single(found: "Single", output: Path | None, form: str) -> None:
 
     if output is not None:
         from lotsweep.parse.recipes import recipe_metadata
-        from lotsweep.tables.writers.export import is_typeset, save
+        from lotsweep.tables.writers.export import format_of, save
 
-        rows = found.as_table(upright=is_typeset(output))
+        rows = found.as_table(upright=format_of(output).is_typeset)
         save([rows], output, metadata=recipe_metadata(found.job.scenarios))
     if form == "table":
         from lotsweep.inventory.orders.buyer import show_answer

@@ -67,8 +67,8 @@ def tornado(variable: str | None, **options: Any) -> None:
     """
     import lotsweep as ls
     from lotsweep.analysis.sensitivity.local import ranked
+    from lotsweep.tables.writers.formatting import number
     from lotsweep.views.answers import dataset_columns, deliver
-    from lotsweep.views.formatting import number
     from lotsweep.views.sensitivity import brief_tornado, plane_of
 
     result = _around_centre(ls.tornado, options, [variable] if variable else [])

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from lotsweep.errors import listed
 from lotsweep.plots.style import PlainNumbers, joined, literal, shortened, width_of
 from lotsweep.sources.source import Source
-from lotsweep.views.formatting import label
+from lotsweep.tables.writers.formatting import label
 
 _MOST_TICKS = 25
 

@@ -19,7 +19,7 @@ from lotsweep.scenarios.outputs import answer_name, needs_a_case
 from lotsweep.sources.selection import select
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
-from lotsweep.views.formatting import number, percent
+from lotsweep.tables.writers.formatting import number, percent
 from lotsweep.views.sensitivity import by_swing, plane_of
 
 _MOST_BARS = 15

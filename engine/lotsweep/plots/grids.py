@@ -20,7 +20,7 @@ from lotsweep.plots.panels import Panels
 from lotsweep.plots.view import Along, View
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource
-from lotsweep.views.formatting import number
+from lotsweep.tables.writers.formatting import number
 
 _MOST_CURVES = 12
 _NO_ANSWER = "#d6d6d6"

@@ -21,8 +21,8 @@ from lotsweep.plots.view import Along, View
 from lotsweep.sources.source import Source
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource
+from lotsweep.tables.writers.formatting import label
 from lotsweep.views.counts import CASE_NAMES
-from lotsweep.views.formatting import label
 
 _GREYS = ("#3d3d3d", "#696969", "#8f8f8f", "#b3b3b3", "#d6d6d6", "#5c4b51", "#f5f5f5")
 

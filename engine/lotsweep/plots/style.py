@@ -11,8 +11,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.ticker import Formatter, MaxNLocator, ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 
+from lotsweep.tables.writers.formatting import escape_controls, number
 from lotsweep.views.formatting import COLOURS as COLOURS
-from lotsweep.views.formatting import escape_controls, number
 from lotsweep.views.formatting import titled as titled
 
 SIZE = (8.0, 4.8)

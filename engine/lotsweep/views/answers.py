@@ -17,8 +17,7 @@ from lotsweep.inventory.outputs import PLANES
 from lotsweep.sources.source import Source
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.tables.writers import export
-from lotsweep.tables.writers.rows import as_labels, as_rows, show_rows
-from lotsweep.tables.writers.typesetting import TYPESETTERS
+from lotsweep.tables.writers.rows import as_labels, as_rows
 from lotsweep.views.counts import show_notes
 from lotsweep.views.notes import count_notes, find_notes
 from lotsweep.views.terminal import Screen
@@ -91,7 +90,7 @@ def deliver(
     rows, screen = as_rows(columns), Screen(stderr=form != "table")
     shown = rows if brief is None else as_rows(brief)
     if output is not None:
-        saved = shown if export.is_typeset(output) else rows
+        saved = shown if export.format_of(output).is_typeset else rows
         export.check_output(output, len(saved))
         metadata = metadata_in(attrs or {})
         if source is not None and output.suffix.lower() == ".parquet":
@@ -99,10 +98,10 @@ def deliver(
         export.save([saved], output, exact.__contains__, metadata)
         screen.say(f"Saved {counted(len(saved), 'row')} to {output}.")
     if form != "table":
-        export.emit([shown if form in TYPESETTERS else rows], form, exact.__contains__)
+        export.emit([shown if export.FORMATS[form].is_typeset else rows], form, exact.__contains__)
     elif output is None:
         require_screenful(len(shown))
-        show_rows(screen, shown, exact=exact.__contains__)
+        screen.rows(shown, exact=exact.__contains__)
     return screen
 
 
@@ -134,7 +133,7 @@ def deliver_rows(rows: Selection, output: Path | None, form: str) -> None:
         if any(name in source.held and name not in by_case for name in table.column_names):
             table = table.drop_columns(by_case)
         screen = Screen()
-        show_rows(screen, table, exact=is_input)
+        screen.rows(table, exact=is_input)
         show_notes(screen, count_notes(find_notes(_with_constants(table, source), source.answer)))
 
 

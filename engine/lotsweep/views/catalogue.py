@@ -20,9 +20,9 @@ from lotsweep.sweep.arrays import Answer
 from lotsweep.sweep.in_memory import solve_planes
 from lotsweep.tables.headings import Heading
 from lotsweep.tables.table import Table
-from lotsweep.tables.writers.rows import as_labels, as_rows, in_words, show_rows
+from lotsweep.tables.writers.formatting import number
+from lotsweep.tables.writers.rows import as_labels, as_rows, codes_as_text
 from lotsweep.views.counts import show_notes, show_tally
-from lotsweep.views.formatting import number
 from lotsweep.views.notes import count_notes, find_notes, names_in_notes
 from lotsweep.views.terminal import Screen
 
@@ -85,7 +85,7 @@ class Catalogue:
         bits = {note: 1 << at for at, note in enumerate(self.notes, start=len(FLAGS))}
         for note, holds in self.notes.items():
             codes |= holds * bits[note]
-        return in_words(
+        return codes_as_text(
             codes, lambda code: spell([*raised(code), *(n for n in bits if code & bits[n])])
         )
 
@@ -150,7 +150,7 @@ def show_catalogue(screen: Screen, rows: pa.Table, items: Catalogue) -> None:
     first = (
         pa.table(shown).slice(0, _SCREENFUL).append_column("flags", pa.array(flags, pa.string()))
     )
-    show_rows(screen, first, exact=lambda name: name not in wanted)
+    screen.rows(first, exact=lambda name: name not in wanted)
     if len(rows) > _SCREENFUL:
         screen.say(f"…and {len(rows) - _SCREENFUL:,} more rows. --output FILE saves them all.")
     screen.say()

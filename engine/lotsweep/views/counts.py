@@ -8,7 +8,7 @@ from lotsweep.inventory.flags import FLAGS
 from lotsweep.inventory.notes import NOTES
 from lotsweep.inventory.outputs import NO_OPTIMUM
 from lotsweep.model.tally import Tally
-from lotsweep.views.formatting import percent
+from lotsweep.tables.writers.formatting import percent
 from lotsweep.views.terminal import Screen
 
 CASE_NAMES = {

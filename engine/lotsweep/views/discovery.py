@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotsweep.views.formatting import number, percent
+from lotsweep.tables.writers.formatting import number, percent
 
 _MOST_ROWS = 10
 

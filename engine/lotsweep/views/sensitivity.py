@@ -11,8 +11,8 @@ from lotsweep.inventory.outputs import PLANES, orderable_name
 from lotsweep.inventory.parameters import PARAMETERS
 from lotsweep.parse.values import full_name
 from lotsweep.sources.source import Source
+from lotsweep.tables.writers.formatting import number
 from lotsweep.tables.writers.records import flag_names
-from lotsweep.views.formatting import number
 
 
 def plane_of(result: xr.Dataset, plane: str, suffix: str = "") -> xr.DataArray:

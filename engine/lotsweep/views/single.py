@@ -11,6 +11,7 @@ from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.outputs import answer_name, default_outputs, line_names, read_outputs
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.in_memory import solve_planes
+from lotsweep.tables.writers.formatting import row_texts
 from lotsweep.tables.writers.records import flag_names
 from lotsweep.views.notes import find_notes
 
@@ -71,7 +72,7 @@ class Single:
         """The `row`. A page has no room for it, so `upright` gives each output a line."""
         import numpy as np
 
-        from lotsweep.tables.writers.rows import as_rows, row_texts
+        from lotsweep.tables.writers.rows import as_rows
 
         row = as_rows({name: np.array([value]) for name, value in self.row.items()})
         if not upright:

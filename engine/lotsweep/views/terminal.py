@@ -2,13 +2,14 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from lotsweep.views.formatting import escape_controls
+from lotsweep.tables.writers.formatting import Exact, alignment, escape_controls, row_texts
 
 _UNLIMITED = 100_000
 
@@ -27,6 +28,10 @@ class Screen:
     def heading(self, text: str) -> None:
         self.say()
         self.say(text, "bold")
+
+    def rows(self, rows: Any, exact: Exact) -> None:
+        """An Arrow table."""
+        self.table(rows.column_names, row_texts(rows, exact), alignment(rows))
 
     def table(self, headings: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> None:
         """`align` has `l` or `r` for each column. With no headings, it is a list of facts."""

@@ -11,8 +11,8 @@ from lotsweep.inventory.parameters import parameter_of
 from lotsweep.model.edits import Extensions
 from lotsweep.parse.values import out_of_range
 from lotsweep.scenarios.outputs import is_formula, line_names
+from lotsweep.tables.writers.formatting import number, percent
 from lotsweep.views.counts import CASE_NAMES
-from lotsweep.views.formatting import number, percent
 from lotsweep.views.single import Single
 from lotsweep.views.terminal import Screen
 

@@ -14,7 +14,6 @@ from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 import numpy as np
-import openpyxl
 import pyarrow as pa
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
@@ -22,7 +21,7 @@ from openpyxl.utils import get_column_letter
 
 from lotsweep.errors import warn
 from lotsweep.inventory.orders.order_list import Listed, assumptions, order_columns
-from lotsweep.tables.writers.workbook import add_sheets, cell_text, text_cell, write_workbook
+from lotsweep.tables.writers.workbook import cell_text, new_workbook, text_cell
 from lotsweep.views.catalogue import Catalogue
 
 _HEADINGS_ROW, _LAST_ROW = 3, 2**20
@@ -34,13 +33,12 @@ _BOLD = Font(name="Calibri", size=11, bold=True)
 
 
 def write_orders(rows: pa.Table, items: Catalogue, file: IO[bytes]) -> None:
+    book = new_workbook([rows])
     if len(rows) + _HEADINGS_ROW > _LAST_ROW:
         warn("The rows fill a whole sheet, so there is no room for an order list. Select fewer.")
-        write_workbook({"lotsweep": [rows]}, file)
+        book.save(file)
         return
-    book, columns = openpyxl.Workbook(write_only=True), order_columns(items)
-    add_sheets(book, {"lotsweep": [rows]})
-    page = book.create_sheet("Order list")
+    page, columns = book.create_sheet("Order list"), order_columns(items)
     _lay_out(page, columns, len(rows))
     styles = [_style(page, column, is_bold=not at) for at, column in enumerate(columns)]
     totals = _totals(columns, [_style(page, column, is_bold=True) for column in columns])

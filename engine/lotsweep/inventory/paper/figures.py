@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lotsweep.inventory.outputs import CASES
-from lotsweep.inventory.paper import tables
-from lotsweep.inventory.paper.compare import NEAREST
+from lotsweep.inventory.paper.printed import NEAREST, table3, table4
 from lotsweep.inventory.parameters import PARAMETERS, REWORK_RETURNS
 from lotsweep.plots import style
 from lotsweep.plots.curves import draw_curves
@@ -37,7 +36,7 @@ def _by_case(ax: Axes) -> None:
     for accounting, colour in zip(REWORK_RETURNS, style.COLOURS[3:], strict=False):
         profits = results.case_profit.sel(rework_return=accounting)
         ax.plot(CASES, profits, "s", color=colour, markersize=11, label=f"exact, {accounting}")
-    ax.plot(CASES, tables.table3().profit, color="black", label="Table 3", **_PRINTED)
+    ax.plot(CASES, table3().profit, color="black", label="Table 3", **_PRINTED)
     ax.set_xticks(CASES, ["1: T ≤ M", "2: M < T ≤ N", "3: T > N"])
     ax.set_xlim(0.5, 3.5)
     style.finish(
@@ -54,11 +53,11 @@ def _against(ax: Axes, number: int, name: str) -> None:
         ax, values, {f"case {case}, exact": profits.sel(case=case).values for case in CASES}
     )
 
-    cells, table3 = tables.table4().query("parameter == @name"), tables.table3().profit
+    cells, printed = table4().query("parameter == @name"), table3().profit
     for case, colour in zip(CASES, style.COLOURS, strict=False):
         own = cells[cells["case"] == case]
         x = usual * (1 + np.append(own.change_percent, 0) / 100)
-        y = table3[case] * (1 + np.append(own.printed_percent, 0) / 100)
+        y = printed[case] * (1 + np.append(own.printed_percent, 0) / 100)
         ax.plot(x, y, color=colour, label=f"case {case}, Tables 3 and 4", **_PRINTED)
     if usual * 1.5 > highest:
         ax.axvspan(highest, usual * 1.55, color="0.92", zorder=0, label="impossible: above 1")

@@ -1,12 +1,49 @@
-"""The paper's closed forms for T and F, as printed. Their errors are kept on purpose."""
+"""The paper's tables, and its closed forms for T and F, as printed. Errors are kept on purpose."""
 
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from lotsweep.inventory.outputs import CASES
 from lotsweep.inventory.parameters import SYMBOLS
+
+CITATION = "Ahmed, Moazzam, Sarkar and Rehman, Engineering 7(2), 2021"
+# The accounting that comes nearest to Table 3.
+NEAREST = "at_stockout"
+_MISPRINTS = {"H": "h", "c_i": "c_t", "c_im": "c_lm"}
+
+
+def printed_table(number: int) -> pd.DataFrame:
+    """A table as text, exactly as printed."""
+    here = Path(__file__).parent
+    # A wheel carries the tables inside the package; a checkout has them at its top.
+    folder = here / "data" if (here / "data").is_dir() else here.parents[3] / "data" / "paper"
+    return pd.read_csv(folder / f"table{number}.csv", dtype=str, keep_default_na=False)
+
+
+def table2_parameters() -> list[str]:
+    return [SYMBOLS[symbol] for symbol in printed_table(2)["Notation"]]
+
+
+def table3() -> pd.DataFrame:
+    """Each case's printed optimum. The F that is printed as 0.68% is 0.68."""
+    numbers = printed_table(3).iloc[:, 1:].replace("[% ]", "", regex=True).astype(float)
+    numbers.columns = pd.Index(["stock_fraction", "cycle_years", "order_quantity", "profit"])
+    return numbers.set_axis(pd.Index(CASES, name="case"))
+
+
+def table4() -> pd.DataFrame:
+    """A row for each cell, in per cent. A dash, which says "no effect", is NaN."""
+    cells = []
+    for symbol, change, *row in printed_table(4).itertuples(index=False):
+        name = SYMBOLS[_MISPRINTS.get(symbol, symbol)]
+        for case, cell in zip(CASES, row, strict=True):
+            cells.append((name, int(change), case, float(cell.replace("—", "nan"))))
+    return pd.DataFrame(cells, columns=["parameter", "change_percent", "case", "printed_percent"])
 
 
 def printed_policy(inputs: xr.Dataset, case: int) -> tuple[Any, Any]:

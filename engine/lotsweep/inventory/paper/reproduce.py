@@ -1,12 +1,30 @@
-"""`reproduce`: do we get the paper's numbers?"""
+"""`reproduce`: the printed numbers and formulas beside the engine's."""
 
 import os
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
-from lotsweep.inventory.paper.compare import compare_table3, compare_table4, try_printed_formulas
+from lotsweep.inventory.outputs import CASES
+from lotsweep.inventory.paper.printed import (
+    NEAREST,
+    faults,
+    printed_policy,
+    table2_parameters,
+    table3,
+    table4,
+)
+from lotsweep.inventory.parameters import FACTOR, PARAMETERS, REWORK_RETURNS
+from lotsweep.sweep.api import evaluate, solve
+from lotsweep.sweep.results import inputs
 from lotsweep.tables.writers.saving import writing
+
+# In percentage points of profit: five units of Table 4's last digit.
+TOLERANCE = 0.05
+SAMPLE_SIZE, SEED, SPREAD = 100_000, 0, 0.5
 
 
 def reproduce(output: str | os.PathLike[str] | None = None) -> dict[str, pd.DataFrame]:
@@ -44,3 +62,90 @@ def reproduce(output: str | os.PathLike[str] | None = None) -> dict[str, pd.Data
             with writing(Path(output, f"figure{number}.png")) as file:
                 figure.savefig(file, format="png", dpi=150)
     return frames
+
+
+def compare_table3() -> pd.DataFrame:
+    """For each case and source: the policy, its profit, and how far each is from the print."""
+    printed, example = table3(), inputs(solve(base="paper"))
+    exact = {name: solve(base="paper", rework_return=name) for name in REWORK_RETURNS}
+    rows: list[dict[Any, Any]] = []
+    for case in CASES:
+        F, T = printed_policy(example, case)
+        earned = evaluate(base="paper", cycle_years=T, stock_fraction=F)
+        fault = next((name for name, found in faults(example, case, F, T).items() if found), "")
+        sources = {
+            "printed": printed.to_numpy()[case - 1].tolist(),
+            "printed formulas": [earned[name].item() for name in printed],
+        }
+        for accounting, result in exact.items():
+            own = result.sel(case=case)
+            sources[f"exact, {accounting}"] = [own[f"case_{name}"].item() for name in printed]
+        for source, values in sources.items():
+            row = {"case": case, "source": source, **dict(zip(printed, values, strict=True))}
+            for name, value, reference in zip(printed, values, sources["printed"], strict=True):
+                row[f"{name}_difference_percent"] = 100 * (value / reference - 1)
+            rows.append(row | {"fault": fault if source == "printed formulas" else ""})
+    return pd.DataFrame(rows)
+
+
+def compare_table4() -> pd.DataFrame:
+    """Each printed change in profit beside ours. A dash is read as no change."""
+    cells = table4()
+    factors: dict[str, Any] = {
+        f"{name}{FACTOR}": np.where(cells.parameter == name, 1 + cells.change_percent / 100, 1)
+        for name in cells.parameter.unique()
+    }
+    common: dict[str, Any] = {"base": "paper", "rework_return": NEAREST}
+    column = cells["case"].to_numpy() - 1
+    changed = solve(**common, **factors).case_profit.values[np.arange(len(cells)), column]
+    ours = 100 * (changed / solve(**common).case_profit.values[column] - 1)
+    difference = ours - cells.printed_percent.fillna(0).to_numpy()
+    verdict = np.select(
+        [np.isnan(ours), np.abs(difference) <= TOLERANCE], ["impossible", "agrees"], "differs"
+    )
+    return cells.assign(ours_percent=ours, difference=difference, verdict=verdict)
+
+
+def try_printed_formulas() -> pd.DataFrame:
+    """How often the printed formulas fail around Table 2, and what they lose when they do not.
+
+    Each case is held against its own exact optimum, under `at_shortage`, from which the
+    formulas come. "best" is the most profitable of the possible ones, against the best of all.
+    """
+    sample = _sample()
+    exact = solve(base="paper", **sample)
+    given, rows, profits = inputs(exact), [], []
+    for case in CASES:
+        F, T = printed_policy(given, case)
+        reasons = faults(given, case, F, T)
+        profit = evaluate(base="paper", cycle_years=T, stock_fraction=F, **sample).profit.values
+        profits.append(np.where(np.any(list(reasons.values()), axis=0), np.nan, profit))
+        shares = {name: found.mean() for name, found in reasons.items()}
+        rows.append(_losses(str(case), exact.case_profit.sel(case=case), profits[-1]) | shares)
+    rows.append(_losses("best", exact.profit, np.fmax.reduce(profits)))
+    return pd.DataFrame(rows)
+
+
+def _sample() -> dict[str, Any]:
+    """Uniform draws within each parameter's range, less those that have no optimum."""
+    random = np.random.default_rng(SEED)
+    sample: dict[str, Any] = {}
+    for name in table2_parameters():
+        value, allowed = PARAMETERS[name].paper or 0, PARAMETERS[name].range
+        high = min(value * (1 + SPREAD), allowed.high)
+        sample[name] = random.uniform(value * (1 - SPREAD), high, SAMPLE_SIZE)
+    cases = solve(base="paper", outputs=["best_case"], **sample).best_case
+    return {name: values[cases.values > 0] for name, values in sample.items()}
+
+
+def _losses(case: str, best: xr.DataArray, earned: Any) -> dict[str, Any]:
+    loss = pd.Series(best.values - earned)
+    return {
+        "case": case,
+        "scenarios": len(loss),
+        "impossible": loss.isna().mean(),
+        "median_loss": loss.median(),
+        "mean_loss": loss.mean(),
+        "worst_loss": loss.max(),
+        "median_loss_percent": (100 * loss / np.abs(best.values)).median(),
+    }

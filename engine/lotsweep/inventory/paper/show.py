@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from lotsweep.inventory.paper.compare import NEAREST, SEED, SPREAD, TOLERANCE
-from lotsweep.inventory.paper.tables import CITATION
-from lotsweep.views.formatting import number, percent
+from lotsweep.inventory.paper.printed import CITATION, NEAREST
+from lotsweep.inventory.paper.reproduce import SEED, SPREAD, TOLERANCE
+from lotsweep.tables.writers.formatting import number, percent
 from lotsweep.views.terminal import Screen
 
 _MARKS = {"agrees": "=", "differs": "≠", "impossible": "!"}

@@ -20,7 +20,7 @@ from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.sweep.arrays import read_inputs
 from lotsweep.sweep.in_memory import solve_planes
-from lotsweep.views.formatting import number, percent
+from lotsweep.tables.writers.formatting import number, percent
 
 _CURVE_POINTS = 400
 _CYCLE = "<cycle>"

@@ -1,4 +1,7 @@
-"""Rows written as CSV, TSV, XLSX, Parquet, JSON, LaTeX or Markdown. Text stays text in each."""
+"""Rows written to a file or printed, in one of the `FORMATS`. Text stays text in each.
+
+The command line lists the formats as it starts, so each writer imports its own library.
+"""
 
 import codecs
 import itertools
@@ -6,28 +9,37 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
 from lotsweep.errors import InputError, listed
 from lotsweep.limits import readable_size
+from lotsweep.tables.writers.formatting import Batches, Exact
 from lotsweep.tables.writers.records import FORMULA_START, SIGNED_NUMBER, as_cell, as_json
 from lotsweep.tables.writers.saving import writing
-from lotsweep.tables.writers.typesetting import TYPESETTERS, Exact
-
-# At least one, which may be empty, and all with the same columns.
-Batches = Iterable[pa.Table]
+from lotsweep.tables.writers.typesetting import latex, markdown
 
 WORKBOOK_ROWS = 2**20 - 1
 TYPESET_ROWS = 100_000
-_TYPESET = {".tex": "latex", ".md": "markdown"}
 
 
-def is_typeset(path: Path) -> bool:
-    return path.suffix.lower() in _TYPESET
+@dataclass(frozen=True)
+class Format:
+    """One with `text` can be printed. A file gets that text, unless the format has a `write`."""
+
+    suffix: str
+    text: Callable[[Batches, Exact], Iterable[bytes]] | None = None
+    write: Callable[[Batches, IO[bytes]], None] | None = None
+    is_typeset: bool = False  # for a reader: it gets fewer columns, and rounded numbers
+
+
+def format_of(path: Path) -> Format:
+    known = {form.suffix: form for form in FORMATS.values()}
+    if path.suffix.lower() not in known:
+        raise InputError(f"Cannot tell a format from {path}. End its name with {listed(known)}.")
+    return known[path.suffix.lower()]
 
 
 def require_readable(rows: int) -> None:
@@ -40,9 +52,7 @@ def require_readable(rows: int) -> None:
 
 def check_output(path: Path, rows: int = 0, columns: int = 1) -> None:
     """Refuse, before the work, a file that could not take the rows."""
-    if path.suffix.lower() not in (endings := [*_WRITERS, *_TYPESET]):
-        raise InputError(f"Cannot tell a format from {path}. End its name with {listed(endings)}.")
-    if is_typeset(path):
+    if format_of(path).is_typeset:
         require_readable(rows)
     if path.suffix.lower() == ".xlsx" and rows > WORKBOOK_ROWS:
         raise InputError(
@@ -63,52 +73,49 @@ def save(
     exact: Exact = lambda _: False,
     metadata: Mapping[str, str] | None = None,
 ) -> None:
-    """LaTeX and Markdown round their numbers, but for those of the `exact` columns.
-
-    Only Parquet keeps the `metadata`.
-    """
-    check_output(path)
+    """Only Parquet keeps the `metadata`."""
+    form = format_of(path)
     batches = (batch.replace_schema_metadata(metadata) for batch in batches)
     with writing(path) as file:
-        if is_typeset(path):
-            file.writelines(_typeset(batches, _TYPESET[path.suffix.lower()], exact))
-        else:
-            _WRITERS[path.suffix.lower()](batches, file)
+        if form.write:
+            form.write(batches, file)
+        elif form.text:
+            file.writelines(form.text(batches, exact))
 
 
-def emit(batches: Batches, form: str, exact: Exact = lambda _: False) -> None:
-    """Write "csv", "json", "latex" or "markdown" to standard output."""
+def emit(batches: Batches, name: str, exact: Exact = lambda _: False) -> None:
+    """Write to standard output."""
+    text = FORMATS[name].text
+    assert text is not None
     sys.stdout.flush()
-    if form in TYPESETTERS:
-        sys.stdout.buffer.write(b"".join(_typeset(batches, form, exact)))
-    else:
-        sys.stdout.buffer.writelines(_csv(batches, ",") if form == "csv" else _json(batches))
+    sys.stdout.buffer.writelines(text(batches, exact))
     sys.stdout.buffer.flush()
 
 
-def _typeset(batches: Batches, form: str, exact: Exact) -> Iterator[bytes]:
-    held, rows = [], 0
+def _typeset(lines: Callable[..., Iterable[str]], batches: Batches, exact: Exact) -> list[bytes]:
+    whole, rows = [], 0
     for batch in batches:  # all of them first, so that a refusal leaves no half of a table
         require_readable(rows := rows + len(batch))
-        held.append(batch)
-    return map(str.encode, TYPESETTERS[form](held, exact))
+        whole.append(batch)
+    return [line.encode() for line in lines(whole, exact)]
 
 
-def _csv(batches: Batches, separator: str) -> Iterator[bytes]:
+def _csv(batches: Batches, _exact: Exact | None = None, separator: str = ",") -> Iterator[bytes]:
+    import pyarrow as pa
     from pyarrow import csv
 
     for number, batch in enumerate(batches):
-        guarded = pa.table(
-            list(map(_guarded, batch.columns)), list(map(as_cell, batch.column_names))
-        )
-        text = pa.BufferOutputStream()
-        csv.write_csv(
-            guarded, text, csv.WriteOptions(include_header=not number, delimiter=separator)
-        )
+        names, text = list(map(as_cell, batch.column_names)), pa.BufferOutputStream()
+        options = csv.WriteOptions(include_header=not number, delimiter=separator)
+        csv.write_csv(pa.table(list(map(_without_formulas, batch.columns)), names), text, options)
         yield text.getvalue().to_pybytes()
 
 
-def _guarded(cells: Any) -> Any:
+def _without_formulas(cells: Any) -> Any:
+    """`as_cell` for a whole column."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
     if pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type):
         cells = pa.array([None if cell is None else str(cell) for cell in cells.to_pylist()])
     if not (pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)):
@@ -117,16 +124,13 @@ def _guarded(cells: Any) -> Any:
     return pc.if_else(runs, pc.utf8_replace_slice(cells, 0, 0, "'"), cells)
 
 
-def _csv_file(separator: str) -> Callable[[Batches, IO[bytes]], None]:
-    def write(batches: Batches, file: IO[bytes]) -> None:
-        plain = True
-        for text in _csv(batches, separator):
-            if plain and not text.isascii():
-                plain = False
-                _mark_as_utf8(file)
-            file.write(text)
-
-    return write
+def _csv_file(batches: Batches, file: IO[bytes], separator: str = ",") -> None:
+    is_ascii = True
+    for text in _csv(batches, separator=separator):
+        if is_ascii and not text.isascii():
+            is_ascii = False
+            _mark_as_utf8(file)
+        file.write(text)
 
 
 def _mark_as_utf8(file: IO[bytes]) -> None:
@@ -140,7 +144,7 @@ def _mark_as_utf8(file: IO[bytes]) -> None:
         shutil.copyfileobj(earlier, file)
 
 
-def _json(batches: Batches) -> Iterator[bytes]:
+def _json(batches: Batches, _exact: Exact) -> Iterator[bytes]:
     before = "[\n"
     for batch in batches:
         for part in batch.to_batches(max_chunksize=4096):
@@ -151,15 +155,14 @@ def _json(batches: Batches) -> Iterator[bytes]:
 
 
 def _parquet(batches: Batches, file: IO[bytes]) -> None:
+    import pyarrow as pa
     from pyarrow import parquet
 
     rest = iter(batches)
     ahead = list(itertools.islice(rest, 2))
     # Columns of distinct floats gain little from compression or dictionaries, and those that
     # are known to have no gaps are written twice as fast.
-    whole = {
-        name for name in ahead[0].column_names if len(ahead) == 1 and not ahead[0][name].null_count
-    }
+    whole = {n for n in ahead[0].column_names if len(ahead) == 1 and not ahead[0][n].null_count}
     schema = pa.schema(field.with_nullable(field.name not in whole) for field in ahead[0].schema)
     with parquet.ParquetWriter(
         file,
@@ -176,15 +179,18 @@ def _parquet(batches: Batches, file: IO[bytes]) -> None:
 
 
 def _workbook(batches: Batches, file: IO[bytes]) -> None:
-    from lotsweep.tables.writers.workbook import write_workbook
+    from lotsweep.tables.writers.workbook import new_workbook
 
-    write_workbook({"lotsweep": batches}, file)
+    new_workbook(batches).save(file)
 
 
-_WRITERS: dict[str, Callable[[Batches, IO[bytes]], None]] = {
-    ".csv": _csv_file(","),
-    ".tsv": _csv_file("\t"),
-    ".xlsx": _workbook,
-    ".parquet": _parquet,
-    ".json": lambda batches, file: file.writelines(_json(batches)),
+# A row here gives every command a new ending for --output and, with `text`, a new --format.
+FORMATS = {
+    "csv": Format(".csv", _csv, _csv_file),
+    "tsv": Format(".tsv", write=partial(_csv_file, separator="\t")),
+    "xlsx": Format(".xlsx", write=_workbook),
+    "parquet": Format(".parquet", write=_parquet),
+    "json": Format(".json", _json),
+    "latex": Format(".tex", partial(_typeset, latex), is_typeset=True),
+    "markdown": Format(".md", partial(_typeset, markdown), is_typeset=True),
 }

@@ -2,6 +2,16 @@
 
 import math
 import re
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+# At least one, which may be empty, and all with the same columns.
+Batches = Iterable["pa.Table"]
+# Whether a column, by its heading, is never rounded.
+Exact = Callable[[str], bool]
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -36,3 +46,23 @@ def label(value: object) -> str:
 def escape_controls(text: str) -> str:
     """Text with its control characters spelt out, so that none can steer a terminal."""
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def row_texts(rows: "pa.Table", exact: Exact, digits: int = 4) -> list[list[str]]:
+    """Each cell as a person reads it: rounded, unless its column is `exact`."""
+
+    def shown(name: str, value: object) -> str:
+        if value is None:
+            return "–"
+        if isinstance(value, int) and not exact(name):
+            return f"{value:,}"
+        return (
+            number(value, digits) if isinstance(value, float) and not exact(name) else label(value)
+        )
+
+    return [[shown(name, value) for name, value in row.items()] for row in rows.to_pylist()]
+
+
+def alignment(rows: "pa.Table") -> str:
+    """`l` for each column of text, and `r` for each of numbers."""
+    return "".join("l" if "string" in str(kind) else "r" for kind in rows.schema.types)

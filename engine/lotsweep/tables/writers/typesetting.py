@@ -1,14 +1,9 @@
 """Rows as a LaTeX or Markdown table, rounded for a reader. Users' text is never read as markup."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
-import pyarrow as pa
-
-from lotsweep.tables.writers.rows import alignment, row_texts
-from lotsweep.views.formatting import escape_controls
-
-Exact = Callable[[str], bool]
+from lotsweep.tables.writers.formatting import Batches, Exact, alignment, escape_controls, row_texts
 
 _LATEX = str.maketrans(
     {mark: "\\" + mark for mark in "&%$#_{}"}
@@ -22,7 +17,7 @@ _NUMBER = re.compile(r"(-?)(inf|[\d,.]+)(?:e([+-]\d+))?(%?)")
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
 
 
-def latex(batches: Iterable[pa.Table], exact: Exact, digits: int = 4) -> Iterator[str]:
+def latex(batches: Batches, exact: Exact, digits: int = 4) -> Iterator[str]:
     """The lines of a `tabular`, with the rules of the booktabs package."""
     for count, batch in enumerate(batches):
         sides = alignment(batch)
@@ -35,7 +30,7 @@ def latex(batches: Iterable[pa.Table], exact: Exact, digits: int = 4) -> Iterato
     yield "\\bottomrule\n\\end{tabular}\n"
 
 
-def markdown(batches: Iterable[pa.Table], exact: Exact) -> Iterator[str]:
+def markdown(batches: Batches, exact: Exact) -> Iterator[str]:
     """The lines of a pipe table."""
     for count, batch in enumerate(batches):
         if not count:
@@ -68,9 +63,3 @@ def _latex_number(text: str) -> str:
 
 def _markdown_row(cells: Iterable[str]) -> str:
     return "| " + " | ".join(_MARKDOWN.sub(r"\\\g<0>", _one_line(c)) for c in cells) + " |\n"
-
-
-TYPESETTERS: dict[str, Callable[[Iterable[pa.Table], Exact], Iterator[str]]] = {
-    "latex": latex,
-    "markdown": markdown,
-}

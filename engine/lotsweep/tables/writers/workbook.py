@@ -1,9 +1,10 @@
-"""Rows as the sheets of an XLSX workbook. Numbers can be summed, and text is never run."""
+"""Rows as a sheet of an XLSX workbook. Numbers can be summed, and text is never run."""
 
 import math
 import re
-from collections.abc import Iterable, Mapping
-from typing import IO, Any
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
 
 import openpyxl
 import pyarrow as pa
@@ -12,6 +13,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from lotsweep.errors import listed, warn
+from lotsweep.tables.writers.formatting import Batches
 
 _LONGEST_TEXT = 2**15 - 1
 _WIDEST_COLUMN = 255
@@ -25,70 +27,59 @@ _NAMES_THINGS = re.compile(
 )
 
 
-def write_workbook(sheets: Mapping[str, Iterable[pa.Table]], file: IO[bytes]) -> None:
-    """Write a sheet for each title, from batches of rows that all have the same columns."""
-    book = openpyxl.Workbook(write_only=True)
-    add_sheets(book, sheets)
-    book.save(file)
-
-
-def add_sheets(book: Any, sheets: Mapping[str, Iterable[pa.Table]]) -> None:
-    cut: list[str] = []
-    for title, batches in sheets.items():
-        writer = _SheetWriter(book.create_sheet(title))
-        for number, batch in enumerate(batches):
-            if not number:
-                writer.add_headings(batch.column_names)
-            writer.add_rows(batch)
-        cut += sorted(writer.cut)
-    if cut:
-        warn(
-            f"Text under {listed(repr(name[:40]) for name in cut)} was cut to the "
-            f"{_LONGEST_TEXT:,} characters that a cell holds. To keep it, write .csv or .parquet."
-        )
-
-
-class _SheetWriter:
-    def __init__(self, page: Any) -> None:
-        self._page = page
-        self.cut: set[str] = set()  # the columns with text that did not fit
-
-    def add_headings(self, names: list[str]) -> None:
-        self._page.freeze_panes = "A2"
-        headings = [self._text(name, name) for name in names]
-        for at, (name, heading) in enumerate(zip(names, headings, strict=True), start=1):
-            heading.font = Font(bold=True)
-            width = min(max(12, len(name) + 2), _WIDEST_COLUMN)
-            self._page.column_dimensions[get_column_letter(at)].width = width
-        self._page.append(headings)
-
-    def add_rows(self, batch: pa.Table) -> None:
+def new_workbook(batches: Batches) -> Any:
+    """A workbook with the rows on its first sheet, ready to be saved."""
+    book, cut = openpyxl.Workbook(write_only=True), set[str]()
+    page = book.create_sheet("lotsweep")
+    for number, batch in enumerate(batches):
         names = batch.column_names
+        if not number:
+            _add_headings(page, names)
+            cut.update(filter(_is_too_long, names))
         numbers = list(map(_numbers_in_text, names, batch.columns))
         for part in batch.to_batches(max_chunksize=4096):
-            for row in zip(*(column.to_pylist() for column in part.columns), strict=True):
-                self._page.append(list(map(self._cell, row, names, numbers)))
+            columns = [column.to_pylist() for column in part.columns]
+            cut.update(n for n, c in zip(names, columns, strict=True) if any(map(_is_too_long, c)))
+            for row in zip(*columns, strict=True):
+                page.append(list(map(partial(_cell, page), row, numbers)))
+    if cut:
+        warn(
+            f"Text under {listed(repr(name[:40]) for name in sorted(cut))} was cut to the "
+            f"{_LONGEST_TEXT:,} characters that a cell holds. To keep it, write .csv or .parquet."
+        )
+    return book
 
-    def _cell(self, value: Any, column: str, numbers: Mapping[str, tuple[float, int]]) -> Any:
-        if value is None or (isinstance(value, float) and math.isfinite(value)):
-            return value
-        if isinstance(value, int) and abs(value) < 10**15:
-            return value
-        if hasattr(value, "isoformat") and getattr(value, "tzinfo", None) is None:
-            return value
-        if (text := str(value)) not in numbers:
-            return self._text(text, column) if text else None
-        number, decimals = numbers[text]
-        if not decimals:
-            return number
-        cell = WriteOnlyCell(self._page, number)
-        cell.number_format = "0." + "0" * decimals  # so that 12.50 looks as it was typed
-        return cell
 
-    def _text(self, text: str, column: str) -> Any:
-        if len(text) > _LONGEST_TEXT // 7 and cell_text(text)[1]:  # an escape takes 7 characters
-            self.cut.add(column)
-        return text_cell(self._page, text)
+def _add_headings(page: Any, names: list[str]) -> None:
+    page.freeze_panes = "A2"
+    headings = [text_cell(page, name) for name in names]
+    for at, (name, heading) in enumerate(zip(names, headings, strict=True), start=1):
+        heading.font = Font(bold=True)
+        width = min(max(12, len(name) + 2), _WIDEST_COLUMN)
+        page.column_dimensions[get_column_letter(at)].width = width
+    page.append(headings)
+
+
+def _cell(page: Any, value: Any, numbers: Mapping[str, tuple[float, int]]) -> Any:
+    if value is None or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    if isinstance(value, int) and abs(value) < 10**15:
+        return value
+    if hasattr(value, "isoformat") and getattr(value, "tzinfo", None) is None:
+        return value
+    if (text := str(value)) not in numbers:
+        return text_cell(page, text) if text else None
+    number, decimals = numbers[text]
+    if not decimals:
+        return number
+    cell = WriteOnlyCell(page, number)
+    cell.number_format = "0." + "0" * decimals  # so that 12.50 looks as it was typed
+    return cell
+
+
+def _is_too_long(value: Any) -> bool:
+    text = "" if isinstance(value, float) else str(value)
+    return len(text) > _LONGEST_TEXT // 7 and cell_text(text)[1]  # an escape takes 7 characters
 
 
 def cell_text(text: str) -> tuple[str, bool]:
