@@ -1,4 +1,4 @@
-"""Calls whose answers a release has promised. They use only the public interface.
+"""How calls are listed, and those that 0.1.0 first answered. They use only the public interface.
 
 Changing a call, or a file in `inputs`, means recording again: see record.py.
 """
@@ -26,7 +26,6 @@ from lotsweep.cli.main import lotsweep
 from release.plain import from_csv, plain, printed, signature
 
 HERE = Path(__file__).parent
-ANSWERS, FIXTURES = HERE / "answers-0.1.0.json.gz", HERE / "fixtures"
 
 BEST = ["profit", "cycle_years", "stock_fraction", "order_quantity"]
 COSTS = [
@@ -44,7 +43,7 @@ PAPER, GRID, CATALOGUE, EOQ = 2.4e6, 9.5e5, 6.5e4, 68.0
 
 @dataclass(frozen=True)
 class Call:
-    """`money` names further fields that hold money, and `method` a rule in test_release.py."""
+    """`money` names further fields that hold money, and `method` a rule in comparison.py."""
 
     make: Callable[[], object]
     revenue: float = PAPER
@@ -402,6 +401,9 @@ def chart_data(path):
     data = json.loads(
         re.search(r'<script type="application/json" id="data">(.*?)</script>', page)[1]
     )
+    for facet in data["facets"]:
+        if facet["numeric"] and not facet["exact"]:  # a bin's name has words between its ends
+            facet["labels"] = [printed(label)["printed"] for label in facet["labels"]]
     return without(data, {"title", "cases", "colours"})
 
 
@@ -639,12 +641,3 @@ call(
     "options",
     lambda: {name: options_of(name) for name in lotsweep.list_commands(click.Context(lotsweep))},
 )
-
-
-# Stores that the release wrote. These run on copies.
-
-STORES = ("finished", "unfinished")
-
-
-def open_fixture(name):
-    return ls.open_sweep(name, allow_incomplete=name == "unfinished").load()

@@ -12,6 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection, QuadMesh
 
 NUMBER = re.compile(r"(?<![\w.])[-+]?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?")
+# Text under these keys is wording: only its presence is pinned.
+WORDING = {"sentence", "note", "before", "after", "words", "driverWords", "lopsided"}
 
 
 def plain(answer):
@@ -42,10 +44,9 @@ def plain(answer):
         case Axes():
             return drawn(answer)
         case dict():
-            # Notes are wording: only their presence is pinned.
             return {
-                str(key): np.vectorize(is_text)(np.array(value, object)).tolist()
-                if key == "notes"
+                str(key): np.vectorize(is_text, otypes=[bool])(np.array(value, object)).tolist()
+                if key == "notes" or (key in WORDING and is_wording(value))
                 else plain(value)
                 for key, value in answer.items()
             }
@@ -62,6 +63,10 @@ def plain(answer):
 
 def is_text(value):
     return isinstance(value, str) and bool(value)
+
+
+def is_wording(value):
+    return all(isinstance(item, str) for item in (value if isinstance(value, list) else [value]))
 
 
 def dtype_name(dtype):
