@@ -1,6 +1,6 @@
 """The answer to a question as rows, delivered to a terminal, a program or a file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,9 @@ from lotsweep.analysis.query import Selection
 from lotsweep.analysis.streaming import metadata_in, metadata_of
 from lotsweep.errors import InputError, counted, listed
 from lotsweep.groupby.missing_counts import reasons_in
-from lotsweep.inventory.outputs import PLANES
+from lotsweep.inventory.outputs import PLANES, orderable_name
+from lotsweep.inventory.parameters import PARAMETERS
+from lotsweep.parse.values import full_name
 from lotsweep.sources.source import Source
 from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.tables.writers import export
@@ -173,3 +175,27 @@ def show_remarks(screen: Screen, attrs: Mapping[Any, Any]) -> None:
     if attrs.get("groups_without_answer"):
         screen.say(f"No answer in {counted(attrs['groups_without_answer'], 'group')}, shown as –.")
     show_notes(screen, attrs)
+
+
+def brief_points(
+    frame: pd.DataFrame, grid: Source, plane: str, groups: Iterable[str] = ()
+) -> list[str]:
+    """The groups and axes, the inputs that differ between rows, and the outputs that fit on a line.
+
+    With order limits they describe the order, unless `plane` is of the free optimum.
+    """
+    axes = (*grid.axes, *grid.chosen)
+    outputs = [n for n in frame.columns if n in grid.held or n in grid.solvable]
+    inputs = [
+        n for n in frame.columns if n in PARAMETERS and frame[n].nunique() > 1 and n not in axes
+    ]
+    repeated = {*(n for n in PLANES if PLANES[n][1]), *(f"best_{axis}" for axis in axes)}
+    outputs = [*(n for n in outputs if n not in repeated), "best_case"]
+    if "orderable_profit" in frame and "regret" not in frame and orderable_name(plane) not in frame:
+        outputs = [n for n in outputs if orderable_name(n) not in frame and n != "best_case"]
+    labels = [name if name in frame else f"input_{name}" for name in axes]
+    names = [name if name in frame else full_name(name) for name in groups]
+    keys = [name + end for name in names for end in ("_low", "_high")]
+    keys += [name for name in names if name not in axes]
+    wanted = [*keys, *labels, *(inputs if len(inputs) <= 4 else ()), plane, *outputs, "flags"]
+    return [name for name in dict.fromkeys(wanted) if name in frame]

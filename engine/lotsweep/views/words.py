@@ -48,3 +48,10 @@ def capitalized(text: str) -> str:
 def as_sentences(remarks: Iterable[str]) -> str:
     """The words of flags and notes, with no underscores in the names that they mention."""
     return " ".join(f"{capitalized(spaced(text).removesuffix('.'))}." for text in remarks)
+
+
+def case_names(model: Model) -> dict[int, str]:
+    """By the value of `best_case`."""
+    from lotsweep.views.counts import CASE_NAMES  # SHIM
+
+    return {case: name for case, name in CASE_NAMES.items() if case > 0}
