@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from lotsweep.analysis.external_sort import Rows, in_order
 from lotsweep.analysis.points import Columns, warn_if_inputs_are_unknown, with_labels
 from lotsweep.analysis.streaming import as_stream
+from lotsweep.analysis.top import top as top_points
 from lotsweep.execution.executor import Executor
 from lotsweep.execution.progress import Progress
 from lotsweep.inventory.outputs import STATUS
