@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import lotsweep as ls
-from lotsweep.groupby import warning_counts as care
+from lotsweep.groupby import counts as care
 
 EMISSIONS = "60 * orders_per_year + 2 * average_stock + 0.5 * units_repaired"
 CARBON = {"derived": {"emissions": EMISSIONS}, "costs": {"carbon": "3 * emissions"}}

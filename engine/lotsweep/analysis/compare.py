@@ -21,12 +21,12 @@ from lotsweep.scenarios.blocks import Blocks, view
 from lotsweep.scenarios.job import recipe
 from lotsweep.scenarios.scenarios import Index
 from lotsweep.sources import source as sources
-from lotsweep.sources.computed import SweepSource
+from lotsweep.sources.computed import ComputedSource
+from lotsweep.sources.coordinates import with_own_coords
+from lotsweep.sources.lazy import without_indexed_axes
 from lotsweep.sources.source import Source
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
-from lotsweep.sweep.copies import with_own_coords
-from lotsweep.sweep.lazy import without_indexed_axes
 
 _WORTH_A_READ = 1024  # points
 
@@ -93,29 +93,34 @@ def _changes(old: Source, new: Source) -> dict[str, xr.Variable]:
             chunks = dict(zip(stored.sizes, stored.blocks().block_shape, strict=True))
             variables[name].encoding["preferred_chunks"] = chunks
 
-    shown = dict.fromkeys([*old.shown, *new.shown])
-    common = [plane for plane in shown if _has(old, plane) and _has(new, plane)]
+    shown = dict.fromkeys([*old.default, *new.default])
+    common = [variable for variable in shown if _has(old, variable) and _has(new, variable)]
     if not common:
         raise InputError(
-            f"These have no output in common: the first holds {listed(old.held)}, and the second "
-            f"{listed(new.held)}. Solve one again with an output of the other."
+            f"These have no output in common: the first holds {listed(old.stored)}, and the second "
+            f"{listed(new.stored)}. Solve one again with an output of the other."
         )
-    for plane in common:
-        first, second, output = _Side.of(old, plane), _Side.of(new, plane), old.output(plane)
+    for variable in common:
+        first, second, output = (
+            _Side.of(old, variable),
+            _Side.of(new, variable),
+            old.output(variable),
+        )
         if first.is_label:
-            add(f"{plane}_changed", first, second, "1", f"{plane} differs")
+            add(f"{variable}_changed", first, second, "1", f"{variable} differs")
         else:
-            add(f"{plane}_change", first, second, output.unit, f"change in {output.meaning}")
-    if "best_case" in old.shown and "best_case" in new.shown:
+            add(f"{variable}_change", first, second, output.unit, f"change in {output.meaning}")
+    if "best_case" in old.default and "best_case" in new.default:
         first, second = (_Side.of(each, each.answer("best_case")) for each in (old, new))
         add("case_changed", first, second, "1", "the credit case differs")
     return variables
 
 
-def _has(source: Source, plane: str) -> bool:
+def _has(source: Source, variable: str) -> bool:
     """Without order limits, the order that can be placed is the optimum, so it need not be held."""
-    return plane not in STATUS and (
-        plane in source.held or (plane.startswith("orderable_") and plane in source.solvable)
+    return variable not in STATUS and (
+        variable in source.stored
+        or (variable.startswith("orderable_") and variable in source.computable)
     )
 
 
@@ -146,32 +151,34 @@ def _is_numbered(source: Source, axis: str) -> bool:
 
 @dataclass(frozen=True)
 class _Side:
-    """One plane of one source. `labels` are given if its values are places among some."""
+    """One variable of one source. `labels` are given if its values are places among some."""
 
     source: Source
-    plane: str
+    variable: str
     labels: Sequence[Any] | None
 
     @classmethod
-    def of(cls, source: Source, plane: str) -> "_Side":
-        return cls(source, plane, source.categories(plane))
+    def of(cls, source: Source, variable: str) -> "_Side":
+        return cls(source, variable, source.categories(variable))
 
     @property
     def is_label(self) -> bool:
-        return self.labels is not None or self.plane in ("best_case", "orderable_case")
+        return self.labels is not None or self.variable in ("best_case", "orderable_case")
 
     def read(self, chosen: Mapping[str, Index]) -> NDArray[Any]:
         """Values that broadcast over the axes of `chosen`. A missing label is None or 0."""
         part = self.source.take({axis: chosen[axis] for axis in self.source.axes})
         region = tuple(slice(0, size) for size in part.shape)
-        if isinstance(part, SweepSource):  # the whole grid's size says whether compiling pays
-            solve = part.solver([self.plane], part.shape, math.prod(self.source.shape))
-            values = solve(region)[self.plane]
-        elif self.plane in part.held or self.plane in STATUS:
-            values = part.read([self.plane], region)[self.plane]
+        if isinstance(part, ComputedSource):  # the whole grid's size says whether compiling pays
+            solve = part.solver([self.variable], part.shape, math.prod(self.source.shape))
+            values = solve(region)[self.variable]
+        elif self.variable in part.stored or self.variable in STATUS:
+            values = part.read([self.variable], region)[self.variable]
         else:
             whole = Blocks(part.shape, part.shape)
-            values = part.evaluator({"value": part.stored(self.plane)}, whole, {})(region)["value"]
+            values = part.evaluator({"value": part.graph(self.variable)}, whole, {})(region)[
+                "value"
+            ]
         if self.labels is not None:
             values = np.array([*self.labels, None], object)[np.fmax(values, -1).astype(int)]
         elif self.is_label:

@@ -8,13 +8,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, warn
+from lotsweep.groupby.total import TotalSource
 from lotsweep.inventory.outputs import NO_OPTIMUM
 from lotsweep.inventory.parameters import PARAMETERS
-from lotsweep.scenarios.indices import positions
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sources.evaluator import Evaluator
 from lotsweep.sources.source import Source
-from lotsweep.sources.total import TotalSource
 
 Columns = dict[str, NDArray[Any]]
 
@@ -24,9 +23,7 @@ def flattened(variable: xr.Variable, sizes: Mapping[str, int]) -> NDArray[Any]:
 
 
 def positions_in_groups(grid: Source, groups: NDArray[Any], places: NDArray[Any]) -> Columns:
-    """The position along each axis of points that are given by their group and place in it."""
-    kept = positions(groups // grid.scope.splits, grid.by, grid.shape[: len(grid.by)])
-    return kept | positions(places, grid.pooled, grid.pooled_shape)
+    return grid.scope.positions(groups, places)  # SHIM
 
 
 def warn_if_inputs_are_unknown(source: Source) -> None:

@@ -22,8 +22,10 @@ from lotsweep.limits import require_memory
 from lotsweep.parse.keywords import names_misspelt_keywords
 from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of
 from lotsweep.scenarios.indices import positions
-from lotsweep.sources.formulas import BoundFormula
-from lotsweep.sources.pruning import Regions
+from lotsweep.sources.chunk_grid import Regions
+from lotsweep.sources.chunk_pruning import ChunkPruning
+from lotsweep.sources.names import BoundFormula, condition
+from lotsweep.sources.selection import subset
 from lotsweep.sources.source import Source
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
@@ -101,7 +103,7 @@ def query(
     >>> ls.query(sweep, h="5:6", M=30).holding_cost.tolist()
     [5.0, 6.0]
     """
-    grid = source_of(source, storage_options).select({**(selection or {}), **more})
+    grid = subset(source_of(source, storage_options), {**(selection or {}), **more})
     if top is not None:
         best = top_points(grid, of, top, where=where)
         return as_stream([dict(best.items())], grid) if stream else best
@@ -110,7 +112,7 @@ def query(
 
 
 def _as_frame(rows: "Selection") -> pd.DataFrame:
-    width = len(rows.source.shown) + len(rows.source.coordinates) + 8
+    width = len(rows.source.default) + len(rows.source.coordinates) + 8
 
     def require_room(count: int) -> None:
         cure = "Select fewer, or use `lotsweep query --output`."
@@ -133,7 +135,7 @@ class Selection:
 
     def __init__(self, source: Source, where: str | None) -> None:
         self.source = source
-        self.condition = None if where is None else source.formula(where, is_condition=True)
+        self.condition = None if where is None else condition(source, where)
         self.known_count = math.prod(source.shape) if where is None else None
         warn_if_inputs_are_unknown(source)
 
@@ -183,7 +185,7 @@ class Selection:
             found = True
             yield self._batch(rows)
         if not found:
-            corner = source.read(source.shown, (slice(0, 1),) * len(source.shape))
+            corner = source.read(source.default, (slice(0, 1),) * len(source.shape))
             outputs = {name: values.ravel()[:0] for name, values in corner.items()}
             yield self._batch(Rows(np.zeros(0, np.int64), outputs))
 
@@ -197,19 +199,19 @@ class _Finder:
 
     def __init__(self, source: Source, condition: BoundFormula | None) -> None:
         self.source, self.only_counts, self._is_dense = source, False, True
-        if source.is_solved:
+        if source.is_computed:
             self.blocks = Blocks.slabs(source.shape, BATCH_POINTS)
-        elif condition is not None:
-            self.blocks = source.blocks_where(condition.expression)
+        elif condition is not None and (pruning := ChunkPruning.of(source)):
+            self.blocks = pruning.blocks(pruning.may_hold(condition.expression))
         else:
             self.blocks = source.blocks()
         # These evaluate the condition alone, and together with the outputs.
         self._alone = self._together = None
         if condition is not None:
             holds = {_HOLDS: condition.expression}
-            self._alone = self._together = source.evaluator(holds, self.blocks, {}, source.shown)
-            if source.is_solved:
-                shown = {plane: source.column(plane) for plane in source.shown}
+            self._alone = self._together = source.evaluator(holds, self.blocks, {}, source.default)
+            if source.is_computed:
+                shown = {name: source.graph(name) for name in source.default}
                 self._together = source.evaluator(holds | shown, self.blocks, {})
 
     def find_all(self, blocks: Blocks, numbers: range) -> list[Rows]:
@@ -224,7 +226,7 @@ class _Finder:
         self._is_dense = is_dense = len(numbers) >= size // _RARE
         if self.only_counts or not len(numbers):
             return Rows(numbers, {})
-        rest = [plane for plane in source.shown if plane not in arrays]
+        rest = [name for name in source.default if name not in arrays]
         if rest and is_dense:
             arrays |= source.read(rest, region)
         outputs = {
@@ -233,12 +235,12 @@ class _Finder:
         if rest and not is_dense:
             at = positions(numbers, source.axes, source.shape)
             outputs |= source.read_points(rest, at, Executor(workers=1))
-        if source.is_solved and not rest:
+        if source.is_computed and not rest:
             outputs = {
                 name: own.astype(STATUS.get(name) or source.output(name).dtype or float, copy=False)
                 for name, own in outputs.items()
             }
-        return Rows(numbers, {plane: outputs[plane] for plane in source.shown})
+        return Rows(numbers, {name: outputs[name] for name in source.default})
 
 
 def _sorted(parts: Iterator[tuple[Rows, int]], points: int) -> Iterator[Rows]:

@@ -1,7 +1,7 @@
 """`summarize`: counts, moments, extremes, quantiles and tails, by any groups."""
 
 import functools
-import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +13,6 @@ from lotsweep.backends.aggregates import (
     COUNT,
     SQUARES,
     WEIGHT,
-    Aggregate,
     Floats,
     Maximum,
     Minimum,
@@ -25,19 +24,27 @@ from lotsweep.backends.program import Arrays
 from lotsweep.errors import InputError
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import is_nan, where
-from lotsweep.groupby.aggregation import NOWHERE, Aggregation
-from lotsweep.groupby.missing_counts import as_attrs, left_out_of, omission_counts
+from lotsweep.groupby.counts import (
+    missing_attrs,
+    missing_reasons,
+    note_attrs,
+    note_conditions,
+    notes_are_cheap,
+)
+from lotsweep.groupby.groupers import By, group_by
+from lotsweep.groupby.grouping import Grouping
 from lotsweep.groupby.quantiles import find_quantiles, require_room_for_quantiles
-from lotsweep.groupby.study import By, study
-from lotsweep.groupby.warning_counts import are_cheap, note_counts, notes_of
+from lotsweep.groupby.reduce import NOWHERE, Aggregation, Counts, Together, reduce
 from lotsweep.inventory.outputs import CASES
 from lotsweep.limits import require_memory
 from lotsweep.parse.values import read_number
 from lotsweep.scenarios.indices import positions
-from lotsweep.sources.source import Source, every_tile
+from lotsweep.sources.chunk_pruning import may_have_gaps
+from lotsweep.sources.coordinates import with_own_coords
+from lotsweep.sources.names import expression, resolve
+from lotsweep.sources.source import Source
 from lotsweep.store.location import StorageOptions
-from lotsweep.sweep.any_source import AnySource
-from lotsweep.sweep.copies import with_own_coords
+from lotsweep.sweep.any_source import AnySource, source_of
 
 _PLAIN = {"units": "1"}
 
@@ -119,45 +126,61 @@ def summarize(
     shares, tails = _read_shares("quantile", quantiles), _read_shares("tail", tails)
     if 0 in tails:
         raise InputError("A tail of 0 holds no points. Give a share above 0, as in [0.05].")
-    grid = study(
-        source,
+    grid, grouping = group_by(
+        source_of(source, storage_options),
         executor,
         by=by,
         where=where,
         weights=weights,
         total=total,
-        storage_options=storage_options,
     )
+    return summarize_groups(grid, grouping, executor, output, shares, tails, extremes, notes)
+
+
+def summarize_groups(
+    grid: Source,
+    grouping: Grouping,
+    executor: Executor,
+    output: str | Sequence[str] | None = None,
+    shares: Sequence[float] = (),
+    tails: Sequence[float] = (),
+    extremes: bool = False,
+    notes: bool | None = None,
+) -> xr.Dataset:
     is_list = np.iterable(output) and not isinstance(output, str)
     outputs = output if output is not None and is_list else [output]
-    planes = list(dict.fromkeys(map(grid.plane, outputs)))
-    if not planes:
+    names = list(dict.fromkeys(resolve(grid, each) for each in outputs))
+    if not names:
         raise InputError('The list of outputs is empty. Name one, such as "profit".')
     added = {"case": True, "output": is_list, "quantile": shares, "tail": tails}
-    if taken := [dim for dim in grid.group_dims if added.get(dim)]:
+    if taken := [dim for dim in grouping.dims if added.get(dim)]:
         raise InputError(f"This summary has its own dimension {taken[0]}. Rename the one in by.")
-    require_room_for_quantiles(grid, len(shares), len(tails))
-    notes = grid.has_inputs and (are_cheap(grid) if notes is None else notes)
+    require_room_for_quantiles(grouping, len(shares), len(tails))
+    notes = grid.has_inputs and (notes_are_cheap(grid) if notes is None else notes)
     with np.errstate(over="ignore", invalid="ignore"):
-        each, counts = _gather(grid, planes, executor, extremes=extremes, notes=notes)
+        each, missing, noted = _gather(
+            grid, grouping, names, executor, extremes=extremes, notes=notes
+        )
         parts = [
-            _variables(grid, plane, totals, shares, tails, executor)
-            for plane, totals in zip(planes, each, strict=True)
+            _variables(grid, grouping, name, totals, shares, tails, executor)
+            for name, totals in zip(names, each, strict=True)
         ]
     variables = _along_outputs(parts) if is_list else parts[0]
 
     coords = {"case": xr.Variable("case", list(CASES), _PLAIN | {"long_name": "credit case"})}
-    for dim, labels in (("quantile", shares), ("tail", tails), ("output", planes)):
+    for dim, labels in (("quantile", shares), ("tail", tails), ("output", names)):
         if added[dim]:
             coords[dim] = xr.Variable(dim, labels, _PLAIN | {"long_name": dim})
     if is_list:
-        coords["output_units"] = xr.Variable("output", [grid.output(p).unit for p in planes])
+        coords["output_units"] = xr.Variable("output", [grid.output(p).unit for p in names])
     taken = [*variables, *coords]
-    coords = {f"input_{n}" if n in taken else n: c for n, c in grid.group_labels().items()} | coords
-    attrs = {"output": planes if is_list else planes[0], "pooled": list(grid.pooled)}
-    counted = as_attrs(left_out_of(counts)) | (notes_of(counts) if notes else {"notes_skipped": 1})
-    result = xr.Dataset(variables, coords, {**attrs, **counted, **grid.scope.attrs})
-    return with_own_coords(result.transpose(*grid.scope.order, ...))
+    coords = {
+        f"input_{n}" if n in taken else n: c for n, c in grouping.labels(grid).items()
+    } | coords
+    attrs = {"output": names if is_list else names[0], "pooled": list(grouping.pooled)}
+    counted = missing_attrs(missing) | (note_attrs(noted) if notes else {"notes_skipped": 1})
+    result = xr.Dataset(variables, coords, {**attrs, **counted, **grouping.attrs})
+    return with_own_coords(result.transpose(*grouping.order, ...))
 
 
 def _along_outputs(parts: list[dict[str, xr.Variable]]) -> dict[str, xr.Variable]:
@@ -170,51 +193,56 @@ def _along_outputs(parts: list[dict[str, xr.Variable]]) -> dict[str, xr.Variable
 
 def _variables(
     grid: Source,
-    plane: str,
+    grouping: Grouping,
+    name: str,
     totals: Arrays,
     shares: Sequence[float],
     tails: Sequence[float],
     executor: Executor,
 ) -> dict[str, xr.Variable]:
     """One output's summary."""
-    mean, std = _mean_and_std(grid, plane, totals, executor)
+    mean, std = _mean_and_std(grid, grouping, name, totals, executor)
     moments, cases = totals["moments"], np.stack([totals[f"case {c}"] for c in CASES], axis=1)
 
-    own = grid.attrs_of(plane)
+    own = grid.attrs_of(name)
     empty = np.where(moments[:, COUNT] > 0, 0.0, np.nan)  # added, it blanks the empty groups
     with_case = np.where(cases.any(axis=1), moments[:, WEIGHT], np.nan)[:, None]
 
     def variable(values: NDArray[Any], meaning: str, attrs: Any, *more: str) -> xr.Variable:
-        shaped = values.reshape((*grid.group_shape, *values.shape[1:]))
-        return xr.Variable((*grid.group_dims, *more), shaped, attrs | {"long_name": meaning})
+        shaped = values.reshape((*grouping.shape, *values.shape[1:]))
+        return xr.Variable((*grouping.dims, *more), shaped, attrs | {"long_name": meaning})
 
     variables = {
         "count": variable(moments[:, COUNT].astype(np.int64), "points with an answer", _PLAIN),
-        "mean": variable(mean + empty, f"mean {plane}", own),
-        "std": variable(std + empty, f"standard deviation of {plane}", own),
-        "min": variable(totals["min"] + empty, f"lowest {plane}", own),
-        "max": variable(totals["max"] + empty, f"highest {plane}", own),
+        "mean": variable(mean + empty, f"mean {name}", own),
+        "std": variable(std + empty, f"standard deviation of {name}", own),
+        "min": variable(totals["min"] + empty, f"lowest {name}", own),
+        "max": variable(totals["max"] + empty, f"highest {name}", own),
         "case_share": variable(cases / with_case, "share in each case", _PLAIN, "case"),
     }
     if shares or tails:
-        values, errors, means = find_quantiles(grid, plane, totals, shares, tails, executor)
+        values, errors, means = find_quantiles(
+            grid, grouping, name, totals, shares, tails, executor
+        )
     if shares:
-        variables["quantiles"] = variable(values, f"quantiles of {plane}", own, "quantile")
+        variables["quantiles"] = variable(values, f"quantiles of {name}", own, "quantile")
         variables["quantile_error"] = variable(errors, "bound on their error", own, "quantile")
     if tails:
-        variables["tail_mean"] = variable(means, f"mean of the lowest {plane}", own, "tail")
+        variables["tail_mean"] = variable(means, f"mean of the lowest {name}", own, "tail")
     if "min at" in totals:
         for end in ("min", "max"):
-            for dim, labels in _labels_at(grid, totals[f"{end} at"]).items():
+            for dim, labels in _labels_at(grid, grouping, totals[f"{end} at"]).items():
                 attrs = _PLAIN | grid.dataset[dim].attrs
                 variables[f"{end}_at_{dim}"] = variable(labels, f"{dim} at the {end}", attrs)
     return variables
 
 
-def _labels_at(grid: Source, places: NDArray[np.int64]) -> Arrays:
+def _labels_at(grid: Source, grouping: Grouping, places: NDArray[np.int64]) -> Arrays:
     """For each pooled axis, the label of one point in each group. A group with none has NaN."""
     is_found, found = places != NOWHERE, {}
-    for dim, at in positions(np.where(is_found, places, 0), grid.pooled, grid.pooled_shape).items():
+    for dim, at in positions(
+        np.where(is_found, places, 0), grouping.pooled, grouping.pooled_shape
+    ).items():
         labels = grid.dataset[dim].values[at]
         if not is_found.all():
             labels = labels if labels.dtype.kind in "fiu" else labels.astype(object)
@@ -224,7 +252,7 @@ def _labels_at(grid: Source, places: NDArray[np.int64]) -> Arrays:
 
 
 def _mean_and_std(
-    source: Source, plane: str, totals: Arrays, executor: Executor
+    source: Source, grouping: Grouping, name: str, totals: Arrays, executor: Executor
 ) -> tuple[Floats, Floats]:
     def read(moments: Floats) -> Floats:
         return np.array([means_of(moments), np.sqrt(moments[:, SQUARES] / moments[:, WEIGHT])])
@@ -233,57 +261,62 @@ def _mean_and_std(
     is_finite = np.isfinite(totals["min"]) & np.isfinite(totals["max"])
     if (overflowed := is_finite & ~np.isfinite(found).all(axis=0)).any():
         scale = 2.0**-600
-        scaled = Moments(source.expression(plane) * scale, weight=source.scope.weight)
+        scaled = Moments(expression(source, name) * scale, weight=grouping.weight)
         again = Aggregation("Summarising", {"moments": scaled})
-        found = np.where(overflowed, read(source.reduce(again, executor)["moments"]) / scale, found)
+        moments = reduce(source, grouping, again, executor)["moments"]
+        found = np.where(overflowed, read(moments) / scale, found)
     mean, std = found
     # One infinity makes the mean infinite, and opposite ones make it NaN.
     mean = np.where(is_finite, mean, totals["min"] + totals["max"])
     return mean, np.where(is_finite, std, np.nan)
 
 
-def gather_moments(source: Source, plane: str, executor: Executor) -> Arrays:
-    """Each group's moments, extremes and counts."""
-    (totals,), counts = _gather(source, [plane], executor, extremes=False, notes=False)
-    return totals | counts
+def gather_moments(source: Source, grouping: Any, name: Any, executor: Any = None) -> Any:
+    """Each group's moments and extremes, and the counts of the points that are missing."""
+    if executor is None:  # SHIM
+        totals, missing = gather_moments(source, source.scope, grouping, name)
+        return totals | {key: np.array(n) for key, n in missing_attrs(missing).items()}
+    (totals,), missing, _ = _gather(source, grouping, [name], executor, extremes=False, notes=False)
+    return totals, missing
 
 
 def _gather(
-    source: Source, planes: Sequence[str], executor: Executor, *, extremes: bool, notes: bool
-) -> tuple[list[Arrays], Arrays]:
+    source: Source,
+    grouping: Grouping,
+    names: Sequence[str],
+    executor: Executor,
+    *,
+    extremes: bool,
+    notes: bool,
+) -> tuple[list[Arrays], Counter[str], Counter[str]]:
     """In one pass: each output's totals, and the counts of points that lack any or need care."""
-    groups = math.prod(source.group_shape)
+    groups = grouping.count
     require_memory(
-        groups * len(planes) * 300, f"A summary of {groups:,} groups", "Keep fewer axes in by."
+        groups * len(names) * 300, f"A summary of {groups:,} groups", "Keep fewer axes in by."
     )
-    values, case = [source.expression(plane) for plane in planes], source.case()
-    aggregates: dict[str, Aggregate] = {}
-    argmin = {}
-    for n, value in enumerate(values):
-        aggregates |= {
-            f"{n}:moments": Moments(value, weight=source.scope.weight),
-            f"{n}:min": Minimum(value),
-            f"{n}:max": Maximum(value),
-            **{f"{n}:case {c}": source.scope.mass(is_known(value) & (case == c)) for c in CASES},
+    values, case = [expression(source, name) for name in names], source.case()
+    reducers = []
+    for value in values:
+        aggregates = {
+            "moments": Moments(value, weight=grouping.weight),
+            "min": Minimum(value),
+            "max": Maximum(value),
+            **{f"case {c}": grouping.mass(is_known(value) & (case == c)) for c in CASES},
         }
-        if extremes:
-            argmin[f"{n}:min at"] = source.selected(value)
-            argmin[f"{n}:max at"] = source.selected(-value)
+        ends = {"min at": grouping.selected(value), "max at": grouping.selected(-value)}
+        reducers.append(Aggregation("Summarising", aggregates, argmin=ends if extremes else None))
     # `every` is known where all the outputs are, and `some` where any is.
     every = functools.reduce(lambda a, b: where(is_nan(a), a, b), values)
     some = functools.reduce(lambda a, b: where(is_nan(a), b, a), values)
-    has_gaps = source.may_have_gaps(every)
-    counts = {
-        **(omission_counts(every, source.expression("flags")) if has_gaps else {}),
-        **(note_counts(source, some) if notes else {}),
-    }
-    reducer = Aggregation("Summarising", aggregates | counts, argmin=argmin)
-    found = source.reduce(reducer, executor, every_tile if source.scope.is_filtered else None)
-    each = [
-        {name.removeprefix(start): own for name, own in found.items() if name.startswith(start)}
-        for start in (f"{n}:" for n in range(len(planes)))
-    ]
-    return each, {name: found[name] for name in counts}
+    reducer = Together(
+        *reducers,
+        Counts(missing_reasons(source, every) if may_have_gaps(source, every) else {}),
+        Counts(note_conditions(source, some) if notes else {}),
+    )
+    # Chunks in which no point counts add nothing, so the reducer need not see them.
+    pick = (lambda _, left: left) if grouping.is_filtered else None
+    *each, missing, noted = reduce(source, grouping, reducer, executor, pick)
+    return each, missing, noted
 
 
 def _read_shares(kind: str, typed: Any) -> list[float]:

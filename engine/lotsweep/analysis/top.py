@@ -1,10 +1,8 @@
 """`top`: the best points, overall or within groups."""
 
-import functools
 import math
-from collections import Counter
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,23 +11,24 @@ from numpy.typing import NDArray
 from lotsweep.analysis.points import (
     Columns,
     flattened,
-    positions_in_groups,
     warn_if_inputs_are_unknown,
     with_labels,
 )
-from lotsweep.backends.intervals import Interval
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr
-from lotsweep.groupby.missing_counts import as_attrs, left_out_of, omission_counts
-from lotsweep.groupby.reducer import Block, Reducer
-from lotsweep.groupby.study import By, study
+from lotsweep.groupby.counts import missing_attrs, missing_reasons
+from lotsweep.groupby.groupers import By, group_by
+from lotsweep.groupby.grouping import Grouping
+from lotsweep.groupby.reduce import Block, Counts, Reducer, Together, reduce
 from lotsweep.limits import require_memory
 from lotsweep.parse.values import read_count
 from lotsweep.scenarios.indices import positions
-from lotsweep.sources.pruning import Mask
-from lotsweep.sources.source import Source
+from lotsweep.sources.chunk_pruning import ChunkPruning, may_have_gaps
+from lotsweep.sources.computed import ComputedSource
+from lotsweep.sources.names import condition, expression, resolve
+from lotsweep.sources.source import Mask, Source
 from lotsweep.store.location import StorageOptions
-from lotsweep.sweep.any_source import AnySource
+from lotsweep.sweep.any_source import AnySource, source_of
 
 # A point in the running. The fields are in the order by which they are ranked.
 _ENTRY = np.dtype([("group", np.int64), ("key", np.float64), ("place", np.int64)])
@@ -90,60 +89,73 @@ def top(
     [[4.0, 30.0]]
     """
     n, executor = read_count("n", n), Executor.read(workers, client)
-    grid = study(source, executor, by=by, where=where, total=total, storage_options=storage_options)
-    grid.scope = replace(grid.scope, may_be_empty=True)
-    plane = grid.plane(output)
-    condition = None if where is None or total else grid.formula(where, is_condition=True)
-    groups = math.prod(grid.group_shape)
+    grid = source_of(source, storage_options)
+    grid, grouping = group_by(grid, executor, by=by, where=where, total=total)
+    return top_of_groups(grid, grouping, executor, output, n, lowest=lowest)
+
+
+def top_of_groups(
+    grid: Source,
+    grouping: Grouping,
+    executor: Executor,
+    output: str | None,
+    n: int,
+    *,
+    lowest: bool | None = None,
+) -> pd.DataFrame:
+    grouping, name = replace(grouping, may_be_empty=True), resolve(grid, output)
+    groups = grouping.count
     most = min(groups * n, math.prod(grid.shape))
     rows = max(most, groups)
     require_memory(rows * 1000, f"A table of {rows:,} rows", "Ask for fewer.")
     warn_if_inputs_are_unknown(grid)
 
-    ranking = _Best(grid, plane, n, lowest, most)
-    best, left_out = grid.reduce(ranking, executor, _Search(grid, ranking.key, n).pick)
-    at = positions_in_groups(grid, best["group"], best["place"])
-    shown = grid.shown_with([plane, *(condition.planes if condition else ())])
-    outputs = {
-        name: own[: len(best)] for name, own in grid.read_points(shown, at, executor).items()
-    }
-    if plane not in outputs:
-        outputs = {plane: best["key"] if lowest else -best["key"], **outputs}
+    value = expression(grid, name)
+    key = value if lowest else -value
+    missing = Counts(missing_reasons(grid, value) if may_have_gaps(grid, value) else {})
+    reducer = Together(_Best(grouping.selected(key), n, most), missing)
+    pruning = ChunkPruning.of(grid.transposed(grouping.by))
+    search = _Search(pruning, grouping, key, n).pick if pruning else None
+    best, left_out = reduce(grid, grouping, reducer, executor, search)
+
+    at, shown = grouping.positions(best["group"], best["place"]), grid.default
+    if isinstance(grid, ComputedSource):
+        text = grouping.attrs.get("where")
+        shown = grid.default_with([name, *(condition(grid, text).reads if text else ())])
+    outputs = {n: own[: len(best)] for n, own in grid.read_points(shown, at, executor).items()}
+    if name not in outputs:
+        outputs = {name: best["key"] if lowest else -best["key"], **outputs}
     columns = with_labels(grid, at, outputs, constants=True)
-    frame = pd.DataFrame(columns | _key_columns(grid, best["group"]))
-    unanswered = np.setdiff1d(np.arange(groups if grid.group_dims else 0), best["group"])
+    frame = pd.DataFrame(columns | _key_columns(grid, grouping, best["group"]))
+    unanswered = np.setdiff1d(np.arange(groups if grouping.dims else 0), best["group"])
     if len(unanswered):
-        frame = pd.concat([frame, _blank_rows(grid, frame, unanswered)], ignore_index=True)
-    if grid.group_dims:
-        at = positions(np.r_[best["group"], unanswered], grid.group_dims, grid.group_shape)
-        order = np.lexsort([at[dim] for dim in reversed(grid.scope.order)])
+        frame = pd.concat(
+            [frame, _blank_rows(grid, grouping, frame, unanswered)], ignore_index=True
+        )
+    if grouping.dims:
+        at = positions(np.r_[best["group"], unanswered], grouping.dims, grouping.shape)
+        order = np.lexsort([at[dim] for dim in reversed(grouping.order)])
         frame = frame.iloc[order].reset_index(drop=True)
-    frame.attrs.update(output=plane, pooled=list(grid.pooled), **as_attrs(left_out))
-    frame.attrs.update(groups_without_answer=len(unanswered), **grid.scope.attrs)
+    frame.attrs.update(output=name, pooled=list(grouping.pooled), **missing_attrs(left_out))
+    frame.attrs.update(groups_without_answer=len(unanswered), **grouping.attrs)
     return frame
 
 
-class _Candidates(NamedTuple):
-    entries: list[NDArray[Any]]  # arrays of `_ENTRY`
-    left_out: Counter[str]
+_Entries = list[NDArray[Any]]  # arrays of `_ENTRY`
 
 
-class _Best(Reducer[_Candidates, _Candidates, tuple[NDArray[Any], Counter[str]]]):
-    """Each group's `n` best points, and the counts of those with no answer."""
+class _Best(Reducer[NDArray[Any], _Entries, NDArray[Any]]):
+    """The `n` points of each group with the lowest keys."""
 
     label = "Ranking"
 
-    def __init__(self, grid: Source, plane: str, n: int, lowest: bool, most: int) -> None:
-        value, self.n, self.most = grid.expression(plane), n, most
-        self.key = value if lowest else -value
-        key = grid.selected(self.key)
-        gaps = omission_counts(value, grid.expression("flags")) if grid.may_have_gaps(value) else {}
-        self.needs = {"key": key, **gaps}
+    def __init__(self, key: Expr, n: int, most: int) -> None:
+        self.needs, self.n, self.most = {"key": key}, n, most
 
-    def initial(self, groups: int) -> _Candidates:
-        return _Candidates([np.empty(0, _ENTRY)], Counter())
+    def initial(self, groups: int) -> _Entries:
+        return [np.empty(0, _ENTRY)]
 
-    def chunk(self, block: Block) -> _Candidates:
+    def chunk(self, block: Block) -> NDArray[Any]:
         keys, n = block.rows("key"), self.n
         chosen = ~np.isnan(keys)
         if block.cells is not None:
@@ -159,51 +171,46 @@ class _Best(Reducer[_Candidates, _Candidates, tuple[NDArray[Any], Counter[str]]]
         cells = rows if block.cells is None else block.cells[rows, columns]
         entries["group"], entries["place"] = block.groups[cells], block.places(columns)
         entries["key"] = keys[rows, columns]
-        if block.cells is not None:
-            entries = _best([entries], n)
-        return _Candidates([entries], left_out_of(block.arrays))
+        return entries if block.cells is None else _best([entries], n)
 
-    def combine(self, total: _Candidates, part: _Candidates) -> _Candidates:
-        entries = total.entries + part.entries
-        if len(entries) > 1000 or sum(map(len, entries[1:])) > max(self.most, 10_000):
-            entries = [_best(entries, self.n)]
-        return _Candidates(entries, total.left_out + part.left_out)
+    def combine(self, total: _Entries, part: NDArray[Any]) -> _Entries:
+        total.append(part)
+        is_long = len(total) > 1000 or sum(map(len, total[1:])) > max(self.most, 10_000)
+        return [_best(total, self.n)] if is_long else total
 
-    def finalize(self, total: _Candidates) -> tuple[NDArray[Any], Counter[str]]:
-        return _best(total.entries, self.n), total.left_out
+    def finalize(self, total: _Entries) -> NDArray[Any]:
+        return _best(total, self.n)
 
 
 class _Search:
-    """Takes a store's most promising tiles first, and no tile that cannot beat what is found."""
+    """Takes a store's most promising chunks first, and none that cannot beat what is found."""
 
-    def __init__(self, grid: Source, key: Expr, n: int) -> None:
-        self.grid, self.key, self.n = grid, key, n
-        self.count = 1  # how many tiles each group takes in the next round
+    def __init__(self, pruning: ChunkPruning, grouping: Grouping, key: Expr, n: int) -> None:
+        self.chunks, self.bounds = pruning.chunks, pruning.bounds(key)
+        self.grouping, self.n = grouping, n
+        self.count = 1  # how many chunks each group takes in the next round
 
-    @functools.cached_property
-    def bounds(self) -> Interval:
-        return self.grid.bounds(self.key)
-
-    def pick(self, total: _Candidates, left: Mask) -> Mask:
+    def pick(self, totals: list[Any], left: Mask) -> Mask:
         low = self.bounds.low
         # A tie may come earlier in the grid, so it can still win.
-        is_open = left & ~self.bounds.is_empty & (low <= self._last_keys(total))
-        rows = np.where(is_open, low, np.nan).reshape(math.prod(low.shape[: len(self.grid.by)]), -1)
+        is_open = left & ~self.bounds.is_empty & (low <= self._last_keys(totals[0]))
+        rows = np.where(is_open, low, np.nan).reshape(
+            math.prod(low.shape[: len(self.grouping.by)]), -1
+        )
         count, self.count = self.count, 4 * self.count
         if np.count_nonzero(is_open) <= count * len(rows) or count >= rows.shape[1]:
             return np.asarray(is_open | left & self.bounds.may_be_nan)  # gaps are to be counted
         last = np.partition(rows, count - 1, axis=1)[:, [count - 1]]
         return np.asarray(is_open & ~(rows > last).reshape(low.shape))
 
-    def _last_keys(self, total: _Candidates) -> NDArray[Any]:
-        """For each tile, the worst key that would still get a point into one of its groups."""
-        grid, best = self.grid, _best(total.entries, self.n)
-        assert grid.tiles is not None
-        last = np.full(math.prod(grid.group_shape), np.inf)
+    def _last_keys(self, total: _Entries) -> NDArray[Any]:
+        """For each chunk, the worst key that would still get a point into one of its groups."""
+        grouping, best = self.grouping, _best(total, self.n)
+        last = np.full(grouping.count, np.inf)
         is_last = _ranks(best) == self.n - 1
         last[best["group"][is_last]] = best["key"][is_last]
-        shape = (*grid.shape[: len(grid.by)], *[1] * len(grid.pooled))
-        return grid.tiles.extremes(np.maximum, last.reshape(*shape, -1).max(axis=-1))
+        shape = (*grouping.shape[: len(grouping.by)], *[1] * len(grouping.pooled))
+        return self.chunks.extremes(np.maximum, last.reshape(*shape, -1).max(axis=-1))
 
 
 def _best(parts: list[NDArray[Any]], n: int) -> NDArray[Any]:
@@ -227,20 +234,22 @@ def _may_rank(keys: NDArray[Any], cells: NDArray[np.intp], groups: int, n: int) 
     return np.asarray((cells >= 0) & (keys <= best.reshape(-1, n).max(axis=1)[cells]))
 
 
-def _key_columns(grid: Source, groups: NDArray[Any]) -> Columns:
+def _key_columns(grid: Source, grouping: Grouping, groups: NDArray[Any]) -> Columns:
     """The labels of groups that are not axes. Of a bin, the edges: a row has its own value."""
-    at, columns = positions(groups, grid.group_dims, grid.group_shape), {}
-    for key in grid.scope.keys:
+    at, columns = positions(groups, grouping.dims, grouping.shape), {}
+    for key in grouping.groupers:
         for name in [name for name in key.labels if name != key.name] or [key.name]:
             column = grid.answer(name) if name == "best_case" else name
             columns[column] = key.labels[name].values[at[key.name]]
     return columns
 
 
-def _blank_rows(grid: Source, frame: pd.DataFrame, groups: NDArray[Any]) -> pd.DataFrame:
-    sizes = {dim: grid.sizes[dim] for dim in grid.by}
-    labels = grid.labels(grid.by) | {dim: grid.dataset[dim].variable for dim in grid.by}
-    kept = groups // grid.scope.splits
+def _blank_rows(
+    grid: Source, grouping: Grouping, frame: pd.DataFrame, groups: NDArray[Any]
+) -> pd.DataFrame:
+    sizes = {dim: grid.sizes[dim] for dim in grouping.by}
+    labels = grid.labels(grouping.by) | {dim: grid.dataset[dim].variable for dim in grouping.by}
+    kept = groups // grouping.splits
     columns = {name: flattened(c, sizes)[kept] for name, c in labels.items() if name in frame}
-    columns |= _key_columns(grid, groups)
+    columns |= _key_columns(grid, grouping, groups)
     return pd.DataFrame({name: values.tolist() for name, values in columns.items()})

@@ -1,8 +1,9 @@
-"""Groups that are not axes: the values of a column, the categories of an output, or bins."""
+"""`group_by`: from `by`, `where`, `weights` and `total`, as they are typed, to a Grouping."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,38 +12,157 @@ import xarray as xr
 from lotsweep.backends.aggregates import Floats, Maximum, Minimum
 from lotsweep.errors import InputError, unknown
 from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import Expr, as_float, is_finite, number, where
-from lotsweep.groupby.aggregation import Aggregation
-from lotsweep.groupby.grouping import Key
+from lotsweep.graph.expression import Expr, as_float, is_finite, is_nan, number, usually, where
+from lotsweep.groupby.grouping import Grouper, Grouping
+from lotsweep.groupby.reduce import Aggregation, reduce
+from lotsweep.groupby.total import TotalSource, varies_by_item
 from lotsweep.inventory.outputs import CASES
-from lotsweep.limits import require_memory
-from lotsweep.parse.builder import attributes
-from lotsweep.parse.values import full_name, read_count, read_number
-from lotsweep.scenarios.scenarios import Scenarios
-from lotsweep.sources.formulas import column_variable
+from lotsweep.parse.values import error_context, read_count, read_number
+from lotsweep.sources.names import (
+    column_of,
+    column_variable,
+    condition,
+    expression,
+    formula,
+    own_name,
+    resolve,
+)
 from lotsweep.sources.source import Source
+
+Bins: TypeAlias = Mapping[str, int | Sequence[float] | None]
+By: TypeAlias = str | Bins | Sequence[str | Bins] | None
 
 MOST_BINS = 1000
 _CASES = ("best_case", "orderable_case")
 
 
-def key_of(source: Source, typed: Any) -> Key:
-    """A group for each value of a name."""
+def group_by(
+    source: Source,
+    executor: Executor,
+    *,
+    by: By = None,
+    where: str | None = None,
+    weights: str | None = None,
+    total: str | None = None,
+) -> tuple[Source, Grouping]:
+    """The source to reduce, which with `total` is that of the totals, and its grouping."""
+    groups, attrs = _read_groups(by), dict[str, Any]()
+    typed = {"where": where, "weights": weights}
+    if total is not None:
+        source, attrs, groups, where = _totalled(
+            source, source.axis(total), groups, where, executor
+        )
+    grouping = _grouping(source, groups, where, executor)
+    attrs = {**grouping.attrs, **attrs}  # SHIM
+    if weights is not None:
+        grouping = _weighted(source, grouping, weights)
+    attrs |= {name: text for name, text in typed.items() if text is not None}
+    return source, replace(grouping, attrs=attrs)
+
+
+def _read_groups(by: Any) -> dict[Any, Any]:
+    """Each name, with its bins or None."""
+    if by is None:
+        return {}
+    groups: dict[Any, Any] = {}
+    for each in by if isinstance(by, list | tuple) else [by]:
+        if not isinstance(each, str | Mapping):
+            raise InputError(f'by must be text, or bins as in {{"demand": 10}}, not {each!r}.')
+        groups |= each if isinstance(each, Mapping) else {each: None}
+    return groups
+
+
+def _grouping(
+    source: Source, groups: dict[Any, Any], text: str | None, executor: Executor
+) -> Grouping:
+    axes, order, groupers = [], [], dict[str, Grouper]()
+    for typed, bins in groups.items():
+        if bins is None and isinstance(typed, str) and own_name(source, typed) in source.axes:
+            axes.append(source.axis(typed))
+            order.append(axes[-1])
+        else:
+            own = (
+                _by_value(source, typed)
+                if bins is None
+                else _by_bins(source, typed, bins, executor)
+            )
+            groupers[own.name] = own
+            order.append(own.name)
+    if both := groupers.keys() & axes:
+        raise InputError(f"by has {both.pop()} twice, with bins and without. Keep one.")
+    grouping = source.scope.keeping(axes).split(
+        *groupers.values()
+    )  # SHIM: Grouping.of(source, axes)
+    only = grouping.only if text is None else grouping.only & condition(source, text).expression
+    return replace(grouping, only=only, order=tuple(dict.fromkeys(order)))
+
+
+def _weighted(source: Source, grouping: Grouping, weights: Any) -> Grouping:
+    if not isinstance(weights, str):
+        raise InputError(
+            f"weights is an input, a column or a formula, not {type(weights).__name__}. "
+            "To weigh a Dataset by an array, make that a coordinate first."
+        )
+    with error_context("weights"):
+        bound = formula(source, weights)
+    weight = bound.expression
+    is_bad = grouping.only & ~usually((weight >= 0) & is_finite(weight))
+    for name in bound.reads:  # a point with no answer needs no weight
+        is_bad &= ~is_nan(expression(source, name))
+    only = grouping.only & (weight > 0)
+    return replace(grouping, only=only, weight=weight, has_bad_weight=is_bad)
+
+
+def _totalled(
+    source: Source, axis: str, groups: dict[Any, Any], text: str | None, executor: Executor
+) -> tuple[Source, dict[str, Any], dict[Any, Any], str | None]:
+    """The totals, their attributes, and the groups and condition that are left to apply to them.
+
+    Those that tell items apart, such as a vendor, go first: they say which items a total has.
+    """
+    labels = {axis, *source.labels([axis])}
+    of_items = {name: bins for name, bins in groups.items() if own_name(source, name) in labels}
+    if any(bins is None and own_name(source, name) == axis for name, bins in of_items.items()):
+        raise InputError(f"{axis} is summed over, so it cannot also be in by. Leave out one.")
+    winners = (f"best_{chosen}" for chosen in source.chosen)
+    if cases := groups.keys() & {*_CASES, *winners}:
+        raise InputError(
+            f"A total has no {min(cases)}, since each item has its own. Leave out by or total."
+        )
+    picks_items = text is not None and varies_by_item(source, axis, text)
+    items = _grouping(source, of_items, text if picks_items else None, executor)
+    items = replace(items, attrs={"where": text} if picks_items else {})
+    # The items' groups are axes of the totals, under their groupers' names and with no bins.
+    names = dict(zip(of_items, items.order, strict=False))
+    rest = {names.get(name, name): None if name in names else bins for name, bins in groups.items()}
+    return *TotalSource.of(source, items, axis, executor), rest, None if picks_items else text
+
+
+def grouper_of_codes(source: Source, name: str, codes: xr.Variable, labels: xr.Variable) -> Grouper:
+    """`codes` has, along some axes, each point's place among the labels, or NaN."""
+    return Grouper(name, len(labels), column_variable(source, codes), {name: labels})
+
+
+def _by_value(source: Source, typed: Any) -> Grouper:
     if not isinstance(typed, str):
         raise unknown("axis", typed, source.axes)
     name = typed.removeprefix("best_") if typed.removeprefix("best_") in source.chosen else typed
     if name in source.chosen:
-        plane = f"best_{name}"
-        return _key(plane, source.expression(plane), source.categories(plane), f"best {name}")
+        best = f"best_{name}"
+        return _categorical(best, expression(source, best), source.categories(best), f"best {name}")
     if name in _CASES:
-        case = as_float(source.case() if name == "best_case" else source.stored(name))
-        return _key(source.answer(name), where(case > 0, case - 1, math.nan), CASES, "credit case")
-    if found := _column(source, name):
+        case = as_float(source.case() if name == "best_case" else source.graph(name))
+        return _categorical(
+            source.answer(name), where(case > 0, case - 1, math.nan), CASES, "credit case"
+        )
+    if found := column_of(source, name):
         return _values_of_column(source, *found)
-    if name in (*source.held, *source.solvable):
+    if name in (*source.stored, *source.computable):
         if categories := source.categories(name):
-            plane = source.answer(name)
-            return _key(plane, source.expression(plane), categories, source.output(name).meaning)
+            answer = source.answer(name)
+            return _categorical(
+                answer, expression(source, answer), categories, source.output(name).meaning
+            )
         raise InputError(
             f'{name} is an output with many values. Group it in bins: by={{"{name}": 10}}, '
             f"or --by {name}=10."
@@ -50,25 +170,23 @@ def key_of(source: Source, typed: Any) -> Key:
     raise unknown("axis", typed, [*source.axes, *map(str, source.labels(source.axes)), *_CASES])
 
 
-def _values_of_column(source: Source, name: str, column: xr.Variable) -> Key:
+def _values_of_column(source: Source, name: str, column: xr.Variable) -> Grouper:
     places, values = pd.factorize(np.ravel(column.values), sort=column.dtype.kind != "O")
     if not len(values):
         raise InputError(f"{name} has no values to group by. Fill that column, or use another.")
     known = np.where(places < 0, np.nan, places).reshape(column.shape)
-    place = column_variable(source, xr.Variable(column.dims, known))
     labels = xr.Variable(name, values, column.attrs, fastpath=True)
-    return Key(name, len(values), place, {name: labels})
+    return grouper_of_codes(source, name, xr.Variable(column.dims, known), labels)
 
 
-def bins_of(source: Source, typed: Any, bins: Any, executor: Executor) -> Key:
+def _by_bins(source: Source, typed: Any, bins: Any, executor: Executor) -> Grouper:
     """Some bins of equal width, or those between some edges. As in NumPy, the last is closed."""
-    if isinstance(typed, str) and (found := _column(source, typed)):
-        name, column = found
-        return _bins_of_column(source, name, column, bins)
-    return _bins_of_output(source, source.plane(typed), bins, executor)
+    if isinstance(typed, str) and (found := column_of(source, typed)):
+        return _bins_of_column(source, *found, bins)
+    return _bins_of_output(source, resolve(source, typed), bins, executor)
 
 
-def _bins_of_column(source: Source, name: str, column: xr.Variable, bins: Any) -> Key:
+def _bins_of_column(source: Source, name: str, column: xr.Variable, bins: Any) -> Grouper:
     if column.dtype.kind not in "fiub":
         raise InputError(f"{name} is text, so it has no bins. Group by its name alone.")
     values = column.values
@@ -81,21 +199,21 @@ def _bins_of_column(source: Source, name: str, column: xr.Variable, bins: Any) -
     passed = np.searchsorted(edges[1:-1], values, side="right")
     places = np.where((edges[0] <= values) & (values <= edges[-1]), passed, np.nan)
     place = column_variable(source, xr.Variable(column.dims, places))
-    return _binned_key(name, place, edges, column.attrs)
+    return _binned(name, place, edges, column.attrs)
 
 
-def _bins_of_output(source: Source, plane: str, bins: Any, executor: Executor) -> Key:
-    value = source.expression(plane)
+def _bins_of_output(source: Source, name: str, bins: Any, executor: Executor) -> Grouper:
+    value = expression(source, name)
 
     def ends() -> tuple[float, float]:
         own = {"low": Minimum(value, is_finite(value)), "high": Maximum(value, is_finite(value))}
-        totals = source.reduce(Aggregation("Finding bins", own), executor)
+        totals = reduce(source, Grouping.of(source), Aggregation("Finding bins", own), executor)
         return totals["low"].item(), totals["high"].item()
 
-    edges = _read_edges(plane, bins, ends)
+    edges = _read_edges(name, bins, ends)
     passed = sum((as_float(value >= number(edge)) for edge in edges[1:-1]), as_float(0))
     place = where((value >= number(edges[0])) & (value <= number(edges[-1])), passed, math.nan)
-    return _binned_key(plane, place, edges, source.attrs_of(plane))
+    return _binned(name, place, edges, source.attrs_of(name))
 
 
 def _read_edges(name: str, bins: Any, ends: Callable[[], tuple[float, float]]) -> Floats:
@@ -113,35 +231,13 @@ def _read_edges(name: str, bins: Any, ends: Callable[[], tuple[float, float]]) -
     return edges
 
 
-def _binned_key(name: str, place: Expr, edges: Floats, attrs: Mapping[Any, Any]) -> Key:
+def _binned(name: str, place: Expr, edges: Floats, attrs: Mapping[Any, Any]) -> Grouper:
     columns = {"": edges[:-1] / 2 + edges[1:] / 2, "_low": edges[:-1], "_high": edges[1:]}
     labels = {name + end: xr.Variable(name, values, attrs) for end, values in columns.items()}
-    return Key(name, len(edges) - 1, place, labels)
+    return Grouper(name, len(edges) - 1, place, labels)
 
 
-def _column(source: Source, typed: str) -> tuple[str, xr.Variable] | None:
-    """A label or an input, along the axes that it varies on."""
-    labels = source.labels(source.axes)
-    name = typed if typed in labels else full_name(typed)
-    is_input = source.has_inputs and name in source.scenarios and name not in source.held
-    if name in labels and not (is_input and _differs(source.scenarios, name)):
-        return name, labels[name].to_base_variable()
-    if not is_input or name == "rework_return":
-        return None
-    scenarios = source.scenarios
-    dims = scenarios.dims_of(name)
-    require_memory(40 * scenarios.size_of(name), f"The values of {name}", "Group by an axis.")
-    values = scenarios.evaluate({name: scenarios.inputs[name]})[name]
-    shape = [scenarios.sizes[dim] for dim in dims]
-    return name, xr.Variable(dims, np.reshape(values, shape), attributes(name))
-
-
-def _differs(scenarios: Scenarios, name: str) -> bool:
-    """Whether the model takes an input otherwise than its coordinate shows."""
-    return scenarios.is_scaled(name) or (name != "rework_return" and scenarios.coords[name].is_text)
-
-
-def _key(name: str, place: Expr, labels: Any, meaning: str) -> Key:
+def _categorical(name: str, place: Expr, labels: Any, meaning: str) -> Grouper:
     values = np.array(labels, object if isinstance(labels[0], str) else None)
     own = xr.Variable(name, values, {"units": "1", "long_name": meaning}, fastpath=True)
-    return Key(name, len(values), place, {name: own})
+    return Grouper(name, len(values), place, {name: own})

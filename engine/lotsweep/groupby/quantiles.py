@@ -15,10 +15,12 @@ from lotsweep.backends.program import Arrays
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr
 from lotsweep.groupby.binning import EMPTY_BIN, HIGH, LOW, MASS, SUM, add_to_bins
-from lotsweep.groupby.reducer import Block, Reducer
+from lotsweep.groupby.grouping import Grouping
+from lotsweep.groupby.reduce import Block, Reducer, reduce
 from lotsweep.limits import require_memory
 from lotsweep.scenarios.blocks import Blocks
 from lotsweep.scenarios.indices import flat_indices
+from lotsweep.sources.names import expression
 from lotsweep.sources.source import Source
 
 RELATIVE_ERROR = 1e-10
@@ -36,10 +38,10 @@ class Ranked(NamedTuple):
     tail_means: Floats
 
 
-def require_room_for_quantiles(source: Source, shares: int, tails: int) -> None:
-    groups = math.prod(source.group_shape)
+def require_room_for_quantiles(grouping: Grouping, shares: int, tails: int) -> None:
+    groups = grouping.count
     require_memory(
-        groups * (shares + tails) * (100 if _should_sort(source, shares, tails) else 1500),
+        groups * (shares + tails) * (100 if _should_sort(grouping, shares, tails) else 1500),
         f"{shares + tails:,} quantiles of {groups:,} groups",
         "Ask for fewer, or keep fewer axes in by.",
     )
@@ -47,7 +49,8 @@ def require_room_for_quantiles(source: Source, shares: int, tails: int) -> None:
 
 def find_quantiles(
     source: Source,
-    plane: str,
+    grouping: Grouping,
+    name: str,
     totals: Arrays,
     shares: Sequence[float],
     tails: Sequence[float],
@@ -55,22 +58,24 @@ def find_quantiles(
 ) -> Ranked:
     """NumPy's "linear" quantiles, or with weights its "inverted_cdf", and the means of tails."""
     mass, wanted = totals["moments"][:, [WEIGHT]] * _JUST_UNDER, np.array(shares)
-    if source.scope.is_weighted:
+    if grouping.is_weighted:
         ranks = np.where(wanted == 1, np.inf, mass * wanted)
     else:
         place = (totals["moments"][:, [COUNT]] - 1).clip(0) * wanted
         ranks = np.hstack([np.floor(place), np.ceil(place)])
     count, in_tails = ranks.shape[1], mass * np.array(tails)
     with np.errstate(over="ignore", invalid="ignore"):
-        if _should_sort(source, len(shares), len(tails)):
-            values = _by_sorting(source, plane, ranks, executor)
+        if _should_sort(grouping, len(shares), len(tails)):
+            values = _by_sorting(source, grouping, name, ranks, executor)
             errors, tail_means = np.broadcast_to(0.0, values.shape), in_tails
         else:
             all_ranks = np.hstack([ranks, in_tails])
-            values, errors, sums = _by_narrowing(source, plane, totals, all_ranks, executor)
+            values, errors, sums = _by_narrowing(
+                source, grouping, name, totals, all_ranks, executor
+            )
             values, errors = values[:, :count], errors[:, :count]
             tail_means = sums[:, count:] / in_tails
-        if not source.scope.is_weighted:
+        if not grouping.is_weighted:
             values = _interpolate(values[:, : len(shares)], values[:, len(shares) :], place % 1)
             errors = np.maximum(errors[:, : len(shares)], errors[:, len(shares) :])
     return Ranked(values, np.where(np.isnan(values), np.nan, errors), tail_means)
@@ -84,28 +89,31 @@ def _interpolate(under: Floats, over: Floats, share: Floats) -> Floats:
     return found
 
 
-def _should_sort(source: Source, shares: int, tails: int) -> bool:
-    if tails or source.scope.is_filtered or source.scope.keys:
+def _should_sort(grouping: Grouping, shares: int, tails: int) -> bool:
+    if tails or grouping.is_filtered or grouping.groupers:
         return False
-    groups, pooled = math.prod(source.group_shape), math.prod(source.pooled_shape)
+    groups, pooled = grouping.count, math.prod(grouping.pooled_shape)
     has_few_bins = 2 * shares * groups > _MOST_CELLS // 16
     return pooled <= _MOST_SORTED and (has_few_bins or pooled <= 8 * shares)
 
 
-def _by_sorting(source: Source, plane: str, ranks: Floats, executor: Executor) -> Floats:
+def _by_sorting(
+    source: Source, grouping: Grouping, name: str, ranks: Floats, executor: Executor
+) -> Floats:
     """The value at each rank of each group."""
-    pooled = math.prod(source.pooled_shape)
-    batches, values = Blocks.slabs(source.group_shape, _MOST_SORTED // pooled), np.empty_like(ranks)
+    pooled = math.prod(grouping.pooled_shape)
+    batches, values = Blocks.slabs(grouping.shape, _MOST_SORTED // pooled), np.empty_like(ranks)
     for region in map(batches.region, range(batches.count)):
-        part = source.take(dict(zip(source.by, region, strict=True))).grouped(source.by)
-        rows = part.reduce(_SortedRows(part.expression(plane), pooled), executor)
-        groups = flat_indices(region, source.group_shape)
+        part = source.take(dict(zip(grouping.by, region, strict=True)))
+        reducer = _SortedRows(expression(part, name), pooled)
+        rows = reduce(part, Grouping.of(part, grouping.by), reducer, executor)
+        groups = flat_indices(region, grouping.shape)
         values[groups] = np.take_along_axis(rows, ranks[groups].astype(np.intp), axis=1)
     return values
 
 
 def _by_narrowing(
-    source: Source, plane: str, totals: Arrays, ranks: Floats, executor: Executor
+    source: Source, grouping: Grouping, name: str, totals: Arrays, ranks: Floats, executor: Executor
 ) -> tuple[Floats, Floats, Floats]:
     """The value at each rank, its error, and the weighted sum of the values up to that rank.
 
@@ -119,10 +127,10 @@ def _by_narrowing(
     pooled = math.prod(source.shape) // len(ranks)
     count = max(4, min(_MOST_BINS, _MOST_CELLS // ranks.size, 4 * pooled))
 
-    sums = np.zeros_like(ranks)
+    value, sums = expression(source, name), np.zeros_like(ranks)
     while (is_open := _is_wide(lows, highs)).any():
-        histograms = _Histograms(source, plane, lows, np.where(is_open, highs, lows), count)
-        bins = source.reduce(histograms, executor)
+        histograms = _Histograms(grouping, value, lows, np.where(is_open, highs, lows), count)
+        bins = reduce(source, grouping, histograms, executor)
         is_past = bins[..., MASS].cumsum(axis=-1) > ranks[..., None]
         last_used = count - 1 - (bins[..., ::-1, MASS] > 0).argmax(axis=-1)
         index = np.where(is_past[..., -1], is_past.argmax(axis=-1), last_used)[..., None]
@@ -175,9 +183,11 @@ class _Histograms(Reducer[_Part, Floats, Floats]):
 
     label = "Finding quantiles"
 
-    def __init__(self, source: Source, plane: str, lows: Floats, highs: Floats, count: int) -> None:
-        weight = {"weight": source.scope.weight} if source.scope.is_weighted else {}
-        self.needs = {"value": source.selected(source.expression(plane)), **weight}
+    def __init__(
+        self, grouping: Grouping, value: Expr, lows: Floats, highs: Floats, count: int
+    ) -> None:
+        weight = {"weight": grouping.weight} if grouping.is_weighted else {}
+        self.needs = {"value": grouping.selected(value), **weight}
         self.lows, self.highs, self.count = lows, highs, count
 
     def initial(self, groups: int) -> Floats:
@@ -194,7 +204,4 @@ class _Histograms(Reducer[_Part, Floats, Floats]):
         groups, bins = part
         for column, join in ((MASS, np.add), (SUM, np.add), (LOW, np.minimum), (HIGH, np.maximum)):
             total[groups, ..., column] = join(total[groups, ..., column], bins[..., column])
-        return total
-
-    def finalize(self, total: Floats) -> Floats:
         return total

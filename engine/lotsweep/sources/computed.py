@@ -15,50 +15,47 @@ from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Index
 from lotsweep.sources import source
 from lotsweep.sources.evaluator import Evaluator
-from lotsweep.sources.job_source import JobSource
-from lotsweep.sources.source import Positions
+from lotsweep.sources.source import JobSource, Positions
 
 
-class SweepSource(JobSource):
+class ComputedSource(JobSource):
     """It can give any output, and with its axes in any order at no cost."""
 
-    is_solved = True
+    is_computed = True
 
     def __init__(self, job: Job) -> None:
         super().__init__(job, planes(job.catalogue))
 
-    def stored(self, plane: str) -> Expr:
-        return self.scenarios.solution[plane]
+    def graph(self, name: str) -> Expr:
+        return self.scenarios.solution[name]
 
-    def take(self, chosen: Mapping[str, Index]) -> "SweepSource":
-        return SweepSource(self._job_at(chosen))
+    def take(self, chosen: Mapping[str, Index]) -> "ComputedSource":
+        return ComputedSource(self._job_at(chosen))
 
-    def shown_with(self, more: Iterable[str]) -> tuple[str, ...]:
+    def default_with(self, more: Iterable[str]) -> tuple[str, ...]:
+        """The variables of a row that is chosen by some others."""
         own = (
-            PLANES[plane][0].name if plane in PLANES else plane
-            for plane in more
-            if plane in self.held
+            PLANES[name][0].name if name in PLANES else name for name in more if name in self.stored
         )
         outputs = dict.fromkeys([*self.job.outputs, *own])
         return (*planes(outputs), *reversed(STATUS))
 
-    def blocks(self) -> Blocks:
-        return Blocks.slabs(self.shape, self._slab_points)
-
-    def blocks_for(self, wanted: Wanted) -> Blocks:
+    def blocks(self, wanted: Wanted | None = None, kept: int = 0, splits: int = 0) -> Blocks:
+        if wanted is None:
+            return Blocks.slabs(self.shape, self._block_points)
         # Larger blocks spend less of their time in Python. They cost no memory if all is folded.
         is_folded = not any(isinstance(each, Expr) for each in wanted.values())
-        if self.scope.keys and not is_folded:  # NumPy is fastest on what fits in the cache
-            points = min(self._slab_points, max(2**16, 8 * self.scope.splits))
+        if splits and not is_folded:  # NumPy is fastest on what fits in the cache
+            points = min(self._block_points, max(2**16, 8 * splits))
             return Blocks.slabs(self.shape, points)
-        is_folded &= math.prod(self.pooled_shape) >= 1024
-        plenty = math.prod(self.shape) // (8 * self._slab_points)
+        is_folded &= math.prod(self.shape[kept:]) >= 1024
+        plenty = math.prod(self.shape) // (8 * self._block_points)
         scale = min(16 if is_folded else 2, 2 ** max(0, plenty.bit_length() - 1))
-        return Blocks.slabs(self.shape, self._slab_points * scale)
+        return Blocks.slabs(self.shape, self._block_points * scale)
 
     def solver(self, names: Iterable[str], block_shape: Shape, points: int = 0) -> Evaluator:
-        """A function from a region to some planes. `points` is the size of a larger job."""
-        wanted = {name: self.column(name) for name in names}
+        """A function from a region to some variables. `points` is the size of a larger job."""
+        wanted = {name: self.graph(name) for name in names}
         constants, inputs = self.scenarios.variables
         return Evaluator(
             wanted,
@@ -75,11 +72,11 @@ class SweepSource(JobSource):
 
     def read_points(self, names: Sequence[str], points: Positions, executor: Executor) -> Arrays:
         scenarios = self.scenarios.take_points([points[axis] for axis in self.axes])
-        picked = SweepSource(replace(self.job, scenarios=scenarios))
+        picked = ComputedSource(replace(self.job, scenarios=scenarios))
         return picked.read(names, (slice(0, scenarios.points),))
 
     def fill(self, targets: Arrays, executor: Executor) -> None:
-        blocks = self._slabs(executor)
+        blocks = self._blocks_to_fill(executor)
         solve = self.solver(targets, blocks.block_shape)
         if executor.client is None:
             executor.for_blocks(blocks, functools.partial(_fill, solve, blocks, targets), "Solving")
@@ -87,33 +84,36 @@ class SweepSource(JobSource):
         send = functools.partial(_send, solve, blocks)
         for solved in executor.map_blocks(blocks, send, "Solving", max_blocks_per_task=1):
             for region, arrays in solved:
-                for plane, values in arrays.items():
-                    targets[plane][region] = values
+                for name, values in arrays.items():
+                    targets[name][region] = values
 
     def explain(self) -> str:
-        blocks = self._slabs(Executor())
+        blocks = self._blocks_to_fill(Executor())
         solve = self.solver((*planes(self.job.outputs), *STATUS), blocks.block_shape)
         return solve.program.explain(self.axes)
 
     @functools.cached_property
-    def _slab_points(self) -> int:
+    def _block_points(self) -> int:
         """Fewer where each point is a search, so that every worker has some."""
         if not self.scenarios.extensions:
             return source.SLAB_POINTS
         effort = 1 + work([self.scenarios.solution["profit"]]) // 4000
         return max(min(1024, source.SLAB_POINTS), source.SLAB_POINTS // effort)
 
-    def _slabs(self, executor: Executor) -> Blocks:
-        # Long slabs keep two threads off one huge page of memory, but every thread should have one.
-        points, slab = math.prod(self.shape), self._slab_points
-        share = -(-points // executor.size) if points > slab else slab
-        return Blocks.slabs(self.shape, min(2 * slab, max(slab // 4, share)))
+    def _blocks_to_fill(self, executor: Executor) -> Blocks:
+        # Long blocks keep two threads off one huge page of memory, but each thread should have one.
+        points, usual = math.prod(self.shape), self._block_points
+        share = -(-points // executor.size) if points > usual else usual
+        return Blocks.slabs(self.shape, min(2 * usual, max(usual // 4, share)))
 
 
 def _fill(solve: Evaluator, blocks: Blocks, targets: Arrays, number: int) -> None:
     region = blocks.region(number)
-    solve(region, out={plane: view(array, region) for plane, array in targets.items()})
+    solve(region, out={name: view(array, region) for name, array in targets.items()})
 
 
 def _send(solve: Evaluator, blocks: Blocks, numbers: range) -> list[tuple[Region, Arrays]]:
     return [(region, solve(region)) for region in map(blocks.region, numbers)]
+
+
+SweepSource = ComputedSource  # SHIM

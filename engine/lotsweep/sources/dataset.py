@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from lotsweep.backends.program import Arrays
+from lotsweep.backends.program import Arrays, Wanted
 from lotsweep.errors import InputError
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr, literal
@@ -18,9 +18,9 @@ from lotsweep.inventory.outputs import STATUS
 from lotsweep.scenarios.blocks import Blocks, Region, shape_of
 from lotsweep.scenarios.scenarios import Index, Scenarios
 from lotsweep.sources import source
-from lotsweep.sources.pruning import Tiles
+from lotsweep.sources.chunk_grid import ChunkGrid
+from lotsweep.sources.lazy import chunks_along
 from lotsweep.sources.source import Positions, Source
-from lotsweep.sweep.lazy import chunks_along
 from lotsweep.sweep.results import scenarios_of
 
 
@@ -31,18 +31,20 @@ class DatasetSource(Source):
         if not math.prod(sizes.values()):
             raise InputError("This selection has no points. Widen it.")
         cases = dataset["case"].values.tolist() if "case" in dataset.dims else []
-        # Each plane's variable, and its position along `case`.
-        self._planes: dict[str, tuple[xr.Variable, int]] = {}
+        # Each variable's array, and its position along `case`.
+        self._variables: dict[str, tuple[xr.Variable, int]] = {}
         for name, variable in variables.items():
             has_cases = "case" in variable.dims and name not in STATUS
             own = [f"{name}_{case}" for case in cases] if has_cases else [str(name)]
-            self._planes |= {plane: (variable, at) for at, plane in enumerate(own)}
-        held = [
-            plane
-            for plane, (variable, _) in self._planes.items()
-            if plane not in STATUS and variable.dtype.kind in "fiub"
+            self._variables |= {each: (variable, at) for at, each in enumerate(own)}
+        stored = [
+            name
+            for name, (variable, _) in self._variables.items()
+            if name not in STATUS and variable.dtype.kind in "fiub"
         ]
-        super().__init__(sizes, held, self._planes)
+        super().__init__(sizes, stored, self._variables)
+        self.outputs = tuple(map(str, variables))
+        self.float32 = [n for n in stored if self._variables[n][0].dtype == np.float32]
 
     @property
     def dataset(self) -> xr.Dataset:
@@ -52,34 +54,31 @@ class DatasetSource(Source):
     def scenarios(self) -> Scenarios:
         return scenarios_of(self.dataset)
 
-    def is_float32(self, plane: str) -> bool:
-        return plane in self.held and self._planes[plane][0].dtype == np.float32
-
-    def stored(self, plane: str) -> Expr:
-        if plane in STATUS and plane not in self._planes:
+    def graph(self, name: str) -> Expr:
+        if name in STATUS and name not in self._variables:
             return literal(0)
-        return super().stored(plane)
+        return super().graph(name)
 
     def take(self, chosen: Mapping[str, Index]) -> Source:
         return DatasetSource(self.dataset.isel(chosen))
 
-    def blocks(self) -> Blocks:
+    def blocks(self, wanted: Wanted | None = None, kept: int = 0, splits: int = 0) -> Blocks:
         """Whole chunks of dask or of a store: other regions would read them many times over."""
         most = 16 * source.SLAB_POINTS
         for variable in self.dataset.data_vars.variables.values():
             if variable.chunks:
                 own = variable.chunksizes
                 edges = ([0, *itertools.accumulate(own.get(d, [n]))] for d, n in self.sizes.items())
-                tiles = Tiles.between(sorted(set(each)) for each in edges)
+                grid = ChunkGrid.between(sorted(set(each)) for each in edges)
             elif chunks := variable.encoding.get("preferred_chunks"):
                 known = chunks_along(variable)
-                tiles = Tiles.over(
+                grid = ChunkGrid.over(
                     [known.get(d, np.arange(n) // chunks.get(d, n)) for d, n in self.sizes.items()],
                     most,
                 )
             else:
                 continue
-            return tiles.cut(most).joined(source.read_size())
+            return grid.cut(most).joined(source.read_size())
         return Blocks.slabs(self.shape, source.SLAB_POINTS)
 
     def read(self, names: Sequence[str], region: Region) -> Arrays:
@@ -95,7 +94,7 @@ class DatasetSource(Source):
     ) -> Arrays:
         parts = {}
         for name in names:
-            variable, case = self._planes[name]
+            variable, case = self._variables[name]
             parts[name] = variable.isel({**index, "case": case}, missing_dims="ignore")
         # Slice, load and only then transpose: the other way round builds huge indexes.
         loaded = xr.Dataset(parts).load(scheduler="synchronous").variables

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from lotsweep.errors import InputError, listed, unknown
 from lotsweep.parse.values import full_name, read_number
 from lotsweep.scenarios.scenarios import Index
-from lotsweep.sources.grid import is_a_decision
-from lotsweep.sources.planes import Planes
+from lotsweep.sources.names import input_values
+from lotsweep.sources.source import Source, is_a_decision
 
 # A typed decimal and an axis value may differ by this share and still be the same number.
 _ROUNDING = 1e-11
@@ -146,8 +146,10 @@ def _neighbours(labels: NDArray[Any], low: float) -> str:
     return f"The nearest {'are' if len(nearest) > 1 else 'is'} {' and '.join(nearest)}."
 
 
-def positions_in(source: Planes, selection: Mapping[str, Any]) -> dict[str, Index]:
-    """The positions along a source's axes that some values or labels select."""
+def subset(source: Source, selection: Mapping[str, Any]) -> Source:
+    """Part of a source, by value or label. An axis that is fixed stays, with one position."""
+    if not selection:
+        return source
     if "case" in selection:
         raise InputError(
             "case is not an axis of the sweep. One case's own optimum is an output, such as "
@@ -157,23 +159,20 @@ def positions_in(source: Planes, selection: Mapping[str, Any]) -> dict[str, Inde
     positions = positions_of(labels, source.sizes, selection)
     if options := [axis for axis in source.chosen if axis in positions]:
         raise is_a_decision(options[0])
-    return positions
+    return source.take(positions)
 
 
-def _unlabelled_inputs(source: Planes, typed: Iterable[str]) -> dict[str, Any]:
+def _unlabelled_inputs(source: Source, typed: Iterable[str]) -> dict[str, Any]:
     """As coordinates, those of some names that a formula or a constant gives."""
-    known = {*source.coordinates, *source.sizes, *source.shown, "rework_return"}
+    known = {*source.coordinates, *source.sizes, *source.default, "rework_return"}
     found = {}
     for name in {full_name(name) for name in typed if name not in known} - known:
         if not source.has_inputs or name not in source.scenarios:
             continue
-        scenarios = source.scenarios
-        if len(dims := scenarios.dims_of(name)) > 1:
+        if len(dims := source.scenarios.dims_of(name)) > 1:
             raise InputError(
                 f"{name} varies along {listed(dims)}, so it picks no part of one axis. "
                 f'Select those, or query with a condition such as where="{name} > 1".'
             )
-        values = scenarios.evaluate({name: scenarios.inputs[name]})[name]
-        shape = [scenarios.sizes[dim] for dim in dims]
-        found[name] = xr.Variable(dims, np.reshape(values, shape))
+        found[name] = input_values(source, name)
     return found

@@ -1,95 +1,199 @@
-"""A grid of results. Lazy datasets, queries and analyses do not care if it is solved or read."""
+"""A grid of results. Lazy datasets, queries and analyses do not care if it is computed or read."""
 
+import copy
 import functools
-from abc import abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.backends.program import Arrays, Wanted, variables_of
+from lotsweep.errors import InputError, unknown, warn
 from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import Expr
-from lotsweep.graph.parsing import parse_condition
-from lotsweep.groupby import reducing
-from lotsweep.groupby.reducer import Part, Reducer, Result, Total
-from lotsweep.inventory.outputs import STATUS
-from lotsweep.scenarios.blocks import Blocks, Region
-from lotsweep.scenarios.scenarios import Coordinate, Index
+from lotsweep.graph.expression import Expr, is_nan, variable, where
+from lotsweep.inventory.outputs import (
+    CASES,
+    NO_OPTIMUM,
+    PLANES,
+    STATUS,
+    Output,
+    is_per_case,
+    orderable_name,
+    planes,
+)
+from lotsweep.parse.values import full_name
+from lotsweep.scenarios.blocks import Blocks, Region, Shape
+from lotsweep.scenarios.job import Job
+from lotsweep.scenarios.outputs import answer_name, possible_outputs
+from lotsweep.scenarios.scenarios import Coordinate, Index, Scenarios
 from lotsweep.sources.evaluator import Evaluator
-from lotsweep.sources.planes import HELD
-from lotsweep.sources.pruning import Mask
-from lotsweep.sources.skipping import Skipping
+from lotsweep.sources.old_names import OldNames, Stored  # SHIM
 
 if TYPE_CHECKING:
-    from lotsweep.sources.formulas import BoundFormula
+    import xarray as xr
 
 Positions: TypeAlias = Mapping[str, NDArray[np.intp]]
+Mask: TypeAlias = NDArray[np.bool_]
 
 SLAB_POINTS = 2**18
+# In a graph, `<stored>x` is the variable `x` as it is read. No input can have such a name.
+STORED = "<stored>"
 
 
-class Source(Skipping):
-    """How planes are read. Its axes come from `Grid`, and the names of outputs from `Planes`."""
+class Source(OldNames, ABC):
+    """A subclass supplies the six abstract members. The rest follow from them."""
 
-    is_solved = False  # whether its planes are worked out, and not read
+    is_computed = False  # whether its variables are worked out, and not read
+    outputs: tuple[str, ...] = ()  # the names of a result's arrays
+    float32: Collection[str] = ()  # the variables that have been rounded
+    refusals: Mapping[str, str] = {}  # why it has none of some variables
 
-    def __init__(self, sizes: Mapping[str, int], held: Iterable[str], shown: Iterable[str]) -> None:
-        super().__init__(sizes, held, shown)
-        self._formulas: dict[tuple[str, bool], BoundFormula] = {}
+    def __init__(
+        self, sizes: Mapping[str, int], stored: Iterable[str], default: Iterable[str]
+    ) -> None:
+        self.axes, self.sizes = tuple(sizes), dict(sizes)
+        self.stored = Stored(stored)  # the variables that it can read, but for the status
+        self.default = tuple(default)  # the variables of a row, with the status
+        self.columns: dict[str, Coordinate] = {}  # arrays that its formulas' graphs refer to
+        self.formulas: dict[tuple[str, bool], Any] = {}  # those that are bound already
+
+    @property
+    @abstractmethod
+    def dataset(self) -> "xr.Dataset":
+        """The coordinates and attributes."""
+
+    @property
+    @abstractmethod
+    def scenarios(self) -> Scenarios:
+        """The inputs. Raises if they are unknown."""
 
     @abstractmethod
     def take(self, chosen: Mapping[str, Index]) -> "Source":
         """Part of the grid, by position."""
 
     @abstractmethod
-    def blocks(self) -> Blocks:
-        """The regions that are cheapest to read."""
+    def blocks(self, wanted: Wanted | None = None, kept: int = 0, splits: int = 0) -> Blocks:
+        """The regions that are cheapest to work on.
+
+        A reduction says what it evaluates, how many axes it keeps, and how many groups it splits
+        each of their positions into, if it does.
+        """
 
     @abstractmethod
     def read(self, names: Sequence[str], region: Region) -> Arrays:
-        """Some planes over a region."""
+        """Some variables over a region."""
 
     @abstractmethod
     def read_points(self, names: Sequence[str], points: Positions, executor: Executor) -> Arrays:
-        """Some planes at single points, given by their positions along each axis."""
+        """Some variables at single points, given by their positions along each axis."""
 
-    def formula(self, text: str, *, is_condition: bool = False) -> "BoundFormula":
-        from lotsweep.sources.formulas import BoundFormula  # loads xarray
+    # The grid
 
-        parsed = parse_condition(text)
-        if (key := (parsed.text, is_condition)) not in self._formulas:
-            self._formulas[key] = BoundFormula(self, parsed, is_condition=is_condition)
-        return self._formulas[key]
+    @property
+    def shape(self) -> Shape:
+        return tuple(self.sizes.values())
 
-    def select(self, selection: Mapping[str, Any]) -> "Source":
-        """Part of the grid, by value or label. An axis that is fixed stays, with one position."""
-        from lotsweep.sources.selection import positions_in  # loads xarray
+    @property
+    def coordinates(self) -> "Mapping[Any, xr.Variable]":
+        """Those of `dataset`, which can take longer to build than a small query does to answer."""
+        return self.dataset.coords.variables
 
-        return self.take(positions_in(self, selection)) if selection else self
+    @functools.cached_property
+    def has_inputs(self) -> bool:
+        try:
+            return self.scenarios is not None
+        except InputError:
+            return False
 
-    def blocks_for(self, wanted: Wanted) -> Blocks:
-        return self.blocks()
+    @property
+    def chosen(self) -> tuple[str, ...]:
+        """The axes that are decisions. The grid does not lie along them."""
+        return self.scenarios.extensions.choose if self.has_inputs else ()
 
-    def blocks_where(self, condition: Expr) -> Blocks:
-        """Regions in the order of their first points, outside which a condition never holds."""
-        if self.tiles is None:
-            return self.blocks()
-        return self.tiles.covering(self.bounds(condition).high > 0, read_size())
+    def axis(self, typed: Any) -> str:
+        for name in (typed, full_name(typed)):
+            if name in self.sizes:
+                return name
+            if name in self.chosen:
+                raise is_a_decision(name)
+        raise unknown("axis", typed, self.axes)
 
-    def reduce(
-        self,
-        reducer: Reducer[Part, Total, Result],
-        executor: Executor,
-        pick: Callable[[Total, Mask], Mask] | None = None,
-    ) -> Result:
-        """Answer a question in one pass. Its aggregates count only the points in the scope.
+    def is_table(self, name: str) -> bool:
+        """Whether a coordinate labels the rows of a table, which are items and not amounts."""
+        return self.dataset[name].attrs.get("kind") == "table"
 
-        Tiles outside the scope are not read. With `pick` the reducer does not even see them: given
-        the total so far and the tiles that are left, that says which come next, until none do.
-        """
-        return reducing.run(self, reducer, executor, pick, read_size())
+    def labels(self, dims: Iterable[str]) -> "dict[Any, xr.Variable]":
+        """The coordinates that lie along some of the axes."""
+        return {name: c for name, c in self.coordinates.items() if set(c.dims) <= set(dims)}
+
+    def transposed(self, first: Sequence[str]) -> Self:
+        """With some axes in front in `sizes`, and so in regions. `axes` keeps its order."""
+        other = copy.copy(self)
+        other.sizes = {dim: self.sizes[dim] for dim in (*first, *self.axes)}
+        return other
+
+    # The variables
+
+    @functools.cached_property
+    def computable(self) -> Mapping[str, Output]:
+        """The variables that its inputs give, each with its output."""
+        outputs = possible_outputs(self.scenarios) if self.has_inputs else {}
+        return {each: output for name, output in outputs.items() for each in planes([name])}
+
+    def graph(self, name: str) -> Expr:
+        """A variable as a result holds it. One that is not stored is computed again."""
+        if name in self.stored or name in STATUS:
+            return variable(STORED + name, "int" if name in STATUS else "float")
+        solution = self.scenarios.solution
+        value = solution[name]
+        if "profit" in self.stored:
+            is_masked = is_nan(self.graph("profit")) & ~is_nan(solution["profit"])
+        elif "best_case" in self.default:
+            is_masked = self.graph("best_case") == 0
+        else:
+            return value
+        return where(is_masked, NO_OPTIMUM if value.kind == "int" else math.nan, value)
+
+    def answer(self, name: str = "profit") -> str:
+        """The output that describes the answer: with order limits, the order that can be placed."""
+        if self.has_inputs:
+            return answer_name(self.scenarios, name)
+        return orderable_name(name) if orderable_name(name) in self.stored else name
+
+    def case(self) -> Expr:
+        """The credit case of the answer. Where there is none, it is not above 0."""
+        name = self.answer("best_case")
+        if name == "best_case" and not self.has_inputs and self.answer() != "profit":
+            warn(
+                "These results have lost their inputs, so their cases are those of the free "
+                "optimum. Put orderable_case among the outputs, or pass the whole result."
+            )
+        return self.graph(name)
+
+    def output(self, name: str) -> Output:
+        """The unit and meaning of an output or a formula."""
+        if own := self.computable.get(name) or (PLANES[name][0] if name in PLANES else None):
+            return own
+        attrs = self.dataset[name].attrs if name in self.stored else {}
+        return Output(name, attrs.get("units", "1"), attrs.get("long_name", name))
+
+    def attrs_of(self, name: str) -> dict[str, Any]:
+        own = self.output(name)
+        attrs: dict[str, Any] = {"units": own.unit, "long_name": own.meaning}
+        if name in self.stored and name not in self.computable and name not in PLANES:
+            attrs |= self.dataset[name].attrs
+        return attrs
+
+    def categories(self, name: str) -> Sequence[Any] | None:
+        """The labels, if an output is a place among some."""
+        axis = name.removeprefix("best_")
+        if name != axis and axis in self.chosen:
+            return list(self.scenarios.coords[axis].values.tolist())
+        return self.output(name).categories or None
 
     def evaluator(
         self,
@@ -97,14 +201,16 @@ class Source(Skipping):
         blocks: Blocks,
         columns: Mapping[str, Coordinate],
         keep: Sequence[str] = (),
+        kept: int = 0,
     ) -> Callable[[Region], Arrays]:
         """A function from a region to what is wanted there. `columns` are further variables.
 
-        It also gives those planes of `keep` that it has had to read.
+        It also gives those variables of `keep` that it has had to read. Aggregates have a row for
+        each position along the first `kept` axes.
         """
         columns = {**self.columns, **columns}
         names = variables_of(wanted) - columns.keys()
-        held = sorted(name.removeprefix(HELD) for name in names if name.startswith(HELD))
+        held = sorted(name.removeprefix(STORED) for name in names if name.startswith(STORED))
         constants, inputs = self.scenarios.variables if len(held) < len(names) else ({}, {})
         evaluator = Evaluator(
             wanted,
@@ -113,8 +219,8 @@ class Source(Skipping):
             {**inputs, **columns},
             blocks.block_shape,
             blocks.points,
-            held={HELD + plane: STATUS.get(plane, "float64") for plane in held},
-            kept=len(self.by),
+            held={STORED + name: STATUS.get(name, "float64") for name in held},
+            kept=kept,
         )
         return functools.partial(self._evaluate, evaluator, held, keep) if held else evaluator
 
@@ -124,10 +230,60 @@ class Source(Skipping):
         read = self.read(held, region)
         # A mask will have turned `best_case` and `flags` into floats, with NaN.
         arrays = {
-            HELD + plane: np.nan_to_num(own) if plane in STATUS and own.dtype.kind == "f" else own
-            for plane, own in read.items()
+            STORED + name: np.nan_to_num(own) if name in STATUS and own.dtype.kind == "f" else own
+            for name, own in read.items()
         }
-        return evaluator(region, arrays) | {plane: read[plane] for plane in keep if plane in read}
+        return evaluator(region, arrays) | {name: read[name] for name in keep if name in read}
+
+
+class JobSource(Source):
+    """What a sweep and a store have in common: the job that describes them."""
+
+    chunk_shape: Shape | None = None  # in which it is cheapest to read, if that is fixed
+
+    def __init__(self, job: Job, stored: Iterable[str]) -> None:
+        super().__init__(job.scenarios.sizes, stored, (*planes(job.outputs), *reversed(STATUS)))
+        self.job, self.outputs = job, (*job.outputs, *reversed(STATUS))
+
+    @abstractmethod
+    def take(self, chosen: Mapping[str, Index]) -> "JobSource": ...
+
+    @abstractmethod
+    def fill(self, targets: Arrays, executor: Executor) -> None:
+        """Put some variables of the whole grid into C-ordered arrays."""
+
+    @property
+    def scenarios(self) -> Scenarios:
+        return self.job.scenarios
+
+    @functools.cached_property
+    def dataset(self) -> "xr.Dataset":
+        return self.lazy_dataset(None)  # SHIM
+
+    @functools.cached_property
+    def coordinates(self) -> "Mapping[Any, xr.Variable]":
+        from lotsweep.sources.coordinates import as_variables  # loads xarray
+
+        return as_variables(self.job.coords)
+
+    def load(
+        self, names: Iterable[str], executor: Executor, cases: Sequence[int] = CASES
+    ) -> Arrays:
+        """Some of the job's variables, in memory."""
+        variables: Arrays = {}
+        targets: Arrays = {}
+        for name in names:
+            own = [f"{name}_{case}" for case in cases] if is_per_case(name) else [name]
+            # Each case is contiguous, as it is written; the user sees it as the last axis.
+            stack = np.empty((len(own), *self.shape), self.job.variables[name])
+            targets |= {each: stack[i, ...] for i, each in enumerate(own)}
+            variables[name] = np.moveaxis(stack, 0, -1) if is_per_case(name) else stack[0, ...]
+        self.fill(targets, executor)
+        return variables
+
+    def _job_at(self, chosen: Mapping[str, Index]) -> Job:
+        selection = [chosen.get(axis, slice(None)) for axis in self.axes]
+        return replace(self.job, scenarios=self.scenarios.take(selection))
 
 
 def read_size() -> int:
@@ -135,6 +291,8 @@ def read_size() -> int:
     return 2 * SLAB_POINTS
 
 
-def every_tile(total: object, left: Mask) -> Mask:
-    """The `pick` of a reducer to which points outside the scope add nothing."""
-    return left
+def is_a_decision(axis: str) -> InputError:
+    return InputError(
+        f"Each point holds only its best {axis}, so that is no axis to select or keep apart. Query "
+        f'with a condition such as where="best_{axis} == 0", or take {axis} out of choose.'
+    )

@@ -1,16 +1,16 @@
 """Results that are read from a store, with every chunk checked."""
 
-import copy
 import functools
 import math
 import shlex
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from lotsweep.backends.intervals import UNKNOWN, Interval
 from lotsweep.backends.program import Arrays, Wanted, variables_of
 from lotsweep.errors import StoreError
 from lotsweep.execution.executor import Executor
@@ -19,13 +19,10 @@ from lotsweep.inventory.outputs import planes
 from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of, view
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Index
-from lotsweep.sources.grid import Names
-from lotsweep.sources.job_source import JobSource
-from lotsweep.sources.planes import HELD
-from lotsweep.sources.pruning import Mask, Tiles
-from lotsweep.sources.source import Positions, read_size
+from lotsweep.sources.chunk_grid import ChunkGrid
+from lotsweep.sources.lazy import lazy_dataset
+from lotsweep.sources.source import STORED, JobSource, Positions, read_size
 from lotsweep.sources.store_reader import StoreReader
-from lotsweep.sources.store_tiles import StoreTiles
 from lotsweep.store.frame import read_job
 from lotsweep.store.location import Location, folder_at
 from lotsweep.store.store import Store
@@ -65,7 +62,7 @@ def open_sweep(
     1203187
     """
     opened = Store.open(folder_at(store, storage_options))
-    return StoreSource.open(opened, allow_incomplete).lazy_dataset(chunks)
+    return lazy_dataset(StoreSource.open(opened, allow_incomplete), chunks)
 
 
 class StoreSource(JobSource):
@@ -75,8 +72,9 @@ class StoreSource(JobSource):
         super().__init__(job, planes(job.outputs))
         self.store, self.finished, self.positions = store, finished, positions
         self.chunk_shape = store.chunks.block_shape
-        self._reader = StoreReader(store, finished, positions)
-        self._tiling = StoreTiles(store, positions, self.axes)
+        self.reader = StoreReader(store, finished, positions)
+        self.float32 = [name for name in self.stored if job.dtype_of(name) == "float32"]
+        self._chunk_grids: dict[tuple[str, ...], ChunkGrid] = {}  # by the order of the axes
 
     @classmethod
     def open(cls, store: Store, allow_incomplete: bool = False) -> "StoreSource":
@@ -91,42 +89,30 @@ class StoreSource(JobSource):
         positions = {axis: np.arange(size) for axis, size in job.scenarios.sizes.items()}
         return cls(job, store, finished, positions)
 
-    def is_float32(self, plane: str) -> bool:
-        return plane in self.held and self.job.dtype_of(plane) == "float32"
-
     def take(self, chosen: Mapping[str, Index]) -> "StoreSource":
         positions = {axis: at[chosen.get(axis, slice(None))] for axis, at in self.positions.items()}
         return StoreSource(self._job_at(chosen), self.store, self.finished, positions)
 
-    def grouped(self, by: Names) -> Self:
-        other = super().grouped(by)
-        other._tiling = StoreTiles(self.store, self.positions, tuple(other.sizes))
-        return other
-
-    def blocks(self) -> Blocks:
-        return self._tiling.tiles.joined(read_size())
-
-    def blocks_for(self, wanted: Wanted) -> Blocks:
-        if any(isinstance(each, Expr) for each in wanted.values()):
-            return self.blocks()
+    def blocks(self, wanted: Wanted | None = None, kept: int = 0, splits: int = 0) -> Blocks:
+        if wanted is None or any(isinstance(each, Expr) for each in wanted.values()):
+            return self.chunk_grid().joined(read_size())
         # Larger blocks spend less of their time in Python, and only what is read takes memory.
-        read = sum(name.startswith(HELD) for name in variables_of(wanted))
+        read = sum(name.startswith(STORED) for name in variables_of(wanted))
         scale = min(8, 24 // max(1, read), math.ceil(math.prod(self.shape) / (8 * read_size())))
-        return self._tiling.tiles.joined(read_size() * max(1, scale))
+        return self.chunk_grid().joined(read_size() * max(1, scale))
 
-    @property
-    def tiles(self) -> Tiles | None:
-        has_statistics = self._wants_statistics and self._reader.statistics("flags") is not None
-        return self._tiling.tiles if has_statistics and self.axes else None
+    def chunk_numbers(self) -> list[NDArray[np.intp]]:
+        """Along each axis, the store's chunk that each position lies in."""
+        sizes = dict(zip(self.axes, self.store.chunks.block_shape, strict=True))
+        return [self.positions[dim] // sizes[dim] for dim in self.sizes]
 
-    def range_of(self, plane: str) -> Interval:
-        statistics = self._reader.statistics(plane)
-        return UNKNOWN if statistics is None else self._tiling.range_of(statistics)
-
-    def sparing(self, needed: Mask) -> Self:
-        other = copy.copy(self)
-        other._reader = self._reader.sparing(self._tiling.chunks_in(needed))
-        return other
+    def chunk_grid(self) -> ChunkGrid:
+        if (dims := tuple(self.sizes)) not in self._chunk_grids:
+            shard, chunk = self.store.blocks.block_shape, self.store.chunks.block_shape
+            grid = ChunkGrid.over(self.chunk_numbers(), max(8 * read_size(), math.prod(chunk)))
+            per_shard = tuple(shard[axis] // chunk[axis] for axis in map(self.axes.index, dims))
+            self._chunk_grids[dims] = replace(grid, per_shard=per_shard)
+        return self._chunk_grids[dims]
 
     def read(self, names: Sequence[str], region: Region) -> Arrays:
         arrays = self._empty(names, shape_of(region))
@@ -137,8 +123,8 @@ class StoreSource(JobSource):
         if not self.axes:
             return {name: values.reshape(1) for name, values in self.read(names, ()).items()}
         arrays = self._empty(names, points[self.axes[0]].shape)
-        self._reader.fill_points(
-            arrays, points, executor.on_this_machine(), use_statistics=self._wants_statistics
+        self.reader.fill_points(
+            arrays, points, executor.on_this_machine(), use_statistics=self.uses_statistics
         )
         return arrays
 
@@ -152,18 +138,18 @@ class StoreSource(JobSource):
         executor.on_this_machine().for_blocks(blocks, fetch, "Reading")
 
     def _fill(self, targets: Arrays, region: Region) -> None:
-        # `grouped` may have moved some axes, and the reader has them in the store's order.
+        # `transposed` may have moved some axes, and the reader has them in the store's order.
         order = [tuple(self.sizes).index(axis) for axis in self.axes]
-        self._reader.fill_region(
+        self.reader.fill_region(
             {name: array.transpose(order) for name, array in targets.items()},
             tuple(region[at] for at in order),
-            use_statistics=self._wants_statistics,
+            use_statistics=self.uses_statistics,
         )
 
     def _empty(self, names: Sequence[str], shape: Shape) -> Arrays:
         return {name: np.empty(shape, self.job.dtype_of(name)) for name in names}
 
     @functools.cached_property
-    def _wants_statistics(self) -> bool:
+    def uses_statistics(self) -> bool:
         """A few chunks are read sooner than every block's statistics, and a run changes those."""
-        return self.finished and self._tiling.tiles.count >= self.store.blocks.count
+        return self.finished and self.chunk_grid().count >= self.store.blocks.count

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import xarray as xr
 
 from lotsweep.errors import InputError, PlaceError
-from lotsweep.sources.computed import SweepSource
+from lotsweep.sources.computed import ComputedSource
 from lotsweep.sources.dataset import DatasetSource
 from lotsweep.sources.source import Source
 from lotsweep.sources.stored import StoreSource
@@ -32,7 +32,7 @@ def source_of(given: AnySource, storage_options: StorageOptions = None) -> Sourc
     if isinstance(given, Source):
         return given
     if isinstance(given, Sweep):
-        return SweepSource(replace(job_of(given), dtype="float64"))
+        return ComputedSource(replace(job_of(given), dtype="float64"))
     if isinstance(given, xr.Dataset):
         return DatasetSource(given)
     if not isinstance(given, str | os.PathLike):

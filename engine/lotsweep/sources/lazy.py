@@ -5,7 +5,7 @@ import math
 import threading
 import uuid
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,16 +18,14 @@ from lotsweep.inventory.outputs import CASES, is_per_case, planes
 from lotsweep.limits import require_memory
 from lotsweep.scenarios.blocks import Blocks, Shape
 from lotsweep.scenarios.scenarios import Index, length
+from lotsweep.sources.source import JobSource
 from lotsweep.sweep.results import to_dataset
-
-if TYPE_CHECKING:
-    from lotsweep.sources.job_source import JobSource
 
 # dask lists every chunk of an array, so a huge grid gets larger chunks instead of more.
 _CHUNK_POINTS, _MOST_CHUNKS = 2**22, 2**14
 
 
-def lazy_dataset(source: "JobSource", chunks: Any) -> xr.Dataset:
+def lazy_dataset(source: JobSource, chunks: Any) -> xr.Dataset:
     """A dataset over a source: indexed lazily, or on dask if `chunks` says how."""
     loader = _Loader(source, on_dask=chunks is not None)
     arrays: dict[str, Any] = {
@@ -57,7 +55,7 @@ class _Loader:
     So the first variable of a `Dataset.load` brings the others along, and they wait here.
     """
 
-    def __init__(self, source: "JobSource", *, on_dask: bool) -> None:
+    def __init__(self, source: JobSource, *, on_dask: bool) -> None:
         self.source, self.on_dask = source, on_dask
         self._waiting: dict[int, dict[str, tuple[list[Any], NDArray[Any]]]] = {}  # by thread
 

@@ -1,0 +1,123 @@
+"""Points with no answer, counted by reason, and answers that need care, counted by note."""
+
+import functools
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotsweep.backends.aggregates import is_known
+from lotsweep.backends.arrays import evaluate
+from lotsweep.errors import InputError, listed
+from lotsweep.graph.expression import Expr, literal, variable
+from lotsweep.graph.parsing import parse_condition
+from lotsweep.inventory import flags as bits
+from lotsweep.inventory.notes import NOTES
+from lotsweep.scenarios.scenarios import Scenarios
+from lotsweep.sources.source import Source
+
+_MISSING, _NOTE = "left_out_", "note_"
+# Notes need the decisions, which take half as long again as the objective alone.
+_FEW_POINTS = 10**7
+# The flags that can leave an output without a value.
+BLANKING = bits.NO_ANSWER | bits.NO_ORDERABLE_QUANTITY | bits.BELOW_SERVICE_FLOOR
+_CURES = {
+    "credit_periods_reversed": 'second_credit_days = "first_credit_days + gap", with gap varied',
+    "screening_too_slow": 'screening_rate = "demand * speed", with speed above 1',
+}
+
+
+@functools.lru_cache(maxsize=64)
+def reasons_of(model: Any, value: Expr, flags: Expr) -> Mapping[str, Expr]:
+    """Where a value is missing: at all (`points`), and for each reason. It may have several."""
+    reasons = {"masked_or_undefined": (flags & BLANKING) == 0}
+    reasons |= {flag.name: (flags & flag.bit) != 0 for flag in bits.raised(BLANKING)}
+    is_missing = ~is_known(value)
+    return {"points": is_missing} | {name: is_missing & holds for name, holds in reasons.items()}
+
+
+def missing_reasons(source: Source, value: Expr) -> Mapping[str, Expr]:
+    return reasons_of(None, value, source.graph("flags"))
+
+
+def count_missing(model: Any, values: NDArray[Any], flags: NDArray[Any]) -> Counter[str]:
+    """The same reasons, counted in arrays."""
+    reasons, is_missing = reasons_of(model, variable("x"), variable("f", "int")), np.isnan(values)
+    found = evaluate(reasons.values(), {"x": values[is_missing], "f": flags[is_missing]})
+    return +Counter(dict(zip(reasons, (int(np.count_nonzero(own)) for own in found), strict=True)))
+
+
+def first_that_holds(conditions: Mapping[str, Expr]) -> dict[str, Expr]:
+    """Each condition, where none before it holds."""
+    left, found = literal(True), {}
+    for name, holds in conditions.items():
+        found[name], left = left & holds, left & ~holds
+    return found
+
+
+def missing_attrs(counts: Mapping[str, int]) -> dict[str, int]:
+    return {_MISSING + name: count for name, count in {"points": 0, **counts}.items()}
+
+
+def reasons_in(attrs: Mapping[Any, Any]) -> dict[str, int]:
+    own = {
+        str(k).removeprefix(_MISSING): n for k, n in attrs.items() if str(k).startswith(_MISSING)
+    }
+    return {name: count for name, count in own.items() if name != "points"}
+
+
+def refuse_missing(model: Any, left_out: Mapping[str, int], points: int, output: str) -> None:
+    """Variance methods need a value at every point: one NaN would spoil every index."""
+    if not left_out.get("points"):
+        return
+    reasons = reasons_in(missing_attrs(left_out))
+    curable = next((name for name in reasons if name in _CURES), "credit_periods_reversed")
+    raise InputError(
+        f"{left_out['points']:,} of {points:,} points have no {output} "
+        f"({listed(f'{name}: {count:,}' for name, count in reasons.items())}), and shares of "
+        "variance cannot leave points out. Narrow the ranges, or tie inputs together with a "
+        f"formula such as {_CURES[curable]}."
+    )
+
+
+def notes_are_cheap(source: Source) -> bool:
+    """Whether nobody would wait for the notes: the points are few, or their policy is at hand."""
+    if math.prod(source.shape) <= _FEW_POINTS:
+        return True
+    scenarios = source.scenarios
+    return source.is_computed and (
+        scenarios.has_limits or scenarios.has_policy or _is_slow(scenarios)
+    )
+
+
+def note_conditions(source: Source, value: Expr) -> dict[str, Expr]:
+    """Where each note holds and there is a value. It takes the inputs."""
+    scenarios = source.scenarios
+
+    def graph(name: str) -> Expr:
+        if name not in source.computable:
+            return scenarios.inputs[name]
+        # A closed form is quicker to work out than to read.
+        return source.graph(name) if _is_slow(scenarios) else scenarios.solution[name]
+
+    found = {}
+    for note in NOTES:
+        formula = parse_condition(note.formula(source.answer))
+        found[note.name] = is_known(value) & formula.condition({n: graph(n) for n in formula.names})
+    return found
+
+
+def _is_slow(scenarios: Scenarios) -> bool:
+    return scenarios.solution.is_searched or bool(scenarios.extensions.cap)
+
+
+def note_attrs(counts: Mapping[str, int]) -> dict[str, int]:
+    return {_NOTE + name: count for name, count in counts.items()}
+
+
+def notes_in(model: Any, attrs: Mapping[Any, Any]) -> dict[str, int]:
+    """The words of each note that a summary has counted, with its count."""
+    return {note.words: attrs[_NOTE + note.name] for note in NOTES if _NOTE + note.name in attrs}
