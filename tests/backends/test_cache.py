@@ -95,6 +95,15 @@ def test_an_edit_to_the_vocabulary_is_noticed(compiles, monkeypatch):
     assert compiles()
 
 
+def test_a_plain_loop_is_keyed_by_its_code_and_its_constants():
+    def result(text, step):
+        names = {"STEP": step}
+        exec(f"def loop(x): return {text}", names)
+        return compiler.jit(names["loop"], "f8(f8)")(10.0)
+
+    assert [result("x + STEP", 1), result("x + STEP", 2), result("x * STEP", 2)] == [11, 12, 20]
+
+
 def test_a_folder_that_cannot_be_made(compiles, folder):
     folder.touch()  # a file in the way stops even root
     assert [compiles(), compiles()] == [True, True]

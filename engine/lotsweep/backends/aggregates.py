@@ -25,7 +25,8 @@ from lotsweep.graph.expression import (
 )
 
 Floats = NDArray[np.float64]
-Cells = NDArray[np.intp]
+GroupCodes = NDArray[np.intp]
+Cells = GroupCodes  # SHIM
 
 _EVERYWHERE, _ONE = literal(True), literal(1.0)
 
@@ -61,8 +62,8 @@ class Aggregate(ABC):
         return (where(self.only, self.value, math.nan),)
 
     @abstractmethod
-    def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
-        """Each group's result, where `cells` gives the group of each point."""
+    def scatter(self, codes: GroupCodes, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
+        """Each group's result, where `codes` gives the group of each point."""
 
     @abstractmethod
     def update(self, state: Sequence[Expr], is_new: Expr) -> Sequence[Expr]:
@@ -93,8 +94,8 @@ class Count(Aggregate):
     def operands(self) -> tuple[Expr, ...]:
         return (self.only & self.value,)
 
-    def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
-        return np.bincount(cells[operands[0]], minlength=groups)
+    def scatter(self, codes: GroupCodes, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
+        return np.bincount(codes[operands[0]], minlength=groups)
 
 
 class Sum(Aggregate):
@@ -103,8 +104,8 @@ class Sum(Aggregate):
     def update(self, state: Sequence[Expr], is_new: Expr) -> Sequence[Expr]:
         return [state[0] + where(is_new & self.only & is_known(self.value), self.value, 0.0)]
 
-    def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
-        return np.bincount(cells, np.where(np.isnan(operands[0]), 0, operands[0]), groups)
+    def scatter(self, codes: GroupCodes, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
+        return np.bincount(codes, np.where(np.isnan(operands[0]), 0, operands[0]), groups)
 
 
 class Minimum(Aggregate):
@@ -113,9 +114,9 @@ class Minimum(Aggregate):
     def update(self, state: Sequence[Expr], is_new: Expr) -> Sequence[Expr]:
         return [at_most(self.operands[0], state[0])]
 
-    def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
+    def scatter(self, codes: GroupCodes, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
         lowest = self.empty(groups)
-        np.fmin.at(lowest, cells, operands[0])
+        np.fmin.at(lowest, codes, operands[0])
         return lowest
 
 
@@ -125,9 +126,9 @@ class Maximum(Aggregate):
     def update(self, state: Sequence[Expr], is_new: Expr) -> Sequence[Expr]:
         return [at_least(self.operands[0], state[0])]
 
-    def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
+    def scatter(self, codes: GroupCodes, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
         highest = self.empty(groups)
-        np.fmax.at(highest, cells, operands[0])
+        np.fmax.at(highest, codes, operands[0])
         return highest
 
 
@@ -169,17 +170,17 @@ class Moments(Aggregate):
             weight,
         ]
 
-    def scatter(self, cells: Cells, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
+    def scatter(self, codes: GroupCodes, groups: int, *operands: NDArray[Any]) -> NDArray[Any]:
         values, *weights = operands
         if (missing := np.isnan(values)).any():
-            cells = np.where(missing, groups, cells)  # one more group, which is dropped
+            codes = np.where(missing, groups, codes)  # one more group, which is dropped
         origin = np.full(groups + 1, np.nan)
-        origin[cells] = values
-        steps = values - origin[cells]
+        origin[codes] = values
+        steps = values - origin[codes]
         weighted = weights[0] * steps if weights else steps
-        count, total = np.bincount(cells, None, groups), np.bincount(cells, weighted, groups)
-        squares = np.bincount(cells, np.multiply(weighted, steps, out=steps), groups)
-        weight = np.bincount(cells, weights[0], groups) if weights else count
+        count, total = np.bincount(codes, None, groups), np.bincount(codes, weighted, groups)
+        squares = np.bincount(codes, np.multiply(weighted, steps, out=steps), groups)
+        weight = np.bincount(codes, weights[0], groups) if weights else count
         return self.merge(
             *(each[:groups, None] for each in (count, origin, total, squares, weight))
         )

@@ -8,54 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from lotsweep.backends import elementary
-from lotsweep.graph.expression import Expr, topological
+from lotsweep.graph.expression import Expr, Op, topological
 from lotsweep.graph.loops import Body
+from lotsweep.graph.operations import OPERATIONS, Composite
 
 DTYPES: dict[str, Any] = {"float": np.float64, "int": np.int64, "bool": np.bool_, "table": None}
 
-
-def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
-    if isinstance(condition, np.ndarray):
-        return np.where(condition, if_true, if_false)
-    return if_true if condition else if_false
-
-
-_PRIMITIVES = SimpleNamespace(
-    # Never one of Python's own floats, whose comparisons `~` would turn into integers.
-    where=lambda *choice: np.asarray(_where(*choice))[()],
-    floor=np.floor,
-    two_to=lambda n: np.ldexp(1.0, np.int32(n)),
-    exponent=lambda x: np.frexp(x)[1] - 1.0,
-)
-# Python's operators where there are any: on single numbers they are ten times as fast as ufuncs.
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
-    "power": np.float_power,  # the C library's, as in the loops; np.power has versions of its own
-    "negative": operator.neg,
-    "abs": abs,
-    "sqrt": np.sqrt,
-    "floor": np.floor,
-    "ceil": np.ceil,
-    "less": operator.lt,
-    "less_equal": operator.le,
-    "equal": operator.eq,
-    "and": operator.and_,
-    "or": operator.or_,
-    "not": operator.invert,
-    "where": _where,
-    "to_float": np.float64,
-    "usually": lambda condition: condition,
-    "increment": operator.add,
-    "exp": functools.partial(elementary.exp, _PRIMITIVES),
-    "log": functools.partial(elementary.log, _PRIMITIVES),
-    "named": lambda value: value,
-    "to_int": np.int64,
-    "lookup": lambda table, place: table[np.intp(place)],
+_ops = SimpleNamespace()  # what a composite is built from
+_CALLS: dict[str, Callable[..., Any]] = {
+    op.value: functools.partial(row.definition, _ops) if isinstance(row, Composite) else row.numpy
+    for op, row in OPERATIONS.items()
 }
+# Never one of Python's own floats, whose comparisons `~` would turn into integers.
+vars(_ops).update(_CALLS, where=lambda *choice: np.asarray(_CALLS["where"](*choice))[()])
+_OPERATIONS = OPERATIONS.keys() - {Op.TWO_TO, Op.EXPONENT}  # SHIM
 
 
 def evaluate(roots: Iterable[Expr], values: Mapping[str, Any]) -> list[Any]:
@@ -71,13 +37,13 @@ class _Steps:
         last_use = {arg: each for each in places for arg in each.args} | dict.fromkeys(roots)
         self.roots = [places[root] for root in roots]
         self.start = [
-            DTYPES[each.kind](each.value) if each.op in ("literal", "number") else None
+            DTYPES[each.kind](each.value) if each.op in (Op.LITERAL, Op.NUMBER) else None
             for each in places
         ]
         self.variables = [
             (place, each.value, DTYPES[each.kind])
             for each, place in places.items()
-            if each.op == "variable"
+            if each.op == Op.VARIABLE
         ]
         self.calls = [
             (
@@ -103,9 +69,9 @@ class _Steps:
 
 
 def _operation(expr: Expr) -> Callable[..., Any]:
-    if expr.op == "loop":
+    if expr.op == Op.LOOP:
         return functools.partial(_iterate, expr.value)
-    return operator.itemgetter(expr.value) if expr.op == "result" else _OPERATIONS[expr.op]
+    return operator.itemgetter(expr.value) if expr.op == Op.RESULT else _CALLS[expr.op]
 
 
 def _iterate(body: Body, *arguments: Any) -> list[Any]:

@@ -4,18 +4,28 @@ The source holds only the graph's operations and the program's own literals. Siz
 whatever is the same at every point are arguments, so no user's text or number is ever in it.
 """
 
-from collections.abc import Iterable, Sequence
+import contextlib
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from lotsweep.backends.aggregates import Aggregate
 from lotsweep.backends.schedule import LANES, Layout, Schedule, cut_into_passes
-from lotsweep.backends.statements import NO_CHECKS, Checks, Statements
-from lotsweep.graph.expression import Expr, literal, usually, variable
+from lotsweep.graph.expression import Expr, Op, literal, topological, usually, variable
+from lotsweep.graph.operations import OPERATIONS, Primitive
 from lotsweep.graph.rewrite import dependents
 
 _DTYPES = {"float": "float64", "int": "int64", "bool": "bool"}
 # False in the lanes that the last tile shares with the one before, so that none counts twice.
 _IS_NEW = variable("<is new>", "bool")
+# Any other operation is a call of its own name.
+_OPERATORS = {
+    op: row.kernel
+    for op, row in OPERATIONS.items()
+    if isinstance(row, Primitive) and "{}" in row.kernel
+}
+_LONGEST_OPERAND = 32
 
 
 @dataclass(frozen=True)
@@ -72,6 +82,113 @@ def generate(
     )
 
 
+class _Checks(NamedTuple):
+    """Conditions that usually hold, and the cell that says, lane by lane, if all have so far."""
+
+    conditions: Sequence[Expr]
+    cell: str
+
+
+_NO_CHECKS = _Checks((), "")
+
+
+class _Statements:
+    """The lines so far, and what each node is called in them. `read` gives a variable's text."""
+
+    def __init__(self, read: Callable[[Expr], str]) -> None:
+        self.lines: list[str] = []
+        self.names: dict[Expr, str] = {}
+        self.rows: dict[Expr, str] = {}
+        self._read = read
+        self._indent = 0
+        self._count = 0
+
+    def write(self, line: str) -> None:
+        self.lines.append("    " * self._indent + line)
+
+    @contextlib.contextmanager
+    def block(self, heading: str) -> Iterator[None]:
+        """An indented block, whose names end with it."""
+        self.write(heading)
+        outside = dict(self.names)
+        self._indent += 1
+        yield
+        self._indent -= 1
+        self.names = outside
+
+    def assign(self, expr: Expr, name: str, text: str) -> None:
+        self.write(f"{name} = {text}")
+        self.names[expr] = name
+
+    def operand(self, expr: Expr) -> str:
+        if expr.op == Op.LITERAL:
+            return repr(expr.value)
+        return self.names[expr] if expr in self.names else f"{self.rows[expr]}[j]"
+
+    def compute(self, nodes: list[Expr], kept: set[Expr], checks: _Checks = _NO_CHECKS) -> None:
+        """Work out some nodes. A short one that is used once and not `kept` is written inline."""
+        uses = Counter(arg for each in nodes for arg in each.args)
+        checked = set(checks.conditions)
+        for each in nodes:
+            if each.op == Op.LOOP:
+                self._iterate(each)
+                continue
+            text = self._text(each)
+            if uses[each] == 1 and each not in kept and len(text) <= _LONGEST_OPERAND:
+                self.names[each] = text if _OPERATORS.get(each.op, "{}") == "{}" else f"({text})"
+            else:
+                self.assign(each, self._new_name("v"), text)
+            if each in checked:
+                self.check(each, checks.cell)
+
+    def check(self, condition: Expr, cell: str) -> None:
+        self.write(f"{cell}.value = where({self.operand(condition)}, {cell}.value, 0)")
+
+    def keep(self, nodes: Iterable[Expr]) -> None:
+        """What is needed after its pass over a tile waits in a row."""
+        for each in nodes:
+            row = self.rows.setdefault(each, f"r{len(self.rows)}")
+            self.write(f"{row}[j] = {self.names[each]}")
+
+    def _iterate(self, loop: Expr) -> None:
+        """A loop of the graph. Its arguments are k1_0, k1_1, …, and those it carries are cells."""
+        body = loop.value
+        prefix = self.names[loop] = self._new_name("k")
+        names = [f"{prefix}_{place}" for place in range(len(loop.args))]
+        cells = names[: len(body.steps)]
+        for name, arg in zip(names, loop.args, strict=True):
+            value = self.operand(arg)
+            self.write(f"{name} = cell({value})" if name in cells else f"{name} = {value}")
+        with self.block(f"with rounds({body.rounds}) as stop_if:"):
+            self.names = dict(zip(body.variables, names, strict=True))
+            for cell, carried in zip(cells, body.variables, strict=False):
+                self.assign(carried, f"{cell}_now", f"{cell}.value")
+            test = self._unwritten([body.is_done])
+            self.compute(test, kept=set(test))
+            self.write(f"stop_if({self.operand(body.is_done)})")
+            self.compute(self._unwritten(body.steps), kept=set(body.steps))
+            for cell, step in zip(cells, body.steps, strict=True):
+                self.write(f"{cell}.value = {self.operand(step)}")
+
+    def _unwritten(self, roots: Iterable[Expr]) -> list[Expr]:
+        return [each for each in topological(roots) if each.args and each not in self.names]
+
+    def _text(self, expr: Expr) -> str:
+        if expr.op == Op.VARIABLE:
+            return self._read(expr)
+        args = [self.operand(arg) for arg in expr.args]
+        if expr.op == Op.RESULT:
+            return f"{args[0]}_{expr.value}.value"
+        if expr.op in _OPERATORS:
+            return _OPERATORS[expr.op].format(*args)
+        unbracketed = (arg[1:-1] if arg.startswith("(") else arg for arg in args)
+        return f"{expr.op}({', '.join(unbracketed)})"
+
+    def _new_name(self, letter: str) -> str:
+        self._count += 1
+        return f"{letter}{self._count}"
+
+
 class _Arguments:
     """What a kernel is given, and how its source names and reads each."""
 
@@ -86,7 +203,7 @@ class _Arguments:
         self.loops, self.lane_axes = len(layout.lengths), layout.lane_axes
         self.output_dtypes = output_dtypes
         self.state_dtypes = [_DTYPES[state.kind] for state in states]
-        read = {e.value for e, loops in schedule.depends.items() if loops and e.op == "variable"}
+        read = {e.value for e, loops in schedule.depends.items() if loops and e.op == Op.VARIABLE}
         self.inputs = [each for each in inputs if each.name in read]
         gathered = [self._gathered_axes(each) for each in self.inputs]
         self.gathers = [axes for axes in dict.fromkeys(gathered) if axes]
@@ -94,7 +211,7 @@ class _Arguments:
         self.constants = [each for each in invariants if each.kind != "table"]
         self.tables = [each for each in invariants if each.kind == "table"]
 
-    def declare(self, code: Statements) -> None:
+    def declare(self, code: _Statements) -> None:
         sizes = [f"n{axis}" for axis in range(self.loops)]
         sizes += ["lanes", *(f"lanes{number}" for number in range(len(self.gathers)))]
         for number, name in enumerate(sizes):
@@ -147,10 +264,10 @@ class _LoopNest:
     ) -> None:
         self.schedule, self.layout = schedule, layout
         self.arguments, self.states = arguments, states
-        self.code = Statements(arguments.read)
+        self.code = _Statements(arguments.read)
 
     def source(self) -> str:
-        code, checks = self.code, Checks(self.schedule.checks, "usual")
+        code, checks = self.code, _Checks(self.schedule.checks, "usual")
         with code.block("def kernel():"):
             self.arguments.declare(code)
             declared = len(code.lines)
@@ -164,7 +281,7 @@ class _LoopNest:
         rows = [f'    {name} = row("{_DTYPES[each.kind]}")' for each, name in code.rows.items()]
         return "\n".join([*code.lines[:declared], *rows, *code.lines[declared:]]) + "\n"
 
-    def _loop(self, depth: int, outer_checks: Checks) -> None:
+    def _loop(self, depth: int, outer_checks: _Checks) -> None:
         code, schedule = self.code, self.schedule
         axis, uniform, along_lanes = schedule.levels[depth]
         # Each group of a reduction starts its states afresh, and stores them at its end.
@@ -177,7 +294,7 @@ class _LoopNest:
         else:
             heading = f"for i{axis} in loop(n{axis}):"
         with code.block(heading):
-            checks = Checks(outer_checks.conditions, f"usual{depth}")
+            checks = _Checks(outer_checks.conditions, f"usual{depth}")
             if checks.conditions:
                 code.write(f"{checks.cell} = cell({outer_checks.cell}.value)")
             code.compute(uniform, schedule.needed_outside(uniform), checks)
@@ -189,7 +306,7 @@ class _LoopNest:
         for number in range(len(states)):
             code.write(f"z{number}[{_offset(range(depth), 'WIDTH')}] = s{number}.value")
 
-    def _outer_pass(self, nodes: list[Expr], checks: Checks) -> None:
+    def _outer_pass(self, nodes: list[Expr], checks: _Checks) -> None:
         """Work out some nodes over a tile, for the loops further in."""
         if not nodes:
             return
@@ -198,7 +315,7 @@ class _LoopNest:
             self.code.compute(nodes, kept, checks)
             self.code.keep(each for each in nodes if each in kept)
 
-    def _innermost(self, checks: Checks) -> None:
+    def _innermost(self, checks: _Checks) -> None:
         code, schedule = self.code, self.schedule
         if self.arguments.streams():
             loops, axis = len(self.layout.lengths), schedule.order[-1]
@@ -206,7 +323,7 @@ class _LoopNest:
             code.write(f"here = {_offset(range(loops), 'lanes')} + start")
             code.write(f"ahead = here + {'points' if axis == LANES else stride}")
         if not checks.conditions:
-            self._passes(schedule.general, NO_CHECKS, is_cut=not schedule.has_searches)
+            self._passes(schedule.general, _NO_CHECKS, is_cut=not schedule.has_searches)
             return
         for number in range(len(self.states)):
             code.write(f"before{number} = s{number}.value")
@@ -214,9 +331,9 @@ class _LoopNest:
         with code.block(f"with when(~all_lanes({checks.cell}.value < 0)):"):
             for number in range(len(self.states)):
                 code.write(f"s{number}.value = before{number}")
-            self._passes(schedule.general, NO_CHECKS, is_cut=False)
+            self._passes(schedule.general, _NO_CHECKS, is_cut=False)
 
-    def _passes(self, roots: list[Expr], checks: Checks, *, is_cut: bool) -> None:
+    def _passes(self, roots: list[Expr], checks: _Checks, *, is_cut: bool) -> None:
         """Work out the outputs and the new states, which are the roots, over a tile."""
         code, count = self.code, len(self.arguments.output_dtypes)
         unstored, new_states = dict(enumerate(roots[:count])), roots[count:]

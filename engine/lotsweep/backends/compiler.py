@@ -12,7 +12,6 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import llvmlite
@@ -20,15 +19,17 @@ import numba
 from numba.core import caching, codegen, compiler, serialize
 from numba.extending import intrinsic
 
-from lotsweep.backends import cache, elementary, vectors
+from lotsweep.backends import cache, vectors
 from lotsweep.backends.schedule import TILE
+from lotsweep.graph import elementary, operations
+from lotsweep.version import __version__
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _SIGNATURE = "void(int64[::1], int64[::1], float64[::1])"
 _lock = threading.Lock()
 # Read now: an upgrade may replace the files while this code is still running.
-_EMITTERS = inspect.getsource(vectors) + inspect.getsource(elementary)
-_OWN_TEXT = Path(__file__).read_bytes()
+_EMITTERS = "".join(map(inspect.getsource, (vectors, operations, elementary)))
+_EMITTERS += inspect.getsource(sys.modules[__name__])
 
 
 def is_enabled() -> bool:
@@ -67,14 +68,21 @@ def _compile(source: str) -> Callable[..., None]:
     def kernel(addresses: Any, sizes: Any, constants: Any) -> None:
         loops(addresses, sizes, constants)
 
-    return jit(kernel, _SIGNATURE, source + str(TILE) + _EMITTERS)
+    return jit(kernel, _SIGNATURE, source)
 
 
-def jit(function: Any, signature: Any, source: str) -> Callable[..., Any]:
-    """Compile a function that allocates nothing. `source` is all the text that it stands on."""
+def jit(function: Any, signature: Any, source: str = "") -> Callable[..., Any]:
+    """Compile a function that allocates nothing and calls no other of ours.
+
+    Its key in the cache is its bytecode, the constants that it names, and any generated `source`.
+    """
     if not is_enabled():
         return function  # type: ignore[no-any-return]
-    key = _digest(source, str(signature), _OWN_TEXT)
+    code = function.__code__
+    named = [function.__globals__.get(name) for name in code.co_names]
+    constants = [each for each in named if isinstance(each, int | float | str | tuple)]
+    own = code.co_code, code.co_consts, code.co_names, constants, str(signature), source
+    key = _digest(own, __version__, TILE, _EMITTERS)
     # Kernels from different processes meet in this one, and must not share a symbol.
     function.__qualname__ = f"kernel_{key}"
     dispatcher = numba.njit(**_OPTIONS)(function)

@@ -7,57 +7,22 @@ Results have NumPy's bits, except that a power may differ in the last one.
 """
 
 import functools
+import inspect
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
 
-from lotsweep.backends import elementary
-from lotsweep.graph.expression import Expr, floor, node, topological, variable, where
+from lotsweep.graph.expression import Expr, Op, arithmetic, topological, variable, where
 from lotsweep.graph.loops import Body
+from lotsweep.graph.operations import OPERATIONS, Composite, Primitive
 
 # Variables share 29 bits, which keeps a mask a small integer. The next is set only by −1.
 _BITS = 29
 _AT_FIRST = 1 << _BITS
 _MOST_STEPS = 200
 
-# A condition is 0 or 1, so that it fits a slot.
-_OPERATIONS = {
-    "add": "{} + {}",
-    "subtract": "{} - {}",
-    "multiply": "{} * {}",
-    "divide": "{} / {}",
-    "power": "power({}, {})",
-    "negative": "-{}",
-    "abs": "Math.abs({})",
-    "sqrt": "Math.sqrt({})",
-    "floor": "Math.floor({})",
-    "ceil": "Math.ceil({})",
-    "less": "{} < {} ? 1 : 0",
-    "less_equal": "{} <= {} ? 1 : 0",
-    "equal": "{} === {} ? 1 : 0",
-    "and": "{} & {}",
-    "or": "{} | {}",
-    "not": "{} ^ 1",
-    "where": "{} ? {} : {}",
-    "to_float": "{}",
-    "usually": "{}",
-    "increment": "{} + {}",
-    "exp": "exp({})",
-    "log": "log({})",
-    "named": "{}",
-    "to_int": "{} | 0",
-    "lookup": "{}[{} | 0]",
-    "two_to": "twoTo({})",
-    "exponent": "exponent({})",
-}
-_PRIMITIVES = SimpleNamespace(
-    where=where,
-    floor=floor,
-    two_to=lambda n: node("two_to", "float", (n,)),
-    exponent=lambda x: node("exponent", "float", (x,)),
-)
 _HELPERS = """const bits = new DataView(new ArrayBuffer(8));
 const twoTo = n => (bits.setUint32(0, n + 1023 << 20), bits.setUint32(4, 0), bits.getFloat64(0));
 const exponent = x => (bits.setFloat64(0, x), (bits.getUint32(0) >>> 20) - 1023);
@@ -78,26 +43,26 @@ class Script:
 def to_javascript(roots: Sequence[Expr]) -> Script:
     """The function that works out some roots."""
     nodes, writer = topological(roots), _Writer()
-    leaves = [each for each in nodes if each.op == "variable"]
+    leaves = [each for each in nodes if each.op == Op.VARIABLE]
     bits = {each: 1 << (number % _BITS) for number, each in enumerate(leaves)}
     variables = {each.value: (writer.slot(each), bit) for each, bit in bits.items()}
     groups = _groups(nodes, bits)
     # What one function works out for another waits in a slot.
     kept = set(roots)
-    for _, piece in groups:
-        kept |= {arg for each in piece for arg in each.args} - set(piece)
+    for _, own in groups:
+        kept |= {arg for each in own for arg in each.args} - set(own)
 
-    code = ["(() => {", _HELPERS, _elementary()]
-    calls = [f"s[{writer.slot(r)}] = {_literal(r.value)};" for r in roots if r.op == "literal"]
-    for place, (mask, piece) in enumerate(groups):
+    code = ["(() => {", _HELPERS, _composites()]
+    calls = [f"s[{writer.slot(r)}] = {_literal(r.value)};" for r in roots if r.op == Op.LITERAL]
+    for place, (mask, own) in enumerate(groups):
         names: dict[Expr, str] = {}
-        code += [f"function f{place}(s, tables) {{", *writer.block(piece, names)]
-        code += [f"s[{writer.slot(each)}] = {names[each]};" for each in piece if each in kept]
+        code += [f"function f{place}(s, tables) {{", *writer.block(own, names)]
+        code += [f"s[{writer.slot(each)}] = {names[each]};" for each in own if each in kept]
         code.append("}")
         calls.append(f"if (changed & {mask}) f{place}(s, tables);")
     code += ["return (s, changed, tables) => {", *calls]
     places = [writer.slot(root) for root in roots]
-    numbers = {slot: each.value for each, slot in writer.slots.items() if each.op == "number"}
+    numbers = {slot: each.value for each, slot in writer.slots.items() if each.op == Op.NUMBER}
     return Script("\n".join([*code, "};\n})()"]), len(writer.slots), variables, numbers, places)
 
 
@@ -111,15 +76,15 @@ def _groups(nodes: list[Expr], bits: dict[Expr, int]) -> list[tuple[int, list[Ex
     # A node's mask covers those of its arguments, so it is never the smaller number.
     steps = sorted((each for each in nodes if each.args), key=masks.__getitem__)
     return [
-        (mask, piece)
+        (mask, own)
         for mask, group in itertools.groupby(steps, masks.__getitem__)
-        for piece in _pieces(list(group))
+        for own in _functions(list(group))
     ]
 
 
-def _pieces(nodes: list[Expr]) -> list[list[Expr]]:
+def _functions(nodes: list[Expr]) -> list[list[Expr]]:
     """Browsers optimise only short functions. A loop fits no slot, so it stays with its results."""
-    if any(each.op == "loop" for each in nodes):
+    if any(each.op == Op.LOOP for each in nodes):
         return [nodes]
     return [nodes[at : at + _MOST_STEPS] for at in range(0, len(nodes), _MOST_STEPS)]
 
@@ -135,7 +100,7 @@ class _Writer:
         return self.slots.setdefault(expr, len(self.slots))
 
     def read(self, expr: Expr, names: dict[Expr, str]) -> str:
-        if expr.op == "literal":
+        if expr.op == Op.LITERAL:
             return _literal(expr.value)
         return names.get(expr) or f"{'tables' if expr.kind == 'table' else 's'}[{self.slot(expr)}]"
 
@@ -145,12 +110,14 @@ class _Writer:
             if not each.args or each in names:
                 continue
             args = [self.read(arg, names) for arg in each.args]
-            if each.op == "loop":
+            if each.op == Op.LOOP:
                 value = self._loop(each.value, args)
-            elif each.op == "result":
+            elif each.op == Op.RESULT:
                 value = f"{args[0]}[{each.value:d}]"
+            elif isinstance(row := OPERATIONS[each.op], Primitive):
+                value = row.javascript.format(*args)
             else:
-                value = _OPERATIONS[each.op].format(*args)
+                value = f"{each.op}({', '.join(args)})"
             names[each] = next(self._fresh)
             lines.append(f"const {names[each]} = {value};")
         return lines
@@ -180,13 +147,15 @@ def _literal(value: float) -> str:
 
 
 @functools.cache
-def _elementary() -> str:
-    """Our own `exp` and `log`, since each browser rounds its own differently."""
-
-    def traced(name: str, function: Callable[..., Expr]) -> str:
-        x = variable("x")
-        result, names = function(_PRIMITIVES, x), {x: "x"}
-        lines = _Writer().block(topological([result]), names)
-        return f"const {name} = x => {{ {' '.join(lines)} return {names[result]}; }};"
-
-    return f"{traced('exp', elementary.exp)}\n{traced('log', elementary.log)}"
+def _composites() -> str:
+    """A function for each composite operation, traced from its definition."""
+    ops = SimpleNamespace(**{op.value: functools.partial(arithmetic, op) for op in OPERATIONS})
+    ops.where, code = where, []
+    for op, row in OPERATIONS.items():
+        if isinstance(row, Composite):
+            _, *own = inspect.signature(row.definition).parameters
+            names = {variable(name): name for name in own}
+            result = row.definition(ops, *names)
+            body = " ".join(_Writer().block(topological([result]), names))
+            code.append(f"const {op} = ({', '.join(own)}) => {{ {body} return {names[result]}; }};")
+    return "\n".join(code)

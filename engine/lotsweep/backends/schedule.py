@@ -9,7 +9,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from lotsweep.graph.expression import Expr, topological
+from lotsweep.graph.expression import Expr, Op, topological
+from lotsweep.graph.operations import OPERATIONS
 from lotsweep.graph.rewrite import dependencies, regroup, split_usual
 
 Shape = tuple[int, ...]
@@ -21,7 +22,7 @@ TILE = 128
 LANES = -1
 
 _ENOUGH_LANES = 128
-_COSTS = {"divide": 6, "sqrt": 10, "power": 100, "exp": 30, "log": 40, "loop": 10_000}
+_COSTS = {op: row.cost for op, row in OPERATIONS.items()} | {Op.LOOP: 10_000}
 # A processor overlaps the rounds of a short loop. In a long one it waits on each root in turn.
 _LONGEST_PASS = 18
 
@@ -63,7 +64,7 @@ class Schedule:
 
     def __init__(self, roots: Sequence[Expr], marks: Mapping[str, Loops], layout: Layout) -> None:
         checks, usual, general = split_usual(roots)
-        self.has_searches = any(each.op == "loop" for each in topological(roots))
+        self.has_searches = any(each.op == Op.LOOP for each in topological(roots))
         if self.has_searches:  # a second copy would cost more than a shorter path saves
             checks, usual = [], general
         roots = [*usual, *general, *checks]
@@ -93,7 +94,7 @@ class Schedule:
         """What the loops read that is the same at every point, other than literals."""
         operands = (arg for each, loops in self.depends.items() if loops for arg in each.args)
         read = dict.fromkeys([*self.usual, *self.general, *operands, *self.checks])
-        return [each for each in read if not self.depends[each] and each.op != "literal"]
+        return [each for each in read if not self.depends[each] and each.op != Op.LITERAL]
 
     def needed_outside(self, nodes: Iterable[Expr]) -> set[Expr]:
         """Those of some nodes that are results, or that any other node reads."""

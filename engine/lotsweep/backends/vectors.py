@@ -6,22 +6,25 @@ values that stand for whole vector registers. Every operation is strict IEEE.
 """
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from lotsweep.backends import elementary
 from lotsweep.backends.schedule import TILE
+from lotsweep.graph.operations import OPERATIONS, Composite
 
 Index: TypeAlias = "Value | int"
 
 _DOUBLE, _BIT, _INT32, _INT64 = ir.DoubleType(), ir.IntType(1), ir.IntType(32), ir.IntType(64)
 _INTO_SECOND_LEVEL_CACHE = (0, 2, 1)  # the arguments of llvm.prefetch
 _ELEMENTS = {"float64": _DOUBLE, "float32": ir.FloatType(), "bool": _INT64}
+_STRUCTURE = "size array constant row cell loop vectors tiles when rounds all_lanes lanes_from"
 
 
 def _operator(on_floats: str, on_integers: str, *first: str, swapped: bool = False) -> Any:
@@ -129,41 +132,21 @@ class Cell:
 
 
 class Emitter:
-    """The methods named in `VOCABULARY` are the functions that generated source calls."""
-
-    VOCABULARY = (
-        "size",
-        "array",
-        "constant",
-        "row",
-        "cell",
-        "loop",
-        "tiles",
-        "vectors",
-        "when",
-        "where",
-        "increment",
-        "to_float",
-        "all_lanes",
-        "lanes_from",
-        "sqrt",
-        "abs",
-        "floor",
-        "ceil",
-        "power",
-        "exp",
-        "log",
-        "to_int",
-        "lookup",
-        "rounds",
-    )
+    """What generated source calls: the methods in `_STRUCTURE`, and the graph's operations."""
 
     def __init__(self, builder: Any, arguments: Sequence[Any], width: int) -> None:
         self.builder, self.width = builder, width
         self.addresses, self.sizes, self.constants = arguments
 
     def namespace(self) -> dict[str, Any]:
-        names = {name: getattr(self, name) for name in self.VOCABULARY}
+        names = {name: getattr(self, name) for name in _STRUCTURE.split()}
+        for op, row in OPERATIONS.items():
+            if isinstance(row, Composite):
+                names[op.value] = functools.partial(self._expand, row, names)
+            elif row.kernel.startswith("llvm."):
+                names[op.value] = functools.partial(self._call, row.kernel)
+            elif "{}" not in row.kernel:
+                names[op.value] = getattr(self, row.kernel)
         return names | {"WIDTH": self.width, "inf": math.inf, "nan": math.nan}
 
     # The arguments, and memory on the stack
@@ -262,27 +245,6 @@ class Emitter:
         lanes = Value(self, self.vector_type(_INT64)(list(range(self.width))))
         return lanes >= Value(self, self.splat(first.code))
 
-    def sqrt(self, values: Any) -> Value:
-        return self._call("sqrt", values)
-
-    def abs(self, values: Any) -> Value:
-        return self._call("fabs", values)
-
-    def floor(self, values: Any) -> Value:
-        return self._call("floor", values)
-
-    def ceil(self, values: Any) -> Value:
-        return self._call("ceil", values)
-
-    def power(self, base: Any, exponent: Any) -> Value:
-        return self._call("pow", base, exponent)
-
-    def exp(self, values: Any) -> Any:
-        return elementary.exp(self, Value(self, self.vector(values)))
-
-    def log(self, values: Any) -> Any:
-        return elementary.log(self, Value(self, self.vector(values)))
-
     def two_to(self, n: Value) -> Value:
         # Beside 2⁵², a whole number lies in the lowest bits. From there it becomes the exponent.
         bits = self.builder.bitcast((n + (2.0**52 + 1023)).code, self.vector_type(_INT64))
@@ -320,8 +282,12 @@ class Emitter:
     def _item(self, pointer: Any, number: int) -> Any:
         return self.builder.load(self.builder.gep(pointer, [_INT64(number)]))
 
+    def _expand(self, row: Composite, names: dict[str, Any], *operands: Any) -> Any:
+        values = (Value(self, self.vector(each)) for each in operands)
+        return row.definition(SimpleNamespace(**names), *values)
+
     def _call(self, name: str, *operands: Any) -> Value:
-        double, full_name = self.vector_type(_DOUBLE), f"llvm.{name}.v{self.width}f64"
+        double, full_name = self.vector_type(_DOUBLE), f"{name}.v{self.width}f64"
         kind = ir.FunctionType(double, [double] * len(operands))
         function = cgutils.get_or_insert_function(self.builder.module, kind, full_name)
         return self.apply(lambda *codes: self.builder.call(function, codes), *operands)

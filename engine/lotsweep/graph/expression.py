@@ -6,6 +6,7 @@ import operator
 import threading
 import weakref
 from collections.abc import Iterable, Sequence
+from enum import StrEnum, auto
 from typing import Any, Literal, TypeAlias
 
 Kind: TypeAlias = Literal["float", "int", "bool", "table", "loop"]
@@ -13,6 +14,49 @@ Value: TypeAlias = "Expr | float"
 
 _nodes: "weakref.WeakValueDictionary[tuple[Any, ...], Expr]" = weakref.WeakValueDictionary()
 _lock = threading.RLock()
+
+
+class Op(StrEnum):
+    """What a node does. `operations.py` says how."""
+
+    # Leaves and loops, which each back end handles in its own way
+    VARIABLE = auto()
+    LITERAL = auto()
+    NUMBER = auto()
+    LOOP = auto()
+    RESULT = auto()
+    # Those with a row in `OPERATIONS`
+    ADD = auto()
+    SUBTRACT = auto()
+    MULTIPLY = auto()
+    DIVIDE = auto()
+    NEGATIVE = auto()
+    POWER = auto()
+    SQRT = auto()
+    EXP = auto()
+    LOG = auto()
+    FLOOR = auto()
+    CEIL = auto()
+    ABS = auto()
+    TWO_TO = auto()
+    EXPONENT = auto()
+    LESS = auto()
+    LESS_EQUAL = auto()
+    EQUAL = auto()
+    AND = auto()
+    OR = auto()
+    NOT = auto()
+    WHERE = auto()
+    INCREMENT = auto()
+    TO_FLOAT = auto()
+    TO_INT = auto()
+    LOOKUP = auto()
+    USUALLY = auto()
+    NAMED = auto()
+
+
+# Python 3.11 is slow to find a member of an enum, and every new node asks for these.
+_LITERAL, _SCALINGS = Op.LITERAL, {Op.MULTIPLY, Op.DIVIDE}
 
 
 class Expr:
@@ -23,7 +67,7 @@ class Expr:
     """
 
     __slots__ = ("__weakref__", "args", "kind", "op", "value")
-    op: str
+    op: Op
     kind: Kind
     args: tuple["Expr", ...]
     value: Any
@@ -32,66 +76,66 @@ class Expr:
     __hash__ = object.__hash__
 
     def __add__(self, other: Value) -> "Expr":
-        return arithmetic("add", self, other)
+        return arithmetic(Op.ADD, self, other)
 
     def __radd__(self, other: float) -> "Expr":
-        return arithmetic("add", other, self)
+        return arithmetic(Op.ADD, other, self)
 
     def __sub__(self, other: Value) -> "Expr":
-        return arithmetic("subtract", self, other)
+        return arithmetic(Op.SUBTRACT, self, other)
 
     def __rsub__(self, other: float) -> "Expr":
-        return arithmetic("subtract", other, self)
+        return arithmetic(Op.SUBTRACT, other, self)
 
     def __mul__(self, other: Value) -> "Expr":
-        return arithmetic("multiply", self, other)
+        return arithmetic(Op.MULTIPLY, self, other)
 
     def __rmul__(self, other: float) -> "Expr":
-        return arithmetic("multiply", other, self)
+        return arithmetic(Op.MULTIPLY, other, self)
 
     def __truediv__(self, other: Value) -> "Expr":
-        return arithmetic("divide", self, other)
+        return arithmetic(Op.DIVIDE, self, other)
 
     def __rtruediv__(self, other: float) -> "Expr":
-        return arithmetic("divide", other, self)
+        return arithmetic(Op.DIVIDE, other, self)
 
     def __pow__(self, other: Value) -> "Expr":
         return power(self, other)
 
     def __neg__(self) -> "Expr":
-        return arithmetic("negative", self)
+        return arithmetic(Op.NEGATIVE, self)
 
     def __abs__(self) -> "Expr":
-        return arithmetic("abs", self)
+        return arithmetic(Op.ABS, self)
 
     def __lt__(self, other: Value) -> "Expr":
-        return compare("less", self, other)
+        return compare(Op.LESS, self, other)
 
     def __le__(self, other: Value) -> "Expr":
-        return compare("less_equal", self, other)
+        return compare(Op.LESS_EQUAL, self, other)
 
     def __gt__(self, other: Value) -> "Expr":
-        return compare("less", other, self)
+        return compare(Op.LESS, other, self)
 
     def __ge__(self, other: Value) -> "Expr":
-        return compare("less_equal", other, self)
+        return compare(Op.LESS_EQUAL, other, self)
 
     def __eq__(self, other: Value) -> "Expr":  # type: ignore[override]
-        return compare("equal", self, other)
+        return compare(Op.EQUAL, self, other)
 
     def __ne__(self, other: Value) -> "Expr":  # type: ignore[override]
         return ~(self == other)
 
     def __and__(self, other: "Expr | int") -> "Expr":
-        return _bitwise("and", self, other)
+        return _bitwise(Op.AND, self, other)
 
     def __or__(self, other: "Expr | int") -> "Expr":
-        return _bitwise("or", self, other)
+        return _bitwise(Op.OR, self, other)
 
     def __invert__(self) -> "Expr":
-        if self.op == "literal":
+        if self.op == _LITERAL:
             return literal(not self.value)
-        return self.args[0] if self.op == "not" else node("not", "bool", (self,))
+        return self.args[0] if self.op == Op.NOT else node(Op.NOT, "bool", (self,))
 
     def __bool__(self) -> bool:
         raise TypeError("An expression has no truth value. Use where(), &, | and ~.")
@@ -106,43 +150,42 @@ class Expr:
         return _from_steps, (steps,)
 
 
-def node(op: str, kind: Kind, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
+def node(op: Op, kind: Kind, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
     """The one node with this content."""
     key = (op, kind, *map(id, args), repr(value))
+    new = Expr()
+    new.op, new.kind, new.args, new.value = op, kind, args, value
     with _lock:
-        found = _nodes.get(key)
-        if found is None:
-            found = _nodes[key] = Expr()
-            found.op, found.kind, found.args, found.value = op, kind, args, value
-    return found
+        return _nodes.setdefault(key, new)
 
 
 def topological(roots: Iterable[Expr]) -> list[Expr]:
     """Every node behind some roots, each after its arguments."""
     done: dict[Expr, None] = {}
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        current, expanded = stack.pop()
-        if expanded:
-            done[current] = None
-        elif current not in done:
-            stack.append((current, True))
-            stack.extend((arg, False) for arg in reversed(current.args) if arg not in done)
+    for root in roots:
+        stack = [(root, iter(root.args))]
+        while stack:
+            for arg in stack[-1][1]:
+                if arg not in done:
+                    stack.append((arg, iter(arg.args)))
+                    break
+            else:
+                done[stack.pop()[0]] = None
     return list(done)
 
 
 def variable(name: str, kind: Kind = "float") -> Expr:
-    return node("variable", kind, value=name)
+    return node(Op.VARIABLE, kind, value=name)
 
 
 def number(value: float) -> Expr:
-    return node("number", "float", value=float(value))
+    return node(Op.NUMBER, "float", value=float(value))
 
 
 def literal(value: float) -> Expr:
     """A constant of the kind that its Python type shows."""
     kind: Kind = "bool" if isinstance(value, bool) else "int" if isinstance(value, int) else "float"
-    return node("literal", kind, value=float(value) if kind == "float" else value)
+    return node(_LITERAL, kind, value=float(value) if kind == "float" else value)
 
 
 def as_float(value: Value) -> Expr:
@@ -150,32 +193,33 @@ def as_float(value: Value) -> Expr:
         return literal(value + 0.0)  # unlike float(), this refuses text
     if value.kind == "float":
         return value
-    if value.op == "literal":
+    if value.op == _LITERAL:
         return literal(float(value.value))
-    return where(value, 1.0, 0.0) if value.kind == "bool" else node("to_float", "float", (value,))
+    return where(value, 1.0, 0.0) if value.kind == "bool" else node(Op.TO_FLOAT, "float", (value,))
 
 
-def arithmetic(op: str, *values: Value) -> Expr:
+def arithmetic(op: Op, *values: Value) -> Expr:
     """An operation on floats. It is rewritten only in ways that change no bit."""
     args = tuple(map(as_float, values))
-    if op == "divide" and is_literal(args[1], 2):
-        return args[0] * 0.5
-    if op in ("multiply", "divide") and is_literal(args[1], 1):
-        return args[0]
-    if op == "multiply" and is_literal(args[0], 1):
-        return args[1]
+    if op in _SCALINGS:
+        if is_literal(args[1], 1):
+            return args[0]
+        if is_literal(args[1], 2) and op == Op.DIVIDE:
+            return args[0] * 0.5
+        if is_literal(args[0], 1) and op == Op.MULTIPLY:
+            return args[1]
     return node(op, "float", args)
 
 
 def power(base: Value, exponent: Value) -> Expr:
     base, exponent = as_float(base), as_float(exponent)
-    if exponent.op in ("literal", "number") and exponent.value in (0.5, 1, 2):
+    if exponent.op in (_LITERAL, Op.NUMBER) and exponent.value in (0.5, 1, 2):
         return {0.5: sqrt(base), 1: base, 2: base * base}[exponent.value]
-    return arithmetic("power", base, exponent)
+    return arithmetic(Op.POWER, base, exponent)
 
 
-def compare(op: str, left: Value, right: Value) -> Expr:
-    if op == "equal" and _is_int(left) and _is_int(right):
+def compare(op: Op, left: Value, right: Value) -> Expr:
+    if op == Op.EQUAL and _is_int(left) and _is_int(right):
         return _equal_integers(_as_expr(left), _as_expr(right))
     return node(op, "bool", (as_float(left), as_float(right)))
 
@@ -185,56 +229,43 @@ def where(condition: Expr, if_true: Value, if_false: Value) -> Expr:
     choices = _as_expr(if_true), _as_expr(if_false)
     if choices[0].kind != choices[1].kind:
         choices = as_float(choices[0]), as_float(choices[1])
-    if condition.op == "literal" or choices[0] is choices[1]:
+    if condition.op == _LITERAL or choices[0] is choices[1]:
         return choices[0 if condition.value else 1]
-    if condition.op == "not":
+    if condition.op == Op.NOT:
         return where(~condition, *reversed(choices))
-    return node("where", choices[0].kind, (condition, *choices))
+    return node(Op.WHERE, choices[0].kind, (condition, *choices))
 
 
 def usually(condition: Expr) -> Expr:
     """The same condition, with a hint that a kernel may have a shorter path for where it holds."""
-    return condition if condition.op == "literal" else node("usually", "bool", (condition,))
+    return condition if condition.op == _LITERAL else node(Op.USUALLY, "bool", (condition,))
 
 
 def increment(count: Expr, condition: Expr) -> Expr:
     """One more where the condition holds."""
-    return count if is_literal(condition, False) else node("increment", "int", (count, condition))
+    return count if is_literal(condition, False) else node(Op.INCREMENT, "int", (count, condition))
 
 
-def sqrt(value: Value) -> Expr:
-    return arithmetic("sqrt", value)
-
-
-def floor(value: Value) -> Expr:
-    return arithmetic("floor", value)
-
-
-def ceil(value: Value) -> Expr:
-    return arithmetic("ceil", value)
-
-
-def exp(value: Value) -> Expr:
-    return arithmetic("exp", value)
-
-
-def log(value: Value) -> Expr:
-    return arithmetic("log", value)
+sqrt = functools.partial(arithmetic, Op.SQRT)
+floor = functools.partial(arithmetic, Op.FLOOR)
+ceil = functools.partial(arithmetic, Op.CEIL)
+exp = functools.partial(arithmetic, Op.EXP)
+log = functools.partial(arithmetic, Op.LOG)
 
 
 def named(name: str, value: Expr) -> Expr:
     """The same value as a node of its own, so that a derivative can move it alone."""
-    return node("named", "float", (value,), name)
+    return node(Op.NAMED, "float", (value,), name)
 
 
 def lookup(table: str, place: Value) -> Expr:
     """An entry of a flat array of floats. The caller keeps `place` within it."""
-    return node("lookup", "float", (variable(table, "table"), as_float(place)))
+    return node(Op.LOOKUP, "float", (variable(table, "table"), as_float(place)))
 
 
 def as_int(value: Expr) -> Expr:
     """A whole float below 2³¹ as an integer."""
-    return node("to_int", "int", (value,))
+    return node(Op.TO_INT, "int", (value,))
 
 
 def at_most(value: Value, limit: Value) -> Expr:
@@ -258,7 +289,7 @@ def is_finite(value: Expr) -> Expr:
 
 
 def is_literal(expr: Expr, value: float) -> bool:
-    return expr.op == "literal" and expr.value == value
+    return expr.op == _LITERAL and expr.value == value
 
 
 def any_of(conditions: Iterable[Expr]) -> Expr:
@@ -267,48 +298,51 @@ def any_of(conditions: Iterable[Expr]) -> Expr:
 
 def rebuild(old: Expr, args: Sequence[Expr]) -> Expr:
     """The same operation on other arguments, simplified where they allow it."""
+    if all(map(operator.is_, args, old.args)):
+        return old
     match old.op:
-        case "where":
+        case Op.WHERE:
             return where(*args)
-        case "and" | "or":
+        case Op.AND | Op.OR:
             return _bitwise(old.op, *args)
-        case "not":
+        case Op.NOT:
             return ~args[0]
-        case "equal":
+        case Op.EQUAL:
             return compare(old.op, *args)
-        case "increment":
+        case Op.INCREMENT:
             return increment(*args)
     return node(old.op, old.kind, tuple(args), old.value)
 
 
 def _equal_integers(left: Expr, right: Expr) -> Expr:
     """Where it can, this asks the conditions behind an integer, and never builds the integer."""
-    if left.op == right.op == "literal":
+    if left.op == right.op == _LITERAL:
         return literal(left.value == right.value)
-    if right.op == "literal" and left.op == "where":
+    if right.op == _LITERAL and left.op == Op.WHERE:
         condition, if_true, if_false = left.args
         return (condition & (if_true == right)) | (~condition & (if_false == right))
-    if left.op == "or" and is_literal(right, 0):
+    if left.op == Op.OR and is_literal(right, 0):
         return (left.args[0] == 0) & (left.args[1] == 0)
-    return node("equal", "bool", (left, right))
+    return node(Op.EQUAL, "bool", (left, right))
 
 
-def _bitwise(op: str, left: Expr, other: "Expr | int") -> Expr:
+def _bitwise(op: Op, left: Expr, other: "Expr | int") -> Expr:
     right = _as_expr(other)
     if left.kind != right.kind or left.kind == "float":
         raise TypeError(f"Cannot take {left.kind} {op} {right.kind}.")
-    if left.op == right.op == "literal":
-        return literal(left.value & right.value if op == "and" else left.value | right.value)
+    if left.op == right.op == _LITERAL:
+        return literal(left.value & right.value if op == Op.AND else left.value | right.value)
     # Picking bits out of flags leaves behind whatever raises only the others.
-    if op == "and" and right.op == "literal" and left.kind == "int" and left.op == "or":
-        return (left.args[0] & right) | (left.args[1] & right)
-    if op == "and" and right.op == "literal" and left.kind == "int" and left.op == "where":
-        return where(left.args[0], left.args[1] & right, left.args[2] & right)
+    if left.kind == "int" and op == Op.AND and right.op == _LITERAL:
+        if left.op == Op.OR:
+            return (left.args[0] & right) | (left.args[1] & right)
+        if left.op == Op.WHERE:
+            return where(left.args[0], left.args[1] & right, left.args[2] & right)
     for one, rest in ((left, right), (right, left)):
         if is_literal(one, 0):
-            return one if op == "and" else rest
+            return one if op == Op.AND else rest
         if one.kind == "bool" and is_literal(one, True):
-            return rest if op == "and" else one
+            return rest if op == Op.AND else one
     return left if left is right else node(op, left.kind, (left, right))
 
 
@@ -320,7 +354,7 @@ def _is_int(value: Value) -> bool:
     return value.kind == "int" if isinstance(value, Expr) else isinstance(value, int)
 
 
-def _from_steps(steps: list[tuple[str, Kind, list[int], Any]]) -> Expr:
+def _from_steps(steps: list[tuple[Op, Kind, list[int], Any]]) -> Expr:
     made: list[Expr] = []
     for op, kind, places, value in steps:
         made.append(node(op, kind, tuple(made[place] for place in places), value))

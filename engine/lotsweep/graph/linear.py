@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from lotsweep.graph.expression import Expr, as_float, is_literal, literal, topological, where
+from lotsweep.graph.expression import Expr, Op, as_float, is_literal, literal, topological, where
 
 # The coefficient of each unknown, and under None what is left over.
 Terms = dict[Expr | None, Expr]
@@ -30,20 +30,20 @@ def _combined(expr: Expr, parts: list[Terms | None]) -> Terms | None:
         return None
     is_known = [all(key is None for key in terms) for terms in args]
     match expr.op:
-        case "named":
+        case Op.NAMED:
             return args[0]
-        case "negative":
+        case Op.NEGATIVE:
             return _negated(args[0])
-        case "add" | "subtract":
-            left, right = args[0], args[1] if expr.op == "add" else _negated(args[1])
+        case Op.ADD | Op.SUBTRACT:
+            left, right = args[0], args[1] if expr.op == Op.ADD else _negated(args[1])
             return {key: plus(left.get(key, _ZERO), right.get(key, _ZERO)) for key in left | right}
-        case "multiply" if is_known[0]:
+        case Op.MULTIPLY if is_known[0]:
             return {key: expr.args[0] * term for key, term in args[1].items()}
-        case "multiply" if is_known[1]:
+        case Op.MULTIPLY if is_known[1]:
             return {key: term * expr.args[1] for key, term in args[0].items()}
-        case "divide" if is_known[1]:
+        case Op.DIVIDE if is_known[1]:
             return {key: term / expr.args[1] for key, term in args[0].items()}
-        case "where" if is_known[0]:
+        case Op.WHERE if is_known[0]:
             _, yes, no = args
             return {k: where(expr.args[0], yes.get(k, _ZERO), no.get(k, _ZERO)) for k in yes | no}
     return None

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from lotsweep.graph import expression
-from lotsweep.graph.expression import Expr, any_of, as_float, is_nan, literal
+from lotsweep.graph.expression import Expr, Op, any_of, as_float, is_nan, literal
 
 
 class Truth(NamedTuple):
@@ -37,21 +37,21 @@ def compare(comparison: Callable[[Any, Any], Any], left: Any, right: Any) -> Tru
     found = comparison(*sides)
     if isinstance(found, Truth):
         return found
-    gaps = (is_nan(each) for each in numbers if each.kind == "float" and each.op != "number")
+    gaps = (is_nan(each) for each in numbers if each.kind == "float" and each.op != Op.NUMBER)
     return Truth(literal(found) if isinstance(found, bool) else found, any_of(gaps))
 
 
-def both(left: Any, right: Any) -> Truth:
+def logical_and(left: Any, right: Any) -> Truth:
     a, b = as_truth(left), as_truth(right)
     could_hold = (a.holds | a.is_unknown) & (b.holds | b.is_unknown)
     return Truth(a.holds & b.holds, could_hold & (a.is_unknown | b.is_unknown))
 
 
-def either(left: Any, right: Any) -> Truth:
-    return negate(both(negate(left), negate(right)))
+def logical_or(left: Any, right: Any) -> Truth:
+    return logical_not(logical_and(logical_not(left), logical_not(right)))
 
 
-def negate(value: Any) -> Truth:
+def logical_not(value: Any) -> Truth:
     truth = as_truth(value)
     return Truth(~truth.holds, truth.is_unknown)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from lotsweep.graph.expression import (
     Expr,
+    Op,
     Value,
     as_float,
     node,
@@ -56,24 +57,24 @@ def iterate(
 
     def local(outer: Expr) -> Expr:
         """What does not change from round to round is worked out before the loop."""
-        if outer in inside or outer.op == "literal":
+        if outer in inside or outer.op == Op.LITERAL:
             return inside.get(outer, outer)
         return bound.setdefault(outer, variable(f"<loop {len(bound)}>", outer.kind))
 
     for each in topological([is_done, *steps]):
         if any(arg in inside for arg in each.args):
             args = [local(arg) for arg in each.args]
-            inside[each] = args[0] if each.op == "usually" else rebuild(each, args)
+            inside[each] = args[0] if each.op == Op.USUALLY else rebuild(each, args)
     own_is_done, own_steps = local(is_done), tuple(map(local, steps))
     body = Body(at_most, tuple(bound.values()), own_is_done, own_steps)
     only_read = [outer for outer in bound if outer not in inside]
-    loop = node("loop", "loop", (*map(as_float, start), *only_read), body)
-    return [node("result", "float", (loop,), place) for place in range(len(state))]
+    loop = node(Op.LOOP, "loop", (*map(as_float, start), *only_read), body)
+    return [node(Op.RESULT, "float", (loop,), place) for place in range(len(state))]
 
 
 def work(roots: Iterable[Expr]) -> int:
     """About how many operations a point takes. Most loops end well before their limit."""
     return sum(
-        max(1, each.value.rounds // 4) * work(each.value.steps) if each.op == "loop" else 1
+        max(1, each.value.rounds // 4) * work(each.value.steps) if each.op == Op.LOOP else 1
         for each in topological(roots)
     )

@@ -13,8 +13,9 @@ from typing import Any
 from lotsweep.errors import InputError, listed, unknown
 from lotsweep.graph import logic
 from lotsweep.graph.derivatives import derivative, elasticity
-from lotsweep.graph.expression import Expr, ceil, exp, floor, is_nan, log, sqrt, where
+from lotsweep.graph.expression import Expr, Op, arithmetic, is_nan, where
 from lotsweep.graph.formulas import Formula, Step
+from lotsweep.graph.operations import OPERATIONS
 from lotsweep.limits import MAX_FORMULA_CHARACTERS, MAX_FORMULA_LEVELS
 
 
@@ -24,7 +25,7 @@ def _on_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _power(base: Expr, exponent: Expr) -> Expr:
     """IEEE makes NaN ** 0 and 1 ** NaN equal to 1, which would pass over a missing value."""
-    if exponent.op == "number" and exponent.value != 0:
+    if exponent.op == Op.NUMBER and exponent.value != 0:
         return base**exponent
     return where(is_nan(base) | is_nan(exponent), math.nan, base**exponent)
 
@@ -43,9 +44,9 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Pow: _on_numbers(_power),
     ast.USub: _on_numbers(operator.neg),
     ast.UAdd: logic.as_number,
-    ast.Not: logic.negate,
-    ast.And: logic.both,
-    ast.Or: logic.either,
+    ast.Not: logic.logical_not,
+    ast.And: logic.logical_and,
+    ast.Or: logic.logical_or,
 }
 _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Lt: operator.lt,
@@ -59,8 +60,11 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "min": (_on_numbers(lambda a, b: where((a < b) | is_nan(a), a, b)), 2),
     "max": (_on_numbers(lambda a, b: where((a > b) | is_nan(a), a, b)), 2),
-    **{each.__name__: (_on_numbers(each), 1) for each in (sqrt, exp, log, floor, ceil)},
-    "abs": (_on_numbers(abs), 1),
+    **{
+        op.value: (_on_numbers(functools.partial(arithmetic, op)), row.formula_values)
+        for op, row in OPERATIONS.items()
+        if row.formula_values
+    },
     "where": (logic.choose, 3),
     "derivative": (_on_numbers(derivative), 2),
     "elasticity": (_on_numbers(elasticity), 2),
@@ -231,7 +235,7 @@ class _Parser:
                 else:
                     self.visit(side, level + 1)
             self.steps.append((functools.partial(logic.compare, _COMPARISONS[type(op)]), 2))
-        self.steps += [(logic.both, 2)] * (len(ops) - 1)
+        self.steps += [(logic.logical_and, 2)] * (len(ops) - 1)
 
     def call(self, name: object, arguments: list[ast.expr], level: int) -> None:
         if not isinstance(name, str):

@@ -6,13 +6,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from lotsweep.graph.expression import Expr, is_nan, literal, rebuild, topological
+from lotsweep.graph.expression import Expr, Op, is_nan, literal, rebuild, topological
 
 Mark = TypeVar("Mark")
 
 
 def variables(roots: Iterable[Expr]) -> list[str]:
-    return [each.value for each in topological(roots) if each.op == "variable"]
+    return [each.value for each in topological(roots) if each.op == Op.VARIABLE]
 
 
 def dependencies(
@@ -21,7 +21,7 @@ def dependencies(
     """For every node, the marks (such as axes) of all the variables behind it."""
     found: dict[Expr, frozenset[Mark]] = {}
     for each in topological(roots):
-        own = frozenset(marks.get(each.value, ()) if each.op == "variable" else ())
+        own = frozenset(marks.get(each.value, ()) if each.op == Op.VARIABLE else ())
         found[each] = own.union(*(found[arg] for arg in each.args))
     return found
 
@@ -54,7 +54,7 @@ def regroup(roots: Sequence[Expr], rank: Callable[[Expr], Any]) -> list[Expr]:
     chains: dict[Expr, list[Expr]] = {}
     new: dict[Expr, Expr] = {}
     for each in order:
-        if each.op not in ("and", "or"):
+        if each.op not in (Op.AND, Op.OR):
             new[each] = rebuild(each, [new[arg] for arg in each.args])
             continue
         chains[each] = [
@@ -79,14 +79,16 @@ def split_usual(roots: Sequence[Expr]) -> tuple[list[Expr], list[Expr], list[Exp
     usual: dict[Expr, Expr] = {}
     general: dict[Expr, Expr] = {}
     for each in topological(roots):
-        if each.op == "usually":
+        if each.op == Op.USUALLY:
             conditions += _conjuncts(usual[each.args[0]])
             usual[each], general[each] = literal(True), general[each.args[0]]
         else:
             usual[each] = rebuild(each, [usual[arg] for arg in each.args])
             general[each] = rebuild(each, [general[arg] for arg in each.args])
     checks = dict.fromkeys(conditions)
-    sizes = [check.args[0] for check in checks if check.op == "less" and check.args[0].op == "abs"]
+    sizes = [
+        check.args[0] for check in checks if check.op == Op.LESS and check.args[0].op == Op.ABS
+    ]
     implied = {literal(True), *(~is_nan(size.args[0]) for size in sizes)}  # NaN is never less
     return (
         [check for check in checks if check not in implied],
@@ -99,7 +101,7 @@ def _conjuncts(condition: Expr) -> list[Expr]:
     found, left = [], [condition]
     while left:
         each = left.pop()
-        if each.op == "and":
+        if each.op == Op.AND:
             left += reversed(each.args)
         else:
             found.append(each)

@@ -1,7 +1,8 @@
 """`exp` and `log` from plain IEEE operations, to within two units in the last place.
 
 Libraries and processors differ in the last bit of their own versions, and those do not vectorise.
-`ops` is a back end: it has `where`, `floor`, `two_to` (2ⁿ) and `exponent` (⌊log₂ x⌋).
+Each is written once for all back ends. Their values have + − * / < > == & |, and `ops` has the
+other operations by name, such as `where`, `two_to` (2ⁿ) and `exponent` (⌊log₂ x⌋).
 """
 
 import math
