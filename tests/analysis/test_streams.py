@@ -10,7 +10,7 @@ import pytest
 from pyarrow import parquet
 
 import lotsweep as ls
-from lotsweep.analysis.streaming import as_stream
+from lotsweep.analysis.query import as_stream
 from lotsweep.sweep.any_source import source_of
 
 # The second supplier has a holding cost out of range, and so no answer.

@@ -28,16 +28,16 @@ class Rows(NamedTuple):
         return self.numbers.nbytes + sum(own.nbytes for own in self.outputs.values())
 
 
-def in_order(parts: Iterable[tuple[Rows, int]], batch: int) -> Iterator[Rows]:
-    """Batches of up to `batch` rows. Each part comes with a number that no later row is below."""
+def in_order(regions: Iterable[tuple[Rows, int]], batch: int) -> Iterator[Rows]:
+    """Batches of up to `batch` rows. No later row is below the number beside a region."""
     with contextlib.ExitStack() as files:
         waiting, ready, count = _Waiting(batch, files), list[Rows](), 0
-        for pieces in waiting.runs(parts):
-            more = sum(len(piece.numbers) for piece in pieces)
+        for parts in waiting.runs(regions):
+            more = sum(len(part.numbers) for part in parts)
             if count + more > batch:
                 yield _merged(ready)
                 ready, count = [], 0
-            ready += pieces
+            ready += parts
             count += more
         if ready:
             yield _merged(ready)
@@ -48,19 +48,19 @@ class _Waiting:
 
     def __init__(self, length: int, files: contextlib.ExitStack) -> None:
         self.length, self.files = length, files
-        self.pieces: dict[int, list[Rows | int]] = defaultdict(list)
+        self.parts: dict[int, list[Rows | int]] = defaultdict(list)
         self.bytes = self.spilled = 0
         self.file: IO[bytes] | None = None
 
-    def runs(self, parts: Iterable[tuple[Rows, int]]) -> Iterator[list[Rows]]:
-        """The pieces of each run, as soon as it is complete."""
+    def runs(self, regions: Iterable[tuple[Rows, int]]) -> Iterator[list[Rows]]:
+        """The parts of each run, as soon as it is complete."""
         complete = 0
-        for rows, frontier in parts:
+        for rows, frontier in regions:
             self._add(rows)
             before, complete = complete, frontier // self.length
             if complete > before:
-                yield from map(self._take, sorted(run for run in self.pieces if run < complete))
-        yield from map(self._take, sorted(self.pieces))
+                yield from map(self._take, sorted(run for run in self.parts if run < complete))
+        yield from map(self._take, sorted(self.parts))
 
     def _add(self, rows: Rows) -> None:
         numbers = rows.numbers
@@ -72,19 +72,19 @@ class _Waiting:
         for run, (start, stop) in zip(runs.tolist(), itertools.pairwise(edges), strict=False):
             if start < stop:
                 outputs = {name: own[start:stop] for name, own in rows.outputs.items()}
-                piece = Rows(numbers[start:stop], outputs)
-                self.pieces[run].append(piece if fits else self._spill(piece))
+                part = Rows(numbers[start:stop], outputs)
+                self.parts[run].append(part if fits else self._spill(part))
         if fits:
             self.bytes += rows.nbytes
 
-    def _spill(self, piece: Rows) -> int:
+    def _spill(self, part: Rows) -> int:
         try:
             if self.file is None:
                 self.file = self.files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             if not self.spilled:
                 self.file.truncate(0)
             offset = self.file.seek(0, os.SEEK_END)
-            pickle.dump(piece, self.file, pickle.HIGHEST_PROTOCOL)
+            pickle.dump(part, self.file, pickle.HIGHEST_PROTOCOL)
             self.file.flush()
         except OSError as error:
             raise InputError(
@@ -96,25 +96,25 @@ class _Waiting:
 
     def _take(self, run: int) -> list[Rows]:
         found = []
-        for piece in self.pieces.pop(run):
-            if isinstance(piece, int):
+        for part in self.parts.pop(run):
+            if isinstance(part, int):
                 assert self.file is not None
-                self.file.seek(piece)
+                self.file.seek(part)
                 found.append(pickle.load(self.file))
                 self.spilled -= 1
             else:
-                found.append(piece)
-                self.bytes -= piece.nbytes
+                found.append(part)
+                self.bytes -= part.nbytes
         return found
 
 
-def _merged(pieces: list[Rows]) -> Rows:
-    if len(pieces) == 1:
-        return pieces[0]
-    numbers = np.concatenate([piece.numbers for piece in pieces])
+def _merged(parts: list[Rows]) -> Rows:
+    if len(parts) == 1:
+        return parts[0]
+    numbers = np.concatenate([part.numbers for part in parts])
     order = slice(None) if (numbers[1:] > numbers[:-1]).all() else numbers.argsort(kind="stable")
     outputs = {
-        name: np.concatenate([piece.outputs[name] for piece in pieces])[order]
-        for name in pieces[0].outputs
+        name: np.concatenate([part.outputs[name] for part in parts])[order]
+        for name in parts[0].outputs
     }
     return Rows(numbers[order], outputs)

@@ -11,6 +11,8 @@ from lotsweep.errors import InputError, warn
 from lotsweep.groupby.total import TotalSource
 from lotsweep.inventory.outputs import NO_OPTIMUM
 from lotsweep.inventory.parameters import PARAMETERS
+from lotsweep.parse.recipes import SOLVED_WITH, recipe_metadata
+from lotsweep.scenarios.job import INPUTS_ATTRIBUTE
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sources.evaluator import Evaluator
 from lotsweep.sources.source import Source
@@ -24,6 +26,16 @@ def flattened(variable: xr.Variable, sizes: Mapping[str, int]) -> NDArray[Any]:
 
 def positions_in_groups(grid: Source, groups: NDArray[Any], places: NDArray[Any]) -> Columns:
     return grid.scope.positions(groups, places)  # SHIM
+
+
+def metadata_of(source: Source) -> dict[str, str]:
+    if source.has_inputs:
+        return recipe_metadata(source.scenarios)
+    return metadata_in(source.dataset.attrs)
+
+
+def metadata_in(attrs: Mapping[Any, Any]) -> dict[str, str]:
+    return {INPUTS_ATTRIBUTE: str(attrs[SOLVED_WITH])} if SOLVED_WITH in attrs else {}
 
 
 def warn_if_inputs_are_unknown(source: Source) -> None:

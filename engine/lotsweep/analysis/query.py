@@ -12,8 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from lotsweep.analysis.external_sort import Rows, in_order
-from lotsweep.analysis.points import Columns, warn_if_inputs_are_unknown, with_labels
-from lotsweep.analysis.streaming import as_stream
+from lotsweep.analysis.points import Columns, metadata_of, warn_if_inputs_are_unknown, with_labels
 from lotsweep.analysis.top import top as top_points
 from lotsweep.execution.executor import Executor
 from lotsweep.execution.progress import Progress
@@ -125,6 +124,32 @@ def _as_frame(rows: "Selection") -> pd.DataFrame:
         count += len(frames[-1])
         require_room(count)
     return frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
+
+
+def as_stream(batches: Iterable[Mapping[Any, Any]], source: Source) -> pa.RecordBatchReader:
+    """There must be a batch, if only an empty one. The first is worked out at once."""
+    rest = (
+        pa.record_batch({str(name): _as_arrow(values) for name, values in batch.items()})
+        for batch in batches
+    )
+    first = next(rest)
+    schema = first.schema.with_metadata(metadata_of(source))
+    return pa.RecordBatchReader.from_batches(
+        schema, (batch.cast(schema) for batch in itertools.chain([first], rest))
+    )
+
+
+def _as_arrow(column: Any) -> pa.Array:
+    """NaN becomes null: SQL would rank NaN above every number, and let it spoil a mean."""
+    values = np.asarray(column)
+    if values.dtype.kind in "OUT":
+        try:
+            return pa.array(values.astype(object, copy=False), pa.string(), from_pandas=True)
+        except pa.ArrowTypeError:  # labels that a user has assigned
+            return pa.array(map(str, values), pa.string())
+    if values.dtype.kind == "f":
+        return pa.array(values.astype(np.float64, copy=False), from_pandas=True)
+    return pa.array(values)
 
 
 class Selection:

@@ -62,10 +62,8 @@ def group_by(
 
 def _read_groups(by: Any) -> dict[Any, Any]:
     """Each name, with its bins or None."""
-    if by is None:
-        return {}
     groups: dict[Any, Any] = {}
-    for each in by if isinstance(by, list | tuple) else [by]:
+    for each in [] if by is None else by if isinstance(by, list | tuple) else [by]:
         if not isinstance(each, str | Mapping):
             raise InputError(f'by must be text, or bins as in {{"demand": 10}}, not {each!r}.')
         groups |= each if isinstance(each, Mapping) else {each: None}
@@ -182,59 +180,44 @@ def _values_of_column(source: Source, name: str, column: xr.Variable) -> Grouper
 def _by_bins(source: Source, typed: Any, bins: Any, executor: Executor) -> Grouper:
     """Some bins of equal width, or those between some edges. As in NumPy, the last is closed."""
     if isinstance(typed, str) and (found := column_of(source, typed)):
-        return _bins_of_column(source, *found, bins)
-    return _bins_of_output(source, resolve(source, typed), bins, executor)
+        name, column = found
+        values, attrs = column.values, column.attrs
+        if values.dtype.kind not in "fiub":
+            raise InputError(f"{name} is text, so it has no bins. Group by its name alone.")
+        edges = _read_edges(name, bins, lambda: values[np.isfinite(values)])
+        passed = np.searchsorted(edges[1:-1], values, side="right")
+        places = np.where((edges[0] <= values) & (values <= edges[-1]), passed, np.nan)
+        place = column_variable(source, xr.Variable(column.dims, places))
+    else:
+        name = resolve(source, typed)
+        value, attrs = expression(source, name), source.attrs_of(name)
+        edges = _read_edges(name, bins, lambda: _finite_ends(source, value, executor))
+        place = sum((as_float(value >= number(edge)) for edge in edges[1:-1]), as_float(0))
+        place = where((value >= number(edges[0])) & (value <= number(edges[-1])), place, math.nan)
+    columns = {"": edges[:-1] / 2 + edges[1:] / 2, "_low": edges[:-1], "_high": edges[1:]}
+    labels = {name + end: xr.Variable(name, own, attrs) for end, own in columns.items()}
+    return Grouper(name, len(edges) - 1, place, labels)
 
 
-def _bins_of_column(source: Source, name: str, column: xr.Variable, bins: Any) -> Grouper:
-    if column.dtype.kind not in "fiub":
-        raise InputError(f"{name} is text, so it has no bins. Group by its name alone.")
-    values = column.values
-
-    def ends() -> tuple[float, float]:
-        finite = values[np.isfinite(values)]
-        return finite.min(initial=np.inf), finite.max(initial=-np.inf)
-
-    edges = _read_edges(name, bins, ends)
-    passed = np.searchsorted(edges[1:-1], values, side="right")
-    places = np.where((edges[0] <= values) & (values <= edges[-1]), passed, np.nan)
-    place = column_variable(source, xr.Variable(column.dims, places))
-    return _binned(name, place, edges, column.attrs)
+def _finite_ends(source: Source, value: Expr, executor: Executor) -> Floats:
+    own = {"low": Minimum(value, is_finite(value)), "high": Maximum(value, is_finite(value))}
+    found = reduce(source, Grouping.of(source), Aggregation("Finding bins", own), executor)
+    ends = np.concatenate([found["low"], found["high"]])
+    return ends[np.isfinite(ends)]
 
 
-def _bins_of_output(source: Source, name: str, bins: Any, executor: Executor) -> Grouper:
-    value = expression(source, name)
-
-    def ends() -> tuple[float, float]:
-        own = {"low": Minimum(value, is_finite(value)), "high": Maximum(value, is_finite(value))}
-        totals = reduce(source, Grouping.of(source), Aggregation("Finding bins", own), executor)
-        return totals["low"].item(), totals["high"].item()
-
-    edges = _read_edges(name, bins, ends)
-    passed = sum((as_float(value >= number(edge)) for edge in edges[1:-1]), as_float(0))
-    place = where((value >= number(edges[0])) & (value <= number(edges[-1])), passed, math.nan)
-    return _binned(name, place, edges, source.attrs_of(name))
-
-
-def _read_edges(name: str, bins: Any, ends: Callable[[], tuple[float, float]]) -> Floats:
-    """`ends` may take a pass, so it is called only for a number of bins."""
+def _read_edges(name: str, bins: Any, finite: Callable[[], Floats]) -> Floats:
+    """The `finite` values to span may take a pass, so they are asked only for a number of bins."""
     if np.ndim(bins):
         edges = np.array([read_number(f"an edge for {name}", edge) for edge in bins])
     else:
-        count = read_count(f"The number of bins for {name}", bins)
-        low, high = ends()
-        if low > high:
+        count, values = read_count(f"The number of bins for {name}", bins), finite()
+        if not values.size:
             raise InputError(f"{name} has no values to put in bins. Group by something else.")
-        edges = np.histogram_bin_edges([low, high], min(count, MOST_BINS + 1))
+        edges = np.histogram_bin_edges([values.min(), values.max()], min(count, MOST_BINS + 1))
     if not 1 < len(edges) <= MOST_BINS + 1 or not (np.diff(edges) > 0).all():
         raise InputError(f"{name} takes 1 to {MOST_BINS:,} bins, or their edges in rising order.")
     return edges
-
-
-def _binned(name: str, place: Expr, edges: Floats, attrs: Mapping[Any, Any]) -> Grouper:
-    columns = {"": edges[:-1] / 2 + edges[1:] / 2, "_low": edges[:-1], "_high": edges[1:]}
-    labels = {name + end: xr.Variable(name, values, attrs) for end, values in columns.items()}
-    return Grouper(name, len(edges) - 1, place, labels)
 
 
 def _categorical(name: str, place: Expr, labels: Any, meaning: str) -> Grouper:

@@ -4,17 +4,17 @@ Where bins would be too few or larger than the values, some groups at a time are
 if every point counts the same.
 """
 
+import functools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import numpy as np
 
-from lotsweep.backends.aggregates import COUNT, WEIGHT, Floats
+from lotsweep.backends.aggregates import COUNT, WEIGHT, Cells, Floats
 from lotsweep.backends.program import Arrays
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr
-from lotsweep.groupby.binning import EMPTY_BIN, HIGH, LOW, MASS, SUM, add_to_bins
 from lotsweep.groupby.grouping import Grouping
 from lotsweep.groupby.reduce import Block, Reducer, reduce
 from lotsweep.limits import require_memory
@@ -28,22 +28,17 @@ _MOST_BINS, _MOST_CELLS = 4096, 2**19
 _MOST_SORTED = 2**22
 # A share that ends exactly on a point takes that point, however the sums of weights are rounded.
 _JUST_UNDER = 1 - 1e-12
-
-
-class Ranked(NamedTuple):
-    """Each has a row for each group."""
-
-    quantiles: Floats
-    errors: Floats  # a bound for each quantile
-    tail_means: Floats
+# The columns of a bin: the weight of its values, their weighted sum, the lowest and the highest.
+MASS, SUM, LOW, HIGH = range(4)
+EMPTY_BIN = (0.0, 0.0, math.inf, -math.inf)
+_OWN_TEXT = Path(__file__).read_text("utf-8")  # now, before any upgrade replaces the file
 
 
 def require_room_for_quantiles(grouping: Grouping, shares: int, tails: int) -> None:
-    groups = grouping.count
+    each = 100 if _should_sort(grouping, shares, tails) else 1500
+    what = f"{shares + tails:,} quantiles of {grouping.count:,} groups"
     require_memory(
-        groups * (shares + tails) * (100 if _should_sort(grouping, shares, tails) else 1500),
-        f"{shares + tails:,} quantiles of {groups:,} groups",
-        "Ask for fewer, or keep fewer axes in by.",
+        grouping.count * (shares + tails) * each, what, "Ask for fewer, or keep fewer axes in by."
     )
 
 
@@ -55,8 +50,9 @@ def find_quantiles(
     shares: Sequence[float],
     tails: Sequence[float],
     executor: Executor,
-) -> Ranked:
-    """NumPy's "linear" quantiles, or with weights its "inverted_cdf", and the means of tails."""
+) -> tuple[Floats, Floats, Floats]:
+    """NumPy's "linear" quantiles, or with weights its "inverted_cdf", a bound on their error, and
+    the means of tails. Each has a row for each group."""
     mass, wanted = totals["moments"][:, [WEIGHT]] * _JUST_UNDER, np.array(shares)
     if grouping.is_weighted:
         ranks = np.where(wanted == 1, np.inf, mass * wanted)
@@ -78,7 +74,7 @@ def find_quantiles(
         if not grouping.is_weighted:
             values = _interpolate(values[:, : len(shares)], values[:, len(shares) :], place % 1)
             errors = np.maximum(errors[:, : len(shares)], errors[:, len(shares) :])
-    return Ranked(values, np.where(np.isnan(values), np.nan, errors), tail_means)
+    return values, np.where(np.isnan(values), np.nan, errors), tail_means
 
 
 def _interpolate(under: Floats, over: Floats, share: Floats) -> Floats:
@@ -175,10 +171,7 @@ class _SortedRows(Reducer[Block, Floats, Floats]):
         return total
 
 
-_Part = tuple[np.typing.NDArray[np.int64], Floats]
-
-
-class _Histograms(Reducer[_Part, Floats, Floats]):
+class _Histograms(Reducer[tuple[Cells, Floats], Floats, Floats]):
     """For each group and each of its intervals: every bin's weight, sum and extremes."""
 
     label = "Finding quantiles"
@@ -193,15 +186,54 @@ class _Histograms(Reducer[_Part, Floats, Floats]):
     def initial(self, groups: int) -> Floats:
         return np.tile(EMPTY_BIN, (groups, self.lows.shape[1], self.count, 1))
 
-    def chunk(self, block: Block) -> _Part:
+    def chunk(self, block: Block) -> tuple[Cells, Floats]:
         groups, rows = block.groups, block.rows("value")
         bins = self.initial(len(groups))
         weights = block.rows("weight") if "weight" in self.needs else None
-        add_to_bins(rows, weights, block.cells, self.lows[groups], self.highs[groups], bins)
+        given = ((rows, np.float64), (weights, np.float64), (block.cells, np.int64))
+        arrays = (np.require([[]] if own is None else own, kind, ["C", "W"]) for own, kind in given)
+        _compiled()(*arrays, self.lows[groups], self.highs[groups], bins)
         return groups, bins
 
-    def combine(self, total: Floats, part: _Part) -> Floats:
+    def combine(self, total: Floats, part: tuple[Cells, Floats]) -> Floats:
         groups, bins = part
         for column, join in ((MASS, np.add), (SUM, np.add), (LOW, np.minimum), (HIGH, np.maximum)):
             total[groups, ..., column] = join(total[groups, ..., column], bins[..., column])
         return total
+
+
+def _add_to_bins(
+    rows: Floats, weights: Floats, cells: Cells, lows: Floats, highs: Floats, bins: Floats
+) -> None:
+    """Without `weights` each value weighs 1, and without `cells` each row is a group."""
+    last, is_weighted, has_cells = bins.shape[2] - 1, weights.size > 0, cells.size > 0
+    for row in range(len(rows)):
+        for interval in range(lows.shape[1]):
+            group, low, high = row, lows[row, interval], highs[row, interval]
+            if not (has_cells or low < high):
+                continue
+            for column in range(rows.shape[1]):
+                if has_cells:
+                    group = cells[row, column]
+                    if group < 0:
+                        continue
+                    low, high = lows[group, interval], highs[group, interval]
+                value = rows[row, column]
+                if low <= value <= high and low < high:
+                    if high - low < math.inf:
+                        at = max(0, min(last, int((value - low) / (high - low) * (last + 1))))
+                    else:  # part the infinities and the signs, and each bin has a width
+                        at = int(value > -math.inf) + int(value >= 0) + int(value == math.inf)
+                    weight = weights[row, column] if is_weighted else 1.0
+                    bins[group, interval, at, MASS] += weight
+                    bins[group, interval, at, SUM] += weight * value
+                    bins[group, interval, at, LOW] = min(bins[group, interval, at, LOW], value)
+                    bins[group, interval, at, HIGH] = max(bins[group, interval, at, HIGH], value)
+
+
+@functools.cache
+def _compiled() -> Callable[..., None]:
+    from lotsweep.backends.compiler import jit  # loads numba
+
+    signature = "void(f8[:, ::1], f8[:, ::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, :, :, ::1])"
+    return jit(_add_to_bins, signature, _OWN_TEXT)

@@ -4,7 +4,7 @@ import inspect
 import math
 import threading
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from lotsweep.sweep.results import to_dataset
 
 # dask lists every chunk of an array, so a huge grid gets larger chunks instead of more.
 _CHUNK_POINTS, _MOST_CHUNKS = 2**22, 2**14
+_Read = Callable[[tuple[Any, ...]], Any]
 
 
 def lazy_dataset(source: JobSource, chunks: Any) -> xr.Dataset:
@@ -75,7 +76,7 @@ class _Loader:
         sizes = (
             np.dtype(dtypes[n]).itemsize * (len(all_cases) if is_per_case(n) else 1) for n in names
         )
-        _require_room(points * sum(sizes), points, names)
+        require_room(points * sum(sizes), points, names)
         part = self.source.take(dict(zip(self.source.axes, selection, strict=True)))
         loaded = part.load(names, self.executor, all_cases)
         values = loaded.pop(name)
@@ -104,15 +105,7 @@ class _LazyVariable(BackendArray):
         self.dtype = np.dtype(loader.source.job.variables[name])
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> NDArray[Any]:
-        if _is_pointwise(key) and key.tuple:
-            positions = np.broadcast_arrays(*key.tuple)
-            count = positions[0].size
-            _require_room(count * (1 + len(positions)) * self.dtype.itemsize, count, [self.name])
-            flat = [at.ravel() % n for at, n in zip(positions, self.shape, strict=True)]
-            return self._points(flat).reshape(positions[0].shape)
-        support = indexing.IndexingSupport.OUTER
-        values = indexing.explicit_indexing_adapter(key, self.shape, support, self._outer)
-        return np.asarray(values)
+        return read_indexed(key, self.shape, self._outer, self._points)
 
     def _outer(self, key: tuple[Any, ...]) -> NDArray[Any]:
         selection = [k if isinstance(k, slice) else np.atleast_1d(k) for k in key]
@@ -124,13 +117,14 @@ class _LazyVariable(BackendArray):
             values = values[..., [distinct.index(case) for case in cases]]
         return without_indexed_axes(values, key)
 
-    def _points(self, positions: list[NDArray[np.intp]]) -> NDArray[Any]:
-        source, names = self.loader.source, planes([self.name])
-        points = dict(zip(source.axes, positions, strict=False))
+    def _points(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        source, names, at = self.loader.source, planes([self.name]), np.broadcast_arrays(*key)
+        require_room(at[0].size * (1 + len(at)) * self.dtype.itemsize, at[0].size, [self.name])
+        flat = [own.ravel() % n for own, n in zip(at, self.shape, strict=True)]
+        points = dict(zip(source.axes, flat, strict=False))
         read = source.read_points(names, points, self.loader.executor)
-        if not is_per_case(self.name):
-            return read[self.name]
-        return np.asarray(np.choose(positions[-1], [read[name] for name in names]))
+        values = np.choose(flat[-1], [read[n] for n in names]) if len(names) > 1 else read[names[0]]
+        return np.asarray(values).reshape(at[0].shape)
 
 
 class _Indexed(indexing.LazilyIndexedArray):
@@ -148,35 +142,39 @@ class _Transposed(BackendArray):
         self.shape = tuple(inner.shape[axis] for axis in order)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> NDArray[Any]:
-        if _is_pointwise(key):
-            points = indexing.VectorizedIndexer(self._undone(key.tuple))
-            return np.asarray(self.inner.vindex[points].get_duck_array())
-        support = indexing.IndexingSupport.OUTER
-        return np.asarray(indexing.explicit_indexing_adapter(key, self.shape, support, self._outer))
+        return read_indexed(key, self.shape, self._outer, self._points)
+
+    def _points(self, key: tuple[Any, ...]) -> Any:
+        return self.inner.vindex[indexing.VectorizedIndexer(self._undone(key))].get_duck_array()
 
     def _undone(self, key: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(key[self.order.index(axis)] for axis in range(len(key)))
 
     def _outer(self, key: tuple[Any, ...]) -> NDArray[Any]:
         values = self.inner.oindex[indexing.OuterIndexer(self._undone(key))].get_duck_array()
-        kept = [axis for axis, k in zip(self.order, key, strict=True) if _keeps_axis(k)]
+        kept = [axis for axis, k in zip(self.order, key, strict=True) if not np.isscalar(k)]
         return np.asarray(values).transpose([sorted(kept).index(axis) for axis in kept])
 
 
-def _is_pointwise(key: indexing.ExplicitIndexer) -> bool:
-    has_slices = any(isinstance(k, slice) for k in key.tuple)
-    return isinstance(key, indexing.VectorizedIndexer) and not has_slices
+def read_indexed(
+    key: indexing.ExplicitIndexer, shape: Shape, outer: _Read, points: _Read
+) -> NDArray[Any]:
+    """`outer` indexes each axis on its own. `points` takes positions that broadcast, and may give
+    None to leave them to `outer`."""
+    is_pointwise = key.tuple and not any(isinstance(k, slice) for k in key.tuple)
+    values = (
+        points(key.tuple) if is_pointwise and isinstance(key, indexing.VectorizedIndexer) else None
+    )
+    if values is None:
+        values = indexing.explicit_indexing_adapter(
+            key, shape, indexing.IndexingSupport.OUTER, outer
+        )
+    return np.asarray(values)
 
 
 def without_indexed_axes(values: NDArray[Any], key: tuple[Any, ...]) -> NDArray[Any]:
     """Values that were read for a key, less the axes at which it has an integer."""
-    index = [slice(None) if _keeps_axis(k) else 0 for k in key]
-    return values[*index, ...]
-
-
-def _keeps_axis(index: object) -> bool:
-    """An integer drops its axis."""
-    return isinstance(index, slice | np.ndarray)
+    return values[*(0 if np.isscalar(k) else slice(None) for k in key), ...]
 
 
 def chunks_along(variable: xr.Variable) -> dict[Any, NDArray[np.intp]]:
@@ -207,7 +205,7 @@ def _dataset_being_loaded() -> xr.Dataset | None:
     return None if frame is None else frame.f_locals.get("self")
 
 
-def _require_room(size: int, points: int, names: list[str]) -> None:
+def require_room(size: int, points: int, names: list[str]) -> None:
     require_memory(
         size,
         f"{', '.join(names)} at {points:,} points",
