@@ -20,8 +20,8 @@ from web_server import serving_folder
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 
 DATA = random.Random(0).randbytes(1000)
-RANGES = [(0, 10), (70, 300), (-16, None), (-16, -4), (-5000, None), (990, 2000), (5, 5), (9, 3)]
-RANGES += [(1000, 1010), (400, None), (400, -100), (0, None)]
+INSIDE = [(0, 10), (70, 300), (984, 1000), (984, 996), (400, 900), (0, 1000)]
+RANGES = [*INSIDE, (990, 2000), (5, 5), (9, 3), (1000, 1010), (0, 5000)]
 
 
 @pytest.fixture
@@ -79,13 +79,14 @@ def test_ranges_are_slices(place, server, s3_options, tmp_path):
         )
     folder = pickle.loads(pickle.dumps(folder))
     expected = [DATA[start:stop] for start, stop in RANGES]
-    assert folder.read_ranges("zarr.json", RANGES) == expected
-    if place in ("s3", "web", "ignored"):
-        count = 1 if place == "ignored" else len(RANGES)
-        assert [method for method, _, _ in server.requests] == ["GET"] * count
-    assert [folder.read_ranges("zarr.json", [span])[0] for span in RANGES] == expected
+    assert folder.read_ranges("zarr.json", INSIDE) == expected[: len(INSIDE)]
     assert folder.read("zarr.json") == DATA
-    assert [folder.read("absent"), folder.read_ranges("absent", [(-4, None)])] == [None, None]
+    if place in ("s3", "web", "ignored"):
+        count = 1 if place == "ignored" else len(INSIDE)
+        assert [method for method, _, _ in server.requests] == ["GET"] * (count + 1)
+    assert folder.read_ranges("zarr.json", RANGES) == expected
+    assert [folder.read_ranges("zarr.json", [span])[0] for span in RANGES] == expected
+    assert [folder.read("absent"), folder.read_ranges("absent", [(0, 4)])] == [None, None]
 
 
 def test_other_bytes_than_were_asked_for_are_refused(server, tmp_path):
@@ -164,6 +165,8 @@ def test_storage_options_reach_the_server(store, server):
     server.token, url = "secret", f"{server.url}/grid.zarr"
     with pytest.raises(ls.StoreError, match=r"403 Forbidden.*storage_options"):
         ls.summarize(url)
+    with pytest.raises(ls.StoreError, match="403 Forbidden"):
+        ls.summarize(f"{server.url}/grid.zip")
     options = {"storage_options": {"headers": {"Token": "secret"}}}
     xr.testing.assert_identical(ls.summarize(url, **options), ls.summarize(store))
     xr.testing.assert_identical(ls.compare(store, url, **options), ls.compare(store, store))

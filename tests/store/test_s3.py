@@ -13,7 +13,7 @@ import xarray as xr
 
 import lotsweep as ls
 from conftest import program
-from lotsweep.store.filesystems.s3 import S3Folder
+from lotsweep.store.filesystems.remote import S3Folder
 from processes import assert_whole, finish, free_ports, lotsweep, serving, wait_until
 
 # aiohttp leaves its sessions for the garbage collector.
@@ -135,9 +135,9 @@ def test_two_runs_at_once_leave_a_correct_store(sweep_file, url):
 def test_ranges_are_slices(url, options):
     folder, data = S3Folder(url, options), bytes(range(200))
     folder.write("file", data)
-    ranges = [(3, 9), (-16, None), (-500, None), (190, 300), (200, 210), (7, 7)]
+    ranges = [(3, 9), (184, 200), (0, 500), (190, 300), (200, 210), (7, 7)]
     assert folder.read_ranges("file", ranges) == [data[start:stop] for start, stop in ranges]
-    assert folder.read_ranges("absent", [(-16, None)]) is None
+    assert folder.read_ranges("absent", [(0, 16)]) is None
 
 
 def test_only_one_manifest_can_be_created(url, options):

@@ -18,11 +18,9 @@ from numpy.testing import assert_array_equal
 import lotsweep as ls
 from conftest import chunk_files
 from lotsweep.store.chunks import checksum
-from lotsweep.store.filesystems import flushing
+from lotsweep.store.filesystems import disk, remote
 from lotsweep.store.filesystems.folder import LocalFolder
-from lotsweep.store.filesystems.s3 import S3Folder
-from lotsweep.store.formats import encode as packing
-from lotsweep.store.formats import staging as drafts
+from lotsweep.store.formats import shards
 from lotsweep.store.formats.shards import ENTRY, SUMMARY, summary
 from lotsweep.store.layout import metadata_files
 from lotsweep.store.store import Store
@@ -143,10 +141,10 @@ def test_an_unfinished_store_that_is_deleted_does_not_read_as_unwritten(store):
         grid.profit.load()
 
 
-def test_the_drafts_of_a_lost_worker_are_cleared_away(store):
+def test_the_staged_files_of_a_lost_worker_are_cleared_away(store):
     folder = LocalFolder(str(store))
-    with folder.claimed(), drafts.drafts_in(folder, ["lost"], 0) as shards:
-        shards.add("lost", b"half")
+    with folder.claimed(), folder.staging() as staged:
+        staged.append("lost", b"half")
     assert not list((store / "_lotsweep/partial").iterdir())
 
 
@@ -160,29 +158,36 @@ def test_verify_compares_the_statistics_with_the_values(store):
     assert ls.verify(store)
 
 
-def test_a_shard_written_in_pieces_has_the_same_bytes(sweep, store, tmp_path, monkeypatch):
-    monkeypatch.setattr(packing, "PIECE_BYTES", 1)
+def test_a_shard_written_in_steps_has_the_same_bytes(sweep, store, tmp_path, monkeypatch):
+    monkeypatch.setattr(shards, "BUFFER_BYTES", 1)
     sweep.run(tmp_path / "s")
     assert chunk_files(tmp_path / "s") == chunk_files(store) != {}
     assert not list((tmp_path / "s/_lotsweep/partial").iterdir())
 
 
-@pytest.mark.parametrize("held_bytes", [0, 2**27])
-def test_a_remote_shard_waits_in_memory_or_on_disk(sweep, store, tmp_path, monkeypatch, held_bytes):
-    monkeypatch.setattr(packing, "PIECE_BYTES", 1)
-    monkeypatch.setattr(drafts, "HELD_BYTES", held_bytes)
-    monkeypatch.setattr(drafts, "LocalFolder", S3Folder)  # so that no folder counts as local
+@pytest.mark.parametrize("most", [1, 2**27])
+def test_a_remote_shard_waits_in_memory_or_on_disk(sweep, store, tmp_path, monkeypatch, most):
+    monkeypatch.setattr(shards, "BUFFER_BYTES", 1)
+    monkeypatch.setattr(remote, "STAGED_BYTES", most)
+
+    def write_all(folder, files):
+        for key, data in files:
+            (folder.root / key).parent.mkdir(parents=True, exist_ok=True)
+            (folder.root / key).write_bytes(data)
+
+    monkeypatch.setattr(LocalFolder, "write_all", write_all)
+    monkeypatch.setattr(LocalFolder, "staging", remote.S3Folder.staging)
     sweep.run(tmp_path / "s")
     assert chunk_files(tmp_path / "s") == chunk_files(store) != {}
 
 
-def test_a_draft_that_a_later_run_cleared_away_is_never_published(store):
+def test_a_staged_file_that_a_later_run_cleared_away_is_never_published(store):
     folder, key = LocalFolder(str(store)), "profit/c/0/0/0/0"
     sound = folder.read(key)
-    with drafts.drafts_in(folder, [key], 0) as shards:
-        shards.add(key, b"first")
-        with LocalFolder(str(store)).claimed(), pytest.raises(ls.StoreError, match="again"):
-            shards.add(key, b"second")
+    with pytest.raises(ls.StoreError, match="again"), folder.staging() as staged:  # noqa: PT012
+        staged.append(key, b"first")
+        with LocalFolder(str(store)).claimed():
+            staged.append(key, b"second")
     assert folder.read(key) == sound
 
 
@@ -193,7 +198,7 @@ def test_a_flush_that_fails_in_the_background_leaves_it_unfinished(sweep, tmp_pa
         if error := next(errors, None):
             raise error
 
-    monkeypatch.setattr(flushing, "_EARLY_BYTES", 0)
+    monkeypatch.setattr(disk, "_EARLY_BYTES", 0)
     monkeypatch.setattr(os, "fsync", fsync)
     with pytest.raises(ls.StoreError, match="Input/output error"):
         sweep.run(tmp_path / "s")

@@ -1,10 +1,11 @@
 """Values from a store's chunks into arrays: over a region, or at single points."""
 
 import copy
+import functools
 import itertools
 import math
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +13,93 @@ from numpy.typing import NDArray
 from lotsweep.backends.program import Arrays
 from lotsweep.execution.executor import Executor
 from lotsweep.scenarios.blocks import Blocks, Region
-from lotsweep.sources.chunk_indexing import Placing, Runs, by_chunk
+from lotsweep.scenarios.scenarios import Index
 from lotsweep.sources.pruning import Mask
+from lotsweep.sources.selection import as_index
 from lotsweep.sources.source import Positions, read_size
-from lotsweep.store.chunks import Fetched
+from lotsweep.store.chunks import Chunks, Fetched
 from lotsweep.store.formats.base import Statistics
 from lotsweep.store.shapes import chunk_points
 from lotsweep.store.store import Store
+
+
+class Runs(NamedTuple):
+    """The chunks that some positions lie in, which of them lie in each, and where within it."""
+
+    chunks: list[int]
+    parts: list[Index]
+    insides: list[Index]
+    are_slices: bool
+
+
+def by_chunk(positions: NDArray[np.intp], size: int) -> Runs:
+    first, last = int(positions[0]), int(positions[-1]) + 1
+    if last - first == len(positions) and (positions[1:] > positions[:-1]).all():
+        chunks = list(range(first // size, (last - 1) // size + 1))
+        spans = [(max(first, n * size), min(last, (n + 1) * size), n * size) for n in chunks]
+        parts: list[Index] = [slice(a - first, b - first) for a, b, _ in spans]
+        insides: list[Index] = [slice(a - at, b - at) for a, b, at in spans]
+        return Runs(chunks, parts, insides, are_slices=True)
+    chunk, inside = np.divmod(positions, size)
+    order = np.argsort(chunk, kind="stable")
+    distinct, starts = np.unique(chunk[order], return_index=True)
+    groups = np.split(order, starts[1:])
+    parts, insides = list(map(as_index, groups)), [as_index(inside[g]) for g in groups]
+    are_slices = all(isinstance(at, slice) for at in (*parts, *insides))
+    return Runs(distinct.tolist(), parts, insides, are_slices)
+
+
+class ChunkIndexer:
+    """The chunks that one region meets, given its runs along each of the store's axes."""
+
+    def __init__(self, runs: list[Runs], chunks: Blocks) -> None:
+        self._runs, self._shape, self.numbers = runs, chunks.block_shape, [0]
+        self._are_boxes = all(run.are_slices for run in runs)
+        for run, count in zip(runs, chunks.counts, strict=True):
+            self.numbers = [n * count + chunk for n in self.numbers for chunk in run.chunks]
+        self._order = {number: at for at, number in enumerate(self.numbers)}
+        self._parts = self._combined([run.parts for run in runs])
+        self._insides = self._combined([run.insides for run in runs])
+
+    def fill(self, target: NDArray[Any], numbers: NDArray[Any], values: NDArray[Any]) -> None:
+        """Give some chunks one value each. This may overwrite the other chunks' places."""
+        # A chunk's rows are short, so filling everything is faster than filling many chunks.
+        if len(numbers) > len(self.numbers) // 4:
+            target[...] = usual = np.sort(values)[len(values) // 2]
+            differs = values.view(f"u{values.itemsize}") != usual.view(f"u{values.itemsize}")
+            numbers, values = numbers[differs], values[differs]
+        for number, value in zip(numbers.tolist(), values, strict=True):
+            target[self._parts[self._order[number]]] = value
+
+    def decode(self, target: NDArray[Any], array: Chunks, fetched: Fetched) -> None:
+        """Put some chunks in their places."""
+        has_rows = self._are_boxes and target.dtype == array.dtype and _has_rows(target)
+        for number, body in zip(*fetched, strict=True):
+            at = self._order[number]
+            part, inside = self._parts[at], self._insides[at]
+            if not has_rows:
+                target[part] = array.decode(body).reshape(self._shape)[inside]
+            elif (place := target[part]).shape == self._shape and place.flags.c_contiguous:
+                array.decode(body, out=place)
+            else:  # NumPy copies a short row up to twice as fast as one item
+                row = _row_type(place.shape[-1] * place.itemsize)
+                place.view(row)[...] = array.decode(body).reshape(self._shape)[inside].view(row)
+
+    def _combined(self, axes: list[list[Index]]) -> list[tuple[Any, ...]]:
+        """Every combination, as an index with which NumPy takes each axis on its own."""
+        if sum(not run.are_slices for run in self._runs) <= 1:
+            return list(itertools.product(*axes))
+        listed = ([np.r_[at] for at in own] for own in axes)
+        return list(itertools.starmap(np.ix_, itertools.product(*listed)))
+
+
+def _has_rows(array: NDArray[Any]) -> bool:
+    return array.strides[-1:] == (array.itemsize,)
+
+
+@functools.cache
+def _row_type(size: int) -> np.dtype[np.void]:
+    return np.dtype((np.void, size))
 
 
 class StoreReader:
@@ -44,12 +125,12 @@ class StoreReader:
         return other
 
     def fill_region(self, targets: Arrays, region: Region, *, use_statistics: bool) -> None:
-        placing = Placing(list(map(self._runs, self._positions, region)), self._store.chunks)
+        indexer = ChunkIndexer(list(map(self._runs, self._positions, region)), self._store.chunks)
         for plane, target in targets.items():
-            known, values, unread = self._known(placing.numbers, plane, use_statistics)
-            placing.fill(target, known, values)
+            known, values, unread = self._known(indexer.numbers, plane, use_statistics)
+            indexer.fill(target, known, values)
             for fetched in self._fetched(unread, plane):
-                placing.decode(target, self._store.format.array(plane), fetched)
+                indexer.decode(target, self._store.format.array(plane), fetched)
 
     def fill_points(
         self, targets: Arrays, points: Positions, executor: Executor, *, use_statistics: bool
@@ -74,7 +155,7 @@ class StoreReader:
                     target[order[points_in[number]]] = value
                 decode = self._store.format.array(plane).decode
                 for fetched in self._fetched(unread, plane):
-                    for number, body in zip(fetched.numbers, fetched.bodies(), strict=True):
+                    for number, body in zip(*fetched, strict=True):
                         own, chunk = points_in[number], decode(body).reshape(chunks.block_shape)
                         target[order[own]] = chunk[tuple(at[own] for at in inner)]
 

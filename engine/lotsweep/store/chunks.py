@@ -5,6 +5,8 @@ pipeline, which costs more for each chunk than solving and compressing it do.
 """
 
 import json
+import math
+import struct
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -15,12 +17,15 @@ import numcodecs
 import numpy as np
 from numpy.typing import NDArray
 
+from lotsweep.errors import StoreError
 from lotsweep.scenarios.blocks import Blocks, Shape
 
 # Part of a file can be an array, which is cut without a copy. google_crc32c copies a memoryview.
 Bytes: TypeAlias = bytes | NDArray[np.uint8]
 
 _SHUFFLES = ("noshuffle", "shuffle", "bitshuffle")
+# Blosc's header gives the size of the values and its own, and Blosc believes both.
+_SIZES = struct.Struct("<4xI4xI")
 
 
 class DamageError(Exception):
@@ -28,18 +33,10 @@ class DamageError(Exception):
 
 
 class Fetched(NamedTuple):
-    """Some chunks, checked but still compressed: their numbers, and where each lies in `data`."""
+    """Some chunks, checked but still compressed."""
 
     numbers: Sequence[int]
-    data: NDArray[np.uint8]
-    spans: Sequence[tuple[int, int]]
-
-    @classmethod
-    def alike(cls, numbers: Sequence[int], body: bytes) -> "Fetched":
-        return cls(numbers, np.frombuffer(body, np.uint8), [(0, len(body))] * len(numbers))
-
-    def bodies(self) -> list[NDArray[np.uint8]]:
-        return [self.data[start:stop] for start, stop in self.spans]
+    bodies: Sequence[Bytes]
 
 
 class Chunks:
@@ -55,37 +52,46 @@ class Chunks:
         self.dtype = np.dtype(object if self.is_text else metadata["data_type"]).newbyteorder("<")
         self.fill = np.nan if metadata["fill_value"] == "NaN" else metadata["fill_value"]
         (blosc,) = (c["configuration"] for c in codecs if c["name"] == "blosc")
-        self.blosc = numcodecs.Blosc(
-            blosc["cname"], blosc["clevel"], _SHUFFLES.index(blosc["shuffle"]), blosc["blocksize"]
-        )
+        shuffle = _SHUFFLES.index(blosc["shuffle"])
+        self._settings = blosc["cname"].encode(), blosc["clevel"], shuffle, blosc["blocksize"]
+        self._nbytes = math.prod(self.grid.block_shape) * self.dtype.itemsize
 
     def key(self, position: Shape) -> str:
         return chunk_key(self.path, position)
 
-    def encode(self, values: NDArray[Any]) -> tuple[bytes, bytes]:
-        """The two parts of a chunk: its compressed values, and their checksum."""
+    def encode(self, values: NDArray[Any]) -> bytes:
+        """A chunk as it is stored: its compressed values, and their checksum."""
         shape = self.grid.block_shape
         if values.shape != shape:  # zarr keeps the chunks at an edge whole
             whole = np.full(shape, self.fill, self.dtype)
             whole[tuple(map(slice, values.shape))] = values
             values = whole
         flat = np.ascontiguousarray(values, self.dtype).reshape(-1)
-        plain = numcodecs.VLenUTF8().encode(flat) if self.is_text else flat
-        body = _on_one_thread(self.blosc.encode, plain)
-        return body, checksum(body)
+        body = self.compress(numcodecs.VLenUTF8().encode(flat) if self.is_text else flat)
+        return body + checksum(body)
+
+    def compress(self, whole: NDArray[Any]) -> bytes:
+        body: bytes = _on_one_thread(numcodecs.blosc.compress, whole, *self._settings)
+        return body
 
     @cached_property
     def unwritten(self) -> bytes:
         """The body of a chunk that holds only the fill value."""
-        return self.encode(np.full(self.grid.block_shape, self.fill, self.dtype))[0]
+        return self.compress(np.full(self.grid.block_shape, self.fill, self.dtype))
 
-    def decode(self, body: Bytes) -> NDArray[Any]:
-        plain = _on_one_thread(numcodecs.blosc.decompress, body)
+    def decode(self, body: Bytes, out: NDArray[Any] | None = None) -> NDArray[Any]:
+        """A chunk's values. Numbers can go to `out`, which is contiguous and of a chunk's size."""
         if self.is_text:
-            values: NDArray[Any] = numcodecs.VLenUTF8().decode(plain)
-        else:
-            values = np.frombuffer(plain, self.dtype)
-        return values.reshape(self.grid.block_shape)
+            plain = _on_one_thread(numcodecs.blosc.decompress, body)
+            texts: NDArray[Any] = numcodecs.VLenUTF8().decode(plain)
+            return texts.reshape(self.grid.block_shape)
+        if len(body) < _SIZES.size or _SIZES.unpack_from(body) != (self._nbytes, len(body)):
+            raise StoreError(
+                f"A chunk does not hold the {math.prod(self.grid.block_shape):,} values that its "
+                "store says it does. Run its sweep again, with --overwrite."
+            )
+        plain = _on_one_thread(numcodecs.blosc.decompress, body, out)
+        return np.ndarray(self.grid.block_shape, self.dtype, plain) if out is None else out
 
 
 def _on_one_thread(codec: Callable[..., Any], *data: Any) -> Any:

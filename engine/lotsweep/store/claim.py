@@ -4,11 +4,17 @@ from collections.abc import Iterable
 
 from lotsweep.errors import PlaceError, StoreError, listed
 from lotsweep.store.chunks import DamageError
-from lotsweep.store.filesystems.folder import LOCK, PRIVATE_GROUP, Folder, LocalFolder
-from lotsweep.store.layout import ROOT_METADATA
-from lotsweep.store.manifest import MANIFEST, Manifest, differences, identity
-from lotsweep.store.ownership import (
+from lotsweep.store.filesystems.folder import (
+    LOCK,
+    MANIFEST,
+    PRIVATE_GROUP,
     PROGRESS,
+    ROOT_METADATA,
+    Folder,
+    LocalFolder,
+)
+from lotsweep.store.manifest import Manifest, differences, identity
+from lotsweep.store.ownership import (
     is_ignored,
     is_litter,
     is_own,

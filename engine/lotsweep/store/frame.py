@@ -80,8 +80,8 @@ def repair_metadata(store: Store, job: Job) -> None:
     for name in damaged_coordinates(store):
         chunks, values = store.manifest.arrays[name], job.coords[name].values
         for number in range(chunks.grid.count):
-            parts = chunks.encode(values[chunks.grid.region(number)])
-            store.folder.write(chunks.key(chunks.grid.position(number)), *parts)
+            data = chunks.encode(values[chunks.grid.region(number)])
+            store.folder.write(chunks.key(chunks.grid.position(number)), data)
     files = metadata_files(store.manifest.zarr)
     for key in damaged_metadata(store):
         store.folder.write(key, json.dumps(files[key], indent=2).encode())
@@ -96,7 +96,7 @@ def _read_coordinate(store: Store, name: str) -> NDArray[Any]:
             body = checked(store.folder.read(key))
             try:
                 values[region] = chunks.decode(body)[tuple(map(slice, shape_of(region)))]
-            except (ValueError, RuntimeError):
+            except (ValueError, RuntimeError, StoreError):
                 raise DamageError("not the chunk that was written there") from None
     if values_hash(values) != store.manifest.sweep["coordinates"][name]["sha256"]:
         raise DamageError(f"{chunks.path} does not hold the values that were solved")

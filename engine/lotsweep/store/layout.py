@@ -10,9 +10,8 @@ import numpy as np
 
 from lotsweep.scenarios.blocks import Shape
 from lotsweep.scenarios.job import Job
-from lotsweep.store.filesystems.folder import PRIVATE_GROUP
+from lotsweep.store.filesystems.folder import PRIVATE_GROUP, ROOT_METADATA
 
-ROOT_METADATA = "zarr.json"
 _COORDINATE_CHUNK = 2**20
 
 

@@ -7,10 +7,9 @@ from typing import Any, TypeAlias
 
 from lotsweep.errors import PlaceError
 from lotsweep.store.filesystems.folder import Folder, LocalFolder
-from lotsweep.store.filesystems.s3 import S3Folder
-from lotsweep.store.filesystems.url import UrlFolder
-from lotsweep.store.filesystems.web import WebFolder
+from lotsweep.store.filesystems.remote import RemoteFolder, S3Folder, WebFolder
 from lotsweep.store.filesystems.zipped import ZipFolder
+from lotsweep.store.store import possible_keys
 
 Location = str | os.PathLike[str]
 StorageOptions: TypeAlias = Mapping[str, Any] | None
@@ -40,14 +39,14 @@ def folder_at(location: Location, storage_options: StorageOptions = None) -> Fol
 
 
 def _remote(url: str, options: Mapping[str, Any]) -> Folder:
-    folder: S3Folder | WebFolder | UrlFolder
+    folder: RemoteFolder
     path = url
     if url.startswith("s3://"):
         folder = S3Folder(url, options)
     elif url.lower().startswith(("http://", "https://")):
-        folder, path = WebFolder(url, options), url.partition("?")[0]
+        folder, path = WebFolder(url, options, possible_keys), url.partition("?")[0]
     else:
-        folder = UrlFolder(url, options)
+        folder = RemoteFolder(url, options)
     is_opened_by_fsspec = url.startswith("zip:")
     if path.lower().endswith(".zip") and not is_opened_by_fsspec:
         return ZipFolder(folder)

@@ -17,11 +17,8 @@ from lotsweep.model.edits import Extensions
 from lotsweep.scenarios.blocks import Blocks, Shape
 from lotsweep.scenarios.job import Job, recipe
 from lotsweep.store.chunks import Chunks, to_record
-from lotsweep.store.filesystems.folder import PRIVATE_GROUP
 from lotsweep.store.layout import array_paths, zarr_metadata
 from lotsweep.version import FORMAT_VERSION, MODEL_VERSION, __version__
-
-MANIFEST = f"{PRIVATE_GROUP}/manifest.json"
 
 
 @dataclass(frozen=True)

@@ -4,17 +4,21 @@ import os
 import re
 from pathlib import Path
 
-from lotsweep.store.filesystems.folder import LOCK, PARTIAL_FILE, PRIVATE_GROUP, Folder
-from lotsweep.store.manifest import MANIFEST
-
-PROGRESS = f"{PRIVATE_GROUP}/progress.json"
-RECEIPTS = f"{PRIVATE_GROUP}/receipts"
-STATISTICS = f"{PRIVATE_GROUP}/statistics"
+from lotsweep.store.filesystems.folder import (
+    COMMITS,
+    LOCK,
+    MANIFEST,
+    PRIVATE_GROUP,
+    PROGRESS,
+    STAGED_FILE,
+    STATISTICS,
+    Folder,
+)
 
 _RECORDS = (MANIFEST, PROGRESS, LOCK)
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
 _OWN_FILE = re.compile(
-    rf"([^/]+/)?zarr\.json|([^/]+|{RECEIPTS})/c(/\d+)*|{STATISTICS}/\d+|{PARTIAL_FILE.pattern}"
+    rf"([^/]+/)?zarr\.json|([^/]+|{COMMITS})/c(/\d+)*|{STATISTICS}/\d+|{STAGED_FILE.pattern}"
 )
 # File managers drop these wherever they look.
 _LITTER = re.compile(r"(.*/)?(\.DS_Store|Thumbs\.db|desktop\.ini|\._[^/]*)")
@@ -29,7 +33,7 @@ def is_store(folder: Folder) -> bool:
     keys = (key for key, _ in folder.files(PRIVATE_GROUP) if not is_ignored(key))
     if entries == [PRIVATE_GROUP]:  # a run that was stopped as it began
         return all(map(is_own, keys))
-    return any(key.startswith(f"{RECEIPTS}/") for key in keys)
+    return any(key.startswith(f"{COMMITS}/") for key in keys)
 
 
 def is_zarr(folder: Folder) -> bool:
@@ -39,7 +43,7 @@ def is_zarr(folder: Folder) -> bool:
 def store_around(path: Path) -> Path | None:
     """The store that a local path lies in, through any links."""
     for parent in Path(os.path.realpath(path)).parents:
-        if any(os.path.lexists(parent / key) for key in (*_RECORDS, RECEIPTS)):
+        if any(os.path.lexists(parent / key) for key in (*_RECORDS, COMMITS)):
             return parent
     return None
 

@@ -12,13 +12,19 @@ from lotsweep.errors import PlaceError, StoreError
 from lotsweep.model.tally import Tally
 from lotsweep.scenarios.blocks import Blocks
 from lotsweep.store.chunks import DamageError, Fetched, checked, from_record, to_record
-from lotsweep.store.filesystems.folder import PRIVATE_GROUP, Folder
+from lotsweep.store.filesystems.folder import (
+    MANIFEST,
+    PRIVATE_GROUP,
+    PROGRESS,
+    ROOT_METADATA,
+    Folder,
+)
 from lotsweep.store.formats.base import Format, Solver, Statistics
 from lotsweep.store.formats.format1 import Format1
 from lotsweep.store.formats.format2 import Format2
-from lotsweep.store.layout import ROOT_METADATA
-from lotsweep.store.manifest import MANIFEST, Manifest
-from lotsweep.store.ownership import PROGRESS, is_store, is_zarr
+from lotsweep.store.layout import metadata_files
+from lotsweep.store.manifest import Manifest
+from lotsweep.store.ownership import is_store, is_zarr
 from lotsweep.version import FORMAT_VERSION
 
 _FORMATS: dict[int, type[Format]] = {1: Format1, 2: Format2}
@@ -120,7 +126,7 @@ class Store:
         """Mark the store as finished, once all else is safe from a power cut."""
         self.require_unchanged()
         with self._explaining_damage():
-            self.folder.write_all((key, (data,)) for key, data in self.format.statistics_files())
+            self.folder.write_all(self.format.statistics_files())
         self.folder.sync()
         self.record_progress({**progress, "finished": True})
 
@@ -183,6 +189,21 @@ def read_manifest(folder: Folder) -> Manifest:
         raise
     _require_known_format(folder, content["format_version"])
     return Manifest(**{field.name: content[field.name] for field in fields(Manifest)})
+
+
+def possible_keys(folder: Folder) -> Iterator[str]:
+    """Each file that a store may have, for a folder that cannot be listed."""
+    yield from (MANIFEST, PROGRESS)
+    try:
+        store = Store(folder, read_manifest(folder))
+    except DamageError:
+        yield ROOT_METADATA
+        return
+    yield from metadata_files(store.manifest.zarr)
+    yield from map(store.format.receipt_key, range(store.blocks.count))
+    yield from store.format.statistics_keys()
+    for array in store.manifest.arrays.values():
+        yield from map(array.key, map(array.files.position, range(array.files.count)))
 
 
 def root_attributes(folder: Folder) -> Mapping[str, Any]:

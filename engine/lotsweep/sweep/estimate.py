@@ -36,7 +36,7 @@ def estimate(job: Job, store: Store) -> Estimate:
     for part in range(parts):
         number = rng.randrange(part * chunks.count // parts, (part + 1) * chunks.count // parts)
         for plane, values in solve(chunks.region(number)).items():
-            size += sum(map(len, store.format.encode(plane, values)))
+            size += len(store.format.encode(plane, values))
         points += math.prod(shape_of(chunks.region(number)))
     scale = chunks.points / points
     # Each plane of a block is a file, and so is its receipt.

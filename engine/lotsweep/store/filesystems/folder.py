@@ -6,63 +6,99 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import IO, Protocol
+from typing import IO, NoReturn, Protocol
 
 from lotsweep.errors import PlaceError, StoreError
-from lotsweep.store.filesystems.flushing import Flusher, flush_all
-from lotsweep.store.filesystems.lock import locked
+from lotsweep.store.filesystems.disk import Flusher, flush_all, locked
 
+ROOT_METADATA = "zarr.json"
 # Everything that is not plain zarr lies in this group.
 PRIVATE_GROUP = "_lotsweep"
+MANIFEST = f"{PRIVATE_GROUP}/manifest.json"
+PROGRESS = f"{PRIVATE_GROUP}/progress.json"
+COMMITS = f"{PRIVATE_GROUP}/receipts"
+STATISTICS = f"{PRIVATE_GROUP}/statistics"
 LOCK = f"{PRIVATE_GROUP}/lock"
-_PARTIAL = f"{PRIVATE_GROUP}/partial"
-PARTIAL_FILE = re.compile(_PARTIAL + "/[0-9a-f]{32}")
+_STAGING = f"{PRIVATE_GROUP}/partial"
+STAGED_FILE = re.compile(_STAGING + "/[0-9a-f]{32}")
 
-# A key, and the parts of its content.
-File = tuple[str, tuple[bytes, ...]]
-# A start and a stop, as in a slice: (-16, None) is the last 16 bytes.
-Range = tuple[int, int | None]
+# A start and a stop, as in a slice. Neither is negative.
+Range = tuple[int, int]
+ABSENT = FileNotFoundError, NotADirectoryError, IsADirectoryError
 
 
-class Folder(Protocol):
+class StagedFiles(Protocol):
+    """Files that grow out of sight until they are whole."""
+
+    def append(self, key: str, *parts: bytes | memoryview) -> None: ...
+
+    def publish(self, keys: Iterable[str]) -> None:
+        """Put some in their places, in any order."""
+
+
+class Folder(ABC):
+    """Any folder can be read. One that can be written replaces the methods that refuse here."""
+
     name: str  # as the user typed it
+    write_cure = (
+        "Write to a local folder or to s3://, and copy the store there afterwards. "
+        "To repair or finish a store, copy it to a local folder first."
+    )
 
+    @abstractmethod
     def read(self, key: str) -> bytes | None:
         """A file's content, or None if it is not there."""
 
-    def read_ranges(self, key: str, ranges: Iterable[Range]) -> list[bytes] | None:
+    @abstractmethod
+    def read_ranges(self, key: str, ranges: Sequence[Range]) -> list[bytes] | None:
         """Slices of one file, in the order asked, or None if it is not there."""
 
-    def sync(self) -> None:
-        """Make everything written so far, by any process, outlast a power cut."""
-
-    def write(self, key: str, *parts: bytes) -> None:
-        """Replace a file in one step."""
-
-    def write_all(self, files: Iterable[File]) -> None:
-        """Write several files, in any order."""
-
-    def create(self, key: str, data: bytes) -> bool:
-        """Write a file unless it is there already, and say whether it was written."""
-
-    def entries(self) -> list[str]:
-        """The names at the top level."""
-
+    @abstractmethod
     def files(self, prefix: str = "") -> Iterator[tuple[str, int]]:
         """The key and the size of every file under a prefix."""
 
-    def delete(self, keys: Iterable[str]) -> None: ...
+    @abstractmethod
+    def entries(self) -> list[str]:
+        """The names at the top level."""
 
-    def free_space(self) -> int | None: ...
+    def write(self, key: str, data: bytes) -> None:
+        """Replace a file in one step."""
+        self.write_all([(key, data)])
+
+    def write_all(self, files: Iterable[tuple[str, bytes]]) -> None:
+        """Write several files, in any order."""
+        self._refuse()
+
+    def create(self, key: str, data: bytes) -> bool:
+        """Write a file unless it is there already, and say whether it was written."""
+        self._refuse()
+
+    def staging(self) -> AbstractContextManager[StagedFiles]:
+        self._refuse()
+
+    def delete(self, keys: Iterable[str]) -> None:
+        self._refuse()
+
+    def sync(self) -> None:
+        """Make everything written so far, by any process, outlast a power cut."""
+        self._refuse()
+
+    def free_space(self) -> int | None:
+        self._refuse()  # only a run, or the plan of one, asks
 
     def claimed(self) -> AbstractContextManager[None]:
         """Mark the folder as ours, and keep other runs out where that is possible."""
+        self._refuse()
+
+    def _refuse(self) -> NoReturn:
+        raise PlaceError(f"{self.name} can only be read. {self.write_cure}")
 
 
-class LocalFolder:
+class LocalFolder(Folder):
     def __init__(self, path: str) -> None:
         self.name = path
         # Absolute, since a worker may have another working folder.
@@ -73,20 +109,18 @@ class LocalFolder:
         return vars(self) | {"_flusher": None}
 
     def read(self, key: str) -> bytes | None:
-        with self._explained("read"):
-            try:
-                with self._open(key, buffering=0) as file:
-                    return file.read()
-            except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-                return None
+        with self._explained("read"), contextlib.suppress(*ABSENT), self._open(key, 0) as file:
+            return file.read()
+        return None
 
-    def read_ranges(self, key: str, ranges: Iterable[Range]) -> list[bytes] | None:
-        with self._explained("read"):
-            try:
-                with self._open(key) as file:
-                    return _read_parts(file, ranges)
-            except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-                return None
+    def read_ranges(self, key: str, ranges: Sequence[Range]) -> list[bytes] | None:
+        with self._explained("read"), contextlib.suppress(*ABSENT), self._open(key) as file:
+            parts = []
+            for start, stop in ranges:
+                file.seek(start)
+                parts.append(file.read(max(stop - start, 0)))
+            return parts
+        return None
 
     def _open(self, key: str, buffering: int = -1) -> IO[bytes]:
         """Joining paths with pathlib takes as long as reading a small file."""
@@ -105,42 +139,23 @@ class LocalFolder:
                 self._flusher.wait()
             flush_all(f"{self.root}/{key}" for key in (*keys, *folders, ".", ".."))
 
-    def write(self, key: str, *parts: bytes) -> None:
-        with self.partial_file() as partial:
-            self.append(partial, parts, is_new=True)
-            self.publish(partial, key)
+    def write_all(self, files: Iterable[tuple[str, bytes]]) -> None:
+        with self.staging() as staged:
+            for key, data in files:
+                staged.append(key, data)
+                staged.publish([key])
 
     @contextlib.contextmanager
-    def partial_file(self) -> Iterator[Path]:
-        """A place to build a file, which is removed unless it has been published."""
-        partial = self.root / f"{_PARTIAL}/{uuid.uuid4().hex}"
+    def staging(self) -> Iterator[StagedFiles]:
+        staged = _StagedOnDisk(self.root, self._flusher)
         try:
-            yield partial
+            with self._explained("write"):
+                yield staged
         except BaseException:
-            with contextlib.suppress(OSError):
-                partial.unlink()
+            for path in staged.paths.values():
+                with contextlib.suppress(OSError):
+                    path.unlink()
             raise
-
-    def append(self, partial: Path, parts: Iterable[bytes | memoryview], *, is_new: bool) -> None:
-        # Mode "a" would begin afresh a file that a later run has cleared away.
-        with self._explained("write"), partial.open("wb" if is_new else "r+b") as file:
-            file.seek(0, os.SEEK_END)
-            file.writelines(parts)
-
-    def publish(self, partial: Path, key: str) -> None:
-        target = self.root / key
-        with self._explained("write"):
-            try:
-                partial.replace(target)
-            except FileNotFoundError:
-                target.parent.mkdir(parents=True, exist_ok=True)
-                partial.replace(target)
-        if self._flusher:
-            self._flusher.add(str(target))
-
-    def write_all(self, files: Iterable[File]) -> None:
-        for key, parts in files:
-            self.write(key, *parts)
 
     def create(self, key: str, data: bytes) -> bool:
         if (self.root / key).exists():  # a run that loses a race stops at its next write
@@ -182,7 +197,7 @@ class LocalFolder:
             for key in keys:
                 (self.root / key).unlink(missing_ok=True)
                 folders.update(Path(key).parents[:-1])
-        for folder in sorted(folders - {Path(PRIVATE_GROUP), Path(_PARTIAL)}, reverse=True):
+        for folder in sorted(folders - {Path(PRIVATE_GROUP), Path(_STAGING)}, reverse=True):
             with contextlib.suppress(OSError):  # only the empty ones go
                 (self.root / folder).rmdir()
 
@@ -194,24 +209,24 @@ class LocalFolder:
     def claimed(self) -> Iterator[None]:
         with contextlib.ExitStack() as stack:
             with self._explained("write"):
-                (self.root / _PARTIAL).mkdir(parents=True, exist_ok=True)
+                (self.root / _STAGING).mkdir(parents=True, exist_ok=True)
                 try:
                     alone = stack.enter_context(locked(self.root / LOCK))
                 except BlockingIOError:
                     raise StoreError(
                         f"Another run is writing {self.name}. Wait for it to end, or stop it."
                     ) from None
-            # Without locks these may be another run's. Receipts still show any mixing of the two.
+            # Without locks these may be another run's. Commit records still show any mixing.
             if alone:
-                self._clear_partial_files()
+                self._clear_staged_files()
             self._flusher = stack.enter_context(contextlib.closing(Flusher()))
             stack.callback(setattr, self, "_flusher", None)
             yield
             if alone:  # a lost worker leaves some
-                self._clear_partial_files()
+                self._clear_staged_files()
 
-    def _clear_partial_files(self) -> None:
-        self.delete([key for key, _ in self.files(_PARTIAL) if PARTIAL_FILE.fullmatch(key)])
+    def _clear_staged_files(self) -> None:
+        self.delete([key for key, _ in self.files(_STAGING) if STAGED_FILE.fullmatch(key)])
 
     @contextlib.contextmanager
     def _explained(self, verb: str) -> Iterator[None]:
@@ -227,10 +242,28 @@ class LocalFolder:
             raise StoreError(f"Cannot {verb} {self.name}: {error.strerror}. {cure}") from None
 
 
-def _read_parts(file: IO[bytes], ranges: Iterable[Range]) -> list[bytes]:
-    size, parts = os.fstat(file.fileno()).st_size, []
-    for start, stop in ranges:
-        first, last, _ = slice(start, stop).indices(size)
-        file.seek(first)
-        parts.append(file.read(max(last - first, 0)))
-    return parts
+class _StagedOnDisk:
+    """No file stays open, since every thread has one for each variable."""
+
+    def __init__(self, root: Path, flusher: Flusher | None) -> None:
+        self._root, self._flusher = root, flusher
+        self.paths: dict[str, Path] = {}
+
+    def append(self, key: str, *parts: bytes | memoryview) -> None:
+        if is_new := key not in self.paths:
+            self.paths[key] = self._root / f"{_STAGING}/{uuid.uuid4().hex}"
+        # Mode "a" would begin afresh a file that a later run has cleared away.
+        with self.paths[key].open("wb" if is_new else "r+b") as file:
+            file.seek(0, os.SEEK_END)
+            file.writelines(parts)
+
+    def publish(self, keys: Iterable[str]) -> None:
+        for key in keys:
+            target = self._root / key
+            try:
+                self.paths[key].replace(target)
+            except FileNotFoundError:
+                target.parent.mkdir(parents=True, exist_ok=True)
+                self.paths[key].replace(target)
+            if self._flusher:
+                self._flusher.add(str(target))

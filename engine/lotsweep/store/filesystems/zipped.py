@@ -3,40 +3,33 @@
 import io
 import lzma
 import struct
+import sys
 import threading
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 from lotsweep.errors import PlaceError, listed
-from lotsweep.store.filesystems.folder import Range
-from lotsweep.store.filesystems.read_only import ReadOnlyFolder
-from lotsweep.store.layout import ROOT_METADATA
-from lotsweep.store.manifest import MANIFEST
+from lotsweep.store.filesystems.folder import MANIFEST, ROOT_METADATA, Folder, LocalFolder, Range
+from lotsweep.store.filesystems.remote import RemoteFolder, explained
 
 _KEPT_BYTES = 2**29
 _HEADER = struct.Struct("<26xHH")  # before each file; it ends with the lengths of two more fields
 
 
-class Holder(Protocol):
-    """A folder at the zip's own address, so that the zip is its file with the empty key."""
+class ZipFolder(Folder):
+    """The `holder` is at the zip's own address, so the zip is its file with the empty key.
 
-    name: str
+    `zipfile`, and so fsspec, reads a file from its start to reach a part of it.
+    """
 
-    def size(self, key: str) -> int | None: ...
-
-    def read_ranges(self, key: str, ranges: Iterable[Range]) -> list[bytes] | None: ...
-
-
-class ZipFolder(ReadOnlyFolder):
-    read_cure = "Make or fetch the zip again, without a password."
     write_cure = (
         "Write to a folder, and zip it afterwards. To repair or finish a store, unpack it first."
     )
 
-    def __init__(self, holder: Holder) -> None:
+    def __init__(self, holder: LocalFolder | RemoteFolder) -> None:
         self.name, self.holder = holder.name, holder
         self._starts: dict[str, int] = {}
         self._unpacked: dict[str, bytes] = {}  # the least recently used comes first
@@ -83,8 +76,12 @@ class ZipFolder(ReadOnlyFolder):
             if member.filename.startswith(self.inside) and not member.is_dir()
         }
 
-    def read_ranges(self, key: str, ranges: Iterable[Range]) -> list[bytes] | None:
-        with self._explained():
+    def read(self, key: str) -> bytes | None:
+        parts = self.read_ranges(key, [(0, sys.maxsize)])
+        return None if parts is None else parts[0]
+
+    def read_ranges(self, key: str, ranges: Sequence[Range]) -> list[bytes] | None:
+        with explained(f"read {self.name}", "Make or fetch the zip again, without a password."):
             if (member := self._members.get(key)) is None:
                 return None
             is_encrypted = member.flag_bits & 1
@@ -130,7 +127,7 @@ def _folders_with(key: str, names: list[str]) -> list[str]:
 class _Seekable(io.RawIOBase):
     """The zip as the file that `zipfile` wants. It holds nothing open."""
 
-    def __init__(self, holder: Holder, size: int) -> None:
+    def __init__(self, holder: LocalFolder | RemoteFolder, size: int) -> None:
         self.holder, self.size, self.position = holder, size, 0
 
     def seekable(self) -> bool:

@@ -17,9 +17,8 @@ from lotsweep.inventory.outputs import PLANES, STATUS, planes
 from lotsweep.model.tally import Tally
 from lotsweep.scenarios.blocks import Region, Shape
 from lotsweep.store.chunks import Chunks, DamageError, Fetched, chunk_key
-from lotsweep.store.filesystems.folder import Folder
+from lotsweep.store.filesystems.folder import COMMITS, Folder
 from lotsweep.store.manifest import Manifest
-from lotsweep.store.ownership import RECEIPTS
 
 _REMEMBERED = 512
 
@@ -80,7 +79,7 @@ class Format(ABC):
     def written_blocks(self) -> list[int]:
         """The blocks that have a receipt, by listing: a huge store may have very few."""
         # A receipt's key is _lotsweep/receipts/c/ and then its block's position.
-        positions = (key.split("/")[3:] for key, _ in self.folder.files(RECEIPTS))
+        positions = (key.split("/")[3:] for key, _ in self.folder.files(COMMITS))
         return [
             self.blocks.number(tuple(map(int, position)))
             for position in positions
@@ -108,10 +107,10 @@ class Format(ABC):
         return self.array(plane).key((*position, case - 1) if case else position)
 
     def receipt_key(self, number: int) -> str:
-        return chunk_key(RECEIPTS, self.blocks.position(number))
+        return chunk_key(COMMITS, self.blocks.position(number))
 
-    def encode(self, plane: str, values: NDArray[Any]) -> tuple[bytes, bytes]:
-        """A plane of one chunk, compressed, and its checksum."""
+    def encode(self, plane: str, values: NDArray[Any]) -> bytes:
+        """A plane of one chunk, as it is stored."""
         return self.array(plane).encode(values[..., None] if _case_of(plane) else values)
 
 

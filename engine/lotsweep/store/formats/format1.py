@@ -5,7 +5,6 @@ from typing import Any
 
 from lotsweep.model.tally import Tally
 from lotsweep.store.chunks import DamageError, Fetched, checked, from_record, to_record
-from lotsweep.store.filesystems.folder import File
 from lotsweep.store.formats.base import Format, Solver, naming
 
 
@@ -14,15 +13,14 @@ class Format1(Format):
         arrays, position = solve(self.blocks.region(number)), self.blocks.position(number)
         checksums = {}
 
-        def file(plane: str) -> File:
-            body, checksum = self.encode(plane, arrays[plane])
-            checksums[plane] = checksum.hex()
-            return self.key(plane, position), (body, checksum)
+        def file(plane: str) -> tuple[str, bytes]:
+            data = self.encode(plane, arrays[plane])
+            checksums[plane] = data[-4:].hex()
+            return self.key(plane, position), data
 
         before_writing()
         self.folder.write_all(map(file, self.planes[:-1]))
-        key, parts = file(self.planes[-1])
-        self.folder.write(key, *parts)
+        self.folder.write(*file(self.planes[-1]))
         tally = Tally.of(arrays["best_case"], arrays["flags"])
         receipt = {"seal": self.manifest.seal, "block": number, "chunks": checksums}
         self.folder.write(self.receipt_key(number), to_record(receipt | tally.to_json()))
@@ -49,7 +47,7 @@ class Format1(Format):
         for number in numbers:
             receipt = self.remembered_receipt(number, finished)
             body = self._read(plane, number, receipt) if receipt else self.array(plane).unwritten
-            yield Fetched.alike([number], body)
+            yield Fetched([number], [body])
 
     def _read(self, plane: str, number: int, receipt: Mapping[str, Any]) -> bytes:
         key = self.key(plane, self.blocks.position(number))

@@ -18,20 +18,18 @@ from numpy.typing import NDArray
 from lotsweep.model.tally import Tally
 from lotsweep.scenarios.blocks import Blocks, Region, shape_of, view
 from lotsweep.store.chunks import DamageError, Fetched, checked, checksum
-from lotsweep.store.filesystems.folder import Folder
+from lotsweep.store.filesystems.folder import STATISTICS, Folder
 from lotsweep.store.formats.base import Format, Solver, Statistics, naming
-from lotsweep.store.formats.encode import Packer
 from lotsweep.store.formats.shards import (
     ENTRY,
     SUMMARY,
     checked_chunk,
     fetch_chunks,
     index_of,
+    shard_writers,
     summary,
 )
-from lotsweep.store.formats.staging import drafts_in
 from lotsweep.store.manifest import Manifest
-from lotsweep.store.ownership import STATISTICS
 from lotsweep.store.shapes import chunk_points
 
 # Statistics are gathered for as many planes at once as fit in this.
@@ -56,24 +54,23 @@ class Format2(Format):
     def write_block(self, number: int, solve: Solver, before_writing: Callable[[], None]) -> Tally:
         table, tally = np.zeros((len(self.planes), self._slots.count), ENTRY), Tally()
         keys = {plane: self.key(plane, self.blocks.position(number)) for plane in self.planes}
-        packer = Packer({plane: self.array(plane) for plane in self._rows}, self.chunks.block_shape)
-        size = self._slots.count * sum(values.nbytes for values in packer.values.values())
-        with drafts_in(self.folder, keys.values(), size) as drafts:
+        files = {plane: (keys[plane], self.array(plane)) for plane in self._rows}
+        with self.folder.staging() as staged:
+            writers = shard_writers(staged, files, self.chunks.block_shape)
+            out = {plane: writer.values for plane, writer in writers.items()}
             for slot, region in self._chunks_of(number):
                 sizes = zip(region, self.chunks.block_shape, strict=True)
                 whole = tuple(slice(part.start, part.start + n) for part, n in sizes)
-                values, inside = solve(whole, out=packer.values), _inside(region)
+                values, inside = solve(whole, out=out), _inside(region)
                 cases, flags = view(values["best_case"], inside), view(values["flags"], inside)
                 tally.add(Tally.of(cases, flags))
-                table[:, slot] = packer.pack(inside)
-                for plane, piece in packer.pieces():
-                    drafts.add(keys[plane], piece)
-            for plane, piece in packer.pieces(is_last=True):
-                drafts.add(keys[plane], piece, index_of(table[self._rows[plane]]))
+                table[:, slot] = [writer.add(inside) for writer in writers.values()]
+            for writer, entries in zip(writers.values(), table, strict=True):
+                writer.finish(entries)
             before_writing()
             *most, last = keys.values()
-            drafts.publish(most)
-            drafts.publish([last])
+            staged.publish(most)
+            staged.publish([last])
         content = table.tobytes() + json.dumps(tally.to_json()).encode()
         self.folder.write(self.receipt_key(number), _sealed(self.manifest.seal, number, content))
         return tally
@@ -113,7 +110,7 @@ class Format2(Format):
         step = max(1, _FETCHED_BYTES // (array.dtype.itemsize * math.prod(self.chunks.block_shape)))
         for block, slots, own in self._by_block(numbers):
             if (receipt := self.remembered_receipt(block, finished)) is None:
-                yield Fetched.alike(own, array.unwritten)
+                yield Fetched(own, [array.unwritten] * len(own))
                 continue
             key = self.key(plane, self.blocks.position(block))
             entries = receipt["table"][self._rows[plane]].take(slots)
