@@ -39,8 +39,8 @@ def opened(path):
 
 def assert_true_statistics(path, finished=True):
     store, plain = opened(path), xr.open_zarr(path, chunks=None)
-    for plane in ("profit", "flags"):
-        found, values = store.statistics(plane, finished=finished), plain[plane].values
+    for variable in ("profit", "flags"):
+        found, values = store.statistics(variable, finished=finished), plain[variable].values
         for number in range(store.chunks.count):
             part = values[store.chunks.region(number)].ravel().tolist()
             known = [value for value in part if not math.isnan(value)]

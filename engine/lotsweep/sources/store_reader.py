@@ -14,9 +14,8 @@ from lotsweep.backends.program import Arrays
 from lotsweep.execution.executor import Executor
 from lotsweep.scenarios.blocks import Blocks, Region
 from lotsweep.scenarios.scenarios import Index
-from lotsweep.sources.pruning import Mask
 from lotsweep.sources.selection import as_index
-from lotsweep.sources.source import Positions, read_size
+from lotsweep.sources.source import Mask, Positions, read_size
 from lotsweep.store.chunks import Chunks, Fetched
 from lotsweep.store.formats.base import Statistics
 from lotsweep.store.shapes import chunk_points
@@ -115,22 +114,24 @@ class StoreReader:
         self._uniform: dict[str, tuple[Mask, NDArray[Any]]] = {}
         self._known_runs: dict[tuple[str, int, int], Runs] = {}
 
-    def statistics(self, plane: str) -> Statistics | None:
-        return self._store.statistics(plane, finished=self._finished)
+    def statistics(self, variable: str) -> Statistics | None:
+        return self._store.statistics(variable, finished=self._finished)
 
-    def sparing(self, needed: Mask) -> Self:
+    def pruned(self, needed: Mask) -> Self:
         """The same reader, but a chunk that is not needed may give its least value throughout."""
         other = copy.copy(self)
         other._needed = needed
         return other
 
+    sparing = pruned  # SHIM
+
     def fill_region(self, targets: Arrays, region: Region, *, use_statistics: bool) -> None:
         indexer = ChunkIndexer(list(map(self._runs, self._positions, region)), self._store.chunks)
-        for plane, target in targets.items():
-            known, values, unread = self._known(indexer.numbers, plane, use_statistics)
+        for variable, target in targets.items():
+            known, values, unread = self._known(indexer.numbers, variable, use_statistics)
             indexer.fill(target, known, values)
-            for fetched in self._fetched(unread, plane):
-                indexer.decode(target, self._store.format.array(plane), fetched)
+            for fetched in self._fetched(unread, variable):
+                indexer.decode(target, self._store.format.array(variable), fetched)
 
     def fill_points(
         self, targets: Arrays, points: Positions, executor: Executor, *, use_statistics: bool
@@ -149,12 +150,12 @@ class StoreReader:
 
         def fetch(batch: int) -> None:
             some = distinct[batch * step : (batch + 1) * step]
-            for plane, target in targets.items():
-                known, values, unread = self._known(some, plane, use_statistics)
+            for variable, target in targets.items():
+                known, values, unread = self._known(some, variable, use_statistics)
                 for number, value in zip(known.tolist(), values, strict=True):
                     target[order[points_in[number]]] = value
-                decode = self._store.format.array(plane).decode
-                for fetched in self._fetched(unread, plane):
+                decode = self._store.format.array(variable).decode
+                for fetched in self._fetched(unread, variable):
                     for number, body in zip(*fetched, strict=True):
                         own, chunk = points_in[number], decode(body).reshape(chunks.block_shape)
                         target[order[own]] = chunk[tuple(at[own] for at in inner)]
@@ -180,10 +181,10 @@ class StoreReader:
         return self._known_runs[key]
 
     def _known(
-        self, numbers: list[int], plane: str, use_statistics: bool
+        self, numbers: list[int], variable: str, use_statistics: bool
     ) -> tuple[NDArray[Any], NDArray[Any], list[int]]:
         """The chunks for which one value stands, those values, and the chunks to be read."""
-        uniform = self._uniform_chunks(plane) if use_statistics else None
+        uniform = self._uniform_chunks(variable) if use_statistics else None
         if uniform is None:
             return np.empty(0, np.intp), np.empty(0), numbers
         is_uniform, low = uniform
@@ -194,16 +195,18 @@ class StoreReader:
         known = at[is_known]
         return known, low.take(known), at[~is_known].tolist()
 
-    def _uniform_chunks(self, plane: str) -> tuple[Mask, NDArray[Any]] | None:
+    def _uniform_chunks(self, variable: str) -> tuple[Mask, NDArray[Any]] | None:
         """Whether each chunk holds one value throughout, and its least value."""
-        if plane not in self._uniform and (found := self.statistics(plane)) is not None:
+        if variable not in self._uniform and (found := self.statistics(variable)) is not None:
             count, low = found.count, found.low
             is_uniform = (count == chunk_points(self._store.chunks)) & (low == found.high)
             if low.dtype.kind == "f":  # 0 and −0 are equal, but not the same
                 is_uniform = is_uniform & (low != 0) | (count == 0)
                 low = np.where(count == 0, np.nan, low)
-            self._uniform[plane] = np.ravel(is_uniform), np.ravel(low)
-        return self._uniform.get(plane)
+            self._uniform[variable] = np.ravel(is_uniform), np.ravel(low)
+        return self._uniform.get(variable)
 
-    def _fetched(self, numbers: list[int], plane: str) -> Iterable[Fetched]:
-        return self._store.read_chunks(numbers, plane, finished=self._finished) if numbers else ()
+    def _fetched(self, numbers: list[int], variable: str) -> Iterable[Fetched]:
+        return (
+            self._store.read_chunks(numbers, variable, finished=self._finished) if numbers else ()
+        )

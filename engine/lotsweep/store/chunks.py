@@ -4,11 +4,12 @@ zarr makes the metadata, and reads these chunks like any others. They bypass its
 pipeline, which costs more for each chunk than solving and compressing it do.
 """
 
+import contextlib
 import json
 import math
 import struct
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -30,6 +31,14 @@ _SIZES = struct.Struct("<4xI4xI")
 
 class DamageError(Exception):
     """A file is not what was written. The message completes "<key> is …"."""
+
+
+@contextlib.contextmanager
+def naming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except DamageError as damage:
+        raise DamageError(f"{key} is {damage}") from None
 
 
 class Fetched(NamedTuple):

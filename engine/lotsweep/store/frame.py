@@ -11,8 +11,7 @@ from lotsweep.errors import StoreError
 from lotsweep.scenarios.blocks import shape_of
 from lotsweep.scenarios.job import Job, from_recipe
 from lotsweep.scenarios.scenarios import Coordinate
-from lotsweep.store.chunks import DamageError, checked
-from lotsweep.store.formats.base import naming
+from lotsweep.store.chunks import DamageError, checked, naming
 from lotsweep.store.layout import metadata_files
 from lotsweep.store.manifest import values_hash
 from lotsweep.store.store import Store, run_again
@@ -48,7 +47,8 @@ def read_job(store: Store) -> Job:
         raise StoreError(
             f"{store.folder.name} has a damaged input: {damage}. {run_again(store.folder)}"
         ) from None
-    coords.pop("case", None)
+    # The others label the outputs' own dimensions.
+    coords = {name: each for name, each in coords.items() if {*each.dims} <= {*sweep["dims"]}}
     scenarios = from_recipe(sweep, dict(zip(sweep["dims"], sweep["shape"], strict=True)), coords)
     return Job(scenarios, tuple(sweep["outputs"]), sweep["dtype"], sweep["title"])
 

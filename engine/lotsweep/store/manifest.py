@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numcodecs
 import numpy as np
@@ -20,6 +20,14 @@ from lotsweep.store.chunks import Chunks, to_record
 from lotsweep.store.layout import array_paths, zarr_metadata
 from lotsweep.version import FORMAT_VERSION, MODEL_VERSION, __version__
 
+# Formats 1 and 2 define this as the status variable of a manifest that names none.
+_USUAL_STATUS = "best_case"
+
+
+class StoredVariable(NamedTuple):
+    array: Chunks
+    place: Shape  # along the output's own dimensions
+
 
 @dataclass(frozen=True)
 class Manifest:
@@ -29,6 +37,7 @@ class Manifest:
     sweep: dict[str, Any]  # see `job_record`
     paths: dict[str, str]  # each array's name in Python, and its folder
     zarr: dict[str, Any]  # the consolidated metadata
+    status: str = _USUAL_STATUS  # the variable whose fill value means "not written"
 
     @classmethod
     def new(cls, job: Job, chunk_shape: Shape, shard_shape: Shape | None) -> "Manifest":
@@ -41,11 +50,25 @@ class Manifest:
         return cls(version, __version__, now("microseconds"), sweep, paths, metadata)
 
     def to_bytes(self) -> bytes:
-        return to_record(asdict(self), indent=1)
+        content = asdict(self)
+        if self.status == _USUAL_STATUS:
+            del content["status"]
+        return to_record(content, indent=1)
 
     @cached_property
     def arrays(self) -> dict[str, Chunks]:
         return {name: Chunks(path, self.metadata(name)) for name, path in self.paths.items()}
+
+    @cached_property
+    def variables(self) -> dict[str, StoredVariable]:
+        """In the order of writing, with the status last. Places in a name count from 1."""
+        found = {}
+        for name in dict.fromkeys([*self.sweep["outputs"], "flags", self.status]):
+            array = self.arrays[name]
+            for place in np.ndindex(array.files.shape[len(self.sweep["dims"]) :]):
+                variable = name + "".join(f"_{at + 1}" for at in place)
+                found[variable] = StoredVariable(array, place)
+        return found
 
     def metadata(self, name: str) -> Mapping[str, Any]:
         own: Mapping[str, Any] = self.zarr["consolidated_metadata"]["metadata"][self.paths[name]]
@@ -53,22 +76,22 @@ class Manifest:
 
     @property
     def blocks(self) -> Blocks:
-        return self.arrays["best_case"].files
+        return self.arrays[self.status].files
 
     @property
     def chunks(self) -> Blocks:
-        return self.arrays["best_case"].grid
+        return self.arrays[self.status].grid
 
     @cached_property
-    def seal(self) -> str:
-        """What every receipt must bear: it stands for this sweep, in blocks of this shape."""
+    def fingerprint(self) -> str:
+        """What every commit record must bear: it stands for this sweep, in blocks of this shape."""
         inner = [self.chunks.block_shape] if self.format_version > 1 else []
         return _hash_of([identity(self.sweep), self.blocks.block_shape, *inner])[:32]
 
     @cached_property
-    def statistics_seal(self) -> str:
+    def statistics_fingerprint(self) -> str:
         """Chunks that a query skips are never checked, so statistics must be this very store's."""
-        return _hash_of([self.seal, self.created])[:32]
+        return _hash_of([self.fingerprint, self.created])[:32]
 
 
 def job_record(job: Job) -> dict[str, Any]:

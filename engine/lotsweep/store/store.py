@@ -72,44 +72,40 @@ class Store:
         return self.manifest.chunks
 
     @property
-    def planes(self) -> tuple[str, ...]:
-        return self.format.planes
+    def variables(self) -> tuple[str, ...]:
+        return self.format.variables
 
     def write_block(self, number: int, solve: Solver) -> Tally:
         """Solve a block, a chunk at a time, and write it."""
         return self.format.write_block(number, solve, self.require_unchanged)
-
-    def receipt(self, number: int, *, finished: bool = False) -> dict[str, Any] | None:
-        """A block's receipt. Only in an unfinished store may it have none."""
-        return self.format.receipt(number, finished)
 
     def check_block(self, number: int, *, finished: bool = False) -> Tally | None:
         """The counts of a sound block, or None if it is not written. Damage raises."""
         return self.format.check_block(number, finished)
 
     def read_chunks(
-        self, numbers: Sequence[int], plane: str, *, finished: bool
+        self, numbers: Sequence[int], variable: str, *, finished: bool
     ) -> Iterator[Fetched]:
-        """A plane of some chunks, checked but not decoded, a few at a time and in any order.
+        """A variable of some chunks, checked but not decoded, a few at a time and in any order.
 
         An unwritten chunk reads as fill.
         """
         with self._explaining_damage():
-            yield from self.format.read_chunks(numbers, plane, finished)
+            yield from self.format.read_chunks(numbers, variable, finished)
         if not finished:  # in a store that is gone, every chunk would seem unwritten
             self.require_still_there()
 
-    def statistics(self, plane: str, *, finished: bool) -> Statistics | None:
-        """A plane's checked statistics, in the shape of `chunks.counts`. Format 1 has none."""
+    def statistics(self, variable: str, *, finished: bool) -> Statistics | None:
+        """A variable's checked statistics, in the shape of `chunks.counts`. Format 1 has none."""
         with self._explaining_damage():
-            return self.format.statistics(plane, finished)
+            return self.format.statistics(variable, finished)
 
     def damaged_statistics(self) -> list[str]:
-        """The keys of a finished store's statistics that are not what its receipts say."""
+        """The keys of a finished store's statistics that are not what its commit records say."""
         with contextlib.suppress(DamageError):
             files = self.format.statistics_files()
             return [key for key, content in files if self.folder.read(key) != content]
-        damaged = []  # a receipt is damaged, so only their own checksums can tell
+        damaged = []  # a commit record is damaged, so only their own checksums can tell
         for key in self.format.statistics_keys():
             try:
                 checked(self.folder.read(key))
@@ -137,13 +133,15 @@ class Store:
         """`finished`, the list of `runs`, and the counts of a finished store."""
         with contextlib.suppress(DamageError):
             progress = from_record(self.folder.read(PROGRESS))
-            if progress.pop("seal") == self.manifest.seal:
+            if progress.pop("seal") == self.manifest.fingerprint:
                 return progress
         return {"finished": False, "runs": []}
 
     def record_progress(self, progress: Mapping[str, Any]) -> None:
         self.require_unchanged()
-        self.folder.write(PROGRESS, to_record({"seal": self.manifest.seal, **progress}, indent=1))
+        self.folder.write(
+            PROGRESS, to_record({"seal": self.manifest.fingerprint, **progress}, indent=1)
+        )
 
     def require_unchanged(self) -> None:
         """Stop a writer whose store has been deleted or replaced since its run began."""
@@ -171,7 +169,7 @@ class Store:
         try:
             yield
         except DamageError as damage:
-            self.format.forget_receipts()  # a repair may bring others
+            self.format.forget_commit_records()  # a repair may bring others
             self.require_still_there()
             raise StoreError(
                 f"{self.folder.name} is damaged: {damage}. "
@@ -188,7 +186,8 @@ def read_manifest(folder: Folder) -> Manifest:
             _require_known_format(folder, root_attributes(folder).get("lotsweep_format"))
         raise
     _require_known_format(folder, content["format_version"])
-    return Manifest(**{field.name: content[field.name] for field in fields(Manifest)})
+    known = {field.name for field in fields(Manifest)}
+    return Manifest(**{name: value for name, value in content.items() if name in known})
 
 
 def possible_keys(folder: Folder) -> Iterator[str]:
@@ -200,7 +199,7 @@ def possible_keys(folder: Folder) -> Iterator[str]:
         yield ROOT_METADATA
         return
     yield from metadata_files(store.manifest.zarr)
-    yield from map(store.format.receipt_key, range(store.blocks.count))
+    yield from map(store.format.commit_key, range(store.blocks.count))
     yield from store.format.statistics_keys()
     for array in store.manifest.arrays.values():
         yield from map(array.key, map(array.files.position, range(array.files.count)))

@@ -8,7 +8,6 @@ import numpy as np
 
 from lotsweep.errors import StoreError
 from lotsweep.execution.executor import Executor
-from lotsweep.inventory.outputs import planes
 from lotsweep.model.tally import Tally
 from lotsweep.scenarios.blocks import Blocks
 from lotsweep.scenarios.job import Job
@@ -25,11 +24,11 @@ def describe_store(store: Store) -> dict[str, Any]:
     if progress["finished"]:
         tally, written = Tally.from_json(progress), store.blocks.count
     elif numbers := store.written_blocks():
-        read = functools.partial(_receipts, store, numbers)
-        for receipts in Executor().map_blocks(Blocks((len(numbers),), (1,)), read, "Counting", 256):
-            written += len(receipts)
-            for receipt in receipts:
-                tally.add(receipt)
+        read = functools.partial(_tallies, store, numbers)
+        for records in Executor().map_blocks(Blocks((len(numbers),), (1,)), read, "Counting", 256):
+            written += len(records)
+            for record in records:
+                tally.add(record)
     return {
         "store": store.folder.name,
         "title": job.title,
@@ -63,9 +62,11 @@ def describe_axes(scenarios: Scenarios, most: int = 5) -> list[dict[str, Any]]:
     axes = []
     for dim, size in scenarios.sizes.items():
         labels = scenarios.coords[dim].values if dim in scenarios.coords else np.arange(size)
-        shown = labels if size <= most else [*labels[:2], "…", labels[-1]]
-        along = [n for n, held in scenarios.varying.items() if dim in scenarios.coords[held].dims]
-        glimpse = ", ".join(f"{v:.12g}" if isinstance(v, float) else str(v) for v in shown)
+        some = labels if size <= most else [*labels[:2], "…", labels[-1]]
+        along = [
+            n for n, column in scenarios.varying.items() if dim in scenarios.coords[column].dims
+        ]
+        glimpse = ", ".join(f"{v:.12g}" if isinstance(v, float) else str(v) for v in some)
         axes.append({"name": dim, "size": size, "values": glimpse, "inputs": along})
     return axes
 
@@ -73,16 +74,16 @@ def describe_axes(scenarios: Scenarios, most: int = 5) -> list[dict[str, Any]]:
 def _ranges(store: Store, job: Job) -> dict[str, dict[str, Any]]:
     """Each output's count of values, and the least and greatest, in a finished store."""
     ranges = {}
-    for plane in planes(job.outputs):
+    for variable in store.variables:
         try:
-            found = store.statistics(plane, finished=True)
+            found = store.statistics(variable, finished=True)
         except StoreError:  # `verify` tells of damage, and the other facts still hold
             return {}
-        if found is not None and job.dtype_of(plane) == job.dtype:
+        if found is not None and job.dtype_of(variable) == job.dtype:
             known = found.count > 0
             low = _as_json(found.low[known].min()) if known.any() else None
             high = _as_json(found.high[known].max()) if known.any() else None
-            ranges[plane] = {"count": int(found.count.sum()), "low": low, "high": high}
+            ranges[variable] = {"count": int(found.count.sum()), "low": low, "high": high}
     return ranges
 
 
@@ -91,10 +92,10 @@ def _as_json(number: np.floating[Any]) -> float | str:
     return float(number) if np.isfinite(number) else str(number)
 
 
-def _receipts(store: Store, numbers: list[int], run: range) -> list[Tally]:
+def _tallies(store: Store, numbers: list[int], run: range) -> list[Tally]:
     found = []
     for number in numbers[run.start : run.stop]:
         with contextlib.suppress(DamageError):
-            if receipt := store.receipt(number):
-                found.append(Tally.from_json(receipt))
+            if record := store.format.commit_record(number, finished=False):
+                found.append(Tally.from_json(record))
     return found

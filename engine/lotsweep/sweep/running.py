@@ -4,31 +4,41 @@ every block that is not there and sound is solved.
 
 import contextlib
 import functools
+import math
+import random
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from lotsweep.errors import PlaceError, StoreError
 from lotsweep.execution.executor import Executor
+from lotsweep.limits import readable_size
 from lotsweep.model.tally import Tally
-from lotsweep.scenarios.blocks import Blocks
+from lotsweep.parse.ranges import largest, pieces
+from lotsweep.parse.values import Floats
+from lotsweep.scenarios.blocks import Blocks, shape_of
 from lotsweep.scenarios.job import Job
-from lotsweep.sources.computed import SweepSource
+from lotsweep.sources.computed import ComputedSource
 from lotsweep.sources.evaluator import Evaluator
 from lotsweep.store.chunks import DamageError
 from lotsweep.store.claim import find_store, take_store
 from lotsweep.store.filesystems.folder import Folder
-from lotsweep.store.frame import damaged_coordinates, damaged_metadata, repair_metadata
+from lotsweep.store.frame import damaged_coordinates, damaged_metadata, read_job, repair_metadata
 from lotsweep.store.manifest import Manifest, now
 from lotsweep.store.shapes import chunks_for, shard_shape
 from lotsweep.store.store import Store, root_attributes
-from lotsweep.sweep.estimate import estimate, require_room
-from lotsweep.sweep.rounding import with_stored_inputs
 from lotsweep.version import FORMAT_VERSION, __version__
 
 # The size of a small store's blocks, and of all blocks in format 1.
 BLOCK_POINTS = 2**18
 CHUNK_POINTS = 2**15
+# For an estimate, chunks are sampled up to this many points, and this many chunks.
+_SAMPLED_POINTS = 2**21
+_SAMPLES = 64
+_DISK_BLOCK = 4096
+_LAST_DIGIT = 1.1e-11  # just over one unit in the last of a log range's 12 digits
 
 
 @dataclass
@@ -64,7 +74,7 @@ def _locate(job: Job, folder: Folder, *, overwrite: bool) -> tuple[Job, Manifest
     except PlaceError:
         if overwrite:
             raise
-    job = with_stored_inputs(job, folder)
+    job = _with_stored_inputs(job, folder)
     wanted = plan_store(job, version)
     return job, wanted, find_store(folder, wanted, overwrite=False)
 
@@ -122,7 +132,7 @@ def complete(store: Store, job: Job, executor: Executor) -> Outcome:
     store.record_progress(progress)
     store.drop_statistics()
 
-    solve = SweepSource(job).solver(store.planes, store.chunks.block_shape)
+    solve = ComputedSource(job).solver(store.variables, store.chunks.block_shape)
     work = functools.partial(ensure_blocks, store, solve)
     most = 8 if executor.client is None else 64  # a scheduler takes about a millisecond for a task
     try:
@@ -155,3 +165,82 @@ def ensure_blocks(store: Store, solve: Evaluator, numbers: range) -> Outcome:
             outcome.solved_points += tally.points
         outcome.tally.add(tally)
     return outcome
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """For a whole store. The time is one thread's, for solving and compressing."""
+
+    size: int
+    seconds: float
+
+
+def estimate(job: Job, store: Store) -> Estimate:
+    """One chunk from each equal part of the grid is solved and compressed; none is written."""
+    chunks, rng = store.chunks, random.Random(0)
+    parts = min(_SAMPLES, chunks.count, max(1, _SAMPLED_POINTS // math.prod(chunks.block_shape)))
+    solve = ComputedSource(job).solver(store.variables, chunks.block_shape)
+    solve(chunks.region(0))  # loads the kernel
+    size, points, started = 0, 0, time.perf_counter()
+    for part in range(parts):
+        number = rng.randrange(part * chunks.count // parts, (part + 1) * chunks.count // parts)
+        for variable, values in solve(chunks.region(number)).items():
+            size += len(store.format.encode(variable, values))
+        points += math.prod(shape_of(chunks.region(number)))
+    scale = chunks.points / points
+    # Each variable of a block is a file, and so is its commit record.
+    slack = store.blocks.count * (len(store.variables) + 1) * _DISK_BLOCK
+    return Estimate(round(size * scale) + slack, (time.perf_counter() - started) * scale)
+
+
+def require_room(job: Job, store: Store, *, overwrite: bool, known: Estimate | None = None) -> None:
+    """Refuse a run that cannot fit. What is there already is either kept or deleted."""
+    free = store.folder.free_space()
+    uncompressed = store.chunks.count * math.prod(store.chunks.block_shape) * job.bytes_per_point
+    if free is None or 2 * uncompressed < free:
+        return
+    size = (known or estimate(job, store)).size
+    if size <= free:
+        return
+    there = sum(n for _, n in store.folder.files())
+    if size > free + there:
+        more = size if overwrite else size - there
+        raise PlaceError(
+            f"{store.folder.name} needs about {readable_size(more)}, and its disk has "
+            f'{readable_size(free)} free. Store fewer outputs (outputs = ["profit"]), use '
+            'dtype = "float32", shorten an axis, or query and summarize the sweep file directly, '
+            "which needs no store."
+        )
+
+
+def _with_stored_inputs(job: Job, folder: Folder) -> Job:
+    """The job, with the store's values for each varying input that differs only by rounding.
+
+    `exp` and `log` differ in the last bit between processors, and so do draws and log ranges. A
+    store may also hold what `numpy.geomspace` gave, unrounded.
+    """
+    try:
+        stored = read_job(Store.open(folder)).coords
+    except (PlaceError, StoreError):
+        return job
+    coords = dict(job.scenarios.coords)
+    for name in stored.keys() & job.scenarios.varying.values():  # labels must match exactly
+        if _same_but_for_rounding(coords[name].values, stored[name].values):
+            coords[name] = replace(coords[name], values=stored[name].values)
+    return replace(job, scenarios=replace(job.scenarios, coords=coords))
+
+
+def _same_but_for_rounding(ours: Floats, theirs: Floats) -> bool:
+    if ours.shape != theirs.shape or not ours.dtype == theirs.dtype == np.float64:
+        return False
+    ours, theirs = ours.ravel(), theirs.ravel()
+    # A value near 0 that came from a subtraction carries the rounding of the large ones.
+    cancelled = 8 * np.finfo(float).eps * largest(ours)
+    for piece in pieces(len(ours)):
+        a, b = ours[piece], theirs[piece]
+        with np.errstate(invalid="ignore", over="ignore"):
+            gap, size = np.abs(a - b), np.minimum(np.abs(a), np.abs(b))
+            near = gap <= np.maximum(_LAST_DIGIT * size, np.minimum(cancelled, 1e-6 * size))
+        if not (near | (a == b) | (np.isnan(a) & np.isnan(b))).all():
+            return False
+    return True

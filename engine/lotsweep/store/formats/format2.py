@@ -1,7 +1,7 @@
-"""Format 2: a block is a shard of small chunks for each plane, with a binary receipt.
+"""Format 2: a block is a shard of small chunks for each variable, with a binary commit record.
 
-The receipt has each chunk's place, checksum and statistics. A finished store repeats the
-statistics in one file for each plane, so that a query need not read every receipt.
+The commit record has each chunk's place, checksum and statistics. A finished store repeats the
+statistics in one file for each variable, so that a query need not read every commit record.
 """
 
 import itertools
@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 
 from lotsweep.model.tally import Tally
 from lotsweep.scenarios.blocks import Blocks, Region, shape_of, view
-from lotsweep.store.chunks import DamageError, Fetched, checked, checksum
+from lotsweep.store.chunks import DamageError, Fetched, checked, checksum, naming
 from lotsweep.store.filesystems.folder import STATISTICS, Folder
-from lotsweep.store.formats.base import Format, Solver, Statistics, naming
+from lotsweep.store.formats.base import Format, Solver, Statistics
 from lotsweep.store.formats.shards import (
     ENTRY,
     SUMMARY,
@@ -32,12 +32,12 @@ from lotsweep.store.formats.shards import (
 from lotsweep.store.manifest import Manifest
 from lotsweep.store.shapes import chunk_points
 
-# Statistics are gathered for as many planes at once as fit in this.
+# Statistics are gathered for as many variables at once as fit in this.
 _GATHERED_BYTES = 2**27
 # Chunks are fetched together up to this many bytes, as decoded.
 _FETCHED_BYTES = 2**23
 
-# The seal, and the number of the block or plane.
+# The fingerprint, and the number of the block or variable.
 _HEADER = struct.Struct("<32sQ")
 _FIELDS = ("count", "low", "high")
 
@@ -48,16 +48,19 @@ class Format2(Format):
         shard = Blocks(self.blocks.block_shape, self.chunks.block_shape)
         # The grid of chunks, cut into blocks. A chunk's slot is its number within its shard.
         self._groups, self._slots = Blocks(self.chunks.counts, shard.counts), shard
-        self._rows = {plane: row for row, plane in enumerate(sorted(self.planes))}
+        self._rows = {variable: row for row, variable in enumerate(sorted(self.variables))}
         self._statistics: dict[str, Statistics] = {}
 
     def write_block(self, number: int, solve: Solver, before_writing: Callable[[], None]) -> Tally:
-        table, tally = np.zeros((len(self.planes), self._slots.count), ENTRY), Tally()
-        keys = {plane: self.key(plane, self.blocks.position(number)) for plane in self.planes}
-        files = {plane: (keys[plane], self.array(plane)) for plane in self._rows}
+        table, tally = np.zeros((len(self.variables), self._slots.count), ENTRY), Tally()
+        keys = {
+            variable: self.key(variable, self.blocks.position(number))
+            for variable in self.variables
+        }
+        files = {variable: (keys[variable], self.array(variable)) for variable in self._rows}
         with self.folder.staging() as staged:
             writers = shard_writers(staged, files, self.chunks.block_shape)
-            out = {plane: writer.values for plane, writer in writers.items()}
+            out = {variable: writer.values for variable, writer in writers.items()}
             for slot, region in self._chunks_of(number):
                 sizes = zip(region, self.chunks.block_shape, strict=True)
                 whole = tuple(slice(part.start, part.start + n) for part, n in sizes)
@@ -72,25 +75,30 @@ class Format2(Format):
             staged.publish(most)
             staged.publish([last])
         content = table.tobytes() + json.dumps(tally.to_json()).encode()
-        self.folder.write(self.receipt_key(number), _sealed(self.manifest.seal, number, content))
+        self.folder.write(
+            self.commit_key(number), _with_header(self.manifest.fingerprint, number, content)
+        )
         return tally
 
-    def receipt(self, number: int, finished: bool) -> dict[str, Any] | None:
-        key = self.receipt_key(number)
+    def commit_record(self, number: int, finished: bool) -> dict[str, Any] | None:
+        key = self.commit_key(number)
         if (data := self.folder.read(key)) is None and not finished:
             return None
         with naming(key):
-            content = _unsealed(self.manifest.seal, number, data)
-        table = np.frombuffer(content, ENTRY, len(self.planes) * self._slots.count)
-        return {"table": table.reshape(len(self.planes), -1), **json.loads(content[table.nbytes :])}
+            content = _without_header(self.manifest.fingerprint, number, data)
+        table = np.frombuffer(content, ENTRY, len(self.variables) * self._slots.count)
+        return {
+            "table": table.reshape(len(self.variables), -1),
+            **json.loads(content[table.nbytes :]),
+        }
 
     def check_block(self, number: int, finished: bool) -> Tally | None:
-        if (receipt := self.receipt(number, finished)) is None:
+        if (record := self.commit_record(number, finished)) is None:
             return None
         chunks = [(slot, _inside(own)) for slot, own in self._chunks_of(number)]
-        for plane in self.planes:
-            key = self.key(plane, self.blocks.position(number))
-            entries, shard = receipt["table"][self._rows[plane]], self.folder.read(key)
+        for variable in self.variables:
+            key = self.key(variable, self.blocks.position(number))
+            entries, shard = record["table"][self._rows[variable]], self.folder.read(key)
             found = np.zeros(len(entries), SUMMARY)
             with naming(key):
                 if not shard:
@@ -98,51 +106,57 @@ class Format2(Format):
                 for slot, inside in chunks:
                     offset, size, crc, *_ = entries[slot].item()
                     body = checked_chunk(shard, offset, size, crc)
-                    found[slot] = summary(view(self.array(plane).decode(body), inside))
+                    found[slot] = summary(view(self.array(variable).decode(body), inside))
                 if shard[int(entries["size"].sum()) :] != index_of(entries):
                     raise DamageError("cut or altered in its index")
             if not all(np.array_equal(found[n], entries[n], equal_nan=True) for n in _FIELDS):
-                raise DamageError(f"{self.receipt_key(number)} is wrong about the values in {key}")
-        return Tally.from_json(receipt)
+                raise DamageError(f"{self.commit_key(number)} is wrong about the values in {key}")
+        return Tally.from_json(record)
 
-    def read_chunks(self, numbers: Sequence[int], plane: str, finished: bool) -> Iterator[Fetched]:
-        array = self.array(plane)
+    def read_chunks(
+        self, numbers: Sequence[int], variable: str, finished: bool
+    ) -> Iterator[Fetched]:
+        array = self.array(variable)
         step = max(1, _FETCHED_BYTES // (array.dtype.itemsize * math.prod(self.chunks.block_shape)))
         for block, slots, own in self._by_block(numbers):
-            if (receipt := self.remembered_receipt(block, finished)) is None:
+            if (record := self.cached_commit_record(block, finished)) is None:
                 yield Fetched(own, [array.unwritten] * len(own))
                 continue
-            key = self.key(plane, self.blocks.position(block))
-            entries = receipt["table"][self._rows[plane]].take(slots)
+            key = self.key(variable, self.blocks.position(block))
+            entries = record["table"][self._rows[variable]].take(slots)
             for start in range(0, len(own), step):
                 some = slice(start, start + step)
                 with naming(key):
                     fetched = fetch_chunks(self.folder, key, own[some], entries[some])
                 yield fetched
 
-    def statistics(self, plane: str, finished: bool) -> Statistics:
+    def statistics(self, variable: str, finished: bool) -> Statistics:
         if not finished:
-            return self._as_statistics(plane, self._gather([plane], finished)[0])
-        if plane not in self._statistics:
+            return self._as_statistics(variable, self._gather([variable], finished)[0])
+        if variable not in self._statistics:
             try:
-                data = self.folder.read(self._statistics_key(plane))
-                content = _unsealed(self.manifest.statistics_seal, self._rows[plane], data)
+                data = self.folder.read(self._statistics_key(variable))
+                content = _without_header(
+                    self.manifest.statistics_fingerprint, self._rows[variable], data
+                )
                 found = np.frombuffer(content, SUMMARY)
-            except DamageError:  # the receipts say the same, and `verify` reports it
-                found = self._gather([plane], finished)[0]
-            self._statistics[plane] = self._as_statistics(plane, found)
-        return self._statistics[plane]
+            except DamageError:  # the commit records say the same, and `verify` reports it
+                found = self._gather([variable], finished)[0]
+            self._statistics[variable] = self._as_statistics(variable, found)
+        return self._statistics[variable]
 
     def statistics_keys(self) -> list[str]:
-        return [self._statistics_key(plane) for plane in self.planes]
+        return [self._statistics_key(variable) for variable in self.variables]
 
     def statistics_files(self) -> Iterator[tuple[str, bytes]]:
         step = max(1, _GATHERED_BYTES // (self.chunks.count * SUMMARY.itemsize))
-        for start in range(0, len(self.planes), step):
-            some = self.planes[start : start + step]
-            for plane, found in zip(some, self._gather(some, finished=True), strict=True):
-                data = _sealed(self.manifest.statistics_seal, self._rows[plane], found.tobytes())
-                yield self._statistics_key(plane), data
+        for start in range(0, len(self.variables), step):
+            some = self.variables[start : start + step]
+            for variable, found in zip(some, self._gather(some, finished=True), strict=True):
+                data = _with_header(
+                    self.manifest.statistics_fingerprint, self._rows[variable], found.tobytes()
+                )
+                yield self._statistics_key(variable), data
 
     def _by_block(self, numbers: Sequence[int]) -> Iterator[tuple[int, list[int], list[int]]]:
         """Each block that some chunks lie in, their slots there in order, and their numbers."""
@@ -164,39 +178,39 @@ class Format2(Format):
             position = tuple(part.start + at for part, at in zip(group, inner, strict=True))
             yield self._slots.number(inner), self.chunks.region(self.chunks.number(position))
 
-    def _gather(self, planes: Sequence[str], finished: bool) -> NDArray[Any]:
-        """Each plane's summary of every chunk, from the receipts."""
-        found = np.empty((len(planes), *self.chunks.counts), SUMMARY)
-        for at, plane in enumerate(planes):
-            fill = self.array(plane).fill
+    def _gather(self, variables: Sequence[str], finished: bool) -> NDArray[Any]:
+        """Each variable's summary of every chunk, from the commit records."""
+        found = np.empty((len(variables), *self.chunks.counts), SUMMARY)
+        for at, variable in enumerate(variables):
+            fill = self.array(variable).fill
             found[at] = (0, fill, fill)
             if not np.isnan(fill):
                 found["count"][at] = chunk_points(self.chunks)
-        rows = [self._rows[plane] for plane in planes]
+        rows = [self._rows[variable] for variable in variables]
         for block in range(self.blocks.count) if finished else self.written_blocks():
-            if receipt := self.receipt(block, finished):
+            if record := self.commit_record(block, finished):
                 group = self._groups.region(block)
-                table = receipt["table"][rows].reshape(len(rows), *self._slots.counts)
+                table = record["table"][rows].reshape(len(rows), *self._slots.counts)
                 found[:, *group] = table[:, *_inside(group)][list(_FIELDS)]
         return found
 
-    def _as_statistics(self, plane: str, found: NDArray[Any]) -> Statistics:
-        found, dtype = np.asarray(found).reshape(self.chunks.counts), self.array(plane).dtype
+    def _as_statistics(self, variable: str, found: NDArray[Any]) -> Statistics:
+        found, dtype = np.asarray(found).reshape(self.chunks.counts), self.array(variable).dtype
         low, high = found["low"].astype(dtype), found["high"].astype(dtype)
         return Statistics(found["count"].astype(np.int64), low, high)
 
-    def _statistics_key(self, plane: str) -> str:
-        return f"{STATISTICS}/{self._rows[plane]}"
+    def _statistics_key(self, variable: str) -> str:
+        return f"{STATISTICS}/{self._rows[variable]}"
 
 
-def _sealed(seal: str, number: int, content: bytes) -> bytes:
-    body = _HEADER.pack(seal.encode(), number) + content
+def _with_header(fingerprint: str, number: int, content: bytes) -> bytes:
+    body = _HEADER.pack(fingerprint.encode(), number) + content
     return body + checksum(body)
 
 
-def _unsealed(seal: str, number: int, data: bytes | None) -> bytes:
+def _without_header(fingerprint: str, number: int, data: bytes | None) -> bytes:
     body = checked(data)
-    if not body.startswith(_HEADER.pack(seal.encode(), number)):
+    if not body.startswith(_HEADER.pack(fingerprint.encode(), number)):
         raise DamageError("from another store or block")
     return body[_HEADER.size :]
 
