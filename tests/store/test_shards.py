@@ -22,7 +22,7 @@ from lotsweep.store.filesystems import disk, remote
 from lotsweep.store.filesystems.folder import LocalFolder
 from lotsweep.store.formats import shards
 from lotsweep.store.formats.shards import ENTRY, SUMMARY, summary
-from lotsweep.store.layout import metadata_files
+from lotsweep.store.manifest import metadata_files
 from lotsweep.store.store import Store
 from lotsweep.sweep.running import plan_store
 from lotsweep.sweep.sweep import job_of

@@ -125,16 +125,27 @@ def checksum(data: Bytes) -> bytes:
     return value.to_bytes(4, "little")
 
 
-def checked(data: bytes | None, expected: str | None = None) -> bytes:
+def checked(
+    data: bytes | None, recorded: int | None = None, start: int = 0, size: int | None = None
+) -> NDArray[np.uint8]:
     """A chunk's body, if it matches its own checksum and the one that was recorded for it."""
-    if not data:
-        raise DamageError("missing" if data is None else "empty")
-    body, own = data[:-4], data[-4:]
-    if not body or checksum(body) != own:
+    if size is None:
+        size = len(data := present(data))
+    if not data or size <= 4 or len(data) < start + size:
         raise DamageError("cut or altered")
-    if expected is not None and own.hex() != expected:
+    body = np.frombuffer(data, np.uint8, size - 4, start)
+    own = int.from_bytes(data[start + size - 4 : start + size], "little")
+    if google_crc32c.value(body) != own:
+        raise DamageError("cut or altered")
+    if recorded not in (None, own):
         raise DamageError("not the chunk that was written there")
     return body
+
+
+def present(data: bytes | None) -> bytes:
+    if not data:
+        raise DamageError("missing" if data is None else "empty")
+    return data
 
 
 def to_record(content: Mapping[str, Any], indent: int | None = None) -> bytes:
@@ -143,10 +154,8 @@ def to_record(content: Mapping[str, Any], indent: int | None = None) -> bytes:
 
 
 def from_record(data: bytes | None) -> dict[str, Any]:
-    if not data:
-        raise DamageError("missing" if data is None else "empty")
     try:
-        content: dict[str, Any] = json.loads(data)
+        content: dict[str, Any] = json.loads(present(data))
         if content.pop("crc32c") == _json_checksum(content):
             return content
     except (ValueError, KeyError, TypeError, AttributeError):

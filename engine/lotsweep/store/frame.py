@@ -12,8 +12,7 @@ from lotsweep.scenarios.blocks import shape_of
 from lotsweep.scenarios.job import Job, from_recipe
 from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.store.chunks import DamageError, checked, naming
-from lotsweep.store.layout import metadata_files
-from lotsweep.store.manifest import values_hash
+from lotsweep.store.manifest import metadata_files, values_hash
 from lotsweep.store.store import Store, run_again
 
 # What decides how zarr reads an array. Users may add attributes, or consolidate again.
@@ -33,6 +32,10 @@ _ESSENTIAL = (
 def read_job(store: Store) -> Job:
     """The job in a store. Inputs cannot be solved again, so they must match their hashes."""
     sweep = store.manifest.sweep
+    outputs = (store.manifest.metadata(name) for name in sweep["outputs"])
+    own_dims = {
+        dim for each in outputs for dim in each.get("dimension_names", [])[len(sweep["dims"]) :]
+    }
     try:
         coords = {
             name: Coordinate(
@@ -47,8 +50,7 @@ def read_job(store: Store) -> Job:
         raise StoreError(
             f"{store.folder.name} has a damaged input: {damage}. {run_again(store.folder)}"
         ) from None
-    # The others label the outputs' own dimensions.
-    coords = {name: each for name, each in coords.items() if {*each.dims} <= {*sweep["dims"]}}
+    coords = {n: each for n, each in coords.items() if store.manifest.paths[n] not in own_dims}
     scenarios = from_recipe(sweep, dict(zip(sweep["dims"], sweep["shape"], strict=True)), coords)
     return Job(scenarios, tuple(sweep["outputs"]), sweep["dtype"], sweep["title"])
 

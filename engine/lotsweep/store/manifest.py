@@ -1,8 +1,13 @@
-"""The manifest: which sweep a store holds and how it is laid out. Written first, and once."""
+"""The manifest: which sweep a store holds and how it is laid out. Written first, and once.
+
+Whatever is chosen here for a new store, readers take it from the store.
+"""
 
 import hashlib
 import json
-from collections.abc import Mapping
+import re
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from functools import cached_property
@@ -17,9 +22,10 @@ from lotsweep.model.edits import Extensions
 from lotsweep.scenarios.blocks import Blocks, Shape
 from lotsweep.scenarios.job import Job, recipe
 from lotsweep.store.chunks import Chunks, to_record
-from lotsweep.store.layout import array_paths, zarr_metadata
+from lotsweep.store.filesystems.folder import PRIVATE_GROUP, ROOT_METADATA
 from lotsweep.version import FORMAT_VERSION, MODEL_VERSION, __version__
 
+_COORDINATE_CHUNK = 2**20
 # Formats 1 and 2 define this as the status variable of a manifest that names none.
 _USUAL_STATUS = "best_case"
 
@@ -44,9 +50,9 @@ class Manifest:
         """Without shards, the store is of format 1."""
         version = 1 if shard_shape is None else FORMAT_VERSION
         sweep = job_record(job)
-        paths = array_paths(dict.fromkeys([*job.variables, *job.scenarios.sizes, *job.coords]))
+        paths = _array_paths(dict.fromkeys([*job.variables, *job.scenarios.sizes, *job.coords]))
         marks = {"lotsweep_format": version, "lotsweep_identity": identity(sweep)}
-        metadata = zarr_metadata(job, paths, chunk_shape, shard_shape, job.attrs | marks)
+        metadata = _zarr_metadata(job, paths, chunk_shape, shard_shape, job.attrs | marks)
         return cls(version, __version__, now("microseconds"), sweep, paths, metadata)
 
     def to_bytes(self) -> bytes:
@@ -92,6 +98,77 @@ class Manifest:
     def statistics_fingerprint(self) -> str:
         """Chunks that a query skips are never checked, so statistics must be this very store's."""
         return _hash_of([self.fingerprint, self.created])[:32]
+
+
+def _array_paths(names: Iterable[str]) -> dict[str, str]:
+    """A folder name for each array that any file system takes, and that CF can list."""
+    paths: dict[str, str] = {}
+    taken = {PRIVATE_GROUP, *"con prn aux nul".split()}  # noqa: SIM905
+    for name in names:
+        path = name
+        if not re.fullmatch(r"(?!__)\w{1,60}", name):
+            path = re.sub(r"\W+", "_", name)[:60].strip("_") or "column"
+        while path.casefold() in taken:
+            path += "_"
+        taken.add(path.casefold())
+        paths[name] = path
+    return paths
+
+
+def _zarr_metadata(
+    job: Job,
+    paths: Mapping[str, str],
+    chunk_shape: Shape,
+    shard_shape: Shape | None,
+    attrs: Mapping[str, Any],
+) -> dict[str, Any]:
+    """The root group's metadata, with that of every array consolidated into it."""
+    import zarr
+    from zarr.codecs import BloscCodec, Crc32cCodec
+
+    files: dict[str, Any] = {}
+    root = zarr.create_group(zarr.storage.MemoryStore(files), zarr_format=3, attributes=dict(attrs))
+    root.create_group(PRIVATE_GROUP)
+
+    def add(name: str, sizes: Mapping[str, int], chunks: Shape, dtype: Any, **more: Any) -> None:
+        blosc = BloscCodec(cname="lz4", clevel=1, shuffle="shuffle", blocksize=2**15)
+        root.create_array(
+            paths[name],
+            shape=tuple(sizes.values()),
+            chunks=chunks,
+            dtype=dtype,
+            dimension_names=[paths[dim] for dim in sizes],
+            compressors=[blosc, Crc32cCodec()],
+            fill_value={"f": np.nan, "U": ""}.get(np.dtype(dtype).kind, 0),
+            **more,
+        )
+
+    for name, coordinate in job.coords.items():
+        sizes = dict(zip(coordinate.dims, coordinate.values.shape, strict=True))
+        chunks = tuple(min(size, _COORDINATE_CHUNK) for size in sizes.values())
+        dtype = str if coordinate.is_text else coordinate.values.dtype
+        add(name, sizes, chunks, dtype, attributes=dict(coordinate.attrs))
+
+    beside = [paths[name] for name, c in job.coords.items() if c.dims != (name,)]
+    for name, variable_dtype in job.variables.items():
+        sizes = job.sizes_of(name)
+        attributes = job.attrs_of(name) | ({"coordinates": " ".join(beside)} if beside else {})
+        # Each case has chunks of its own, which compress to half the size.
+        chunks = (*chunk_shape, 1)[: len(sizes)]
+        shards = None if shard_shape is None else (*shard_shape, 1)[: len(sizes)]
+        add(name, sizes, chunks, variable_dtype, shards=shards, attributes=attributes)
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        zarr.consolidate_metadata(root.store)
+    metadata: dict[str, Any] = json.loads(files[ROOT_METADATA].to_bytes())
+    return metadata
+
+
+def metadata_files(root: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
+    """Every metadata file of a store by its key, with the root's last."""
+    members = root["consolidated_metadata"]["metadata"]
+    return {f"{path}/{ROOT_METADATA}": own for path, own in members.items()} | {ROOT_METADATA: root}
 
 
 def job_record(job: Job) -> dict[str, Any]:

@@ -22,8 +22,7 @@ from lotsweep.store.filesystems.folder import (
 from lotsweep.store.formats.base import Format, Solver, Statistics
 from lotsweep.store.formats.format1 import Format1
 from lotsweep.store.formats.format2 import Format2
-from lotsweep.store.layout import metadata_files
-from lotsweep.store.manifest import Manifest
+from lotsweep.store.manifest import Manifest, metadata_files
 from lotsweep.store.ownership import is_store, is_zarr
 from lotsweep.version import FORMAT_VERSION
 
@@ -78,10 +77,6 @@ class Store:
     def write_block(self, number: int, solve: Solver) -> Tally:
         """Solve a block, a chunk at a time, and write it."""
         return self.format.write_block(number, solve, self.require_unchanged)
-
-    def check_block(self, number: int, *, finished: bool = False) -> Tally | None:
-        """The counts of a sound block, or None if it is not written. Damage raises."""
-        return self.format.check_block(number, finished)
 
     def read_chunks(
         self, numbers: Sequence[int], variable: str, *, finished: bool

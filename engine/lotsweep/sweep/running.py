@@ -90,7 +90,7 @@ def run_job(
                 repair_metadata(store, job)
         return store, Outcome(Tally.from_json(progress))
     planned = store if store and not overwrite else Store(folder, wanted)
-    require_room(job, planned, overwrite=overwrite)
+    _require_room(job, planned, overwrite=overwrite)
     with folder.claimed():
         store = take_store(folder, wanted, overwrite=overwrite)
         return store, complete(store, job, executor)
@@ -101,9 +101,9 @@ def dry_run(job: Job, folder: Folder, executor: Executor, *, overwrite: bool) ->
     job, wanted, found = _locate(job, folder, overwrite=overwrite)
     store = found if found and not overwrite else Store(folder, wanted)
     left = store.blocks.count - (len(store.written_blocks()) if store is found else 0)
-    whole, threads, refusal = estimate(job, store), executor.size, None
+    (size, seconds), threads, refusal = _estimate(job, store), executor.size, None
     try:
-        require_room(job, store, overwrite=overwrite, known=whole)
+        _require_room(job, store, overwrite=overwrite, size=size)
     except PlaceError as error:
         refusal = str(error)
     return {
@@ -112,10 +112,10 @@ def dry_run(job: Job, folder: Folder, executor: Executor, *, overwrite: bool) ->
         "blocks": store.blocks.count,
         "blocks_left": left,
         "block_shape": list(store.blocks.block_shape),
-        "bytes": whole.size,
+        "bytes": size,
         "free_bytes": folder.free_space(),
         "threads": threads,
-        "seconds": whole.seconds * left / store.blocks.count / max(1, min(threads, left)),
+        "seconds": seconds * left / store.blocks.count / max(1, min(threads, left)),
         "refusal": refusal,
     }
 
@@ -156,7 +156,7 @@ def ensure_blocks(store: Store, solve: Evaluator, numbers: range) -> Outcome:
     outcome = Outcome()
     for number in numbers:
         try:
-            tally = store.check_block(number)
+            tally = store.format.check_block(number)
         except DamageError:  # until the store is synced, a power cut can lose a written block
             tally = None
         if tally is None:
@@ -167,16 +167,11 @@ def ensure_blocks(store: Store, solve: Evaluator, numbers: range) -> Outcome:
     return outcome
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """For a whole store. The time is one thread's, for solving and compressing."""
+def _estimate(job: Job, store: Store) -> tuple[int, float]:
+    """A whole store's bytes, and one thread's seconds for solving and compressing.
 
-    size: int
-    seconds: float
-
-
-def estimate(job: Job, store: Store) -> Estimate:
-    """One chunk from each equal part of the grid is solved and compressed; none is written."""
+    One chunk from each equal part of the grid is solved and compressed; none is written.
+    """
     chunks, rng = store.chunks, random.Random(0)
     parts = min(_SAMPLES, chunks.count, max(1, _SAMPLED_POINTS // math.prod(chunks.block_shape)))
     solve = ComputedSource(job).solver(store.variables, chunks.block_shape)
@@ -190,16 +185,16 @@ def estimate(job: Job, store: Store) -> Estimate:
     scale = chunks.points / points
     # Each variable of a block is a file, and so is its commit record.
     slack = store.blocks.count * (len(store.variables) + 1) * _DISK_BLOCK
-    return Estimate(round(size * scale) + slack, (time.perf_counter() - started) * scale)
+    return round(size * scale) + slack, (time.perf_counter() - started) * scale
 
 
-def require_room(job: Job, store: Store, *, overwrite: bool, known: Estimate | None = None) -> None:
+def _require_room(job: Job, store: Store, *, overwrite: bool, size: int | None = None) -> None:
     """Refuse a run that cannot fit. What is there already is either kept or deleted."""
     free = store.folder.free_space()
     uncompressed = store.chunks.count * math.prod(store.chunks.block_shape) * job.bytes_per_point
     if free is None or 2 * uncompressed < free:
         return
-    size = (known or estimate(job, store)).size
+    size = size or _estimate(job, store)[0]
     if size <= free:
         return
     there = sum(n for _, n in store.folder.files())

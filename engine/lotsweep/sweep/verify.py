@@ -136,7 +136,7 @@ def _check_blocks(store: Store, finished: bool, numbers: range) -> tuple[dict[in
     damaged, unwritten = {}, 0
     for number in numbers:
         try:
-            unwritten += store.check_block(number, finished=finished) is None
+            unwritten += store.format.check_block(number, finished=finished) is None
         except DamageError as damage:
             damaged[number] = str(damage)
     return damaged, unwritten

@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 from lotsweep.backends.program import Arrays
 from lotsweep.model.tally import Tally
 from lotsweep.scenarios.blocks import Region, Shape
-from lotsweep.store.chunks import Chunks, Fetched, chunk_key
+from lotsweep.store.chunks import Chunks, Fetched, chunk_key, naming
 from lotsweep.store.filesystems.folder import COMMITS, Folder
 from lotsweep.store.manifest import Manifest
 
 _CACHED = 512
+# A block's commit record: its checksums, and its counts by case and flag.
+Record = dict[str, Any]
 
 
 class Solver(Protocol):
@@ -45,19 +47,17 @@ class Format(ABC):
         self.folder, self.manifest = folder, manifest
         self.blocks, self.chunks = manifest.blocks, manifest.chunks
         self.variables = tuple(manifest.variables)
-        self._records: dict[int, dict[str, Any]] = {}
+        self._records: dict[int, Record] = {}
 
     @abstractmethod
     def write_block(self, number: int, solve: Solver, before_writing: Callable[[], None]) -> Tally:
         """Solve a block, and write its results and then its commit record."""
 
     @abstractmethod
-    def commit_record(self, number: int, finished: bool) -> dict[str, Any] | None:
-        """A block's commit record, which has its counts by case and flag."""
+    def _parse_record(self, number: int, data: bytes | None) -> Record: ...
 
     @abstractmethod
-    def check_block(self, number: int, finished: bool) -> Tally | None:
-        """The counts of a sound block, or None if it is not written."""
+    def _check_files(self, number: int, record: Record) -> None: ...
 
     @abstractmethod
     def read_chunks(
@@ -85,7 +85,21 @@ class Format(ABC):
             if len(position) == len(self.blocks.shape) and all(map(str.isdecimal, position))
         ]
 
-    def cached_commit_record(self, number: int, finished: bool) -> dict[str, Any] | None:
+    def check_block(self, number: int, *, finished: bool = False) -> Tally | None:
+        """The counts of a sound block, or None if it is not written."""
+        if (record := self.commit_record(number, finished)) is None:
+            return None
+        self._check_files(number, record)
+        return Tally.from_json(record)
+
+    def commit_record(self, number: int, finished: bool) -> Record | None:
+        key = self.commit_key(number)
+        if (data := self.folder.read(key)) is None and not finished:
+            return None
+        with naming(key):
+            return self._parse_record(number, data)
+
+    def cached_commit_record(self, number: int, finished: bool) -> Record | None:
         """For a reader, who asks for it once for each variable."""
         record = self._records.get(number)
         if record is None and (record := self.commit_record(number, finished)):

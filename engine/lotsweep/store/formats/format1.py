@@ -1,11 +1,18 @@
 """Format 1: a block is one chunk, with a file for each variable and a commit record in JSON."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 from lotsweep.model.tally import Tally
-from lotsweep.store.chunks import DamageError, Fetched, checked, from_record, naming, to_record
-from lotsweep.store.formats.base import Format, Solver
+from lotsweep.store.chunks import (
+    Bytes,
+    DamageError,
+    Fetched,
+    checked,
+    from_record,
+    naming,
+    to_record,
+)
+from lotsweep.store.formats.base import Format, Record, Solver
 
 
 class Format1(Format):
@@ -26,22 +33,15 @@ class Format1(Format):
         self.folder.write(self.commit_key(number), to_record(record | tally.to_json()))
         return tally
 
-    def commit_record(self, number: int, finished: bool) -> dict[str, Any] | None:
-        key = self.commit_key(number)
-        if (data := self.folder.read(key)) is None and not finished:
-            return None
-        with naming(key):
-            record = from_record(data)
-            if (record["seal"], record["block"]) != (self.manifest.fingerprint, number):
-                raise DamageError("from another store or block")
+    def _parse_record(self, number: int, data: bytes | None) -> Record:
+        record = from_record(data)
+        if (record["seal"], record["block"]) != (self.manifest.fingerprint, number):
+            raise DamageError("from another store or block")
         return record
 
-    def check_block(self, number: int, finished: bool) -> Tally | None:
-        if (record := self.commit_record(number, finished)) is None:
-            return None
+    def _check_files(self, number: int, record: Record) -> None:
         for variable in self.variables:
             self._read(variable, number, record)
-        return Tally.from_json(record)
 
     def read_chunks(
         self, numbers: Sequence[int], variable: str, finished: bool
@@ -53,7 +53,8 @@ class Format1(Format):
             )
             yield Fetched([number], [body])
 
-    def _read(self, variable: str, number: int, record: Mapping[str, Any]) -> bytes:
+    def _read(self, variable: str, number: int, record: Record) -> Bytes:
         key = self.key(variable, self.blocks.position(number))
+        recorded = int.from_bytes(bytes.fromhex(record["chunks"][variable]), "little")
         with naming(key):
-            return checked(self.folder.read(key), record["chunks"][variable])
+            return checked(self.folder.read(key), recorded)

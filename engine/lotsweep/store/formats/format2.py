@@ -17,13 +17,12 @@ from numpy.typing import NDArray
 
 from lotsweep.model.tally import Tally
 from lotsweep.scenarios.blocks import Blocks, Region, shape_of, view
-from lotsweep.store.chunks import DamageError, Fetched, checked, checksum, naming
+from lotsweep.store.chunks import DamageError, Fetched, checked, checksum, naming, present
 from lotsweep.store.filesystems.folder import STATISTICS, Folder
-from lotsweep.store.formats.base import Format, Solver, Statistics
+from lotsweep.store.formats.base import Format, Record, Solver, Statistics
 from lotsweep.store.formats.shards import (
     ENTRY,
     SUMMARY,
-    checked_chunk,
     fetch_chunks,
     index_of,
     shard_writers,
@@ -53,11 +52,8 @@ class Format2(Format):
 
     def write_block(self, number: int, solve: Solver, before_writing: Callable[[], None]) -> Tally:
         table, tally = np.zeros((len(self.variables), self._slots.count), ENTRY), Tally()
-        keys = {
-            variable: self.key(variable, self.blocks.position(number))
-            for variable in self.variables
-        }
-        files = {variable: (keys[variable], self.array(variable)) for variable in self._rows}
+        keys = {name: self.key(name, self.blocks.position(number)) for name in self.variables}
+        files = {name: (keys[name], self.array(name)) for name in self._rows}
         with self.folder.staging() as staged:
             writers = shard_writers(staged, files, self.chunks.block_shape)
             out = {variable: writer.values for variable, writer in writers.items()}
@@ -75,43 +71,31 @@ class Format2(Format):
             staged.publish(most)
             staged.publish([last])
         content = table.tobytes() + json.dumps(tally.to_json()).encode()
-        self.folder.write(
-            self.commit_key(number), _with_header(self.manifest.fingerprint, number, content)
-        )
+        record = _with_header(self.manifest.fingerprint, number, content)
+        self.folder.write(self.commit_key(number), record)
         return tally
 
-    def commit_record(self, number: int, finished: bool) -> dict[str, Any] | None:
-        key = self.commit_key(number)
-        if (data := self.folder.read(key)) is None and not finished:
-            return None
-        with naming(key):
-            content = _without_header(self.manifest.fingerprint, number, data)
-        table = np.frombuffer(content, ENTRY, len(self.variables) * self._slots.count)
-        return {
-            "table": table.reshape(len(self.variables), -1),
-            **json.loads(content[table.nbytes :]),
-        }
+    def _parse_record(self, number: int, data: bytes | None) -> Record:
+        content = _without_header(self.manifest.fingerprint, number, data)
+        table = np.frombuffer(content, ENTRY, len(self._rows) * self._slots.count)
+        return {"table": table.reshape(len(self._rows), -1), **json.loads(content[table.nbytes :])}
 
-    def check_block(self, number: int, finished: bool) -> Tally | None:
-        if (record := self.commit_record(number, finished)) is None:
-            return None
+    def _check_files(self, number: int, record: Record) -> None:
         chunks = [(slot, _inside(own)) for slot, own in self._chunks_of(number)]
         for variable in self.variables:
             key = self.key(variable, self.blocks.position(number))
-            entries, shard = record["table"][self._rows[variable]], self.folder.read(key)
+            entries = record["table"][self._rows[variable]]
             found = np.zeros(len(entries), SUMMARY)
             with naming(key):
-                if not shard:
-                    raise DamageError("missing" if shard is None else "empty")
+                shard = present(self.folder.read(key))
                 for slot, inside in chunks:
                     offset, size, crc, *_ = entries[slot].item()
-                    body = checked_chunk(shard, offset, size, crc)
+                    body = checked(shard, crc, offset, size)
                     found[slot] = summary(view(self.array(variable).decode(body), inside))
                 if shard[int(entries["size"].sum()) :] != index_of(entries):
                     raise DamageError("cut or altered in its index")
             if not all(np.array_equal(found[n], entries[n], equal_nan=True) for n in _FIELDS):
                 raise DamageError(f"{self.commit_key(number)} is wrong about the values in {key}")
-        return Tally.from_json(record)
 
     def read_chunks(
         self, numbers: Sequence[int], variable: str, finished: bool
@@ -134,12 +118,10 @@ class Format2(Format):
         if not finished:
             return self._as_statistics(variable, self._gather([variable], finished)[0])
         if variable not in self._statistics:
+            data = self.folder.read(self._statistics_key(variable))
+            fingerprint, row = self.manifest.statistics_fingerprint, self._rows[variable]
             try:
-                data = self.folder.read(self._statistics_key(variable))
-                content = _without_header(
-                    self.manifest.statistics_fingerprint, self._rows[variable], data
-                )
-                found = np.frombuffer(content, SUMMARY)
+                found = np.frombuffer(_without_header(fingerprint, row, data), SUMMARY)
             except DamageError:  # the commit records say the same, and `verify` reports it
                 found = self._gather([variable], finished)[0]
             self._statistics[variable] = self._as_statistics(variable, found)
@@ -149,13 +131,12 @@ class Format2(Format):
         return [self._statistics_key(variable) for variable in self.variables]
 
     def statistics_files(self) -> Iterator[tuple[str, bytes]]:
+        fingerprint = self.manifest.statistics_fingerprint
         step = max(1, _GATHERED_BYTES // (self.chunks.count * SUMMARY.itemsize))
         for start in range(0, len(self.variables), step):
             some = self.variables[start : start + step]
             for variable, found in zip(some, self._gather(some, finished=True), strict=True):
-                data = _with_header(
-                    self.manifest.statistics_fingerprint, self._rows[variable], found.tobytes()
-                )
+                data = _with_header(fingerprint, self._rows[variable], found.tobytes())
                 yield self._statistics_key(variable), data
 
     def _by_block(self, numbers: Sequence[int]) -> Iterator[tuple[int, list[int], list[int]]]:
@@ -209,7 +190,7 @@ def _with_header(fingerprint: str, number: int, content: bytes) -> bytes:
 
 
 def _without_header(fingerprint: str, number: int, data: bytes | None) -> bytes:
-    body = checked(data)
+    body = checked(data).tobytes()
     if not body.startswith(_HEADER.pack(fingerprint.encode(), number)):
         raise DamageError("from another store or block")
     return body[_HEADER.size :]

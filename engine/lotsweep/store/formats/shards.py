@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.scenarios.blocks import Region, Shape, view
-from lotsweep.store.chunks import Bytes, Chunks, DamageError, Fetched, checksum
+from lotsweep.store.chunks import Chunks, DamageError, Fetched, checked, checksum
 from lotsweep.store.filesystems.folder import Folder, StagedFiles
 
 SUMMARY = np.dtype([("count", "<u4"), ("low", "<f8"), ("high", "<f8")])
@@ -98,27 +98,14 @@ def index_of(entries: NDArray[Any]) -> bytes:
     return pairs.tobytes() + checksum(pairs.tobytes())
 
 
-def checked_chunk(data: bytes, start: int, size: int, crc: int) -> Bytes:
-    """The body of the chunk at `start` in part of a shard, if it is the one that was committed."""
-    if size <= 4 or len(data) < start + size:
-        raise DamageError("cut or altered")
-    body = np.frombuffer(data, np.uint8, size - 4, start)
-    own = int.from_bytes(data[start + size - 4 : start + size], "little")
-    if google_crc32c.value(body) != own:
-        raise DamageError("cut or altered")
-    if own != crc:
-        raise DamageError("not the chunk that was written there")
-    return body
-
-
 def fetch_chunks(folder: Folder, key: str, numbers: list[int], entries: NDArray[Any]) -> Fetched:
     """Some of a shard's chunks, given their entries in the shard's order."""
     ranges: list[tuple[int, int]] = []
     places = []
     for offset, size, crc, *_ in entries.tolist():
         start = ranges.pop()[0] if ranges and ranges[-1][1] == offset else offset
-        places.append((len(ranges), offset - start, size, crc))
+        places.append((len(ranges), crc, offset - start, size))
         ranges.append((start, offset + size))  # neighbours make one read
     if (parts := folder.read_ranges(key, ranges)) is None:
         raise DamageError("missing")
-    return Fetched(numbers, [checked_chunk(parts[part], *place) for part, *place in places])
+    return Fetched(numbers, [checked(parts[part], *place) for part, *place in places])
