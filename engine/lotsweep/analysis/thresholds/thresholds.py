@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from lotsweep.analysis.sensitivity.perturbations import refuse_shared_cap
-from lotsweep.analysis.thresholds.root_finding import Mask, Turns, find_turns
+from lotsweep.backends.root_finding import Mask, Roots, lowest_roots
 from lotsweep.errors import InputError, counted, warn
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr, is_nan, where
@@ -119,14 +119,14 @@ def boundary(
     side = where(holds, 1.0, where(fails, -1.0, np.nan))
     if not any(BITS.get(name, 0) & NO_ANSWER for name in parse_condition(condition).names):
         side = where(is_nan(source.expression(source.answer())), np.nan, side)
-    turns = find_turns(search.function(side), search.interval, source.shape)
+    roots = lowest_roots(search.function(side), search.interval, source.shape)
 
     def seen(at: Any) -> str:
-        if turns.lowest[at] != turns.highest[at]:
+        if roots.lowest[at] != roots.highest[at]:
             return "it changes only across values with no answer"
-        return f"it {'always' if turns.lowest[at] > 0 else 'never'} holds"
+        return f"it {'always' if roots.lowest[at] > 0 else 'never'} holds"
 
-    return search.answer(turns, f"turns {condition!r}", seen, f"{condition!r} turns")
+    return search.answer(roots, f"turns {condition!r}", seen, f"{condition!r} turns")
 
 
 @keeps_keyword_order
@@ -215,14 +215,14 @@ def break_even(
         scale = np.fmax(abs(target(values)), np.fmin(turnover(values), span))
         return abs(excess(values)) <= 1e-9 * scale
 
-    turns = find_turns(excess, search.interval, source.shape, is_met)
+    roots = lowest_roots(excess, search.interval, source.shape, is_met)
 
     def seen(at: Any) -> str:
         level = target(np.full(source.shape, search.interval[0]))[at]
-        low, high = turns.lowest[at] + level, turns.highest[at] + level
+        low, high = roots.lowest[at] + level, roots.highest[at] + level
         return f"profit runs from {low:,.10g} to {high:,.10g}"
 
-    return search.answer(turns, "meets the target", seen, "Profit meets the target")
+    return search.answer(roots, "meets the target", seen, "Profit meets the target")
 
 
 class _Search:
@@ -277,23 +277,23 @@ class _Search:
         return at
 
     def answer(
-        self, turns: Turns, goal: str, seen: Callable[[Any], str], event: str
+        self, roots: Roots, goal: str, seen: Callable[[Any], str], event: str
     ) -> xr.DataArray:
         """The values, with a warning where there is none or there are several."""
         name, (low, high) = self.name, self.interval
-        if (missing := np.isnan(turns.found)).any():
+        if (missing := np.isnan(roots.found)).any():
             first = np.unravel_index(missing.argmax(), missing.shape)
             which = f" for {missing.sum():,} of {counted(missing.size, 'point')}. At the first,"
-            why = "there is no optimum" if np.isnan(turns.lowest[first]) else seen(first)
+            why = "there is no optimum" if np.isnan(roots.lowest[first]) else seen(first)
             warn(
                 f"No {name} between {low:g} and {high:g} {goal}{which if missing.ndim else ':'} "
-                f"{why}. {_PARTLY if turns.has_gaps[first] else 'Widen the interval.'}"
+                f"{why}. {_PARTLY if roots.has_gaps[first] else 'Widen the interval.'}"
             )
-        if turns.has_more.any():
+        if roots.has_more.any():
             warn(f"{event} at several values of {name}. The lowest is given.")
         coords = as_variables(self.labels)
         attrs = {**attributes(name), **self.recipe}
-        return xr.DataArray(turns.found, coords, self.source.axes, name, attrs)
+        return xr.DataArray(roots.found, coords, self.source.axes, name, attrs)
 
 
 def _read_interval(name: str, between: Any) -> tuple[float, float]:
