@@ -164,6 +164,22 @@ def test_a_compressed_table(packer, tmp_path):
         ls.solve("t")
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16-le", "utf-32", "cp1252"])
+@pytest.mark.parametrize("name", ["é", "€", "Größe – ½", "\x1b[32mtea"])
+@pytest.mark.parametrize("rows_above", [0, 30_000])
+def test_a_name_keeps_its_letters(name, encoding, rows_above, tmp_path):
+    rows = ["name,demand,order_cost,holding_cost", *["a,1,1,1"] * rows_above, f"{name},1200,50,2\n"]
+    (tmp_path / "t.csv").write_bytes("\n".join(rows).encode(encoding))
+    assert ls.solve("t.csv")["name"][-1] == name
+
+
+@pytest.mark.parametrize("data", [b"demand\n1\x002\n", b"demand,name\n1,\x81\x8d\n", bytes(99)])
+def test_what_is_not_text_is_refused(data, tmp_path):
+    (tmp_path / "t.csv").write_bytes(data)
+    with pytest.raises(ls.InputError, match="Save it again as UTF-8"):
+        ls.solve("t.csv")
+
+
 def test_a_zip_is_called_a_zip():
     with zipfile.ZipFile("t.zip", "w") as file:
         file.writestr("t.csv", "demand\n1")
