@@ -22,7 +22,9 @@ _DECLARED = re.compile(rb'\A"?sep=(.)"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
 _HEAD_BYTES = 2**17 - 1
 
 
-def read_delimited(data: bytes, recognise: Recognise) -> Sheet:
+def read(data: bytes, recognise: Recognise) -> Sheet:
+    if re.match(rb'\s*(\[\s*)?\{\s*"', data[:100]):
+        raise InputError("This is JSON, which is not read. Save it as CSV, XLSX or Parquet.")
     data = as_utf8(data).removesuffix(b"\x1a")
     if b"\r\r\n" in data[:_HEAD_BYTES]:
         data = data.replace(b"\r\r\n", b"\n")
@@ -45,7 +47,7 @@ def read_delimited(data: bytes, recognise: Recognise) -> Sheet:
     headings += [""] * (len(cells) - len(headings))
     columns = [Column(heading, own) for heading, own in zip(headings, cells, strict=True)]
     rows = first_row + np.arange(len(cells[0]))
-    return Sheet(columns, rows, point_is_usual=separator in (",", _NO_SEPARATOR), spoiled=spoiled)
+    return Sheet(columns, rows, separator in (",", _NO_SEPARATOR), spoiled).tidied()
 
 
 def _rows_that_swallow_others(cells: list[pa.Array], separator: str) -> Iterator[int]:

@@ -1,21 +1,31 @@
 """From a path or a DataFrame to a tidy `Sheet`."""
 
+import contextlib
+import importlib
+import io
 import os
-import re
+import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-import pyarrow.compute as pc
 
 from lotsweep.errors import InputError
 from lotsweep.parse.arguments import is_a
 from lotsweep.parse.files import read_bytes, unpacked
 from lotsweep.parse.values import error_context
-from lotsweep.tables.readers.delimited import read_delimited
-from lotsweep.tables.readers.frames import read_frame, read_parquet
-from lotsweep.tables.readers.sheet import Column, Recognise, Sheet
-from lotsweep.tables.readers.workbook import is_workbook, read_workbook
+from lotsweep.tables.readers.frames import read_frame
+from lotsweep.tables.readers.sheet import Recognise, Sheet
+from lotsweep.tables.readers.workbook import read_workbook
+
+# Each format's module in this package, and how to know its files. The first that fits is loaded.
+# A workbook's module has `tabs(data)`, and any other has `read(data, recognise)`.
+_FORMATS: dict[str, Callable[[bytes], bool]] = {
+    "parquet": lambda data: data.startswith(b"PAR1"),
+    "xls": lambda data: data.startswith(b"\xd0\xcf\x11\xe0"),
+    "ods": lambda data: data.startswith(b"PK\x03\x04") and "content.xml" in _zipped_names(data),
+    "xlsx": lambda data: data.startswith(b"PK\x03\x04"),
+    "delimited": lambda data: True,
+}
 
 
 def read_sheet(source: Any, recognise: Recognise, sheet: str | int | None) -> Sheet:
@@ -29,42 +39,19 @@ def read_sheet(source: Any, recognise: Recognise, sheet: str | int | None) -> Sh
     data = read_bytes(Path(source).expanduser())
     with error_context(str(source)):
         data = unpacked(data)
-        if sheet is not None and not is_workbook(data):
+        name = next(name for name, fits in _FORMATS.items() if fits(data))
+        reader = importlib.import_module(f"{__package__}.{name}")
+        if hasattr(reader, "tabs"):
+            return _named(read_workbook(lambda: reader.tabs(data), recognise, sheet))
+        if sheet is not None:
             raise InputError("Only a workbook has sheets. Leave out sheet.")
-        if re.match(rb'\s*(\[\s*)?\{\s*"', data[:100]):
-            raise InputError("This is JSON, which is not read. Save it as CSV, XLSX or Parquet.")
-        if data.startswith(b"PAR1"):
-            found = read_parquet(data)
-        elif is_workbook(data):
-            found = _without_blanks(read_workbook(data, recognise, sheet))
-        else:
-            found = _without_blanks(read_delimited(data, recognise))
-        return _named(found)
+        return _named(reader.read(data, recognise))
 
 
-def _without_blanks(sheet: Sheet) -> Sheet:
-    """Drop the rows that are empty, and the columns that have neither a heading nor a value."""
-
-    def filled(column: Column) -> Any:
-        if not column.is_text:
-            return column.cells.is_valid().to_numpy(zero_copy_only=False)
-        return pc.binary_length(pc.utf8_trim_whitespace(column.as_text())).to_numpy() > 0
-
-    sheet.columns = [c for c in sheet.columns if c.heading.strip() or filled(c).any()]
-    keep = np.zeros(len(sheet.rows), bool)
-    for column in sheet.columns:
-        if not keep.all():
-            keep |= filled(column)
-    if not keep.all():
-        place = np.cumsum(keep) - 1
-        sheet.spoiled = {int(place[at]): why for at, why in sheet.spoiled.items() if keep[at]}
-        sheet.rows = sheet.rows[keep]
-        for column in sheet.columns:
-            column.cells = column.cells.filter(keep)
-            if column.numbers is not None and column.percent is not None:
-                column.numbers, column.percent = column.numbers[keep], column.percent[keep]
-    sheet.spoil_totals()
-    return sheet
+def _zipped_names(data: bytes) -> list[str]:
+    with contextlib.suppress(Exception):  # the reader of XLSX says what the damage is
+        return zipfile.ZipFile(io.BytesIO(data)).namelist()
+    return []
 
 
 def _named(sheet: Sheet) -> Sheet:

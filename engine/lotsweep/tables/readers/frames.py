@@ -1,11 +1,10 @@
-"""DataFrames and Parquet files, whose columns may be of any type."""
+"""DataFrames, whose columns may be of any type."""
 
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from lotsweep.errors import InputError
 from lotsweep.tables.readers.sheet import Column, Sheet, text_of, typed_cells
 
 
@@ -16,28 +15,6 @@ def read_frame(frame: Any) -> Sheet:
     return Sheet(columns, np.arange(len(frame)), point_is_usual=True)
 
 
-def read_parquet(data: bytes) -> Sheet:
-    from pyarrow import parquet
-
-    try:
-        file = parquet.ParquetFile(pa.BufferReader(data))
-        table = file.read()
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"This Parquet file is damaged ({error}). Write it again.") from None
-    columns = []
-    for field, cells in zip(table.schema, table.columns, strict=True):
-        if "__index_level_" in field.name:
-            continue
-        if (field.metadata or {}).get(b"ARROW:extension:name", b"").startswith(b"pandas."):
-            import pandas as pd
-
-            pa.array(pd.PeriodIndex([], freq="D"))  # makes pandas tell Arrow of its own types
-            cells = parquet.ParquetFile(pa.BufferReader(data)).read([field.name])[0]
-        columns.append(Column(field.name, _plain(cells)))
-    metadata = file.metadata.metadata or {}
-    return Sheet(columns, np.arange(len(table)), point_is_usual=True, metadata=metadata)
-
-
 def pandas_cells(series: Any) -> pa.Array:
     """A Series or an Index as numbers, dates or text."""
     import pandas as pd
@@ -46,7 +23,7 @@ def pandas_cells(series: Any) -> pa.Array:
         series = pd.Series(np.asarray(series))
     if series.dtype != object and series.dtype.kind != "c":
         try:
-            return _plain(pa.array(series))
+            return plain_cells(pa.array(series))
         except pa.ArrowException:  # such as long or byte-swapped floats
             if series.dtype.kind == "f":
                 return pa.array(series.to_numpy(float), from_pandas=True)
@@ -55,14 +32,14 @@ def pandas_cells(series: Any) -> pa.Array:
     values = cells.tolist()
     if any(issubclass(kind, np.ndarray) for kind in set(map(type, values))):
         values = [cell.tolist() if isinstance(cell, np.ndarray) else cell for cell in values]
-    return _plain(typed_cells(values))
+    return plain_cells(typed_cells(values))
 
 
-def _plain(cells: Any) -> pa.Array:
+def plain_cells(cells: Any) -> pa.Array:
     cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
     kind = cells.type
     if pa.types.is_dictionary(kind):
-        return _plain(cells.dictionary).take(cells.indices)
+        return plain_cells(cells.dictionary).take(cells.indices)
     if pa.types.is_float16(kind):
         return pa.array(cells.to_numpy(zero_copy_only=False).astype(float), from_pandas=True)
     if isinstance(kind, pa.BaseExtensionType) and kind.extension_name.startswith("pandas."):

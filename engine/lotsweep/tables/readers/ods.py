@@ -1,6 +1,7 @@
 """ODS sheets, straight from their XML, in which one element may stand for a million cells."""
 
 import datetime
+import io
 import re
 from typing import Any
 from xml.etree import ElementTree
@@ -8,7 +9,7 @@ from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
 from lotsweep.errors import InputError
-from lotsweep.tables.readers.pages import Page, Percent, Span, Tab, whole
+from lotsweep.tables.readers.workbook import HAS_PASSWORD, Page, Percent, Span, Tab, whole
 
 _OFFICE, _STYLE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
@@ -19,8 +20,12 @@ _SPACES = {_TEXT + "s": " ", _TEXT + "tab": "\t", _TEXT + "line-break": "\n"}
 _MOST_REPEATED = 10**7
 
 
-def ods_tabs(archive: ZipFile) -> list[Tab]:
-    tabs = []
+def tabs(data: bytes) -> list[Tab]:
+    archive, found = ZipFile(io.BytesIO(data)), []
+    if any(
+        b"encryption-data" in archive.read(n) for n in archive.namelist() if "manifest.xml" in n
+    ):
+        raise InputError(HAS_PASSWORD)
     shown: dict[str | None, bool] = {}  # by the name of a style
     page, row, repeated = Page(), 1, 0
     with archive.open("content.xml") as file:
@@ -32,12 +37,12 @@ def ods_tabs(archive: ZipFile) -> list[Tab]:
                 element.clear()
             elif element.tag == _TABLE + "table":
                 visible = shown.get(element.get(_TABLE + "style-name"), True)
-                tabs.append(_tab(element.get(_TABLE + "name", ""), visible, page))
+                found.append(_tab(element.get(_TABLE + "name", ""), visible, page))
                 page, row = Page(), 1
             elif element.tag == _STYLE + "style":
                 name = element.get(_STYLE + "name")
                 shown[name] = all(part.get(_TABLE + "display") != "false" for part in element)
-    return tabs
+    return found
 
 
 def _tab(title: str, visible: bool, page: Page) -> Tab:

@@ -1,16 +1,21 @@
-"""XLSX, XLS and ODS workbooks: which sheet holds the table, and where on it."""
+"""What XLSX, XLS and ODS workbooks share: which sheet holds the table, and where on it.
+
+Our own readers earn their keep. python-calamine blanks error cells and uncalculated formulas, so a
+broken row would pass for one with an empty cell. It also tells nothing of percentages, and fills a
+grid out to the farthest value.
+"""
 
 import bisect
-import io
 import math
 import re
-import zipfile
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lotsweep.errors import InputError, listed, unknown, warn
-from lotsweep.tables.readers.pages import Page, Percent, Span, Tab
 from lotsweep.tables.readers.sheet import (
     HEADER_WITHIN,
     Column,
@@ -21,17 +26,50 @@ from lotsweep.tables.readers.sheet import (
     typed_cells,
 )
 
-_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+HAS_PASSWORD = "This workbook has a password. Save a copy without one."
 _MOST_GAPS = 2 * 10**7
 
 
-def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP, _COMPOUND))
+class Percent(float):
+    """A number that is shown as a percentage: 0.04 for 4%."""
 
 
-def read_workbook(data: bytes, recognise: Recognise, sheet: str | int | None) -> Sheet:
+class Span(NamedTuple):
+    """A block of cells, counted from 1, with both ends included."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
+@dataclass
+class Page:
+    """The cells of a sheet that hold something, so that a far cell costs no more."""
+
+    columns: dict[int, dict[int, Any]] = field(default_factory=lambda: defaultdict(dict))
+    merged: list[Span] = field(default_factory=list)
+
+    def rows(self) -> list[int]:
+        return sorted(set().union(*self.columns.values()))
+
+
+class Tab(NamedTuple):
+    title: str
+    visible: bool
+    # Given a number of rows, it may stop after so many that hold something.
+    read: Callable[[int | None], Page]
+
+
+def whole(number: float) -> int | float:
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+
+def read_workbook(
+    tabs: Callable[[], list[Tab]], recognise: Recognise, sheet: str | int | None
+) -> Sheet:
     try:
-        tab = _choose(_tabs(data), recognise, sheet)
+        tab = _choose(tabs(), recognise, sheet)
         page = tab.read(None)
     except (InputError, Warning, ImportError, MemoryError):
         raise
@@ -57,31 +95,7 @@ def read_workbook(data: bytes, recognise: Recognise, sheet: str | int | None) ->
     columns = [
         _column(text, list(map(page.columns[at].get, rows))) for at, text in headings.items()
     ]
-    return Sheet(columns, np.array(rows, np.int64), point_is_usual=False)
-
-
-def _tabs(data: bytes) -> list[Tab]:
-    if data.startswith(_COMPOUND):
-        from lotsweep.tables.readers.xls import xls_tabs
-
-        if "EncryptedPackage".encode("utf-16-le") in data:
-            raise InputError("This workbook has a password. Save a copy without one.")
-        return xls_tabs(data)
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    names = archive.namelist()
-    if "content.xml" in names:
-        from lotsweep.tables.readers.ods import ods_tabs
-
-        if b"encryption-data" in b"".join(archive.read(n) for n in names if "manifest.xml" in n):
-            raise InputError("This workbook has a password. Save a copy without one.")
-        return ods_tabs(archive)
-    if "xl/workbook.bin" in names:
-        raise InputError("This is a binary workbook (XLSB). Save it as XLSX or CSV.")
-    if "[Content_Types].xml" not in names:
-        raise InputError("This is a zip archive, not a workbook. Unpack it, and give the table.")
-    from lotsweep.tables.readers.xlsx import xlsx_tabs
-
-    return xlsx_tabs(archive)
+    return Sheet(columns, np.array(rows, np.int64), point_is_usual=False).tidied()
 
 
 def _choose(tabs: list[Tab], recognise: Recognise, wanted: str | int | None) -> Tab:

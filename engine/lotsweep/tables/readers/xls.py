@@ -5,11 +5,14 @@ import io
 
 import xlrd
 
-from lotsweep.tables.readers.pages import Page, Span, Tab, whole
+from lotsweep.errors import InputError
+from lotsweep.tables.readers.workbook import HAS_PASSWORD, Page, Span, Tab, whole
 from lotsweep.tables.readers.xlsx import number_reader
 
 
-def xls_tabs(data: bytes) -> list[Tab]:
+def tabs(data: bytes) -> list[Tab]:
+    if "EncryptedPackage".encode("utf-16-le") in data:
+        raise InputError(HAS_PASSWORD)
     book = xlrd.open_workbook(
         file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
     )

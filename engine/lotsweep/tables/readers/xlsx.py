@@ -1,11 +1,11 @@
 """XLSX sheets, straight from their XML.
 
-python-calamine fills a grid out to the farthest value, and tells nothing of errors, formulas
-or percentages. openpyxl refuses a whole file for a flaw in its colours, and shows a formula or
-its result but not both.
+openpyxl refuses a whole file for a flaw in its colours, and shows a formula or its result but not
+both. `workbook.py` says why python-calamine does not serve.
 """
 
 import functools
+import io
 import posixpath
 import re
 from collections.abc import Callable, Iterator
@@ -18,20 +18,29 @@ from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelt
 from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 
-from lotsweep.tables.readers.pages import Page, Span, Tab, shown_as
+from lotsweep.errors import InputError
+from lotsweep.tables.readers.workbook import Page, Percent, Span, Tab
 
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
+_QUOTED = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]')
 _TRUE = ("1", "true")
 
 
-def xlsx_tabs(archive: ZipFile) -> list[Tab]:
+def tabs(data: bytes) -> list[Tab]:
+    archive = ZipFile(io.BytesIO(data))
+    if "xl/workbook.bin" in archive.namelist():
+        raise InputError("This is a binary workbook (XLSB). Save it as XLSX or CSV.")
+    if "[Content_Types].xml" not in archive.namelist():
+        raise InputError("This is a zip archive, not a workbook. Unpack it, and give the table.")
     return _Book(archive).tabs
 
 
 def number_reader(style: str, from_1904: bool) -> Callable[[Any], Any] | None:
     """What an Excel number format makes of a number, if it changes its meaning."""
+    if re.fullmatch("00+", style):
+        return lambda n: str(n).zfill(len(style)) if isinstance(n, int) else n
     if not is_date_format(style):
-        return shown_as(style)
+        return Percent if "%" in _QUOTED.sub("", style) else None
     epoch, is_duration = MAC_EPOCH if from_1904 else WINDOWS_EPOCH, is_timedelta_format(style)
 
     def date(number: float) -> Any:
