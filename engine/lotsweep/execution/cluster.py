@@ -1,6 +1,7 @@
 """Running work on a dask.distributed cluster."""
 
 import contextlib
+import functools
 import logging
 import pickle
 import time
@@ -19,8 +20,6 @@ _CONNECT_SECONDS = 10
 _IN_FLIGHT = 8
 # Workers come and go, so they are counted this often.
 _RECOUNT_SECONDS = 0.5
-
-_unpacked: dict[str, Callable[[range], Any]] = {}
 
 
 @contextlib.contextmanager
@@ -41,10 +40,8 @@ def connected(address: str) -> Iterator[Any]:
             f"Cannot reach a dask scheduler at {address}: {error}. "
             "Check the address (tcp://HOST:PORT), and that the scheduler is running."
         ) from None
-    try:
+    with contextlib.closing(client):
         yield client
-    finally:
-        client.close()
 
 
 def check_cluster(client: Any) -> None:
@@ -102,13 +99,10 @@ def _answer_soon(future: Any) -> Any:
     return future.result() if future.done() else None
 
 
-def run_packed(token: str, packed: bytes, run: range) -> Any:
-    """On a worker: do one task, unpacking its job only once."""
-    if (work := _unpacked.get(token)) is None:
-        work = pickle.loads(packed)
-        _unpacked.clear()
-        _unpacked[token] = work
-    return work(run)
+@functools.lru_cache(maxsize=1)
+def unpickled(token: str, packed: bytes) -> Any:
+    """On a worker: a job's work, loaded once for all of its tasks."""
+    return pickle.loads(packed)
 
 
 # These two are nested so that they travel by value, and can run where lotsweep is absent.
@@ -128,7 +122,7 @@ def _task() -> Callable[[str, bytes, range], tuple[str, Any]]:
     def task(token: str, packed: bytes, run: range) -> tuple[str, Any]:
         if (version := probe()) != expected:
             return version, None
-        return version, __import__(module, fromlist=["run_packed"]).run_packed(token, packed, run)
+        return version, __import__(module, fromlist=["unpickled"]).unpickled(token, packed)(run)
 
     return task
 
