@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from lotsweep.errors import InputError, InputWarning, StoreError
+from lotsweep.model.default import set_default_model
 from lotsweep.version import __version__
 
 if TYPE_CHECKING:
@@ -89,6 +90,15 @@ _HOMES = {
     "compare": "analysis.compare",
     "break_even": "analysis.thresholds.thresholds",
 }
+
+
+def _paper() -> Any:
+    from lotsweep.inventory.definition import PAPER
+
+    return PAPER
+
+
+set_default_model(_paper)
 
 
 def __dir__() -> list[str]:

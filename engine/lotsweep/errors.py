@@ -94,6 +94,10 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     return error
 
 
+def circle_error(names: Iterable[str], cure: str = "Break the circle.") -> InputError:
+    return InputError(f"Formulas go round in a circle: {' needs '.join(names)}. {cure}")
+
+
 def listed(items: Iterable[object], most: int = 8) -> str:
     """Items with commas between them, cut short after `most`."""
     texts = [str(item) for item in items]

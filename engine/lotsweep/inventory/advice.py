@@ -1,19 +1,23 @@
 """Warnings about inputs that the defaults make useless."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from lotsweep.errors import warn
-from lotsweep.inventory.parameters import FACTOR, NO_FREE_SHORTAGES, PARAMETERS, RATE
+from lotsweep.inventory.closed_form.problems import SearchedProblem
+from lotsweep.inventory.parameters import NO_FREE_SHORTAGES, PARAMETERS
+from lotsweep.model.model import FACTOR
+from lotsweep.model.parts import RATE
 from lotsweep.parse.values import as_percentage
-from lotsweep.scenarios.inputs import formula_of
 from lotsweep.scenarios.scenarios import Scenarios
 
 _RATES = ("interest_earned", "first_interest", "second_interest")
 
 
-def advise(scenarios: Scenarios, given: Collection[str]) -> None:
+def advise(scenarios: Scenarios, given: Mapping[str, str]) -> None:
+    """`given` says where each input came from."""
+
     def left_at_zero(name: str) -> bool:
         value = scenarios.fixed.get(name)
         if isinstance(value, str) and value in PARAMETERS:
@@ -23,6 +27,17 @@ def advise(scenarios: Scenarios, given: Collection[str]) -> None:
     def in_use(*names: str, idle: float = 0) -> list[str]:
         return [name for name in names if name in given and scenarios.fixed.get(name) != idle]
 
+    if given.get("price", "").startswith("column") and "unit_cost" not in given:
+        warn(
+            "The table has a price and no unit_cost. price is what customers pay you; if the "
+            "column is what you pay, use --column 'price=unit_cost' (columns=)."
+        )
+    problem = getattr(scenarios.solution, "problem", None) if scenarios.edits.costs else None
+    if isinstance(problem, SearchedProblem) and problem.has_steps:
+        warn(
+            "A cost with ceil or floor of the policy has many peaks, and the search may miss the "
+            "best. To be exact, put the number of steps on an axis, and name that in choose."
+        )
     periods = in_use("first_credit_days", "second_credit_days")
     if periods and all(map(left_at_zero, _RATES)):
         warn(
@@ -49,7 +64,7 @@ def advise(scenarios: Scenarios, given: Collection[str]) -> None:
         )
     for name, formula in scenarios.fixed.items():
         if name in given and isinstance(formula, str) and name != "rework_return":
-            for used in filter(left_at_zero, formula_of(formula).names):
+            for used in filter(left_at_zero, scenarios.model.formula(formula).names):
                 if used in ("price", "unit_cost"):
                     warn(f"The formula for {name} uses {used}, which is 0 until you give it.")
     _warn_of_high_rates(scenarios, given)

@@ -1,6 +1,7 @@
 """The bits of `flags`: why a point has no answer, or why its answer needs care."""
 
-from dataclasses import dataclass
+from lotsweep.model import parts
+from lotsweep.model.parts import Flag as Flag  # SHIM
 
 MISSING_INPUT = 1
 OUT_OF_RANGE = 2
@@ -16,22 +17,19 @@ BELOW_SERVICE_FLOOR = 512
 NO_ANSWER = MISSING_INPUT | OUT_OF_RANGE | CREDIT_PERIODS_REVERSED | SCREENING_TOO_SLOW | UNBOUNDED
 
 
-@dataclass(frozen=True)
-class Flag:
-    bit: int
-    name: str
-    words: str
-
-
 # fmt: off
 FLAGS = (
-    Flag(MISSING_INPUT, "missing_input", "an input is missing"),
-    Flag(OUT_OF_RANGE, "out_of_range", "an input is outside its range"),
+    parts.MISSING_INPUT,
+    parts.OUT_OF_RANGE,
     Flag(CREDIT_PERIODS_REVERSED, "credit_periods_reversed",
-         "second_credit_days is less than first_credit_days"),
-    Flag(SCREENING_TOO_SLOW, "screening_too_slow", "screening_rate does not exceed demand"),
+         "second_credit_days is less than first_credit_days", blanks=True,
+         cure='second_credit_days = "first_credit_days + gap", with gap varied'),
+    Flag(SCREENING_TOO_SLOW, "screening_too_slow",
+         "screening_rate does not exceed demand", blanks=True,
+         cure='screening_rate = "demand * speed", with speed above 1'),
     Flag(UNBOUNDED, "unbounded",
-         "no finite cycle is best: holding is free, never ordering wins, or a value overflows"),
+         "no finite cycle is best: holding is free, never ordering wins, or a value overflows",
+         blanks=True),
     Flag(PRICE_BELOW_COST, "price_below_cost",
          "price is below unit_cost, so a lost sale counts as a gain"),
     Flag(SCREENING_SHORTFALL, "screening_shortfall",

@@ -1,118 +1,99 @@
-"""Every output of the model, written once."""
+"""Every line and every output of the paper's model."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from lotsweep.inventory.parameters import ADDED_COSTS
-
-CASES = (1, 2, 3)
-NO_OPTIMUM = -1
-
-
-@dataclass(frozen=True)
-class Output:
-    """One output. A `per_case` one has a value for each credit case.
-
-    One with a `dtype` is a whole number, or −1 for none. It may be a place among `categories`.
-    """
-
-    name: str
-    unit: str
-    meaning: str
-    per_case: bool = False
-    dtype: str | None = None
-    categories: tuple[str, ...] = ()
-
+from lotsweep.model.parts import NO_OPTIMUM as NO_OPTIMUM  # SHIM
+from lotsweep.model.parts import Line, OrderLimits
+from lotsweep.model.parts import Output as Output  # SHIM
 
 _MONEY = "money/year"
+_REPAIR_RATES = ("repair_setup_cost", "trip_cost", "repair_cost", "transport_cost")
+
+# `lines.py` has their formulas.
+PROFIT_LINES = (
+    Line("revenue", is_income=True),
+    Line("interest_income", is_income=True),
+    Line("purchasing", rates=("unit_cost",)),
+    Line("ordering", rates=("order_cost",)),
+    Line("screening", rates=("screening_cost",)),
+    Line("holding", rates=("holding_cost", "repaired_holding_cost")),
+    Line("repair", rates=(*_REPAIR_RATES, "shop_holding_cost")),
+    Line("backordering", rates=("backorder_cost",), frees=("min_stock_fraction",)),
+    Line("lost_sales", rates=("lost_sale_cost",)),
+    Line("goodwill", rates=("return_fraction",)),
+    Line("interest_paid"),
+)
+
+ORDER_LIMITS = OrderLimits(
+    ("min_order", "max_order", "pack_size"),
+    prefix="orderable_",
+    words="at the orderable quantity",
+    short_names={"order_quantity": "quantity", "best_case": "case"},
+)
+
+
+def _amount(name: str, unit: str, meaning: str = "", *, yields: bool = False) -> Output:
+    return Output(name, unit, meaning or name.replace("_", " "), is_additive=True, yields=yields)
+
+
+def _quantity(name: str, unit: str, meaning: str = "") -> Output:
+    return _amount(name, unit, meaning, yields=True)
+
 
 BEST = (
-    Output("profit", _MONEY, "profit"),
-    Output("cycle_years", "years", "time between orders"),
-    Output("stock_fraction", "share", "time in stock"),
-    Output("order_quantity", "units", "order quantity"),
+    Output("profit", _MONEY, "profit", is_additive=True, tex="TP"),
+    Output("cycle_years", "years", "time between orders", symbol="T", tex="T"),
+    Output("stock_fraction", "share", "time in stock", symbol="F", tex="F"),
+    Output("order_quantity", "units", "order quantity", is_additive=True, symbol="Q", tex="Q"),
 )
 PER_CASE = tuple(
-    Output(f"case_{best.name}", best.unit, f"{best.meaning} by case", per_case=True)
-    for best in BEST
+    Output(
+        f"case_{o.name}", o.unit, f"{o.meaning} by case", dims=("case",), is_additive=o.is_additive
+    )
+    for o in BEST
 )
-INCOME = (
-    Output("revenue", _MONEY, "revenue"),
-    Output("interest_income", _MONEY, "interest income"),
+LINES = tuple(
+    _amount(line.name, _MONEY, "returns and goodwill" if line.name == "goodwill" else "")
+    for line in PROFIT_LINES
 )
-COSTS = tuple(
-    Output(name, _MONEY, meaning)
-    for name, meaning in {
-        "purchasing": "purchasing",
-        "ordering": "ordering",
-        "screening": "screening",
-        "holding": "holding",
-        "repair": "repair",
-        "backordering": "backordering",
-        "lost_sales": "lost sales",
-        "goodwill": "returns and goodwill",
-        "interest_paid": "interest paid",
-        **{cost.name: cost.meaning for cost in ADDED_COSTS},
-    }.items()
-)
-LINES = INCOME + COSTS
+
+# The physical quantities that costs are rates on.
 _DRIVERS = (
-    Output("orders_per_year", "orders/year", "orders a year"),
-    Output("units_sold", "units/year", "units sold"),
-    Output("units_lost", "units/year", "units of demand lost"),
-    Output("units_screened", "units/year", "units screened"),
-    Output("units_repaired", "units/year", "units repaired"),
-    Output("average_stock", "units", "average stock"),
-    Output("average_backlog", "units", "average backlog"),
+    _quantity("orders_per_year", "orders/year", "orders a year"),
+    _quantity("units_sold", "units/year"),
+    _quantity("units_lost", "units/year", "units of demand lost"),
+    _quantity("units_screened", "units/year"),
+    _quantity("units_repaired", "units/year"),
+    _quantity("average_stock", "units"),
+    _quantity("average_backlog", "units"),
 )
 DRIVERS = tuple(driver.name for driver in _DRIVERS)
 QUANTITIES = (
     *_DRIVERS,
-    Output("peak_stock", "units", "peak stock"),
-    Output("stock_value", "money", "value of the average stock"),
-    Output("order_value", "money", "value of an order"),
-    Output("fill_rate", "share", "demand met at once"),
-    Output("inventory_cost", _MONEY, "every cost but purchasing"),
+    _quantity("peak_stock", "units"),
+    _quantity("stock_value", "money", "value of the average stock"),
+    _quantity("order_value", "money", "value of an order"),
+    Output("fill_rate", "share", "demand met at once", yields=True),
+    _quantity("inventory_cost", _MONEY, "every cost but purchasing"),
     Output(
         "stock_regime",
-        "1",
-        "where the time in stock lies",
+        meaning="where the time in stock lies",
         dtype="int8",
         categories=("at_floor", "interior", "never_short"),
+        yields=True,
     ),
 )
 
 ORDERABLE = (
-    Output("orderable_quantity", "units", "best quantity that can be ordered"),
-    Output("orderable_profit", _MONEY, "profit at the orderable quantity"),
+    _amount("orderable_quantity", "units", "best quantity that can be ordered"),
+    _amount("orderable_profit", _MONEY, "profit at the orderable quantity"),
     Output("orderable_cycle_years", "years", "cycle at the orderable quantity"),
     Output("orderable_stock_fraction", "share", "time in stock at that quantity"),
 )
-# These need a given policy.
-REGRET = Output("regret", _MONEY, "profit lost against the best policy")
-ORDERABLE_REGRET = Output(
-    "orderable_regret", _MONEY, "profit lost against the best orderable policy"
+ORDERABLE_CASE = Output(
+    "orderable_case", meaning="credit case of the orderable policy", dtype="int8", yields=True
 )
-RELATIVE_REGRET = Output("relative_regret", "share", "regret over the best policy's inventory cost")
-ORDERABLE_CASE = Output("orderable_case", "1", "credit case of the orderable policy", dtype="int8")
-# These need a decision.
-ADVANTAGE = Output("advantage", _MONEY, "lead over the next best option")
-SHADOW_PRICE = Output("shadow_price", "money/year/unit", "profit from one more unit of the cap")
-CAP_GAP = Output("cap_gap", _MONEY, "most that another plan under the cap could gain")
-
-ORDERABLE_PREFIX = "orderable_"
-
-
-def orderable_name(name: str) -> str:
-    """The name of the same output at the order that can be placed."""
-    short = {"order_quantity": "quantity", "best_case": "case"}
-    return ORDERABLE_PREFIX + short.get(name, name)
-
-
-def at_orderable(output: Output) -> Output:
-    meaning = f"{output.meaning} at the orderable quantity"
-    return replace(output, name=orderable_name(output.name), meaning=meaning)
-
 
 OF_THE_OPTIMUM = (
     *BEST,
@@ -121,22 +102,37 @@ OF_THE_OPTIMUM = (
     *ORDERABLE,
     *QUANTITIES,
     ORDERABLE_CASE,
-    *map(at_orderable, LINES + QUANTITIES),
+    *(replace(ORDER_LIMITS.twin(each), yields=True) for each in LINES + QUANTITIES),
 )
-OF_A_POLICY = (REGRET, ORDERABLE_REGRET, RELATIVE_REGRET)
-OUTPUTS = {
-    output.name: output
-    for output in (*OF_THE_OPTIMUM, *OF_A_POLICY, ADVANTAGE, SHADOW_PRICE, CAP_GAP)
-}
-STATUS = {"flags": "uint16", "best_case": "int8"}
+OF_A_POLICY = (
+    _amount("regret", _MONEY, "profit lost against the best policy"),
+    _amount("orderable_regret", _MONEY, "profit lost against the best orderable policy"),
+    Output("relative_regret", "share", "regret over the best policy's inventory cost", yields=True),
+)
 
 
 def names(outputs: Iterable[Output]) -> tuple[str, ...]:
     return tuple(output.name for output in outputs)
 
 
+# SHIM: all that follows
+CASES = (1, 2, 3)
+INCOME = LINES[:2]
+orderable_name = ORDER_LIMITS.twin_name
+OUTPUTS = {
+    output.name: output
+    for output in (
+        *OF_THE_OPTIMUM,
+        *OF_A_POLICY,
+        _amount("advantage", _MONEY, "lead over the next best option"),
+        Output("shadow_price", "money/year/unit", "profit from one more unit of the cap"),
+        Output("cap_gap", _MONEY, "most that another plan under the cap could gain"),
+    )
+}
+STATUS = {"flags": "uint16", "best_case": "int8"}
+
+
 def planes(outputs: Iterable[str]) -> tuple[str, ...]:
-    """The arrays of the grid's own shape behind outputs: `case_profit` is `case_profit_1` to 3."""
     return tuple(
         plane
         for name in outputs
@@ -145,17 +141,14 @@ def planes(outputs: Iterable[str]) -> tuple[str, ...]:
 
 
 def is_per_case(name: str) -> bool:
-    return name in OUTPUTS and OUTPUTS[name].per_case
+    return name in OUTPUTS and bool(OUTPUTS[name].dims)
 
 
-# Each plane's output, and its case if it has one.
 PLANES: dict[str, tuple[Output, int | None]] = {
-    plane: (output, case if output.per_case else None)
+    plane: (output, case if output.dims else None)
     for name, output in OUTPUTS.items()
     for case, plane in enumerate(planes([name]), start=1)
 }
-
-# No input or axis may have these names. Any other output's name yields to a user's own.
-_ALWAYS = names((*BEST, *PER_CASE, *LINES, *ORDERABLE, REGRET, ORDERABLE_REGRET))
+_ALWAYS = names((*BEST, *PER_CASE, *LINES, *ORDERABLE, *OF_A_POLICY[:2]))
 RESERVED = frozenset({*_ALWAYS, *planes(_ALWAYS), *STATUS, "case"})
 POLICY_SYMBOLS = {"F": "stock_fraction", "T": "cycle_years", "Q": "order_quantity"}

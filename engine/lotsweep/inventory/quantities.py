@@ -5,22 +5,14 @@ import math
 import operator
 from collections.abc import Callable, Mapping
 
+from lotsweep.errors import circle_error
 from lotsweep.graph.expression import Expr, is_nan, where
 from lotsweep.graph.parsing import parse
 from lotsweep.inventory.lines import drivers, profit_lines
-from lotsweep.inventory.outputs import COSTS, NO_OPTIMUM, RESERVED, names
-from lotsweep.inventory.parameters import ADDED_COSTS
 from lotsweep.inventory.point import Point
-from lotsweep.model.edits import Extensions
-
-
-def cost_formulas(extensions: Extensions) -> dict[str, str]:
-    return {cost.name: cost.formula for cost in ADDED_COSTS} | dict(extensions.costs)
-
-
-def missing_as_nan(value: Expr) -> Expr:
-    """An output as a formula reads it. A whole number is −1 where there is none."""
-    return where(value == NO_OPTIMUM, math.nan, value) if value.kind == "int" else value
+from lotsweep.model.model import Model
+from lotsweep.model.parts import NO_OPTIMUM
+from lotsweep.solvers.solution import missing_as_nan
 
 
 class Quantities:
@@ -31,20 +23,20 @@ class Quantities:
         self,
         p: Point,
         inputs: Mapping[str, Expr],
-        extensions: Extensions,
+        model: Model,
         given: Mapping[str, Expr],
         other: Callable[[str], Expr],
     ) -> None:
         self.p, self.inputs, self.other = p, inputs, other
-        self.costs = cost_formulas(extensions)
-        self.formulas = dict(extensions.derived) | self.costs
+        self.model, self.formulas = model, model.formulas
+        self._open: list[str] = []  # the formulas that are being built
         self.F, self.T = given["stock_fraction"], given["cycle_years"]
         self.given = {"order_quantity": p.quantity(self.F, self.T), **given}
         self._own: dict[str, Expr] = {}
 
     def __getitem__(self, name: str) -> Expr:
         """A name as a formula means it. One that the user has defined is theirs."""
-        if name in self.inputs and name not in RESERVED:
+        if name in self.inputs and name not in self.model.reserved:
             return self.inputs[name]
         value = self.find(name)
         return self.other(name) if value is None else missing_as_nan(value)
@@ -53,7 +45,11 @@ class Quantities:
         """The output of a name, if it follows from the policy."""
         if name in self.formulas:
             if name not in self._own:
+                if name in self._open:  # which only `inventory_cost` can hide until now
+                    raise circle_error([*self._open[self._open.index(name) :], name])
+                self._open.append(name)
                 value = parse(self.formulas[name]).expression(self)
+                self._open.pop()
                 if "profit" in self.given:  # the policy is an answer, not an unknown
                     # Where there is no policy, a constant would pass for an answer.
                     value = where(is_nan(self.F), math.nan, value)
@@ -62,7 +58,7 @@ class Quantities:
         if name in self.given:
             return self.given[name]
         if name == "inventory_cost":
-            lines = dict.fromkeys([*names(COSTS), *self.costs])
+            lines = (name for name, line in self.model.lines.items() if not line.is_income)
             return functools.reduce(operator.add, (self[n] for n in lines if n != "purchasing"))
         return self._built_in.get(name)
 

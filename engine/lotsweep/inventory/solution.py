@@ -1,25 +1,24 @@
 """The whole model for one point: every output as an expression of the inputs."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 from lotsweep.graph.expression import Expr, any_of, is_finite, is_nan, literal, where
 from lotsweep.inventory import flags
-from lotsweep.inventory.checks import error_flags, flag, repair_is_late, warning_flags
-from lotsweep.inventory.closed_form.costs import AnyPolicy, problem_of
+from lotsweep.inventory.checks import error_flags, repair_is_late, warning_flags
+from lotsweep.inventory.closed_form.costs import AnyPolicy, problem_of, rates_of
 from lotsweep.inventory.closed_form.optimum import Peak, Policy
 from lotsweep.inventory.closed_form.plans import Cap, Order, Plans
 from lotsweep.inventory.closed_form.policies import given_policy, regret
-from lotsweep.inventory.closed_form.problems import SearchedProblem
-from lotsweep.inventory.outputs import CASES, NO_OPTIMUM, ORDERABLE_PREFIX, PLANES, orderable_name
-from lotsweep.inventory.parameters import PARAMETERS, POLICY
+from lotsweep.inventory.outputs import ORDER_LIMITS
 from lotsweep.inventory.point import Point
-from lotsweep.inventory.quantities import Quantities, cost_formulas, missing_as_nan
-from lotsweep.model.edits import SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK, Extensions
-from lotsweep.solvers.decisions import Options, decide
+from lotsweep.inventory.quantities import Quantities
+from lotsweep.model.edits import CAP, SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK
+from lotsweep.model.model import Model
+from lotsweep.model.parts import NO_OPTIMUM
+from lotsweep.solvers.solution import Solution, flag
 
 
 class _Answer(NamedTuple):
@@ -30,48 +29,43 @@ class _Answer(NamedTuple):
     price: Expr
 
 
-class Solution:
-    """`solution[name]` is any plane. Its graph is built only when it is asked for.
+class ClosedForm(Solution):
+    """For the paper's model with any costs that are linear in the drivers.
 
-    `inputs` are those at the best decisions, and `problem` is the choice of a policy at them.
+    `problem` is the choice of a policy at the inputs.
     """
 
-    def __init__(
-        self,
-        inputs: Mapping[str, Expr],
-        extensions: Extensions = Extensions(),  # noqa: B008
-        options: Options = Options(),  # noqa: B008
-    ) -> None:
-        self._decisions: dict[str, Expr] = {}
-        if extensions.has_decisions:
-            undecided = Solution(inputs, replace(extensions, optimize=(), choose=()))
-            inputs, self._decisions = decide(undecided.worth, inputs, extensions, options)
-        self.inputs, self.extensions = inputs, extensions
-        known = (*PARAMETERS, *POLICY, "rework_return")
-        self.point = p = Point({name: inputs[name] for name in known if name in inputs})
-        self.has_limits = "min_order" in p
-        self.has_policy = "cycle_years" in p or "order_quantity" in p
+    @classmethod
+    def accepts(cls, model: Model, inputs: Mapping[str, Expr]) -> bool:
+        if not (costs := [name for name, line in model.lines.items() if line.formula]):
+            return True
+        formulas = AnyPolicy(_point(model, inputs), inputs, model).in_drivers
+        return all(rates_of(formulas[name]) is not None for name in costs)
 
-        any_policy = AnyPolicy(p, inputs, extensions)
-        self.problem = problem_of(p, extensions, any_policy)
+    def __init__(
+        self, model: Model, inputs: Mapping[str, Expr], decided: Mapping[str, Expr]
+    ) -> None:
+        super().__init__(model, inputs, decided)
+        self.point = p = _point(model, inputs)
+        self.has_limits, self.has_policy = model.has_limits, model.has_policy
+        self.is_shared = model.edits.shared
+        any_policy = AnyPolicy(p, inputs, model)
+        self.problem = problem_of(p, model, any_policy)
         self.errors = self._error_flags()
         self.is_valid = self.errors == 0
         self._uncapped = Plans(self.problem, self.is_valid)
-        self.cap = Cap(extensions, any_policy, self._uncapped) if extensions.cap else None
+        self.cap = (
+            Cap(cap, any_policy, self._uncapped) if (cap := model.constraints.get(CAP)) else None
+        )
         self._free = self._answer(lambda plans: plans.best)
         self.best = self._free.policy
-        self._planes: dict[str, Expr] = {}
-
-    @property
-    def is_searched(self) -> bool:
-        return isinstance(self.problem, SearchedProblem) or bool(self.extensions.optimize)
 
     @property
     def worth(self) -> Expr:
         """What decisions compare: the profit of the order that can be placed. Each of those who
         share a cap pays its price."""
         policy, _, price = self._placed
-        if self.cap and self.extensions.shared:
+        if self.cap and self.is_shared:
             return policy.profit - price * self.cap.usage(policy)
         return policy.profit
 
@@ -80,19 +74,18 @@ class Solution:
         assert self.cap
         return self.cap.usage((self._orderable if orderable else self._free).policy)
 
-    def __getitem__(self, name: str) -> Expr:
-        if name not in self._planes:
-            self._planes[name] = self._plane(name)
-        return self._planes[name]
+    def objective_at(self, policy: Sequence[Expr]) -> Expr:
+        F, T = policy
+        profit = self.problem.profit(F, T)
+        is_policy = (F >= 0) & (F <= 1) & (T > 0) & (T < math.inf)
+        return where(self.is_valid & is_policy & is_finite(profit), profit, math.nan)
 
-    def _plane(self, name: str) -> Expr:
+    def build(self, name: str) -> Expr:
         if name == "flags":
             return self._flags()
-        if name in self._decisions:
-            return self._decisions[name]
         if (found := self._main.find(name)) is not None:
             return found
-        output, case = PLANES.get(name, (None, None))
+        output, case = self.model.variables.get(name, (None, None))
         if output and case:
             policy = self._in_case(case)
             own = _named(policy, self.point.quantity(policy.F, policy.T))
@@ -102,26 +95,24 @@ class Solution:
         if name == "cap_gap" and self.cap:
             policy, _, price = self._placed
             slack = self.cap.limit - self.cap.usage(policy)
-            if self.extensions.shared:
+            if self.is_shared:
                 slack = self.inputs[SHARED_SLACK]
             return where(is_nan(policy.profit), math.nan, where(price == 0, 0.0, price * slack))
         if name == "relative_regret":
             best = _named(self.best, self.point.quantity(self.best.F, self.best.T))
             return self["regret"] / self._at(best)["inventory_cost"]
-        stem = _STEMS.get(name, name.removeprefix(ORDERABLE_PREFIX))
+        stem = _STEMS.get(name, name.removeprefix(ORDER_LIMITS.prefix))
         if (found := self._at_orderable.find(stem)) is None:
             raise KeyError(name)
         return found
 
     def _error_flags(self) -> Expr:
-        errors = error_flags(self.point)
-        texts = list(cost_formulas(self.extensions).values())
-        if self.extensions.cap:
-            usage, _, limit = self.extensions.cap
-            texts += [usage, limit]
+        errors, model = error_flags(self.model, self.point), self.model
+        texts = [line.formula for line in model.lines.values() if line.formula]
+        texts += [text for each in model.constraints.values() for text in (each.usage, each.limit)]
         if not texts:
             return errors
-        read = self.extensions.names_behind(texts)
+        read = model.names_behind(texts)
         own = (self.inputs[name] for name in read if name in self.inputs and name not in self.point)
         errors |= flag(any_of(map(is_nan, own)), flags.MISSING_INPUT)
         c = self.problem.c
@@ -132,14 +123,14 @@ class Solution:
         """The policy that `pick` takes from the plans, once any cap is met."""
         if self.cap is None:
             return _Answer(pick(self._uncapped), self._uncapped, literal(0.0))
-        if self.extensions.shared:
+        if self.is_shared:
             price = self.inputs[SHARED_ORDERABLE_PRICE if has_limits else SHARED_PRICE]
         else:
             price = self.cap.price_for(pick)
         plans = self.cap.plans_at(price)
         policy = pick(plans)
         # A mix of two orders that can be placed is not one itself.
-        if not self.extensions.shared and not has_limits:
+        if not self.is_shared and not has_limits:
             policy = self.cap.filled(policy, price, pick)
         return _Answer(self.cap.without_price(policy, price), plans, price)
 
@@ -160,7 +151,7 @@ class Solution:
         return self._orderable if self.has_limits else self._free
 
     def _in_case(self, case: int) -> Policy:
-        return self._answer(lambda plans: plans.in_each_case[CASES.index(case)]).policy
+        return self._answer(lambda plans: plans.in_each_case[case - 1]).policy
 
     @cached_property
     def _given(self) -> Order:
@@ -203,12 +194,7 @@ class Solution:
         )
 
     def _at(self, given: Mapping[str, Expr]) -> Quantities:
-        return Quantities(self.point, self.inputs, self.extensions, given, self._in_formula)
-
-    def _in_formula(self, name: str) -> Expr:
-        if name in flags.BITS:
-            return (self["flags"] & flags.BITS[name]) != 0
-        return missing_as_nan(self[name])
+        return Quantities(self.point, self.inputs, self.model, given, self.in_formula)
 
     def _flags(self) -> Expr:
         p, plans = self.point, self._free.plans
@@ -234,7 +220,24 @@ class Solution:
         return warning_flags(p) | found
 
 
-_STEMS = {orderable_name(name): name for name in ("order_quantity", "best_case")}
+class Search(ClosedForm):
+    """For the paper's model with any other costs."""
+
+    @classmethod
+    def accepts(cls, model: Model, inputs: Mapping[str, Expr]) -> bool:
+        return True
+
+    @property
+    def is_searched(self) -> bool:
+        return True
+
+
+def _point(model: Model, inputs: Mapping[str, Expr]) -> Point:
+    known = (*model.numbers, *model.policy, *model.categories)
+    return Point({name: inputs[name] for name in known if name in inputs})
+
+
+_STEMS = {ORDER_LIMITS.twin_name(name): name for name in ORDER_LIMITS.short_names}
 
 
 def _named(policy: Policy, Q: Expr) -> dict[str, Expr]:

@@ -1,75 +1,142 @@
-"""What a user adds to the model. It is text, so that it travels with a result or a store."""
+"""Edits of a model. Each gives a new one, and a solver sees only the result."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
-from typing import Any
+import functools
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 
-from lotsweep.graph.parsing import parse
+from lotsweep.model.additivity import Kinds, is_additive
+from lotsweep.model.model import Edits, Model
+from lotsweep.model.parts import Constraint, Decision, Line, Output
+
+CAP = "cap"
 
 # Inputs that no user can type: the prices that meet a shared cap, free and within order limits,
 # and how much of it is left unused.
 SHARED_PRICE, SHARED_ORDERABLE_PRICE = "<cap price>", "<orderable cap price>"
 SHARED_SLACK = "<cap left>"
+# The prices between which one that meets a cap is looked for.
+LOWEST_PRICE, HIGHEST_PRICE = 1e-20, 1e20
+
+Extensions = Edits  # SHIM
 
 
-@dataclass(frozen=True)
-class Extensions:
-    """Formulas have their symbols spelt out."""
-
-    derived: tuple[tuple[str, str], ...] = ()
-    costs: tuple[tuple[str, str], ...] = ()
-    cap: tuple[str, ...] = ()  # the usage, "<=" or ">=", and the limit
-    shared: bool = False
-    optimize: tuple[tuple[str, str, str], ...] = ()  # each input, and the ends of its interval
-    choose: tuple[str, ...] = ()
-
-    @property
-    def formulas(self) -> dict[str, str]:
-        return dict(self.derived + self.costs)
-
-    @property
-    def optimized(self) -> tuple[str, ...]:
-        return tuple(name for name, _, _ in self.optimize)
-
-    @property
-    def has_decisions(self) -> bool:
-        return bool(self.optimize or self.choose)
-
-    @property
-    def cap_sign(self) -> int:
-        """What turns the cap into an upper limit, as the model holds every cap."""
-        return 1 if self.cap[1] == "<=" else -1
-
-    def names_behind(self, texts: Iterable[str]) -> list[str]:
-        """The names that some formulas read, directly or through those of this model."""
-        formulas, found = self.formulas, list[str]()
-        left = list(texts)
-        while left:
-            new = [name for name in parse(left.pop()).names if name not in found]
-            found += new
-            left += [formulas[name] for name in new if name in formulas]
-        return found
-
-    def __bool__(self) -> bool:
-        return any(vars(self).values())
-
-    def to_json(self) -> dict[str, Any]:
-        return {key: _nested(value, list) for key, value in asdict(self).items() if value}
-
-    @classmethod
-    def from_json(cls, record: Mapping[str, Any]) -> "Extensions":
-        return cls(**{key: _nested(value, tuple) for key, value in record.items()})
-
-    def describe(self) -> list[tuple[str, str]]:
-        """Each part with its formula, for people."""
-        return [
-            *self.derived,
-            *((f"cost {name}", text) for name, text in self.costs),
-            *([("shared cap" if self.shared else "cap", " ".join(self.cap))] if self.cap else []),
-            *((name, f"the best from {low} to {high}") for name, low, high in self.optimize),
-            *((axis, "the best is chosen") for axis in self.choose),
-        ]
+def edited(
+    model: Model, edits: Edits, inputs: Collection[str] = (), labels: Collection[str] = ()
+) -> Model:
+    """A model with a user's edits. A policy and order limits show in the names of the `inputs`."""
+    names = (name for name in (*inputs, *labels) if name not in model.reserved)
+    taken = frozenset(n for n in names if n in model.outputs or n in model.policy_outputs)
+    fixed = tuple(name for name in model.policy if name in inputs)
+    return _edited(model, edits, fixed, any(name in inputs for name in model.limit_names), taken)
 
 
-def _nested(value: Any, kind: type) -> Any:
-    return kind(_nested(v, kind) for v in value) if isinstance(value, list | tuple) else value
+@functools.lru_cache(maxsize=256)
+def _edited(
+    model: Model, edits: Edits, fixed: tuple[str, ...], has_limits: bool, taken: frozenset[str]
+) -> Model:
+    made_by = _edited, (model, edits, fixed, has_limits, taken)
+    model = with_policy(model, fixed) if fixed else model
+    model = replace(model, outputs={n: o for n, o in model.outputs.items() if n not in taken})
+    model = with_costs(with_derived(model, edits.derived), edits.costs)
+    model = with_limits(_with_additivity(model), are_given=has_limits)
+    model = with_chosen(with_optimized(model, edits.optimize), edits.choose)
+    model = with_cap(model, Constraint(*edits.cap)) if edits.cap else model
+    return replace(model, edits=edits, made_by=made_by)
+
+
+def with_policy(model: Model, fixed: tuple[str, ...]) -> Model:
+    """Some decisions are given, and the others are the best for them."""
+    outputs = {**model.outputs, **model.policy_outputs}
+    return replace(model, fixed=fixed, outputs=outputs, defaults=model.policy_defaults)
+
+
+def with_derived(model: Model, formulas: Iterable[tuple[str, str]]) -> Model:
+    outputs = (Output(n, "1", n.replace("_", " "), text, yields=True) for n, text in formulas)
+    return _with_outputs(model, outputs)
+
+
+def with_costs(model: Model, formulas: Iterable[tuple[str, str]]) -> Model:
+    """A cost that has the name of a line replaces it."""
+    lines, outputs = dict(model.lines), []
+    for name, text in formulas:
+        lines[name] = replace(lines.get(name, Line(name)), formula=text)
+        new = Output(name, _money(model), name.replace("_", " "), is_additive=True, yields=True)
+        outputs.append(model.outputs[name] if name in model.lines else new)
+    return _with_outputs(replace(model, lines=lines), outputs)
+
+
+def with_limits(model: Model, *, are_given: bool) -> Model:
+    """The outputs that were added get their twins, which are defaults only under given limits."""
+    if (limits := model.limits) is None:
+        return model
+    added = (model.outputs[name] for name in model.added if name.isidentifier())
+    twins = [replace(limits.twin(output), yields=True) for output in added]
+    if are_given:
+        return _with_outputs(replace(model, has_limits=True), twins)
+    unwanted = {limits.twin_name(name) for name in model.outputs} - {*model.added}
+    return replace(
+        model,
+        outputs={**model.outputs, **{twin.name: twin for twin in twins}},
+        defaults=tuple(name for name in model.defaults if name not in unwanted),
+    )
+
+
+def with_optimized(model: Model, intervals: Iterable[tuple[str, str, str]]) -> Model:
+    """Some inputs become decisions, each between two bounds."""
+    decisions, outputs = dict(model.decisions), []
+    for name, low, high in intervals:
+        decisions[name] = Decision(name, low, high, is_input=True)
+        own = model.parameter(name)
+        best = Output(f"best_{name}", own.attrs["units"], f"best {own.meaning}", yields=True)
+        outputs.append(replace(best, is_additive=own.is_additive is not False))
+    return _with_outputs(replace(model, decisions=decisions), outputs)
+
+
+def with_chosen(model: Model, axes: Collection[str]) -> Model:
+    """Some axes become decisions, so that a point holds only its best position along them."""
+    decisions = {**model.decisions, **{axis: Decision(axis, kind="choice") for axis in axes}}
+    outputs = [
+        Output(f"best_{axis}", "1", f"position of the best {axis}", dtype="int32", yields=True)
+        for axis in axes
+    ]
+    outputs += [advantage(model)] if axes else []
+    return _with_outputs(replace(model, decisions=decisions), outputs)
+
+
+def with_cap(model: Model, cap: Constraint) -> Model:
+    money, gain = _money(model), model.objective if model.maximizes else "saving"
+    meaning = f"{gain} from one more unit of the cap"
+    outputs = [Output("shadow_price", f"{money}/unit", meaning, yields=True)]
+    if model.has_limits:  # under a shared cap, every item has the whole gap: it is not additive
+        meaning = "most that another plan under the cap could gain"
+        outputs.append(Output("cap_gap", money, meaning, yields=True))
+    return _with_outputs(replace(model, constraints={**model.constraints, CAP: cap}), outputs)
+
+
+def advantage(model: Model) -> Output:
+    meaning = "lead over the next best option"
+    return Output("advantage", _money(model), meaning, is_additive=True, yields=True)
+
+
+def _money(model: Model) -> str:
+    return model.outputs[model.objective].unit
+
+
+def _with_outputs(model: Model, outputs: Iterable[Output]) -> Model:
+    new = {output.name: output for output in outputs}
+    return replace(
+        model,
+        outputs={**model.outputs, **new},
+        defaults=tuple(dict.fromkeys([*model.defaults, *new])),
+        added=(*model.added, *new),
+    )
+
+
+def _with_additivity(model: Model) -> Model:
+    """A derived output may be summed unless its formula shows that it may not."""
+    known: Kinds = {}
+    outputs = dict(model.outputs)
+    for name in model.added:
+        if outputs[name].formula:
+            outputs[name] = replace(outputs[name], is_additive=is_additive(model, name, known))
+    return replace(model, outputs=outputs)

@@ -8,21 +8,36 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.inventory.flags import raised
-from lotsweep.inventory.outputs import CASES, NO_OPTIMUM
+from lotsweep.model.default import default_model
+from lotsweep.model.model import Model
+from lotsweep.model.parts import NO_OPTIMUM
 
 
 @dataclass
 class Tally:
-    """Counts that add up across blocks. Cases are keyed as in `best_case`, flags by name."""
+    """Counts that add up across blocks. Cases are keyed as in `best_case`, flags by name.
+
+    In a model without cases, every point that has an answer counts under 1.
+    """
 
     cases: Counter[int] = field(default_factory=Counter)
     flags: Counter[str] = field(default_factory=Counter)
 
     @classmethod
-    def of(cls, best_case: NDArray[Any], flags: NDArray[Any]) -> "Tally":
-        cases = {case: int(np.count_nonzero(best_case == case)) for case in (*CASES, NO_OPTIMUM)}
-        return cls(+Counter(cases), count_flags(flags))
+    def count(cls, model: Model, arrays: Mapping[str, NDArray[Any]]) -> "Tally":
+        """From the status variables."""
+        flags = arrays["flags"]
+        if model.cases:
+            numbers = (*model.case_numbers, NO_OPTIMUM)
+            cases = {case: int(np.count_nonzero(arrays["best_case"] == case)) for case in numbers}
+        else:
+            blank = int(np.count_nonzero(flags & model.no_answer))
+            cases = {1: flags.size - blank, NO_OPTIMUM: blank}
+        return cls(+Counter(cases), count_flags(flags, model))
+
+    @classmethod
+    def of(cls, best_case: NDArray[Any], flags: NDArray[Any]) -> "Tally":  # SHIM
+        return cls.count(default_model(), {"best_case": best_case, "flags": flags})
 
     @classmethod
     def from_json(cls, counts: Mapping[str, Mapping[str, int]]) -> "Tally":
@@ -41,6 +56,7 @@ class Tally:
         self.flags.update(other.flags)
 
 
-def count_flags(flags: NDArray[Any]) -> Counter[str]:
-    present = raised(int(np.bitwise_or.reduce(flags, axis=None)))
+def count_flags(flags: NDArray[Any], model: Model | None = None) -> Counter[str]:
+    model = model or default_model()  # SHIM
+    present = model.raised(int(np.bitwise_or.reduce(flags, axis=None)))
     return Counter({flag.name: int(np.count_nonzero(flags & flag.bit)) for flag in present})

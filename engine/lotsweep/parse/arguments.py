@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, listed
+from lotsweep.model.parts import Parameter
 from lotsweep.parse.builder import ScenarioBuilder
-from lotsweep.parse.edits import add_extensions, policy_inputs, split_keywords
-from lotsweep.parse.values import OPTIONS, read_number
+from lotsweep.parse.edits import add_edits, policy_inputs, split_keywords
+from lotsweep.parse.keywords import TABLE_KEYS as _OPTIONS
+from lotsweep.parse.values import read_number
 
-TABLE_KEYS = ("table", "index", "columns", "sheet", "fill", "decimal")
+TABLE_KEYS = ("table", *_OPTIONS)
 
 
 def take_table_options(arguments: dict[str, Any], table: object) -> dict[str, Any]:
@@ -29,10 +31,10 @@ def is_a(value: object, module: str, kind: str) -> bool:
 
 
 def add_arguments(builder: ScenarioBuilder, arguments: Mapping[str, Any]) -> None:
-    """The builder may get the caller's own arrays. A result that keeps them needs `own_copy`."""
-    model, arguments = split_keywords(arguments)
-    add_extensions(builder, model)
-    policy = policy_inputs(model.get("policy"))
+    """The builder may get the caller's own arrays. A result that keeps them needs copies."""
+    edits, arguments = split_keywords(arguments)
+    add_edits(builder, edits)
+    policy = policy_inputs(edits.get("policy"), builder.model)
     if twice := policy.keys() & arguments.keys():
         raise InputError(f"{min(twice)} is given twice: in policy and as an argument. Keep one.")
     arguments |= policy
@@ -49,7 +51,7 @@ def add_arguments(builder: ScenarioBuilder, arguments: Mapping[str, Any]) -> Non
             labelled[builder.register(typed, "an argument")] = value
         elif isinstance(value, list | tuple | range) or getattr(value, "shape", ()) != ():
             name = builder.register(typed, "an argument")
-            plain[name] = _read_array(name, value)
+            plain[name] = _read_array(builder.model.parameter(name), value)
         else:
             builder.set_constant(typed, value, "an argument")
     _add_labelled(builder, labelled)
@@ -64,15 +66,16 @@ def _from_series(series: Any, default_dim: str) -> Any:
     return xr.DataArray(values, dims=[dim], coords={dim: series.index.to_numpy()})
 
 
-def _read_array(name: str, typed: Any) -> NDArray[Any]:
+def _read_array(parameter: Parameter, typed: Any) -> NDArray[Any]:
+    name = parameter.name
     try:
         array = np.asarray(typed)
     except ValueError:
         raise InputError(f"{name} has rows of different lengths. Make it rectangular.") from None
-    if name in OPTIONS:
+    if parameter.categories or name == "base":
         return array.astype(object)
     if array.dtype.kind in "OUT":
-        numbers = [np.nan if item is None else read_number(name, item) for item in array.flat]
+        numbers = [np.nan if item is None else read_number(parameter, item) for item in array.flat]
         array = np.array(numbers, np.float64).reshape(array.shape)
     elif array.dtype.kind not in "fiu":
         raise InputError(f"{name} must hold numbers, not {array.dtype}.")
@@ -83,7 +86,7 @@ def _read_array(name: str, typed: Any) -> NDArray[Any]:
 def _add_labelled(builder: ScenarioBuilder, arrays: Mapping[str, Any]) -> None:
     for name, array in arrays.items():
         dims = tuple(builder.add_dimension(dim, size) for dim, size in array.sizes.items())
-        builder.vary(name, dims, _read_array(name, array.values))
+        builder.vary(name, dims, _read_array(builder.model.parameter(name), array.values))
         for key, coordinate in array.coords.items():
             known = dict(builder.labels).get(key)
             if known is None:

@@ -1,4 +1,4 @@
-"""The axes of a sweep: ranges, lists, values that move together, tables and samples."""
+"""The axes of a sweep: ranges, lists, values that move together, and samples."""
 
 import json
 import numbers
@@ -11,19 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, nearest
-from lotsweep.inventory.parameters import POLICY
 from lotsweep.limits import require_memory
-from lotsweep.parse.arguments import TABLE_KEYS, is_a
+from lotsweep.model.model import Model
 from lotsweep.parse.builder import ScenarioBuilder
 from lotsweep.parse.correlations import correlated, is_correlation, read_correlations
 from lotsweep.parse.ranges import RANGE_KEYS, axis_values, by_pieces, check_length, read_range
 from lotsweep.parse.samples import METHODS, SAMPLE_KEYS, Distribution, unit_draws
 from lotsweep.parse.values import (
-    OPTIONS,
-    check_keys,
     check_range,
     error_context,
-    full_name,
     read_choice,
     read_count,
     read_value,
@@ -34,16 +30,12 @@ from lotsweep.scenarios.scenarios import as_text
 def add_axis(builder: ScenarioBuilder, typed: str, spec: object) -> None:
     """Add one axis to a builder. What kind it is shows in the shape of `spec`."""
     with error_context(f"Axis {typed}"):
-        if is_a(spec, "pandas", "DataFrame"):
-            spec = {"table": spec}
         if not isinstance(spec, Mapping) or _is_range(builder, typed, spec):
             _add_single(builder, typed, spec)
-        elif "table" in spec:
-            _add_table(builder, typed, spec)
         elif "sample" in spec:
-            _add_sample(builder, _own_name(builder, typed), spec)
+            _add_sample(builder, group_name(builder, typed), spec)
         else:
-            _add_group(builder, _own_name(builder, typed), spec)
+            _add_group(builder, group_name(builder, typed), spec)
 
 
 def check_distinct(values: NDArray[Any]) -> None:
@@ -60,10 +52,12 @@ def check_distinct(values: NDArray[Any]) -> None:
 
 
 def _is_range(builder: ScenarioBuilder, typed: str, spec: Mapping[str, Any]) -> bool:
-    if "table" in spec or "sample" in spec:
+    if "sample" in spec:
         return False
     for key in spec:
-        if not builder.takes(full_name(key)) and (meant := nearest(key, ("table", "sample"), 0.8)):
+        if not builder.takes(builder.model.full_name(key)) and (
+            meant := nearest(key, ("table", "sample"), 0.8)
+        ):
             raise InputError(f"Unknown key {key!r}. Did you mean {meant!r}?")
     if "seed" in spec or any(
         hasattr(v, "cdf") or (isinstance(v, Mapping) and ("low" in v or "distribution" in v))
@@ -76,43 +70,30 @@ def _is_range(builder: ScenarioBuilder, typed: str, spec: Mapping[str, Any]) -> 
         isinstance(value, Mapping | Sequence | np.ndarray) and not isinstance(value, str)
         for value in spec.values()
     )
-    return not lists and builder.takes(full_name(typed))
+    return not lists and builder.takes(builder.model.full_name(typed))
 
 
-def _own_name(builder: ScenarioBuilder, typed: str) -> str:
+def group_name(builder: ScenarioBuilder, typed: str) -> str:
     """The name of an axis that is not an input itself."""
-    if builder.takes(full_name(typed)):
+    if builder.takes(builder.model.full_name(typed)):
         raise InputError(
             f"This axis holds several inputs, so it cannot have the name of one, "
-            f"{full_name(typed)}. Name it for what varies, such as supplier or item."
+            f"{builder.model.full_name(typed)}. Name it for what varies, such as supplier or item."
         )
     return typed
 
 
 def _add_single(builder: ScenarioBuilder, typed: str, spec: object) -> None:
     name = builder.register(typed, "an axis")
-    values = _read_values(name, spec)
-    if values.dtype == object and name not in OPTIONS:
+    values = _read_values(builder.model, name, spec)
+    if values.dtype == object and name not in builder.model.options:
         raise InputError(
             "An axis of one name holds numbers. Put formulas or labels in an axis of "
             f'values that move together: [axes.option] with {name} = ["…", "…"].'
         )
     check_distinct(values)
-    dim = f"input_{name}" if name in POLICY and builder.with_policy else name
+    dim = f"input_{name}" if name in builder.model.policy and builder.with_policy else name
     builder.vary(name, (builder.add_dimension(dim, len(values)),), values)
-
-
-def _add_table(builder: ScenarioBuilder, typed: str, spec: Mapping[str, Any]) -> None:
-    if spec.get("exact") is True:
-        from lotsweep.tables.exact import add_exact_table  # loads pyarrow
-
-        add_exact_table(builder, typed, spec)
-    else:
-        from lotsweep.tables.table import Table  # loads pyarrow
-
-        dim = _own_name(builder, typed)
-        check_keys(spec, TABLE_KEYS)
-        Table(builder, dim, spec)
 
 
 def _add_sample(builder: ScenarioBuilder, dim: str, spec: Mapping[str, Any]) -> None:
@@ -128,11 +109,11 @@ def _add_sample(builder: ScenarioBuilder, dim: str, spec: Mapping[str, Any]) -> 
         if meant := nearest(typed, SAMPLE_KEYS, cutoff=0.75):
             raise InputError(f"Unknown key {typed!r}. Did you mean {meant!r}?")
         name = builder.register(typed, f"a distribution in axis {dim}")
-        distributions[name] = Distribution.read(name, spec[typed])
+        distributions[name] = Distribution.read(builder.model.parameter(name), spec[typed])
     if not distributions:
         raise InputError("It draws nothing. Add a parameter, as in demand = { low = 1, high = 2 }.")
     check_length(count)
-    pairs = read_correlations(rows, distributions)
+    pairs = read_correlations(builder.model, rows, distributions)
     require_memory(
         (16 + (96 if pairs else 32) * len(distributions)) * count, f"{count:,} draws", "Draw fewer."
     )
@@ -158,10 +139,12 @@ def _add_group(builder: ScenarioBuilder, dim: str, spec: Mapping[str, Any]) -> N
     for typed, values in spec.items():
         if typed == "labels":
             continue
-        if not builder.takes(full_name(typed)) and nearest(typed, ["labels"], cutoff=0.8):
+        if not builder.takes(builder.model.full_name(typed)) and nearest(
+            typed, ["labels"], cutoff=0.8
+        ):
             raise InputError(f"Unknown key {typed!r}. Did you mean 'labels'?")
         name = builder.register(typed, f"a list in axis {dim}")
-        columns[name] = _read_values(name, values)
+        columns[name] = _read_values(builder.model, name, values)
     if not columns:
         raise InputError("It is empty. Give it a list of values for at least one parameter.")
 
@@ -188,14 +171,17 @@ def _read_labels(typed: object) -> NDArray[Any]:
     return labels
 
 
-def _read_values(name: str, spec: object) -> NDArray[Any]:
+def _read_values(model: Model, name: str, spec: object) -> NDArray[Any]:
     """Numbers within range; or text, for an option or where there is a formula among them."""
-    if isinstance(spec, Mapping) and name not in OPTIONS:
-        values = read_range(name, spec)
+    parameter = model.parameter(name)
+    if isinstance(spec, Mapping) and name not in model.options:
+        values = read_range(parameter, spec)
     else:
         items = _as_list(name, spec)
-        if name in OPTIONS:
-            return np.array([read_choice(name, item, OPTIONS[name]) for item in items], object)
+        if name in model.options:
+            return np.array(
+                [read_choice(name, item, model.options[name]) for item in items], object
+            )
         if isinstance(items, np.ndarray) and items.dtype.kind in "fiu":
             # A float32 0.1 is meant as 0.1, not as 0.10000000149.
             if items.dtype.kind == "f" and items.itemsize < 8:
@@ -203,14 +189,14 @@ def _read_values(name: str, spec: object) -> NDArray[Any]:
             values = axis_values(items)
         else:
             check_length(len(items), 72)  # each becomes a Python object
-            read = [read_value(name, item) for item in items]
+            read = [read_value(parameter, item) for item in items]
             if any(isinstance(value, str) for value in read):
                 for value in read:
                     if isinstance(value, float):
-                        check_range(name, value)
+                        check_range(parameter, value)
                 return np.array([as_text(value) for value in read], object)
             values = axis_values(np.array(read, np.float64))
-    check_range(name, values)
+    check_range(parameter, values)
     return values
 
 

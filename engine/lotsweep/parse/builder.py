@@ -7,32 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.errors import InputError, nearest, warn
-from lotsweep.inventory.advice import advise
-from lotsweep.inventory.outputs import RESERVED
-from lotsweep.inventory.parameters import (
-    BASES,
-    FACTOR,
-    LIMITS,
-    PARAMETERS,
-    POLICY,
-    is_factor,
-    parameter_of,
-)
+from lotsweep.errors import InputError, listed, nearest, warn
 from lotsweep.limits import MAX_AXES, MAX_POINTS
-from lotsweep.model.edits import SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK, Extensions
-from lotsweep.parse.defaults import default_values
-from lotsweep.parse.model_checks import check_model, spell_out_model
+from lotsweep.model.default import default_model
+from lotsweep.model.edits import SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK, edited
+from lotsweep.model.model import FACTOR, Edits, Model
+from lotsweep.parse.model_checks import check_edits, spell_out_edits
 from lotsweep.parse.names import Columns, NameResolver, Uses, unused_name
-from lotsweep.parse.values import OPTIONS, check_range, full_name, read_choice, read_value
-from lotsweep.scenarios.outputs import own_outputs
+from lotsweep.parse.values import check_range, read_choice, read_value
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 
 
-def attributes(name: str) -> dict[str, str]:
-    """The `units` and `long_name` of an input or a label."""
-    parameter = parameter_of(name)
-    return {"units": parameter.stored_unit, "long_name": parameter.meaning}
+def attributes(name: str) -> dict[str, str]:  # SHIM
+    return default_model().parameter(name).attrs
 
 
 def free_name(name: str, taken: Callable[[str], bool]) -> str:
@@ -45,9 +32,12 @@ def free_name(name: str, taken: Callable[[str], bool]) -> str:
 class ScenarioBuilder:
     """Inputs on their way to `Scenarios`, added in any order."""
 
-    def __init__(self, *, with_policy: bool = False, also: Iterable[str] = ()) -> None:
-        self.with_policy = with_policy
-        self._also = {*also, *(POLICY if with_policy else ())}
+    def __init__(
+        self, model: Model | None = None, *, with_policy: bool = False, also: Iterable[str] = ()
+    ) -> None:
+        model = model or default_model()  # SHIM
+        self.model, self.with_policy = model, with_policy
+        self._known = {"base", *model.parameters, *also, *(model.policy if with_policy else ())}
         self.sizes: dict[str, int] = {}
         self.fixed: dict[str, float | str] = {}
         self.varying: dict[str, Coordinate] = {}
@@ -55,19 +45,19 @@ class ScenarioBuilder:
         self.origins: dict[str, str] = {}  # where each name was given, for messages
         self.uses: Uses = {}
         self.tables: list[Columns] = []
-        self.held: list[Columns] = []  # tables that were read before
+        self.stored_tables: list[Columns] = []  # tables that were read before
         self.checks: list[Callable[[Scenarios], None]] = []  # of the finished scenarios
-        self.extensions = Extensions()
+        self.edits = Edits()
         self.may_share = False  # whether the caller goes on to find the price of a shared cap
         self.more_outputs: tuple[str, ...] = ()  # that the caller adds, so no coordinate may be
 
     def takes(self, name: str) -> bool:
         """Whether a name means something without a formula that uses it."""
-        return name in self._also or name in PARAMETERS or name in OPTIONS or is_factor(name)
+        return name in self._known or self.model.is_factor(name)
 
     def register(self, typed: object, origin: str) -> str:
         """The full name for a typed one, which may be given only once."""
-        name = full_name(typed)
+        name = self.model.full_name(typed)
         origin += f" ({typed})" if typed != name else ""
         if name in self.origins:
             raise InputError(
@@ -79,12 +69,12 @@ class ScenarioBuilder:
     def set_constant(self, typed: object, value: object, origin: str = "a parameter") -> None:
         """Give a name one value or formula for every scenario."""
         name = self.register(typed, origin)
-        if name in OPTIONS:
-            self.fixed[name] = read_choice(name, value, OPTIONS[name])
+        if name in self.model.options:
+            self.fixed[name] = read_choice(name, value, self.model.options[name])
             return
-        self.fixed[name] = number = read_value(name, value)
+        self.fixed[name] = number = read_value(self.model.parameter(name), value)
         if isinstance(number, float):
-            check_range(name, number)
+            check_range(self.model.parameter(name), number)
 
     def set_options(self, **options: object) -> None:
         for name, value in options.items():
@@ -94,8 +84,8 @@ class ScenarioBuilder:
     def add_dimension(self, dim: object, size: int) -> str:
         if not isinstance(dim, str) or not dim.strip():
             raise InputError(f"The name of a dimension must be text, not {dim!r}.")
-        if dim in RESERVED:
-            match = nearest(dim, PARAMETERS)
+        if dim in self.model.reserved:
+            match = nearest(dim, self.model.numbers)
             cure = f"Did you mean {match!r}?" if match else "Rename it."
             raise InputError(f"{dim!r} is the name of a result, so no axis may have it. {cure}")
         if self.sizes.setdefault(dim, size) != size:
@@ -112,7 +102,7 @@ class ScenarioBuilder:
                 "base cannot vary. Use an axis of values that move together, "
                 "or solve once for each base."
             )
-        self.varying[name] = Coordinate(dims, values, attributes(name) | attrs)
+        self.varying[name] = Coordinate(dims, values, self.model.parameter(name).attrs | attrs)
 
     def label(self, name: str, dims: tuple[str, ...], values: NDArray[Any], **attrs: Any) -> None:
         """Carry values into the result that the model does not use."""
@@ -124,42 +114,56 @@ class ScenarioBuilder:
         self._check_size()
         for table in self.tables:
             table.settle()
-        base = str(self.fixed.pop("base", BASES[0]))
+        base = str(self.fixed.pop("base", self.model.bases[0]))
         self._spell_out_formulas()
         self._check_names()
-        for table in (*self.tables, *self.held):
+        for table in (*self.tables, *self.stored_tables):
             table.close()
-        model = self.extensions
-        given = {*self.fixed, *self.varying, *model.optimized}
+        model, edits = self.model, self.edits
+        given = {*self.fixed, *self.varying, *edits.optimized}
         if self.with_policy:
-            _check_policy(given)
-        has_limits = any(name.removesuffix(FACTOR) == p.name for p in LIMITS for name in given)
-        defaults = default_values(
-            base, given, model, self.uses, has_limits=has_limits, has_table=bool(self.tables)
-        )
-        fixed = defaults | self.fixed
-        if model.shared:
+            _check_policy(model, given)
+        fixed = self._defaults(base, given) | self.fixed
+        if edits.shared:
             fixed |= dict.fromkeys((SHARED_PRICE, SHARED_ORDERABLE_PRICE, SHARED_SLACK), 0.0)
-        sizes = {dim: size for dim, size in self.sizes.items() if dim not in model.choose}
-        outputs = [*own_outputs(model, has_limits), *self.more_outputs]
+        sizes = {dim: size for dim, size in self.sizes.items() if dim not in edits.choose}
+        outputs = [*edited(model, edits, {*given, *fixed}).added, *self.more_outputs]
         varying, coords = self._name_coordinates(outputs)
-        for axis in model.choose:
+        for axis in edits.choose:
             if not self.sizes[axis]:
                 raise InputError(f"There is nothing to choose from: {axis} is empty.")
-            coords.setdefault(
-                axis, Coordinate((axis,), np.arange(self.sizes[axis]), attributes(axis))
-            )
-        scenarios = Scenarios(sizes, base, fixed, varying, coords, model)
+            positions = np.arange(self.sizes[axis])
+            coords.setdefault(axis, Coordinate((axis,), positions, model.parameter(axis).attrs))
+        scenarios = Scenarios(sizes, base, fixed, varying, coords, model, edits)
         scenarios.check_formulas()
-        if model:
-            check_model(scenarios)
+        if edits:
+            check_edits(scenarios)
         for name, _ in self.labels:
-            if name in PARAMETERS and name not in self.varying:
+            if name in self.model.numbers and name not in self.varying:
                 warn(f"The coordinate {name} only labels an input. To vary {name}, pass it too.")
-        advise(scenarios, given)
+        if model.advise:
+            model.advise(scenarios, {name: self.origins.get(name, "") for name in given})
         for check in self.checks:
             check(scenarios)
         return scenarios
+
+    def _defaults(self, base: str, given: set[str]) -> dict[str, float | str]:
+        """The base's value for each parameter that is needed. Having none is an error."""
+        model = self.model
+        has_limits = any(name.removesuffix(FACTOR) in model.limit_names for name in given)
+        unneeded = {*given, *(() if has_limits else model.limit_names)}
+        defaults = {n: p.default(base) for n, p in model.parameters.items() if n not in unneeded}
+        # A line that the user replaces needs no rates, unless a formula reads them.
+        for line in (model.lines[name] for name, _ in self.edits.costs if name in model.lines):
+            idle = [n for n in line.rates if defaults.get(n) is None and n not in self.uses]
+            defaults |= {name: 0 for name in (*idle, *line.frees) if name in defaults}
+        if missing := [name for name, value in defaults.items() if value is None]:
+            others = [f'start from the example with base="{other}"' for other in model.bases[1:]]
+            if self.tables:
+                others = [f"name its column: --column 'HEADING={missing[0]}' (columns=)"]
+            cure = ", or ".join([f"Give {'it' if len(missing) == 1 else 'each'} one", *others])
+            raise InputError(f"No value for {listed(missing)}. {cure}.")
+        return {n: v if isinstance(v, str) else float(v or 0) for n, v in defaults.items()}
 
     def _check_size(self) -> None:
         if len(self.sizes) > MAX_AXES:
@@ -174,22 +178,22 @@ class ScenarioBuilder:
 
     def _spell_out_formulas(self) -> None:
         """Replace the symbols in formulas by names, and note which formulas use each name."""
-        tables = [*self.tables, *self.held]
-        names = NameResolver(self.origins, tables, self.extensions.formulas, self.uses)
+        tables = [*self.tables, *self.stored_tables]
+        names = NameResolver(self.model, self.origins, tables, self.edits.formulas, self.uses)
         for name, value in list(self.fixed.items()):
-            if isinstance(value, str) and name not in OPTIONS:
+            if isinstance(value, str) and name not in self.model.options:
                 self.fixed[name] = names.spell_out(name, value)
         for name, column in list(self.varying.items()):
-            if column.is_text and name not in OPTIONS:
+            if column.is_text and name not in self.model.options:
                 texts = np.array([names.spell_out(name, text) for text in column.values], object)
                 self.varying[name] = Coordinate(column.dims, texts, column.attrs)
-        if self.extensions:
-            self.extensions = spell_out_model(self.extensions, self.sizes, names)
+        if self.edits:
+            self.edits = spell_out_edits(self.edits, self.sizes, names)
 
     def _check_names(self) -> None:
         for name in self.origins:
-            if not self.takes(name) and (name not in self.uses or name in POLICY):
-                raise unused_name(name)
+            if not self.takes(name) and (name not in self.uses or name in self.model.policy):
+                raise unused_name(self.model, name)
 
     def _name_coordinates(
         self, outputs: Iterable[str]
@@ -199,11 +203,15 @@ class ScenarioBuilder:
         coords: dict[str, Coordinate] = {}
 
         def place(name: str, coordinate: Coordinate) -> str:
-            is_axis = coordinate.dims == (free_name(name, RESERVED.__contains__),)
+            is_axis = coordinate.dims == (free_name(name, self.model.reserved.__contains__),)
             own_dimension = coordinate.dims[0] if is_axis else None
             if is_axis and name in outputs:
                 raise InputError(f"{name} is both an axis and an output. Rename one of them.")
-            taken = {*RESERVED, *outputs} | coords.keys() | (self.sizes.keys() - {own_dimension})
+            taken = (
+                {*self.model.reserved, *outputs}
+                | coords.keys()
+                | (self.sizes.keys() - {own_dimension})
+            )
             name = free_name(name, taken.__contains__)
             coords[name] = coordinate
             return name
@@ -219,12 +227,14 @@ class ScenarioBuilder:
         return varying, coords
 
 
-def _check_policy(given: set[str]) -> None:
-    if len(given & {"cycle_years", "order_quantity"}) != 1:
+def _check_policy(model: Model, given: set[str]) -> None:
+    if model.alternatives and len(given.intersection(model.alternatives)) != 1:
         raise InputError(
-            "A policy needs either order_quantity or cycle_years, and not both: "
+            f"A policy needs either {' or '.join(model.alternatives)}, and not both: "
             "each follows from the other. Give one, as a value or as a column."
         )
+    if given.isdisjoint(model.policy):
+        raise InputError(f"A policy needs a value for at least one of {listed(model.policy)}.")
 
 
 def _same(label: Coordinate, column: Coordinate | None) -> bool:

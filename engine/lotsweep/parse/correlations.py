@@ -5,7 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from lotsweep.errors import InputError, listed, unknown, warn
-from lotsweep.parse.values import Floats, full_name, read_number
+from lotsweep.model.model import Model
+from lotsweep.parse.values import Floats, read_number
 
 Pairs = dict[tuple[str, str], float]
 
@@ -26,7 +27,9 @@ def is_correlation(key: object, spec: object) -> bool:
     return False
 
 
-def read_correlations(spec: Sequence[Sequence[object]], drawn: Collection[str]) -> Pairs:
+def read_correlations(
+    model: Model, spec: Sequence[Sequence[object]], drawn: Collection[str]
+) -> Pairs:
     """Each pair of names, in order, with its Spearman correlation."""
     pairs: Pairs = {}
     for row in spec:
@@ -35,7 +38,7 @@ def read_correlations(spec: Sequence[Sequence[object]], drawn: Collection[str]) 
                 "correlation is a list of two names and a number each, "
                 f'as in [["demand", "price", -0.6]], unlike {spec!r}.'
             )
-        first, second = sorted(map(full_name, row[:2]))
+        first, second = sorted(map(model.full_name, row[:2]))
         for name in (first, second):
             if name not in drawn:
                 raise InputError(f"correlation: {unknown('sampled input', name, drawn)}")

@@ -1,4 +1,4 @@
-"""A user's own model, as it is typed: `derived`, `costs`, `policy`, and the decisions."""
+"""The edits of a model, as they are typed: `derived`, `costs`, `policy`, and the decisions."""
 
 import contextlib
 import re
@@ -7,13 +7,11 @@ from typing import Any
 
 from lotsweep.errors import InputError, listed
 from lotsweep.graph.parsing import parse
-from lotsweep.inventory.closed_form.costs import RATES_OF_LINES
-from lotsweep.inventory.outputs import POLICY_SYMBOLS, RESERVED
-from lotsweep.inventory.parameters import POLICY
-from lotsweep.model.edits import Extensions
+from lotsweep.model.default import default_model
+from lotsweep.model.model import Edits, Model
 from lotsweep.parse.builder import ScenarioBuilder
+from lotsweep.parse.keywords import EDIT_KEYS
 from lotsweep.parse.values import (
-    OPTIONS,
     check_keys,
     check_range,
     error_context,
@@ -22,12 +20,19 @@ from lotsweep.parse.values import (
 )
 from lotsweep.scenarios.scenarios import as_text
 
-MODEL_KEYS = ("derived", "costs", "policy", "choose", "optimize", "cap", "shared")
 _MOST_OPTIMIZED = 2
 
 
+def take_model(arguments: dict[str, Any]) -> Model:
+    """Remove the model from keyword arguments. Without one, the default is meant."""
+    if isinstance(model := arguments.get("model"), Model):
+        del arguments["model"]
+        return model
+    return default_model()
+
+
 def split_keywords(
-    arguments: Mapping[str, Any], keys: tuple[str, ...] = MODEL_KEYS
+    arguments: Mapping[str, Any], keys: tuple[str, ...] = (*EDIT_KEYS, "shared")
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Our options among keywords, and the rest. A name that a formula reads is the user's."""
     if not arguments.keys() & keys:
@@ -53,49 +58,50 @@ def names_read(value: object) -> Iterator[str]:
                 yield from names_read(part)
 
 
-def policy_inputs(typed: object) -> dict[str, Any]:
+def policy_inputs(typed: object, model: Model | None = None) -> dict[str, Any]:
     """A policy's values by their full names, less those that only name a column or an axis."""
-    given = {POLICY_SYMBOLS.get(n, n): v for n, v in read_mapping("policy", typed).items()}
+    model = model or default_model()  # SHIM
+    given = {model.output_symbols.get(n, n): v for n, v in read_mapping("policy", typed).items()}
     with error_context("policy"):
-        check_keys(given, POLICY)
+        check_keys(given, model.policy)
     return {name: v for name, v in given.items() if not (isinstance(v, str) and v.strip() == name)}
 
 
-def add_extensions(builder: ScenarioBuilder, spec: Mapping[str, Any]) -> None:
+def add_edits(builder: ScenarioBuilder, spec: Mapping[str, Any]) -> None:
     """Add all but the policy, whose values are inputs like any others."""
-    extensions = Extensions(
-        derived=_read_formulas("derived", spec.get("derived")),
-        costs=_read_formulas("costs", spec.get("costs")),
+    edits = Edits(
+        derived=_read_formulas(builder.model, "derived", spec.get("derived")),
+        costs=_read_formulas(builder.model, "costs", spec.get("costs")),
         cap=_read_cap(spec.get("cap")),
         shared=_read_shared(spec.get("shared"), spec.get("cap")),
         optimize=_read_intervals(builder, spec.get("optimize")),
         choose=_read_axes(spec.get("choose")),
     )
-    if both := dict(extensions.derived).keys() & dict(extensions.costs).keys():
+    if both := dict(edits.derived).keys() & dict(edits.costs).keys():
         raise InputError(f"{listed(sorted(both))} is both derived and a cost. Keep one.")
-    decisions = [key for key in ("choose", "optimize", "cap") if getattr(extensions, key)]
+    decisions = [key for key in ("choose", "optimize", "cap") if getattr(edits, key)]
     if builder.with_policy and decisions:
         raise InputError(
             f"A given policy leaves nothing to decide, so it cannot stand beside {decisions[0]}. "
             "Solve once with each, and compare the two."
         )
-    if extensions.shared and not builder.may_share:
+    if edits.shared and not builder.may_share:
         raise InputError(
             "Only solve can share a cap, among the rows of a table. Leave out shared to cap each "
             "scenario on its own."
         )
-    builder.extensions = extensions
+    builder.edits = edits
 
 
-def _read_formulas(key: str, typed: object) -> tuple[tuple[str, str], ...]:
-    found = []
+def _read_formulas(model: Model, key: str, typed: object) -> tuple[tuple[str, str], ...]:
+    found, replaceable = [], [n for n, line in model.lines.items() if line.rates or line.formula]
     for name, value in read_mapping(key, typed).items():
         if not isinstance(name, str) or not name.isidentifier() or name in ("and", "or", "not"):
             raise InputError(f"{name!r} in {key} must be a name of letters, digits and _.")
-        if name in RESERVED and not (key == "costs" and name in RATES_OF_LINES):
-            cure = f" A cost may replace {listed(RATES_OF_LINES)}." if key == "costs" else ""
+        if name in model.reserved and not (key == "costs" and name in replaceable):
+            cure = f" A cost may replace {listed(replaceable)}." if key == "costs" else ""
             raise InputError(f"{name} is already an output. Give yours another name.{cure}")
-        found.append((name, as_text(read_value(name, value))))
+        found.append((name, as_text(read_value(model.parameter(name), value))))
     return tuple(found)
 
 
@@ -141,18 +147,19 @@ def _read_intervals(builder: ScenarioBuilder, typed: object) -> tuple[tuple[str,
     found = []
     for key, ends in given.items():
         name = builder.register(key, "an input to optimize")
+        parameter = builder.model.parameter(name)
         with error_context(f"optimize {name}"):
-            if name in OPTIONS:
+            if name in builder.model.options:
                 raise InputError("It is not a number. Put it on an axis, and name that in choose.")
             if isinstance(ends, Mapping):
                 check_keys(ends, ("low", "high"))
                 ends = [ends[end] for end in ("low", "high") if end in ends]
             if isinstance(ends, str) or not hasattr(ends, "__len__") or len(ends) != 2:
                 raise InputError("It needs an interval: (30, 90), or { low = 30, high = 90 }.")
-            low, high = (read_value(name, end) for end in ends)
+            low, high = (read_value(parameter, end) for end in ends)
             numbers = [end for end in (low, high) if isinstance(end, float)]
             for end in numbers:
-                check_range(name, end)
+                check_range(parameter, end)
             if not all(abs(end) < 1e300 for end in numbers) or numbers != sorted(numbers):
                 raise InputError("The interval must run from a finite low to a finite high.")
         found.append((name, as_text(low), as_text(high)))
@@ -166,3 +173,6 @@ def _read_axes(typed: object) -> tuple[str, ...]:
     if not isinstance(axes, list | tuple) or not all(isinstance(axis, str) for axis in axes):
         raise InputError(f'choose must be a list of axes, such as ["supplier"], not {typed!r}.')
     return tuple(axes)
+
+
+add_extensions = add_edits  # SHIM

@@ -1,4 +1,4 @@
-"""Keywords that show in a signature, and are then read with the other parameters."""
+"""The keywords that public functions share, and what to say of one that is misspelt."""
 
 import functools
 import inspect
@@ -8,40 +8,52 @@ from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
 from lotsweep.errors import InputError, listed, nearest
-from lotsweep.inventory.parameters import PARAMETERS
-from lotsweep.parse.values import full_name
+from lotsweep.model.default import default_model
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
-_typed_order: ContextVar[tuple[str, ...]] = ContextVar("typed_order", default=())
+TABLE_KEYS = ("index", "columns", "sheet", "fill", "decimal")
+EDIT_KEYS = ("derived", "costs", "policy", "choose", "optimize", "cap")
+# The default model's categories have keywords of their own.
+BASE_KEYS = ("base", "rework_return")
 _OF_QUESTIONS = ("by", "where", "weights", "total", "workers", "client")
 
 
-def names_misspelt_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """For a function with `**kwargs`, which takes a misspelt keyword for a parameter or an axis.
+def takes(*shared: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
+    """For a function with `**parameters`, among which it gets the `shared` keywords that are given.
 
-    It acts only once the call has failed, so a user's own names may resemble any keyword.
+    They show in its signature. They keep their place among the arguments, since a result's
+    dimensions follow that order. A misspelt keyword is named only once the call has failed, so a
+    user's own names may resemble any.
     """
 
-    @functools.wraps(function)
-    def call(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
-        try:
-            return function(*arguments, **keywords)
-        except InputError as error:
-            for typed in keywords:
-                if message := _misspelling(function, typed, error):
-                    raise InputError(message) from None
-            raise
+    def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
+        signature = inspect.signature(function)
+        *own, rest = signature.parameters.values()
+        own += [inspect.Parameter(key, rest.KEYWORD_ONLY, default=None) for key in shared]
 
-    return call
+        @functools.wraps(function)
+        def call(*arguments: Any, **keywords: Any) -> _R:
+            given = {k: v for k, v in keywords.items() if v is not None or k not in shared}
+            try:
+                return function(*arguments, **given)
+            except InputError as error:
+                names = [each.name for each in own if each.kind != each.POSITIONAL_ONLY]
+                for typed in given:
+                    if message := _misspelling(function.__name__, names, typed, error):
+                        raise InputError(message) from None
+                raise
+
+        call.__signature__ = signature.replace(parameters=[*own, rest])  # type: ignore[attr-defined]
+        return call
+
+    return decorate
 
 
-def _misspelling(function: Callable[..., Any], typed: str, error: InputError) -> str | None:
+def _misspelling(function: str, own: list[str], typed: str, error: InputError) -> str | None:
     """A better message, if the error is about a keyword that resembles one of the function's."""
-    signature = inspect.signature(function).parameters.values()
-    own = [p.name for p in signature if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
-    if typed in own or full_name(typed) in PARAMETERS:
+    if typed in (*own, *default_model().parameters):
         return None
     unknown = error.unknown_name
     # The name that the error suggests, such as an axis, may be the nearer.
@@ -49,22 +61,21 @@ def _misspelling(function: Callable[..., Any], typed: str, error: InputError) ->
     meant = nearest(typed, [*rivals, *own, *_OF_QUESTIONS], cutoff=0.75)
     if unknown and unknown.typed == typed and unknown.kind in ("axis", "parameter"):
         if meant in own:
-            return f"{function.__name__} has no keyword {typed!r}. Did you mean {meant}=?"
+            return f"{function} has no keyword {typed!r}. Did you mean {meant}=?"
         if meant in _OF_QUESTIONS:
-            return f"{function.__name__} has no keyword {typed!r}. It takes {listed(own, most=30)}."
+            return f"{function} has no keyword {typed!r}. It takes {listed(own, most=30)}."
     # A value is read before its name is checked, and an error in a value starts with the name.
     elif meant in own and re.match(rf"{re.escape(typed)}\b", str(error)):
         return f"{error} Or did you mean the keyword {meant}=?"
     return None
 
 
+# SHIM: all that follows
+names_misspelt_keywords = takes()
+_typed_order: ContextVar[tuple[str, ...]] = ContextVar("typed_order", default=())
+
+
 def keeps_keyword_order(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """A result's dimensions follow the order of the arguments, which Python keeps only within
-    `**parameters`. This notes the order of them all, for `with_keywords`.
-
-    It also names a misspelt keyword.
-    """
-
     @functools.wraps(function)
     def call(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
         token = _typed_order.set(tuple(keywords))
@@ -77,7 +88,6 @@ def keeps_keyword_order(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 
 def with_keywords(parameters: Mapping[str, Any], **keywords: Any) -> dict[str, Any]:
-    """The parameters and those keywords that are not None, in the order that they were typed."""
     given = {name: value for name, value in keywords.items() if value is not None}
     given |= parameters
     return {name: given[name] for name in (*_typed_order.get(), *given) if name in given}

@@ -4,27 +4,23 @@ import graphlib
 from collections.abc import Collection
 from dataclasses import replace
 
-from lotsweep.errors import InputError, unknown, warn
+from lotsweep.errors import InputError, circle_error, unknown
 from lotsweep.graph.parsing import parse
-from lotsweep.inventory.closed_form.problems import SearchedProblem
-from lotsweep.inventory.outputs import RESERVED
-from lotsweep.inventory.parameters import POLICY
-from lotsweep.model.edits import Extensions
+from lotsweep.model.model import Edits
 from lotsweep.parse.names import NameResolver
-from lotsweep.parse.values import error_context, full_name
-from lotsweep.scenarios.outputs import check_formula, line_names, own_outputs, spelt_out
+from lotsweep.parse.values import error_context
+from lotsweep.scenarios.outputs import check_formula, spelt_out
 from lotsweep.scenarios.scenarios import Scenarios
 
 
-def spell_out_model(typed: Extensions, axes: Collection[str], names: NameResolver) -> Extensions:
-    """The same model with a full name for each symbol."""
-    own = own_outputs(typed, has_limits=True).keys() & {*typed.formulas}
+def spell_out_edits(typed: Edits, axes: Collection[str], names: NameResolver) -> Edits:
+    """The same edits, with a full name for each symbol."""
 
     def over_outputs(text: str) -> str:
-        return spelt_out(text, own, names.input_of)
+        return spelt_out(names.model, text, typed.formulas, names.input_of)
 
     def axis(name: str) -> str:
-        found = name if name in axes else full_name(name)
+        found = name if name in axes else names.model.full_name(name)
         if found not in axes:
             with error_context("choose"):
                 raise unknown("axis", name, axes)
@@ -47,32 +43,24 @@ def spell_out_model(typed: Extensions, axes: Collection[str], names: NameResolve
     )
 
 
-def check_model(scenarios: Scenarios) -> None:
-    model = scenarios.extensions
-    if taken := own_outputs(model, scenarios.has_limits).keys() & scenarios.input_names - RESERVED:
+def check_edits(scenarios: Scenarios) -> None:
+    model, edits = scenarios.model, scenarios.edits
+    if taken := {*model.added} & scenarios.input_names - model.reserved:
         raise InputError(f"{min(taken)} is both an input and an output. Rename one of them.")
-    texts = model.formulas | ({"cap": model.cap[0]} if model.cap else {})
-    for owner, text in texts.items():
+    clashes = model.reserved & scenarios.input_names - model.policy.keys()
+    for owner, text in (edits.formulas | ({"cap": edits.cap[0]} if edits.cap else {})).items():
         with error_context(owner):
             check_formula(scenarios, text)
-            if both := {*parse(text).names} & RESERVED & scenarios.input_names - POLICY.keys():
+            if both := clashes.intersection(parse(text).names):
                 raise InputError(f"{min(both)} is both an input and an output. Rename the input.")
     needs = {name: parse(text).names for name, text in model.formulas.items()}
-    lines = (name for name in line_names(scenarios) if name != "purchasing")
-    needs.setdefault("inventory_cost", () if "inventory_cost" in scenarios else tuple(lines))
-    needs |= {f"orderable_{name}": (name,) for name in needs if f"orderable_{name}" not in needs}
+    needs = {model.twin_name(name): (name,) for name in needs} | needs
     try:
         order = list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as cycle:
-        circle = " needs ".join(cycle.args[1][::-1])
-        raise InputError(f"Formulas go round in a circle: {circle}. Break the circle.") from None
+        raise circle_error(cycle.args[1][::-1]) from None
     solution = scenarios.solution
-    if isinstance(solution.problem, SearchedProblem) and solution.problem.has_steps:
-        warn(
-            "A cost with ceil or floor of the policy has many peaks, and the search may miss the "
-            "best. To be exact, put the number of steps on an axis, and name that in choose."
-        )
     for name in order:
-        if name in model.formulas:
+        if name in edits.formulas:
             with error_context(name):
                 solution[name]  # builds its graph, which may refuse it

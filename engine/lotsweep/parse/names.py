@@ -4,11 +4,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from lotsweep.errors import InputError, UnknownName, nearest
+from lotsweep.errors import InputError, UnknownName, listed, nearest
 from lotsweep.graph.parsing import parse, renamed
-from lotsweep.inventory.outputs import OUTPUTS, PLANES, POLICY_SYMBOLS
-from lotsweep.inventory.parameters import FACTOR, MODEL, PARAMETERS, POLICY, SYMBOLS
-from lotsweep.parse.values import OPTIONS, full_name
+from lotsweep.model.model import FACTOR, Model
 
 # For each name that formulas read: each formula's owner, and its text.
 Uses = dict[str, list[tuple[str, str]]]
@@ -34,6 +32,7 @@ class Columns(Protocol):
 class NameResolver:
     """Finds the inputs that formulas name, and records them in `uses`."""
 
+    model: Model
     given: Collection[str]  # grows as the tables supply columns
     tables: Sequence[Columns]
     own_outputs: Collection[str]
@@ -54,46 +53,49 @@ class NameResolver:
 
     @property
     def _known(self) -> set[str]:
-        return {*(parameter.name for parameter in MODEL), *self.given} - OPTIONS.keys()
+        always = self.model.numbers.keys() - self.model.limit_names
+        return {*always, *self.given} - self.model.options.keys()
 
     def _find(self, typed: str) -> str | None:
         for table in self.tables:
             if supplied := table.supply(typed):
                 return supplied
-        name = typed if typed in self.given else full_name(typed)
+        name = typed if typed in self.given else self.model.full_name(typed)
         return name if name in self._known else None
 
     def _require(self, owner: str, typed: str) -> str:
         if name := self._find(typed):
             return name
-        if typed in {*OUTPUTS, *PLANES, *POLICY_SYMBOLS, *self.own_outputs}:
+        model = self.model
+        if typed in {*model.reserved, *model.outputs, *model.output_symbols, *self.own_outputs}:
             raise InputError(
                 f"The formula for {owner} reads the output {typed}, but outputs follow from the "
                 "inputs. Put what depends on the policy among the costs or the derived outputs."
             )
         spare = {name for table in self.tables for name in table.spare_names()}
-        match = nearest(full_name(typed), self._known | spare)
+        match = nearest(model.full_name(typed), self._known | spare)
         cure = f"Did you mean {match!r}?" if match else "Give it a value."
         raise InputError(f"The formula for {owner} uses {typed!r}, which has no value. {cure}")
 
 
-def unused_name(name: str) -> InputError:
+def unused_name(model: Model, name: str) -> InputError:
     """The error for a name that was given a value, and that nothing reads."""
-    symbols = [symbol for symbol in SYMBOLS if symbol.lower() == name.lower()]
+    symbols = [symbol for symbol in model.symbols if symbol.lower() == name.lower()]
     stem, suggestion = name.removesuffix(FACTOR), None
-    if name in POLICY:
+    if name in model.policy:
         cure = "To see what a policy of your own earns, use evaluate, or policy in a sweep."
     elif name == "best_per":
         cure = "To keep the best row of each group, use solve on a table."
     elif symbols:
         suggestion = symbols[0]
-        meanings = " or ".join(f"{symbol!r} ({SYMBOLS[symbol]})" for symbol in symbols)
+        meanings = " or ".join(f"{symbol!r} ({model.symbols[symbol]})" for symbol in symbols)
         cure = f"Symbols keep their case: did you mean {meanings}?"
-    elif match := nearest(stem, [*PARAMETERS, *OPTIONS]):
+    elif match := nearest(stem, [*model.parameters, "base"]):
         suggestion = match + name.removeprefix(stem)
         cure = f"Did you mean {suggestion!r}?"
     else:
-        cure = "`lotsweep parameters` lists the names."
+        own = f"The model has {listed(model.parameters, most=30)}."
+        cure = own if model.definition else "`lotsweep parameters` lists the names."
     error = InputError(f"{name!r} is not a parameter, and no formula uses it. {cure}")
     error.unknown_name = UnknownName("parameter", name, suggestion)
     return error

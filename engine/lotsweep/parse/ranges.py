@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from lotsweep.errors import InputError
 from lotsweep.limits import MAX_AXIS_VALUES, require_memory
+from lotsweep.model.parts import Parameter
 from lotsweep.parse.values import Floats, check_keys, read_count, read_number
 
 RANGE_KEYS = ("start", "stop", "num", "step", "log")
@@ -18,18 +19,18 @@ _EPSILON = float(np.finfo(float).eps)
 _PIECE = 2**13
 
 
-def read_range(name: str, spec: Mapping[str, Any]) -> Floats:
+def read_range(parameter: Parameter, spec: Mapping[str, Any]) -> Floats:
     """The values from `start` to `stop`, both included, by `num` or by `step`."""
     check_keys(spec, RANGE_KEYS)
     if not {"start", "stop"} <= spec.keys() or ("num" in spec) == ("step" in spec):
         raise InputError("A range needs start, stop, and either num or step.")
-    start, stop = (_exact(name, spec[key], key) for key in ("start", "stop"))
+    start, stop = (_exact(parameter, spec[key], key) for key in ("start", "stop"))
     log = {"true": True, "false": False}.get(str(spec.get("log", False)).lower())
     if log is None:
         raise InputError(f"log must be true or false, not {spec['log']!r}.")
 
     if "step" in spec:
-        step = _exact(name, spec["step"], "step")
+        step = _exact(parameter, spec["step"], "step")
         if log:
             raise InputError("A log range takes num, not step.")
         if step == 0:
@@ -153,8 +154,8 @@ def _log_range(start: float, stop: float, count: int) -> Floats:
     return values
 
 
-def _exact(name: str, typed: object, key: str) -> Fraction:
-    value = read_number(name, typed)
+def _exact(parameter: Parameter, typed: object, key: str) -> Fraction:
+    value = read_number(parameter, typed)
     if not math.isfinite(value):
         raise InputError(f"{key} must be finite, not {value}. A list of values may hold inf.")
     return Fraction(repr(value))

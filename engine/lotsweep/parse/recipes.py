@@ -4,9 +4,8 @@ import json
 from collections.abc import Collection, Mapping
 
 from lotsweep.errors import warn
-from lotsweep.inventory.parameters import FACTOR, MODEL, PARAMETERS, is_factor
-from lotsweep.model.edits import Extensions
-from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, recipe_text
+from lotsweep.model.model import FACTOR, Edits
+from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, neutral_values, recipe_text
 from lotsweep.scenarios.scenarios import Scenarios, as_text
 
 SOLVED_WITH = "solved_with"
@@ -29,20 +28,18 @@ def warn_of_other_recipe(
     try:
         then = json.loads(metadata[INPUTS_ATTRIBUTE.encode()])
         varied = set(then["varying"])
-        model = Extensions.from_json(then.get("model", {}))
-        fixed = {
-            p.name: as_text(float(p.neutral))
-            for p in MODEL
-            if p.neutral is not None and p.name not in {*varied, *model.optimized}
-        } | dict(then["fixed"])
-        costs, cap = dict(model.costs), " ".join(model.cap)
+        edits = Edits.from_json(then.get("model", {}))
+        neutral = neutral_values(now.original).items()
+        fixed = {n: as_text(v) for n, v in neutral if n not in {*varied, *edits.optimized}}
+        fixed |= dict(then["fixed"])
+        costs, cap = dict(edits.costs), " ".join(edits.cap)
     except (KeyError, ValueError, TypeError, AttributeError):  # not ours
         return
 
     def matters(name: str) -> bool:
-        if is_factor(name):  # only `solve` saves a column without its factor applied
+        if now.model.is_factor(name):  # only `solve` saves a column without its factor applied
             return "notes" in headings or name.removesuffix(FACTOR) not in now.varying
-        return name in (*PARAMETERS, "rework_return") or name in now.fixed
+        return name in now.model.parameters or name in now.fixed
 
     found = {}  # what it was solved with, and what is given here
     for name, text in fixed.items():
@@ -52,11 +49,11 @@ def warn_of_other_recipe(
             found[f"{name} = {text}"] = "none"
         elif name in now.fixed and as_text(now.fixed[name]) != text:
             found[f"{name} = {text}"] = as_text(now.fixed[name])
-    own = dict(now.extensions.costs)
+    own = dict(now.edits.costs)
     for name in costs | own:
         if costs.get(name) != own.get(name):
             found[f"the cost {name} = {costs.get(name, 'none')}"] = own.get(name, "none")
-    if not now.has_policy and cap != (own_cap := " ".join(now.extensions.cap)):
+    if not now.model.has_policy and cap != (own_cap := " ".join(now.edits.cap)):
         found[f"the cap {cap or 'none'}"] = own_cap or "none"
     if found:
         parts = "; ".join(f"{was} (here {here})" for was, here in found.items())

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from lotsweep.errors import InputError, warn
-from lotsweep.inventory.parameters import parameter_of
+from lotsweep.model.default import default_model
+from lotsweep.model.parts import Parameter
 from lotsweep.parse.values import (
     Floats,
     check_keys,
@@ -43,10 +44,13 @@ class Distribution:
     frozen: Any = None  # one of scipy's, which is cut to low and high
 
     @classmethod
-    def read(cls, name: str, spec: object) -> "Distribution":
+    def read(cls, parameter: Any, spec: object) -> "Distribution":
         """From `(low, high)`, a table with `distribution` and its keys, or scipy's frozen one."""
+        if isinstance(parameter, str):  # SHIM
+            parameter = default_model().parameter(parameter)
+        name, allowed = parameter.name, parameter.range
         if hasattr(spec, "ppf") or hasattr(spec, "icdf"):
-            return cls._read_frozen(name, spec)
+            return cls._read_frozen(parameter, spec)
         if isinstance(spec, Sequence | np.ndarray) and not isinstance(spec, str) and len(spec) == 2:
             spec = {"low": spec[0], "high": spec[1]}
         if not isinstance(spec, Mapping):
@@ -64,14 +68,15 @@ class Distribution:
             raise InputError(f"A {kind} distribution of {name} needs {' and '.join(_KINDS[kind])}.")
 
         given = {
-            key: read_number(name, value) for key, value in spec.items() if key != "distribution"
+            key: read_number(parameter, value)
+            for key, value in spec.items()
+            if key != "distribution"
         }
         for key, value in given.items():
             if not math.isfinite(value):
                 raise InputError(f"The {key} of {name} must be finite.")
             if key not in ("std", "a", "b"):
-                check_range(name, value)
-        allowed = parameter_of(name).range
+                check_range(parameter, value)
         if kind == "beta":
             if min(given["a"], given["b"]) <= 0:
                 raise InputError(f"A beta distribution of {name} needs a and b above 0.")
@@ -88,8 +93,8 @@ class Distribution:
         return cls(kind, low, high, given)
 
     @classmethod
-    def _read_frozen(cls, name: str, law: Any) -> "Distribution":
-        allowed = parameter_of(name).range
+    def _read_frozen(cls, parameter: Parameter, law: Any) -> "Distribution":
+        name, allowed = parameter.name, parameter.range
         try:
             median = _inverse(law)(0.5)
         except (TypeError, ValueError):

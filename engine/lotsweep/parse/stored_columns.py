@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.inventory.outputs import RESERVED
-from lotsweep.parse.builder import ScenarioBuilder, attributes
+from lotsweep.parse.builder import ScenarioBuilder
 from lotsweep.scenarios.scenarios import Coordinate
 
 # In 1.250, the point may part thousands.
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.(\d\d?|\d{4,}))?|-?0\.\d+|")
 
 
-def add_held(
+def add_stored(
     builder: ScenarioBuilder, inputs: Mapping[str, Coordinate], labels: Mapping[str, Coordinate]
 ) -> None:
     """As in any table, a column that is no parameter is an input only while a formula reads it."""
@@ -33,7 +32,7 @@ def add_held(
         else:
             builder.labels.append((name, column))
     if tables:
-        builder.held.append(spare)
+        builder.stored_tables.append(spare)
 
 
 class _SpareColumns:
@@ -53,12 +52,12 @@ class _SpareColumns:
             name, builder.varying[typed] = typed, self.inputs.pop(typed)
         else:
             matches = [label for label in self.labels if label.casefold() == name]
-            if len(matches) != 1 or name in RESERVED or builder.takes(name):
+            if len(matches) != 1 or name in builder.model.reserved or builder.takes(name):
                 return None
             if (numbers := _as_numbers(self.labels[matches[0]].values)) is None:
                 return None
             dims = self.labels.pop(matches[0]).dims
-            builder.varying[name] = Coordinate(dims, numbers, attributes(name))
+            builder.varying[name] = Coordinate(dims, numbers, builder.model.parameter(name).attrs)
         builder.origins[name] = "a column"
         return name
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from lotsweep.errors import InputError
-from lotsweep.inventory.parameters import PARAMETERS
+from lotsweep.model.default import default_model
 from lotsweep.parse.edits import names_read
 from lotsweep.parse.files import as_utf8, read_bytes
-from lotsweep.parse.values import check_keys, full_name
+from lotsweep.parse.values import check_keys
 
 KEYS = (
     "title",
@@ -53,8 +53,9 @@ def read_sweep_file(data: bytes, folder: Path) -> dict[str, Any]:
     except ValueError:  # Python's limit on the digits of an integer
         raise InputError(_TOO_LARGE) from None
     _check_sizes(spec)
+    model = default_model()
     for key in spec:
-        if key.strip() and full_name(key) in PARAMETERS:
+        if key.strip() and model.full_name(key) in model.numbers:
             raise InputError(f"{key} must stand under [parameters] or [axes].")
         if key in ("shared", "best_per"):
             raise InputError(f"{key} is for solve on a table. A sweep has cap and choose.")

@@ -12,39 +12,29 @@ from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, unknown
 from lotsweep.graph.parsing import parse
-from lotsweep.inventory.parameters import (
-    BASES,
-    FACTOR,
-    RATE,
-    REWORK_RETURNS,
-    SHARE,
-    SYMBOLS,
-    is_factor,
-    parameter_of,
-)
+from lotsweep.model.default import default_model
+from lotsweep.model.model import FACTOR
+from lotsweep.model.parts import MULTIPLIER, RATE, SHARE, Parameter
 from lotsweep.scenarios.inputs import constant_value, plain_number
 
 Floats = NDArray[np.float64]
 
-# The inputs that are a choice of words, not a number.
-OPTIONS = {"base": BASES, "rework_return": REWORK_RETURNS}
+
+def full_name(typed: object) -> str:  # SHIM
+    return default_model().full_name(typed)
 
 
-def full_name(typed: object) -> str:
-    """The name behind a symbol, or behind a symbol's factor. Other names stay as they are."""
-    if not isinstance(typed, str) or not typed.strip():
-        raise InputError(f"A name must be text, not {typed!r}.")
-    typed = typed.strip()
-    stem = typed.removesuffix(FACTOR)
-    return SYMBOLS[stem] + typed[len(stem) :] if stem in SYMBOLS else typed
+def _parameter(what: Parameter | str) -> Parameter:  # SHIM
+    return default_model().parameter(what) if isinstance(what, str) else what
 
 
-def read_value(name: str, typed: object) -> float | str:
+def read_value(parameter: Parameter, typed: object) -> float | str:
     """A number, or the text of a formula. The range is left to `check_range`."""
+    name = parameter.name
     if isinstance(typed, np.ndarray) and typed.ndim == 0:
         typed = typed.item()
     if isinstance(typed, str):
-        return _read_text(name, str(typed))
+        return _read_text(parameter, str(typed))
     if isinstance(typed, bool | np.timedelta64) or not isinstance(typed, numbers.Real | Decimal):
         raise InputError(f"{name} must be a number or a formula, not {typed!r}.")
     try:
@@ -53,7 +43,8 @@ def read_value(name: str, typed: object) -> float | str:
         raise InputError(f"{name} is too large: numbers end at 1.8e308.") from None
 
 
-def _read_text(name: str, text: str) -> float | str:
+def _read_text(parameter: Parameter, text: str) -> float | str:
+    name, whole = parameter.name, parameter.share_of
     if not text.strip():
         raise InputError(f"{name} has no value. Give it a number or a formula.")
     if text.strip().lower() == "nan":
@@ -62,28 +53,31 @@ def _read_text(name: str, text: str) -> float | str:
         formula = parse(text)
     if formula.names:
         return formula.text
-    if is_factor(name) and formula.text.startswith(("+", "-")) and "%" in formula.text:
+    if (
+        parameter.range is MULTIPLIER
+        and formula.text.startswith(("+", "-"))
+        and "%" in formula.text
+    ):
         raise InputError(
             f"{name} multiplies, so it takes a level and not a change: "
             f'for {formula.text}, write "{100 + 100 * constant_value(formula):.12g}%".'
         )
-    if "%" in formula.text and not parameter_of(name).range.takes_percent:
-        whole = "unit_cost" if name != "unit_cost" else "price"
+    if "%" in formula.text and not parameter.range.takes_percent:
         cure = (
             f'For a share of {whole}, write {name}="{formula.text} * {whole}".'
-            if parameter_of(name).unit.startswith("money")
+            if whole
             else f'To scale it, write {name}{FACTOR}="{formula.text}".'
         )
-        raise InputError(
-            f"{name} is in {parameter_of(name).unit}, so it cannot be {formula.text}. {cure}"
-        )
+        raise InputError(f"{name} is in {parameter.unit}, so it cannot be {formula.text}. {cure}")
     return constant_value(formula)
 
 
-def read_number(name: str, typed: object) -> float:
-    value = read_value(name, typed)
+def read_number(what: Parameter | str, typed: object) -> float:
+    """For a parameter, or for an option of some name."""
+    parameter = _parameter(what)
+    value = read_value(parameter, typed)
     if isinstance(value, str):
-        raise InputError(f"{name} must be a number here, not {value!r}.")
+        raise InputError(f"{parameter.name} must be a number here, not {value!r}.")
     return value
 
 
@@ -103,19 +97,22 @@ def read_choice(name: str, typed: object, choices: Iterable[str]) -> str:
     return str(typed).strip()
 
 
-def check_range(name: str, values: float | Floats) -> None:
+def check_range(what: Parameter | str, values: float | Floats) -> None:
     """Refuse typed values outside the parameter's range."""
-    allowed = parameter_of(name).range
+    parameter = _parameter(what)
+    name, allowed = parameter.name, parameter.range
     low, high = (values, values) if isinstance(values, float) else (values.min(), values.max())
     if math.isnan(low):
         raise InputError(f"{name} is not a number (NaN). Give it a value: {allowed.words}.")
     for value in (low, high):
         if not allowed.low <= value <= allowed.high:
-            raise InputError(out_of_range(name, value))
+            raise InputError(out_of_range(parameter, value))
 
 
-def out_of_range(name: str, value: float) -> str:
-    allowed, cure = parameter_of(name).range, "Give it a finite value in that range."
+def out_of_range(what: Parameter | str, value: float) -> str:
+    parameter = _parameter(what)
+    name = parameter.name
+    allowed, cure = parameter.range, "Give it a finite value in that range."
     if allowed in (SHARE, RATE) and 1 < value <= 100 * allowed.high:
         cure = as_percentage(value)
     return f"{name} = {plain_number(value)} is outside its range, {allowed.words}. {cure}"

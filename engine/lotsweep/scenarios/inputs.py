@@ -12,17 +12,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.backends.arrays import evaluate
-from lotsweep.errors import InputError
+from lotsweep.errors import InputError, circle_error
 from lotsweep.graph.expression import Expr, named, variable, where
 from lotsweep.graph.formulas import Formula
 from lotsweep.graph.parsing import parse
-from lotsweep.inventory.parameters import FACTOR, NO_FREE_SHORTAGES, PARAMETERS, REWORK_RETURNS
-from lotsweep.inventory.solution import Solution
-from lotsweep.model.edits import Extensions
+from lotsweep.model.default import default_model
+from lotsweep.model.edits import edited
+from lotsweep.model.model import FACTOR, Edits, Model
 from lotsweep.solvers.decisions import Options
+from lotsweep.solvers.dispatch import solve
+from lotsweep.solvers.solution import Solution
 
 # `demand*` multiplies demand, as a factor does. No user can type that name.
-NUDGE = "*"
+PERTURBATION = "*"
+NUDGE = PERTURBATION  # SHIM
 # `demand?` says which of a column's formulas holds at each position, or −1 where it is a number.
 _CHOICE = "?"
 
@@ -40,10 +43,8 @@ def plain_number(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def formula_of(text: str) -> Formula:
-    if text == NO_FREE_SHORTAGES:
-        return Formula(text, ("backorder_cost", (lambda cost: where(cost <= 0, 1.0, 0.0), 1)))
-    return parse(text)
+def formula_of(text: str) -> Formula:  # SHIM
+    return default_model().formula(text)
 
 
 def constant_value(formula: Formula) -> float:
@@ -54,11 +55,16 @@ def constant_value(formula: Formula) -> float:
     return float(evaluate([formula.expression({})], {})[0])
 
 
-def split_column(name: str, values: NDArray[Any]) -> tuple[Rule, dict[str, NDArray[np.float64]]]:
+def split_column(
+    parameter: Any, values: NDArray[Any]
+) -> tuple[Rule, dict[str, NDArray[np.float64]]]:
     """The rule for an input that varies, and the arrays that its graph reads."""
-    if name == "rework_return":
-        known = [values == option for option in (*REWORK_RETURNS, "")]
-        return Rule(name), {name: np.select(known, [0.0, 1.0, np.nan], 2.0)}  # 2 is out of range
+    if isinstance(parameter, str):  # SHIM
+        parameter = default_model().parameter(parameter)
+    name, count = parameter.name, len(parameter.categories)
+    if count:  # any other text gets a position that is out of range
+        known = [values == option for option in (*parameter.categories, "")]
+        return Rule(name), {name: np.select(known, [*range(count), np.nan], count)}
     if values.dtype.kind not in "OUT":
         return Rule(name), {name: values.astype(np.float64, copy=False)}
     texts, places = np.unique(values.astype(str), return_inverse=True)
@@ -72,25 +78,25 @@ def split_column(name: str, values: NDArray[Any]) -> tuple[Rule, dict[str, NDArr
 
 
 @functools.lru_cache(maxsize=128)
-def input_graph(rules: tuple[Rule, ...]) -> Mapping[str, Expr]:
+def input_graph(model: Model, rules: tuple[Rule, ...]) -> Mapping[str, Expr]:
     by_name = {rule.name: rule for rule in rules}
     factors: dict[str, list[str]] = {}
     needs: dict[str, list[str]] = {}
     for name, rule in by_name.items():
-        suffixes = (FACTOR, NUDGE) if name in PARAMETERS else (NUDGE,)
+        suffixes = (FACTOR, PERTURBATION) if model.is_factor(name + FACTOR) else (PERTURBATION,)
         factors[name] = [name + suffix for suffix in suffixes if name + suffix in by_name]
-        read = [used for text in rule.formulas for used in formula_of(text).names]
+        read = [used for text in rule.formulas for used in model.formula(text).names]
         needs[name] = read + factors[name]
     try:
         order = list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as cycle:
-        raise _cycle_error(cycle.args[1][::-1]) from None
+        raise _cycle_error(model, cycle.args[1][::-1]) from None
 
     inputs: dict[str, Expr] = {}
     for name in order:
         value, rule = variable(name), by_name[name]
         for choice, text in enumerate(rule.formulas):
-            own = formula_of(text).expression(inputs)
+            own = model.formula(text).expression(inputs)
             value = where(variable(name + _CHOICE) == choice, own, value) if rule.is_column else own
         for factor in factors[name]:
             value = value * inputs[factor]
@@ -99,12 +105,16 @@ def input_graph(rules: tuple[Rule, ...]) -> Mapping[str, Expr]:
 
 
 @functools.lru_cache(maxsize=128)
-def solution_of(rules: tuple[Rule, ...], extensions: Extensions, options: Options) -> Solution:
-    return Solution(input_graph(rules), extensions, options)
+def solve_graph(model: Model, rules: tuple[Rule, ...], options: Options) -> Solution:
+    return solve(model, input_graph(model, rules), options)
 
 
-def _cycle_error(names: list[str]) -> InputError:
+def solution_of(rules: tuple[Rule, ...], extensions: Edits, options: Options) -> Any:  # SHIM
+    return solve_graph(edited(default_model(), extensions, [r.name for r in rules]), rules, options)
+
+
+def _cycle_error(model: Model, names: list[str]) -> InputError:
     cure = "Give one of them a number."
-    if len(names) == 2 and names[0] in PARAMETERS:
+    if len(names) == 2 and names[0] in model.numbers:
         cure = f"To scale {names[0]}, give {names[0]}{FACTOR}."
-    return InputError(f"Formulas go round in a circle: {' needs '.join(names)}. {cure}")
+    return circle_error(names, cure)

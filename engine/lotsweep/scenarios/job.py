@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from lotsweep.errors import InputError, listed
-from lotsweep.inventory.flags import FLAGS
-from lotsweep.inventory.outputs import ADVANTAGE, CASES, OUTPUTS, STATUS, Output, is_per_case
-from lotsweep.inventory.parameters import LIMITS, MODEL
-from lotsweep.model.edits import Extensions
-from lotsweep.scenarios.outputs import possible_outputs, read_outputs
+from lotsweep.model.default import default_model
+from lotsweep.model.definition import model_from
+from lotsweep.model.edits import advantage
+from lotsweep.model.model import Edits, Model
+from lotsweep.model.parts import Output
+from lotsweep.scenarios.outputs import read_outputs
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios, as_text
 
 INPUTS_ATTRIBUTE = "lotsweep_inputs"
 DTYPES = ("float64", "float32")
-_CASE = Coordinate(("case",), np.array(CASES), {"units": "1", "long_name": "credit case"})
 
 
 @dataclass(frozen=True)
@@ -37,49 +37,63 @@ class Job:
             raise InputError(f"title must be text, not {title!r}.")
         with_formulas, names = read_outputs(scenarios, outputs)
         job = cls(with_formulas, names, _read_dtype(dtype), title or "")
-        if with_formulas.extensions is not scenarios.extensions:
-            for name, _ in with_formulas.extensions.derived:
+        if with_formulas is not scenarios:
+            for name, _ in with_formulas.edits.derived:
                 with_formulas.solution[name]  # refuses a derivative that does not exist
         return job
+
+    @property
+    def model(self) -> Model:
+        return self.scenarios.model
 
     @cached_property
     def catalogue(self) -> dict[str, Output]:
         """Every output that its scenarios have, and the `advantage` that `best_per` adds."""
-        kept = {ADVANTAGE.name: ADVANTAGE} if ADVANTAGE.name in self.outputs else {}
-        return kept | possible_outputs(self.scenarios)
+        lead = advantage(self.model)
+        return {**({lead.name: lead} if lead.name in self.outputs else {}), **self.model.outputs}
 
-    def dtype_of(self, plane: str) -> str:
-        own = self.catalogue.get(plane)
-        return STATUS.get(plane) or (own and own.dtype) or self.dtype
+    def dtype_of(self, name: str) -> str:
+        own = self.catalogue.get(name)
+        return self.model.status_dtypes.get(name) or (own and own.dtype) or self.dtype
 
-    def attrs_of(self, variable: str) -> dict[str, Any]:
-        return variable_attrs(variable if variable in STATUS else self.catalogue[variable])
+    def attrs_of(self, name: str) -> dict[str, Any]:
+        if name in self.model.status_dtypes:
+            return status_attrs(self.model, name)
+        return output_attrs(self.catalogue[name])
 
     @property
-    def variables(self) -> dict[str, str]:
-        """Each variable of the result, with its dtype. `best_case` comes last."""
-        return {name: self.dtype_of(name) for name in self.outputs} | STATUS
+    def data_vars(self) -> dict[str, str]:
+        """Each array of the result, with its dtype. The model's `status` comes last."""
+        return {name: self.dtype_of(name) for name in self.outputs} | self.model.status_dtypes
+
+    @property
+    def variables(self) -> dict[str, str]:  # SHIM
+        return self.data_vars
 
     @property
     def coords(self) -> dict[str, Coordinate]:
-        by_case = any(map(is_per_case, self.outputs))
-        return {**self.scenarios.coords, **({"case": _CASE} if by_case else {})}
+        model, coords = self.model, dict(self.scenarios.coords)
+        if any(map(model.dims_of, self.outputs)):
+            attrs = {"units": "1", "long_name": model.case_noun}
+            coords["case"] = Coordinate(("case",), np.array(model.case_numbers), attrs)
+        return coords
 
-    def sizes_of(self, variable: str) -> dict[str, int]:
-        return {**self.scenarios.sizes, **({"case": len(CASES)} if is_per_case(variable) else {})}
+    def sizes_of(self, name: str) -> dict[str, int]:
+        own = dict.fromkeys(self.model.dims_of(name), len(self.model.cases))
+        return {**self.scenarios.sizes, **own}
 
     @property
     def bytes_per_point(self) -> int:
         return sum(
-            np.dtype(dtype).itemsize * (len(CASES) if is_per_case(name) else 1)
-            for name, dtype in self.variables.items()
+            np.dtype(dtype).itemsize * len(self.model.variables_of([name]))
+            for name, dtype in self.data_vars.items()
         )
 
     @property
     def attrs(self) -> dict[str, str]:
         """Text only, so that any file format can hold it."""
         attrs = {"title": self.title} if self.title else {}
-        if self.scenarios.extensions:
+        if self.scenarios.edits or self.model.definition:
             attrs["method"] = "search" if self.scenarios.solution.is_searched else "exact"
         return attrs | {INPUTS_ATTRIBUTE: recipe_text(self.scenarios)}
 
@@ -87,14 +101,15 @@ class Job:
 def recipe(scenarios: Scenarios) -> dict[str, Any]:
     """All that it takes to rebuild scenarios from their coordinates."""
     # A parameter that is newer than a store, and is switched off, leaves its identity alone.
-    neutral = {parameter.name: parameter.neutral for parameter in MODEL}
+    neutral = neutral_values(scenarios.original)
     fixed = {name: value for name, value in scenarios.fixed.items() if value != neutral.get(name)}
     return {
         "base": scenarios.base,
         "dims": list(scenarios.sizes),
         "fixed": {name: as_text(value) for name, value in fixed.items()},
         "varying": dict(scenarios.varying),
-        **({"model": scenarios.extensions.to_json()} if scenarios.extensions else {}),
+        **({"model": scenarios.edits.to_json()} if scenarios.edits else {}),
+        **({"definition": text} if (text := scenarios.original.definition) else {}),
     }
 
 
@@ -106,18 +121,29 @@ def from_recipe(
     recipe: Mapping[str, Any], sizes: Mapping[str, int], coords: Mapping[str, Coordinate]
 ) -> Scenarios:
     fixed = {name: _from_text(text) for name, text in recipe["fixed"].items()}
-    extensions = Extensions.from_json(recipe.get("model", {}))
-    given = {*fixed, *recipe["varying"], *extensions.optimized}
-    needed = MODEL + LIMITS if any(limit.name in given for limit in LIMITS) else MODEL
-    fixed |= {
-        p.name: float(p.neutral) for p in MODEL if p.name not in given and p.neutral is not None
-    }
-    if absent := {"rework_return", *(p.name for p in needed)} - given - fixed.keys():
+    model, edits = original_of(recipe), Edits.from_json(recipe.get("model", {}))
+    given = {*fixed, *recipe["varying"], *edits.optimized}
+    fixed |= {name: value for name, value in neutral_values(model).items() if name not in given}
+    unused = model.limit_names if given.isdisjoint(model.limit_names) else ()
+    if absent := model.parameters.keys() - {*unused, *given, *fixed}:
         raise InputError(
             f"These results record no value for {listed(sorted(absent))}, so their inputs are "
             "unknown. Solve them again from their sweep."
         )
-    return Scenarios(sizes, recipe["base"], fixed, recipe["varying"], coords, extensions)
+    return Scenarios(sizes, recipe["base"], fixed, recipe["varying"], coords, model, edits)
+
+
+def original_of(recipe: Mapping[str, Any]) -> Model:
+    """The model before its edits. The built-in one is recorded by its version alone."""
+    return model_from(recipe["definition"]) if "definition" in recipe else default_model()
+
+
+def neutral_values(model: Model) -> dict[str, float]:
+    return {
+        name: float(each.neutral)
+        for name, each in model.parameters.items()
+        if each.neutral is not None and name not in model.limit_names
+    }
 
 
 def _from_text(text: str) -> float | str:
@@ -127,22 +153,30 @@ def _from_text(text: str) -> float | str:
         return text
 
 
-def variable_attrs(name: str | Output) -> dict[str, Any]:
+def variable_attrs(name: str | Output) -> dict[str, Any]:  # SHIM
+    if name in ("flags", "best_case"):
+        return status_attrs(default_model(), str(name))
+    return output_attrs(default_model().outputs[name] if isinstance(name, str) else name)
+
+
+def status_attrs(model: Model, name: str) -> dict[str, Any]:
     if name == "flags":
         return {
             "units": "1",
             "long_name": "why a point has no answer, or needs care",
-            "flag_masks": [flag.bit for flag in FLAGS],
-            "flag_meanings": " ".join(flag.name for flag in FLAGS),
+            "flag_masks": [flag.bit for flag in model.flags],
+            "flag_meanings": " ".join(flag.name for flag in model.flags),
         }
-    if name == "best_case":
-        return {
-            "units": "1",
-            "long_name": "credit case of the best policy",
-            "flag_values": [-1, 0, *CASES],
-            "flag_meanings": "no_optimum not_computed case_1 case_2 case_3",
-        }
-    output = OUTPUTS[name] if isinstance(name, str) else name
+    cases = (f"case_{case}" for case in model.case_numbers)
+    return {
+        "units": "1",
+        "long_name": f"{model.case_noun} of the best policy",
+        "flag_values": [-1, 0, *model.case_numbers],
+        "flag_meanings": " ".join(["no_optimum", "not_computed", *cases]),
+    }
+
+
+def output_attrs(output: Output) -> dict[str, Any]:
     attrs: dict[str, Any] = {"units": output.unit, "long_name": output.meaning}
     if output.categories:
         attrs["flag_values"] = list(range(-1, len(output.categories)))

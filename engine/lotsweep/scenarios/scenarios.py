@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 from lotsweep.backends.arrays import evaluate
 from lotsweep.graph.expression import Expr
 from lotsweep.graph.rewrite import variables
-from lotsweep.inventory.parameters import FACTOR, PARAMETERS, REWORK_RETURNS
-from lotsweep.inventory.solution import Solution
-from lotsweep.model.edits import Extensions
+from lotsweep.model.edits import edited
+from lotsweep.model.model import FACTOR, Edits, Model
 from lotsweep.scenarios.blocks import Region, Shape, view
-from lotsweep.scenarios.inputs import Rule, input_graph, plain_number, solution_of, split_column
+from lotsweep.scenarios.inputs import Rule, input_graph, plain_number, solve_graph, split_column
 from lotsweep.solvers.decisions import START, TABLE, Options
+from lotsweep.solvers.solution import Solution
 
 Index = slice | NDArray[np.intp]
 Values = dict[str, Any]
@@ -68,7 +68,20 @@ class Scenarios:
     fixed: Mapping[str, float | str]  # constants and formulas, the base's included
     varying: Mapping[str, str]  # for each other input, the coordinate that holds it
     coords: Mapping[str, Coordinate]
-    extensions: Extensions = field(default_factory=Extensions)
+    original: Model  # before its edits
+    extensions: Edits = field(default_factory=Edits)
+
+    @property
+    def edits(self) -> Edits:
+        return self.extensions
+
+    @cached_property
+    def model(self) -> Model:
+        return edited(self.original, self.edits, self.input_names, [*self.coords, *self.sizes])
+
+    def edited(self, **changes: Any) -> "Scenarios":
+        """The same scenarios, with some of the model's edits changed."""
+        return replace(self, extensions=replace(self.edits, **changes))
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -83,19 +96,19 @@ class Scenarios:
         return math.prod(self.shape)
 
     @property
-    def has_limits(self) -> bool:
-        return "min_order" in self
+    def has_limits(self) -> bool:  # SHIM
+        return self.model.has_limits
 
     @property
-    def has_policy(self) -> bool:
-        return "cycle_years" in self or "order_quantity" in self
+    def has_policy(self) -> bool:  # SHIM
+        return self.model.has_policy
 
     def __contains__(self, name: str) -> bool:
-        return name in self.fixed or name in self.varying or name in self.extensions.optimized
+        return name in self.fixed or name in self.varying or name in self.edits.optimized
 
     @property
     def input_names(self) -> set[str]:
-        return {*self.fixed, *self.varying, *self.extensions.optimized}
+        return {*self.fixed, *self.varying, *self.edits.optimized}
 
     @property
     def options(self) -> dict[str, int]:
@@ -103,7 +116,7 @@ class Scenarios:
         sizes: dict[str, int] = {}
         for coordinate in self.coords.values():
             sizes.update(zip(coordinate.dims, coordinate.values.shape, strict=True))
-        return {axis: sizes[axis] for axis in self.extensions.choose}
+        return {axis: sizes[axis] for axis in self.edits.choose}
 
     def values(self) -> Values:
         """Every input: each at its own size, ready to broadcast."""
@@ -157,6 +170,13 @@ class Scenarios:
         sizes = {dim: size for dim, size in self.sizes.items() if dim not in positions}
         return replace(self, sizes=sizes, coords=coords)
 
+    def copied(self) -> "Scenarios":
+        """The same scenarios, sharing no array with anyone."""
+        coords = {
+            n: Coordinate(c.dims, c.values.copy(), dict(c.attrs)) for n, c in self.coords.items()
+        }
+        return replace(self, coords=coords)
+
     def along(self, dim: str, size: int) -> "Scenarios":
         """The same scenarios, repeated along a new last dimension."""
         return replace(self, sizes={**self.sizes, dim: size})
@@ -183,8 +203,7 @@ class Scenarios:
 
     def changes_from_base(self) -> dict[str, str]:
         """The constants and formulas that the base does not supply, as text."""
-        usual = {name: parameter.default(self.base) for name, parameter in PARAMETERS.items()}
-        usual["rework_return"] = REWORK_RETURNS[0]
+        usual = {name: each.default(self.base) for name, each in self.model.parameters.items()}
         # Names such as SHARED_PRICE start with "<". They are ours, and no user's change.
         return {
             name: as_text(v)
@@ -194,18 +213,18 @@ class Scenarios:
 
     def check_formulas(self) -> None:
         """Refuse formulas that go round in a circle."""
-        input_graph(self._parts.rules)
+        input_graph(self.model, self._parts.rules)
 
     @property
     def inputs(self) -> Mapping[str, Expr]:
         """The graph of each input, with its formulas, factors and decisions applied."""
-        if self.extensions.has_decisions:
+        if self.model.decides_inputs:
             return self.solution.inputs
-        return input_graph(self._parts.rules)
+        return input_graph(self.model, self._parts.rules)
 
     @property
     def solution(self) -> Solution:
-        return solution_of(self._parts.rules, self.extensions, self._parts.options)
+        return solve_graph(self.model, self._parts.rules, self._parts.options)
 
     @property
     def variables(self) -> tuple[Values, dict[str, Coordinate]]:
@@ -214,12 +233,12 @@ class Scenarios:
 
     @cached_property
     def _parts(self) -> _Parts:
-        rules = [Rule(name) for name in self.extensions.optimized]
+        rules = [Rule(name) for name in self.edits.optimized]
         constants: Values = {}
         arrays: dict[str, Coordinate] = {}
         for name, value in self.fixed.items():
-            if name == "rework_return":
-                value = float(REWORK_RETURNS.index(str(value)))
+            if name in self.original.categories:
+                value = float(self.original.categories[name].index(str(value)))
             if isinstance(value, str):
                 rules.append(Rule(name, (value,)))
             else:
@@ -227,14 +246,14 @@ class Scenarios:
                 constants[name] = value
         for name, held in self.varying.items():
             dims = self.coords[held].dims
-            rule, columns = split_column(name, self.coords[held].values)
+            rule, columns = split_column(self.original.parameter(name), self.coords[held].values)
             rules.append(rule)
             if dims:
                 arrays |= {key: Coordinate(dims, values) for key, values in columns.items()}
             else:
                 constants |= {key: float(values) for key, values in columns.items()}
         # An input that varies along a chosen axis becomes a table, which `choose` looks up.
-        lengths = self.options if self.extensions.choose else {}
+        lengths = self.options if self.edits.choose else {}
         tables = []
         for name, column in list(arrays.items()):
             if lengths.keys() & column.dims:

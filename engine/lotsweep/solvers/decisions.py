@@ -24,8 +24,8 @@ from lotsweep.graph.loops import iterate
 from lotsweep.graph.parsing import parse
 from lotsweep.graph.rewrite import substitute, variables
 from lotsweep.graph.search import maximize
-from lotsweep.inventory.outputs import NO_OPTIMUM
-from lotsweep.model.edits import Extensions
+from lotsweep.model.model import Model
+from lotsweep.model.parts import NO_OPTIMUM, Decision
 
 # `price[]` is the table of an input's options, and `price@` where a point's own options start.
 TABLE, START = "[]", "@"
@@ -44,16 +44,16 @@ class Options(NamedTuple):
 
 
 def optimized(
-    worth: Expr, inputs: Mapping[str, Expr], intervals: Sequence[tuple[str, str, str]]
+    worth: Expr, inputs: Mapping[str, Expr], decisions: Sequence[Decision]
 ) -> dict[Expr, Expr]:
     """The best value for each variable. A second one is searched at each value of the first."""
-    unknowns = [variable(name) for name, _, _ in intervals]
-    ends = [[parse(text).expression(inputs) for text in own] for _, *own in intervals]
-    for (name, _, _), own in zip(intervals, ends, strict=True):
+    unknowns = [variable(each.name) for each in decisions]
+    ends = [[parse(text).expression(inputs) for text in (d.low, d.high)] for d in decisions]
+    for decision, own in zip(decisions, ends, strict=True):
         if needed := {each.value for each in unknowns}.intersection(variables(own)):
             raise InputError(
-                f"The interval for {name} depends on {min(needed)}, which is being optimised. "
-                "Give it numbers, or formulas of other inputs."
+                f"The interval for {decision.name} depends on {min(needed)}, which is being "
+                "optimised. Give it numbers, or formulas of other inputs."
             )
 
     def search(values: list[Expr]) -> list[Expr]:
@@ -111,18 +111,18 @@ def chosen(
 
 
 def decide(
-    worth: Expr, inputs: Mapping[str, Expr], extensions: Extensions, options: Options
+    worth: Expr, inputs: Mapping[str, Expr], model: Model, options: Options
 ) -> tuple[dict[str, Expr], dict[str, Expr]]:
     """The inputs at the best decisions, and the decisions as outputs."""
     optima: dict[str, Expr] = {}
     outputs: dict[str, Expr] = {}
-    if extensions.optimize:
-        best = optimized(worth, inputs, extensions.optimize)
+    if model.optimized:
+        best = optimized(worth, inputs, [model.decisions[name] for name in model.optimized])
         (worth,) = substitute([worth], best)
         inputs = _substitute_in(inputs, best)
         optima = {unknown.value: value for unknown, value in best.items()}
-    if extensions.choose:
-        winner, outputs = chosen(worth, extensions.choose, options)
+    if model.chosen:
+        winner, outputs = chosen(worth, model.chosen, options)
         (worth,) = substitute([worth], winner)
         inputs, optima = _substitute_in(inputs, winner), _substitute_in(optima, winner)
     for name, value in optima.items():

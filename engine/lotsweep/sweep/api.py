@@ -1,42 +1,30 @@
 """`solve` and `evaluate`: for one scenario, for arrays of them, or for a table."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import DTypeLike
 
 from lotsweep.parse.arguments import take_table_options
-from lotsweep.parse.keywords import keeps_keyword_order, with_keywords
+from lotsweep.parse.keywords import BASE_KEYS, EDIT_KEYS, TABLE_KEYS, takes
+from lotsweep.sources.results import to_dataset
 from lotsweep.sweep.arrays import answer
-from lotsweep.sweep.results import to_dataset
 
 TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
+# The default model's policy.
+_POLICY_KEYS = ("order_quantity", "cycle_years", "stock_fraction")
 
-@keeps_keyword_order
+
+@takes(*BASE_KEYS, *TABLE_KEYS, *EDIT_KEYS, "shared", "best_per")
 def solve(
     table: TableSource | None = None,
     *,
     outputs: Iterable[str] | None = None,
     dtype: DTypeLike = "float64",
-    base: str | None = None,
-    rework_return: ArrayLike | None = None,
-    index: str | None = None,
-    columns: Mapping[str, str | None] | None = None,
-    sheet: str | int | None = None,
-    fill: Mapping[str, float | str] | None = None,
-    decimal: str | None = None,
-    derived: Mapping[str, str | float] | None = None,
-    costs: Mapping[str, str | float] | None = None,
-    policy: Mapping[str, Any] | None = None,
-    choose: str | Sequence[str] | None = None,
-    optimize: Mapping[str, Any] | None = None,
-    cap: str | None = None,
-    shared: bool | None = None,
-    best_per: str | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """The cycle and the time in stock that give the most profit a year, exactly.
@@ -89,47 +77,17 @@ def solve(
     >>> ls.solve(D=100, O=50, h=[1, 4]).order_quantity.values.round().tolist()
     [100.0, 50.0]
     """
-    parameters = with_keywords(
-        parameters,
-        base=base,
-        rework_return=rework_return,
-        index=index,
-        columns=columns,
-        sheet=sheet,
-        fill=fill,
-        decimal=decimal,
-        derived=derived,
-        costs=costs,
-        policy=policy,
-        choose=choose,
-        optimize=optimize,
-        cap=cap,
-        shared=shared,
-        best_per=best_per,
-    )
     spec = take_table_options(parameters, table)
     found = answer(parameters, spec, with_policy=False, outputs=outputs, dtype=dtype)
     return to_dataset(found.job, found.arrays)
 
 
-@keeps_keyword_order
+@takes(*_POLICY_KEYS, *BASE_KEYS, *TABLE_KEYS, "derived", "costs")
 def evaluate(
     table: TableSource | None = None,
     *,
     outputs: Iterable[str] | None = None,
     dtype: DTypeLike = "float64",
-    order_quantity: ArrayLike | None = None,
-    cycle_years: ArrayLike | None = None,
-    stock_fraction: ArrayLike | None = None,
-    base: str | None = None,
-    rework_return: ArrayLike | None = None,
-    index: str | None = None,
-    columns: Mapping[str, str | None] | None = None,
-    sheet: str | int | None = None,
-    fill: Mapping[str, float | str] | None = None,
-    decimal: str | None = None,
-    derived: Mapping[str, str | float] | None = None,
-    costs: Mapping[str, str | float] | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """The profit of a policy that you give, its eleven lines, and its `regret`.
@@ -167,21 +125,6 @@ def evaluate(
     >>> round(float(ls.evaluate(D=100, O=50, h=1, order_quantity=200).regret), 2)
     25.0
     """
-    parameters = with_keywords(
-        parameters,
-        order_quantity=order_quantity,
-        cycle_years=cycle_years,
-        stock_fraction=stock_fraction,
-        base=base,
-        rework_return=rework_return,
-        index=index,
-        columns=columns,
-        sheet=sheet,
-        fill=fill,
-        decimal=decimal,
-        derived=derived,
-        costs=costs,
-    )
     spec = take_table_options(parameters, table)
     found = answer(parameters, spec, with_policy=True, outputs=outputs, dtype=dtype)
     return to_dataset(found.job, found.arrays)

@@ -9,18 +9,19 @@ import numpy as np
 from lotsweep.backends.program import Arrays
 from lotsweep.errors import InputError
 from lotsweep.execution.executor import Executor
-from lotsweep.inventory.outputs import ADVANTAGE
 from lotsweep.parse.arguments import add_arguments
 from lotsweep.parse.builder import ScenarioBuilder
-from lotsweep.parse.edits import split_keywords
+from lotsweep.parse.edits import split_keywords, take_model
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.best_per import best_rows, read_groups
-from lotsweep.sweep.in_memory import own_copy, solve_all
+from lotsweep.sweep.in_memory import solve_all
 from lotsweep.sweep.shared_cap import solve_each, with_shared_price
 
 if TYPE_CHECKING:
     from lotsweep.tables.table import Table
+
+_ADVANTAGE = "advantage"
 
 
 @dataclass(frozen=True)
@@ -44,13 +45,13 @@ def answer(
     best_per = ours.get("best_per")
     builder = _builder(parameters, with_policy)
     builder.may_share = True
-    builder.more_outputs = () if best_per is None else (ADVANTAGE.name,)
+    builder.more_outputs = () if best_per is None else (_ADVANTAGE,)
     scenarios, table = _read(builder, parameters, table_spec, carry)
     groups = None if best_per is None else read_groups(best_per, scenarios, table)
     if groups is not None:
         outputs, wants_advantage = _without_advantage(outputs)
     job = Job.read(scenarios, outputs, dtype)
-    if scenarios.extensions.shared:
+    if scenarios.edits.shared:
         job = replace(job, scenarios=with_shared_price(job.scenarios, groups))
     if groups is None:
         return Answer(job, solve_all(job, Executor()), table)
@@ -61,11 +62,11 @@ def answer(
     job = replace(job, scenarios=job.scenarios.take([winners]))
     arrays = solve_all(job, Executor())
     if wants_advantage:
-        if scenarios.extensions.choose:  # the runner-up may be another option of the same row
+        if scenarios.edits.choose:  # the runner-up may be another option of the same row
             lead = np.fmin(lead, solve_each(job.scenarios, job.scenarios.solution["advantage"]))
-        job = replace(job, outputs=tuple(dict.fromkeys([*job.outputs, ADVANTAGE.name])))
-        arrays[ADVANTAGE.name] = lead.astype(job.dtype)
-    return Answer(job, {name: arrays[name] for name in job.variables}, table)
+        job = replace(job, outputs=tuple(dict.fromkeys([*job.outputs, _ADVANTAGE])))
+        arrays[_ADVANTAGE] = lead.astype(job.dtype)
+    return Answer(job, {name: arrays[name] for name in job.data_vars}, table)
 
 
 def _without_advantage(outputs: object) -> tuple[object, bool]:
@@ -74,7 +75,7 @@ def _without_advantage(outputs: object) -> tuple[object, bool]:
     if not isinstance(typed, Iterable):
         return outputs, True
     names = list(typed)
-    return ["flags" if n == ADVANTAGE.name else n for n in names], ADVANTAGE.name in names
+    return ["flags" if n == _ADVANTAGE else n for n in names], _ADVANTAGE in names
 
 
 def read_inputs(
@@ -84,11 +85,13 @@ def read_inputs(
     with_policy: bool = False,
     carry: bool = True,
 ) -> tuple[Scenarios, "Table | None"]:
+    parameters = dict(parameters)
     return _read(_builder(parameters, with_policy), parameters, table_spec, carry)
 
 
-def _builder(parameters: Mapping[str, Any], with_policy: bool) -> ScenarioBuilder:
-    return ScenarioBuilder(with_policy=with_policy or "policy" in split_keywords(parameters)[0])
+def _builder(parameters: dict[str, Any], with_policy: bool) -> ScenarioBuilder:
+    with_policy |= "policy" in split_keywords(parameters)[0]
+    return ScenarioBuilder(take_model(parameters), with_policy=with_policy)
 
 
 def _read(
@@ -99,7 +102,7 @@ def _read(
 ) -> tuple[Scenarios, "Table | None"]:
     table = open_table(builder, table_spec, carry=carry)
     add_arguments(builder, parameters)
-    return own_copy(builder.finish(), Executor()), table
+    return builder.finish().copied(), table
 
 
 def open_table(

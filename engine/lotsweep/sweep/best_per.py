@@ -21,7 +21,7 @@ def read_groups(typed: object, scenarios: Scenarios, table: "Table | None") -> N
             "best_per picks among the rows of a table, and no table was given. "
             "To pick along an axis, use choose."
         )
-    if scenarios.has_policy:
+    if scenarios.model.has_policy:
         raise InputError(
             "A given policy leaves nothing to decide, so it cannot stand beside best_per. "
             "Solve once with each, and compare the two."
@@ -31,7 +31,7 @@ def read_groups(typed: object, scenarios: Scenarios, table: "Table | None") -> N
             f"best_per needs one scenario for each row, and these lie along {scenarios.dims}. "
             "Solve once for each value of the other inputs, and leave the rows out of choose."
         )
-    if "advantage" in scenarios.extensions.formulas:
+    if "advantage" in scenarios.edits.formulas:
         raise InputError("advantage is an output of best_per. Give yours another name.")
     return table.groups(typed)
 

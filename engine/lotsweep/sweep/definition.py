@@ -1,24 +1,26 @@
 """From the keywords of a sweep to its job, afresh or as changes to an earlier sweep."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from lotsweep.errors import unknown
-from lotsweep.inventory.outputs import POLICY_SYMBOLS
-from lotsweep.inventory.parameters import LIMITS, POLICY
-from lotsweep.parse.axes import add_axis
+from lotsweep.errors import InputError, unknown
+from lotsweep.model.default import default_model
+from lotsweep.model.model import Model
+from lotsweep.parse.arguments import TABLE_KEYS, is_a
+from lotsweep.parse.axes import add_axis, group_name
 from lotsweep.parse.builder import ScenarioBuilder
-from lotsweep.parse.edits import add_extensions, policy_inputs
-from lotsweep.parse.stored_columns import add_held
-from lotsweep.parse.values import full_name, read_mapping
+from lotsweep.parse.edits import add_edits, policy_inputs
+from lotsweep.parse.keywords import BASE_KEYS
+from lotsweep.parse.stored_columns import add_stored
+from lotsweep.parse.values import check_keys, error_context, read_mapping
 from lotsweep.scenarios.job import Job
-from lotsweep.scenarios.outputs import default_outputs, is_formula
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
+from lotsweep.sources.results import scenarios_of
 
-_SIZES = {"order_quantity", "cycle_years"}
 _MERGED = ("axes", "parameters", "policy", "derived", "costs", "optimize")
 
 
@@ -34,8 +36,8 @@ class Definition:
         """Results do not record what was typed, so whatever differs from the base counts."""
         scenarios = job.scenarios
         given = set(scenarios.changes_from_base())
-        limits = {limit.name for limit in LIMITS}
-        if scenarios.has_limits and not limits & {*given, *scenarios.varying}:
+        limits = set(scenarios.model.limit_names)
+        if scenarios.model.has_limits and not limits & {*given, *scenarios.varying}:
             given |= limits & scenarios.fixed.keys()
         return cls(job, frozenset(given))
 
@@ -46,47 +48,67 @@ class Definition:
     @property
     def settings(self) -> dict[str, Any]:
         """Its keywords, other than those that give inputs."""
-        job, model = self.job, self.job.scenarios.extensions
-        derived = {name: text for name, text in model.derived if not _is_an_output(name, text)}
-        plain = replace(job.scenarios, extensions=replace(model, derived=tuple(derived.items())))
-        is_usual = job.outputs == default_outputs(plain)
+        job, edits = self.job, self.job.scenarios.edits
+        derived = {n: text for n, text in edits.derived if not _is_an_output(job.model, n, text)}
+        is_usual = (
+            job.outputs == job.scenarios.edited(derived=tuple(derived.items())).model.defaults
+        )
         return {
             "title": job.title or None,
             "base": job.scenarios.base,
             "outputs": None if is_usual else list(job.outputs) or ["flags"],
             "dtype": job.dtype,
-            "choose": list(model.choose),
-            "cap": " ".join(model.cap) or None,
+            "choose": list(edits.choose),
+            "cap": " ".join(edits.cap) or None,
             "derived": derived,
-            "costs": dict(model.costs),
-            "optimize": {name: {"low": low, "high": high} for name, low, high in model.optimize},
+            "costs": dict(edits.costs),
+            "optimize": {name: {"low": low, "high": high} for name, low, high in edits.optimize},
         }
 
 
-def read_sweep(spec: Mapping[str, Any]) -> Definition:
-    return _finish(_start(spec), spec)
+def read_definition(spec: Mapping[str, Any]) -> Definition:
+    return _finish(_start(spec.get("model") or default_model(), spec), spec)
 
 
 def changed_sweep(old: Definition, changes: Mapping[str, Any]) -> Definition:
     """What is new is read first. Then all of the old that it has not displaced is added."""
-    scenarios, settings = old.job.scenarios, old.settings
+    scenarios, settings, model = old.job.scenarios, old.settings, old.job.scenarios.original
     spec, removed = _merge(old, changes)
-    sizes = {*policy_inputs(spec["policy"]), *spec["axes"], *spec["parameters"]} & _SIZES
+    sizes = {*policy_inputs(spec["policy"], model), *spec["axes"], *spec["parameters"]} & {
+        *model.alternatives
+    }
     if sizes:
-        removed |= _SIZES  # each follows from the other
-    has_policy = bool(spec["policy"] or POLICY.keys() & scenarios.input_names - removed)
-    has_policy |= scenarios.has_policy and bool(sizes)
+        removed |= {*model.alternatives}  # each follows from the other
+    has_policy = bool(spec["policy"] or model.policy.keys() & scenarios.input_names - removed)
+    has_policy |= scenarios.model.has_policy and bool(sizes)
     spec["policy"] = spec["policy"] if has_policy else None
-    builder = _start(spec, with_model=False)
+    builder = _start(model, spec, with_edits=False)
 
-    taken = {*removed, *builder.origins, *map(full_name, spec["optimize"])}
+    taken = {*removed, *builder.origins, *map(model.full_name, spec["optimize"])}
     optimized = {name: ends for name, ends in settings["optimize"].items() if name not in taken}
     spec["optimize"] = optimized | spec["optimize"]
     _inherit(builder, scenarios, old.constants, taken, removed)
     if "choose" not in changes:
         spec["choose"] = [axis for axis in spec["choose"] if axis in builder.sizes]
-    add_extensions(builder, spec)
+    add_edits(builder, spec)
     return _finish(builder, spec)
+
+
+def definition_of(result: xr.Dataset) -> Definition:
+    """The sweep behind a result, or behind a slice of one."""
+    scenarios = scenarios_of(result)
+    if scenarios.edits.shared:
+        raise InputError(
+            "This result shares a cap among its rows, which a sweep cannot do. "
+            "Use solve on its table."
+        )
+    if not scenarios.points:
+        raise InputError("This selection has no points. Widen it.")
+    outputs = tuple(str(name) for name in result.data_vars if name in scenarios.model.outputs)
+    dtype = "float32" if any(result[name].dtype == "float32" for name in outputs) else "float64"
+    job = Job(scenarios.copied(), outputs, dtype, result.attrs.get("title", ""))
+    # Building it again turns each axis that is down to one point into constants.
+    return changed_sweep(Definition.of(job), {})
 
 
 def split_coordinates(scenarios: Scenarios) -> tuple[dict[str, Coordinate], dict[str, Coordinate]]:
@@ -103,7 +125,7 @@ def _merge(old: Definition, changes: Mapping[str, Any]) -> tuple[dict[str, Any],
     """
     scenarios, settings = old.job.scenarios, old.settings
     spec = settings | dict(changes)
-    removed = {"rework_return"} & changes.keys()
+    removed = scenarios.model.categories.keys() & changes.keys()
     for key in _MERGED:
         is_formulas = key in ("derived", "costs")
         kept = settings[key] if is_formulas else {}
@@ -114,38 +136,56 @@ def _merge(old: Definition, changes: Mapping[str, Any]) -> tuple[dict[str, Any],
         spec[key] = {name: value for name, value in {**kept, **new}.items() if value is not None}
         for typed in (typed for typed, value in new.items() if value is None):
             if is_formulas:
-                _name_to_remove(key, typed, kept)
+                _name_to_remove(scenarios.model, key, typed, kept)
             else:
                 known = sorted({*scenarios.input_names, *axes_of(scenarios)})
-                removed.add(_name_to_remove(key, typed, known))
+                removed.add(_name_to_remove(scenarios.model, key, typed, known))
     return spec, removed
 
 
-def _name_to_remove(key: str, typed: str, known: Collection[str]) -> str:
+def _name_to_remove(model: Model, key: str, typed: str, known: Collection[str]) -> str:
     """The full name, which must be a known one."""
-    full = POLICY_SYMBOLS.get(typed, typed) if key == "policy" else full_name(typed)
+    full = model.output_symbols.get(typed, typed) if key == "policy" else model.full_name(typed)
     name = typed if typed in known else full
     if name not in known:
         raise unknown(f"name to remove from {key}:", typed, known)
     return name
 
 
-def _start(spec: Mapping[str, Any], *, with_model: bool = True) -> ScenarioBuilder:
+def _start(model: Model, spec: Mapping[str, Any], *, with_edits: bool = True) -> ScenarioBuilder:
     axes, policy = read_mapping("axes", spec.get("axes")), spec.get("policy")
-    builder = ScenarioBuilder(with_policy=policy is not None or bool(POLICY.keys() & axes))
-    if with_model:
-        add_extensions(builder, spec)
-    builder.set_options(base=spec.get("base"), rework_return=spec.get("rework_return"))
+    with_policy = policy is not None or bool(model.policy.keys() & axes)
+    builder = ScenarioBuilder(model, with_policy=with_policy)
+    if with_edits:
+        add_edits(builder, spec)
+    builder.set_options(**{key: spec.get(key) for key in BASE_KEYS})
     for name, value in read_mapping("parameters", spec.get("parameters")).items():
         builder.set_constant(name, value)
     for name, axis in axes.items():
-        add_axis(builder, name, axis)
-    for name, value in policy_inputs(policy).items():
+        _add_any_axis(builder, name, axis)
+    for name, value in policy_inputs(policy, model).items():
         if isinstance(value, Mapping) or np.ndim(value):
-            add_axis(builder, name, value)
+            _add_any_axis(builder, name, value)
         else:
             builder.set_constant(name, value, "the policy")
     return builder
+
+
+def _add_any_axis(builder: ScenarioBuilder, name: str, axis: Any) -> None:
+    axis = {"table": axis} if is_a(axis, "pandas", "DataFrame") else axis
+    if not isinstance(axis, Mapping) or "table" not in axis:
+        add_axis(builder, name, axis)
+        return
+    from lotsweep.tables.exact import add_exact_table  # these load pyarrow
+    from lotsweep.tables.table import Table
+
+    with error_context(f"Axis {name}"):
+        if axis.get("exact") is True:
+            add_exact_table(builder, name, axis)
+        else:
+            dim = group_name(builder, name)
+            check_keys(axis, TABLE_KEYS)
+            Table(builder, dim, axis)
 
 
 def _finish(builder: ScenarioBuilder, spec: Mapping[str, Any]) -> Definition:
@@ -173,7 +213,7 @@ def _inherit(
     for dim, size in {**old.sizes, **old.options}.items():
         if dim not in gone:
             builder.add_dimension(dim, size)
-    add_held(
+    add_stored(
         builder,
         {name: c for name, c in kept.items() if c.dims},
         {name: c for name, c in labels.items() if c.dims and gone.isdisjoint(c.dims)},
@@ -190,7 +230,7 @@ def axes_of(scenarios: Scenarios) -> list[str]:
     typed = dict.fromkeys(
         d for held in scenarios.varying.values() for d in scenarios.coords[held].dims
     )
-    chosen, axes = scenarios.extensions.choose, list(scenarios.sizes)
+    chosen, axes = scenarios.edits.choose, list(scenarios.sizes)
     for place, axis in enumerate(typed | dict.fromkeys(chosen)):
         if axis in chosen:
             axes.insert(place, axis)
@@ -201,12 +241,13 @@ def _all_of(key: str, old: Definition) -> set[str]:
     scenarios = old.job.scenarios
     return {
         "axes": {*axes_of(scenarios)},
-        "parameters": old.constants.keys() - {*POLICY, "rework_return"},
-        "policy": {*POLICY},
-        "optimize": {*scenarios.extensions.optimized},
+        "parameters": old.constants.keys() - {*scenarios.model.policy, *scenarios.model.categories},
+        "policy": {*scenarios.model.policy},
+        "optimize": {*scenarios.edits.optimized},
     }.get(key, set())
 
 
-def _is_an_output(name: str, text: str) -> bool:
+def _is_an_output(model: Model, name: str, text: str) -> bool:
     """Whether a derived output came from a formula in `outputs`."""
-    return is_formula(name) and (not name.isidentifier() or text == POLICY_SYMBOLS.get(name, name))
+    is_named = name.isidentifier() and text != model.output_symbols.get(name, name)
+    return model.is_formula(name) and not is_named

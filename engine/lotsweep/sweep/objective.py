@@ -1,6 +1,7 @@
-"""`objective`: profit as a plain function of the policy, for testing other optimisers."""
+"""`objective`: the objective as a plain function of the policy, for testing other optimisers."""
 
 import functools
+import inspect
 import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -17,44 +18,28 @@ from lotsweep.graph.expression import (
     Expr,
     as_float,
     as_int,
-    is_finite,
     topological,
     variable,
-    where,
 )
 from lotsweep.graph.rewrite import dependents, substitute
 from lotsweep.parse.arguments import take_table_options
 from lotsweep.parse.edits import split_keywords
-from lotsweep.parse.keywords import keeps_keyword_order, with_keywords
+from lotsweep.parse.keywords import BASE_KEYS, TABLE_KEYS, takes
 from lotsweep.scenarios.blocks import Shape
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.api import TableSource
 from lotsweep.sweep.arrays import read_inputs
 
-_F, _T = variable("<F>"), variable("<T>")
 _LANES = 8  # a kernel works on whole vectors
 _FEW = 2048  # a `_BoundKernel` has room for this many policies
-_NUMBERS = (float, int)
+_NUMBERS = frozenset([float, int, np.float64])
 
 
-@keeps_keyword_order
+@takes(*BASE_KEYS, *TABLE_KEYS, "derived", "costs", "choose", "optimize", "cap")
 def objective(
     table: TableSource | None = None,
-    *,
-    base: str | None = None,
-    rework_return: ArrayLike | None = None,
-    index: str | None = None,
-    columns: Mapping[str, str | None] | None = None,
-    sheet: str | int | None = None,
-    fill: Mapping[str, float | str] | None = None,
-    decimal: str | None = None,
-    derived: Mapping[str, str | float] | None = None,
-    costs: Mapping[str, str | float] | None = None,
-    choose: str | Sequence[str] | None = None,
-    optimize: Mapping[str, Any] | None = None,
-    cap: str | None = None,
     **parameters: Any,
-) -> Callable[[ArrayLike, ArrayLike], Any]:
+) -> Callable[..., Any]:
     """Yearly profit as a compiled function of the policy, for testing other optimisers.
 
     Keeping to `min_stock_fraction`, order limits and a cap is left to the optimiser. Inputs that
@@ -87,72 +72,64 @@ def objective(
     >>> profit(1, [1, 2]).tolist()
     [-100.0, -125.0]
     """
-    parameters = with_keywords(
-        parameters,
-        base=base,
-        rework_return=rework_return,
-        index=index,
-        columns=columns,
-        sheet=sheet,
-        fill=fill,
-        decimal=decimal,
-        derived=derived,
-        costs=costs,
-        choose=choose,
-        optimize=optimize,
-        cap=cap,
-    )
     if "policy" in split_keywords(parameters)[0]:
-        raise InputError(
-            "An objective takes its policy when it is called: profit(stock_fraction, cycle_years)."
-        )
+        raise InputError("An objective takes its policy when it is called. Leave out policy.")
     spec = take_table_options(parameters, table)
     scenarios, _ = read_inputs(parameters, spec)
     graph, values = _hoisted(scenarios)
-    return Objective(graph, values, scenarios.shape)
+    return Objective(tuple(scenarios.model.own_decisions), graph, values, scenarios.shape)
 
 
 class Objective:
     """A graph of the policy and of some values for each instance. Threads may share it."""
 
-    def __init__(self, graph: Expr, values: Mapping[str, Any], shape: Shape) -> None:
-        self._recipe, self._graph, self._shape = (graph, values, shape), graph, shape
+    def __init__(
+        self, decisions: tuple[str, ...], graph: Expr, values: Mapping[str, Any], shape: Shape
+    ) -> None:
+        self._recipe = decisions, graph, values, shape
+        self._decisions, self._graph, self._shape = decisions, graph, shape
+        kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+        self.__signature__ = inspect.Signature([inspect.Parameter(n, kind) for n in decisions])
         self._constants = {name: value for name, value in values.items() if not np.ndim(value)}
         self._arrays = {name: value for name, value in values.items() if np.ndim(value)}
         self._program = functools.lru_cache(maxsize=32)(self._new_program)
         self._bound: _BoundKernel | None = None
         if not shape:
-            program, _, _ = self._program((_FEW,), (_FEW,))
-            self._bound = _BoundKernel.of(program)
+            program, _, _ = self._program(*[(_FEW,)] * len(decisions))
+            self._bound = _BoundKernel.of(program, len(decisions))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Objective, self._recipe
 
-    def __call__(self, stock_fraction: ArrayLike, cycle_years: ArrayLike) -> Any:
-        bound = self._bound
-        if bound and isinstance(stock_fraction, _NUMBERS) and isinstance(cycle_years, _NUMBERS):
-            return bound.at_one(stock_fraction, cycle_years)
+    def __call__(self, *policy: ArrayLike, **named: ArrayLike) -> Any:
+        bound, names = self._bound, self._decisions
+        if named or len(policy) != len(names):
+            policy = self.__signature__.bind(*policy, **named).args
+        if bound and _NUMBERS.issuperset(map(type, policy)):
+            return bound.at_one(policy)
         try:
-            F, T = np.asarray(stock_fraction, np.float64), np.asarray(cycle_years, np.float64)
+            values = [np.asarray(each, np.float64) for each in policy]
         except (TypeError, ValueError):
-            raise InputError("stock_fraction and cycle_years must be numbers or arrays.") from None
-        program, shape, shapes = self._program(F.shape, T.shape)
+            raise InputError(f"{' and '.join(names)} must be numbers or arrays.") from None
+        program, shape, shapes = self._program(*[each.shape for each in values])
         if bound and math.prod(shape) <= _FEW:
-            return bound.at_few(F, T, shape)
-        arrays = {_F.value: F, _T.value: T, **self._arrays}
+            return bound.at_few(values, shape)
+        arrays = {_unknown(at).value: each for at, each in enumerate(values)} | self._arrays
         arrays = {name: _shaped(array, shapes[name]) for name, array in arrays.items()}
-        return program.run(arrays, shape)["profit"][()]
+        return program.run(arrays, shape)["objective"][()]
 
-    def _new_program(self, of_F: Shape, of_T: Shape) -> tuple[Program, Shape, dict[str, Shape]]:
+    def _new_program(self, *of_policy: Shape) -> tuple[Program, Shape, dict[str, Shape]]:
         """The program for policies of some shapes, its own shape, and that of each input."""
         try:
-            shape = np.broadcast_shapes(of_F, of_T, self._shape)
+            shape = np.broadcast_shapes(*of_policy, self._shape)
         except ValueError:
+            parts = " and ".join(map("{} {}".format, self._decisions, of_policy))
             raise InputError(
-                f"stock_fraction {of_F} and cycle_years {of_T} do not broadcast with the instances "
-                f"{self._shape}. Put several policies for each instance along a new first axis."
+                f"{parts} do not broadcast with the instances {self._shape}. "
+                "Put several policies for each instance along a new first axis."
             ) from None
-        given = {_F.value: of_F, _T.value: of_T} | {n: a.shape for n, a in self._arrays.items()}
+        given = {_unknown(at).value: own for at, own in enumerate(of_policy)}
+        given |= {name: array.shape for name, array in self._arrays.items()}
         shapes = {name: (1,) * (len(shape) - len(own)) + own for name, own in given.items()}
         # A kernel would take a single number for a constant, so it is repeated along one axis.
         row = (1,) * (len(shape) - 1) + shape[-1:]
@@ -162,7 +139,7 @@ class Objective:
             for name, own in shapes.items()
         ]
         # An optimiser calls it so often that any size is worth compiling.
-        wanted = {"profit": self._graph}
+        wanted = {"objective": self._graph}
         return Program(wanted, self._constants, inputs, shape, COMPILE_FROM_POINTS), shape, shapes
 
 
@@ -170,36 +147,41 @@ class _BoundKernel:
     """One instance's kernel with its arguments made once, since that takes longer than a run."""
 
     @classmethod
-    def of(cls, program: Program) -> "_BoundKernel | None":
+    def of(cls, program: Program, decisions: int) -> "_BoundKernel | None":
         from lotsweep.backends import compiler  # loads numba
 
         if not (program.is_compiled and compiler.is_enabled()):
             return None
-        return cls(program, compiler.compiled(program.kernel.source))
+        return cls(program, decisions, compiler.compiled(program.kernel.source))
 
-    def __init__(self, program: Program, function: Callable[..., None]) -> None:
+    def __init__(self, program: Program, decisions: int, function: Callable[..., None]) -> None:
         kernel, self._lock = program.kernel, threading.Lock()
-        self._F, self._T, self._out = np.ones((3, _FEW))
-        rows = {_F.value: self._F, _T.value: self._T}
+        *self._rows, self._out = np.ones((decisions + 1, _FEW))
+        rows = {_unknown(at).value: row for at, row in enumerate(self._rows)}
         arrays = [*(rows[each.name] for each in kernel.inputs), self._out]
         self._addresses = np.array([array.ctypes.data for array in arrays], np.int64)
         self._constants = np.array(evaluate(kernel.constants, program.constants), np.float64)
         self._function, self._one_vector = function, np.array([_LANES], np.int64)
 
-    def at_one(self, F: float, T: float) -> Any:
+    def at_one(self, policy: Sequence[Any]) -> Any:
         with self._lock:
-            self._F[0], self._T[0] = F, T
+            for row, value in zip(self._rows, policy, strict=False):
+                row[0] = value
             self._function(self._addresses, self._one_vector, self._constants)
             return self._out[0]
 
-    def at_few(self, F: NDArray[np.float64], T: NDArray[np.float64], shape: Shape) -> Any:
+    def at_few(self, policy: Sequence[Any], shape: Shape) -> Any:
         count = math.prod(shape)
         sizes = np.array([max(count, _LANES)], np.int64)
         with self._lock:
-            self._F[:count].reshape(shape)[...] = F
-            self._T[:count].reshape(shape)[...] = T
+            for row, values in zip(self._rows, policy, strict=False):
+                row[:count].reshape(shape)[...] = values
             self._function(self._addresses, sizes, self._constants)
             return self._out[:count].reshape(shape).copy()[()]
+
+
+def _unknown(place: int) -> Expr:
+    return variable(f"<decision {place}>")
 
 
 def _shaped(array: NDArray[np.float64], shape: Shape) -> NDArray[np.float64]:
@@ -207,12 +189,10 @@ def _shaped(array: NDArray[np.float64], shape: Shape) -> NDArray[np.float64]:
 
 
 def _hoisted(scenarios: Scenarios) -> tuple[Expr, dict[str, NDArray[np.float64] | float]]:
-    """Profit, with all that does not depend on the policy worked out, and those values."""
-    solution = scenarios.solution
-    profit = solution.problem.profit(_F, _T)
-    is_policy = (_F >= 0) & (_F <= 1) & (_T > 0) & (_T < math.inf)
-    graph = where(solution.is_valid & is_policy & is_finite(profit), profit, math.nan)
-    moving = dependents([graph], [_F, _T])
+    """The objective, with all that does not depend on the policy worked out, and those values."""
+    policy = [_unknown(at) for at in range(len(scenarios.model.own_decisions))]
+    graph = scenarios.solution.objective_at(policy)
+    moving = dependents([graph], policy)
     arguments = (arg for each in topological([graph]) if each in moving for arg in each.args)
     still = dict.fromkeys(arg for arg in arguments if arg not in moving)
     wanted, stand_ins = dict[str, Expr](), dict[Expr, Expr]()

@@ -14,9 +14,16 @@ from numpy.typing import NDArray
 from lotsweep.backends.program import Arrays
 from lotsweep.errors import InputError, counted, warn
 from lotsweep.graph.expression import Expr
+from lotsweep.graph.parsing import parse
 from lotsweep.graph.rewrite import variables
-from lotsweep.inventory.closed_form.plans import HIGHEST_PRICE, LOWEST_PRICE
-from lotsweep.model.edits import SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK
+from lotsweep.model.edits import (
+    CAP,
+    HIGHEST_PRICE,
+    LOWEST_PRICE,
+    SHARED_ORDERABLE_PRICE,
+    SHARED_PRICE,
+    SHARED_SLACK,
+)
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.solvers.decisions import TABLE
 from lotsweep.sources.evaluator import Evaluator
@@ -38,8 +45,8 @@ def with_shared_price(scenarios: Scenarios, groups: NDArray[np.intp] | None = No
         )
     if not scenarios.points:
         return scenarios
-    limit, model = _limit(scenarios), scenarios.extensions
-    has_limits, is_decided = scenarios.has_limits, model.has_decisions or groups is not None
+    limit, model = _limit(scenarios), scenarios.model
+    has_limits, is_decided = model.has_limits, model.decides_inputs or groups is not None
     placed = _Usage(scenarios, groups, orderable=has_limits)
     price = placed.least_price(limit)
     used = placed.at(price)
@@ -57,7 +64,7 @@ def with_shared_price(scenarios: Scenarios, groups: NDArray[np.intp] | None = No
         scenarios = _with(scenarios, {SHARED_PRICE: free})
 
     if math.isnan(price):
-        warn(f"The shared cap {' '.join(model.cap)} cannot be met: {placed.why_not()}")
+        warn(f"The shared cap {model.constraints[CAP]} cannot be met: {placed.why_not()}")
     elif absent := int(np.isnan(used).sum()):
         warn(
             f"The shared cap leaves out {counted(absent, 'row')} with no answer, so the others "
@@ -119,7 +126,7 @@ class _Usage:
         return fitting
 
     def why_not(self) -> str:
-        sign = self._scenarios.extensions.cap_sign
+        sign = self._scenarios.model.constraints[CAP].sign
         nearest = f"the nearest total is {sign * self.total(self._nearest):,.6g}"
         if self._nearest < HIGHEST_PRICE / 2 and math.isnan(self.total(2 * self._nearest)):
             nearest += ", and beyond it a row has no best policy"
@@ -127,20 +134,18 @@ class _Usage:
 
 
 def _limit(scenarios: Scenarios) -> float:
-    model = scenarios.extensions
-    sign = model.cap_sign
+    model, cap = scenarios.model, scenarios.model.constraints[CAP]
+    sign, limit = cap.sign, parse(cap.limit)
     as_inputs = _with(scenarios, dict.fromkeys(model.optimized, math.nan))
-    undecided = replace(as_inputs, extensions=replace(model, optimize=(), choose=()))
-    assert scenarios.solution.cap
-    assert undecided.solution.cap
+    undecided = as_inputs.edited(optimize=(), choose=())
     constants, _ = scenarios.variables
     chosen = {name.removesuffix(TABLE) for name in constants if TABLE in name}
     decided = chosen.union(model.optimized)
-    text = f"A shared cap has one limit for all rows, and {model.cap[2]}"
-    if decided.intersection(variables([undecided.solution.cap.limit])):
+    text = f"A shared cap has one limit for all rows, and {cap.limit}"
+    if decided.intersection(variables([limit.expression(undecided.inputs)])):
         raise InputError(f"{text} depends on a decision. Give it one number.")
-    limits = solve_each(scenarios, scenarios.solution.cap.limit)
-    limits = limits[~np.isnan(limits)] * sign
+    limits = solve_each(scenarios, limit.expression(scenarios.inputs))
+    limits = limits[~np.isnan(limits)]
     if not len(limits):
         raise InputError(f"{text} has no value. Give it one number.")
     if limits.min() != limits.max():

@@ -17,16 +17,15 @@ from lotsweep.parse.sweep_file import KEYS, read_sweep_file
 from lotsweep.parse.values import check_keys, error_context
 from lotsweep.scenarios.job import Job
 from lotsweep.sources.computed import SweepSource
+from lotsweep.sources.results import to_dataset
 from lotsweep.sources.stored import StoreSource
 from lotsweep.store.frame import read_job
 from lotsweep.store.location import Location, folder_at
 from lotsweep.store.store import Store
 from lotsweep.sweep.copies import with_own_coords
-from lotsweep.sweep.definition import Definition, changed_sweep, read_sweep
-from lotsweep.sweep.from_result import definition_of
+from lotsweep.sweep.definition import Definition, changed_sweep, definition_of, read_definition
 from lotsweep.sweep.in_memory import solve_all
 from lotsweep.sweep.inspection import describe_axes
-from lotsweep.sweep.results import to_dataset
 from lotsweep.sweep.running import run_job
 from lotsweep.sweep.to_file import write_sweep_file
 
@@ -93,7 +92,7 @@ class Sweep:
         optimize: Mapping[str, Any] | None = None,
         cap: str | None = None,
     ) -> None:
-        self._definition = read_sweep(
+        self._definition = read_definition(
             {
                 "axes": axes,
                 "parameters": parameters,
@@ -418,7 +417,7 @@ class Sweep:
             *((f"{a['name']} ({a['size']:,})", a["values"]) for a in describe_axes(scenarios)),
             ("base", scenarios.base),
             *scenarios.changes_from_base().items(),
-            *scenarios.extensions.describe(),
+            *scenarios.edits.describe(),
             ("outputs", ", ".join(self._job.outputs)),
         ]
 

@@ -1,25 +1,32 @@
 """A sweep written as a sweep file, with any tables that it needs beside it."""
 
 import itertools
+import json
 import re
 import uuid
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from lotsweep.errors import InputError, listed
-from lotsweep.inventory.parameters import POLICY
+from lotsweep.model.model import Model
+from lotsweep.parse.axes import add_axis
+from lotsweep.parse.builder import ScenarioBuilder
+from lotsweep.parse.keywords import BASE_KEYS
 from lotsweep.parse.recipes import recipe_metadata
 from lotsweep.parse.sweep_file import read_sweep_file
+from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.store.manifest import differences, identity, job_record
 from lotsweep.store.ownership import zarr_around
-from lotsweep.sweep.axis_text import typed_axis, typed_value
-from lotsweep.sweep.definition import Definition, axes_of, read_sweep, split_coordinates
+from lotsweep.sweep.definition import Definition, axes_of, read_definition, split_coordinates
 
 _MARK = b"# Written by lotsweep's to_file, which may write over it.\n"
+_LONGEST_LIST, _SHORTEST_RANGE = 1000, 5
+
+Coordinates = Mapping[str, Coordinate]
 
 
 def write_sweep_file(definition: Definition, path: Path, *, overwrite: bool) -> None:
@@ -94,7 +101,7 @@ def _spec(definition: Definition, path: Path) -> tuple[dict[str, Any], dict[Path
     for dim in axes_of(scenarios):
         own_inputs = {name: c for name, c in inputs.items() if c.dims == (dim,)}
         own_labels = {name: c for name, c in labels.items() if c.dims == (dim,)}
-        if typed := typed_axis(dim, own_inputs, own_labels):
+        if typed := _typed_axis(scenarios.original, dim, own_inputs, own_labels):
             key, axis = typed
             axes[key] = axis
             continue
@@ -106,10 +113,10 @@ def _spec(definition: Definition, path: Path) -> tuple[dict[str, Any], dict[Path
             tables[place] = data
         axes[dim] = {"table": f"./{place.name}", "exact": True}
 
-    constants = {name: typed_value(value) for name, value in definition.constants.items()}
+    constants = {name: _typed_value(value) for name, value in definition.constants.items()}
     spec = definition.settings | {
-        "rework_return": constants.pop("rework_return", None),
-        "policy": {name: constants.pop(name, name) for name in POLICY if name in scenarios},
+        **{name: constants.pop(name) for name in BASE_KEYS if name in constants},
+        "policy": {name: constants.pop(name, name) for name in scenarios.model.fixed},
         "parameters": constants,
         "axes": axes,
     }
@@ -136,7 +143,7 @@ def _require_same(definition: Definition, text: bytes, path: Path) -> None:
     try:
         with warnings.catch_warnings(action="ignore"):
             spec = {"dtype": "float64"} | read_sweep_file(text, path.parent)
-            found = job_record(read_sweep(spec).job)
+            found = job_record(read_definition(spec).job)
         if identity(found) == identity(wanted):
             return
         problem = differences(found, wanted) or "its inputs differ"
@@ -144,4 +151,69 @@ def _require_same(definition: Definition, text: bytes, path: Path) -> None:
         problem = str(error).rstrip(".")
     raise InputError(
         f"A sweep file would not give this sweep back ({problem}). Keep it as a store."
+    )
+
+
+def _typed_axis(
+    model: Model, dim: str, inputs: Coordinates, labels: Coordinates
+) -> tuple[str, Any] | None:
+    """An axis as a person would type it, where that gives back every bit: its key and its value."""
+    for name, spec in _spellings(dim, inputs, labels):
+        builder = ScenarioBuilder(model, with_policy=bool(model.policy.keys() & inputs))
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                add_axis(builder, name, spec)
+        except InputError:
+            continue
+        if _same(builder.varying, inputs) and _same(dict(builder.labels), labels):
+            return name, spec
+    return None
+
+
+def _typed_value(value: Any) -> Any:
+    """A whole number without its point, and the text of a number as that number."""
+    if isinstance(value, str) and re.fullmatch(r"-?\d+(\.\d+)?(e[-+]\d+)?", value):
+        value = float(value)
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+    return int(value) if is_whole else value
+
+
+def _spellings(dim: str, inputs: Coordinates, labels: Coordinates) -> Iterator[tuple[str, Any]]:
+    if not inputs or labels.keys() - {dim}:
+        return
+    name, first = next(iter(inputs.items()))
+    count = len(first.values)
+    if not labels and count >= _SHORTEST_RANGE and not first.is_text:
+        start, stop = map(_typed_value, first.values[[0, -1]].tolist())
+        yield name, {"start": start, "stop": stop, "num": count}
+        yield name, {"start": start, "stop": stop, "num": count, "log": True}
+    if labels and "sample" in labels[dim].attrs:
+        yield dim, _sample(count, inputs, labels[dim].attrs)
+    if count <= _LONGEST_LIST:
+        lists = {n: list(map(_typed_value, c.values.tolist())) for n, c in inputs.items()}
+        if not labels:
+            yield name, lists[name]
+        else:
+            yield dim, lists
+            yield dim, {"labels": labels[dim].values.tolist(), **lists}
+
+
+def _sample(count: int, inputs: Coordinates, attrs: Mapping[str, Any]) -> dict[str, Any]:
+    spec = {"sample": attrs["sample"], "num": count, "seed": int(attrs.get("seed", 0))}
+    if "correlation" in attrs:
+        spec["correlation"] = json.loads(attrs["correlation"])
+    for name, column in inputs.items():
+        kind, _, keys = column.attrs.get("distribution", "").partition("(")
+        values = {key: _typed_value(text) for key, text in re.findall(r"(\w+)=([^,)]+)", keys)}
+        spec[name] = {"distribution": kind, **values}
+    return spec
+
+
+def _same(found: Coordinates, wanted: Coordinates) -> bool:
+    def content(c: Coordinate) -> tuple[Any, ...]:
+        values = c.values.tolist() if c.is_text else c.values.tobytes()
+        return c.dims, c.values.dtype, values, repr(sorted(c.attrs.items()))
+
+    return found.keys() == wanted.keys() and all(
+        content(found[name]) == content(wanted[name]) for name in wanted
     )

@@ -1,5 +1,6 @@
 """A column's cells as an input's values, and what is wrong in which cell."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -9,12 +10,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, counted, unknown, warn
-from lotsweep.inventory.parameters import parameter_of
+from lotsweep.model.model import Model
 from lotsweep.parse.values import (
-    OPTIONS,
     Floats,
     check_range,
-    full_name,
     out_of_range,
     read_choice,
     read_number,
@@ -28,8 +27,8 @@ _MOST_SHOWN = 5
 
 
 class Cells:
-    def __init__(self, title: str, sheet: Sheet, fill: Mapping[Any, Any]) -> None:
-        self.title, self.sheet = title, sheet
+    def __init__(self, model: Model, title: str, sheet: Sheet, fill: Mapping[Any, Any]) -> None:
+        self.model, self.title, self.sheet = model, title, sheet
         self.notes: dict[int, list[str]] = defaultdict(list)  # by the position of the row
         self.without_demand: list[int] = []
         self._fill = {str(typed): value for typed, value in fill.items()}
@@ -50,10 +49,11 @@ class Cells:
         ):
             values = values.copy()
         self._check(column, name, numbers, values)
-        if name == "max_order" and (zeros := values == 0).any():
-            values = self._zero_maximum(column, values, zeros)
+        parameter = self.model.parameter(name)
+        if parameter.neutral == math.inf and (zeros := values == 0).any():
+            values = self._zero_maximum(column, name, values, zeros)
         if (fill := self._take_fill(column, name)) is not None:
-            check_range(name, blank := read_number(name, fill))
+            check_range(parameter, blank := read_number(parameter, fill))
         if blank is not None:
             values = np.where(numbers.empty, blank, values)
         else:
@@ -66,13 +66,15 @@ class Cells:
     def options(self, column: Column, name: str) -> NDArray[Any]:
         fill, cells = self._take_fill(column, name), column.as_text()
         known = [
-            text or (read_choice(name, fill, OPTIONS[name]) if fill else "")
+            text or (read_choice(name, fill, self.model.options[name]) if fill else "")
             for text in choices(column)
         ]
         values = np.array(known, object)[pc.index_in(cells, cells.unique()).to_numpy()]
-        for position in np.flatnonzero(~np.isin(values, OPTIONS[name])).tolist():
+        for position in np.flatnonzero(~np.isin(values, self.model.options[name])).tolist():
             self._fault(
-                position, f"{values[position]!r} is not {' or '.join(OPTIONS[name])}", column
+                position,
+                f"{values[position]!r} is not {' or '.join(self.model.options[name])}",
+                column,
             )
         return np.asarray(values)
 
@@ -111,11 +113,13 @@ class Cells:
             more = f" And {len(faults) - _MOST_SHOWN:,} more." if len(faults) > _MOST_SHOWN else ""
             warn(f"{self.title}: no answer for {counted(len(dict(faults)), 'row')}. {shown}{more}")
 
-    def _zero_maximum(self, column: Column, values: Floats, zeros: NDArray[np.bool_]) -> Floats:
+    def _zero_maximum(
+        self, column: Column, name: str, values: Floats, zeros: NDArray[np.bool_]
+    ) -> Floats:
         """An ERP writes 0 for no maximum. Under our own name for it, 0 is meant."""
         where = f"{self.title}: column {column.heading!r} is 0 in "
         where += self._rows(np.flatnonzero(zeros).tolist())
-        if column.heading == "max_order":
+        if column.heading == name:
             warn(f"{where}, which allows no order. For no limit, leave the cell empty.")
             return values
         warn(f"{where}, which is read as no limit.")
@@ -128,12 +132,12 @@ class Cells:
     def _take_fill(self, column: Column, name: str) -> object:
         key = Heading.read(column.heading).key
         for typed in self._fill:
-            if full_name(typed) == name or Heading.read(typed).key == key:
+            if self.model.full_name(typed) == name or Heading.read(typed).key == key:
                 return self._fill.pop(typed)
         return None
 
     def _check(self, column: Column, name: str, numbers: Numbers, values: Floats) -> None:
-        parameter = parameter_of(name)
+        parameter = self.model.parameter(name)
         for position in np.flatnonzero(numbers.bad).tolist():
             text = str(column.cells[position].as_py())
             why = "is not a number in this file's format"
@@ -152,8 +156,8 @@ class Cells:
                 values[found] = np.nan
         outside = (values < parameter.range.low) | (values > parameter.range.high)
         for position in np.flatnonzero(outside).tolist():
-            if name != "demand" or values[position] != 0:
-                self._fault(position, out_of_range(name, values[position]).rstrip("."), column)
+            if not parameter.is_demand or values[position] != 0:
+                self._fault(position, out_of_range(parameter, values[position]).rstrip("."), column)
             elif position not in self.sheet.spoiled:
                 self.without_demand.append(position)
                 self.notes[position].append("no demand, so nothing to order.")

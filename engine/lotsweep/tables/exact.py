@@ -13,7 +13,7 @@ from pyarrow import parquet
 from lotsweep.errors import InputError
 from lotsweep.parse.builder import ScenarioBuilder
 from lotsweep.parse.files import read_bytes
-from lotsweep.parse.stored_columns import add_held
+from lotsweep.parse.stored_columns import add_stored
 from lotsweep.parse.values import check_keys
 from lotsweep.scenarios.scenarios import Coordinate
 
@@ -55,4 +55,4 @@ def add_exact_table(builder: ScenarioBuilder, dim: str, spec: Mapping[str, Any])
             "another kind. Write it again, or leave out exact to read it as any other table."
         ) from None
     builder.add_dimension(dim, len(table))
-    add_held(builder, found["input"], found["label"])
+    add_stored(builder, found["input"], found["label"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from lotsweep.model.model import Model
 from lotsweep.tables.headings import Heading
 from lotsweep.tables.readers.sheet import Sheet, text_of
 from lotsweep.tables.synonyms import synonym_of
@@ -11,14 +12,17 @@ from lotsweep.tables.units import is_unit
 class Header:
     """A `Recognise`. It is shown a file's first rows in order, and so knows what is above each."""
 
-    def __init__(self, names: Iterable[str]) -> None:
-        self._known = {name.replace("_", "") for name in names} - {""}
+    def __init__(self, model: Model, names: Iterable[str]) -> None:
+        self._model = model
+        self._known = {name.replace("_", "").casefold() for name in names} - {""}
         self._last: Sequence[str] = ()
         self._above: list[dict[str, str]] = []  # for each likely header, by heading
 
     def __call__(self, row: Sequence[str]) -> int:
         headings = {Heading.read(cell).key.replace("_", ""): Heading.read(cell) for cell in row}
-        found = {key if key in self._known else synonym_of(h) for key, h in headings.items()}
+        found = {
+            key if key in self._known else synonym_of(self._model, h) for key, h in headings.items()
+        }
         if count := len(found - {None}):
             pairs = zip(row, [*self._last, *[""] * len(row)], strict=False)
             self._above.append({" ".join(cell.split()): up for cell, up in pairs if cell.strip()})

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 CURRENCY_CODES = (
     "USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|NZD|INR|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|SGD|HKD|KRW"
 )
+# A name this short is a symbol, whose case matters: `Q` is not `q`.
+LONGEST_SYMBOL = 3
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\]|(in )?%)\s*$")
 
 
@@ -45,8 +47,14 @@ class Heading:
 
     def among(self, names: Iterable[str]) -> str | None:
         """The name that this heading is, whatever its case, spaces or hyphens."""
-        squeezed = self.key.replace("_", "")
-        return next((name for name in names if name.replace("_", "").casefold() == squeezed), None)
+        squeezed, as_typed = self.key.replace("_", ""), _without_unit(self.text)[0].strip()
+        names = list(names)
+        alike = (n for n in names if n.replace("_", "").casefold() == squeezed)
+        return (
+            as_typed
+            if as_typed in names
+            else next((n for n in alike if len(n) > LONGEST_SYMBOL), None)
+        )
 
 
 def _without_unit(name: str) -> tuple[str, str]:

@@ -7,9 +7,9 @@ import numpy as np
 
 from lotsweep.errors import InputError, listed, warn
 from lotsweep.graph.parsing import parse, renamed
-from lotsweep.inventory.parameters import FACTOR, LIMITS, parameter_of
+from lotsweep.model.model import FACTOR
 from lotsweep.parse.builder import ScenarioBuilder, free_name
-from lotsweep.parse.values import OPTIONS, Floats
+from lotsweep.parse.values import Floats
 from lotsweep.scenarios.inputs import constant_value
 from lotsweep.tables.cells import Cells, choices
 from lotsweep.tables.headings import Heading
@@ -24,8 +24,6 @@ from lotsweep.tables.units import (
     says_rate,
 )
 
-_NO_LIMIT = {limit.name: limit.paper for limit in LIMITS}
-
 
 class ColumnInputs:
     """Reads columns into a builder, along a table's dimension."""
@@ -34,6 +32,8 @@ class ColumnInputs:
         self, builder: ScenarioBuilder, dim: str, cells: Cells, reader: NumberReader
     ) -> None:
         self._builder, self._dim, self._cells, self._reader = builder, dim, cells, reader
+        self._model = model = builder.model
+        self._no_limit = {name: model.parameters[name].neutral for name in model.limit_names}
         self.columns: dict[str, Column] = {}  # by the name of the input
         self.conversions: dict[str, Conversion] = {}
         self.as_typed: dict[Column, Floats] = {}  # where numbers lose nothing of the cells
@@ -44,7 +44,7 @@ class ColumnInputs:
         if name == "base" and len(bases := set(choices(column))) == 1:
             self._builder.fixed[name] = bases.pop()
             return
-        if name in OPTIONS:
+        if name in self._model.options:
             self._builder.vary(name, (self._dim,), self._cells.options(column, name))
             return
         heading, numbers = Heading.read(column.heading), numbers or self._reader.read(column)
@@ -66,7 +66,7 @@ class ColumnInputs:
             self._warn_of_scale(heading, name, numbers, values)
         if conversion.times != 1:
             values = values * conversion.times
-        blank = _NO_LIMIT.get(name) if is_parameter else self._blank_in_formulas(name)
+        blank = self._no_limit.get(name) if is_parameter else self._blank_in_formulas(name)
         values = self._cells.values(column, name, numbers, values, blank)
         self.conversions[name] = conversion
         if conversion.inputs:
@@ -81,15 +81,15 @@ class ColumnInputs:
                 continue
             heading = Heading.read(self.columns[name].heading)
             if "days_per_year" in absent:
-                formula = "250*daily*unit_cost" if conversion.is_rate else "250*daily"
+                formula = "*".join(["250*daily", *conversion.inputs[1:]])
                 raise InputError(
                     f"Column {heading.text!r} is per day. How many such days make a year? Give "
                     "days_per_year=365, or for working days: "
                     + by_formula(heading, name, "daily", formula)
                 )
             raise InputError(
-                f"Column {heading.text!r} is a share of unit_cost, which has no value. Give "
-                "unit_cost. If the column is money a unit a year, say so: "
+                f"Column {heading.text!r} is a share of {absent[0]}, which has no value. Give "
+                f"{absent[0]}. If the column is money a unit a year, say so: "
                 + by_formula(heading, name, "given", "given")
             )
 
@@ -108,7 +108,7 @@ class ColumnInputs:
         in_percent = numbers.percent.any() and (numbers.percent | np.isnan(numbers.values)).all()
         conversion = conversion_of(
             heading,
-            name,
+            self._model.parameter(name),
             cells_in_percent=bool(in_percent),
             cells_in_money=bool(numbers.currencies),
         )
@@ -135,7 +135,7 @@ class ColumnInputs:
     def _blank_in_formulas(self, name: str) -> float | None:
         """A blank is no limit if its column only makes limits, and they grow with it."""
         uses = self._builder.uses.get(name, [])
-        blanks = {_NO_LIMIT.get(owner) for owner, _ in uses}
+        blanks = {self._no_limit.get(owner) for owner, _ in uses}
         if len(blanks) != 1 or None in blanks:
             return None
 
@@ -149,10 +149,11 @@ class ColumnInputs:
         """Warn of a yearly rate that is taken as typed, and seems a hundred times off."""
         formulas = [formula for _, formula in self._builder.uses.get(name, [])]
         owners = [owner for owner, _ in self._builder.uses.get(name, [])]
-        is_carrying = says_rate(heading) and (
-            synonym_of(heading) == "holding_cost" or "holding_cost" in owners
+        owners.append(synonym_of(self._model, heading) or "")
+        is_carrying = says_rate(heading) and any(
+            self._model.parameter(o).may_be_share for o in owners
         )
-        if parameter_of(name).unit != "rate/year" and not (is_carrying and formulas):
+        if self._model.parameter(name).unit != "rate/year" and not (is_carrying and formulas):
             return
         if any(re.search(r"\b(100|0?\.01|12|52)\b|%", formula) for formula in formulas):
             return  # the formula sees to the scale

@@ -13,11 +13,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, listed, unknown, warn
-from lotsweep.inventory.outputs import RESERVED
-from lotsweep.inventory.parameters import BASES, FACTOR, PARAMETERS, POLICY, SYMBOLS, is_factor
+from lotsweep.model.model import FACTOR
+from lotsweep.model.parts import Parameter
 from lotsweep.parse.builder import ScenarioBuilder, free_name
 from lotsweep.parse.recipes import warn_of_other_recipe
-from lotsweep.parse.values import OPTIONS, full_name, read_choice, read_mapping
+from lotsweep.parse.values import read_choice, read_mapping
 from lotsweep.scenarios.job import INPUTS_ATTRIBUTE
 from lotsweep.tables.cells import Cells, choices
 from lotsweep.tables.header import Header
@@ -29,8 +29,6 @@ from lotsweep.tables.readers.frames import pandas_cells
 from lotsweep.tables.readers.sheet import Column
 from lotsweep.tables.synonyms import hint_for, is_a_total, synonym_of
 from lotsweep.tables.units import conversion_of
-
-_SIZES = ("order_quantity", "cycle_years")
 
 
 class Table:
@@ -47,18 +45,18 @@ class Table:
         source = spec["table"]
         self.name = str(source) if isinstance(source, str | os.PathLike) else "The table"
         self.builder, self._carry = builder, carry
-        self._names = [*PARAMETERS, *(name + FACTOR for name in PARAMETERS), "rework_return"]
-        self._names += POLICY if builder.with_policy else ()
-
+        self.model = model = builder.model
+        self._names = [*model.numbers, *(n + FACTOR for n in model.numbers), *model.categories]
+        self._names += model.policy if builder.with_policy else ()
         renames, index = read_mapping("columns", spec.get("columns")), spec.get("index")
         told = [Heading.read(str(text)).key for text in (*renames, index or "")]
-        header = Header([*told, *self._names])
+        header = Header(model, [*told, *self._names])
         self.sheet = read_sheet(source, header, spec.get("sheet"))
         header.join_units(self.sheet)
         self._written = self._written_policy(renames)
         meanings = self._meanings(renames)
         decimal = spec.get("decimal") and read_choice("decimal", spec["decimal"], (".", ","))
-        numeric = [column for column, name in meanings if name and name not in OPTIONS]
+        numeric = [column for column, name in meanings if name and name not in model.options]
         self.index = self._index_column(source, index)
         self._spare = [column for column, name in meanings if not name]
         self._ignored = [column for column, name in meanings if name == ""]
@@ -66,14 +64,14 @@ class Table:
         named = {name for _, name in meanings}
         headings = [Heading.read(column.heading) for column in self.sheet.columns]
         for (column, name), heading in zip(meanings, headings, strict=True):
-            synonym = None if is_a_total(heading, headings) else synonym_of(heading)
+            synonym = None if is_a_total(heading, headings) else synonym_of(model, heading)
             if synonym and synonym not in named and name is None and column is not self.index:
                 self._synonyms[synonym].append(column)
                 numeric.append(column)
         self._reader = NumberReader(self.sheet, numeric, self.index, decimal)
 
         self.dim = self._add_dimension(dim, source)
-        self.cells = Cells(self.name, self.sheet, read_mapping("fill", spec.get("fill")))
+        self.cells = Cells(model, self.name, self.sheet, read_mapping("fill", spec.get("fill")))
         self._inputs = ColumnInputs(builder, self.dim, self.cells, self._reader)
         self.inputs, self.conversions = self._inputs.columns, self._inputs.conversions
         self._waiting: dict[str, Column] = {}
@@ -99,10 +97,12 @@ class Table:
 
     def supply(self, typed: str) -> str | None:
         """Read the column that a formula names, if there is one, and give its input's name."""
-        name = free_name(typed.casefold(), lambda n: n in RESERVED or self.builder.takes(n))
+        name = free_name(
+            typed.casefold(), lambda n: n in self.model.reserved or self.builder.takes(n)
+        )
         if name in self._supplied:
             return name
-        if typed in PARAMETERS or typed in self.builder.origins:
+        if typed in self.model.numbers or typed in self.builder.origins:
             return None
         keys = {typed.casefold(), typed.casefold().removeprefix("input_")}
         matches = [column for column in self._spare if Heading.read(column.heading).key in keys]
@@ -111,10 +111,11 @@ class Table:
                 f"{typed} in a formula could be {listed(repr(c.heading) for c in matches)}. "
                 "Name one of them with --column (columns=)."
             )
-        if not matches or (typed in SYMBOLS and matches[0].heading != typed):
+        if not matches or (typed in self.model.symbols and matches[0].heading != typed):
             return None
-        if typed in SYMBOLS:
-            warn(f"In formulas, {typed} is the table's column, not the symbol of {SYMBOLS[typed]}.")
+        if typed in self.model.symbols:
+            symbolized = self.model.symbols[typed]
+            warn(f"In formulas, {typed} is the table's column, not the symbol of {symbolized}.")
         self.builder.origins[name] = f"column {matches[0].heading!r}"
         self._waiting[name] = self._supplied[name] = matches[0]
         return name
@@ -140,19 +141,14 @@ class Table:
             if column is self.index or column in self._supplied.values():
                 continue
             heading = Heading.read(column.heading)
-            match = None if column in self._ignored else hint_for(heading, absent)
-            if match and heading.key not in RESERVED:
+            match = None if column in self._ignored else hint_for(self.model, heading, absent)
+            if match and heading.key not in self.model.reserved:
                 warn(
                     f"Column {column.heading!r} is carried along, not used. If it is {match}, say "
                     f"so: --column '{column.heading}={match}' (columns=)."
                 )
             if self._carry:
                 self.builder.label(self._carried_name(column), (self.dim,), column.as_labels())
-        if "price" in self.inputs and "unit_cost" not in self.builder.origins:
-            warn(
-                "The table has a price and no unit_cost. price is what customers pay you; if the "
-                "column is what you pay, use --column 'price=unit_cost' (columns=)."
-            )
         self._inputs.check_currencies()
         self.cells.report(self.inputs)
 
@@ -198,12 +194,15 @@ class Table:
 
     def _meanings(self, renames: Mapping[Any, Any]) -> list[tuple[Column, str | None]]:
         """Each column's input: None if it has none, or "" if it was told to have none."""
-        told = {self._find(text): full_name(name) if name else "" for text, name in renames.items()}
+        told = {
+            self._find(text): self.model.full_name(name) if name else ""
+            for text, name in renames.items()
+        }
         return [(column, told.get(column, self._name_of(column))) for column in self.sheet.columns]
 
     def _name_of(self, column: Column) -> str | None:
         heading = Heading.read(column.heading)
-        if heading.key == "base" and set(choices(column)) <= set(BASES):
+        if heading.key == "base" and set(choices(column)) <= set(self.model.bases):
             return "base"
         if column in self._written.values() or self._is_applied(column):
             return None
@@ -211,11 +210,11 @@ class Table:
 
     def _is_applied(self, column: Column) -> bool:
         """`query` saves an input with its factor applied, and the factor beside it."""
-        if not is_factor(column.heading):
+        if not self.model.is_factor(column.heading):
             return False
         headings = [other.heading for other in self.sheet.columns]
         from_solve = ("flags", "notes") in itertools.pairwise(headings)  # which saves it as typed
-        wanted = {"flags", "best_case", column.heading.removesuffix(FACTOR)}
+        wanted = {*self.model.status_dtypes, column.heading.removesuffix(FACTOR)}
         return wanted <= {*headings} and not from_solve
 
     def _index_column(self, source: Any, index: object) -> Column | None:
@@ -249,12 +248,15 @@ class Table:
 
     def _carried_name(self, column: Column) -> str:
         key = Heading.read(column.heading).key
-        clashes = key in RESERVED or key in PARAMETERS or self._is_applied(column)
+        clashes = (
+            key in self.model.reserved or key in self.model.numbers or self._is_applied(column)
+        )
         return f"input_{key}" if clashes else column.heading
 
     def _use(self, column: Column, name: str) -> None:
         name = self.builder.register(name, f"column {column.heading!r}")
-        if name in OPTIONS or (self.builder.takes(name) and _is_yearly(column, name)):
+        is_yearly = self.builder.takes(name) and _is_yearly(column, self.model.parameter(name))
+        if name in self.model.options or is_yearly:
             self._inputs.add(column, name)
         else:  # how it is read depends on the formulas and factors
             self.inputs[name] = self._waiting[name] = column
@@ -262,6 +264,7 @@ class Table:
                 self.builder.vary(name, (self.dim,), np.empty(0))
 
     def _use_synonym(self, name: str, columns: list[Column]) -> None:
+        parameter = self.model.parameter(name)
         read = {column: self._reader.read(column) for column in columns}
         unread = [column for column in columns if np.isnan(read[column].values).all()]
         columns = [column for column in columns if column not in unread]
@@ -269,8 +272,8 @@ class Table:
             for column in unread:
                 _warn_of_unread_digits(column, name)
             return
-        if name == "demand" and len(columns) > 1:
-            columns = [column for column in columns if _is_yearly(column, name)] or columns
+        if parameter.is_demand and len(columns) > 1:
+            columns = [column for column in columns if _is_yearly(column, parameter)] or columns
         if len(columns) > 1:
             warn(
                 f"{name} could be {listed(repr(column.heading) for column in columns)}, so none "
@@ -279,9 +282,9 @@ class Table:
             return
         column = columns[0]
         try:
-            conversion_of(Heading.read(column.heading), name)
+            conversion_of(Heading.read(column.heading), parameter)
         except InputError as error:
-            if PARAMETERS[name].plain is None:
+            if parameter.default(self.model.bases[0]) is None:
                 raise
             warn(f"{error} Until then it is carried along, not used.")
             return
@@ -291,29 +294,27 @@ class Table:
     def _written_policy(self, renames: Mapping[Any, Any]) -> dict[str, Column]:
         """In a table that holds our own answers: the columns that could be the policy."""
         columns = {column.heading: column for column in self.sheet.columns}
-        is_ours = {"flags", "best_case"} <= columns.keys() or {"profit", *_SIZES} <= columns.keys()
+        model = self.model
+        answer = {model.objective, *(model.alternatives or model.policy)}
+        is_ours = model.status_dtypes.keys() <= columns.keys() or answer <= columns.keys()
         if not (self.builder.with_policy and is_ours):
             return {}
         told = [self._find(text) for text in renames]
-        return {n: columns[n] for n in POLICY if n in columns and columns[n] not in told}
+        return {n: columns[n] for n in model.policy if n in columns and columns[n] not in told}
 
     def _use_written_policy(self) -> None:
-        sizes = [name for name in _SIZES if name in self._written]
-        if sizes and self.builder.origins.keys() & _SIZES:
-            return  # the written stock_fraction belongs to the written size
-        taken = sizes[:1]
-        if "stock_fraction" in self._written and "stock_fraction" not in self.builder.origins:
-            taken.append("stock_fraction")
+        model, origins = self.model, self.builder.origins
+        sizes = [name for name in model.alternatives if name in self._written]
+        if sizes and origins.keys() & model.alternatives:
+            return  # the rest of the written policy belongs to the written size
+        taken = sizes[:1] + [n for n in self._written if n not in (*model.alternatives, *origins)]
         for name in taken:
             self._spare.remove(self._written[name])
             self._use(self._written[name], name)
         headings = {column.heading for column in self._spare if column not in self._ignored}
-        others = {
-            "orderable_quantity": "order_quantity",
-            "input_order_quantity": "order_quantity",
-            "input_cycle_years": "cycle_years",
-            "cycle_years": "cycle_years",
-        }
+        first, *rest = model.alternatives or [""]
+        others = {model.twin_name(first): first} | {f"input_{n}": n for n in model.alternatives}
+        others |= {name: name for name in rest}
         if sizes and (cures := [f"--column {h}={n}" for h, n in others.items() if h in headings]):
             advice = (
                 " Give the same base and constants as when it was solved: it does not hold them."
@@ -335,7 +336,7 @@ def _warn_of_unread_digits(column: Column, name: str) -> None:
         )
 
 
-def _is_yearly(column: Column, name: str) -> bool:
+def _is_yearly(column: Column, parameter: Parameter) -> bool:
     with contextlib.suppress(InputError):
-        return conversion_of(Heading.read(column.heading), name).time == "year"
+        return conversion_of(Heading.read(column.heading), parameter).time == "year"
     return False

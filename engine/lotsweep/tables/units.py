@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from lotsweep.errors import InputError
-from lotsweep.inventory.parameters import parameter_of
+from lotsweep.model.parts import Parameter
 from lotsweep.tables.headings import CURRENCY_CODES, Heading
 
 
@@ -45,7 +45,6 @@ _SPAN = re.compile(
     r"|\b[lt]?\d{1,3} ?[dwm]\b"
     r"|\b(bi|semi|half|two|three|four|six)[ -]?(week|month|annual|year)|fortnight|to date"
 )
-_HOLDING = ("holding_cost", "shop_holding_cost", "repaired_holding_cost")
 # A word that only says what a number is counted in.
 UNIT_WORD = "|".join(
     (
@@ -62,7 +61,11 @@ class Conversion:
     """What a column's numbers are multiplied by."""
 
     time: str = "year"  # what they are counted over
-    is_rate: bool = False  # whether they are a share of unit_cost
+    share_of: str = ""  # the input that they are a share of, if they are rates
+
+    @property
+    def is_rate(self) -> bool:
+        return bool(self.share_of)
 
     @property
     def times(self) -> int:
@@ -78,7 +81,7 @@ class Conversion:
     def inputs(self) -> list[str]:
         """The part of the factor that is other inputs."""
         per_day = ["days_per_year"] if self.time == "day" else []
-        return [*per_day, "unit_cost"] if self.is_rate else per_day
+        return [*per_day, self.share_of] if self.is_rate else per_day
 
     def __str__(self) -> str:
         return "".join(f" × {part}" for part in (self.times, *self.inputs) if part != 1)
@@ -104,42 +107,47 @@ def says_rate(heading: Heading) -> bool:
 
 
 def conversion_of(
-    heading: Heading, name: str, *, cells_in_percent: bool = False, cells_in_money: bool = False
+    heading: Heading,
+    parameter: Parameter,
+    *,
+    cells_in_percent: bool = False,
+    cells_in_money: bool = False,
 ) -> Conversion:
     """How a column becomes a parameter. A unit that cannot be converted is refused."""
-    parameter = parameter_of(name)
-    is_rate = name in _HOLDING and (cells_in_percent or (says_rate(heading) and not cells_in_money))
+    name = parameter.name
+    is_rate = cells_in_percent or (says_rate(heading) and not cells_in_money)
+    share_of = parameter.share_of if parameter.may_be_share and is_rate else ""
     in_percent = heading.says_percent or cells_in_percent
-    if in_percent and not (is_rate or parameter.range.takes_percent):
-        whole = "unit_cost" if parameter.unit.startswith("money") else "…"
-        raise _wrong(heading, name, "rate", f"rate*{whole}")
-
+    if in_percent and not (share_of or parameter.range.takes_percent):
+        raise _wrong(heading, parameter, "rate", f"rate*{parameter.share_of or '…'}")
     own = next((time for time in ("year", "day") if time in parameter.unit), None)
     unit, words = _A_YEAR.sub("year", heading.unit), _A_YEAR.sub("year", heading.words)
-    counts_units = parameter.unit.startswith("units") and name != "pack_size"
+    counts_units = parameter.unit.startswith("units") and parameter.is_additive is not False
     if (
         (counts_units and _PACKS.search(f"{words} {unit}"))
         or _SCALE.search(unit)
         or _SCALE_WORDS.search(words)
         or _SPAN.search(f"{words} {unit}" if own and name != "days_per_year" else unit)
     ):
-        raise _wrong(heading, name, "given", "given*…")
+        raise _wrong(heading, parameter, "given", "given*…")
 
     # In `Cost this year`, the time is no unit. In `Annual ordering cost`, it makes a total.
-    if not own and not (name == "order_cost" and re.search(r"annual|ly\b|per ", words)):
+    if not own and not (parameter.unit == "money/order" and re.search(r"annual|ly\b|per ", words)):
         words = ""
     times = [] if name == "days_per_year" else _times(words, unit)
     others = [time for time in times if time != own]
     if not others:
-        return Conversion(is_rate=is_rate)
+        return Conversion(share_of=share_of)
     time, in_a_year = others[0], _TIMES[others[0]].in_a_year
     if parameter.unit in ("days", "years"):
         days = "*days_per_year" if own == "day" else ""
-        raise _wrong(heading, name, f"{time}s", f"{time}s{days}/({in_a_year})")
+        raise _wrong(heading, parameter, f"{time}s", f"{time}s{days}/({in_a_year})")
     if own and len(times) == 1 and time != "hour":
-        return Conversion(time, is_rate)
+        return Conversion(time, share_of)
     alias = "daily" if time == "day" else f"{time}ly"
-    raise _wrong(heading, name, alias, f"{in_a_year if own and len(times) == 1 else '…'}*{alias}")
+    raise _wrong(
+        heading, parameter, alias, f"{in_a_year if own and len(times) == 1 else '…'}*{alias}"
+    )
 
 
 def distinct_currencies(signs: Collection[str]) -> list[str]:
@@ -180,8 +188,9 @@ def _times(words: str, unit: str) -> list[str]:
     ]
 
 
-def _wrong(heading: Heading, name: str, alias: str, formula: str) -> InputError:
+def _wrong(heading: Heading, parameter: Parameter, alias: str, formula: str) -> InputError:
+    name = parameter.name
     return InputError(
-        f"Column {heading.text!r} is not in {parameter_of(name).unit}, as {name} is. Convert it: "
+        f"Column {heading.text!r} is not in {parameter.unit}, as {name} is. Convert it: "
         + by_formula(heading, name, alias, formula)
     )

@@ -11,40 +11,23 @@ from lotsweep.graph.expression import Expr, literal, topological, variable
 from lotsweep.graph.linear import linear_terms
 from lotsweep.inventory.closed_form.coefficients import Coefficients, coefficients
 from lotsweep.inventory.closed_form.problems import ANY_F, ANY_T, Problem, SearchedProblem
-from lotsweep.inventory.outputs import DRIVERS
+from lotsweep.inventory.outputs import DRIVERS, PROFIT_LINES
 from lotsweep.inventory.point import Point
-from lotsweep.inventory.quantities import Quantities, cost_formulas
-from lotsweep.model.edits import Extensions
+from lotsweep.inventory.quantities import Quantities
+from lotsweep.model.model import Model
 
 Rates = dict[str | None, Expr]
 
 _UNKNOWNS = {name: variable(f"<any {name}>") for name in DRIVERS}
-# The inputs that switch each built-in line off, when they are 0.
-RATES_OF_LINES = {
-    "purchasing": ("unit_cost",),
-    "ordering": ("order_cost",),
-    "screening": ("screening_cost",),
-    "holding": ("holding_cost", "repaired_holding_cost"),
-    "repair": (
-        "repair_setup_cost",
-        "trip_cost",
-        "repair_cost",
-        "transport_cost",
-        "shop_holding_cost",
-    ),
-    "backordering": ("backorder_cost",),
-    "lost_sales": ("lost_sale_cost",),
-    "goodwill": ("return_fraction",),
-}
 
 
 class AnyPolicy:
     """Formulas before the policy is known. `in_drivers` has each driver as an unknown."""
 
-    def __init__(self, p: Point, inputs: Mapping[str, Expr], extensions: Extensions) -> None:
+    def __init__(self, p: Point, inputs: Mapping[str, Expr], model: Model) -> None:
         policy = {"stock_fraction": ANY_F, "cycle_years": ANY_T}
-        self.in_policy = Quantities(p, inputs, extensions, policy, _refuse)
-        self.in_drivers = Quantities(p, inputs, extensions, policy | _UNKNOWNS, _refuse)
+        self.in_policy = Quantities(p, inputs, model, policy, _refuse)
+        self.in_drivers = Quantities(p, inputs, model, policy | _UNKNOWNS, _refuse)
 
 
 def rates_of(amount: Expr) -> Rates | None:
@@ -56,9 +39,9 @@ def rates_of(amount: Expr) -> Rates | None:
     return {name_of.get(key): rate for key, rate in terms.items()}
 
 
-def problem_of(p: Point, extensions: Extensions, any_policy: AnyPolicy) -> Problem:
-    costs = cost_formulas(extensions)
-    problem, others = Problem(p, _without_lines(p, costs)), []
+def problem_of(p: Point, model: Model, any_policy: AnyPolicy) -> Problem:
+    costs = [name for name, line in model.lines.items() if line.formula]
+    problem, others = Problem(p, _without_lines(p, model)), []
     for name in costs:
         if (rates := rates_of(any_policy.in_drivers[name])) is None:
             others.append(any_policy.in_policy[name])
@@ -69,9 +52,11 @@ def problem_of(p: Point, extensions: Extensions, any_policy: AnyPolicy) -> Probl
     return SearchedProblem(p, problem.c, functools.reduce(operator.add, others))
 
 
-def _without_lines(p: Point, replaced: Mapping[str, str]) -> Coefficients:
+def _without_lines(p: Point, model: Model) -> Coefficients:
     whole = coefficients(p)
-    off = {name: literal(0.0) for line in replaced for name in RATES_OF_LINES.get(line, ())}
+    off = {
+        name: literal(0.0) for line in model.lines.values() if line.formula for name in line.rates
+    }
     # Interest is still owed on the unit cost, whatever replaces purchasing.
     return replace(coefficients(Point(p.given | off)), b2=whole.b2, b3=whole.b3) if off else whole
 
@@ -81,3 +66,6 @@ def _refuse(name: str) -> NoReturn:
         f"A cost or a cap cannot read {name}, since the policy is chosen by them. They may read "
         "inputs, the drivers, the lines, F, T and Q, and derived outputs that read only those."
     )
+
+
+RATES_OF_LINES = {line.name: line.rates for line in PROFIT_LINES if line.rates}  # SHIM

@@ -14,9 +14,9 @@ from lotsweep.inventory.closed_form.costs import AnyPolicy, rates_of
 from lotsweep.inventory.closed_form.optimum import Policy
 from lotsweep.inventory.closed_form.policies import orderable_policy
 from lotsweep.inventory.closed_form.problems import ANY_F, ANY_T, Problem
-from lotsweep.model.edits import Extensions
+from lotsweep.model.edits import HIGHEST_PRICE, LOWEST_PRICE
+from lotsweep.model.parts import Constraint
 
-LOWEST_PRICE, HIGHEST_PRICE = 1e-20, 1e20
 # A price lower by this share is surely too low. More of the cap left than that is a jump in usage.
 _STEP = 1e-9
 
@@ -55,9 +55,8 @@ class Cap:
     """A limit on a usage that is linear in the drivers. Cost is convex, so the best policy under it
     is the best with the least price on that usage that makes it fit."""
 
-    def __init__(self, extensions: Extensions, any_policy: AnyPolicy, free: Plans) -> None:
-        usage_text, _, limit_text = extensions.cap
-        usage, limit, sign = parse(usage_text), parse(limit_text), extensions.cap_sign
+    def __init__(self, cap: Constraint, any_policy: AnyPolicy, free: Plans) -> None:
+        usage, limit, sign = parse(cap.usage), parse(cap.limit), cap.sign
         rates = rates_of(sign * usage.expression(any_policy.in_drivers))
         if rates is None or not rates.keys() - {None}:
             raise InputError(
