@@ -36,9 +36,10 @@ FLAGS = (
          "good units are found more slowly than they sell"),
     Flag(REPAIR_LATE, "repair_late", "repaired units come back later than the model assumes"),
     Flag(NO_ORDERABLE_QUANTITY, "no_orderable_quantity",
-         "no quantity fits the order limits or the cap, or never ordering beats all that fit"),
+         "no quantity fits the order limits or the cap, or never ordering beats all that fit",
+         blanks_some=True),
     Flag(BELOW_SERVICE_FLOOR, "below_service_floor",
-         "the given stock_fraction is below min_stock_fraction"),
+         "the given stock_fraction is below min_stock_fraction", blanks_some=True),
 )
 # fmt: on
 BITS = {flag.name: flag.bit for flag in FLAGS}

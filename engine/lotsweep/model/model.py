@@ -311,6 +311,11 @@ class Model:
         """The bits of `flags` that leave a point without an answer."""
         return sum(flag.bit for flag in self.flags if flag.blanks)
 
+    @cached_property
+    def missing_bits(self) -> int:
+        """Those that may leave any one output without a value."""
+        return sum(flag.bit for flag in self.flags if flag.blanks or flag.blanks_some)
+
     def raised(self, flags: int) -> list[Flag]:
         return [flag for flag in self.flags if flags & flag.bit]
 

@@ -173,6 +173,7 @@ class Flag:
     name: str
     words: str
     blanks: bool = False
+    blanks_some: bool = False  # only some outputs, such as those within the order limits
     cure: str = ""  # how a sweep can keep clear of it
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.backends.program import Arrays
+from lotsweep.backends.root_finding import bisect
 from lotsweep.errors import InputError, counted, warn
 from lotsweep.graph.expression import Expr
 from lotsweep.graph.parsing import parse
@@ -115,14 +116,16 @@ class _Usage:
         """By bisection, which also finds the edge of a step."""
         if not self._has_answer.any() or self.total(0.0) <= limit:
             return 0.0
-        low, high, fitting = LOWEST_PRICE, HIGHEST_PRICE, math.nan
-        for _ in range(_HALVINGS):
-            middle = math.sqrt(low * high)
-            total = self.total(middle)
-            # A price that leaves a row with no policy at all is too high.
-            low, high = (middle, high) if total > limit else (low, middle)
-            fitting = middle if total <= limit else fitting
-        self._nearest = low
+        fitting = math.nan
+
+        def is_too_low(price: Any) -> bool:
+            nonlocal fitting
+            total = self.total(float(price))
+            fitting = float(price) if total <= limit else fitting
+            return total > limit  # a price that leaves a row with no policy at all is too high
+
+        ends = LOWEST_PRICE, HIGHEST_PRICE
+        self._nearest = float(bisect(is_too_low, *ends, _HALVINGS, lambda a, b: np.sqrt(a * b))[0])
         return fitting
 
     def why_not(self) -> str:
