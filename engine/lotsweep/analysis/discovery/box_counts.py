@@ -1,54 +1,30 @@
-"""The passes behind `discover`: one draws the points to peel, and one counts boxes exactly.
-
-A hit is a point at which the condition holds, and a miss any other point in the scope.
-"""
+"""The passes behind `discover`: one draws the points to peel, and one counts boxes exactly."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.analysis.discovery.boxes import Box, Feature, Mask, inside
+from lotsweep.analysis.discovery.prim import Box, Draws, Feature, inside
 from lotsweep.backends.aggregates import Floats
 from lotsweep.graph.expression import Expr
-from lotsweep.groupby.grouping import Scope
-from lotsweep.groupby.reducer import Block, Reducer
+from lotsweep.groupby.grouping import Grouping
+from lotsweep.groupby.reduce import Block, Reducer
 from lotsweep.scenarios.blocks import Region
 from lotsweep.scenarios.scenarios import within
+from lotsweep.sources.source import Mask
 
 # With a seed that a user might give a sample, the draws would follow its first input.
 _SEED = 0xB5E1_7C03_49AD_62F8_D417
 
 
-@dataclass(frozen=True)
-class Draws:
-    """Some points. Each one's mass includes that of the undrawn points that it stands for."""
-
-    columns: Mapping[str, NDArray[Any]]
-    is_hit: Mask
-    mass: Floats
-
-    def inside(self, box: Box) -> Mask:
-        return inside(box, self.columns) & np.ones(len(self.mass), bool)
-
-    def replaced(self, box: Box, finer: "Draws") -> "Draws":
-        """With other draws in place of those in a box."""
-        kept = ~self.inside(box)
-        return Draws(
-            {n: np.concatenate([c[kept], finer.columns[n]]) for n, c in self.columns.items()},
-            np.concatenate([self.is_hit[kept], finer.is_hit]),
-            np.concatenate([self.mass[kept], finer.mass]),
-        )
-
-
-def _needs(scope: Scope, condition: Expr) -> dict[str, Expr]:
+def _needs(grouping: Grouping, condition: Expr) -> dict[str, Expr]:
     needs = {"hit": condition}
-    if scope.is_filtered:
-        needs["only"] = scope.only
-    if scope.is_weighted:
-        needs["weight"] = scope.weight
+    if grouping.is_filtered:
+        needs["only"] = grouping.only
+    if grouping.is_weighted:
+        needs["weight"] = grouping.weight
     return needs
 
 
@@ -77,15 +53,14 @@ class Drawing(Reducer[_Drawn, list[_Drawn], Draws]):
 
     def __init__(
         self,
-        scope: Scope,
+        grouping: Grouping,
         condition: Expr,
         features: Mapping[str, Feature],
-        shape: tuple[int, ...],
         box: Box,
         units: tuple[float, float],
     ) -> None:
-        self.needs, self.features, self.shape = _needs(scope, condition), features, shape
-        self.box, self.units = box, units
+        self.needs, self.shape = _needs(grouping, condition), grouping.pooled_shape
+        self.features, self.box, self.units = features, box, units
 
     def initial(self, groups: int) -> list[_Drawn]:
         return []
@@ -138,13 +113,13 @@ class Counting(Reducer[Floats, Floats, Floats]):
 
     def __init__(
         self,
-        scope: Scope,
+        grouping: Grouping,
         condition: Expr,
         features: Mapping[str, Feature],
         nested: Sequence[Box],
         other: Box,
     ) -> None:
-        self.needs, self.nested, self.other = _needs(scope, condition), nested, other
+        self.needs, self.nested, self.other = _needs(grouping, condition), nested, other
         self.values = {name: features[name].values for name in {*nested[-1], *other}}
         self.limits = {name: [box[name] for box in nested if name in box] for name in nested[-1]}
 
@@ -169,7 +144,7 @@ class Counting(Reducer[Floats, Floats, Floats]):
         return np.array([counts, mass], float).reshape(2, -1, 2, 2)
 
     def combine(self, total: Floats, part: Floats) -> Floats:
-        total[:, 1:] += part[:, 1:]  # depth 0 is outside the scope
+        total[:, 1:] += part[:, 1:]  # depth 0 is outside the grouping
         return total
 
     def finalize(self, total: Floats) -> Floats:

@@ -1,28 +1,30 @@
 """`discover`: the ranges of the inputs in which an outcome happens."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lotsweep.analysis.discovery.box_counts import Counting, Drawing, Draws
-from lotsweep.analysis.discovery.boxes import Box, Feature, features_of
-from lotsweep.analysis.discovery.prim import paste, peel, score
+from lotsweep.analysis.discovery.box_counts import Counting, Drawing
+from lotsweep.analysis.discovery.prim import Box, Draws, Feature, paste, peel, score
 from lotsweep.backends.aggregates import Count, Floats
-from lotsweep.errors import InputError
+from lotsweep.errors import InputError, unknown
 from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import Expr
-from lotsweep.groupby.aggregation import Aggregation
-from lotsweep.groupby.study import study
+from lotsweep.groupby.groupers import group_by
+from lotsweep.groupby.reduce import Aggregation, reduce
+from lotsweep.scenarios.scenarios import Coordinate
+from lotsweep.sources import names
 from lotsweep.sources.source import Source
 from lotsweep.store.location import StorageOptions
-from lotsweep.sweep.any_source import AnySource
+from lotsweep.sweep.any_source import AnySource, source_of
 
 DRAWS = 2**15  # of the hits, and of the misses
 # A box with fewer misses drawn is drawn again, if one of them moves its density by over 1 / this.
 _FEW_MISSES = 500
 _MOST_DRAWINGS = 5
+# A column with more labels than this describes single rows, and explains nothing.
+_MOST_LABELS = 100
 
 
 def discover(
@@ -84,57 +86,84 @@ def discover(
     if not isinstance(condition, str):
         raise InputError(f'discover needs a condition, such as "profit < 1e6", not {condition!r}.')
     executor = Executor.read(workers, client)
-    grid = study(
-        source, executor, where=where, weights=weights, total=total, storage_options=storage_options
-    )
-    outcome, features = grid.formula(condition, is_condition=True), features_of(grid, inputs)
-    units = _units(grid, outcome.expression, executor)
-    if units is None:
+    grid = source_of(source, storage_options)
+    grid, grouping = group_by(grid, executor, where=where, weights=weights, total=total)
+    outcome, features = names.condition(grid, condition).expression, _features(grid, inputs)
+    needs = {"misses": Count(~outcome), "miss mass": grouping.mass(~outcome)}
+    needs |= {"hits": Count(outcome), "hit mass": grouping.mass(outcome)}
+    found = reduce(grid, grouping, Aggregation("Counting", needs), executor)
+    misses, miss_mass, hits, hit_mass = (found[name].item() for name in needs)
+    if not hits:
         among = f" among those where {where!r}" if where else ""
         raise InputError(
             f"No point meets {condition!r}{among}, so there is nothing to explain. "
             "Widen the condition."
         )
-    nested, pasted = _search(grid, outcome.expression, features, units, executor)
-    sums = grid.reduce(Counting(grid.scope, outcome.expression, features, nested, pasted), executor)
+    # The mass that a drawn point stands for. At 0, every one is drawn.
+    miss_unit = miss_mass / DRAWS if misses > DRAWS else 0.0
+    hit_unit = hit_mass / DRAWS if hits > DRAWS else 0.0
+
+    def draw(box: Box, miss_unit: float) -> Draws:
+        drawing = Drawing(grouping, outcome, features, box, (miss_unit, hit_unit))
+        return reduce(grid, grouping, drawing, executor)
+
+    nested, pasted = _search(draw, features, miss_unit)
+    sums = reduce(grid, grouping, Counting(grouping, outcome, features, nested, pasted), executor)
     boxes = [*nested, pasted]
     frame = _table(boxes, sums, features)
     best = frame[frame["best"]]
     sentence = _sentence(condition, boxes[best.index[0]], best.iloc[0], features)
     frame = frame.reset_index(drop=True).rename_axis("box")
-    frame.attrs.update(grid.scope.attrs, condition=condition, sentence=sentence)
+    frame.attrs.update(grouping.attrs, condition=condition, sentence=sentence)
     return frame
 
 
-def _units(grid: Source, outcome: Expr, executor: Executor) -> tuple[float, float] | None:
-    """The mass that a drawn miss and a drawn hit stand for. None if there is no hit."""
-    needs = {"misses": Count(~outcome), "miss mass": grid.scope.mass(~outcome)}
-    needs |= {"hits": Count(outcome), "hit mass": grid.scope.mass(outcome)}
-    found = grid.reduce(Aggregation("Counting", needs), executor)
-    misses, miss_mass, hits, hit_mass = (found[name].item() for name in needs)
-    if not hits:
-        return None
-    miss_unit = miss_mass / DRAWS if misses > DRAWS else 0.0  # at 0, every one is drawn
-    hit_unit = hit_mass / DRAWS if hits > DRAWS else 0.0
-    return miss_unit, hit_unit
+def _features(grid: Source, typed: str | Sequence[str] | None) -> dict[str, Feature]:
+    """The inputs that a box may limit: by default each axis, or a sample's or table's columns."""
+    columns = {
+        str(name): Coordinate(tuple(map(str, label.dims)), label.values, label.attrs)
+        for name, label in grid.labels(grid.axes).items()
+        if label.dims
+    }
+    described = {dim for name, c in columns.items() if name not in grid.axes for dim in c.dims}
+    rows = set()  # axes that only number a sample's or a table's rows
+    for axis, size in grid.sizes.items():
+        own = columns.setdefault(axis, Coordinate((axis,), np.arange(size), {"kind": "table"}))
+        if axis in described and ("sample" in own.attrs or own.attrs.get("kind") == "table"):
+            rows.add(axis)
+    if typed is not None:
+        wanted = [typed] if isinstance(typed, str) else list(typed)
+        own_names = [names.own_name(grid, n) if isinstance(n, str) else n for n in wanted]
+        if not own_names:
+            raise InputError("inputs is empty. Name the inputs that a box may limit.")
+        for each, name in zip(wanted, own_names, strict=True):
+            if not isinstance(name, str) or name not in columns:
+                raise unknown("axis or column", each, list(columns))
+        return {name: _feature(columns[name], grid) for name in own_names}
+    found = {name: _feature(c, grid) for name, c in columns.items() if name not in rows}
+    return {
+        name: each
+        for name, each in found.items()
+        if (each.values != each.values.flat[0]).any()
+        and not np.isnan(each.values).all()
+        and (name in grid.axes or len(each.labels or ()) <= _MOST_LABELS)
+    }
+
+
+def _feature(column: Coordinate, grid: Source) -> Feature:
+    values = column.aligned(grid.sizes)
+    if values.dtype.kind in "fiu":
+        return Feature(values.astype(np.float64, copy=False))
+    places, labels = pd.factorize(values.ravel(), use_na_sentinel=False)
+    return Feature(places.reshape(values.shape), tuple(pd.Index(labels).tolist()))
 
 
 def _search(
-    grid: Source,
-    outcome: Expr,
-    features: Mapping[str, Feature],
-    units: tuple[float, float],
-    executor: Executor,
+    draw: Callable[[Box, float], Draws], features: Mapping[str, Feature], miss_unit: float
 ) -> tuple[list[Box], Box]:
     """The boxes that peeling passes through, and the best of them after pasting."""
     nested: list[Box] = [{}]
-    miss_unit, hit_unit = units
-
-    def draw(unit: float) -> Draws:
-        drawing = Drawing(grid.scope, outcome, features, grid.shape, nested[-1], (unit, hit_unit))
-        return grid.reduce(drawing, executor)
-
-    draws = draw(miss_unit)
+    draws = draw({}, miss_unit)
     all_hits = draws.mass[draws.is_hit].sum()
     scores = [score(all_hits, draws.mass.sum(), all_hits)]
     for drawings in range(1, _MOST_DRAWINGS + 1):
@@ -147,7 +176,7 @@ def _search(
         else:  # peeling came to its end, with no need for finer draws
             break
         miss_unit *= _FEW_MISSES / DRAWS
-        draws = draws.replaced(nested[-1], draw(miss_unit))
+        draws = draws.replaced(nested[-1], draw(nested[-1], miss_unit))
     return nested, paste(draws, features, nested[int(np.argmax(scores))])
 
 

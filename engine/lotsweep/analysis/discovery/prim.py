@@ -1,14 +1,21 @@
-"""Peeling and pasting, as in PRIM (Friedman and Fisher, 1999), on points that fit in memory."""
+"""Peeling and pasting, as in PRIM (Friedman and Fisher, 1999), on points that fit in memory.
+
+A box is some limits on inputs. A hit is a point with the outcome, and a miss any other.
+"""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.analysis.discovery.box_counts import Draws
-from lotsweep.analysis.discovery.boxes import Box, Feature, Limit, Mask, holds
 from lotsweep.backends.aggregates import Floats
+from lotsweep.sources.source import Mask
+
+# The lowest and the highest value, both inside; or for each label, whether it is inside.
+Limit: TypeAlias = tuple[float, float] | Mask
+Box: TypeAlias = Mapping[str, Limit]
 
 _PEEL = 0.05  # the share of a box's mass that one peel takes
 _LEAST_COVERAGE = 0.05
@@ -16,6 +23,50 @@ _MOST_BINS = 2048
 # A limit that adds less than this to the score is not worth reading.
 _LEAST_GAIN = 0.002
 _MOST_PASTES = 8
+
+
+@dataclass(frozen=True)
+class Feature:
+    """An input, ready to broadcast over the grid. With `labels`, its values are their places."""
+
+    values: NDArray[Any]
+    labels: tuple[Any, ...] | None = None
+
+
+def holds(limit: Limit, values: NDArray[Any]) -> Mask:
+    """A missing value is outside every limit."""
+    if isinstance(limit, tuple):
+        return (limit[0] <= values) & (values <= limit[1])
+    return np.asarray(limit[values])
+
+
+def inside(box: Box, columns: Mapping[str, NDArray[Any]]) -> Mask:
+    """Which points are in a box. The columns broadcast, and so does the answer."""
+    found = np.ones((), bool)
+    for name, limit in box.items():
+        found = found & holds(limit, columns[name])
+    return found
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Some points. Each one's mass includes that of the undrawn points that it stands for."""
+
+    columns: Mapping[str, NDArray[Any]]
+    is_hit: Mask
+    mass: Floats
+
+    def inside(self, box: Box) -> Mask:
+        return inside(box, self.columns) & np.ones(len(self.mass), bool)
+
+    def replaced(self, box: Box, finer: "Draws") -> "Draws":
+        """With other draws in place of those in a box."""
+        kept = ~self.inside(box)
+        return Draws(
+            {n: np.concatenate([c[kept], finer.columns[n]]) for n, c in self.columns.items()},
+            np.concatenate([self.is_hit[kept], finer.is_hit]),
+            np.concatenate([self.mass[kept], finer.mass]),
+        )
 
 
 def score(hits: Any, mass: Any, all_hits: float) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from lotsweep.analysis.sensitivity.sampled_model import SampledModel
-from lotsweep.analysis.sensitivity.variance_shares import SHARE_ATTRS, note_if_constant
+from lotsweep.analysis.sensitivity.variance_shares import SHARES, note_if_constant
 from lotsweep.errors import InputError
 from lotsweep.execution.executor import Executor
 from lotsweep.groupby.missing_counts import refuse_omissions
@@ -155,7 +155,7 @@ def _indices(
 ) -> dict[str, xr.Variable]:
     """Each index and its bounds, from the means of the terms in `_batch_sums`."""
     z, variables = NormalDist().inv_cdf((1 + confidence) / 2), {}
-    for name, attrs in SHARE_ATTRS.items():
+    for name, meaning in SHARES.items():
         if name not in means:
             continue
         x, xx, xv = means[name]
@@ -168,10 +168,10 @@ def _indices(
         # The delta method for a ratio of two means.
         spread = np.maximum(xx - 2 * index * xv + index**2 * means["vv"], 0)
         margin = z * np.sqrt(spread / n) / variance
-        variables[name] = xr.Variable(dims, index, attrs)
+        variables[name] = xr.Variable(dims, index, {"units": "share", "long_name": meaning})
         for end, bound in (("low", index - margin), ("high", index + margin)):
-            meaning = {"units": "share", "long_name": f"{end} bound of {name}"}
-            variables[f"{name}_{end}"] = xr.Variable(dims, bound, meaning)
+            attrs = {"units": "share", "long_name": f"{end} bound of {name}"}
+            variables[f"{name}_{end}"] = xr.Variable(dims, bound, attrs)
     return variables
 
 

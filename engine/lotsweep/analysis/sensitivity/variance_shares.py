@@ -8,38 +8,30 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lotsweep.analysis.sensitivity.independence import require_independence
 from lotsweep.analysis.summarize import gather_moments
-from lotsweep.backends.aggregates import (
-    COUNT,
-    OFFSET,
-    ORIGIN,
-    SQUARES,
-    WEIGHT,
-    Floats,
-    Moments,
-    means_of,
-)
+from lotsweep.backends import aggregates
+from lotsweep.backends.aggregates import COUNT, SQUARES, WEIGHT, Floats, Maximum, Minimum, Moments
 from lotsweep.errors import InputError, warn
 from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import Expr
-from lotsweep.groupby.missing_counts import left_out_of, refuse_omissions
-from lotsweep.groupby.reducer import Block, Reducer
-from lotsweep.groupby.study import By, study
+from lotsweep.graph.expression import Expr, literal, variable
+from lotsweep.groupby.counts import refuse_missing
+from lotsweep.groupby.groupers import By, group_by
+from lotsweep.groupby.grouping import Grouping
+from lotsweep.groupby.reduce import Aggregation, Block, Reducer, reduce
 from lotsweep.scenarios.blocks import Region
+from lotsweep.scenarios.scenarios import Coordinate
+from lotsweep.sources.coordinates import with_own_coords
+from lotsweep.sources.names import expression, resolve
 from lotsweep.sources.source import Source
 from lotsweep.store.location import StorageOptions
-from lotsweep.sweep.any_source import AnySource
-from lotsweep.sweep.copies import with_own_coords
+from lotsweep.sweep.any_source import AnySource, source_of
 
-SHARE_ATTRS = {
-    "first_order": {"units": "share", "long_name": "share of the variance, alone"},
-    "total": {"units": "share", "long_name": "share of the variance, with interactions"},
-    "second_order": {
-        "units": "share",
-        "long_name": "share of the variance, from the pair's interaction",
-    },
+SHARES = {
+    "first_order": "share of the variance, alone",
+    "total": "share of the variance, with interactions",
+    "second_order": "share of the variance, from the pair's interaction",
 }
+_TOLERANCE = 1e-9
 
 
 def variance_shares(
@@ -101,58 +93,101 @@ def variance_shares(
     'first_credit_days'
     """
     executor = Executor.read(workers, client)
-    grid = study(
-        source,
-        executor,
-        by=by,
-        where=where,
-        weights=weights,
-        total=total,
-        storage_options=storage_options,
-    )
-    if grid.scope.keys:
+    grid = source_of(source, storage_options)
+    grid, grouping = group_by(grid, executor, by=by, where=where, weights=weights, total=total)
+    if grouping.groupers:
         raise InputError(
-            f"{grid.scope.keys[0].name} is not an axis, and shares of variance need a full grid in "
-            "each group. Group by axes, or pick one part of an axis at a time with where."
+            f"{grouping.groupers[0].name} is not an axis, and shares of variance need a full grid "
+            "in each group. Group by axes, or pick one part of an axis at a time with where."
         )
-    if grid.by and not grid.pooled:
+    if grouping.by and not grouping.pooled:
         raise InputError("by has every axis, so none is left to share among. Keep fewer in by.")
-    plane, axes = grid.plane(output), grid.pooled
-    totals = gather_moments(grid, plane, executor)
-    moments, left_out = totals["moments"], left_out_of(totals)
-    refuse_omissions(left_out, int(moments[:, COUNT].sum()) + left_out["points"], plane)
-    require_independence(grid, moments, executor)
+    name, axes = resolve(grid, output), grouping.pooled
+    totals, missing = gather_moments(grid, grouping, name, executor)
+    moments, value = totals["moments"], expression(grid, name)
+    refuse_missing(None, missing, int(moments[:, COUNT].sum()) + missing["points"], name)
+    if grouping.is_filtered:
+        _require_independence(grid, grouping, moments, executor)
 
-    attrs = {"output": plane, "pooled": list(axes), **grid.scope.attrs}
-    squares, means = _squares_to_share(attrs, plane, moments), means_of(moments)
+    attrs = {"output": name, "pooled": list(axes), **grouping.attrs}
+    squares, means = _squares_to_share(attrs, name, moments), aggregates.means_of(moments)
+
+    def between_and_within(*kept: str) -> Floats:
+        """Each group's shares between the cells that some axes make, and within those cells."""
+        cells = math.prod(grid.sizes[axis] for axis in kept)
+        reducer = _BetweenAndWithin(Moments(value, weight=grouping.weight), means, cells)
+        return reduce(grid, grouping.keeping([*grouping.by, *kept]), reducer, executor) / squares
+
     alone, in_all = np.full((2, len(moments), len(axes)), np.nan)
     pairs = np.full((len(moments), len(axes), len(axes)), np.nan)
     if not np.isnan(squares).all():
         for i, axis in enumerate(axes):
-            between, within = _alone_and_in_all(grid, plane, axis, means, executor)
-            alone[:, i], in_all[:, i] = between / squares, within / squares
-        if second_order:
-            for i, j in itertools.combinations(range(len(axes)), 2):
-                between, _ = _between_and_within(grid, plane, [axes[i], axes[j]], means, executor)
-                interaction = between / squares - alone[:, i] - alone[:, j]
-                pairs[:, i, j] = pairs[:, j, i] = interaction.clip(0)
+            others = [other for other in axes if other != axis]
+            if grouping.by or grouping.is_filtered:
+                alone[:, i], _ = between_and_within(axis)
+                _, in_all[:, i] = between_and_within(*others)
+            else:  # both in one pass, which is eight times as fast
+                lines = _SumsOfSquares(value, means[0], grid.sizes[axis])
+                sums = reduce(grid, grouping.keeping(others), lines, executor)
+                alone[0, i], in_all[0, i] = sums / squares
+        for i, j in itertools.combinations(range(len(axes)), 2) if second_order else ():
+            between, _ = between_and_within(axes[i], axes[j])
+            pairs[:, i, j] = pairs[:, j, i] = (between - alone[:, i] - alone[:, j]).clip(0)
 
     shares = {"first_order": (alone, ["axis"]), "total": (in_all, ["axis"])}
     if second_order:
         shares["second_order"] = pairs, ["axis", "other"]
-    variables, coords = {}, {}
-    for name, (values, dims) in shares.items():
-        shaped = values.reshape(*grid.group_shape, *values.shape[1:])
-        variables[name] = xr.Variable((*grid.by, *dims), shaped, SHARE_ATTRS[name])
+    variables, coords = {}, grouping.labels(grid) if grouping.by else {}
+    for share, (values, dims) in shares.items():
+        shaped = values.reshape(*grouping.shape, *values.shape[1:])
+        own = {"units": "share", "long_name": SHARES[share]}
+        variables[share] = xr.Variable((*grouping.by, *dims), shaped, own)
         for dim in dims:
             coords[dim] = xr.Variable(dim, np.array(axes, object), {"units": "1", "long_name": dim})
-    result = xr.Dataset(variables, (grid.group_labels() if grid.by else {}) | coords, attrs)
-    return with_own_coords(result.transpose(*grid.scope.order, ...))
+    return with_own_coords(xr.Dataset(variables, coords, attrs).transpose(*grouping.order, ...))
+
+
+def _require_independence(
+    grid: Source, grouping: Grouping, moments: Floats, executor: Executor
+) -> None:
+    """Each point's probability must be the product of those of its values on the axes."""
+    by, attrs, used = grouping.by, grouping.attrs, moments[:, COUNT] > 0
+    whole = np.where(used, moments[:, WEIGHT], 1)
+    columns = {"<mass>": Coordinate(by, whole.reshape(grouping.shape))}
+    ratio, combinations = grouping.weight / variable("<mass>"), np.ones(len(whole))
+    for number, axis in enumerate(grouping.pooled):
+        along, name = grouping.keeping([*by, axis]), f"<margin {number}>"
+        weighing = Aggregation("Weighing", {"mass": grouping.mass(literal(True))})
+        margin = (
+            reduce(grid, along, weighing, executor)["mass"].reshape(len(whole), -1) / whole[:, None]
+        )
+        combinations *= np.count_nonzero(margin, axis=1)
+        columns[name] = Coordinate(along.by, margin.reshape(along.shape))
+        ratio = ratio / variable(name)
+
+    if (combinations != moments[:, COUNT])[used].any():
+        options = " with ".join(
+            f"{name}={attrs[name]!r}" for name in ("where", "weights") if name in attrs
+        )
+        raise InputError(
+            f"{options} leaves out some combinations of the axes' values. That ties the axes "
+            "together, so their shares of variance would overlap. Put conditions on single axes, "
+            'joined by "and", or use summarize with by.'
+        )
+    if not grouping.is_weighted:
+        return
+    ends = {"low": Minimum(ratio), "high": Maximum(ratio)}
+    found = reduce(grid, grouping, Aggregation("Weighing", ends, columns=columns), executor)
+    if (found["low"] < 1 - _TOLERANCE).any() or (found["high"] > 1 + _TOLERANCE).any():
+        raise InputError(
+            f"The weights {attrs['weights']!r} tie the axes together, so their shares of "
+            "variance would overlap. Use a product of weights that each lie along one axis."
+        )
 
 
 def _squares_to_share(attrs: dict[str, Any], output: str, moments: Floats) -> Floats:
     """Each group's sum of squares, or NaN if it is empty or constant."""
-    means, used = means_of(moments), moments[:, COUNT] > 0
+    means, used = aggregates.means_of(moments), moments[:, COUNT] > 0
     variances = moments[:, SQUARES] / np.where(used, moments[:, WEIGHT], np.nan)
     varies = _varies(means, variances)
     if len(moments) == 1:
@@ -167,28 +202,6 @@ def _varies(mean: Any, variance: Any) -> Any:
     return variance > (1e-14 * mean) ** 2
 
 
-def _alone_and_in_all(
-    grid: Source, plane: str, axis: str, means: Floats, executor: Executor
-) -> tuple[Floats | float, Floats | float]:
-    """Each group's squares between an axis's values, and within the lines along it."""
-    others = [dim for dim in grid.pooled if dim != axis]
-    if grid.by or grid.scope.is_filtered:
-        between, _ = _between_and_within(grid, plane, [axis], means, executor)
-        _, within = _between_and_within(grid, plane, others, means, executor)
-        return between, within
-    reducer = _SumsOfSquares(grid.expression(plane), means[0], grid.sizes[axis])  # both in one pass
-    return grid.grouped(others).reduce(reducer, executor)
-
-
-def _between_and_within(
-    grid: Source, plane: str, axes: list[str], means: Floats, executor: Executor
-) -> Floats:
-    """Each group's squares between the cells that some axes make, and within those cells."""
-    moments = Moments(grid.expression(plane), weight=grid.scope.weight)
-    reducer = _BetweenAndWithin(moments, means, math.prod(grid.sizes[axis] for axis in axes))
-    return grid.grouped([*grid.by, *axes]).reduce(reducer, executor)
-
-
 def note_if_constant(attrs: dict[str, Any], output: str, mean: float, variance: float) -> bool:
     """Shares of a variance that is only rounding would be nonsense."""
     if _varies(mean, variance):
@@ -200,7 +213,7 @@ def note_if_constant(attrs: dict[str, Any], output: str, mean: float, variance: 
 
 @dataclass
 class _Lines:
-    """Sums over some lines, or over a piece of them that begins at `start`."""
+    """Sums over some lines, or over a part of them that begins at `start`."""
 
     count: int
     start: int
@@ -209,7 +222,7 @@ class _Lines:
     means: Floats  # of each line, while more of it is to come
 
 
-class _SumsOfSquares(Reducer[_Lines, _Lines, tuple[float, float]]):
+class _SumsOfSquares(Reducer[_Lines, _Lines, Floats]):
     """Those between the last axis's values, and those within the lines that run along it."""
 
     label = "Sharing out"
@@ -233,7 +246,7 @@ class _SumsOfSquares(Reducer[_Lines, _Lines, tuple[float, float]]):
         return _Lines(len(rows), block.region[-1].start, columns, max(0.0, within), means)
 
     def combine(self, total: _Lines, part: _Lines) -> _Lines:
-        # The axis comes last, so the pieces of a line arrive one after another.
+        # The axis comes last, so the parts of a line arrive one after another.
         done, more, means = part.start, len(part.columns), part.means
         total.columns[done : done + more] += part.columns
         total.within += part.within
@@ -244,9 +257,9 @@ class _SumsOfSquares(Reducer[_Lines, _Lines, tuple[float, float]]):
         total.means = means
         return total
 
-    def finalize(self, total: _Lines) -> tuple[float, float]:
+    def finalize(self, total: _Lines) -> Floats:
         between = float(np.var(total.columns / total.count)) * self.length * total.count
-        return between, total.within
+        return np.array([between, total.within])
 
 
 @dataclass
@@ -277,7 +290,7 @@ class _BetweenAndWithin(Reducer[_Cells, _Split, Floats]):
         return _Cells(block.region[: block.kept], block.groups, block.arrays["moments"])
 
     def combine(self, total: _Split, part: _Cells) -> _Split:
-        # The pooled axes come last, so the pieces of a cell arrive one after another.
+        # The pooled axes come last, so the parts of a cell arrive one after another.
         sums, unfinished = total
         if unfinished is None or unfinished.region != part.region:
             return self.finalize(total), part
@@ -289,7 +302,7 @@ class _BetweenAndWithin(Reducer[_Cells, _Split, Floats]):
         if last is not None:
             used = last.moments[:, COUNT] > 0
             groups, own = last.numbers[used] // self.cells, last.moments[used]
-            steps = (own[:, ORIGIN] - self.means[groups]) + own[:, OFFSET]
+            steps = (own[:, aggregates.ORIGIN] - self.means[groups]) + own[:, aggregates.OFFSET]
             between, within = sums
             np.add.at(between, groups, own[:, WEIGHT] * steps**2)
             np.add.at(within, groups, own[:, SQUARES])

@@ -13,12 +13,18 @@ from numpy.typing import NDArray
 from lotsweep.backends.aggregates import Floats, is_known
 from lotsweep.backends.arrays import evaluate
 from lotsweep.errors import InputError
-from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import at_most, where
-from lotsweep.groupby.reducer import Block, Reducer
-from lotsweep.inventory.robust.evaluations import CYCLE, SHARE, Facts, coefficients_in, try_policies
-from lotsweep.inventory.robust.minimax import SYMBOLIC, least_worst_policies
-from lotsweep.sources.source import Source
+from lotsweep.groupby.reduce import Block, Reducer
+from lotsweep.inventory.robust.evaluations import (
+    CYCLE,
+    SHARE,
+    SYMBOLIC,
+    Evaluation,
+    Inputs,
+    ScenarioGroups,
+    coefficients_in,
+)
+from lotsweep.inventory.robust.minimax import least_worst_policies
 
 _TERMS = ("G", "K", "B", "H", "V", "b1")
 _G = _TERMS.index("G")
@@ -27,20 +33,14 @@ _MOST_BINS, _MOST_CELLS, _MOST_CUTS = 1024, 2**16, 300
 _TOLERANCE = 1e-14  # of the size of profit's terms
 
 
-def best_for_tail(
-    grid: Source,
-    tail: float,
-    start: Floats,
-    floors: Floats,
-    has_no_fixed_cost: NDArray[np.bool_],
-    executor: Executor,
-) -> tuple[Floats, Floats]:
+def best_for_tail(groups: ScenarioGroups, tail: float, start: Evaluation) -> tuple[Floats, Floats]:
     """Each group's (F, T), and the mean profit of its worst tail."""
-    policies, cuts = start.copy(), list[Floats]()
-    edge, reach = np.zeros(len(start)), np.zeros(len(start))
-    bound, pending = np.full(len(start), np.inf), np.ones(len(start), bool)
+    policies, cuts = np.nan_to_num(start.policies, nan=1.0), list[Floats]()
+    floors, has_no_fixed_cost = start.floors, start.means["K"] == 0
+    edge, reach = np.zeros(len(policies)), np.zeros(len(policies))
+    bound, pending = np.full(len(policies), np.inf), np.ones(len(policies), bool)
     for _ in range(_MOST_CUTS):
-        cut, new_edge = _tail_of(grid, tail, policies, edge - reach, edge + reach, executor)
+        cut, new_edge = _tail_of(groups, tail, policies, edge - reach, edge + reach)
         edge, reach = new_edge, 2 * abs(new_edge - edge)
         (mean,) = _profits([cut], policies)
         pending &= bound - mean > 4 * _TOLERANCE * (abs(cut[_G]) + abs(cut[_G] - mean))
@@ -69,22 +69,22 @@ def _profits(cuts: list[Floats], policies: Floats) -> Floats:
 
 
 def _tail_of(
-    grid: Source, tail: float, policies: Floats, lows: Floats, highs: Floats, executor: Executor
+    groups: ScenarioGroups, tail: float, policies: Floats, lows: Floats, highs: Floats
 ) -> tuple[Floats, Floats]:
     """The tail's mean terms as [term, group], and the profit at its edge.
 
     `lows` and `highs` are a guess at the edge. Each pass narrows them to the bin that holds it,
     until it makes no difference which of that bin's scenarios are in the tail.
     """
-    count = max(4, min(_MOST_BINS, _MOST_CELLS // len(policies), math.prod(grid.pooled_shape)))
-    groups = np.arange(len(policies))
+    pooled = math.prod(groups.grouping.pooled_shape)
+    count = max(4, min(_MOST_BINS, _MOST_CELLS // len(policies), pooled))
     while True:
-        bins = try_policies(grid, policies, functools.partial(_Bins, lows, highs, count), executor)
+        bins = groups.reduce(policies, functools.partial(_Bins, lows, highs, count))
         masses = bins[..., _MASS]
         up_to = masses.cumsum(axis=1)
         wanted = tail * up_to[:, -1:]
         before = np.pad(up_to[:, :-1], ((0, 0), (1, 0)))
-        last = bins[groups, (up_to >= wanted).argmax(axis=1)]
+        last = bins[np.arange(len(bins)), (up_to >= wanted).argmax(axis=1)]
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             taken = np.where(masses > 0, (wanted - before) / masses, 0).clip(0, 1)
             sums = np.einsum("gb,gbt->tg", taken, bins[..., _MASS:])
@@ -104,16 +104,16 @@ class _Bins(Reducer[_Part, Floats, Floats]):
 
     label = "Finding the worst tail"
 
-    def __init__(self, lows: Floats, highs: Floats, count: int, facts: Facts) -> None:
+    def __init__(self, lows: Floats, highs: Floats, count: int, inputs: Inputs) -> None:
         self.lows, self.highs, self.count = lows, highs, count
-        c, T = coefficients_in(facts), CYCLE
+        c, T = coefficients_in(inputs), CYCLE
         # What a case's b has above the least b is convex in 1/T. Its tangent holds in every case.
         case, least = c.case_at(T), at_most(at_most(c.b1, c.b2), c.b3)
         rest = (case.b - least) * T
         terms = (c.G - (case.c + 2 * rest), case.K_a - rest * T, c.B, c.H, c.V, least)
         self.needs = {
-            "profit": where(is_known(facts["best"]), c.profit(SHARE, T), math.nan),
-            "weight": facts["weight"],
+            "profit": where(is_known(inputs["best"]), c.profit(SHARE, T), math.nan),
+            "weight": inputs["weight"],
             **dict(zip(_TERMS, terms, strict=True)),
         }
 
@@ -146,7 +146,4 @@ class _Bins(Reducer[_Part, Floats, Floats]):
         for column, join in ((_LOWEST, np.minimum), (_HIGHEST, np.maximum)):
             total[groups, :, column] = join(total[groups, :, column], bins[..., column])
         total[groups, :, _MASS:] += bins[..., _MASS:]
-        return total
-
-    def finalize(self, total: Floats) -> Floats:
         return total

@@ -1,19 +1,20 @@
-"""The policy with the smallest worst regret among a few scenarios, for many groups at once."""
+"""The policy with the smallest worst regret, for many groups at once."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import fields
 
 import numpy as np
 
 from lotsweep.backends.aggregates import Floats
 from lotsweep.backends.arrays import evaluate
 from lotsweep.graph.expression import literal, variable
-from lotsweep.inventory.closed_form.coefficients import Coefficients
-
-# A scenario is its coefficients, by these names, and its `best` profit.
-COEFFICIENTS = tuple(field.name for field in fields(Coefficients))
-SYMBOLIC = Coefficients(*map(variable, COEFFICIENTS))
+from lotsweep.inventory.robust.evaluations import (
+    MOST_PASSES,
+    SYMBOLIC,
+    Evaluation,
+    ScenarioGroups,
+    no_convergence,
+)
 
 _REGRET_WITH_NO_STOCK = variable("best") - SYMBOLIC.profit(literal(0.0), variable("T"))
 _SHORTEST, _LONGEST = math.log(1e-9), math.log(1e6)
@@ -21,10 +22,32 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _SECTIONS = math.ceil(math.log(1e-13 / (_LONGEST - _SHORTEST), _GOLDEN))
 
 
+def least_worst_regret(groups: ScenarioGroups, found: Evaluation) -> Evaluation:
+    """Solve for a few scenarios, add the one that then fares worst, and repeat until it is one
+    of the few. Two variables are pinned down by three scenarios, so this ends quickly.
+    """
+    few, pending = found.worst_scenarios[None], found.count > 0
+    policies, no_fixed_cost = found.policies.copy(), found.means["K"] == 0
+    for _ in range(MOST_PASSES):
+        if not pending.any():
+            return found
+        scenarios = groups.scenarios_at(np.flatnonzero(pending), few[:, pending])
+        policies[pending] = least_worst_policies(
+            scenarios, found.floors[pending], no_fixed_cost[pending]
+        )
+        found = groups.evaluate(policies)
+        pending &= (few != found.worst_scenarios).all(axis=0) & (found.worst_regret > 0)
+        few = np.concatenate([few, found.worst_scenarios[None]])
+    raise no_convergence()
+
+
 def least_worst_policies(
     few: Mapping[str, Floats], floors: Floats, has_no_fixed_cost: np.typing.NDArray[np.bool_]
 ) -> Floats:
-    """(F, T) for each group, by golden section over log T. `few` is [scenario, group]."""
+    """(F, T) for each group, by golden section over log T.
+
+    `few` has some scenarios' coefficients and `best` profit, as [scenario, group].
+    """
 
     def worst(log_T: Floats) -> Floats:
         _, regret = _least_worst_share(few, floors, np.exp(log_T))
