@@ -12,7 +12,7 @@ import numpy as np
 
 from lotsweep.inventory.parameters import MODEL
 
-PAPER = {p.symbol or p.name: float(p.paper or 0) for p in MODEL}
+PAPER = {p.symbol or p.name: float(p.default("paper") or 0) for p in MODEL}
 
 
 def closed_form(

@@ -10,8 +10,10 @@ import click
 
 import lotsweep as ls
 from lotsweep.cli.main import lotsweep
-from lotsweep.inventory.flags import FLAGS, NO_ANSWER
-from lotsweep.inventory.outputs import LINES, OUTPUTS, QUANTITIES, orderable_name
+from lotsweep.inventory.definition import PAPER
+from lotsweep.inventory.outputs import LINES, QUANTITIES
+from lotsweep.model.edits import edited
+from lotsweep.model.model import Edits
 from lotsweep.views.reference import HEADINGS, parameter_rows
 from tools.public import Public, bare, everything
 
@@ -124,15 +126,16 @@ def registry_tables() -> dict[str, str]:
         ),
     }
     # One sentence under the table stands for all of these.
-    twins = {orderable_name(output.name) for output in LINES + QUANTITIES}
+    twins = {PAPER.twin_name(output.name) for output in LINES + QUANTITIES}
+    decided = edited(PAPER, Edits(cap=("stock_value", "<=", "1"), choose=("h",)), ["pack_size"])
     outputs = [
         (f"`{name}`", o.unit, o.meaning, next((k for k, r in results.items() if name in r), "no"))
-        for name, o in OUTPUTS.items()
-        if name not in twins
+        for name, o in {**PAPER.outputs, **PAPER.policy_outputs, **decided.outputs}.items()
+        if name not in (*twins, "best_h")
     ]
     flags = [
-        (str(flag.bit), f"`{flag.name}`", flag.words, "NaN" if flag.bit & NO_ANSWER else "computed")
-        for flag in FLAGS
+        (str(flag.bit), f"`{flag.name}`", flag.words, "NaN" if flag.blanks else "computed")
+        for flag in PAPER.flags
     ]
     return {
         "parameters": _table(HEADINGS, ((f"`{name}`", *rest) for name, *rest in parameter_rows())),

@@ -1,4 +1,4 @@
-"""A parameter and its cost line are added in one place, and stores from before it stay right."""
+"""A parameter and its cost line take an entry each, and stores from before it stay right."""
 
 import json
 import os
@@ -15,11 +15,11 @@ from numpy.testing import assert_allclose
 import lotsweep as ls
 import reference
 
-FIXTURES = Path(__file__).parents[1] / "release" / "fixtures"
-ENTRY = """
-    Parameter("handling_fee", "", _EACH, NOT_NEGATIVE, 0, 0, "fee for each unit inspected", {}
-              cost=Cost("handling", "handling", "handling_fee * units_screened")),
+FIXTURES = Path(__file__).parents[1] / "release" / "fixtures" / "0.1.0"
+PARAMETER = """
+    _number("handling_fee", "", _EACH, NOT_NEGATIVE, 0, 0, "fee for each unit inspected", {}),
 """
+LINE = 'Line("handling", "handling_fee * units_screened"),'
 SCRIPT = """
 import json
 import lotsweep as ls
@@ -55,9 +55,12 @@ def run_with_the_entry(folder, neutral, *arguments):
     """Run a copy of the package that has one more entry, beside copies of the old stores."""
     ignore = shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(Path(ls.__file__).parent, folder / "lotsweep", ignore=ignore)
-    registry = package / "inventory" / "parameters.py"
-    before, after = registry.read_text("utf-8").split("\nMODEL = (")
-    registry.write_text(f"{before}\nMODEL = ({ENTRY.format(neutral)}{after}", "utf-8")
+    for file, start, entry in (
+        ("parameters.py", "\nMODEL = (", PARAMETER.format(neutral)),
+        ("outputs.py", '    Line("interest_paid"),', LINE),
+    ):
+        path = package / "inventory" / file
+        path.write_text(path.read_text("utf-8").replace(start, start + entry), "utf-8")
     shutil.copytree(FIXTURES, folder, dirs_exist_ok=True)
     shutil.copytree(folder / "finished", folder / "damaged")
     (folder / "damaged/profit/c/0/1/0").write_bytes(b"damaged")

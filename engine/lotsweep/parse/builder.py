@@ -12,9 +12,9 @@ from lotsweep.limits import MAX_AXES, MAX_POINTS
 from lotsweep.model.default import default_model
 from lotsweep.model.edits import SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK, edited
 from lotsweep.model.model import FACTOR, Edits, Model
-from lotsweep.parse.model_checks import check_edits, spell_out_edits
-from lotsweep.parse.names import Columns, NameResolver, Uses, unused_name
+from lotsweep.parse.names import Columns, NameResolver, Uses, spell_out_edits, unused_name
 from lotsweep.parse.values import check_range, read_choice, read_value
+from lotsweep.scenarios.outputs import check_edits
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 
 

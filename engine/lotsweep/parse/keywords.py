@@ -3,9 +3,11 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
+
+from numpy.typing import ArrayLike
 
 from lotsweep.errors import InputError, listed, nearest
 from lotsweep.model.default import default_model
@@ -17,6 +19,17 @@ TABLE_KEYS = ("index", "columns", "sheet", "fill", "decimal")
 EDIT_KEYS = ("derived", "costs", "policy", "choose", "optimize", "cap")
 # The default model's categories have keywords of their own.
 BASE_KEYS = ("base", "rework_return")
+_FORMULAS = Mapping[str, str | float]
+# Any other keyword takes what a parameter does.
+_TYPES: dict[str, Any] = {
+    **dict.fromkeys(("base", "index", "decimal", "cap", "best_per"), str),
+    **dict.fromkeys(("derived", "costs", "fill"), _FORMULAS),
+    **dict.fromkeys(("policy", "optimize"), Mapping[str, Any]),
+    "columns": Mapping[str, str | None],
+    "sheet": str | int,
+    "choose": str | Sequence[str],
+    "shared": bool,
+}
 _OF_QUESTIONS = ("by", "where", "weights", "total", "workers", "client")
 
 
@@ -31,7 +44,9 @@ def takes(*shared: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
     def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
         signature = inspect.signature(function)
         *own, rest = signature.parameters.values()
-        own += [inspect.Parameter(key, rest.KEYWORD_ONLY, default=None) for key in shared]
+        hints = {key: _TYPES.get(key, ArrayLike) | None for key in shared}
+        for key, hint in hints.items():
+            own.append(inspect.Parameter(key, rest.KEYWORD_ONLY, default=None, annotation=hint))
 
         @functools.wraps(function)
         def call(*arguments: Any, **keywords: Any) -> _R:
@@ -45,6 +60,7 @@ def takes(*shared: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
                         raise InputError(message) from None
                 raise
 
+        call.__annotations__ = function.__annotations__ | hints
         call.__signature__ = signature.replace(parameters=[*own, rest])  # type: ignore[attr-defined]
         return call
 

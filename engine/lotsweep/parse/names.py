@@ -1,12 +1,14 @@
 """Which input a name in a formula means, and what to say of a name that means nothing."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
-from lotsweep.errors import InputError, UnknownName, listed, nearest
+from lotsweep.errors import InputError, UnknownName, listed, nearest, unknown
 from lotsweep.graph.parsing import parse, renamed
-from lotsweep.model.model import FACTOR, Model
+from lotsweep.model.model import FACTOR, Edits, Model
+from lotsweep.parse.values import error_context
+from lotsweep.scenarios.outputs import spelt_out
 
 # For each name that formulas read: each formula's owner, and its text.
 Uses = dict[str, list[tuple[str, str]]]
@@ -76,6 +78,36 @@ class NameResolver:
         match = nearest(model.full_name(typed), self._known | spare)
         cure = f"Did you mean {match!r}?" if match else "Give it a value."
         raise InputError(f"The formula for {owner} uses {typed!r}, which has no value. {cure}")
+
+
+def spell_out_edits(typed: Edits, axes: Collection[str], names: NameResolver) -> Edits:
+    """The same edits, with a full name for each symbol."""
+
+    def over_outputs(text: str) -> str:
+        return spelt_out(names.model, text, typed.formulas, names.input_of)
+
+    def axis(name: str) -> str:
+        found = name if name in axes else names.model.full_name(name)
+        if found not in axes:
+            with error_context("choose"):
+                raise unknown("axis", name, axes)
+        return found
+
+    cap = typed.cap
+    if cap:
+        usage, sign, limit = cap
+        cap = (over_outputs(usage), sign, names.spell_out("the cap's right side", limit))
+    return replace(
+        typed,
+        derived=tuple((name, over_outputs(text)) for name, text in typed.derived),
+        costs=tuple((name, over_outputs(text)) for name, text in typed.costs),
+        cap=cap,
+        optimize=tuple(
+            (name, names.spell_out(name, low), names.spell_out(name, high))
+            for name, low, high in typed.optimize
+        ),
+        choose=tuple(dict.fromkeys(map(axis, typed.choose))),
+    )
 
 
 def unused_name(model: Model, name: str) -> InputError:

@@ -2,8 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, unknown
+from lotsweep.errors import error_context as error_context  # SHIM
 from lotsweep.graph.parsing import parse
 from lotsweep.model.default import default_model
 from lotsweep.model.model import FACTOR
@@ -135,12 +135,3 @@ def check_keys(table: Mapping[Any, Any], known: Iterable[str]) -> None:
     for key in table:
         if key not in known:
             raise unknown("key", key, known)
-
-
-@contextmanager
-def error_context(subject: str) -> Iterator[None]:
-    """Say where an `InputError` arose."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{subject}: {error}") from None

@@ -1,8 +1,9 @@
 """Reading the outputs that a user asks for, and checking formulas over them."""
 
+import graphlib
 from collections.abc import Callable, Collection, Iterable
 
-from lotsweep.errors import InputError, listed, unknown
+from lotsweep.errors import InputError, circle_error, error_context, listed, unknown
 from lotsweep.graph.formulas import Formula
 from lotsweep.graph.parsing import parse, renamed
 from lotsweep.model.default import default_model
@@ -53,6 +54,29 @@ def spelt_out(
         return input_of(typed) or model.output_symbols.get(typed, typed)
 
     return renamed(text, full)
+
+
+def check_edits(scenarios: Scenarios) -> None:
+    model, edits = scenarios.model, scenarios.edits
+    if taken := {*model.added} & scenarios.input_names - model.reserved:
+        raise InputError(f"{min(taken)} is both an input and an output. Rename one of them.")
+    clashes = model.reserved & scenarios.input_names - model.policy.keys()
+    for owner, text in (edits.formulas | ({"cap": edits.cap[0]} if edits.cap else {})).items():
+        with error_context(owner):
+            check_formula(scenarios, text)
+            if both := clashes.intersection(parse(text).names):
+                raise InputError(f"{min(both)} is both an input and an output. Rename the input.")
+    needs = {name: parse(text).names for name, text in model.formulas.items()}
+    needs = {model.twin_name(name): (name,) for name in needs} | needs
+    try:
+        order = list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as cycle:
+        raise circle_error(cycle.args[1][::-1]) from None
+    solution = scenarios.solution
+    for name in order:
+        if name in edits.formulas:
+            with error_context(name):
+                solution[name]  # builds its graph, which may refuse it
 
 
 def check_formula(scenarios: Scenarios, text: str) -> None:

@@ -14,9 +14,8 @@ from lotsweep.parse.builder import ScenarioBuilder
 from lotsweep.parse.edits import split_keywords, take_model
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Scenarios
-from lotsweep.sweep.best_per import best_rows, read_groups
+from lotsweep.sweep.coupled_rows import best_rows, read_groups, solve_each, with_shared_price
 from lotsweep.sweep.in_memory import solve_all
-from lotsweep.sweep.shared_cap import solve_each, with_shared_price
 
 if TYPE_CHECKING:
     from lotsweep.tables.table import Table

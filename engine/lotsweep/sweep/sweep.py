@@ -92,23 +92,7 @@ class Sweep:
         optimize: Mapping[str, Any] | None = None,
         cap: str | None = None,
     ) -> None:
-        self._definition = read_definition(
-            {
-                "axes": axes,
-                "parameters": parameters,
-                "base": base,
-                "rework_return": rework_return,
-                "outputs": outputs,
-                "dtype": dtype,
-                "title": title,
-                "derived": derived,
-                "costs": costs,
-                "policy": policy,
-                "choose": choose,
-                "optimize": optimize,
-                "cap": cap,
-            }
-        )
+        self._definition = read_definition(locals())
 
     @classmethod
     def _of(cls, definition: Definition) -> "Sweep":
