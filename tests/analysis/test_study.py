@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import lotsweep as ls
 from conftest import AXES
 from lotsweep.execution.executor import Executor
-from lotsweep.groupby.study import study
+from lotsweep.groupby.groupers import group_by
+from lotsweep.sweep.any_source import source_of
 
 SHARES, TAILS, EDGES = [0, 0.137, 0.611, 1], [0.001, 0.3, 1], [0, 2000, 2001, 6000]
 OPTIONS = {"where": "profit > 5e4 and supplier != 'far'", "weights": "h * M"}
@@ -170,7 +171,7 @@ def test_totals_by_a_column_and_of_some_items(catalogue, source_for):
 @pytest.mark.filterwarnings("error")
 def test_totals_as_a_source_are_not_said_to_have_lost_their_inputs(catalogue):
     totals = catalogue.compute().profit.drop_sel(item="lamp").sum("item", skipna=False)
-    best = ls.top(study(catalogue, Executor(), total="item"), n=3)
+    best = ls.top(group_by(source_of(catalogue), Executor(), total="item")[0], n=3)
     assert_allclose(best.profit, totals[0, ::-1], rtol=1e-9)
 
 
@@ -244,3 +245,36 @@ def test_groups_by_case_say_that_they_are_of_the_order_that_can_be_placed():
     sweep = ls.Sweep(base="paper", parameters={"min_order": 8000}, axes={"h": [4, 5]})
     counts = ls.summarize(sweep, by="best_case")["count"]
     assert counts.sel(orderable_case=[1, 2, 3]).values.tolist() == [0, 0, 2]
+
+
+@pytest.mark.parametrize("kind", ["sweep", "dataset", "store", "comparison"])
+@pytest.mark.parametrize("output", ["fill_rate", "service", "percent", "100 * service"])
+def test_a_rate_has_no_total_under_any_name(kind, output, tmp_path):
+    source = ls.Sweep(
+        base="paper",
+        axes={"item": {"labels": ["a", "b"], "demand": [4e4, 5e4]}},
+        derived={"service": "fill_rate", "percent": "100 * service", "spend": "2 * purchasing"},
+        outputs=["profit", "fill_rate", "service", "percent", "spend", "purchasing"],
+    )
+    purchasing, end = float(source.compute().purchasing.sum()), ""
+    if kind == "dataset":
+        source = source.compute()
+    elif kind == "store":
+        source.run(tmp_path / "items.zarr")
+        source = tmp_path / "items.zarr"
+    elif kind == "comparison":
+        source, purchasing, end = ls.compare(source, source), 0, "_change"
+    with pytest.raises(ls.InputError, match="does not add up"):
+        ls.summarize(source, output + end, total="item")
+    total = ls.summarize(source, "spend" + end, total="item")["mean"]
+    assert float(total) == pytest.approx(2 * purchasing)
+
+
+@pytest.mark.parametrize("name", ["cycle_years", "shadow_price", "cap_gap", "lead_time"])
+def test_an_array_with_no_recipe_adds_up_by_its_name_or_its_unit(name):
+    units = {"profit": "money/year", "cap_gap": "money/year", "lead_time": "years"}
+    arrays = {n: ("item", [1.0, 2.0], {"units": units.get(n, "1")}) for n in ("profit", name)}
+    result = xr.Dataset(arrays | {"pallets": ("item", [3.0, 4.0])})
+    assert float(ls.summarize(result, "pallets", total="item")["mean"]) == 7
+    with pytest.raises(ls.InputError, match="does not add up"):
+        ls.summarize(result, name, total="item")

@@ -12,6 +12,9 @@ import lotsweep as ls
 from lotsweep.analysis import external_sort as ordering
 from lotsweep.analysis import query
 from lotsweep.sources import source
+from lotsweep.sources.chunk_pruning import may_have_gaps
+from lotsweep.sources.names import expression
+from lotsweep.sources.selection import subset
 from lotsweep.store.store import Store
 from lotsweep.sweep import running
 from lotsweep.sweep.any_source import source_of
@@ -113,7 +116,7 @@ def test_skipping_changes_no_answer(stored, decoded, seed):
         "where": where if seed % 4 else None,
         "lowest": bool(random.integers(2)),
     }
-    found, expected = (ls.top(source_of(s).select(selection), **options) for s in (path, whole))
+    found, expected = (ls.top(subset(source_of(s), selection), **options) for s in (path, whole))
     assert_same(found, expected)
     assert max(decoded.values(), default=0) <= 2
 
@@ -146,8 +149,8 @@ def test_rare_rows_take_few_chunks(stored, decoded):
 
 
 def test_a_part_with_no_gaps_leaves_nothing_out(stored):
-    ours, theirs = (source_of(s).select({M: "5:20"}) for s in stored)
-    assert not ours.may_have_gaps(ours.expression("profit"))
+    ours, theirs = (subset(source_of(s), {M: "5:20"}) for s in stored)
+    assert not may_have_gaps(ours, expression(ours, "profit"))
     assert_same(ls.top(ours), ls.top(theirs))
     assert ls.summarize(ours).attrs == ls.summarize(theirs).attrs
 

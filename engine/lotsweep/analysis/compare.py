@@ -14,7 +14,6 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from lotsweep.errors import InputError, listed, warn
-from lotsweep.inventory.outputs import STATUS
 from lotsweep.parse.recipes import SOLVED_WITH
 from lotsweep.scenarios.blocks import Blocks, view
 from lotsweep.scenarios.job import recipe
@@ -138,8 +137,8 @@ def _changed_inputs(before: Source, after: Source) -> dict[str, tuple[str, str]]
         for name in names
         if name[0] != "<" and name not in matched and not _is_same(old, new, name)
     }
-    for part in fields(old.extensions):
-        first, second = getattr(old.extensions, part.name), getattr(new.extensions, part.name)
+    for part in fields(old.edits):
+        first, second = getattr(old.edits, part.name), getattr(new.edits, part.name)
         if first != second:
             found[part.name] = _describe_edit(first), _describe_edit(second)
     return found
@@ -209,16 +208,14 @@ def _changes(old: Source, new: Source) -> dict[str, xr.Variable]:
             add(f"{variable}_change", first, second, output.unit, f"change in {output.meaning}")
     if "best_case" in old.default and "best_case" in new.default:
         first, second = (_Side(each, each.answer("best_case")) for each in (old, new))
-        add("case_changed", first, second, "1", "the credit case differs")
+        add("case_changed", first, second, "1", f"the {old.model.case_noun} differs")
     return variables
 
 
 def _has(source: Source, variable: str) -> bool:
     """Without order limits, the order that can be placed is the optimum, so it need not be held."""
-    return variable not in STATUS and (
-        variable in source.stored
-        or (variable.startswith("orderable_") and variable in source.computable)
-    )
+    is_twin = (limits := source.model.limits) is not None and variable.startswith(limits.prefix)
+    return variable in source.stored or (is_twin and variable in source.computable)
 
 
 def _common_labels(old: Source, new: Source) -> dict[Any, xr.Variable]:
@@ -248,7 +245,7 @@ class _Side:
 
     def __init__(self, source: Source, name: str) -> None:
         self.source, self.name, self.labels = source, name, source.categories(name)
-        self.is_label = self.labels is not None or name in ("best_case", "orderable_case")
+        self.is_label = self.labels is not None or name in source.case_variables
 
     def read(self, chosen: Mapping[str, Index]) -> NDArray[Any]:
         """Values that broadcast over the axes of `chosen`. A missing label is None or 0."""
@@ -256,7 +253,7 @@ class _Side:
         region = tuple(slice(0, size) for size in part.shape)
         if isinstance(part, ComputedSource):  # the whole grid's size says whether compiling pays
             read = part.solver([self.name], part.shape, math.prod(self.source.shape))(region)
-        elif self.name in (*part.stored, *STATUS):
+        elif self.name in (*part.stored, *part.model.status_dtypes):
             read = part.read([self.name], region)
         else:
             whole = Blocks(part.shape, part.shape)

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, warn
 from lotsweep.groupby.total import TotalSource
-from lotsweep.inventory.outputs import NO_OPTIMUM
-from lotsweep.inventory.parameters import PARAMETERS
+from lotsweep.model.parts import NO_OPTIMUM
 from lotsweep.parse.recipes import SOLVED_WITH, recipe_metadata
 from lotsweep.scenarios.job import INPUTS_ATTRIBUTE
 from lotsweep.scenarios.scenarios import Scenarios
@@ -73,13 +72,14 @@ def with_labels(source: Source, points: Columns, outputs: Columns, *, constants:
         return columns
 
     scenarios = source.scenarios
-    for name in PARAMETERS:
+    for name in source.model.numbers:
         if name in inputs and (constants or name in columns or scenarios.dims_of(name)):
             if name in axes and scenarios.is_scaled(name):
                 columns = {f"input_{n}" if n == name else n: c for n, c in columns.items()}
             columns[name] = np.broadcast_to(inputs[name], count)
-    if constants and "rework_return" in scenarios.fixed:
-        columns["rework_return"] = np.full(count, scenarios.fixed["rework_return"], object)
+    for name in source.model.categories:
+        if constants and name in scenarios.fixed:
+            columns[name] = np.full(count, scenarios.fixed[name], object)
     for name, own in scenarios.coords.items():
         if name in columns and (along := [winners[d] for d in own.dims if d in winners]):
             blank = None if columns[name].dtype.kind == "O" else np.nan
@@ -90,10 +90,10 @@ def with_labels(source: Source, points: Columns, outputs: Columns, *, constants:
 def _inputs_at(scenarios: Scenarios, points: Columns, count: int) -> Columns:
     """Every input at some points, and the place of each option that is chosen there."""
     picked = scenarios.take_points([points[axis] for axis in scenarios.sizes])
-    if not scenarios.extensions.has_decisions:
+    if not scenarios.model.decides_inputs:
         return picked.values()
-    winners = (f"best_{axis}" for axis in scenarios.extensions.choose)
-    wanted = {name: picked.inputs[name] for name in PARAMETERS if name in picked}
+    winners = (f"best_{axis}" for axis in scenarios.model.chosen)
+    wanted = {name: picked.inputs[name] for name in picked.model.numbers if name in picked}
     wanted |= {name: picked.solution[name] for name in winners}
     if not count:
         return dict.fromkeys(wanted, np.empty(0))

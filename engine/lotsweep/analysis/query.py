@@ -16,7 +16,6 @@ from lotsweep.analysis.points import Columns, metadata_of, warn_if_inputs_are_un
 from lotsweep.analysis.top import top as top_points
 from lotsweep.execution.executor import Executor
 from lotsweep.execution.progress import Progress
-from lotsweep.inventory.outputs import STATUS
 from lotsweep.limits import require_memory
 from lotsweep.parse.keywords import names_misspelt_keywords
 from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of
@@ -78,7 +77,7 @@ def query(
     where : str, optional
         A condition on outputs, inputs and labels, such as "order_quantity < 3000".
     top : int, optional
-        Keep only this many rows, those with the highest `of`.
+        Keep only this many rows, those that `top` ranks first by `of`.
     of : str, optional
         The output or formula that `top` ranks by. The default is the profit of the order that can
         be placed.
@@ -261,8 +260,9 @@ class _Finder:
             at = positions(numbers, source.axes, source.shape)
             outputs |= source.read_points(rest, at, Executor(workers=1))
         if source.is_computed and not rest:
+            status = source.model.status_dtypes
             outputs = {
-                name: own.astype(STATUS.get(name) or source.output(name).dtype or float, copy=False)
+                name: own.astype(status.get(name) or source.output(name).dtype or float, copy=False)
                 for name, own in outputs.items()
             }
         return Rows(numbers, {name: outputs[name] for name in source.default})

@@ -35,7 +35,6 @@ from lotsweep.groupby.groupers import By, group_by
 from lotsweep.groupby.grouping import Grouping
 from lotsweep.groupby.quantiles import find_quantiles, require_room_for_quantiles
 from lotsweep.groupby.reduce import NOWHERE, Aggregation, Counts, Together, reduce
-from lotsweep.inventory.outputs import CASES
 from lotsweep.limits import require_memory
 from lotsweep.parse.values import read_number
 from lotsweep.scenarios.indices import positions
@@ -147,12 +146,17 @@ def summarize_groups(
     extremes: bool = False,
     notes: bool | None = None,
 ) -> xr.Dataset:
-    is_list = np.iterable(output) and not isinstance(output, str)
+    model, is_list = grid.model, np.iterable(output) and not isinstance(output, str)
     outputs = output if output is not None and is_list else [output]
     names = list(dict.fromkeys(resolve(grid, each) for each in outputs))
     if not names:
-        raise InputError('The list of outputs is empty. Name one, such as "profit".')
-    added = {"case": True, "output": is_list, "quantile": shares, "tail": tails}
+        raise InputError(f'The list of outputs is empty. Name one, such as "{model.objective}".')
+    added: dict[str, Sequence[Any]] = {
+        "case": model.case_numbers,
+        "quantile": shares,
+        "tail": tails,
+    }
+    added["output"] = names if is_list else ()
     if taken := [dim for dim in grouping.dims if added.get(dim)]:
         raise InputError(f"This summary has its own dimension {taken[0]}. Rename the one in by.")
     require_room_for_quantiles(grouping, len(shares), len(tails))
@@ -167,10 +171,13 @@ def summarize_groups(
         ]
     variables = _along_outputs(parts) if is_list else parts[0]
 
-    coords = {"case": xr.Variable("case", list(CASES), _PLAIN | {"long_name": "credit case"})}
-    for dim, labels in (("quantile", shares), ("tail", tails), ("output", names)):
-        if added[dim]:
-            coords[dim] = xr.Variable(dim, labels, _PLAIN | {"long_name": dim})
+    coords = {
+        dim: xr.Variable(
+            dim, list(own), _PLAIN | {"long_name": model.case_noun if dim == "case" else dim}
+        )
+        for dim, own in added.items()
+        if own
+    }
     if is_list:
         coords["output_units"] = xr.Variable("output", [grid.output(p).unit for p in names])
     taken = [*variables, *coords]
@@ -202,11 +209,9 @@ def _variables(
 ) -> dict[str, xr.Variable]:
     """One output's summary."""
     mean, std = _mean_and_std(grid, grouping, name, totals, executor)
-    moments, cases = totals["moments"], np.stack([totals[f"case {c}"] for c in CASES], axis=1)
-
+    moments = totals["moments"]
     own = grid.attrs_of(name)
     empty = np.where(moments[:, COUNT] > 0, 0.0, np.nan)  # added, it blanks the empty groups
-    with_case = np.where(cases.any(axis=1), moments[:, WEIGHT], np.nan)[:, None]
 
     def variable(values: NDArray[Any], meaning: str, attrs: Any, *more: str) -> xr.Variable:
         shaped = values.reshape((*grouping.shape, *values.shape[1:]))
@@ -218,8 +223,11 @@ def _variables(
         "std": variable(std + empty, f"standard deviation of {name}", own),
         "min": variable(totals["min"] + empty, f"lowest {name}", own),
         "max": variable(totals["max"] + empty, f"highest {name}", own),
-        "case_share": variable(cases / with_case, "share in each case", _PLAIN, "case"),
     }
+    if grid.model.cases:
+        cases = np.stack([totals[f"case {c}"] for c in grid.model.case_numbers], axis=1)
+        cases = cases / np.where(cases.any(axis=1), moments[:, WEIGHT], np.nan)[:, None]
+        variables["case_share"] = variable(cases, "share in each case", _PLAIN, "case")
     if shares or tails:
         values, errors, means = find_quantiles(
             grid, grouping, name, totals, shares, tails, executor
@@ -295,13 +303,13 @@ def _gather(
         groups * len(names) * 300, f"A summary of {groups:,} groups", "Keep fewer axes in by."
     )
     values, case = [expression(source, name) for name in names], source.case()
-    reducers = []
+    reducers, cases = [], source.model.case_numbers
     for value in values:
         aggregates = {
             "moments": Moments(value, weight=grouping.weight),
             "min": Minimum(value),
             "max": Maximum(value),
-            **{f"case {c}": grouping.mass(is_known(value) & (case == c)) for c in CASES},
+            **{f"case {c}": grouping.mass(is_known(value) & (case == c)) for c in cases},
         }
         ends = {"min at": grouping.selected(value), "max at": grouping.selected(-value)}
         reducers.append(Aggregation("Summarising", aggregates, argmin=ends if extremes else None))

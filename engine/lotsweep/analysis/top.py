@@ -67,7 +67,7 @@ def top(
         An axis to sum over first, such as "item". Items with no answer in any scenario are left
         out and counted in `attrs`. Any other gap makes that total NaN.
     lowest : bool
-        Rank from the lowest value up.
+        Rank from the lowest value up. A cost that the model minimises is always ranked so.
     workers : int, optional
         The number of threads. The default is one for each core.
     client : distributed.Client, optional
@@ -91,7 +91,7 @@ def top(
     n, executor = read_count("n", n), Executor.read(workers, client)
     grid = source_of(source, storage_options)
     grid, grouping = group_by(grid, executor, by=by, where=where, total=total)
-    return top_of_groups(grid, grouping, executor, output, n, lowest=lowest)
+    return top_of_groups(grid, grouping, executor, output, n, lowest=lowest or None)
 
 
 def top_of_groups(
@@ -111,6 +111,8 @@ def top_of_groups(
     warn_if_inputs_are_unknown(grid)
 
     value = expression(grid, name)
+    if lowest is None:
+        lowest = not grid.model.maximizes and name in (grid.model.objective, grid.answer())
     key = value if lowest else -value
     missing = Counts(missing_reasons(grid, value) if may_have_gaps(grid, value) else {})
     reducer = Together(_Best(grouping.selected(key), n, most), missing)
@@ -126,7 +128,7 @@ def top_of_groups(
     if name not in outputs:
         outputs = {name: best["key"] if lowest else -best["key"], **outputs}
     columns = with_labels(grid, at, outputs, constants=True)
-    frame = pd.DataFrame(columns | _key_columns(grid, grouping, best["group"]))
+    frame = pd.DataFrame(columns | _group_columns(grouping, best["group"]))
     unanswered = np.setdiff1d(np.arange(groups if grouping.dims else 0), best["group"])
     if len(unanswered):
         frame = pd.concat(
@@ -234,14 +236,15 @@ def _may_rank(keys: NDArray[Any], cells: NDArray[np.intp], groups: int, n: int) 
     return np.asarray((cells >= 0) & (keys <= best.reshape(-1, n).max(axis=1)[cells]))
 
 
-def _key_columns(grid: Source, grouping: Grouping, groups: NDArray[Any]) -> Columns:
+def _group_columns(grouping: Grouping, groups: NDArray[Any]) -> Columns:
     """The labels of groups that are not axes. Of a bin, the edges: a row has its own value."""
-    at, columns = positions(groups, grouping.dims, grouping.shape), {}
-    for key in grouping.groupers:
-        for name in [name for name in key.labels if name != key.name] or [key.name]:
-            column = grid.answer(name) if name == "best_case" else name
-            columns[column] = key.labels[name].values[at[key.name]]
-    return columns
+    at = positions(groups, grouping.dims, grouping.shape)
+    return {
+        name: labels.values[at[each.name]]
+        for each in grouping.groupers
+        for name, labels in each.labels.items()
+        if name != each.name or len(each.labels) == 1
+    }
 
 
 def _blank_rows(
@@ -251,5 +254,5 @@ def _blank_rows(
     labels = grid.labels(grouping.by) | {dim: grid.dataset[dim].variable for dim in grouping.by}
     kept = groups // grouping.splits
     columns = {name: flattened(c, sizes)[kept] for name, c in labels.items() if name in frame}
-    columns |= _key_columns(grid, grouping, groups)
+    columns |= _group_columns(grouping, groups)
     return pd.DataFrame({name: values.tolist() for name, values in columns.items()})

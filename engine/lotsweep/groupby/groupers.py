@@ -16,7 +16,6 @@ from lotsweep.graph.expression import Expr, as_float, is_finite, is_nan, number,
 from lotsweep.groupby.grouping import Grouper, Grouping
 from lotsweep.groupby.reduce import Aggregation, reduce
 from lotsweep.groupby.total import TotalSource, varies_by_item
-from lotsweep.inventory.outputs import CASES
 from lotsweep.parse.values import error_context, read_count, read_number
 from lotsweep.sources.names import (
     column_of,
@@ -33,7 +32,6 @@ Bins: TypeAlias = Mapping[str, int | Sequence[float] | None]
 By: TypeAlias = str | Bins | Sequence[str | Bins] | None
 
 MOST_BINS = 1000
-_CASES = ("best_case", "orderable_case")
 
 
 def group_by(
@@ -46,7 +44,7 @@ def group_by(
     total: str | None = None,
 ) -> tuple[Source, Grouping]:
     """The source to reduce, which with `total` is that of the totals, and its grouping."""
-    groups, attrs = _read_groups(by), dict[str, Any]()
+    groups, attrs = _read_groups(by, next(iter(source.model.numbers), "x")), dict[str, Any]()
     typed = {"where": where, "weights": weights}
     if total is not None:
         source, attrs, groups, where = _totalled(
@@ -60,12 +58,12 @@ def group_by(
     return source, replace(grouping, attrs=attrs)
 
 
-def _read_groups(by: Any) -> dict[Any, Any]:
-    """Each name, with its bins or None."""
+def _read_groups(by: Any, name: str) -> dict[Any, Any]:
+    """Each name, with its bins or None. `name` serves as an example."""
     groups: dict[Any, Any] = {}
     for each in [] if by is None else by if isinstance(by, list | tuple) else [by]:
         if not isinstance(each, str | Mapping):
-            raise InputError(f'by must be text, or bins as in {{"demand": 10}}, not {each!r}.')
+            raise InputError(f'by must be text, or bins as in {{"{name}": 10}}, not {each!r}.')
         groups |= each if isinstance(each, Mapping) else {each: None}
     return groups
 
@@ -123,7 +121,7 @@ def _totalled(
     if any(bins is None and own_name(source, name) == axis for name, bins in of_items.items()):
         raise InputError(f"{axis} is summed over, so it cannot also be in by. Leave out one.")
     winners = (f"best_{chosen}" for chosen in source.chosen)
-    if cases := groups.keys() & {*_CASES, *winners}:
+    if cases := groups.keys() & {*source.case_variables, *winners}:
         raise InputError(
             f"A total has no {min(cases)}, since each item has its own. Leave out by or total."
         )
@@ -148,11 +146,10 @@ def _by_value(source: Source, typed: Any) -> Grouper:
     if name in source.chosen:
         best = f"best_{name}"
         return _categorical(best, expression(source, best), source.categories(best), f"best {name}")
-    if name in _CASES:
+    if name in source.case_variables:
         case = as_float(source.case() if name == "best_case" else source.graph(name))
-        return _categorical(
-            source.answer(name), where(case > 0, case - 1, math.nan), CASES, "credit case"
-        )
+        place, model = where(case > 0, case - 1, math.nan), source.model
+        return _categorical(source.answer(name), place, model.case_numbers, model.case_noun)
     if found := column_of(source, name):
         return _values_of_column(source, *found)
     if name in (*source.stored, *source.computable):
@@ -165,7 +162,8 @@ def _by_value(source: Source, typed: Any) -> Grouper:
             f'{name} is an output with many values. Group it in bins: by={{"{name}": 10}}, '
             f"or --by {name}=10."
         )
-    raise unknown("axis", typed, [*source.axes, *map(str, source.labels(source.axes)), *_CASES])
+    known = [*source.axes, *map(str, source.labels(source.axes)), *source.case_variables]
+    raise unknown("axis", typed, known)
 
 
 def _values_of_column(source: Source, name: str, column: xr.Variable) -> Grouper:

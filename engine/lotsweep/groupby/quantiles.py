@@ -7,11 +7,10 @@ if every point counts the same.
 import functools
 import math
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
 import numpy as np
 
-from lotsweep.backends.aggregates import COUNT, WEIGHT, Cells, Floats
+from lotsweep.backends.aggregates import COUNT, WEIGHT, Floats, GroupCodes
 from lotsweep.backends.program import Arrays
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr
@@ -31,7 +30,6 @@ _JUST_UNDER = 1 - 1e-12
 # The columns of a bin: the weight of its values, their weighted sum, the lowest and the highest.
 MASS, SUM, LOW, HIGH = range(4)
 EMPTY_BIN = (0.0, 0.0, math.inf, -math.inf)
-_OWN_TEXT = Path(__file__).read_text("utf-8")  # now, before any upgrade replaces the file
 
 
 def require_room_for_quantiles(grouping: Grouping, shares: int, tails: int) -> None:
@@ -171,7 +169,7 @@ class _SortedRows(Reducer[Block, Floats, Floats]):
         return total
 
 
-class _Histograms(Reducer[tuple[Cells, Floats], Floats, Floats]):
+class _Histograms(Reducer[tuple[GroupCodes, Floats], Floats, Floats]):
     """For each group and each of its intervals: every bin's weight, sum and extremes."""
 
     label = "Finding quantiles"
@@ -186,7 +184,7 @@ class _Histograms(Reducer[tuple[Cells, Floats], Floats, Floats]):
     def initial(self, groups: int) -> Floats:
         return np.tile(EMPTY_BIN, (groups, self.lows.shape[1], self.count, 1))
 
-    def chunk(self, block: Block) -> tuple[Cells, Floats]:
+    def chunk(self, block: Block) -> tuple[GroupCodes, Floats]:
         groups, rows = block.groups, block.rows("value")
         bins = self.initial(len(groups))
         weights = block.rows("weight") if "weight" in self.needs else None
@@ -195,7 +193,7 @@ class _Histograms(Reducer[tuple[Cells, Floats], Floats, Floats]):
         _compiled()(*arrays, self.lows[groups], self.highs[groups], bins)
         return groups, bins
 
-    def combine(self, total: Floats, part: tuple[Cells, Floats]) -> Floats:
+    def combine(self, total: Floats, part: tuple[GroupCodes, Floats]) -> Floats:
         groups, bins = part
         for column, join in ((MASS, np.add), (SUM, np.add), (LOW, np.minimum), (HIGH, np.maximum)):
             total[groups, ..., column] = join(total[groups, ..., column], bins[..., column])
@@ -203,7 +201,7 @@ class _Histograms(Reducer[tuple[Cells, Floats], Floats, Floats]):
 
 
 def _add_to_bins(
-    rows: Floats, weights: Floats, cells: Cells, lows: Floats, highs: Floats, bins: Floats
+    rows: Floats, weights: Floats, cells: GroupCodes, lows: Floats, highs: Floats, bins: Floats
 ) -> None:
     """Without `weights` each value weighs 1, and without `cells` each row is a group."""
     last, is_weighted, has_cells = bins.shape[2] - 1, weights.size > 0, cells.size > 0
@@ -236,4 +234,4 @@ def _compiled() -> Callable[..., None]:
     from lotsweep.backends.compiler import jit  # loads numba
 
     signature = "void(f8[:, ::1], f8[:, ::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, :, :, ::1])"
-    return jit(_add_to_bins, signature, _OWN_TEXT)
+    return jit(_add_to_bins, signature)

@@ -73,6 +73,7 @@ class Reducer(ABC, Generic[Part, Total, Result]):
     label: str  # for the progress bar
     needs: Wanted
     columns: Mapping[str, Coordinate] = {}  # variables of its own, along some of the axes
+    tables: Mapping[str, NDArray[Any]] = {}  # flat arrays of its own, for `lookup`
 
     @abstractmethod
     def initial(self, groups: int) -> Total:
@@ -109,7 +110,9 @@ def reduce(
     # Each call sees the total as it then is.
     next_chunks = (lambda left: pick(total, left)) if pick else None
     for reader, blocks in _rounds(source.transposed(grouping.by), grouping, wanted, next_chunks):
-        evaluate = reader.evaluator(wanted, blocks, reducer.columns, kept=kept)
+        evaluate = reader.evaluator(
+            wanted, blocks, reducer.columns, kept=kept, tables=reducer.tables
+        )
         work = functools.partial(_parts, reducer, grouping, evaluate, blocks)
         # Parts of a size that grows with the groups are handed over sooner.
         few_groups = math.prod(blocks.block_shape[:kept]) * grouping.splits <= 1024
@@ -335,6 +338,7 @@ class Together(Reducer[list[Any], list[Any], list[Any]]):
             for name, alias in aliases.items()
         }
         self.columns = {name: c for each in reducers for name, c in each.columns.items()}
+        self.tables = {name: own for each in reducers for name, own in each.tables.items()}
 
     def initial(self, groups: int) -> list[Any]:
         return [each.initial(groups) for each in self.reducers]

@@ -17,21 +17,19 @@ from lotsweep.graph.expression import Expr, literal
 from lotsweep.graph.parsing import parse_condition
 from lotsweep.groupby.grouping import Grouper, Grouping
 from lotsweep.groupby.reduce import Aggregation, Together, reduce
-from lotsweep.inventory.flags import BITS
-from lotsweep.inventory.outputs import STATUS, Output
+from lotsweep.model.model import Model
+from lotsweep.model.parts import Output
 from lotsweep.scenarios.blocks import Blocks, Region, shape_of
 from lotsweep.scenarios.scenarios import Index, Scenarios, outer_index
 from lotsweep.sources import source as sources
 from lotsweep.sources.names import column_variable, condition, expression
 from lotsweep.sources.source import Positions, Source
 
-_NOT_AMOUNTS = ("years", "share", "day", "money/unit", "money/year/unit")
-
 
 def varies_by_item(source: Source, axis: str, text: str) -> bool:
     """Whether a condition picks items. It must then pick the same ones in every scenario."""
     formula = condition(source, text)
-    of_one_item = {*STATUS, *BITS} - source.labels(source.axes).keys()
+    of_one_item = {*source.model.status_dtypes, *source.model.bits} - {*source.labels(source.axes)}
     if names := sorted(of_one_item.intersection(parse_condition(text).names)):
         raise InputError(
             f"A total has no {names[0]}, since each item has its own. "
@@ -64,7 +62,9 @@ class TotalSource(Source):
         self.outer = tuple(dim for dim in items.axes if dim != axis)
         sizes = {dim: items.sizes[dim] for dim in self.outer}
         sizes |= {str(dim): size for dim, size in places.sizes.items()}
-        stored = [name for name in (*items.stored, items.answer()) if _adds_up(items.output(name))]
+        stored = [
+            name for name in (*items.stored, items.answer()) if items.output(name).is_additive
+        ]
         super().__init__(sizes, dict.fromkeys(stored), (p for p in items.default if p in stored))
         self.refusals = {
             name: f"{name} does not add up over items. Take another, or no total."
@@ -118,23 +118,21 @@ class TotalSource(Source):
             "and the values on the other axes. To total anything else, make it a derived output."
         )
 
+    @property
+    def model(self) -> Model:
+        return self.items.model
+
     def graph(self, name: str) -> Expr:
-        return literal(0) if name in STATUS else super().graph(name)
+        return literal(0) if name in self.model.status_dtypes else super().graph(name)
 
-    def answer(self, name: str = "profit") -> str:
-        return name if name in STATUS else self.items.answer(name)
-
-    def case(self) -> Expr:
-        return literal(0)
+    def answer(self, name: str | None = None) -> str:
+        return name if name in self.model.status_dtypes else self.items.answer(name)
 
     def output(self, name: str) -> Output:
         if name not in self.stored:
             return Output(name, "1", name)
         own = self.items.output(name)
         return replace(own, meaning=f"total {own.meaning}")
-
-    def attrs_of(self, name: str) -> dict[str, Any]:
-        return {"units": self.output(name).unit, "long_name": self.output(name).meaning}
 
     def take(self, chosen: Mapping[str, Index]) -> "TotalSource":
         own = {dim: at for dim, at in chosen.items() if dim not in self.outer}
@@ -198,10 +196,3 @@ class TotalSource(Source):
             name: np.where((gaps[name].reshape(shape) > 0) | is_empty, np.nan, own.reshape(shape))
             for name, own in sums.items()
         }
-
-
-def _adds_up(output: Output) -> bool:
-    # Under a shared cap, every item has the whole catalogue's gap.
-    return (
-        output.name != "cap_gap" and not output.dtype and not output.unit.startswith(_NOT_AMOUNTS)
-    )

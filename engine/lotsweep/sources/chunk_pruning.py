@@ -53,7 +53,7 @@ class ChunkPruning:
             np.logical_or.at(spread, stored, rows[ours])
             marked = np.moveaxis(spread, 0, axis)
         other = copy.copy(self._source)
-        other.reader = other.reader.sparing(marked.transpose(np.argsort(self._store_axes)))
+        other.reader = other.reader.pruned(marked.transpose(np.argsort(self._store_axes)))
         return other
 
     def _range_of(self, name: str) -> Interval:

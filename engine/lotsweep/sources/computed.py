@@ -9,7 +9,6 @@ from lotsweep.backends.program import Arrays, Wanted
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr
 from lotsweep.graph.loops import work
-from lotsweep.inventory.outputs import PLANES, STATUS, planes
 from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of, view
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Index
@@ -24,7 +23,7 @@ class ComputedSource(JobSource):
     is_computed = True
 
     def __init__(self, job: Job) -> None:
-        super().__init__(job, planes(job.catalogue))
+        super().__init__(job, job.model.variables_of(job.catalogue))
 
     def graph(self, name: str) -> Expr:
         return self.scenarios.solution[name]
@@ -34,11 +33,9 @@ class ComputedSource(JobSource):
 
     def default_with(self, more: Iterable[str]) -> tuple[str, ...]:
         """The variables of a row that is chosen by some others."""
-        own = (
-            PLANES[name][0].name if name in PLANES else name for name in more if name in self.stored
-        )
-        outputs = dict.fromkeys([*self.job.outputs, *own])
-        return (*planes(outputs), *reversed(STATUS))
+        outputs = (self.output(name).name for name in more if name in self.stored)
+        own = self.model.variables_of(dict.fromkeys([*self.job.outputs, *outputs]))
+        return (*own, *reversed(self.model.status_dtypes))
 
     def blocks(self, wanted: Wanted | None = None, kept: int = 0, splits: int = 0) -> Blocks:
         if wanted is None:
@@ -89,15 +86,15 @@ class ComputedSource(JobSource):
 
     def explain(self) -> str:
         blocks = self._blocks_to_fill(Executor())
-        solve = self.solver((*planes(self.job.outputs), *STATUS), blocks.block_shape)
+        solve = self.solver(self.model.variables_of(self.job.data_vars), blocks.block_shape)
         return solve.program.explain(self.axes)
 
     @functools.cached_property
     def _block_points(self) -> int:
         """Fewer where each point is a search, so that every worker has some."""
-        if not self.scenarios.extensions:
+        if not (self.scenarios.edits or self.model.definition):
             return source.SLAB_POINTS
-        effort = 1 + work([self.scenarios.solution["profit"]]) // 4000
+        effort = 1 + work([self.scenarios.solution[self.model.objective]]) // 4000
         return max(min(1024, source.SLAB_POINTS), source.SLAB_POINTS // effort)
 
     def _blocks_to_fill(self, executor: Executor) -> Blocks:

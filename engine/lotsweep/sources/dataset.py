@@ -2,8 +2,10 @@
 
 import functools
 import itertools
+import json
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +13,21 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from lotsweep.backends.program import Arrays, Wanted
-from lotsweep.errors import InputError
+from lotsweep.errors import InputError, warn
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr, literal
-from lotsweep.inventory.outputs import STATUS
+from lotsweep.model.edits import edited, with_cap
+from lotsweep.model.model import Edits, Model
+from lotsweep.model.parts import Constraint, Output
+from lotsweep.parse.recipes import SOLVED_WITH
 from lotsweep.scenarios.blocks import Blocks, Region, shape_of
+from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, original_of
 from lotsweep.scenarios.scenarios import Index, Scenarios
 from lotsweep.sources import source
 from lotsweep.sources.chunk_grid import ChunkGrid
 from lotsweep.sources.lazy import chunks_along
+from lotsweep.sources.results import scenarios_of
 from lotsweep.sources.source import Positions, Source
-from lotsweep.sweep.results import scenarios_of
 
 
 class DatasetSource(Source):
@@ -31,16 +37,17 @@ class DatasetSource(Source):
         if not math.prod(sizes.values()):
             raise InputError("This selection has no points. Widen it.")
         cases = dataset["case"].values.tolist() if "case" in dataset.dims else []
+        status = self.model.status_dtypes
         # Each variable's array, and its position along `case`.
         self._variables: dict[str, tuple[xr.Variable, int]] = {}
         for name, variable in variables.items():
-            has_cases = "case" in variable.dims and name not in STATUS
+            has_cases = "case" in variable.dims and name not in status
             own = [f"{name}_{case}" for case in cases] if has_cases else [str(name)]
             self._variables |= {each: (variable, at) for at, each in enumerate(own)}
         stored = [
             name
             for name, (variable, _) in self._variables.items()
-            if name not in STATUS and variable.dtype.kind in "fiub"
+            if name not in status and variable.dtype.kind in "fiub"
         ]
         super().__init__(sizes, stored, self._variables)
         self.outputs = tuple(map(str, variables))
@@ -54,10 +61,52 @@ class DatasetSource(Source):
     def scenarios(self) -> Scenarios:
         return scenarios_of(self.dataset)
 
+    @functools.cached_property
+    def model(self) -> Model:
+        return model_in(self.dataset.attrs, list(map(str, self.dataset.coords)))
+
     def graph(self, name: str) -> Expr:
-        if name in STATUS and name not in self._variables:
-            return literal(0)
-        return super().graph(name)
+        is_lost = name in self.model.status_dtypes and name not in self._variables
+        return literal(0) if is_lost else super().graph(name)
+
+    def answer(self, name: str | None = None) -> str:
+        if self.has_inputs:
+            return self.model.answer(name)
+        name = name or self.model.objective
+        return twin if (twin := self.model.twin_name(name)) in self.stored else name
+
+    def case(self) -> Expr:
+        twin = self.model.twin_name("best_case")
+        is_limited = self.model.cases and self.answer() != self.model.objective
+        if is_limited and not self.has_inputs and twin not in self.stored:
+            warn(
+                "These results have lost their inputs, so their cases are those of the free "
+                f"optimum. Put {twin} among the outputs, or pass the whole result."
+            )
+        return super().case()
+
+    def output(self, name: str) -> Output:
+        if known := self._declared(name):
+            return known
+        attrs = self.dataset[name].attrs if name in self.stored else {}
+        unit = attrs.get("units", "1")
+        # A change adds up if its output does. Of any other array, only the unit is known.
+        changed = self._declared(name.removesuffix("_change"))
+        is_additive = changed.is_additive if changed else unit not in _units_of_ratios(self.model)
+        return Output(name, unit, attrs.get("long_name", name), is_additive=is_additive)
+
+    def attrs_of(self, name: str) -> dict[str, Any]:
+        is_own = name in self.stored and not self._declared(name)
+        return super().attrs_of(name) | (self.dataset[name].attrs if is_own else {})
+
+    def _declared(self, name: str) -> Output | None:
+        model = self.model
+        if name in model.variables:
+            return model.variables[name].output
+        if name in model.policy_outputs or self.has_inputs:
+            return model.policy_outputs.get(name)
+        # Nothing says any more whether there was a cap, which brings outputs of its own.
+        return with_cap(replace(model, has_limits=True), Constraint("", "", "")).outputs.get(name)
 
     def take(self, chosen: Mapping[str, Index]) -> Source:
         return DatasetSource(self.dataset.isel(chosen))
@@ -99,6 +148,24 @@ class DatasetSource(Source):
         # Slice, load and only then transpose: the other way round builds huge indexes.
         loaded = xr.Dataset(parts).load(scheduler="synchronous").variables
         return {name: _spread(loaded[name], sizes) for name in names}
+
+
+def model_in(attrs: Mapping[Any, Any], labels: Sequence[str] = ()) -> Model:
+    """The model that a result or a comparison records, or else the default one."""
+    recipe = json.loads(attrs.get(INPUTS_ATTRIBUTE, "{}"))
+    recipe = recipe or json.loads(attrs.get(SOLVED_WITH, "{}")).get("after", {})
+    inputs = [*recipe.get("fixed", ()), *recipe.get("varying", ())]
+    return edited(original_of(recipe), Edits.from_json(recipe.get("model", {})), inputs, labels)
+
+
+def _units_of_ratios(model: Model) -> set[str]:
+    """The units of a model in which nothing adds up."""
+    units = [(each.unit, each.is_additive) for each in model.outputs.values()]
+    units += [(each.attrs["units"], each.is_additive) for each in model.parameters.values()]
+    return {unit for unit, adds in units if adds is False} - {
+        "1",
+        *(u for u, adds in units if adds),
+    }
 
 
 def _spread(variable: xr.Variable, sizes: Mapping[str, int]) -> NDArray[Any]:

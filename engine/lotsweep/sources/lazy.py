@@ -14,12 +14,11 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from lotsweep.execution.executor import Executor
-from lotsweep.inventory.outputs import CASES, is_per_case, planes
 from lotsweep.limits import require_memory
 from lotsweep.scenarios.blocks import Blocks, Shape
 from lotsweep.scenarios.scenarios import Index, length
+from lotsweep.sources.results import to_dataset
 from lotsweep.sources.source import JobSource
-from lotsweep.sweep.results import to_dataset
 
 # dask lists every chunk of an array, so a huge grid gets larger chunks instead of more.
 _CHUNK_POINTS, _MOST_CHUNKS = 2**22, 2**14
@@ -30,7 +29,7 @@ def lazy_dataset(source: JobSource, chunks: Any) -> xr.Dataset:
     """A dataset over a source: indexed lazily, or on dask if `chunks` says how."""
     loader = _Loader(source, on_dask=chunks is not None)
     arrays: dict[str, Any] = {
-        name: _Indexed(_LazyVariable(loader, name)) for name in source.job.variables
+        name: _Indexed(_LazyVariable(loader, name)) for name in source.job.data_vars
     }
     if chunks is None:  # as in xarray's own back ends: what is read is kept, and can be changed
         arrays = {
@@ -71,17 +70,16 @@ class _Loader:
         if values is not None and asked == [key, cases]:
             return values
         names, all_cases = self._loaded_together(name, cases)
-        dtypes = self.source.job.variables
+        job = self.source.job
         points = math.prod(map(length, selection, self.source.shape))
-        sizes = (
-            np.dtype(dtypes[n]).itemsize * (len(all_cases) if is_per_case(n) else 1) for n in names
-        )
-        require_room(points * sum(sizes), points, names)
+        counts = {n: len(all_cases) if job.model.dims_of(n) else 1 for n in names}
+        size = sum(np.dtype(job.dtype_of(n)).itemsize * count for n, count in counts.items())
+        require_room(points * size, points, names)
         part = self.source.take(dict(zip(self.source.axes, selection, strict=True)))
         loaded = part.load(names, self.executor, all_cases)
         values = loaded.pop(name)
         self._waiting[thread] = {
-            other: ([key, all_cases if is_per_case(other) else []], array)
+            other: ([key, all_cases if job.model.dims_of(other) else []], array)
             for other, array in loaded.items()
         }
         return values
@@ -91,25 +89,30 @@ class _Loader:
         dataset = None if self.on_dask else _dataset_being_loaded()
         if dataset is None:
             return [name], cases
+        model = self.source.model
         lazy = {each for each, v in dataset.variables.items() if not v._in_memory}
         if not cases and "case" in dataset.coords:
-            cases = [case for case in np.ravel(dataset["case"].values).tolist() if case in CASES]
-        others = [n for n in self.source.job.variables if n in lazy and n != name]
-        return [name, *(n for n in others if cases or not is_per_case(n))], cases
+            cases = [
+                n for n in np.ravel(dataset["case"].values).tolist() if n in model.case_numbers
+            ]
+        others = [n for n in self.source.job.data_vars if n in lazy and n != name]
+        return [name, *(n for n in others if cases or not model.dims_of(n))], cases
 
 
 class _LazyVariable(BackendArray):
     def __init__(self, loader: _Loader, name: str) -> None:
         self.loader, self.name = loader, name
         self.shape = tuple(loader.source.job.sizes_of(name).values())
-        self.dtype = np.dtype(loader.source.job.variables[name])
+        self.dtype = np.dtype(loader.source.job.dtype_of(name))
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> NDArray[Any]:
         return read_indexed(key, self.shape, self._outer, self._points)
 
     def _outer(self, key: tuple[Any, ...]) -> NDArray[Any]:
         selection = [k if isinstance(k, slice) else np.atleast_1d(k) for k in key]
-        cases = np.array(CASES)[selection.pop()].tolist() if is_per_case(self.name) else []
+        model = self.loader.source.model
+        numbers = np.array(model.case_numbers)
+        cases = numbers[selection.pop()].tolist() if model.dims_of(self.name) else []
         # A case that is asked for twice is read once.
         distinct = list(dict.fromkeys(cases))
         values = self.loader.grid(self.name, selection, distinct)
@@ -118,7 +121,8 @@ class _LazyVariable(BackendArray):
         return without_indexed_axes(values, key)
 
     def _points(self, key: tuple[Any, ...]) -> NDArray[Any]:
-        source, names, at = self.loader.source, planes([self.name]), np.broadcast_arrays(*key)
+        source, at = self.loader.source, np.broadcast_arrays(*key)
+        names = source.model.variables_of([self.name])
         require_room(at[0].size * (1 + len(at)) * self.dtype.itemsize, at[0].size, [self.name])
         flat = [own.ravel() % n for own, n in zip(at, self.shape, strict=True)]
         points = dict(zip(source.axes, flat, strict=False))

@@ -26,14 +26,8 @@ from lotsweep.graph.formulas import Formula
 from lotsweep.graph.logic import Truth
 from lotsweep.graph.parsing import parse_condition, quoted_in
 from lotsweep.graph.rewrite import substitute, variables
-from lotsweep.inventory.flags import BITS
-from lotsweep.inventory.outputs import OUTPUTS, PLANES, POLICY_SYMBOLS, RESERVED, STATUS, planes
-from lotsweep.inventory.parameters import PARAMETERS, REWORK_RETURNS
 from lotsweep.limits import require_memory
-from lotsweep.parse.builder import attributes
-from lotsweep.parse.values import full_name
 from lotsweep.scenarios.outputs import (
-    is_formula,
     needs_a_case,
     not_an_input,
     refuse_derivative_of_advantage,
@@ -47,10 +41,11 @@ def resolve(source: Source, typed: object = None) -> str:
 
     The default is the objective at the answer.
     """
+    model = source.model
     if typed is None:
         # Results that hold only the free optimum can still be solved for the answer.
         typed = source.answer()
-        if typed in source.computable and "profit" in source.stored:
+        if typed in source.computable and model.objective in source.stored:
             return typed
     if not isinstance(typed, str):
         raise unknown("output", typed, source.stored)
@@ -58,12 +53,12 @@ def resolve(source: Source, typed: object = None) -> str:
         raise InputError(source.refusals[typed])
     if typed in source.stored:
         return typed
-    if is_formula(typed):
+    if model.is_formula(typed):
         formula(source, typed)
         return typed
-    if planes([typed])[0] in source.stored:
-        raise needs_a_case(typed)
-    if typed in source.computable or (typed in RESERVED - STATUS.keys() and "regret" not in typed):
+    if model.variables_of([typed])[0] in source.stored:
+        raise needs_a_case(typed, model)
+    if typed in source.computable or typed in model.reserved & {*model.outputs, *model.variables}:
         raise InputError(
             f"These results hold no {typed}, only {listed(source.stored)}. "
             "Solve it again with that among its outputs: "
@@ -77,7 +72,7 @@ def expression(source: Source, name: str) -> Expr:
 
     It is a float, NaN where there is no answer. Only `flags` and `best_case` are integers.
     """
-    if name in STATUS:
+    if name in source.model.status_dtypes:
         return source.graph(name)
     if name not in source.stored and name not in source.computable:
         return formula(source, name).expression
@@ -99,14 +94,15 @@ def condition(source: Source, text: str) -> "BoundFormula":
 
 def own_name(source: Source, typed: str) -> str:
     """The full name behind a symbol, unless the user has an axis or a column of that name."""
-    return typed if typed in source.sizes or typed in source.coordinates else full_name(typed)
+    is_own = typed in source.sizes or typed in source.coordinates
+    return typed if is_own else source.model.full_name(typed)
 
 
 def column_of(source: Source, typed: str) -> tuple[str, xr.Variable] | None:
     """A label or an input, along the axes that it varies on."""
     name, labels = own_name(source, typed), source.labels(source.axes)
     is_input = source.has_inputs and name in source.scenarios and name not in source.stored
-    if is_input and name != "rework_return":
+    if is_input and name not in source.model.categories:
         scenarios = source.scenarios
         # The model may take an input otherwise than its coordinate shows.
         if name not in labels or scenarios.is_scaled(name) or scenarios.coords[name].is_text:
@@ -121,7 +117,7 @@ def input_values(source: Source, name: str) -> xr.Variable:
     scenarios = source.scenarios
     dims, values = scenarios.dims_of(name), scenarios.evaluate({name: scenarios.inputs[name]})[name]
     shape = [scenarios.sizes[dim] for dim in dims]
-    return xr.Variable(dims, np.reshape(values, shape), attributes(name))
+    return xr.Variable(dims, np.reshape(values, shape), source.model.parameter(name).attrs)
 
 
 class BoundFormula:
@@ -137,7 +133,8 @@ class BoundFormula:
         self._is_derivative = bool(formula.varied)
         self._labels: list[Any] = []
         values = {name: self._value(name) for name in formula.names}
-        if wrong := [n for n in formula.varied if self._input(n) is None or n in RESERVED]:
+        reserved = source.model.reserved
+        if wrong := [n for n in formula.varied if self._input(n) is None or n in reserved]:
             raise not_an_input(wrong)
         if formula.varied:
             refuse_derivative_of_advantage(source.scenarios, formula)
@@ -157,22 +154,23 @@ class BoundFormula:
                 raise unknown("label", quoted, known)
 
     def _value(self, typed: str) -> Any:
-        source = self.source
+        source, model = self.source, self.source.model
         coords = {str(key).replace(" ", "_"): c for key, c in source.labels(source.axes).items()}
-        is_users = typed not in RESERVED and (typed in coords or self._input(typed) is not None)
-        name = typed if is_users else POLICY_SYMBOLS.get(typed, typed)
-        if name in (*source.stored, *source.refusals) or (
-            not is_users and (name in PLANES or name in OUTPUTS)
-        ):
+        is_users = typed not in model.reserved and (
+            typed in coords or self._input(typed) is not None
+        )
+        name = typed if is_users else model.output_symbols.get(typed, typed)
+        is_output = name in model.variables or name in model.outputs or name in model.policy_outputs
+        if name in source.stored or name in source.refusals or (is_output and not is_users):
             return self._output(name)
-        if name in BITS and not is_users:
-            return (expression(source, "flags") & BITS[name]) != 0
-        if name in STATUS:
+        if name in model.bits and not is_users:
+            return (expression(source, "flags") & model.bits[name]) != 0
+        if name in model.status_dtypes:
             value = as_float(expression(source, name))
             is_number = name == "flags" or self.is_condition
             return value if is_number else where(value > 0, value, math.nan)
-        label = name if name in coords else full_name(name)
-        is_input = label in PARAMETERS or (self._is_derivative and self._input(name) is not None)
+        label = name if name in coords else model.full_name(name)
+        is_input = label in model.numbers or (self._is_derivative and self._input(name) is not None)
         if label in coords and not (is_input and source.has_inputs):
             own = coords[label].to_base_variable()
             if own.dtype.kind in "fiub":
@@ -180,13 +178,19 @@ class BoundFormula:
             self._labels.append(own.values.astype(object))
             return _Text(source, own)
         scenarios = source.scenarios
-        if name in scenarios.extensions.choose and name not in scenarios:
+        if name in source.chosen and name not in scenarios:
             return self._category(f"best_{name}", by_position=False)
         if (given := self._input(name)) is None:
-            known = [*source.stored, *STATUS, *BITS, *coords, *scenarios.input_names]
+            known = [
+                *source.stored,
+                *model.status_dtypes,
+                *model.bits,
+                *coords,
+                *scenarios.input_names,
+            ]
             raise unknown("name", name, known)
-        if name == "rework_return":
-            self._labels.append(np.array(REWORK_RETURNS, object))
+        if name in model.categories:
+            self._labels.append(np.array(model.categories[name], object))
             return _Category(given, self._labels[-1], by_position=False)
         return given
 
@@ -194,7 +198,7 @@ class BoundFormula:
         if not self.source.has_inputs:
             return None
         scenarios = self.source.scenarios
-        name = typed if typed in scenarios else full_name(typed)
+        name = typed if typed in scenarios else self.source.model.full_name(typed)
         return scenarios.inputs[name] if name in scenarios else None
 
     def _output(self, name: str) -> Any:

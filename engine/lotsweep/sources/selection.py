@@ -9,8 +9,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, listed, unknown
-from lotsweep.parse.values import full_name, read_number
+from lotsweep.model.model import Model
+from lotsweep.parse.values import read_number
 from lotsweep.scenarios.scenarios import Index
+from lotsweep.sources.dataset import model_in
 from lotsweep.sources.names import input_values
 from lotsweep.sources.source import Source, is_a_decision
 
@@ -21,13 +23,18 @@ _LAST_BITS = 5e-16
 
 def select(dataset: xr.Dataset, selection: Mapping[str, Any]) -> xr.Dataset:
     """The selection, less each dimension that it brings down to one position."""
-    chosen = positions_of(dataset.coords.variables, dataset.sizes, selection)
+    chosen = positions_of(
+        model_in(dataset.attrs), dataset.coords.variables, dataset.sizes, selection
+    )
     part = dataset.isel(chosen)
     return part.squeeze([dim for dim in chosen if part.sizes[dim] == 1])
 
 
 def positions_of(
-    coords: Mapping[Any, xr.Variable], sizes: Mapping[Any, int], selection: Mapping[str, Any]
+    model: Model,
+    coords: Mapping[Any, xr.Variable],
+    sizes: Mapping[Any, int],
+    selection: Mapping[str, Any],
 ) -> dict[str, Index]:
     """The positions that a selection picks along each dimension that it touches.
 
@@ -39,7 +46,7 @@ def positions_of(
     chosen: dict[Any, NDArray[np.intp]] = {}
     seen = set()
     for typed, wanted in selection.items():
-        name = typed if typed in named else full_name(typed)
+        name = typed if typed in named else model.full_name(typed)
         if name not in named:
             raise unknown("axis", typed, named)
         if name in seen:
@@ -150,13 +157,14 @@ def subset(source: Source, selection: Mapping[str, Any]) -> Source:
     """Part of a source, by value or label. An axis that is fixed stays, with one position."""
     if not selection:
         return source
-    if "case" in selection:
+    model = source.model
+    if "case" in selection and model.cases:
         raise InputError(
             "case is not an axis of the sweep. One case's own optimum is an output, such as "
-            "case_profit_2, and the points that it wins are where best_case == 2."
+            f"case_{model.objective}_2, and the points that it wins are where best_case == 2."
         )
     labels = {**source.coordinates, **_unlabelled_inputs(source, selection)}
-    positions = positions_of(labels, source.sizes, selection)
+    positions = positions_of(model, labels, source.sizes, selection)
     if options := [axis for axis in source.chosen if axis in positions]:
         raise is_a_decision(options[0])
     return source.take(positions)
@@ -164,9 +172,9 @@ def subset(source: Source, selection: Mapping[str, Any]) -> Source:
 
 def _unlabelled_inputs(source: Source, typed: Iterable[str]) -> dict[str, Any]:
     """As coordinates, those of some names that a formula or a constant gives."""
-    known = {*source.coordinates, *source.sizes, *source.default, "rework_return"}
+    known = {*source.coordinates, *source.sizes, *source.default, *source.model.categories}
     found = {}
-    for name in {full_name(name) for name in typed if name not in known} - known:
+    for name in {source.model.full_name(name) for name in typed if name not in known} - known:
         if not source.has_inputs or name not in source.scenarios:
             continue
         if len(dims := source.scenarios.dims_of(name)) > 1:

@@ -12,23 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.backends.program import Arrays, Wanted, variables_of
-from lotsweep.errors import InputError, unknown, warn
+from lotsweep.errors import InputError, unknown
 from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import Expr, is_nan, variable, where
-from lotsweep.inventory.outputs import (
-    CASES,
-    NO_OPTIMUM,
-    PLANES,
-    STATUS,
-    Output,
-    is_per_case,
-    orderable_name,
-    planes,
-)
-from lotsweep.parse.values import full_name
+from lotsweep.graph.expression import Expr, is_nan, literal, variable, where
+from lotsweep.model.model import Model
+from lotsweep.model.parts import NO_OPTIMUM, Output
 from lotsweep.scenarios.blocks import Blocks, Region, Shape
 from lotsweep.scenarios.job import Job
-from lotsweep.scenarios.outputs import answer_name, possible_outputs
 from lotsweep.scenarios.scenarios import Coordinate, Index, Scenarios
 from lotsweep.sources.evaluator import Evaluator
 from lotsweep.sources.old_names import OldNames, Stored  # SHIM
@@ -110,12 +100,16 @@ class Source(OldNames, ABC):
             return False
 
     @property
+    def model(self) -> Model:
+        return self.scenarios.model
+
+    @property
     def chosen(self) -> tuple[str, ...]:
         """The axes that are decisions. The grid does not lie along them."""
-        return self.scenarios.extensions.choose if self.has_inputs else ()
+        return self.model.chosen if self.has_inputs else ()
 
     def axis(self, typed: Any) -> str:
-        for name in (typed, full_name(typed)):
+        for name in (typed, self.model.full_name(typed)):
             if name in self.sizes:
                 return name
             if name in self.chosen:
@@ -141,52 +135,43 @@ class Source(OldNames, ABC):
     @functools.cached_property
     def computable(self) -> Mapping[str, Output]:
         """The variables that its inputs give, each with its output."""
-        outputs = possible_outputs(self.scenarios) if self.has_inputs else {}
-        return {each: output for name, output in outputs.items() for each in planes([name])}
+        variables = self.scenarios.model.variables if self.has_inputs else {}
+        return {name: each.output for name, each in variables.items()}
+
+    @property
+    def case_variables(self) -> tuple[str, ...]:
+        """Those that hold the number of a case."""
+        return ("best_case", self.model.twin_name("best_case")) if self.model.cases else ()
 
     def graph(self, name: str) -> Expr:
         """A variable as a result holds it. One that is not stored is computed again."""
-        if name in self.stored or name in STATUS:
-            return variable(STORED + name, "int" if name in STATUS else "float")
+        model = self.model
+        if name in self.stored or name in model.status_dtypes:
+            return variable(STORED + name, "float" if name in self.stored else "int")
         solution = self.scenarios.solution
         value = solution[name]
-        if "profit" in self.stored:
-            is_masked = is_nan(self.graph("profit")) & ~is_nan(solution["profit"])
-        elif "best_case" in self.default:
-            is_masked = self.graph("best_case") == 0
+        if model.objective in self.stored:
+            is_masked = is_nan(self.graph(model.objective)) & ~is_nan(solution[model.objective])
+        elif model.status in self.default:
+            is_masked = self.graph(model.status) == model.unwritten
         else:
             return value
         return where(is_masked, NO_OPTIMUM if value.kind == "int" else math.nan, value)
 
-    def answer(self, name: str = "profit") -> str:
-        """The output that describes the answer: with order limits, the order that can be placed."""
-        if self.has_inputs:
-            return answer_name(self.scenarios, name)
-        return orderable_name(name) if orderable_name(name) in self.stored else name
+    def answer(self, name: str | None = None) -> str:
+        """The name under which an output, by default the objective, describes the answer."""
+        return self.model.answer(name)
 
     def case(self) -> Expr:
-        """The credit case of the answer. Where there is none, it is not above 0."""
-        name = self.answer("best_case")
-        if name == "best_case" and not self.has_inputs and self.answer() != "profit":
-            warn(
-                "These results have lost their inputs, so their cases are those of the free "
-                "optimum. Put orderable_case among the outputs, or pass the whole result."
-            )
-        return self.graph(name)
+        """The case of the answer. Where there is none, it is not above 0."""
+        return self.graph(self.answer("best_case")) if self.model.cases else literal(0)
 
     def output(self, name: str) -> Output:
-        """The unit and meaning of an output or a formula."""
-        if own := self.computable.get(name) or (PLANES[name][0] if name in PLANES else None):
-            return own
-        attrs = self.dataset[name].attrs if name in self.stored else {}
-        return Output(name, attrs.get("units", "1"), attrs.get("long_name", name))
+        """The unit and meaning of a variable or a formula."""
+        return self.computable.get(name) or Output(name, "1", name)
 
     def attrs_of(self, name: str) -> dict[str, Any]:
-        own = self.output(name)
-        attrs: dict[str, Any] = {"units": own.unit, "long_name": own.meaning}
-        if name in self.stored and name not in self.computable and name not in PLANES:
-            attrs |= self.dataset[name].attrs
-        return attrs
+        return {"units": self.output(name).unit, "long_name": self.output(name).meaning}
 
     def categories(self, name: str) -> Sequence[Any] | None:
         """The labels, if an output is a place among some."""
@@ -202,37 +187,37 @@ class Source(OldNames, ABC):
         columns: Mapping[str, Coordinate],
         keep: Sequence[str] = (),
         kept: int = 0,
+        tables: Mapping[str, NDArray[Any]] | None = None,
     ) -> Callable[[Region], Arrays]:
         """A function from a region to what is wanted there. `columns` are further variables.
 
         It also gives those variables of `keep` that it has had to read. Aggregates have a row for
         each position along the first `kept` axes.
         """
-        columns = {**self.columns, **columns}
-        names = variables_of(wanted) - columns.keys()
-        held = sorted(name.removeprefix(STORED) for name in names if name.startswith(STORED))
-        constants, inputs = self.scenarios.variables if len(held) < len(names) else ({}, {})
+        columns, status = {**self.columns, **columns}, self.model.status_dtypes
+        names = variables_of(wanted) - {*columns, *(tables or ())}
+        stored = sorted(name.removeprefix(STORED) for name in names if name.startswith(STORED))
+        constants, inputs = self.scenarios.variables if len(stored) < len(names) else ({}, {})
         evaluator = Evaluator(
             wanted,
             self.sizes,
-            constants,
+            {**constants, **(tables or {})},
             {**inputs, **columns},
             blocks.block_shape,
             blocks.points,
-            held={STORED + name: STATUS.get(name, "float64") for name in held},
+            held={STORED + name: status.get(name, "float64") for name in stored},
             kept=kept,
         )
-        return functools.partial(self._evaluate, evaluator, held, keep) if held else evaluator
+        return functools.partial(self._evaluate, evaluator, stored, keep) if stored else evaluator
 
     def _evaluate(
-        self, evaluator: Evaluator, held: list[str], keep: Sequence[str], region: Region
+        self, evaluator: Evaluator, stored: list[str], keep: Sequence[str], region: Region
     ) -> Arrays:
-        read = self.read(held, region)
-        # A mask will have turned `best_case` and `flags` into floats, with NaN.
-        arrays = {
-            STORED + name: np.nan_to_num(own) if name in STATUS and own.dtype.kind == "f" else own
-            for name, own in read.items()
-        }
+        read = self.read(stored, region)
+        arrays = {STORED + name: own for name, own in read.items()}
+        for name in read.keys() & self.model.status_dtypes:
+            if read[name].dtype.kind == "f":  # a mask has made it so, with NaN
+                arrays[STORED + name] = np.nan_to_num(read[name])
         return evaluator(region, arrays) | {name: read[name] for name in keep if name in read}
 
 
@@ -242,8 +227,8 @@ class JobSource(Source):
     chunk_shape: Shape | None = None  # in which it is cheapest to read, if that is fixed
 
     def __init__(self, job: Job, stored: Iterable[str]) -> None:
-        super().__init__(job.scenarios.sizes, stored, (*planes(job.outputs), *reversed(STATUS)))
-        self.job, self.outputs = job, (*job.outputs, *reversed(STATUS))
+        self.job, self.outputs = job, (*job.outputs, *reversed(job.model.status_dtypes))
+        super().__init__(job.scenarios.sizes, stored, job.model.variables_of(self.outputs))
 
     @abstractmethod
     def take(self, chosen: Mapping[str, Index]) -> "JobSource": ...
@@ -266,18 +251,20 @@ class JobSource(Source):
 
         return as_variables(self.job.coords)
 
-    def load(
-        self, names: Iterable[str], executor: Executor, cases: Sequence[int] = CASES
-    ) -> Arrays:
-        """Some of the job's variables, in memory."""
+    def output(self, name: str) -> Output:
+        return self.job.catalogue.get(name) or super().output(name)
+
+    def load(self, names: Iterable[str], executor: Executor, cases: Sequence[int] = ()) -> Arrays:
+        """Some of the job's outputs in memory, by default with all their cases."""
         variables: Arrays = {}
         targets: Arrays = {}
         for name in names:
-            own = [f"{name}_{case}" for case in cases] if is_per_case(name) else [name]
+            own, has_cases = self.model.variables_of([name]), self.model.dims_of(name)
+            own = tuple(own[case - 1] for case in cases) if has_cases and cases else own
             # Each case is contiguous, as it is written; the user sees it as the last axis.
-            stack = np.empty((len(own), *self.shape), self.job.variables[name])
+            stack = np.empty((len(own), *self.shape), self.job.dtype_of(name))
             targets |= {each: stack[i, ...] for i, each in enumerate(own)}
-            variables[name] = np.moveaxis(stack, 0, -1) if is_per_case(name) else stack[0, ...]
+            variables[name] = np.moveaxis(stack, 0, -1) if has_cases else stack[0, ...]
         self.fill(targets, executor)
         return variables
 

@@ -15,7 +15,6 @@ from lotsweep.backends.program import Arrays, Wanted, variables_of
 from lotsweep.errors import StoreError
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr
-from lotsweep.inventory.outputs import planes
 from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of, view
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Index
@@ -69,7 +68,7 @@ class StoreSource(JobSource):
     """`positions` are the places in the store of the points along each axis."""
 
     def __init__(self, job: Job, store: Store, finished: bool, positions: Positions) -> None:
-        super().__init__(job, planes(job.outputs))
+        super().__init__(job, job.model.variables_of(job.outputs))
         self.store, self.finished, self.positions = store, finished, positions
         self.chunk_shape = store.chunks.block_shape
         self.reader = StoreReader(store, finished, positions)
