@@ -12,7 +12,6 @@ from xarray.testing import assert_identical
 
 import lotsweep as ls
 from conftest import AXES
-from lotsweep.sources.computed import ComputedSource
 from lotsweep.store.filesystems.folder import LocalFolder
 from lotsweep.store.store import Store
 from lotsweep.sweep import running
@@ -131,7 +130,7 @@ def test_a_second_run_at_once_is_refused(sweep_file, tmp_path):
 @pytest.mark.usefixtures("each_format")
 def test_a_worker_left_from_an_old_run(sweep, make_sweep, store):
     old = Store.open(LocalFolder(str(store)))
-    solve = ComputedSource(job_of(sweep)).solver(old.variables, old.chunks.block_shape)
+    solve = running.solver_for(job_of(sweep), old)
     new = make_sweep(parameters={"O": 500})
     new.run(store, overwrite=True)
     with pytest.raises(ls.StoreError, match="replaced"):

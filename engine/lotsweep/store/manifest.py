@@ -18,12 +18,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.errors import listed
-from lotsweep.model.edits import Extensions
+from lotsweep.model.model import Edits
 from lotsweep.scenarios.blocks import Blocks, Shape
 from lotsweep.scenarios.job import Job, recipe
 from lotsweep.store.chunks import Chunks, to_record
 from lotsweep.store.filesystems.folder import PRIVATE_GROUP, ROOT_METADATA
-from lotsweep.version import FORMAT_VERSION, MODEL_VERSION, __version__
+from lotsweep.version import FORMAT_VERSION, __version__
 
 _COORDINATE_CHUNK = 2**20
 # Formats 1 and 2 define this as the status variable of a manifest that names none.
@@ -50,10 +50,11 @@ class Manifest:
         """Without shards, the store is of format 1."""
         version = 1 if shard_shape is None else FORMAT_VERSION
         sweep = job_record(job)
-        paths = _array_paths(dict.fromkeys([*job.variables, *job.scenarios.sizes, *job.coords]))
+        paths = _array_paths(dict.fromkeys([*job.data_vars, *job.scenarios.sizes, *job.coords]))
         marks = {"lotsweep_format": version, "lotsweep_identity": identity(sweep)}
         metadata = _zarr_metadata(job, paths, chunk_shape, shard_shape, job.attrs | marks)
-        return cls(version, __version__, now("microseconds"), sweep, paths, metadata)
+        created = now("microseconds")
+        return cls(version, __version__, created, sweep, paths, metadata, job.model.status)
 
     def to_bytes(self) -> bytes:
         content = asdict(self)
@@ -132,6 +133,7 @@ def _zarr_metadata(
 
     def add(name: str, sizes: Mapping[str, int], chunks: Shape, dtype: Any, **more: Any) -> None:
         blosc = BloscCodec(cname="lz4", clevel=1, shuffle="shuffle", blocksize=2**15)
+        usual_fill = {"f": np.nan, "U": ""}.get(np.dtype(dtype).kind, 0)
         root.create_array(
             paths[name],
             shape=tuple(sizes.values()),
@@ -139,7 +141,7 @@ def _zarr_metadata(
             dtype=dtype,
             dimension_names=[paths[dim] for dim in sizes],
             compressors=[blosc, Crc32cCodec()],
-            fill_value={"f": np.nan, "U": ""}.get(np.dtype(dtype).kind, 0),
+            fill_value=job.model.unwritten if name == job.model.status else usual_fill,
             **more,
         )
 
@@ -150,13 +152,13 @@ def _zarr_metadata(
         add(name, sizes, chunks, dtype, attributes=dict(coordinate.attrs))
 
     beside = [paths[name] for name, c in job.coords.items() if c.dims != (name,)]
-    for name, variable_dtype in job.variables.items():
+    for name, own_dtype in job.data_vars.items():
         sizes = job.sizes_of(name)
         attributes = job.attrs_of(name) | ({"coordinates": " ".join(beside)} if beside else {})
-        # Each case has chunks of its own, which compress to half the size.
-        chunks = (*chunk_shape, 1)[: len(sizes)]
-        shards = None if shard_shape is None else (*shard_shape, 1)[: len(sizes)]
-        add(name, sizes, chunks, variable_dtype, shards=shards, attributes=attributes)
+        # Each variable of an output has chunks of its own, which compress to half the size.
+        ones = (1,) * (len(sizes) - len(chunk_shape))
+        chunks, shards = chunk_shape + ones, None if shard_shape is None else shard_shape + ones
+        add(name, sizes, chunks, own_dtype, shards=shards, attributes=attributes)
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
@@ -175,7 +177,7 @@ def job_record(job: Job) -> dict[str, Any]:
     """A job as JSON, with a hash in place of each coordinate's values."""
     return {
         "title": job.title,
-        "model_version": MODEL_VERSION,
+        "model_version": job.model.version,
         "outputs": list(job.outputs),
         "dtype": job.dtype,
         "shape": list(job.scenarios.shape),
@@ -190,6 +192,8 @@ def job_record(job: Job) -> dict[str, Any]:
 def identity(sweep: Mapping[str, Any]) -> str:
     """A hash of all that decides a store's content. How it was typed does not count."""
     content = {key: value for key, value in sweep.items() if key not in ("title", "base")}
+    if "definition" in sweep:  # its order counts, since that numbers the cases and the flags
+        content["definition"] = json.dumps(sweep["definition"])
     return _hash_of(content | {"outputs": sorted(sweep["outputs"])})
 
 
@@ -204,7 +208,7 @@ def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
             "outputs": f"[{', '.join(sorted(sweep['outputs']))}]",
             "dtype": sweep["dtype"],
             **sweep["fixed"],
-            **dict(Extensions.from_json(sweep.get("model", {})).describe()),
+            **dict(Edits.from_json(sweep.get("model", {})).describe()),
             **dict.fromkeys(sweep["varying"], "varied"),
         }
 
@@ -214,6 +218,8 @@ def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
         for name in there | here
         if there.get(name) != here.get(name)
     ]
+    if json.dumps(stored.get("definition")) != json.dumps(wanted.get("definition")):
+        found.insert(0, "its model is another")
     old, new = stored["coordinates"], wanted["coordinates"]
     changed = [name for name in old if name in new and old[name] != new[name]]
     if not changed and not found:

@@ -74,9 +74,9 @@ class Store:
     def variables(self) -> tuple[str, ...]:
         return self.format.variables
 
-    def write_block(self, number: int, solve: Solver) -> Tally:
+    def write_block(self, number: int, solver: Solver) -> Tally:
         """Solve a block, a chunk at a time, and write it."""
-        return self.format.write_block(number, solve, self.require_unchanged)
+        return self.format.write_block(number, solver, self.require_unchanged)
 
     def read_chunks(
         self, numbers: Sequence[int], variable: str, *, finished: bool

@@ -25,6 +25,7 @@ from lotsweep.sources.evaluator import Evaluator
 from lotsweep.store.chunks import DamageError
 from lotsweep.store.claim import find_store, take_store
 from lotsweep.store.filesystems.folder import Folder
+from lotsweep.store.formats.base import Solver
 from lotsweep.store.frame import damaged_coordinates, damaged_metadata, read_job, repair_metadata
 from lotsweep.store.manifest import Manifest, now
 from lotsweep.store.shapes import chunks_for, shard_shape
@@ -132,8 +133,7 @@ def complete(store: Store, job: Job, executor: Executor) -> Outcome:
     store.record_progress(progress)
     store.drop_statistics()
 
-    solve = ComputedSource(job).solver(store.variables, store.chunks.block_shape)
-    work = functools.partial(ensure_blocks, store, solve)
+    work = functools.partial(ensure_blocks, store, solver_for(job, store))
     most = 8 if executor.client is None else 64  # a scheduler takes about a millisecond for a task
     try:
         for part in executor.map_blocks(store.blocks, work, "Solving", most):
@@ -151,7 +151,12 @@ def complete(store: Store, job: Job, executor: Executor) -> Outcome:
     return outcome
 
 
-def ensure_blocks(store: Store, solve: Evaluator, numbers: range) -> Outcome:
+def solver_for(job: Job, store: Store) -> Solver:
+    solve: Evaluator = ComputedSource(job).solver(store.variables, store.chunks.block_shape)
+    return Solver(job.model, solve)
+
+
+def ensure_blocks(store: Store, solver: Solver, numbers: range) -> Outcome:
     """Check each block, and solve it unless it is sound. Only counts go back to the caller."""
     outcome = Outcome()
     for number in numbers:
@@ -160,7 +165,7 @@ def ensure_blocks(store: Store, solve: Evaluator, numbers: range) -> Outcome:
         except DamageError:  # until the store is synced, a power cut can lose a written block
             tally = None
         if tally is None:
-            tally = store.write_block(number, solve)
+            tally = store.write_block(number, solver)
             outcome.solved_blocks += 1
             outcome.solved_points += tally.points
         outcome.tally.add(tally)
@@ -174,7 +179,7 @@ def _estimate(job: Job, store: Store) -> tuple[int, float]:
     """
     chunks, rng = store.chunks, random.Random(0)
     parts = min(_SAMPLES, chunks.count, max(1, _SAMPLED_POINTS // math.prod(chunks.block_shape)))
-    solve = ComputedSource(job).solver(store.variables, chunks.block_shape)
+    solve = solver_for(job, store).solve
     solve(chunks.region(0))  # loads the kernel
     size, points, started = 0, 0, time.perf_counter()
     for part in range(parts):
@@ -202,9 +207,10 @@ def _require_room(job: Job, store: Store, *, overwrite: bool, size: int | None =
         more = size if overwrite else size - there
         raise PlaceError(
             f"{store.folder.name} needs about {readable_size(more)}, and its disk has "
-            f'{readable_size(free)} free. Store fewer outputs (outputs = ["profit"]), use '
-            'dtype = "float32", shorten an axis, or query and summarize the sweep file directly, '
-            "which needs no store."
+            f"{readable_size(free)} free. Store fewer outputs "
+            f'(outputs = ["{job.model.objective}"]), '
+            'use dtype = "float32", shorten an axis, or query and summarize the sweep file '
+            "directly, which needs no store."
         )
 
 
@@ -231,8 +237,8 @@ def _same_but_for_rounding(ours: Floats, theirs: Floats) -> bool:
     ours, theirs = ours.ravel(), theirs.ravel()
     # A value near 0 that came from a subtraction carries the rounding of the large ones.
     cancelled = 8 * np.finfo(float).eps * largest(ours)
-    for piece in pieces(len(ours)):
-        a, b = ours[piece], theirs[piece]
+    for part in pieces(len(ours)):
+        a, b = ours[part], theirs[part]
         with np.errstate(invalid="ignore", over="ignore"):
             gap, size = np.abs(a - b), np.minimum(np.abs(a), np.abs(b))
             near = gap <= np.maximum(_LAST_DIGIT * size, np.minimum(cancelled, 1e-6 * size))

@@ -12,7 +12,6 @@ from lotsweep.store.frame import damaged_coordinates, damaged_metadata, read_job
 from lotsweep.store.location import Location, folder_at
 from lotsweep.store.store import Store
 from lotsweep.sweep.running import complete
-from lotsweep.version import MODEL_VERSION
 
 
 @dataclass(frozen=True)
@@ -121,11 +120,11 @@ def verify(
         return verdict
 
     job = read_job(opened)
-    if (version := opened.manifest.sweep["model_version"]) != MODEL_VERSION:
+    if (version := opened.manifest.sweep["model_version"]) != job.model.version:
         raise StoreError(
             f"{opened.folder.name} was solved with model version {version}, and this is version "
-            f"{MODEL_VERSION}. Repair it with lotsweep {opened.manifest.package_version}, or run "
-            "its sweep again with --overwrite."
+            f"{job.model.version}. Repair it with lotsweep {opened.manifest.package_version}, or "
+            "run its sweep again with --overwrite."
         )
     with opened.folder.claimed():
         complete(opened, job, executor)

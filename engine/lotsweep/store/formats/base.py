@@ -7,13 +7,14 @@ missing, misplaced or left by another run is noticed, though zarr itself would r
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
 from lotsweep.backends.program import Arrays
+from lotsweep.model.model import Model
 from lotsweep.model.tally import Tally
-from lotsweep.scenarios.blocks import Region, Shape
+from lotsweep.scenarios.blocks import Shape
 from lotsweep.store.chunks import Chunks, Fetched, chunk_key, naming
 from lotsweep.store.filesystems.folder import COMMITS, Folder
 from lotsweep.store.manifest import Manifest
@@ -23,9 +24,11 @@ _CACHED = 512
 Record = dict[str, Any]
 
 
-class Solver(Protocol):
-    def __call__(self, region: Region, *, out: Arrays | None = None) -> Arrays:
-        """Every variable over a region. Past the grid's edge, the last position repeats."""
+class Solver(NamedTuple):
+    """`solve(region, out=None)` gives every variable. Past the grid, the last position repeats."""
+
+    model: Model
+    solve: Callable[..., Arrays]
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Format(ABC):
         self._records: dict[int, Record] = {}
 
     @abstractmethod
-    def write_block(self, number: int, solve: Solver, before_writing: Callable[[], None]) -> Tally:
+    def write_block(self, number: int, solver: Solver, before_writing: Callable[[], None]) -> Tally:
         """Solve a block, and write its results and then its commit record."""
 
     @abstractmethod

@@ -16,8 +16,8 @@ from lotsweep.store.formats.base import Format, Record, Solver
 
 
 class Format1(Format):
-    def write_block(self, number: int, solve: Solver, before_writing: Callable[[], None]) -> Tally:
-        arrays, position = solve(self.blocks.region(number)), self.blocks.position(number)
+    def write_block(self, number: int, solver: Solver, before_writing: Callable[[], None]) -> Tally:
+        arrays, position = solver.solve(self.blocks.region(number)), self.blocks.position(number)
         checksums = {}
 
         def file(variable: str) -> tuple[str, bytes]:
@@ -28,7 +28,7 @@ class Format1(Format):
         before_writing()
         self.folder.write_all(map(file, self.variables[:-1]))
         self.folder.write(*file(self.variables[-1]))
-        tally = Tally.of(arrays["best_case"], arrays["flags"])
+        tally = Tally.count(solver.model, arrays)
         record = {"seal": self.manifest.fingerprint, "block": number, "chunks": checksums}
         self.folder.write(self.commit_key(number), to_record(record | tally.to_json()))
         return tally

@@ -50,7 +50,7 @@ class Format2(Format):
         self._rows = {variable: row for row, variable in enumerate(sorted(self.variables))}
         self._statistics: dict[str, Statistics] = {}
 
-    def write_block(self, number: int, solve: Solver, before_writing: Callable[[], None]) -> Tally:
+    def write_block(self, number: int, solver: Solver, before_writing: Callable[[], None]) -> Tally:
         table, tally = np.zeros((len(self.variables), self._slots.count), ENTRY), Tally()
         keys = {name: self.key(name, self.blocks.position(number)) for name in self.variables}
         files = {name: (keys[name], self.array(name)) for name in self._rows}
@@ -60,9 +60,9 @@ class Format2(Format):
             for slot, region in self._chunks_of(number):
                 sizes = zip(region, self.chunks.block_shape, strict=True)
                 whole = tuple(slice(part.start, part.start + n) for part, n in sizes)
-                values, inside = solve(whole, out=out), _inside(region)
-                cases, flags = view(values["best_case"], inside), view(values["flags"], inside)
-                tally.add(Tally.of(cases, flags))
+                values, inside = solver.solve(whole, out=out), _inside(region)
+                status = {name: view(values[name], inside) for name in solver.model.status_dtypes}
+                tally.add(Tally.count(solver.model, status))
                 table[:, slot] = [writer.add(inside) for writer in writers.values()]
             for writer, entries in zip(writers.values(), table, strict=True):
                 writer.finish(entries)
