@@ -94,7 +94,8 @@ class Chunks:
             plain = _on_one_thread(numcodecs.blosc.decompress, body)
             texts: NDArray[Any] = numcodecs.VLenUTF8().decode(plain)
             return texts.reshape(self.grid.block_shape)
-        if len(body) < _SIZES.size or _SIZES.unpack_from(body) != (self._nbytes, len(body)):
+        header = bytes(body[: _SIZES.size])
+        if len(header) < _SIZES.size or _SIZES.unpack(header) != (self._nbytes, len(body)):
             raise StoreError(
                 f"A chunk does not hold the {math.prod(self.grid.block_shape):,} values that its "
                 "store says it does. Run its sweep again, with --overwrite."

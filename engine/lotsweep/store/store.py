@@ -134,9 +134,8 @@ class Store:
 
     def record_progress(self, progress: Mapping[str, Any]) -> None:
         self.require_unchanged()
-        self.folder.write(
-            PROGRESS, to_record({"seal": self.manifest.fingerprint, **progress}, indent=1)
-        )
+        content = {"seal": self.manifest.fingerprint, **progress}
+        self.folder.write(PROGRESS, to_record(content, indent=1))
 
     def require_unchanged(self) -> None:
         """Stop a writer whose store has been deleted or replaced since its run began."""

@@ -25,10 +25,10 @@ def describe_store(store: Store) -> dict[str, Any]:
         tally, written = Tally.from_json(progress), store.blocks.count
     elif numbers := store.written_blocks():
         read = functools.partial(_tallies, store, numbers)
-        for records in Executor().map_blocks(Blocks((len(numbers),), (1,)), read, "Counting", 256):
-            written += len(records)
-            for record in records:
-                tally.add(record)
+        for tallies in Executor().map_blocks(Blocks((len(numbers),), (1,)), read, "Counting", 256):
+            written += len(tallies)
+            for each in tallies:
+                tally.add(each)
     return {
         "store": store.folder.name,
         "title": job.title,
@@ -63,9 +63,7 @@ def describe_axes(scenarios: Scenarios, most: int = 5) -> list[dict[str, Any]]:
     for dim, size in scenarios.sizes.items():
         labels = scenarios.coords[dim].values if dim in scenarios.coords else np.arange(size)
         some = labels if size <= most else [*labels[:2], "…", labels[-1]]
-        along = [
-            n for n, column in scenarios.varying.items() if dim in scenarios.coords[column].dims
-        ]
+        along = [n for n, own in scenarios.varying.items() if dim in scenarios.coords[own].dims]
         glimpse = ", ".join(f"{v:.12g}" if isinstance(v, float) else str(v) for v in some)
         axes.append({"name": dim, "size": size, "values": glimpse, "inputs": along})
     return axes
