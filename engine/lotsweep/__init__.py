@@ -16,11 +16,11 @@ if TYPE_CHECKING:
     from lotsweep.analysis.discovery.discover import discover
     from lotsweep.analysis.query import query
     from lotsweep.analysis.sensitivity.local import elasticities, tornado
-    from lotsweep.analysis.sensitivity.salib import salib_model
+    from lotsweep.analysis.sensitivity.sampled_model import salib_model
     from lotsweep.analysis.sensitivity.sobol import sobol
     from lotsweep.analysis.sensitivity.variance_shares import variance_shares
     from lotsweep.analysis.summarize import summarize
-    from lotsweep.analysis.thresholds.thresholds import boundary, break_even
+    from lotsweep.analysis.thresholds import boundary, break_even
     from lotsweep.analysis.top import top
     from lotsweep.inventory.paper.reproduce import reproduce
     from lotsweep.inventory.robust.robust_policy import robust_policy
@@ -85,10 +85,10 @@ _HOMES = {
     "tornado": "analysis.sensitivity.local",
     "elasticities": "analysis.sensitivity.local",
     "sobol": "analysis.sensitivity.sobol",
-    "salib_model": "analysis.sensitivity.salib",
-    "boundary": "analysis.thresholds.thresholds",
+    "salib_model": "analysis.sensitivity.sampled_model",
+    "boundary": "analysis.thresholds",
     "compare": "analysis.compare",
-    "break_even": "analysis.thresholds.thresholds",
+    "break_even": "analysis.thresholds",
 }
 
 

@@ -1,55 +1,62 @@
-"""The model at inputs that a sampling method has drawn."""
+"""The model as a function of sampled inputs, for `sobol` and in the form that SALib calls."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from lotsweep.analysis.sensitivity.perturbations import refuse_shared_cap
-from lotsweep.errors import InputError, unknown
-from lotsweep.groupby.missing_counts import omissions
-from lotsweep.inventory.outputs import is_per_case, planes
+from lotsweep.errors import InputError, listed, unknown
+from lotsweep.groupby.counts import count_missing, refuse_missing
+from lotsweep.model.model import Model
 from lotsweep.parse.builder import ScenarioBuilder
-from lotsweep.parse.edits import add_extensions, policy_inputs, split_keywords
+from lotsweep.parse.edits import add_edits, policy_inputs, split_keywords, take_model
+from lotsweep.parse.keywords import BASE_KEYS, EDIT_KEYS, takes
 from lotsweep.parse.values import Floats
 from lotsweep.scenarios.job import Job
-from lotsweep.scenarios.outputs import answer_name, is_formula, needs_a_case, possible_outputs
-from lotsweep.scenarios.scenarios import Coordinate, Scenarios
-from lotsweep.sweep.in_memory import solve_planes
+from lotsweep.scenarios.outputs import needs_a_case
+from lotsweep.scenarios.scenarios import Coordinate
+from lotsweep.sweep.in_memory import solve_variables
+
+# Draws have no axis to choose along.
+SAMPLED_KEYS = (*BASE_KEYS, *(key for key in EDIT_KEYS if key != "choose"))
 
 
 class SampledModel:
-    """One output as a function of some inputs, each given over (variant, draw)."""
+    """One output as a function of some inputs, each given over (variant, draw).
+
+    `typed` has each input's name, and a usual value of it or NaN.
+    """
 
     def __init__(
         self,
-        typed: Sequence[str],
-        output: str | None,
+        model: Model,
+        typed: Sequence[tuple[str, float]],
+        output: Any,
         parameters: Mapping[str, Any],
-        usual: Mapping[str, float],
     ) -> None:
         if not typed:
-            raise InputError('Nothing varies. Give a range, as in {"holding_cost": (2.5, 7.5)}.')
-        model, parameters = split_keywords(parameters)
-        builder = ScenarioBuilder(with_policy="policy" in model)
-        add_extensions(builder, model)
-        self.names = [builder.register(name, "an input that varies") for name in typed]
-        for name in self.names:
-            builder.vary(name, (), np.array(usual.get(name, np.nan)))
+            raise InputError('Nothing varies. Give a range, as in {"NAME": (2.5, 7.5)}.')
+        edits, parameters = split_keywords(parameters)
+        builder = ScenarioBuilder(model, with_policy="policy" in edits)
+        add_edits(builder, edits)
+        self.names = [builder.register(name, "an input that varies") for name, _ in typed]
+        for name, (_, usual) in zip(self.names, typed, strict=True):
+            builder.vary(name, (), np.array(usual))
         for name, value in parameters.items():
             builder.set_constant(name, value, "an argument")
-        for name, value in policy_inputs(model.get("policy")).items():
+        for name, value in policy_inputs(edits.get("policy"), model).items():
             builder.set_constant(name, value, "part of the policy")
-        self.scenarios: Scenarios = builder.finish()
-        refuse_shared_cap(self.scenarios)
-        self.output = output = answer_name(self.scenarios) if output is None else output
-        if not isinstance(output, str) or output not in planes(possible_outputs(self.scenarios)):
-            if isinstance(output, str) and is_per_case(output):
-                raise needs_a_case(output)
-            if not isinstance(output, str) or not is_formula(output):
-                raise unknown("output", output, planes(possible_outputs(self.scenarios)))
+        self.scenarios = builder.finish()
+        self.model = model = self.scenarios.model
+        self.output = output = model.answer() if output is None else output
+        if not isinstance(output, str) or output not in model.variables:
+            if isinstance(output, str) and model.dims_of(output):
+                raise needs_a_case(output, model)
+            if not isinstance(output, str) or not model.is_formula(output):
+                raise unknown("output", output, model.variables)
             self.scenarios = Job.read(self.scenarios, output, "float64").scenarios
 
     def __call__(self, inputs: Floats, points: int = 0) -> tuple[Floats, Counter[str]]:
@@ -59,8 +66,78 @@ class SampledModel:
             for name, own in zip(self.names, inputs, strict=True)
         }
         scenarios = replace(self.scenarios, sizes=sizes).varied(columns)
-        arrays = solve_planes(scenarios, [self.output], points)
+        arrays = solve_variables(scenarios, [self.output], points)
         values = arrays[self.output]
         if values.dtype.kind == "i":  # a label, which is negative where there is no answer
             values = np.where(values < 0, np.nan, values)
-        return values, omissions(values, arrays["flags"])
+        return values, count_missing(self.model, values, arrays["flags"])
+
+
+@takes(*SAMPLED_KEYS)
+def salib_model(
+    problem: Mapping[str, Any], output: str | None = None, **parameters: Any
+) -> Callable[[Floats], Floats]:
+    """The model as a function of SALib's sample matrix.
+
+    Parameters
+    ----------
+    problem : dict
+        SALib's problem, with the parameters that vary under "names".
+    output : str, optional
+        The output or formula to look at. The default is the objective, within any order limits.
+        One case's own goes by a name like "case_profit_2".
+    base, rework_return : str, optional
+        As in `solve`.
+    derived, costs, policy, optimize, cap : optional
+        Your own model, as in `Sweep`.
+    **parameters
+        Numbers or formulas for the parameters that do not vary.
+
+    Returns
+    -------
+    callable
+        From a matrix with a column for each name to the output for each row. A DataFrame's columns
+        are matched by name. It refuses a sample with a point that has no answer, which SALib would
+        take in silence.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> model = ls.salib_model({"names": ["h"]}, "order_quantity", D=100, O=50)
+    >>> model([[1], [4]]).round().tolist()
+    [100.0, 50.0]
+    """
+    if not isinstance(problem, Mapping) or "names" not in problem:
+        raise InputError('problem must be SALib\'s dictionary, with the parameters under "names".')
+    typed = [(name, np.nan) for name in problem["names"]]
+    sampled = SampledModel(take_model(parameters), typed, output, parameters)
+    names = sampled.names
+
+    def run(samples: Floats) -> Floats:
+        matrix = np.atleast_2d(np.asarray(_in_order(samples, names, sampled.model), np.float64))
+        if matrix.ndim != 2 or matrix.shape[1] != len(names):
+            raise InputError(
+                f"Samples need a column for each of {len(names)} names, not {matrix.shape}."
+            )
+        values, missing = sampled(matrix.T[:, None])
+        refuse_missing(sampled.model, missing, len(matrix), sampled.output)
+        return np.asarray(values[0])
+
+    return run
+
+
+def _in_order(samples: Any, names: Sequence[str], model: Model) -> Any:
+    """Columns go by their labels, unless none of those is the name of an input."""
+    if isinstance(samples, pd.Series):
+        samples = samples.to_frame().T
+    if not isinstance(samples, pd.DataFrame):
+        return samples
+    labels = [model.full_name(c) if isinstance(c, str) and c.strip() else c for c in samples]
+    if not any(label in names or label in model.numbers for label in labels):
+        return samples
+    if Counter(labels) != Counter(names):
+        raise InputError(
+            f"The samples have the columns {listed(samples.columns)}, and the problem names "
+            f"{listed(names)}. Give one column for each name, and no others."
+        )
+    return samples.iloc[:, [labels.index(name) for name in names]]

@@ -3,23 +3,25 @@
 import functools
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from lotsweep.analysis.sensitivity.sampled_model import SampledModel
+from lotsweep.analysis.sensitivity.sampled_model import SAMPLED_KEYS, SampledModel
 from lotsweep.analysis.sensitivity.variance_shares import SHARES, note_if_constant
 from lotsweep.errors import InputError
 from lotsweep.execution.executor import Executor
-from lotsweep.groupby.missing_counts import refuse_omissions
+from lotsweep.groupby.counts import refuse_missing
 from lotsweep.limits import MAX_POINTS
 from lotsweep.parse.correlations import is_correlation
-from lotsweep.parse.keywords import names_misspelt_keywords, with_keywords
+from lotsweep.parse.edits import take_model
+from lotsweep.parse.keywords import takes
 from lotsweep.parse.recipes import solved_with
 from lotsweep.parse.samples import Distribution, unit_draws
-from lotsweep.parse.values import Floats, full_name, read_count, read_mapping, read_number
+from lotsweep.parse.values import Floats, read_count, read_mapping, read_number
 from lotsweep.scenarios.blocks import Blocks, shape_of
 
 # Each batch is a scrambled Sobol sequence of its own, so that it can be drawn anywhere.
@@ -29,7 +31,7 @@ _BATCH = 2**14
 _Sums: TypeAlias = dict[str, Any]
 
 
-@names_misspelt_keywords
+@takes(*SAMPLED_KEYS)
 def sobol(
     distributions: Mapping[str, Any],
     output: str | None = None,
@@ -40,13 +42,6 @@ def sobol(
     second_order: bool = False,
     workers: int | None = None,
     client: Any = None,
-    base: str | None = None,
-    rework_return: str | None = None,
-    derived: Mapping[str, str | float] | None = None,
-    costs: Mapping[str, str | float] | None = None,
-    policy: Mapping[str, Any] | None = None,
-    optimize: Mapping[str, Any] | None = None,
-    cap: str | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """Each uncertain input's share of an output's variance, from samples.
@@ -60,8 +55,8 @@ def sobol(
         For each input, `(low, high)`, or a distribution as in a sampled axis. The inputs must be
         independent, so `correlation` is refused.
     output : str, optional
-        The output or formula to look at. The default is the profit, within any order limits. One
-        case's own goes by a name like "case_profit_2".
+        The output or formula to look at. The default is the objective, within any order limits.
+        One case's own goes by a name like "case_profit_2".
     n : int
         The number of draws. It solves n·(inputs + 2) points, in flat memory.
     seed : int
@@ -95,16 +90,6 @@ def sobol(
     >>> str(found.total.idxmax().values)
     'holding_cost'
     """
-    parameters = with_keywords(
-        parameters,
-        base=base,
-        rework_return=rework_return,
-        derived=derived,
-        costs=costs,
-        policy=policy,
-        optimize=optimize,
-        cap=cap,
-    )
     typed = read_mapping("distributions", distributions)
     given = [*typed.items(), ("correlation", parameters.get("correlation"))]
     if any(is_correlation(key, spec) for key, spec in given):
@@ -113,14 +98,15 @@ def sobol(
             "and correlated ones have no shares of their own. Leave it out, or draw independent "
             "inputs and tie the others to them by formulas. A sampled axis does take correlation."
         )
-    laws = {
-        full_name(name): Distribution.read(full_name(name), spec) for name, spec in typed.items()
-    }
-    middle = {name: law.quantiles(np.array([0.5]))[0] for name, law in laws.items()}
-    model = SampledModel(list(typed), output, parameters, middle)
-    output = model.output
+    model = take_model(parameters)
+    laws = [
+        Distribution.read(model.parameter(model.full_name(n)), spec) for n, spec in typed.items()
+    ]
+    medians = [law.quantiles(np.array([0.5]))[0] for law in laws]
+    sampled = SampledModel(model, list(zip(typed, medians, strict=True)), output, parameters)
     n, seed = read_count("n", n, least=16), read_count("seed", seed, least=0)
-    variants = _variants(laws, second_order)
+    sampler = _Sampler(sampled, laws, seed, second_order)
+    output, variants = sampled.output, sampler.variants
     if n * variants > MAX_POINTS:
         raise InputError(
             f"n = {n:.3g} needs n × {variants} points, which is over the limit of 10^18. "
@@ -129,15 +115,17 @@ def sobol(
     if not 0 < (confidence := read_number("confidence", confidence)) < 1:
         raise InputError(f"confidence lies between 0 and 1, as 0.95 does, unlike {confidence:g}.")
 
-    origin = _near_the_mean(model, laws, seed)
+    # Sums are taken from near the mean. From 0, the variance of outputs near 10⁶ would be lost.
+    first = sampler.outputs(0, 64)[0][:2]
+    origin = float(first[np.isfinite(first)].mean()) if np.isfinite(first).any() else 0.0
     blocks = Blocks((n * variants,), (_BATCH * variants,))
-    work = functools.partial(_sums, model, laws, seed, origin, second_order, blocks)
+    work = functools.partial(sampler.sums, origin, blocks)
     sums: _Sums = {}
-    left_out = Counter[str]()
-    for part, omitted in Executor.read(workers, client).map_blocks(blocks, work, "Sampling"):
+    missing = Counter[str]()
+    for part, more in Executor.read(workers, client).map_blocks(blocks, work, "Sampling"):
         _add(sums, part)
-        left_out.update(omitted)
-    refuse_omissions(left_out, blocks.points, output)
+        missing.update(more)
+    refuse_missing(sampled.model, missing, blocks.points, output)
 
     means = {name: total / n for name, total in sums.items()}
     variance = means["v"] - np.square(means["y"])
@@ -146,8 +134,8 @@ def sobol(
         variance = np.nan
     variables = _indices(means, variance, n, confidence)
     dims = ("parameter", "other") if second_order else ("parameter",)
-    labels = {d: (d, np.array(list(laws), object), {"units": "1", "long_name": d}) for d in dims}
-    return xr.Dataset(variables, labels, attrs | solved_with(model.scenarios))
+    labels = {d: (d, np.array(sampled.names, object), {"units": "1", "long_name": d}) for d in dims}
+    return xr.Dataset(variables, labels, attrs | solved_with(sampled.scenarios))
 
 
 def _indices(
@@ -175,63 +163,46 @@ def _indices(
     return variables
 
 
-def _variants(laws: Mapping[str, Distribution], second_order: bool) -> int:
-    """How many points are solved for each draw."""
-    return (2 if second_order else 1) * len(laws) + 2
+@dataclass(frozen=True)
+class _Sampler:
+    """Saltelli's design: two matrices of draws, A and B, and their mixtures."""
 
+    sampled: SampledModel
+    laws: list[Distribution]
+    seed: int
+    second_order: bool
 
-def _near_the_mean(model: SampledModel, laws: Mapping[str, Distribution], seed: int) -> float:
-    """The origin of the sums. From 0, the variance of profits near 10⁶ would be lost."""
-    values, _ = _batch(model, laws, seed, number=0, size=64)
-    at_a_and_b = values[:2]
-    finite = at_a_and_b[np.isfinite(at_a_and_b)]
-    return float(finite.mean()) if finite.size else 0.0
+    @property
+    def variants(self) -> int:
+        """How many points are solved for each draw."""
+        return (2 if self.second_order else 1) * len(self.laws) + 2
 
-
-def _batch(
-    model: SampledModel,
-    laws: Mapping[str, Distribution],
-    seed: int,
-    number: int,
-    size: int,
-    points: int = 0,
-    second_order: bool = False,
-) -> tuple[Floats, Counter[str]]:
-    """The output at A, at B, at A with each input in turn from B, and perhaps the reverse."""
-    count = len(laws)
-    draws = unit_draws("sobol", 2 * count, (seed, number))(size).T
-    inputs = np.empty((count, count + 2, size))
-    for i, law in enumerate(laws.values()):
-        inputs[i] = law.quantiles(draws[i])
-        inputs[i, [1, 2 + i]] = law.quantiles(draws[count + i])
-    values, left_out = model(inputs, points)
-    if second_order:
+    def outputs(self, batch: int, size: int, points: int = 0) -> tuple[Floats, Counter[str]]:
+        """The output at A, at B, at A with each input in turn from B, and perhaps the reverse."""
+        count = len(self.laws)
+        draws = unit_draws("sobol", 2 * count, (self.seed, batch))(size).T
+        inputs = np.empty((count, count + 2, size))
+        for i, law in enumerate(self.laws):
+            inputs[i] = law.quantiles(draws[i])
+            inputs[i, [1, 2 + i]] = law.quantiles(draws[count + i])
+        values, missing = self.sampled(inputs, points)
+        if not self.second_order:
+            return values, missing
         for i, own in enumerate(inputs):
             own[2:], own[2 + i] = own[1], own[0]
-        reverse, omitted = model(inputs[:, 2:], points)
-        values = np.concatenate([values, reverse])
-        left_out.update(omitted)
-    return values, left_out
+        reverse, more = self.sampled(inputs[:, 2:], points)
+        return np.concatenate([values, reverse]), missing + more
 
-
-def _sums(
-    model: SampledModel,
-    laws: Mapping[str, Distribution],
-    seed: int,
-    origin: float,
-    second_order: bool,
-    blocks: Blocks,
-    run: range,
-) -> tuple[_Sums, Counter[str]]:
-    """The sums over a run of batches, and the counts of its points with no answer."""
-    sums: _Sums = {}
-    left_out = Counter[str]()
-    for number in run:
-        size = shape_of(blocks.region(number))[0] // _variants(laws, second_order)
-        values, omitted = _batch(model, laws, seed, number, size, blocks.points, second_order)
-        _add(sums, _batch_sums(values, origin, len(laws), second_order))
-        left_out.update(omitted)
-    return sums, left_out
+    def sums(self, origin: float, blocks: Blocks, batches: range) -> tuple[_Sums, Counter[str]]:
+        """The sums over some batches, and the counts of their points with no answer."""
+        sums: _Sums = {}
+        missing = Counter[str]()
+        for batch in batches:
+            size = shape_of(blocks.region(batch))[0] // self.variants
+            values, more = self.outputs(batch, size, blocks.points)
+            _add(sums, _batch_sums(values, origin, len(self.laws), self.second_order))
+            missing.update(more)
+        return sums, missing
 
 
 def _batch_sums(values: Floats, origin: float, inputs: int, second_order: bool) -> _Sums:

@@ -17,6 +17,7 @@ from lotsweep.groupby.groupers import By, group_by
 from lotsweep.groupby.grouping import Grouping
 from lotsweep.inventory.closed_form.coefficients import Case
 from lotsweep.inventory.closed_form.optimum import past_the_peak, peak_of_case
+from lotsweep.inventory.definition import PAPER, require_paper
 from lotsweep.inventory.robust.cvar import best_for_tail
 from lotsweep.inventory.robust.evaluations import (
     MOST_PASSES,
@@ -28,7 +29,7 @@ from lotsweep.inventory.robust.evaluations import (
 from lotsweep.inventory.robust.minimax import least_worst_regret
 from lotsweep.limits import require_memory
 from lotsweep.parse.values import read_choice, read_number
-from lotsweep.scenarios.job import variable_attrs
+from lotsweep.scenarios.job import output_attrs
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sources.coordinates import with_own_coords
 from lotsweep.sources.source import Source
@@ -104,7 +105,7 @@ def robust_policy(
     _check_model(grid.scenarios)
     if by is None:
         _refuse_pooled_items(grid)
-    if grid.scenarios.has_limits:
+    if grid.scenarios.model.has_limits:
         warn("A robust policy ignores min_order, max_order and pack_size.")
     count, each = grouping.count, 20_000 if criterion == "cvar" else 4000
     require_memory(count * each, f"Policies for {count:,} groups", "Keep fewer axes in by.")
@@ -137,8 +138,8 @@ def _variables(
     """What every criterion gives, and then the values and attributes in `more`."""
     F, T = np.where(found.count[:, None] > 0, found.policies, np.nan).T
     columns = {
-        "cycle_years": (T, variable_attrs("cycle_years")),
-        "stock_fraction": (F, variable_attrs("stock_fraction")),
+        "cycle_years": (T, output_attrs(PAPER.outputs["cycle_years"])),
+        "stock_fraction": (F, output_attrs(PAPER.outputs["stock_fraction"])),
         "mean_order_quantity": (found.means["quantity"], {"units": "units"}),
         "mean_profit": (found.means["profit"], _MONEY),
         "mean_regret": (found.means["regret"], _MONEY),
@@ -167,14 +168,15 @@ def _read_tail(typed: Any, criterion: str) -> float:
 
 def _check_model(scenarios: Scenarios) -> None:
     """All criteria work on the coefficients, so those must be the whole problem."""
-    model = scenarios.extensions
-    if model.has_decisions:
+    model = scenarios.model
+    require_paper(model, "robust_policy")
+    if model.decides_inputs:
         raise InputError(
-            f"A robust policy cannot stand beside {'choose' if model.choose else 'optimize'}: each "
+            f"A robust policy cannot stand beside {'choose' if model.chosen else 'optimize'}: each "
             "scenario's decision suits its own best policy, not a common one. Make the decision a "
             "plain axis, pass it in by=, and compare the mean profits."
         )
-    if model.cap:
+    if model.constraints:
         raise InputError(
             "A robust policy cannot keep to a cap, whose price differs between scenarios. "
             "Take the cap out, and charge a cost on its usage instead."

@@ -1,58 +1,44 @@
 """`boundary` and `break_even`: the value of a parameter at which the answer turns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
-from lotsweep.analysis.sensitivity.perturbations import refuse_shared_cap
 from lotsweep.backends.root_finding import Mask, Roots, lowest_roots
 from lotsweep.errors import InputError, counted, warn
 from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import Expr, is_nan, where
+from lotsweep.graph.expression import Expr, is_nan, literal, where
 from lotsweep.graph.parsing import parse_condition
-from lotsweep.inventory.flags import BITS, NO_ANSWER
+from lotsweep.model.model import Model
+from lotsweep.model.parts import Parameter
 from lotsweep.parse.arguments import add_arguments, take_table_options
-from lotsweep.parse.builder import ScenarioBuilder, attributes
-from lotsweep.parse.edits import split_keywords
-from lotsweep.parse.keywords import keeps_keyword_order, with_keywords
+from lotsweep.parse.builder import ScenarioBuilder
+from lotsweep.parse.edits import split_keywords, take_model
+from lotsweep.parse.keywords import BASE_KEYS, EDIT_KEYS, TABLE_KEYS, takes
 from lotsweep.parse.recipes import solved_with
 from lotsweep.parse.values import Floats, check_range, read_number
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Coordinate
-from lotsweep.sources.computed import SweepSource
+from lotsweep.sources import names
+from lotsweep.sources.computed import ComputedSource
+from lotsweep.sources.coordinates import as_variables
 from lotsweep.sweep.api import TableSource
 from lotsweep.sweep.arrays import open_table
-from lotsweep.sweep.in_memory import own_copy
-from lotsweep.sweep.results import as_variables
 
-_TARGET, _SOUGHT = "target_profit", "<sought>"
+_SOUGHT = "<sought>"
 _PARTLY = "Part of the interval has no optimum: narrow it to the part that has."
 
 
-@keeps_keyword_order
+@takes(*BASE_KEYS, *TABLE_KEYS, *EDIT_KEYS)
 def boundary(
     parameter: str,
     condition: str,
     table: TableSource | None = None,
     *,
     between: Sequence[float | str],
-    base: str | None = None,
-    rework_return: ArrayLike | None = None,
-    index: str | None = None,
-    columns: Mapping[str, str | None] | None = None,
-    sheet: str | int | None = None,
-    fill: Mapping[str, float | str] | None = None,
-    decimal: str | None = None,
-    derived: Mapping[str, str | float] | None = None,
-    costs: Mapping[str, str | float] | None = None,
-    policy: Mapping[str, Any] | None = None,
-    choose: str | Sequence[str] | None = None,
-    optimize: Mapping[str, Any] | None = None,
-    cap: str | None = None,
     **parameters: Any,
 ) -> xr.DataArray:
     """The value of a parameter at which a condition turns, from false to true or the other way.
@@ -93,32 +79,18 @@ def boundary(
     >>> round(float(ls.boundary("M", "best_case == 1", between=(1, 45), base="paper")), 6)
     18.621736
     """
-    parameters = with_keywords(
-        parameters,
-        base=base,
-        rework_return=rework_return,
-        index=index,
-        columns=columns,
-        sheet=sheet,
-        fill=fill,
-        decimal=decimal,
-        derived=derived,
-        costs=costs,
-        policy=policy,
-        choose=choose,
-        optimize=optimize,
-        cap=cap,
-    )
     if not isinstance(condition, str):
         raise InputError(f'The condition is text, such as "best_case == 1", not {condition!r}.')
-    search = _Search(parameter, between, table, parameters)
-    source = search.source
-    holds = source.formula(condition, is_condition=True).expression
+    search = _Search(take_model(parameters), parameter, between, table, parameters)
+    source, model = search.source, search.source.job.model
+    holds = names.condition(source, condition).expression
     # A comparison with a missing value neither holds nor fails.
-    fails = source.formula(f"not ({condition.strip()})", is_condition=True).expression
+    fails = names.condition(source, f"not ({condition.strip()})").expression
     side = where(holds, 1.0, where(fails, -1.0, np.nan))
-    if not any(BITS.get(name, 0) & NO_ANSWER for name in parse_condition(condition).names):
-        side = where(is_nan(source.expression(source.answer())), np.nan, side)
+    if not any(
+        model.bits.get(name, 0) & model.no_answer for name in parse_condition(condition).names
+    ):
+        side = where(is_nan(source.graph(model.answer())), np.nan, side)
     roots = lowest_roots(search.function(side), search.interval, source.shape)
 
     def seen(at: Any) -> str:
@@ -129,26 +101,13 @@ def boundary(
     return search.answer(roots, f"turns {condition!r}", seen, f"{condition!r} turns")
 
 
-@keeps_keyword_order
+@takes(*BASE_KEYS, *TABLE_KEYS, *EDIT_KEYS)
 def break_even(
     parameter: str,
     table: TableSource | None = None,
     *,
     profit: Any,
     between: Sequence[float | str],
-    base: str | None = None,
-    rework_return: ArrayLike | None = None,
-    index: str | None = None,
-    columns: Mapping[str, str | None] | None = None,
-    sheet: str | int | None = None,
-    fill: Mapping[str, float | str] | None = None,
-    decimal: str | None = None,
-    derived: Mapping[str, str | float] | None = None,
-    costs: Mapping[str, str | float] | None = None,
-    policy: Mapping[str, Any] | None = None,
-    choose: str | Sequence[str] | None = None,
-    optimize: Mapping[str, Any] | None = None,
-    cap: str | None = None,
     **parameters: Any,
 ) -> xr.DataArray:
     """The value of a parameter at which the best profit meets a target.
@@ -164,7 +123,7 @@ def break_even(
         A table, or a CSV, TSV, XLSX or Parquet file, with a row for each item.
     profit : float, str or array
         The target. With order limits, it is `orderable_profit` that meets it, and with a `policy`,
-        that policy's profit.
+        that policy's profit. A model with no income takes it as the target for its total cost.
     between : pair of float
         The ends of the interval to search.
     base, rework_return : str, optional
@@ -188,75 +147,61 @@ def break_even(
     >>> round(float(ls.break_even("demand", profit=-200, between=(1, 1e4), O=50, h=1)), 6)
     400.0
     """
-    parameters = with_keywords(
-        parameters,
-        base=base,
-        rework_return=rework_return,
-        index=index,
-        columns=columns,
-        sheet=sheet,
-        fill=fill,
-        decimal=decimal,
-        derived=derived,
-        costs=costs,
-        policy=policy,
-        choose=choose,
-        optimize=optimize,
-        cap=cap,
-    )
-    search = _Search(parameter, between, table, parameters | {_TARGET: profit}, also=[_TARGET])
-    source = search.source
-    given, best = source.scenarios.inputs, source.expression(source.answer())
-    excess, target = search.function(best - given[_TARGET]), search.function(given[_TARGET])
-    turnover = search.function(given["demand"] * (given["price"] + given["unit_cost"]))
+    model = take_model(parameters)
+    name = f"target_{model.objective}"
+    search = _Search(model, parameter, between, table, parameters | {name: profit}, [name])
+    source, model = search.source, search.source.job.model
+    wanted, sign = source.scenarios.inputs[name], 1 if model.maximizes else -1
+    best, target = source.graph(model.answer()), search.function(wanted)
+    excess = search.function(best - wanted if model.maximizes else wanted - best)
+    lines = (abs(source.graph(model.answer(line))) for line in model.lines)
+    turnover = search.function(sum(lines, literal(0.0)))
 
     def is_met(values: Floats, span: Floats) -> Mask:
-        """Within the rounding of the sums behind the profit, so that no jump passes."""
+        """Within the rounding of the sums behind the objective, so that no jump passes."""
         scale = np.fmax(abs(target(values)), np.fmin(turnover(values), span))
         return abs(excess(values)) <= 1e-9 * scale
 
     roots = lowest_roots(excess, search.interval, source.shape, is_met)
+    objective = model.objective.replace("_", " ")
 
     def seen(at: Any) -> str:
         level = target(np.full(source.shape, search.interval[0]))[at]
-        low, high = roots.lowest[at] + level, roots.highest[at] + level
-        return f"profit runs from {low:,.10g} to {high:,.10g}"
+        low, high = sorted(level + sign * end[at] for end in (roots.lowest, roots.highest))
+        return f"{objective} runs from {low:,.10g} to {high:,.10g}"
 
-    return search.answer(roots, "meets the target", seen, "Profit meets the target")
+    event = f"{objective.capitalize()} meets the target"
+    return search.answer(roots, "meets the target", seen, event)
 
 
 class _Search:
-    """Scenarios in which one input is left open. `also` are inputs that only the question has."""
+    """Scenarios in which one input is left open. `hidden` are inputs that only the question has."""
 
     def __init__(
         self,
+        model: Model,
         parameter: str,
         between: Any,
         table: TableSource | None,
         parameters: dict[str, Any],
-        also: Sequence[str] = (),
+        hidden: Sequence[str] = (),
     ) -> None:
-        model, _ = split_keywords(parameters)
-        builder = ScenarioBuilder(with_policy="policy" in model, also=list(also))
+        edits, _ = split_keywords(parameters)
+        builder = ScenarioBuilder(model, with_policy="policy" in edits, also=hidden)
         self.name = name = builder.register(parameter, "the parameter to find")
-        self.interval = _read_interval(name, between)
+        self.interval = _read_interval(model.parameter(name), between)
         open_table(builder, take_table_options(parameters, table))
         builder.vary(name, (), np.array(self.interval[0]))
         add_arguments(builder, parameters)
-        scenarios = own_copy(builder.finish(), Executor())
-        refuse_shared_cap(scenarios)
-        self.recipe = solved_with(scenarios)
+        scenarios = builder.finish().copied()
+        self.attrs = model.parameter(name).attrs | solved_with(scenarios)
         coords = {n: c for n, c in scenarios.coords.items() if n != scenarios.varying[name]}
-        hidden = [scenarios.varying.get(each) for each in also]
-        self.labels = {
-            n: c
-            for n, c in coords.items()
-            if set(c.dims) <= set(scenarios.dims) and n not in hidden
-        }
+        dims, unlabelled = set(scenarios.dims), [scenarios.varying.get(each) for each in hidden]
+        self.labels = {n: c for n, c in coords.items() if {*c.dims} <= dims and n not in unlabelled}
         # Under its own name, a formula would read the input as a label, which never changes.
         coords[_SOUGHT] = Coordinate(scenarios.dims, np.full(scenarios.shape, self.interval[0]))
         scenarios = replace(scenarios, coords=coords, varying={**scenarios.varying, name: _SOUGHT})
-        self.source = SweepSource(Job(scenarios, ("profit",)))
+        self.source = ComputedSource(Job(scenarios, (model.objective,)))
 
     def function(self, value: Expr) -> Callable[[Floats], Floats]:
         """An expression in each scenario, given the open input's value in each."""
@@ -292,17 +237,16 @@ class _Search:
         if roots.has_more.any():
             warn(f"{event} at several values of {name}. The lowest is given.")
         coords = as_variables(self.labels)
-        attrs = {**attributes(name), **self.recipe}
-        return xr.DataArray(roots.found, coords, self.source.axes, name, attrs)
+        return xr.DataArray(roots.found, coords, self.source.axes, name, self.attrs)
 
 
-def _read_interval(name: str, between: Any) -> tuple[float, float]:
+def _read_interval(parameter: Parameter, between: Any) -> tuple[float, float]:
     if isinstance(between, str) or not hasattr(between, "__len__") or len(between) != 2:
         raise InputError(
             f"between takes two values, as in between=(1, 45) or --between 1:45, not {between!r}."
         )
-    low, high = sorted(read_number(name, end) for end in between)
-    check_range(name, np.array([low, high]))
+    low, high = sorted(read_number(parameter, end) for end in between)
+    check_range(parameter, np.array([low, high]))
     if not 0 < high - low < np.inf:
         raise InputError(f"between needs two different, finite values, not {between!r}.")
     return low, high

@@ -1,1 +1,0 @@
-"""The value of an input at which the answer turns."""
