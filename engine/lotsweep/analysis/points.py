@@ -23,10 +23,6 @@ def flattened(variable: xr.Variable, sizes: Mapping[str, int]) -> NDArray[Any]:
     return np.ravel(variable.to_base_variable().set_dims(sizes).transpose(*sizes).values)
 
 
-def positions_in_groups(grid: Source, groups: NDArray[Any], places: NDArray[Any]) -> Columns:
-    return grid.scope.positions(groups, places)  # SHIM
-
-
 def metadata_of(source: Source) -> dict[str, str]:
     if source.has_inputs:
         return recipe_metadata(source.scenarios)

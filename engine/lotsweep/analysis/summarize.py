@@ -33,7 +33,7 @@ from lotsweep.groupby.counts import (
 )
 from lotsweep.groupby.groupers import By, group_by
 from lotsweep.groupby.grouping import Grouping
-from lotsweep.groupby.quantiles import find_quantiles, require_room_for_quantiles
+from lotsweep.groupby.quantiles import Quantiles
 from lotsweep.groupby.reduce import NOWHERE, Aggregation, Counts, Together, reduce
 from lotsweep.limits import require_memory
 from lotsweep.parse.values import read_number
@@ -125,19 +125,13 @@ def summarize(
     shares, tails = _read_shares("quantile", quantiles), _read_shares("tail", tails)
     if 0 in tails:
         raise InputError("A tail of 0 holds no points. Give a share above 0, as in [0.05].")
-    grid, grouping = group_by(
-        source_of(source, storage_options),
-        executor,
-        by=by,
-        where=where,
-        weights=weights,
-        total=total,
-    )
+    grid = source_of(source, storage_options)
+    grid, grouping = group_by(grid, executor, by=by, where=where, weights=weights, total=total)
     return summarize_groups(grid, grouping, executor, output, shares, tails, extremes, notes)
 
 
 def summarize_groups(
-    grid: Source,
+    source: Source,
     grouping: Grouping,
     executor: Executor,
     output: str | Sequence[str] | None = None,
@@ -146,185 +140,145 @@ def summarize_groups(
     extremes: bool = False,
     notes: bool | None = None,
 ) -> xr.Dataset:
-    model, is_list = grid.model, np.iterable(output) and not isinstance(output, str)
+    model, is_list = source.model, np.iterable(output) and not isinstance(output, str)
     outputs = output if output is not None and is_list else [output]
-    names = list(dict.fromkeys(resolve(grid, each) for each in outputs))
+    names = list(dict.fromkeys(resolve(source, each) for each in outputs))
     if not names:
         raise InputError(f'The list of outputs is empty. Name one, such as "{model.objective}".')
-    added: dict[str, Sequence[Any]] = {
-        "case": model.case_numbers,
-        "quantile": shares,
-        "tail": tails,
-    }
-    added["output"] = names if is_list else ()
-    if taken := [dim for dim in grouping.dims if added.get(dim)]:
-        raise InputError(f"This summary has its own dimension {taken[0]}. Rename the one in by.")
-    require_room_for_quantiles(grouping, len(shares), len(tails))
-    notes = grid.has_inputs and (notes_are_cheap(grid) if notes is None else notes)
-    with np.errstate(over="ignore", invalid="ignore"):
-        each, missing, noted = _gather(
-            grid, grouping, names, executor, extremes=extremes, notes=notes
-        )
-        parts = [
-            _variables(grid, grouping, name, totals, shares, tails, executor)
-            for name, totals in zip(names, each, strict=True)
-        ]
-    variables = _along_outputs(parts) if is_list else parts[0]
+    coords = {}
+    added = {"case": model.case_numbers, "quantile": shares, "tail": tails}
+    for dim, labels in (added | {"output": names if is_list else ()}).items():
+        if labels and dim in grouping.dims:
+            raise InputError(f"This summary has its own dimension {dim}. Rename the one in by.")
+        if labels:
+            meaning = model.case_noun if dim == "case" else dim
+            coords[dim] = xr.Variable(dim, list(labels), _PLAIN | {"long_name": meaning})
 
-    coords = {
-        dim: xr.Variable(
-            dim, list(own), _PLAIN | {"long_name": model.case_noun if dim == "case" else dim}
-        )
-        for dim, own in added.items()
-        if own
-    }
-    if is_list:
-        coords["output_units"] = xr.Variable("output", [grid.output(p).unit for p in names])
+    summary = _Summary(source, grouping, executor, shares, tails)
+    notes = source.has_inputs and (notes_are_cheap(source) if notes is None else notes)
+    with np.errstate(over="ignore", invalid="ignore"):
+        *totals, missing, noted = summary.gather(names, extremes=extremes, notes=notes)
+        parts = list(map(summary.variables, names, totals))
+    variables = parts[0]
+    if is_list:  # units and meanings stay where the outputs agree on them
+        join = functools.partial(xr.Variable.concat, dim="output", combine_attrs="drop_conflicts")
+        variables = {name: join([part[name] for part in parts]) for name in variables}
+        coords["output_units"] = xr.Variable("output", [source.output(n).unit for n in names])
+
     taken = [*variables, *coords]
-    coords = {
-        f"input_{n}" if n in taken else n: c for n, c in grouping.labels(grid).items()
-    } | coords
+    kept = {f"input_{n}" if n in taken else n: c for n, c in grouping.labels(source).items()}
     attrs = {"output": names if is_list else names[0], "pooled": list(grouping.pooled)}
     counted = missing_attrs(missing) | (note_attrs(noted) if notes else {"notes_skipped": 1})
-    result = xr.Dataset(variables, coords, {**attrs, **counted, **grouping.attrs})
+    result = xr.Dataset(variables, kept | coords, {**attrs, **counted, **grouping.attrs})
     return with_own_coords(result.transpose(*grouping.order, ...))
 
 
-def _along_outputs(parts: list[dict[str, xr.Variable]]) -> dict[str, xr.Variable]:
-    """Units and meanings stay where the outputs agree on them."""
-    return {
-        name: xr.Variable.concat([p[name] for p in parts], "output", combine_attrs="drop_conflicts")
-        for name in parts[0]
-    }
-
-
-def _variables(
-    grid: Source,
-    grouping: Grouping,
-    name: str,
-    totals: Arrays,
-    shares: Sequence[float],
-    tails: Sequence[float],
-    executor: Executor,
-) -> dict[str, xr.Variable]:
-    """One output's summary."""
-    mean, std = _mean_and_std(grid, grouping, name, totals, executor)
-    moments = totals["moments"]
-    own = grid.attrs_of(name)
-    empty = np.where(moments[:, COUNT] > 0, 0.0, np.nan)  # added, it blanks the empty groups
-
-    def variable(values: NDArray[Any], meaning: str, attrs: Any, *more: str) -> xr.Variable:
-        shaped = values.reshape((*grouping.shape, *values.shape[1:]))
-        return xr.Variable((*grouping.dims, *more), shaped, attrs | {"long_name": meaning})
-
-    variables = {
-        "count": variable(moments[:, COUNT].astype(np.int64), "points with an answer", _PLAIN),
-        "mean": variable(mean + empty, f"mean {name}", own),
-        "std": variable(std + empty, f"standard deviation of {name}", own),
-        "min": variable(totals["min"] + empty, f"lowest {name}", own),
-        "max": variable(totals["max"] + empty, f"highest {name}", own),
-    }
-    if grid.model.cases:
-        cases = np.stack([totals[f"case {c}"] for c in grid.model.case_numbers], axis=1)
-        cases = cases / np.where(cases.any(axis=1), moments[:, WEIGHT], np.nan)[:, None]
-        variables["case_share"] = variable(cases, "share in each case", _PLAIN, "case")
-    if shares or tails:
-        values, errors, means = find_quantiles(
-            grid, grouping, name, totals, shares, tails, executor
-        )
-    if shares:
-        variables["quantiles"] = variable(values, f"quantiles of {name}", own, "quantile")
-        variables["quantile_error"] = variable(errors, "bound on their error", own, "quantile")
-    if tails:
-        variables["tail_mean"] = variable(means, f"mean of the lowest {name}", own, "tail")
-    if "min at" in totals:
-        for end in ("min", "max"):
-            for dim, labels in _labels_at(grid, grouping, totals[f"{end} at"]).items():
-                attrs = _PLAIN | grid.dataset[dim].attrs
-                variables[f"{end}_at_{dim}"] = variable(labels, f"{dim} at the {end}", attrs)
-    return variables
-
-
-def _labels_at(grid: Source, grouping: Grouping, places: NDArray[np.int64]) -> Arrays:
-    """For each pooled axis, the label of one point in each group. A group with none has NaN."""
-    is_found, found = places != NOWHERE, {}
-    for dim, at in positions(
-        np.where(is_found, places, 0), grouping.pooled, grouping.pooled_shape
-    ).items():
-        labels = grid.dataset[dim].values[at]
-        if not is_found.all():
-            labels = labels if labels.dtype.kind in "fiu" else labels.astype(object)
-            labels = np.where(is_found, labels, np.nan)
-        found[dim] = labels
-    return found
-
-
-def _mean_and_std(
-    source: Source, grouping: Grouping, name: str, totals: Arrays, executor: Executor
-) -> tuple[Floats, Floats]:
-    def read(moments: Floats) -> Floats:
-        return np.array([means_of(moments), np.sqrt(moments[:, SQUARES] / moments[:, WEIGHT])])
-
-    found = read(totals["moments"])
-    is_finite = np.isfinite(totals["min"]) & np.isfinite(totals["max"])
-    if (overflowed := is_finite & ~np.isfinite(found).all(axis=0)).any():
-        scale = 2.0**-600
-        scaled = Moments(expression(source, name) * scale, weight=grouping.weight)
-        again = Aggregation("Summarising", {"moments": scaled})
-        moments = reduce(source, grouping, again, executor)["moments"]
-        found = np.where(overflowed, read(moments) / scale, found)
-    mean, std = found
-    # One infinity makes the mean infinite, and opposite ones make it NaN.
-    mean = np.where(is_finite, mean, totals["min"] + totals["max"])
-    return mean, np.where(is_finite, std, np.nan)
-
-
-def gather_moments(source: Source, grouping: Any, name: Any, executor: Any = None) -> Any:
+def gather_moments(
+    source: Source, grouping: Grouping, name: str, executor: Executor
+) -> tuple[Arrays, Counter[str]]:
     """Each group's moments and extremes, and the counts of the points that are missing."""
-    if executor is None:  # SHIM
-        totals, missing = gather_moments(source, source.scope, grouping, name)
-        return totals | {key: np.array(n) for key, n in missing_attrs(missing).items()}
-    (totals,), missing, _ = _gather(source, grouping, [name], executor, extremes=False, notes=False)
+    totals, missing, _ = _Summary(source, grouping, executor).gather([name])
     return totals, missing
 
 
-def _gather(
-    source: Source,
-    grouping: Grouping,
-    names: Sequence[str],
-    executor: Executor,
-    *,
-    extremes: bool,
-    notes: bool,
-) -> tuple[list[Arrays], Counter[str], Counter[str]]:
-    """In one pass: each output's totals, and the counts of points that lack any or need care."""
-    groups = grouping.count
-    require_memory(
-        groups * len(names) * 300, f"A summary of {groups:,} groups", "Keep fewer axes in by."
-    )
-    values, case = [expression(source, name) for name in names], source.case()
-    reducers, cases = [], source.model.case_numbers
-    for value in values:
-        aggregates = {
-            "moments": Moments(value, weight=grouping.weight),
-            "min": Minimum(value),
-            "max": Maximum(value),
-            **{f"case {c}": grouping.mass(is_known(value) & (case == c)) for c in cases},
-        }
-        ends = {"min at": grouping.selected(value), "max at": grouping.selected(-value)}
-        reducers.append(Aggregation("Summarising", aggregates, argmin=ends if extremes else None))
-    # `every` is known where all the outputs are, and `some` where any is.
-    every = functools.reduce(lambda a, b: where(is_nan(a), a, b), values)
-    some = functools.reduce(lambda a, b: where(is_nan(a), b, a), values)
-    reducer = Together(
-        *reducers,
-        Counts(missing_reasons(source, every) if may_have_gaps(source, every) else {}),
-        Counts(note_conditions(source, some) if notes else {}),
-    )
-    # Chunks in which no point counts add nothing, so the reducer need not see them.
-    pick = (lambda _, left: left) if grouping.is_filtered else None
-    *each, missing, noted = reduce(source, grouping, reducer, executor, pick)
-    return each, missing, noted
+class _Summary:
+    def __init__(
+        self,
+        source: Source,
+        grouping: Grouping,
+        executor: Executor,
+        shares: Sequence[float] = (),
+        tails: Sequence[float] = (),
+    ) -> None:
+        self.source, self.grouping, self.executor = source, grouping, executor
+        is_ranked = shares or tails
+        self.quantiles = Quantiles(source, grouping, executor, shares, tails) if is_ranked else None
+
+    def gather(self, names: list[str], *, extremes: bool = False, notes: bool = False) -> list[Any]:
+        """In one pass: each output's totals, the points that lack any, and those that need care."""
+        source, grouping, groups = self.source, self.grouping, self.grouping.count
+        size = groups * len(names) * 300
+        require_memory(size, f"A summary of {groups:,} groups", "Keep fewer axes in by.")
+        values, case = [expression(source, name) for name in names], source.case()
+        reducers, cases = [], source.model.case_numbers
+        for value in values:
+            aggregates = {
+                "moments": Moments(value, weight=grouping.weight),
+                "min": Minimum(value),
+                "max": Maximum(value),
+                **{f"case {c}": grouping.mass(is_known(value) & (case == c)) for c in cases},
+            }
+            signed = {"min at": value, "max at": -value} if extremes else {}
+            ends = {end: grouping.selected(own) for end, own in signed.items()}
+            reducers.append(Aggregation("Summarising", aggregates, argmin=ends))
+        # `every` is known where all the outputs are, and `some` where any is.
+        every = functools.reduce(lambda a, b: where(is_nan(a), a, b), values)
+        some = functools.reduce(lambda a, b: where(is_nan(a), b, a), values)
+        reducer = Together(
+            *reducers,
+            Counts(missing_reasons(source, every) if may_have_gaps(source, every) else {}),
+            Counts(note_conditions(source, some) if notes else {}),
+        )
+        # Chunks in which no point counts add nothing, so the reducer need not see them.
+        pick = (lambda _, left: left) if grouping.is_filtered else None
+        return reduce(source, grouping, reducer, self.executor, pick)
+
+    def variables(self, name: str, totals: Arrays) -> dict[str, xr.Variable]:
+        """One output's summary."""
+        source, grouping, moments = self.source, self.grouping, totals["moments"]
+        found, own = dict[str, xr.Variable](), source.attrs_of(name)
+
+        def add(key: str, values: NDArray[Any], meaning: str, attrs: Any, *more: str) -> None:
+            shaped = values.reshape((*grouping.shape, *values.shape[1:]))
+            found[key] = xr.Variable(
+                (*grouping.dims, *more), shaped, attrs | {"long_name": meaning}
+            )
+
+        mean, std = self._mean_and_std(name, totals)
+        empty = np.where(moments[:, COUNT] > 0, 0.0, np.nan)  # added, it blanks the empty groups
+        add("count", moments[:, COUNT].astype(np.int64), "points with an answer", _PLAIN)
+        add("mean", mean + empty, f"mean {name}", own)
+        add("std", std + empty, f"standard deviation of {name}", own)
+        add("min", totals["min"] + empty, f"lowest {name}", own)
+        add("max", totals["max"] + empty, f"highest {name}", own)
+        if source.model.cases:
+            cases = np.stack([totals[f"case {c}"] for c in source.model.case_numbers], axis=1)
+            cases = cases / np.where(cases.any(axis=1), moments[:, WEIGHT], np.nan)[:, None]
+            add("case_share", cases, "share in each case", _PLAIN, "case")
+        if self.quantiles:
+            values, errors, means = self.quantiles.of(name, totals)
+            if self.quantiles.shares:
+                add("quantiles", values, f"quantiles of {name}", own, "quantile")
+                add("quantile_error", errors, "bound on their error", own, "quantile")
+            if self.quantiles.tails:
+                add("tail_mean", means, f"mean of the lowest {name}", own, "tail")
+        for end in ("min", "max") if "min at" in totals else ():
+            is_found = totals[f"{end} at"] != NOWHERE
+            places = np.where(is_found, totals[f"{end} at"], 0)
+            for dim, at in positions(places, grouping.pooled, grouping.pooled_shape).items():
+                labels, attrs = source.dataset[dim].values[at], source.dataset[dim].attrs
+                if not is_found.all():
+                    labels = labels if labels.dtype.kind in "fiu" else labels.astype(object)
+                    labels = np.where(is_found, labels, np.nan)
+                add(f"{end}_at_{dim}", labels, f"{dim} at the {end}", _PLAIN | attrs)
+        return found
+
+    def _mean_and_std(self, name: str, totals: Arrays) -> tuple[Floats, Floats]:
+        def read(moments: Floats) -> Floats:
+            return np.array([means_of(moments), np.sqrt(moments[:, SQUARES] / moments[:, WEIGHT])])
+
+        found = read(totals["moments"])
+        is_finite = np.isfinite(totals["min"]) & np.isfinite(totals["max"])
+        if (overflowed := is_finite & ~np.isfinite(found).all(axis=0)).any():
+            scale = 2.0**-600
+            scaled = Moments(expression(self.source, name) * scale, weight=self.grouping.weight)
+            again = Aggregation("Summarising", {"moments": scaled})
+            moments = reduce(self.source, self.grouping, again, self.executor)["moments"]
+            found = np.where(overflowed, read(moments) / scale, found)
+        mean, std = found
+        # One infinity makes the mean infinite, and opposite ones make it NaN.
+        mean = np.where(is_finite, mean, totals["min"] + totals["max"])
+        return mean, np.where(is_finite, std, np.nan)
 
 
 def _read_shares(kind: str, typed: Any) -> list[float]:

@@ -95,7 +95,7 @@ def top(
 
 
 def top_of_groups(
-    grid: Source,
+    source: Source,
     grouping: Grouping,
     executor: Executor,
     output: str | None,
@@ -103,36 +103,35 @@ def top_of_groups(
     *,
     lowest: bool | None = None,
 ) -> pd.DataFrame:
-    grouping, name = replace(grouping, may_be_empty=True), resolve(grid, output)
-    groups = grouping.count
-    most = min(groups * n, math.prod(grid.shape))
+    grouping, name = replace(grouping, may_be_empty=True), resolve(source, output)
+    groups, most = grouping.count, min(grouping.count * n, math.prod(source.shape))
     rows = max(most, groups)
     require_memory(rows * 1000, f"A table of {rows:,} rows", "Ask for fewer.")
-    warn_if_inputs_are_unknown(grid)
+    warn_if_inputs_are_unknown(source)
 
-    value = expression(grid, name)
+    value = expression(source, name)
     if lowest is None:
-        lowest = not grid.model.maximizes and name in (grid.model.objective, grid.answer())
+        lowest = not source.model.maximizes and name in (source.model.objective, source.answer())
     key = value if lowest else -value
-    missing = Counts(missing_reasons(grid, value) if may_have_gaps(grid, value) else {})
+    missing = Counts(missing_reasons(source, value) if may_have_gaps(source, value) else {})
     reducer = Together(_Best(grouping.selected(key), n, most), missing)
-    pruning = ChunkPruning.of(grid.transposed(grouping.by))
+    pruning = ChunkPruning.of(source.transposed(grouping.by))
     search = _Search(pruning, grouping, key, n).pick if pruning else None
-    best, left_out = reduce(grid, grouping, reducer, executor, search)
+    best, left_out = reduce(source, grouping, reducer, executor, search)
 
-    at, shown = grouping.positions(best["group"], best["place"]), grid.default
-    if isinstance(grid, ComputedSource):
+    at, shown = grouping.positions(best["group"], best["place"]), source.default
+    if isinstance(source, ComputedSource):
         text = grouping.attrs.get("where")
-        shown = grid.default_with([name, *(condition(grid, text).reads if text else ())])
-    outputs = {n: own[: len(best)] for n, own in grid.read_points(shown, at, executor).items()}
+        shown = source.default_with([name, *(condition(source, text).reads if text else ())])
+    outputs = {n: own[: len(best)] for n, own in source.read_points(shown, at, executor).items()}
     if name not in outputs:
         outputs = {name: best["key"] if lowest else -best["key"], **outputs}
-    columns = with_labels(grid, at, outputs, constants=True)
+    columns = with_labels(source, at, outputs, constants=True)
     frame = pd.DataFrame(columns | _group_columns(grouping, best["group"]))
     unanswered = np.setdiff1d(np.arange(groups if grouping.dims else 0), best["group"])
     if len(unanswered):
         frame = pd.concat(
-            [frame, _blank_rows(grid, grouping, frame, unanswered)], ignore_index=True
+            [frame, _blank_rows(source, grouping, frame, unanswered)], ignore_index=True
         )
     if grouping.dims:
         at = positions(np.r_[best["group"], unanswered], grouping.dims, grouping.shape)
@@ -248,10 +247,10 @@ def _group_columns(grouping: Grouping, groups: NDArray[Any]) -> Columns:
 
 
 def _blank_rows(
-    grid: Source, grouping: Grouping, frame: pd.DataFrame, groups: NDArray[Any]
+    source: Source, grouping: Grouping, frame: pd.DataFrame, groups: NDArray[Any]
 ) -> pd.DataFrame:
-    sizes = {dim: grid.sizes[dim] for dim in grouping.by}
-    labels = grid.labels(grouping.by) | {dim: grid.dataset[dim].variable for dim in grouping.by}
+    sizes = {dim: source.sizes[dim] for dim in grouping.by}
+    labels = source.labels(grouping.by) | {dim: source.dataset[dim].variable for dim in grouping.by}
     kept = groups // grouping.splits
     columns = {name: flattened(c, sizes)[kept] for name, c in labels.items() if name in frame}
     columns |= _group_columns(grouping, groups)

@@ -47,9 +47,7 @@ def group_by(
     groups, attrs = _read_groups(by, next(iter(source.model.numbers), "x")), dict[str, Any]()
     typed = {"where": where, "weights": weights}
     if total is not None:
-        source, attrs, groups, where = _totalled(
-            source, source.axis(total), groups, where, executor
-        )
+        source, attrs, groups, where = _totalled(source, total, groups, where, executor)
     grouping = _grouping(source, groups, where, executor)
     attrs = {**grouping.attrs, **attrs}  # SHIM
     if weights is not None:
@@ -76,19 +74,13 @@ def _grouping(
         if bins is None and isinstance(typed, str) and own_name(source, typed) in source.axes:
             axes.append(source.axis(typed))
             order.append(axes[-1])
-        else:
-            own = (
-                _by_value(source, typed)
-                if bins is None
-                else _by_bins(source, typed, bins, executor)
-            )
-            groupers[own.name] = own
-            order.append(own.name)
+            continue
+        own = _by_value(source, typed) if bins is None else _by_bins(source, typed, bins, executor)
+        groupers[own.name] = own
+        order.append(own.name)
     if both := groupers.keys() & axes:
         raise InputError(f"by has {both.pop()} twice, with bins and without. Keep one.")
-    grouping = source.scope.keeping(axes).split(
-        *groupers.values()
-    )  # SHIM: Grouping.of(source, axes)
+    grouping: Grouping = source.scope.keeping(axes).split(*groupers.values())  # SHIM
     only = grouping.only if text is None else grouping.only & condition(source, text).expression
     return replace(grouping, only=only, order=tuple(dict.fromkeys(order)))
 
@@ -110,12 +102,13 @@ def _weighted(source: Source, grouping: Grouping, weights: Any) -> Grouping:
 
 
 def _totalled(
-    source: Source, axis: str, groups: dict[Any, Any], text: str | None, executor: Executor
+    source: Source, total: str, groups: dict[Any, Any], text: str | None, executor: Executor
 ) -> tuple[Source, dict[str, Any], dict[Any, Any], str | None]:
     """The totals, their attributes, and the groups and condition that are left to apply to them.
 
     Those that tell items apart, such as a vendor, go first: they say which items a total has.
     """
+    axis = source.axis(total)
     labels = {axis, *source.labels([axis])}
     of_items = {name: bins for name, bins in groups.items() if own_name(source, name) in labels}
     if any(bins is None and own_name(source, name) == axis for name, bins in of_items.items()):
@@ -154,10 +147,8 @@ def _by_value(source: Source, typed: Any) -> Grouper:
         return _values_of_column(source, *found)
     if name in (*source.stored, *source.computable):
         if categories := source.categories(name):
-            answer = source.answer(name)
-            return _categorical(
-                answer, expression(source, answer), categories, source.output(name).meaning
-            )
+            answer, meaning = source.answer(name), source.output(name).meaning
+            return _categorical(answer, expression(source, answer), categories, meaning)
         raise InputError(
             f'{name} is an output with many values. Group it in bins: by={{"{name}": 10}}, '
             f"or --by {name}=10."
@@ -200,7 +191,7 @@ def _by_bins(source: Source, typed: Any, bins: Any, executor: Executor) -> Group
 def _finite_ends(source: Source, value: Expr, executor: Executor) -> Floats:
     own = {"low": Minimum(value, is_finite(value)), "high": Maximum(value, is_finite(value))}
     found = reduce(source, Grouping.of(source), Aggregation("Finding bins", own), executor)
-    ends = np.concatenate([found["low"], found["high"]])
+    ends: Floats = np.concatenate([found["low"], found["high"]])
     return ends[np.isfinite(ends)]
 
 

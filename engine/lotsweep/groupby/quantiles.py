@@ -32,47 +32,93 @@ MASS, SUM, LOW, HIGH = range(4)
 EMPTY_BIN = (0.0, 0.0, math.inf, -math.inf)
 
 
-def require_room_for_quantiles(grouping: Grouping, shares: int, tails: int) -> None:
-    each = 100 if _should_sort(grouping, shares, tails) else 1500
-    what = f"{shares + tails:,} quantiles of {grouping.count:,} groups"
-    require_memory(
-        grouping.count * (shares + tails) * each, what, "Ask for fewer, or keep fewer axes in by."
-    )
+class Quantiles:
+    """NumPy's "linear" quantiles, or with weights its "inverted_cdf", and the means of tails."""
 
+    def __init__(
+        self,
+        source: Source,
+        grouping: Grouping,
+        executor: Executor,
+        shares: Sequence[float],
+        tails: Sequence[float],
+    ) -> None:
+        self.source, self.grouping, self.executor = source, grouping, executor
+        self.shares, self.tails, self.pooled = shares, tails, math.prod(grouping.pooled_shape)
+        groups, count = grouping.count, len(shares) + len(tails)
+        is_plain = not (tails or grouping.is_filtered or grouping.groupers)
+        bins_are_poor = 2 * count * groups > _MOST_CELLS // 16 or self.pooled <= 8 * count
+        self.sorts = is_plain and bins_are_poor and self.pooled <= _MOST_SORTED
+        require_memory(
+            groups * count * (100 if self.sorts else 1500),
+            f"{count:,} quantiles of {groups:,} groups",
+            "Ask for fewer, or keep fewer axes in by.",
+        )
 
-def find_quantiles(
-    source: Source,
-    grouping: Grouping,
-    name: str,
-    totals: Arrays,
-    shares: Sequence[float],
-    tails: Sequence[float],
-    executor: Executor,
-) -> tuple[Floats, Floats, Floats]:
-    """NumPy's "linear" quantiles, or with weights its "inverted_cdf", a bound on their error, and
-    the means of tails. Each has a row for each group."""
-    mass, wanted = totals["moments"][:, [WEIGHT]] * _JUST_UNDER, np.array(shares)
-    if grouping.is_weighted:
-        ranks = np.where(wanted == 1, np.inf, mass * wanted)
-    else:
-        place = (totals["moments"][:, [COUNT]] - 1).clip(0) * wanted
-        ranks = np.hstack([np.floor(place), np.ceil(place)])
-    count, in_tails = ranks.shape[1], mass * np.array(tails)
-    with np.errstate(over="ignore", invalid="ignore"):
-        if _should_sort(grouping, len(shares), len(tails)):
-            values = _by_sorting(source, grouping, name, ranks, executor)
+    @np.errstate(over="ignore", invalid="ignore")
+    def of(self, name: str, totals: Arrays) -> tuple[Floats, Floats, Floats]:
+        """The quantiles, a bound on their error, and the tails' means: a row for each group."""
+        mass, wanted = totals["moments"][:, [WEIGHT]] * _JUST_UNDER, np.array(self.shares)
+        if self.grouping.is_weighted:
+            ranks = np.where(wanted == 1, np.inf, mass * wanted)
+        else:
+            place = (totals["moments"][:, [COUNT]] - 1).clip(0) * wanted
+            ranks = np.hstack([np.floor(place), np.ceil(place)])
+        count, in_tails = ranks.shape[1], mass * np.array(self.tails)
+        if self.sorts:
+            values = self._by_sorting(name, ranks)
             errors, tail_means = np.broadcast_to(0.0, values.shape), in_tails
         else:
-            all_ranks = np.hstack([ranks, in_tails])
-            values, errors, sums = _by_narrowing(
-                source, grouping, name, totals, all_ranks, executor
-            )
+            values, errors, sums = self._by_narrowing(name, totals, np.hstack([ranks, in_tails]))
             values, errors = values[:, :count], errors[:, :count]
             tail_means = sums[:, count:] / in_tails
-        if not grouping.is_weighted:
-            values = _interpolate(values[:, : len(shares)], values[:, len(shares) :], place % 1)
-            errors = np.maximum(errors[:, : len(shares)], errors[:, len(shares) :])
-    return values, np.where(np.isnan(values), np.nan, errors), tail_means
+        if not self.grouping.is_weighted:
+            values = _interpolate(values[:, : count // 2], values[:, count // 2 :], place % 1)
+            errors = np.maximum(errors[:, : count // 2], errors[:, count // 2 :])
+        return values, np.where(np.isnan(values), np.nan, errors), tail_means
+
+    def _by_sorting(self, name: str, ranks: Floats) -> Floats:
+        """The value at each rank of each group."""
+        by, shape, values = self.grouping.by, self.grouping.shape, np.empty_like(ranks)
+        batches = Blocks.slabs(shape, _MOST_SORTED // self.pooled)
+        for region in map(batches.region, range(batches.count)):
+            part = self.source.take(dict(zip(by, region, strict=True)))
+            reducer = _SortedRows(expression(part, name), self.pooled)
+            rows = reduce(part, Grouping.of(part, by), reducer, self.executor)
+            groups = flat_indices(region, shape)
+            values[groups] = np.take_along_axis(rows, ranks[groups].astype(np.intp), axis=1)
+        return values
+
+    def _by_narrowing(self, name: str, totals: Arrays, ranks: Floats) -> tuple[Floats, ...]:
+        """The value at each rank, its error, and the weighted sum of the values up to that rank.
+
+        A rank is the weight that lies below a value, from the bottom of its interval.
+        """
+        source, grouping = self.source, self.grouping
+        is_empty = totals["moments"][:, COUNT] == 0
+        lows, highs = (
+            np.repeat(np.where(is_empty, np.nan, totals[end])[:, None], ranks.shape[1], axis=1)
+            for end in ("min", "max")
+        )
+        pooled = math.prod(source.shape) // len(ranks)
+        count = max(4, min(_MOST_BINS, _MOST_CELLS // ranks.size, 4 * pooled))
+
+        value, sums = expression(source, name), np.zeros_like(ranks)
+        while (is_open := _is_wide(lows, highs)).any():
+            histograms = _Histograms(grouping, value, lows, np.where(is_open, highs, lows), count)
+            bins = reduce(source, grouping, histograms, self.executor)
+            is_past = bins[..., MASS].cumsum(axis=-1) > ranks[..., None]
+            last_used = count - 1 - (bins[..., ::-1, MASS] > 0).argmax(axis=-1)
+            index = np.where(is_past[..., -1], is_past.argmax(axis=-1), last_used)[..., None]
+            chosen = np.take_along_axis(bins, index[..., None], axis=2)[:, :, 0]
+            is_below = (np.arange(count) < index) & is_open[..., None]
+            ranks = np.maximum(ranks - bins[..., MASS].sum(axis=-1, where=is_below), 0)
+            sums += bins[..., SUM].sum(axis=-1, where=is_below)
+            lows = np.where(is_open, chosen[..., LOW], lows)
+            highs = np.where(is_open, chosen[..., HIGH], highs)
+
+        errors = np.where(lows == highs, 0, (highs - lows) / 2)
+        return lows + errors, errors, sums + ranks * (lows + errors)
 
 
 def _interpolate(under: Floats, over: Floats, share: Floats) -> Floats:
@@ -81,62 +127,6 @@ def _interpolate(under: Floats, over: Floats, share: Floats) -> Floats:
         under, over, share = under[far], over[far], share[far]
         found[far] = np.where(under == over, under, under * (1 - share) + over * share)
     return found
-
-
-def _should_sort(grouping: Grouping, shares: int, tails: int) -> bool:
-    if tails or grouping.is_filtered or grouping.groupers:
-        return False
-    groups, pooled = grouping.count, math.prod(grouping.pooled_shape)
-    has_few_bins = 2 * shares * groups > _MOST_CELLS // 16
-    return pooled <= _MOST_SORTED and (has_few_bins or pooled <= 8 * shares)
-
-
-def _by_sorting(
-    source: Source, grouping: Grouping, name: str, ranks: Floats, executor: Executor
-) -> Floats:
-    """The value at each rank of each group."""
-    pooled = math.prod(grouping.pooled_shape)
-    batches, values = Blocks.slabs(grouping.shape, _MOST_SORTED // pooled), np.empty_like(ranks)
-    for region in map(batches.region, range(batches.count)):
-        part = source.take(dict(zip(grouping.by, region, strict=True)))
-        reducer = _SortedRows(expression(part, name), pooled)
-        rows = reduce(part, Grouping.of(part, grouping.by), reducer, executor)
-        groups = flat_indices(region, grouping.shape)
-        values[groups] = np.take_along_axis(rows, ranks[groups].astype(np.intp), axis=1)
-    return values
-
-
-def _by_narrowing(
-    source: Source, grouping: Grouping, name: str, totals: Arrays, ranks: Floats, executor: Executor
-) -> tuple[Floats, Floats, Floats]:
-    """The value at each rank, its error, and the weighted sum of the values up to that rank.
-
-    A rank is the weight that lies below a value, from the bottom of its interval.
-    """
-    is_empty = totals["moments"][:, COUNT] == 0
-    lows, highs = (
-        np.repeat(np.where(is_empty, np.nan, totals[end])[:, None], ranks.shape[1], axis=1)
-        for end in ("min", "max")
-    )
-    pooled = math.prod(source.shape) // len(ranks)
-    count = max(4, min(_MOST_BINS, _MOST_CELLS // ranks.size, 4 * pooled))
-
-    value, sums = expression(source, name), np.zeros_like(ranks)
-    while (is_open := _is_wide(lows, highs)).any():
-        histograms = _Histograms(grouping, value, lows, np.where(is_open, highs, lows), count)
-        bins = reduce(source, grouping, histograms, executor)
-        is_past = bins[..., MASS].cumsum(axis=-1) > ranks[..., None]
-        last_used = count - 1 - (bins[..., ::-1, MASS] > 0).argmax(axis=-1)
-        index = np.where(is_past[..., -1], is_past.argmax(axis=-1), last_used)[..., None]
-        chosen = np.take_along_axis(bins, index[..., None], axis=2)[:, :, 0]
-        is_below = (np.arange(count) < index) & is_open[..., None]
-        ranks = np.maximum(ranks - bins[..., MASS].sum(axis=-1, where=is_below), 0)
-        sums += bins[..., SUM].sum(axis=-1, where=is_below)
-        lows = np.where(is_open, chosen[..., LOW], lows)
-        highs = np.where(is_open, chosen[..., HIGH], highs)
-
-    errors = np.where(lows == highs, 0, (highs - lows) / 2)
-    return lows + errors, errors, sums + ranks * (lows + errors)
 
 
 def _is_wide(lows: Floats, highs: Floats) -> np.typing.NDArray[np.bool_]:

@@ -38,7 +38,7 @@ class ChunkPruning:
         return Interval(*(np.broadcast_to(end, self.chunks.counts) for end in ends))
 
     def may_hold(self, condition: Expr) -> Mask:
-        return self.bounds(condition).high > 0
+        return np.asarray(self.bounds(condition).high > 0)
 
     def blocks(self, marked: Mask) -> Blocks:
         """Regions that hold just the marked chunks, in the order of their first points."""

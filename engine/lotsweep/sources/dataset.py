@@ -18,7 +18,7 @@ from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr, literal
 from lotsweep.model.edits import edited, with_cap
 from lotsweep.model.model import Edits, Model
-from lotsweep.model.parts import Constraint, Output
+from lotsweep.model.parts import Constraint, Output, Parameter
 from lotsweep.parse.recipes import SOLVED_WITH
 from lotsweep.scenarios.blocks import Blocks, Region, shape_of
 from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, original_of
@@ -121,10 +121,8 @@ class DatasetSource(Source):
                 grid = ChunkGrid.between(sorted(set(each)) for each in edges)
             elif chunks := variable.encoding.get("preferred_chunks"):
                 known = chunks_along(variable)
-                grid = ChunkGrid.over(
-                    [known.get(d, np.arange(n) // chunks.get(d, n)) for d, n in self.sizes.items()],
-                    most,
-                )
+                usual = {d: np.arange(n) // chunks.get(d, n) for d, n in self.sizes.items()}
+                grid = ChunkGrid.over([known.get(d, usual[d]) for d in usual], most)
             else:
                 continue
             return grid.cut(most).joined(source.read_size())
@@ -160,12 +158,10 @@ def model_in(attrs: Mapping[Any, Any], labels: Sequence[str] = ()) -> Model:
 
 def _units_of_ratios(model: Model) -> set[str]:
     """The units of a model in which nothing adds up."""
-    units = [(each.unit, each.is_additive) for each in model.outputs.values()]
-    units += [(each.attrs["units"], each.is_additive) for each in model.parameters.values()]
-    return {unit for unit, adds in units if adds is False} - {
-        "1",
-        *(u for u, adds in units if adds),
-    }
+    parts: list[Output | Parameter] = [*model.outputs.values(), *model.parameters.values()]
+    amounts = {"1", *(each.unit for each in parts if each.is_additive)}
+    ratios = (each for each in parts if each.is_additive is False and each.unit not in amounts)
+    return {each.attrs["units"] if isinstance(each, Parameter) else each.unit for each in ratios}
 
 
 def _spread(variable: xr.Variable, sizes: Mapping[str, int]) -> NDArray[Any]:

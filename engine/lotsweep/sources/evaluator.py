@@ -12,9 +12,10 @@ from lotsweep.scenarios.scenarios import Coordinate, within
 
 
 class Evaluator:
-    """The graph's variables are `constants`, `columns` along some axes, or `held` block by block.
+    """The graph's variables are `constants`, `columns` along some axes, or `stored`.
 
-    `held` gives the dtype of each. The other options are those of `Program`.
+    `stored` gives the dtype of each that is read block by block. The other options are
+    those of `Program`.
     """
 
     def __init__(
@@ -26,7 +27,7 @@ class Evaluator:
         block_shape: Shape,
         points: int,
         *,
-        held: Mapping[str, str] | None = None,
+        stored: Mapping[str, str] | None = None,
         kept: int = 0,
         dtypes: Mapping[str, str] | None = None,
     ) -> None:
@@ -36,7 +37,9 @@ class Evaluator:
             for name, column in columns.items()
             if column.dims
         ]
-        inputs += [Input(name, tuple(axes.values()), dtype) for name, dtype in (held or {}).items()]
+        inputs += [
+            Input(name, tuple(axes.values()), dtype) for name, dtype in (stored or {}).items()
+        ]
         single = {name: float(column.values) for name, column in columns.items() if not column.dims}
         self.program = Program(
             wanted, {**constants, **single}, inputs, block_shape, points, kept=kept, dtypes=dtypes
@@ -45,11 +48,11 @@ class Evaluator:
         self._columns = {name: columns[name].aligned(sizes) for name in used if name in columns}
 
     def __call__(
-        self, region: Region, held: Arrays | None = None, out: Arrays | None = None
+        self, region: Region, stored: Arrays | None = None, out: Arrays | None = None
     ) -> Arrays:
         """Where the region reaches past the grid's edge, the last position repeats."""
         arrays = {name: _part(column, region) for name, column in self._columns.items()}
-        return self.program.run(arrays | (held or {}), shape_of(region), out)
+        return self.program.run(arrays | (stored or {}), shape_of(region), out)
 
 
 def _part(column: NDArray[Any], region: Region) -> NDArray[Any]:

@@ -129,7 +129,7 @@ class BoundFormula:
     def __init__(self, source: Source, formula: Formula, *, is_condition: bool) -> None:
         self.source, self.is_condition = source, is_condition
         self.reads: list[str] = []
-        # A derivative needs the model behind an output, not the values that are held.
+        # A derivative needs the model behind an output, not the values that are stored.
         self._is_derivative = bool(formula.varied)
         self._labels: list[Any] = []
         values = {name: self._value(name) for name in formula.names}
@@ -145,8 +145,6 @@ class BoundFormula:
         if rounded:
             self.expression = _with_rounded_thresholds(self.expression, rounded)
 
-    planes = property(lambda self: self.reads)  # SHIM
-
     def _require_known_labels(self, text: str) -> None:
         for quoted in quoted_in(text):
             if not any(quoted in labels for labels in self._labels):
@@ -156,9 +154,8 @@ class BoundFormula:
     def _value(self, typed: str) -> Any:
         source, model = self.source, self.source.model
         coords = {str(key).replace(" ", "_"): c for key, c in source.labels(source.axes).items()}
-        is_users = typed not in model.reserved and (
-            typed in coords or self._input(typed) is not None
-        )
+        is_given = typed in coords or self._input(typed) is not None
+        is_users = is_given and typed not in model.reserved
         name = typed if is_users else model.output_symbols.get(typed, typed)
         is_output = name in model.variables or name in model.outputs or name in model.policy_outputs
         if name in source.stored or name in source.refusals or (is_output and not is_users):
@@ -181,14 +178,8 @@ class BoundFormula:
         if name in source.chosen and name not in scenarios:
             return self._category(f"best_{name}", by_position=False)
         if (given := self._input(name)) is None:
-            known = [
-                *source.stored,
-                *model.status_dtypes,
-                *model.bits,
-                *coords,
-                *scenarios.input_names,
-            ]
-            raise unknown("name", name, known)
+            known = [*source.stored, *model.status_dtypes, *model.bits, *coords]
+            raise unknown("name", name, [*known, *scenarios.input_names])
         if name in model.categories:
             self._labels.append(np.array(model.categories[name], object))
             return _Category(given, self._labels[-1], by_position=False)
@@ -266,8 +257,8 @@ class _Text(_Labels):
     def compared(self, compare: Callable[[Any, Any], Any], other: Any) -> Expr:
         if not isinstance(other, _Text | str):
             raise TypeError("text beside a number")
-        held = compare(self.own, other.own if isinstance(other, _Text) else other)
-        return column_variable(self.source, held) == 1
+        holds = compare(self.own, other.own if isinstance(other, _Text) else other)
+        return column_variable(self.source, holds) == 1
 
 
 class _Category(_Labels):

@@ -205,7 +205,7 @@ class Source(OldNames, ABC):
             {**inputs, **columns},
             blocks.block_shape,
             blocks.points,
-            held={STORED + name: status.get(name, "float64") for name in stored},
+            stored={STORED + name: status.get(name, "float64") for name in stored},
             kept=kept,
         )
         return functools.partial(self._evaluate, evaluator, stored, keep) if stored else evaluator
