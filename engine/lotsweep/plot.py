@@ -1,7 +1,7 @@
 """Plots with matplotlib. Each takes `ax=` and returns it; see docs/plots.md."""
 
-from lotsweep.inventory.plots.scenario import lines, profit, stock
-from lotsweep.plots.bars import shares, tornado
+from lotsweep.inventory.plots.cycle import profit, stock
+from lotsweep.plots.bars import lines, shares, tornado
 from lotsweep.plots.grids import heatmap, line
 from lotsweep.plots.regimes import regimes
 

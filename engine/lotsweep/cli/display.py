@@ -1,4 +1,4 @@
-"""Commands that show results: `query`, `plot` and `report`. SOURCE is a sweep file or a store."""
+"""Commands that draw: `plot`, `report` and `reproduce`."""
 
 import inspect
 from collections.abc import Callable
@@ -7,81 +7,27 @@ from typing import Any
 
 import click
 
+import lotsweep as ls
 from lotsweep.cli.options import (
-    Command,
-    answer_options,
-    executor_arguments,
     executor_options,
+    format_option,
+    output_option,
     parameter_options,
     read_bins,
     read_list,
-    read_pairs,
     read_parameters,
     scope_options,
-    where_option,
+    take_executor,
 )
-from lotsweep.cli.questions import show_top
 from lotsweep.errors import InputError
+from lotsweep.tables.writers import export
+from lotsweep.tables.writers.records import as_json
+from lotsweep.views.terminal import Screen
 
 _KINDS = ("line", "heatmap", "regimes", "profit", "lines", "stock", "tornado", "shares")
 # Flags that NAME=VALUE may also have as the name of an axis, such as a table's `row`.
 _FREE_NAMES = ("col", "row", "symbols", "contours", "where", "weights", "total")
 _PICTURES = (".png", ".svg", ".pdf")
-
-
-def _file_option(help_text: str) -> Callable[[Command], Command]:
-    return click.option(
-        "--output",
-        required=True,
-        type=click.Path(path_type=Path),
-        metavar="FILE",
-        callback=_checked_place,
-        help=help_text,
-    )
-
-
-def _checked_place(_context: click.Context, _option: click.Parameter, path: Path) -> Path:
-    from lotsweep.tables.writers.saving import check_place
-
-    check_place(path)
-    return path
-
-
-@click.command()
-@click.argument("source")
-@click.argument("selection", nargs=-1, metavar="[NAME=VALUE | NAME=LOW:HIGH]...")
-@where_option
-@click.option("--top", type=click.IntRange(min=1), metavar="N", help="Only the N highest rows.")
-@click.option(
-    "--of", metavar="OUTPUT", help="What --top ranks. Default: profit, within any order limits."
-)
-@answer_options
-def query(
-    source: str,
-    selection: tuple[str, ...],
-    where: str | None,
-    top: int | None,
-    of: str | None,
-    output: Path | None,
-    form: str,
-) -> None:
-    """Select rows by value, range or label.
-
-    SOURCE is a sweep file or a store. A range includes both ends; a list has commas.
-
-    \b
-    lotsweep query sweeps/demo.toml h=5 D=5e4 M=10:30 beta=4% gamma=0.97
-    lotsweep query demo.zarr --where 'best_case == 3' --output case3.parquet
-    """
-    from lotsweep.analysis.query import Selection
-    from lotsweep.sweep.any_source import source_of
-    from lotsweep.views.answers import deliver_rows
-
-    grid = source_of(source).select(read_pairs(selection, "holding_cost=5"))
-    if top is None:
-        deliver_rows(Selection(grid, where), output, form)
-    else:
-        show_top(grid, of, top, output, form, where=where)
 
 
 @click.command()
@@ -104,7 +50,7 @@ def query(
 @click.option("--contours", is_flag=True, help="Draw contour lines on a heatmap.")
 @scope_options
 @click.option("--changes", multiple=True, metavar="SHARES", help="For a tornado, such as -10%,10%.")
-@_file_option("Save as .png, .svg or .pdf.")
+@output_option("Save as .png, .svg or .pdf.", required=True)
 def plot(kind: str, source: str | None, **options: Any) -> None:
     """Draw a plot.
 
@@ -123,7 +69,6 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
     import numpy as np
     from matplotlib.figure import Figure
 
-    import lotsweep.plot
     from lotsweep.plots.style import SIZE
     from lotsweep.tables.writers.saving import writing
 
@@ -136,7 +81,7 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
         raise InputError(
             f"Cannot tell a format from {path}. End its name with {', '.join(_PICTURES)}."
         )
-    draw = getattr(lotsweep.plot, kind)
+    draw = getattr(ls.plot, kind)
     if source is None and inspect.signature(draw).parameters["source"].default is not None:
         raise InputError(f"A {kind} plot needs a SOURCE: a sweep file or a store.")
     chosen = _plot_keywords(kind, draw, options, given)
@@ -177,15 +122,8 @@ def _plot_keywords(
 @click.argument("source")
 @scope_options
 @executor_options
-@_file_option("The .html file to write.")
-def report(
-    source: str,
-    output: Path,
-    where: str | None,
-    weights: str | None,
-    total: str | None,
-    **executor: Any,
-) -> None:
+@output_option("The .html file to write.", required=True)
+def report(source: str, output: Path, **options: Any) -> None:
     """Write one web page of findings, with a map to explore and a model to try.
 
     SOURCE is a sweep file or a store.
@@ -193,9 +131,33 @@ def report(
     \b
     lotsweep report sweeps/demo.toml --output report.html
     """
-    import lotsweep as ls
-
-    ls.report(
-        source, output, where=where, weights=weights, total=total, **executor_arguments(**executor)
-    )
+    executor = take_executor(options)
+    ls.report(source, output, **options, **executor)
     click.echo(f"Saved {output}.")
+
+
+@click.command()
+@click.option("--output", metavar="DIR", help="Save the tables as CSV and Figures 6 to 9 here.")
+@format_option("json", "latex", "markdown")
+def reproduce(output: str | None, form: str) -> None:
+    """Show the paper's tables and figures beside ours."""
+    from lotsweep.inventory.paper.reproduce import TOLERANCE
+    from lotsweep.inventory.paper.show import show_reproduction
+    from lotsweep.tables.writers.rows import as_rows
+    from lotsweep.views.answers import frame_columns
+
+    frames = ls.reproduce(output)
+    if form == "json":
+        records = {name: frame.to_dict("records") for name, frame in frames.items()}
+        click.echo(as_json({**records, "table4_tolerance": TOLERANCE}))
+    elif form != "table":
+        for name, frame in frames.items():
+            click.echo(f"% {name}" if form == "latex" else f"## {name}\n")
+            export.emit([as_rows(frame_columns(frame))], form)
+            click.echo()
+    else:
+        show_reproduction(Screen(), frames)
+    saved = (
+        f"The tables and figures are in {output}." if output else "--output DIR draws the figures."
+    )
+    click.echo(saved, err=True)

@@ -7,16 +7,7 @@ from typing import Any
 
 import click
 
-from lotsweep.cli import (
-    changes,
-    discovery,
-    display,
-    paper,
-    questions,
-    scenarios,
-    sensitivity,
-    stores,
-)
+from lotsweep.cli import display, questions, scenarios, sensitivity, stores
 from lotsweep.errors import InputError, InputWarning, StoreError
 from lotsweep.tables.writers.formatting import escape_controls
 from lotsweep.version import __version__
@@ -78,17 +69,17 @@ for _command in (
     questions.top,
     questions.variance_shares,
     questions.robust_policy,
-    discovery.discover,
+    questions.discover,
     sensitivity.tornado,
     sensitivity.elasticities,
     sensitivity.sobol,
-    changes.break_even,
-    changes.boundary,
-    changes.compare,
-    display.query,
+    sensitivity.break_even,
+    sensitivity.boundary,
+    questions.compare,
+    questions.query,
     display.plot,
     display.report,
-    paper.reproduce,
+    display.reproduce,
 ):
     lotsweep.add_command(_command)
 

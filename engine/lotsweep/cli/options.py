@@ -4,22 +4,32 @@ import functools
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import click
 
 from lotsweep.errors import InputError
-from lotsweep.inventory.parameters import BASES, REWORK_RETURNS, SYMBOLS
+from lotsweep.inventory.parameters import BASES, REWORK_RETURNS
+from lotsweep.model.default import default_model
+from lotsweep.tables.writers.export import FORMATS, check_output
+
+if TYPE_CHECKING:
+    from lotsweep.model.model import Model
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-FORMATS = ("json", "csv", "latex", "markdown")
+PRINTED = tuple(dict.fromkeys(["json", *(name for name, form in FORMATS.items() if form.text)]))
 
 # Keywords of the functions behind the commands, which NAME=VALUE must not reach.
 _OTHER_KEYWORDS = (
     *("outputs", "dtype", "client", "vary", "changes", "around", "parameter"),
     *("source", "ax", "confidence", "distributions"),
 )
+
+
+def model_asked() -> "Model":
+    """The model that a command is about, where it must know before any scenario is read."""
+    return default_model()
 
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -41,67 +51,75 @@ def format_option(*formats: str) -> Callable[[Command], Command]:
     )
 
 
-def parameter_options(command: Command) -> Command:
-    return together(
-        click.argument("assignments", nargs=-1, metavar="[NAME=VALUE]..."),
-        click.option(
-            "--base",
-            type=click.Choice(BASES),
-            help="What supplies the parameters that you do not give. Default: plain.",
-        ),
-        click.option(
-            "--rework-return",
-            type=click.Choice(REWORK_RETURNS),
-            help="When repaired units come back. Default: at_shortage.",
-        ),
-        _named("--derive", "NAME=FORMULA", "An output of your own."),
-        _named("--cost", "NAME=FORMULA", "A yearly cost of your own, which the policy allows for."),
-        _named("--optimize", "NAME=LOW:HIGH", "Find the best value of an input."),
-        click.option(
-            "--cap",
-            "model_cap",
-            multiple=True,
-            metavar="CONDITION",
-            help="Such as 'stock_value <= 10000'.",
-        ),
-        _named("--policy", "NAME=VALUE", "In place of the optimum, such as order_quantity=500."),
-    )(command)
-
-
 def _named(flag: str, metavar: str, help_text: str) -> Callable[[Command], Command]:
     # The prefix leaves names such as `cost` free for NAME=VALUE.
     return click.option(flag, f"model_{flag[2:]}", multiple=True, metavar=metavar, help=help_text)
 
 
-def table_options(command: Command) -> Command:
-    return together(
-        click.option(
-            "--table", metavar="FILE", help="Items in CSV, TSV, XLSX, XLS, ODS or Parquet."
-        ),
-        click.option("--index", metavar="HEADING", help="The column that names the items."),
-        click.option(
-            "--column",
-            "columns",
-            multiple=True,
-            metavar="HEADING=NAME",
-            help="Read a column under this name; with no NAME, only carry it along.",
-        ),
-        click.option("--sheet", metavar="NAME", help="The sheet of a workbook to read."),
-        click.option(
-            "--fill", multiple=True, metavar="NAME=VALUE", help="A value for empty cells."
-        ),
-        click.option("--decimal", type=click.Choice([".", ","]), help="The table's decimal mark."),
-    )(command)
+parameter_options = together(
+    click.argument("assignments", nargs=-1, metavar="[NAME=VALUE]..."),
+    click.option(
+        "--base",
+        type=click.Choice(BASES),
+        help="What supplies the parameters that you do not give. Default: plain.",
+    ),
+    click.option(
+        "--rework-return",
+        type=click.Choice(REWORK_RETURNS),
+        help="When repaired units come back. Default: at_shortage.",
+    ),
+    _named("--derive", "NAME=FORMULA", "An output of your own."),
+    _named("--cost", "NAME=FORMULA", "A yearly cost of your own, which the policy allows for."),
+    _named("--optimize", "NAME=LOW:HIGH", "Find the best value of an input."),
+    click.option(
+        "--cap",
+        "model_cap",
+        multiple=True,
+        metavar="CONDITION",
+        help="Such as 'stock_value <= 10000'.",
+    ),
+    _named("--policy", "NAME=VALUE", "In place of the optimum, such as order_quantity=500."),
+)
+
+
+table_options = together(
+    click.option("--table", metavar="FILE", help="Items in CSV, TSV, XLSX, XLS, ODS or Parquet."),
+    click.option("--index", metavar="HEADING", help="The column that names the items."),
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="HEADING=NAME",
+        help="Read a column under this name; with no NAME, only carry it along.",
+    ),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook to read."),
+    click.option("--fill", multiple=True, metavar="NAME=VALUE", help="A value for empty cells."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The table's decimal mark."),
+)
+
+
+def output_option(words: str, *, required: bool = False) -> Callable[[Command], Command]:
+    """Where a file is `required`, it holds no table."""
+
+    def checked(_context: click.Context, _option: click.Parameter, path: Path | None) -> Any:
+        if path is None:
+            return None
+        from lotsweep.tables.writers.saving import check_place
+
+        check_place(path := path.expanduser())
+        if not required:
+            check_output(path)
+        return path
+
+    kind = click.Path(path_type=Path)
+    return click.option(
+        "--output", required=required, type=kind, metavar="FILE", callback=checked, help=words
+    )
 
 
 def answer_options(command: Command) -> Command:
-    output = click.option(
-        "--output",
-        type=click.Path(path_type=Path),
-        metavar="FILE",
-        callback=_checked_output,
-        help="Save as .csv, .tsv, .xlsx, .parquet, .json, .tex or .md.",
-    )
+    *endings, last = (form.suffix for form in FORMATS.values())
+    output = output_option(f"Save as {', '.join(endings)} or {last}.")
 
     @functools.wraps(command)
     def guarded(**options: Any) -> Any:
@@ -109,7 +127,7 @@ def answer_options(command: Command) -> Command:
             protect_inputs(options["output"], options.get("table"), options.get("source"))
         return command(**options)
 
-    return together(output, format_option(*FORMATS))(cast(Command, guarded))
+    return together(output, format_option(*PRINTED))(cast(Command, guarded))
 
 
 def protect_inputs(output: Path, table: str | None, source: str | None) -> None:
@@ -120,19 +138,6 @@ def protect_inputs(output: Path, table: str | None, source: str | None) -> None:
         inputs += tables_of(Path(source))
     if any(path.is_file() and output.samefile(path) for path in inputs):
         raise InputError(f"{output} is an input, and would be lost. Give the output another name.")
-
-
-def _checked_output(
-    _context: click.Context, _option: click.Parameter, path: Path | None
-) -> Path | None:
-    if path is not None:
-        from lotsweep.tables.writers.export import check_output
-        from lotsweep.tables.writers.saving import check_place
-
-        path = path.expanduser()
-        check_place(path)
-        check_output(path)
-    return path
 
 
 where_option = click.option(
@@ -186,20 +191,23 @@ by_option = click.option(
 )
 
 
-def executor_options(command: Command) -> Command:
-    return together(
-        click.option(
-            "--workers",
-            type=click.IntRange(min=1),
-            metavar="N",
-            help="Threads to use. Default: one for each core.",
-        ),
-        click.option("--scheduler", metavar="ADDRESS", help="Use this dask cluster instead."),
-    )(command)
+executor_options = together(
+    click.option(
+        "--workers",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Threads to use. Default: one for each core.",
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Use this dask cluster instead."),
+)
 
 
-def executor_arguments(workers: int | None, scheduler: str | None) -> dict[str, Any]:
-    """`workers=` and `client=`. The connection lasts as long as the command."""
+def take_executor(options: dict[str, Any]) -> dict[str, Any]:
+    """Remove what `executor_options` added, as `workers=` or `client=`.
+
+    The connection lasts as long as the command.
+    """
+    workers, scheduler = options.pop("workers"), options.pop("scheduler")
     if scheduler is None:
         return {"workers": workers}
     if workers is not None:
@@ -207,11 +215,6 @@ def executor_arguments(workers: int | None, scheduler: str | None) -> dict[str, 
     from lotsweep.execution.cluster import connected
 
     return {"client": click.get_current_context().with_resource(connected(scheduler))}
-
-
-def take_executor(options: dict[str, Any]) -> dict[str, Any]:
-    """Remove what `executor_options` added to a command's options, as keyword arguments."""
-    return executor_arguments(options.pop("workers"), options.pop("scheduler"))
 
 
 def read_list(typed: Iterable[str]) -> list[Any]:
@@ -251,7 +254,9 @@ def read_parameters(options: dict[str, Any]) -> dict[str, Any]:
     chosen = {name: options.pop(name) for name in ("base", "rework_return")}
     pairs = read_pairs([*options.pop("assignments"), *(f"{k}={v}" for k, v in chosen.items() if v)])
     if "x" in options and "x" in pairs:  # a symbol, and also an option of `plot`
-        pairs = read_pairs(f"{SYMBOLS['x'] if k == 'x' else k}={v}" for k, v in pairs.items())
+        pairs = read_pairs(
+            f"{model_asked().full_name(k) if k == 'x' else k}={v}" for k, v in pairs.items()
+        )
     if keywords := sorted(pairs.keys() & {*options, *TABLE_KEYS, *_OTHER_KEYWORDS}):
         raise InputError(
             f"{keywords[0]} is not a parameter. `--help` lists this command's options."

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lotsweep.cli.options import (
-    FORMATS,
+    PRINTED,
     answer_options,
     format_option,
+    model_asked,
     parameter_options,
     read_list,
     read_parameters,
@@ -18,10 +19,14 @@ from lotsweep.cli.options import (
     together,
 )
 from lotsweep.errors import InputError
+from lotsweep.tables.writers import export
+from lotsweep.tables.writers.formatting import row_texts
+from lotsweep.tables.writers.records import as_csv, as_json
+from lotsweep.views.terminal import Screen
 
 if TYPE_CHECKING:
     from lotsweep.sweep.arrays import Answer
-    from lotsweep.views.single import Single
+    from lotsweep.views.scenario import Solved
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".gz", ".bz2", ".xz")
 _scenario_options = together(
@@ -71,6 +76,9 @@ def evaluate(**options: Any) -> None:
 
 
 def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
+    from lotsweep.sweep.arrays import answer, read_inputs
+    from lotsweep.views.scenario import Solved
+
     if options["table"] is None and (options.get("model_shared") or options.get("model_best_per")):
         raise InputError("--shared and --best-per are about the rows of a table. Give --table too.")
     for text in options["assignments"]:
@@ -84,67 +92,61 @@ def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
     outputs = read_list(options["outputs"]) or None
     output, form = options["output"], options["form"]
     if spec["table"] is not None:
-        from lotsweep.sweep.arrays import answer
-
         found = answer(parameters, spec, with_policy=with_policy, outputs=outputs, carry=False)
         _show_table(found, output, form)
     else:
-        from lotsweep.sweep.arrays import read_inputs
-        from lotsweep.views.single import Single
-
         scenarios, _ = read_inputs(parameters, spec, with_policy=with_policy)
-        _show_single(Single.solve(scenarios, outputs or ()), output, form)
+        _show_scenario(Solved.of(scenarios, outputs or ()), output, form)
 
 
-def _show_single(found: "Single", output: Path | None, form: str) -> None:
-    from lotsweep.tables.writers.records import as_csv, as_json, flag_names
+def _show_scenario(found: "Solved", output: Path | None, form: str) -> None:
+    from lotsweep.inventory.definition import is_paper
+    from lotsweep.inventory.orders.buyer import show_order
+    from lotsweep.parse.recipes import recipe_metadata
+    from lotsweep.views.scenario import show_scenario
 
     if output is not None:
-        from lotsweep.parse.recipes import recipe_metadata
-        from lotsweep.tables.writers.export import format_of, save
-
-        rows = found.as_table(upright=format_of(output).is_typeset)
-        save([rows], output, metadata=recipe_metadata(found.job.scenarios))
+        rows = _as_table(found.row, upright=export.format_of(output).is_typeset)
+        export.save([rows], output, metadata=recipe_metadata(found.scenarios))
     if form == "table":
-        from lotsweep.inventory.orders.buyer import show_answer
-        from lotsweep.views.terminal import Screen
-
-        show_answer(Screen(), found)
-    elif form == "json":
-        click.echo(as_json(found.record))
-    elif form != "csv":
-        from lotsweep.tables.writers.export import emit
-
-        emit([found.as_table(upright=True)], form)
+        (show_order if is_paper(found.model) else show_scenario)(Screen(), found)
+    elif form in ("json", "csv"):  # without waiting for pyarrow
+        click.echo(as_json(found.record) if form == "json" else as_csv([found.row]))
     else:
-        row = found.row | {"flags": flag_names(found.row["flags"])}
-        click.echo(as_csv([row]).rstrip("\n"))
+        export.emit([_as_table(found.row, upright=export.FORMATS[form].is_typeset)], form)
+
+
+def _as_table(row: dict[str, Any], *, upright: bool) -> Any:
+    """A page has no room for the row, so `upright` gives each output a line."""
+    from lotsweep.tables.writers.rows import as_rows
+
+    rows = as_rows({name: [value] for name, value in row.items()})
+    if not upright:
+        return rows
+    return as_rows({"output": list(row), "value": row_texts(rows, lambda _: False)[0]})
 
 
 def _show_table(found: "Answer", output: Path | None, form: str) -> None:
+    from lotsweep.inventory.definition import is_paper
+    from lotsweep.inventory.orders.catalogue import Orders
     from lotsweep.parse.recipes import recipe_metadata
-    from lotsweep.tables.writers import export
-    from lotsweep.views import catalogue
-    from lotsweep.views.terminal import Screen
+    from lotsweep.views.catalogue import Catalogue
 
-    assert found.table is not None
-    items = catalogue.Catalogue(found, found.table)
-    rows, screen = items.rows(), Screen(stderr=form != "table")
+    items = (Orders if is_paper(found.job.model) else Catalogue)(found)
+    rows, screen = items.rows(), Screen(form)
     if output is not None:
         export.check_output(output, len(rows))
-        if output.suffix.lower() == ".xlsx":
-            from lotsweep.inventory.orders.order_workbook import write_orders
-            from lotsweep.tables.writers.saving import writing
+        if isinstance(items, Orders) and output.suffix.lower() == ".xlsx":
+            from lotsweep.inventory.orders.order_workbook import save_orders
 
-            with writing(output) as file:
-                write_orders(rows, items, file)
+            save_orders(rows, items, output)
         else:
             export.save([rows], output, items.is_own, recipe_metadata(found.job.scenarios))
     if form != "table":
         export.emit([rows], form, items.is_own)
     elif output is None:
-        catalogue.show_catalogue(screen, rows, items)
-    catalogue.show_summary(screen, items)
+        items.show_rows(screen)
+    items.show_summary(screen)
     if output is not None:
         screen.say()
         screen.say(f"Saved {len(rows):,} rows to {output}.")
@@ -157,34 +159,19 @@ def _show_table(found: "Answer", output: Path | None, form: str) -> None:
     metavar="FILE",
     help="Write a table to fill in: .xlsx, .csv, .tsv or .parquet.",
 )
-@format_option(*FORMATS)
+@format_option(*PRINTED)
 def parameters(template: Path | None, form: str) -> None:
     """List the parameters, with units, ranges and defaults."""
-    from lotsweep.tables.writers.records import as_csv, as_json
-    from lotsweep.views.reference import HEADINGS, parameter_rows
-    from lotsweep.views.terminal import Screen
+    from lotsweep.views.reference import parameter_records, save_template, show_parameters
 
-    screen = Screen()
+    records = parameter_records(model := model_asked())
     if template is not None:
-        from lotsweep.views.template import save_template
-
-        save_template(template)
-        screen.say(
-            f"Wrote {template}. Add a row for each item, and delete the columns that you do not "
-            "need: only demand, order_cost and holding_cost are required."
-        )
+        save_template(Screen(), model, template)
     elif form == "table":
-        columns = len(HEADINGS) if screen.width >= 140 else len(HEADINGS) - 1
-        screen.table(HEADINGS[:columns], (row[:columns] for row in parameter_rows()), "l" * columns)
-        screen.say()
-        screen.say("rework_return is at_shortage (the default) or at_stockout.")
+        show_parameters(Screen(), model)
+    elif form in ("json", "csv"):
+        click.echo(as_json(records) if form == "json" else as_csv(records))
     else:
-        records = [dict(zip(HEADINGS, row, strict=True)) for row in parameter_rows()]
-        if form in ("json", "csv"):
-            click.echo(as_json(records) if form == "json" else as_csv(records).rstrip("\n"))
-        else:
-            import pyarrow as pa
+        import pyarrow as pa
 
-            from lotsweep.tables.writers.export import emit
-
-            emit([pa.Table.from_pylist(records)], form)
+        export.emit([pa.Table.from_pylist(records)], form)

@@ -5,9 +5,11 @@ from typing import Any
 
 import click
 
+import lotsweep as ls
 from lotsweep.cli.options import (
     answer_options,
     executor_options,
+    model_asked,
     parameter_options,
     read_list,
     read_pairs,
@@ -19,7 +21,7 @@ from lotsweep.cli.options import (
     together,
 )
 from lotsweep.errors import InputError
-from lotsweep.inventory.outputs import PLANES, STATUS
+from lotsweep.tables.writers.formatting import number
 
 _of = click.option(
     "--of",
@@ -38,15 +40,17 @@ _changes_option = click.option(
 )
 
 
-def _around_centre(question: Any, options: dict[str, Any], planes: list[str]) -> Any:
+def _around_centre(question: Any, options: dict[str, Any], names: list[str]) -> Any:
     """Ask `tornado` or `elasticities`, with the options that `_centre_options` added."""
     from lotsweep.sources.selection import select
+    from lotsweep.views.tornado import output_behind
 
-    if status := [plane for plane in planes if plane in STATUS]:
-        raise InputError(f"{status[0]} is not an amount. Give an output such as profit.")
+    model = model_asked()
+    if status := [name for name in names if name in model.status_dtypes]:
+        raise InputError(f"{status[0]} is not an amount. Give an output such as {model.objective}.")
     spec, item, vary = take_table_spec(options), options.pop("item"), read_list(options.pop("vary"))
     more = {"changes": changes} if (changes := read_list(options.pop("changes", ()))) else {}
-    outputs = [PLANES[plane][0].name if plane in PLANES else plane for plane in planes] or None
+    outputs = [output_behind(model, name) for name in names] or None
     table, parameters = spec.pop("table"), read_parameters(options)
     result = question(table, vary=vary or None, outputs=outputs, **more, **spec, **parameters)
     if item is not None and table is None:
@@ -65,23 +69,20 @@ def tornado(variable: str | None, **options: Any) -> None:
     \b
     lotsweep tornado --base paper --changes -10%,10% --of order_quantity
     """
-    import lotsweep as ls
-    from lotsweep.analysis.sensitivity.local import ranked
-    from lotsweep.tables.writers.formatting import number
     from lotsweep.views.answers import dataset_columns, deliver
-    from lotsweep.views.sensitivity import brief_tornado, plane_of
+    from lotsweep.views.tornado import brief_tornado, variable_in
 
     result = _around_centre(ls.tornado, options, [variable] if variable else [])
-    is_limited = "orderable_profit" in result and "regret" not in result  # a policy is its answer
-    variable = variable or ("orderable_profit" if is_limited else "profit")
-    single = result.varied.ndim == 1
-    brief = brief_tornado(ranked(result), variable) if single else None
+    model, is_single = model_asked(), result.varied.ndim == 1
+    twin = model.twin_name(model.objective)
+    # A given policy, which has a regret, is its own answer.
+    variable = variable or (twin if twin in result and "regret" not in result else model.objective)
+    brief = brief_tornado(result, model, variable) if is_single else None
     columns = dataset_columns(result)
-    screen = deliver(columns, options["output"], options["form"], brief=brief, attrs=result.attrs)
-    if single:
-        screen.say(
-            f"Changes in {variable}, from {number(float(plane_of(result, variable, '_base')))}."
-        )
+    screen = deliver(columns, result.attrs, options["output"], options["form"], brief=brief)
+    if is_single:
+        base = float(variable_in(result, model, variable, "_base"))
+        screen.say(f"Changes in {variable}, from {number(base)}.")
 
 
 @click.command()
@@ -94,14 +95,13 @@ def elasticities(variables: tuple[str, ...], **options: Any) -> None:
     \b
     lotsweep elasticities --base paper
     """
-    import lotsweep as ls
     from lotsweep.views.answers import dataset_columns, deliver
-    from lotsweep.views.sensitivity import brief_elasticities
+    from lotsweep.views.tornado import brief_elasticities
 
     result = _around_centre(ls.elasticities, options, read_list(variables))
-    brief = brief_elasticities(result) if result.varied.ndim == 1 else None
+    brief = brief_elasticities(result, model_asked()) if result.varied.ndim == 1 else None
     columns = dataset_columns(result)
-    deliver(columns, options["output"], options["form"], brief=brief, attrs=result.attrs)
+    deliver(columns, result.attrs, options["output"], options["form"], brief=brief)
 
 
 @click.command()
@@ -120,7 +120,6 @@ def sobol(variable: str | None, **options: Any) -> None:
     \b
     lotsweep sobol --base paper h=2.5:7.5 'demand=normal(mean=5e4, std=5e3)'
     """
-    import lotsweep as ls
     from lotsweep.views.answers import dataset_columns, deliver
 
     parameters, laws = read_parameters(options), dict[str, Any]()
@@ -135,12 +134,64 @@ def sobol(variable: str | None, **options: Any) -> None:
         raise InputError("Nothing varies. Give h=2.5:7.5, or 'h=normal(mean=5, std=1)'.")
     fixed = {name: text for name, text in parameters.items() if name not in laws}
     executor = take_executor(options)
-    settings = {
-        name: options[name] for name in ("n", "seed", "second_order") if options[name] is not None
-    }
+    settings = {n: options[n] for n in ("n", "seed", "second_order") if options[n] is not None}
     result = ls.sobol(laws, variable, **settings, **executor, **fixed)
     columns, ends = dataset_columns(result), ("second_order_low_", "second_order_high_")
     brief = {name: values for name, values in columns.items() if not name.startswith(ends)}
-    screen = deliver(columns, options["output"], options["form"], brief=brief, attrs=result.attrs)
+    screen = deliver(columns, result.attrs, options["output"], options["form"], brief=brief)
     if len(brief) < len(columns):
         screen.say("CSV and JSON also have an interval for each pair's share.")
+
+
+_search_options = together(
+    click.option("--between", required=True, metavar="LOW:HIGH", help="Where to look."),
+    parameter_options,
+    table_options,
+    answer_options,
+)
+
+
+def _show_found(found: Any, options: dict[str, Any]) -> None:
+    """Show the values that a search found. If there are none, the command fails."""
+    from lotsweep.views.answers import dataset_columns, deliver
+
+    columns = dataset_columns(found.to_dataset())
+    deliver(columns, found.attrs, options["output"], options["form"], exact=columns)
+    if found.isnull().all():
+        click.get_current_context().exit(1)
+
+
+@click.command("break-even")
+@click.argument("parameter")
+@click.option("--profit", required=True, metavar="TARGET", help="A number or a formula.")
+@_search_options
+def break_even(parameter: str, **options: Any) -> None:
+    """Find the value of a parameter that meets a target profit.
+
+    \b
+    lotsweep break-even first_credit_days --profit 1.21e6 --between 1:45 --base paper
+    """
+    spec, parameters = take_table_spec(options), read_parameters(options)
+    between = re.split("[:,]", options["between"])
+    found = ls.break_even(
+        parameter, profit=options["profit"], between=between, **spec, **parameters
+    )
+    _show_found(found, options)
+
+
+@click.command()
+@click.argument("parameter")
+@click.argument("condition")
+@_search_options
+def boundary(parameter: str, condition: str, **options: Any) -> None:
+    """Find the value of a parameter at which a condition turns.
+
+    \b
+    lotsweep boundary first_credit_days 'best_case == 1' --between 1:45 --base paper
+    """
+    spec, parameters = take_table_spec(options), read_parameters(options)
+    if "condition" in parameters:
+        raise InputError("condition is not a parameter. Give it after the name to find.")
+    between = re.split("[:,]", options["between"])
+    found = ls.boundary(parameter, condition, between=between, **spec, **parameters)
+    _show_found(found, options)

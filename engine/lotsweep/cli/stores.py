@@ -6,7 +6,10 @@ from typing import Any
 
 import click
 
-from lotsweep.cli.options import executor_arguments, executor_options, format_option
+import lotsweep as ls
+from lotsweep.cli.options import executor_options, format_option, take_executor
+from lotsweep.tables.writers.records import as_json
+from lotsweep.views.terminal import Screen
 
 
 @click.command()
@@ -16,15 +19,7 @@ from lotsweep.cli.options import executor_arguments, executor_options, format_op
 @click.option("--overwrite", is_flag=True, help="Replace the lotsweep store that is there.")
 @click.option("--dry-run", is_flag=True, help="Estimate the size and the time; write nothing.")
 @format_option("json")
-def run(
-    sweep: str,
-    store: str,
-    workers: int | None,
-    scheduler: str | None,
-    overwrite: bool,
-    dry_run: bool,
-    form: str,
-) -> None:
+def run(sweep: str, store: str, overwrite: bool, dry_run: bool, form: str, **options: Any) -> None:
     """Solve a sweep file into a zarr store, or resume one.
 
     STORE is a folder, or s3://BUCKET/NAME.
@@ -40,14 +35,12 @@ def run(
     from lotsweep.views.stores import show_plan, show_run
 
     job, folder = job_of(read_sweep(sweep)), folder_at(store)
-    executor = Executor.read(**executor_arguments(workers, scheduler))
+    executor = Executor.read(**take_executor(options))
     if dry_run:
         _emit(running.dry_run(job, folder, executor, overwrite=overwrite), form, show_plan)
     else:
         _, outcome = running.run_job(job, folder, executor, overwrite=overwrite)
-        _emit(
-            {"store": store, **outcome.to_json()}, form, partial(show_run, scenarios=job.scenarios)
-        )
+        _emit({"store": store, **outcome.to_json()}, form, show_run, job.scenarios)
 
 
 @click.command()
@@ -55,12 +48,11 @@ def run(
 @click.option("--repair", is_flag=True, help="Solve damaged and unwritten blocks again.")
 @executor_options
 @format_option("json")
-def verify(store: str, repair: bool, workers: int | None, scheduler: str | None, form: str) -> None:
+def verify(store: str, repair: bool, form: str, **options: Any) -> None:
     """Check every chunk of a store, and list what is damaged."""
-    import lotsweep as ls
     from lotsweep.views.stores import show_verdict
 
-    verdict = ls.verify(store, repair=repair, **executor_arguments(workers, scheduler))
+    verdict = ls.verify(store, repair=repair, **take_executor(options))
     _emit({"store": store, "sound": bool(verdict), **vars(verdict)}, form, show_verdict)
     if not verdict:
         click.get_current_context().exit(1)
@@ -79,17 +71,26 @@ def info(store: str, form: str) -> None:
 
     opened = Store.open(folder_at(store))
     facts, scenarios = describe_store(opened), read_job(opened).scenarios
-    facts |= {"model": scenarios.extensions.to_json()} if scenarios.extensions else {}
-    _emit(facts, form, partial(show_info, scenarios=scenarios))
+    facts |= {"model": scenarios.edits.to_json()} if scenarios.edits else {}
+    _emit(facts, form, partial(show_info, scenarios=scenarios), scenarios)
     if not facts["finished"]:
         click.get_current_context().exit(1)
 
 
-def _emit(facts: dict[str, Any], form: str, show: Callable[[Any, Any], None]) -> None:
-    from lotsweep.tables.writers.records import as_json
-    from lotsweep.views.terminal import Screen
+def _emit(
+    facts: dict[str, Any], form: str, show: Callable[[Any, Any], None], scenarios: Any = None
+) -> None:
+    """With the `scenarios`, a person also sees how the points fell."""
+    from lotsweep.inventory.definition import is_paper
+    from lotsweep.inventory.orders.buyer import show_credit_tally
+    from lotsweep.model.tally import Tally
+    from lotsweep.views.remarks import show_tally
 
     if form == "json":
         click.echo(as_json(facts))
-    else:
-        show(Screen(), facts)
+        return
+    show(screen := Screen(), facts)
+    if scenarios is not None and is_paper(scenarios.model):
+        show_credit_tally(screen, scenarios, Tally.from_json(facts))
+    elif scenarios is not None:
+        show_tally(screen, scenarios.model, Tally.from_json(facts))

@@ -1,4 +1,4 @@
-"""Which inputs matter most."""
+"""Bar charts: which inputs matter most, and where the money goes."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,31 +9,31 @@ from matplotlib.axes import Axes
 
 from lotsweep.analysis.sensitivity import local
 from lotsweep.analysis.sensitivity.variance_shares import variance_shares
-from lotsweep.errors import InputError
-from lotsweep.inventory.outputs import PLANES
-from lotsweep.inventory.plots.scenario import one_scenario
-from lotsweep.parse.keywords import names_misspelt_keywords, with_keywords
+from lotsweep.errors import InputError, listed
+from lotsweep.parse.keywords import BASE_KEYS, takes
 from lotsweep.plots import style
-from lotsweep.plots.axes import the_rest
-from lotsweep.scenarios.outputs import answer_name, needs_a_case
-from lotsweep.sources.selection import select
+from lotsweep.plots.layout import other_axes_note
+from lotsweep.scenarios.outputs import needs_a_case
+from lotsweep.scenarios.scenarios import Scenarios
+from lotsweep.sources.selection import select, subset
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.sweep.arrays import read_inputs
 from lotsweep.tables.writers.formatting import number, percent
-from lotsweep.views.sensitivity import by_swing, plane_of
+from lotsweep.views.scenario import Solved
+from lotsweep.views.tornado import by_swing, output_behind, variable_in
+from lotsweep.views.words import meaning, model_in, per_period, unit_of, with_unit
 
 _MOST_BARS = 15
 
 
-@names_misspelt_keywords
+@takes(*BASE_KEYS)
 def tornado(
     source: AnySource | None = None,
     output: str | None = None,
     *,
     changes: Sequence[float | str] = local.CHANGES,
     ax: Axes | None = None,
-    base: str | None = None,
-    rework_return: str | None = None,
     storage_options: StorageOptions = None,
     **given: Any,
 ) -> Axes:
@@ -67,47 +67,41 @@ def tornado(
     >>> import lotsweep as ls
     >>> ax = ls.plot.tornado(base="paper", changes=["-10%", "10%"])
     """
-    given = with_keywords(given, base=base, rework_return=rework_return)
     if isinstance(source, xr.Dataset) and "varied" in source:
-        result, note = select(source, given), ""
+        result, note, model = select(source, given), "", model_in(source.attrs)
         if output is None:
-            output = "orderable_profit" if "orderable_profit" in result else "profit"
-        if result.varied.ndim > 1 or _variable_of(output) not in result:
+            twin = model.twin_name(model.objective)
+            output = twin if twin in result else model.objective
+        if result.varied.ndim > 1 or output_behind(model, output) not in result:
             raise InputError(
                 f"This plot needs a tornado of one item that holds {output}. Select one item, "
-                f"and give tornado outputs=[{_variable_of(output)!r}]."
+                f"and give tornado outputs=[{output_behind(model, output)!r}]."
             )
     else:
         scenario, note = one_scenario(source, given, storage_options)
-        output = answer_name(scenario) if output is None else output
-        result = local.tornado(scenario, changes=changes, outputs=[_variable_of(output)])
-    result = local.ranked(result)
-    if "case" in plane_of(result, output).dims:
-        raise needs_a_case(output)
-    centre, varied = float(plane_of(result, output, "_base")), int(result.varied.sum())
+        model = scenario.model
+        output = model.answer() if output is None else output
+        result = local.tornado(scenario, changes=changes, outputs=[output_behind(model, output)])
+    result = by_swing(result, model, output)
+    if "case" in variable_in(result, model, output).dims:
+        raise needs_a_case(output, model)
+    centre, varied = float(variable_in(result, model, output, "_base")), int(result.varied.sum())
     if np.isnan(centre):
         raise InputError(f"This scenario has no {output} to vary. `lotsweep solve` says why.")
-    result = by_swing(result, output).isel(parameter=slice(min(varied, _MOST_BARS)))
-    swings = plane_of(result, output) - centre
+    result = result.isel(parameter=slice(min(varied, _MOST_BARS)))
+    swings = variable_in(result, model, output) - centre
 
     # The widest change first, so that the narrower ones lie on top of it.
-    ax, rows, widest = (
-        style.canvas(ax),
-        np.arange(swings.sizes["parameter"]),
-        abs(result.change).max().item() or 1,
-    )
+    ax, rows = style.axes_or_new(ax), np.arange(swings.sizes["parameter"])
+    widest = abs(result.change).max().item() or 1
     for change in sorted(result.change.values, key=lambda change: (-abs(change), change)):
-        colour = style.tint(style.COLOURS[5 if change > 0 else 0], 1 - abs(change) / widest)
+        colour = style.lightened(style.COLOURS[5 if change > 0 else 0], 1 - abs(change) / widest)
         ax.barh(
             rows, swings.sel(change=change), left=centre, color=colour, label=f"{change * 100:+g}%"
         )
     gaps = swings.isnull().any("change").values
-    texts = [
-        style.literal(name) + " *" * gap
-        for name, gap in zip(result.parameter.values, gaps.tolist(), strict=True)
-    ]
-    ax.set_yticks(rows, texts)
-    ax.yaxis.set_inverted(True)
+    names = zip(result.parameter.values, gaps.tolist(), strict=True)
+    _name_rows(ax, [name + " *" * gap for name, gap in names])
     ax.axvline(centre, color="0.2", linewidth=1)
     ax.use_sticky_edges = False
     ax.locator_params(axis="x", nbins=5)
@@ -117,14 +111,10 @@ def tornado(
         gaps.any() and "* some changes have no answer",
     ]
     title = f"{output}, from {number(centre)}, as each parameter changes"
-    return style.finish(ax, title, style.titled(output), "", note=style.joined(*notes))
+    return style.add_text(ax, title, with_unit(model, output, output), "", style.joined(*notes))
 
 
-def _variable_of(plane: str) -> str:
-    return PLANES[plane][0].name if plane in PLANES else plane
-
-
-@names_misspelt_keywords
+@takes()
 def shares(
     source: AnySource,
     output: str | None = None,
@@ -163,23 +153,104 @@ def shares(
     if isinstance(source, xr.Dataset) and "first_order" in source:
         result, note = source, ""
     else:
-        grid = source_of(source, storage_options).select(selection)
+        grid = subset(source_of(source, storage_options), selection)
         varying = [axis for axis, size in grid.sizes.items() if size > 1]
-        result, note = variance_shares(grid, output).sel(axis=varying), the_rest(grid, varying)
+        result, note = (
+            variance_shares(grid, output).sel(axis=varying),
+            other_axes_note(grid, varying),
+        )
     result = result.sortby(result.total, ascending=False)
-    labels, ax = result[result.total.dims[0]].values, style.canvas(ax)
-    kinds = {"first_order": "alone", "total": "with interactions"}
-    for offset, (name, text), colour in zip(
-        (-0.2, 0.2), kinds.items(), style.COLOURS, strict=False
-    ):
+    labels, ax = result[result.total.dims[0]].values, style.axes_or_new(ax)
+    kinds = {"first_order": ("alone", -0.2), "total": ("with interactions", 0.2)}
+    for (name, (text, offset)), colour in zip(kinds.items(), style.COLOURS, strict=False):
         values = result[name].values
         margin = result[f"{name}_high"].values - values if f"{name}_high" in result else None
         bars = ax.barh(
             np.arange(len(labels)) + offset, values, 0.38, xerr=margin, color=colour, label=text
         )
         ax.bar_label(bars, [percent(max(value, 0)) for value in values], padding=3, fontsize=9)
-    ax.set_yticks(range(len(labels)), [style.literal(str(name)) for name in labels])
-    ax.yaxis.set_inverted(True)
+    _name_rows(ax, list(map(str, labels)))
     ax.margins(x=0.15)
     title = f"What drives {result.attrs['output']}"
-    return style.finish(ax, title, "share of its variance", "", note=result.attrs.get("note", note))
+    return style.add_text(ax, title, "share of its variance", "", result.attrs.get("note", note))
+
+
+@takes(*BASE_KEYS)
+def lines(
+    source: AnySource | None = None,
+    *,
+    ax: Axes | None = None,
+    storage_options: StorageOptions = None,
+    **given: Any,
+) -> Axes:
+    """Where the money goes: the lines of profit, your own costs too, at the answer.
+
+    Parameters
+    ----------
+    source : Sweep, Dataset or path, optional
+        A sweep, a result, a sweep file or a store to take the scenario from.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    base, rework_return : str, optional
+        As in `solve`.
+    storage_options : dict, optional
+        Settings for reading a store at an address, as in `open_sweep`.
+    **given
+        The scenario's parameters or, with a source, a value for each of its axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import lotsweep as ls
+    >>> ax = ls.plot.lines(base="paper", holding_cost=4)
+    """
+    scenario, note = one_scenario(source, given, storage_options)
+    best, ax, model = with_answer(scenario), style.axes_or_new(ax), scenario.model
+    names: list[str] = []
+    for kind, colour in zip(("income", "cost"), style.COLOURS, strict=False):
+        own = (n for n, line in model.lines.items() if line.is_income == (kind == "income"))
+        if shown := sorted(filter(best.__getitem__, own), key=best.__getitem__, reverse=True):
+            amounts = [best[name] for name in shown]
+            bars = ax.barh(len(names) + np.arange(len(shown)), amounts, color=colour, label=kind)
+            ax.bar_label(bars, list(map(number, amounts)), padding=3, fontsize=9)
+            names += shown
+    _name_rows(ax, [meaning(model, name) for name in names])
+    ax.margins(x=0.2)
+    ax.locator_params(axis="x", nbins=5)
+    total = f"{meaning(model, model.objective)} is {number(best[model.objective])}"
+    title = f"Where the money goes: {total}{per_period(model)}"
+    return style.add_text(ax, title, unit_of(model, model.objective), "", note)
+
+
+def _name_rows(ax: Axes, names: Sequence[str]) -> None:
+    ax.set_yticks(range(len(names)), list(map(style.escaped, names)))
+    ax.yaxis.set_inverted(True)
+
+
+def one_scenario(
+    source: AnySource | None, given: dict[str, Any], storage_options: StorageOptions
+) -> tuple[Scenarios, str]:
+    """Given as to `solve`, or as a source with every axis fixed. Also the words that say which."""
+    if source is None:
+        scenarios, note = read_inputs(given, {})[0], ""
+    else:
+        grid = subset(source_of(source, storage_options), given)
+        scenarios, note = grid.scenarios, other_axes_note(grid, ())
+    if varying := [dim for dim, size in scenarios.sizes.items() if size != 1]:
+        raise InputError(
+            f"This plot shows one scenario. Fix {listed(varying)} too, each as NAME=VALUE."
+        )
+    return scenarios.at(dict.fromkeys(scenarios.sizes, 0)), note
+
+
+def with_answer(scenario: Scenarios, more: Sequence[str] = ()) -> Solved:
+    found, model = Solved.of(scenario, more), scenario.model
+    if np.isnan(found[model.objective]):
+        raised = model.raised(found["flags"])
+        reasons = listed(flag.words for flag in [f for f in raised if f.blanks] or raised)
+        raise InputError(f"This scenario has no optimum to draw: {reasons}.")
+    return found

@@ -3,46 +3,49 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.plots.view import View
+from lotsweep.backends.root_finding import bisect
+from lotsweep.plots.layout import Layout
 from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.sources.evaluator import Evaluator
 
 _HALVINGS, _MOST_CROSSINGS = 36, 4
 
 Points = NDArray[np.float64]  # [point, (x, y)]
-Model = Callable[[Points], NDArray[np.intp]]
+Regime = Callable[[Points], NDArray[np.intp]]
 
 
-def can_trace(view: View) -> bool:
+def can_trace(layout: Layout) -> bool:
     """Whether each cell is one scenario, and the model has scenarios between them."""
-    grid = view.grid
-    if not grid.has_inputs or grid.scope.keys or any(size > 1 for size in grid.pooled_shape):
+    grid, grouping = layout.grid, layout.grouping
+    if not grid.has_inputs or grouping.groupers or any(size > 1 for size in grouping.pooled_shape):
         return False
-    scenarios = grid.scenarios
-    return all(
-        view.scale(side).is_numeric
-        and len(view.scale(side).places) > 1
-        and (name := view.name(side)) in scenarios.varying.values()
-        and [n for n, c in scenarios.coords.items() if name in c.dims] == [name]
-        for side in "xy"
+    return layout.is_continuous and all(
+        name in grid.scenarios.varying.values()
+        and [n for n, c in grid.scenarios.coords.items() if name in c.dims] == [name]
+        for name in (layout.names["x"], layout.names["y"])
     )
 
 
 def borders(
-    view: View, panel: tuple[int, ...], plane: str, found: NDArray[np.intp], codes: Sequence[int]
+    layout: Layout,
+    panel: tuple[int, ...],
+    variable: str,
+    found: NDArray[np.intp],
+    codes: Sequence[int],
 ) -> list[Points]:
-    """Segments that join the points at which a plane changes.
+    """Segments that join the points at which a variable changes.
 
-    `found` has each cell's place among the plane's `codes`: past them for no answer, and −1 for a
+    `found` has each cell's place among its `codes`: past them for no answer, and −1 for a
     cell that is left out.
     """
-    found = np.minimum(view.as_drawn(found).T, len(codes))
-    nodes = np.stack(np.meshgrid(*(view.scale(s).places for s in "xy"), indexing="ij"), axis=-1)
+    found = np.minimum(layout.as_drawn(found).T, len(codes))
+    nodes = np.stack(np.meshgrid(*(layout.scales[s].places for s in "xy"), indexing="ij"), axis=-1)
     steps = []
     for side in (0, 1):
         starts = np.argwhere(np.diff(found, axis=side))
@@ -50,13 +53,13 @@ def borders(
     start, end = np.concatenate(steps, axis=1)
     if not len(start):
         return []
-    model = _model(view, panel, plane, codes, len(start))
+    regime = _regime_at(layout, panel, variable, codes, len(start))
     low, high = nodes[tuple(start.T)], nodes[tuple(end.T)]
     # A cell that was masked or edited says nothing of the model.
-    holds = (model(low) == found[tuple(start.T)]) & (model(high) == found[tuple(end.T)])
+    holds = (regime(low) == found[tuple(start.T)]) & (regime(high) == found[tuple(end.T)])
 
     squares = defaultdict[Any, Any](lambda: defaultdict(list))
-    for step, point, pair in _crossings(model, low, high, holds):
+    for step, point, pair in _crossings(regime, low, high, holds):
         sideways = (end[step] - start[step])[::-1]
         for corner in (start[step], start[step] - sideways):
             if (corner >= 0).all() and (corner + 1 < found.shape).all():
@@ -64,38 +67,41 @@ def borders(
     return [segment for square in squares.values() for segment in _joined(list(square.values()))]
 
 
-def _model(view: View, panel: Sequence[int], plane: str, codes: Sequence[int], count: int) -> Model:
-    at = {view.dims[s]: i for s, i in zip(("row", "col"), panel, strict=True) if s in view.dims}
-    scenarios, names = view.grid.scenarios, [view.name(side) for side in "xy"]
+def _regime_at(
+    layout: Layout, panel: Sequence[int], variable: str, codes: Sequence[int], count: int
+) -> Regime:
+    at = {layout.dims[s]: i for s, i in zip(("row", "col"), panel, strict=True) if s in layout.dims}
+    scenarios, names = layout.grid.scenarios, [layout.names[side] for side in "xy"]
     picked = scenarios.take_points([np.full(count, at.get(dim, 0)) for dim in scenarios.sizes])
-    wanted, dims = {plane: picked.solution[plane]}, tuple(picked.sizes)
+    wanted, dims = {variable: picked.solution[variable]}, tuple(picked.sizes)
 
-    def model(points: Points) -> NDArray[np.intp]:
+    def regime(points: Points) -> NDArray[np.intp]:
         moved = {name: Coordinate(dims, points[:, i].copy()) for i, name in enumerate(names)}
         constants, columns = replace(picked, coords={**picked.coords, **moved}).variables
         evaluate = Evaluator(wanted, picked.sizes, constants, columns, (count,), count)
-        matches = evaluate((slice(0, count),))[plane][:, None] == np.array(codes)
+        matches = evaluate((slice(0, count),))[variable][:, None] == np.array(codes)
         return np.where(matches.any(axis=1), matches.argmax(axis=1), len(codes))
 
-    return model
+    return regime
 
 
 def _crossings(
-    model: Model, low: Points, end: Points, is_open: NDArray[np.bool_]
+    regime: Regime, low: Points, end: Points, is_open: NDArray[np.bool_]
 ) -> Iterator[tuple[int, Points, frozenset[int]]]:
     """Each step's changes, with the regimes on both sides. A thin regime may lie within a step."""
-    last = model(end)
+    last = regime(end)
     for _ in range(_MOST_CROSSINGS):
-        before, high = model(low), end
+        before = regime(low)
         if not (is_open := is_open & (before != last)).any():
             return
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            same = (model(middle) == before)[:, None]
-            low, high = np.where(same, middle, low), np.where(same, high, middle)
-        after, low = model(high), high
+        _, high = bisect(partial(_is_in, regime, before), low, end, _HALVINGS)
+        after, low = regime(high), high
         for step in np.flatnonzero(is_open).tolist():
             yield step, high[step], frozenset((before[step], after[step]))
+
+
+def _is_in(regime: Regime, expected: NDArray[np.intp], points: Points) -> NDArray[np.bool_]:
+    return np.asarray(regime(points) == expected)[:, None]
 
 
 def _joined(groups: list[list[Points]]) -> list[Points]:

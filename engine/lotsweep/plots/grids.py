@@ -12,14 +12,13 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError
-from lotsweep.inventory.outputs import is_per_case, planes
 from lotsweep.plots import style
-from lotsweep.plots.curves import draw_curves
-from lotsweep.plots.keywords import read_keywords
+from lotsweep.plots.layout import Along, Keywords, Layout
 from lotsweep.plots.panels import Panels
-from lotsweep.plots.view import Along, View
+from lotsweep.plots.style import draw_curves
+from lotsweep.sources.names import resolve
 from lotsweep.store.location import StorageOptions
-from lotsweep.sweep.any_source import AnySource
+from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.tables.writers.formatting import number
 
 _MOST_CURVES = 12
@@ -83,40 +82,43 @@ def line(
     >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
     >>> ax = ls.plot.line(sweep, "profit", x="h", hue="M")
     """
-    options = {
-        "col": col,
-        "row": row,
-        "where": where,
-        "weights": weights,
-        "total": total,
-        "symbols": symbols,
-    }
-    asked = read_keywords(
-        source, options, selection, Line2D, also=["hue", "output"], storage_options=storage_options
+    grid = source_of(source, storage_options)
+    asked = Keywords(
+        grid,
+        selection,
+        Line2D,
+        ["hue", "output"],
+        col=col,
+        row=row,
+        where=where,
+        weights=weights,
+        total=total,
+        symbols=symbols,
     )
-    view = View(asked, {"x": x, "hue": hue} if hue else {"x": x}, dots=True)
-    by_case = output is not None and is_per_case(output) and output not in asked.grid.held
-    subject = str(output) if by_case else view.grid.plane(output)
-    scale, hues = view.scale("x"), view.captions("hue")
-    if (count := len(hues) * len(planes([subject]) if by_case else [output])) > _MOST_CURVES:
+    layout = Layout(asked, {"x": x, "hue": hue} if hue else {"x": x}, dots=True)
+    by_case = output is not None and grid.model.dims_of(output) and output not in grid.stored
+    subject = str(output) if by_case else resolve(layout.grid, output)
+    names = grid.model.variables_of([subject]) if by_case else [subject]
+    scale, hues = layout.scales["x"], layout.captions("hue")
+    if (count := len(hues) * len(names)) > _MOST_CURVES:
         raise InputError(
             f"{count:,} curves are too many to tell apart. Select fewer, or draw a heatmap."
         )
     curves = {}
-    for plane in planes([subject]) if by_case else [subject]:
-        means = view.means(plane)[:, :, scale.order]
-        for i, name in enumerate(hues):
-            text = style.Typeset(style.joined(by_case and f"case {plane[-1]}", name, by=", "))
+    for case, name in enumerate(names, start=1):
+        means = layout.means(name)[:, :, scale.order]
+        for i, caption in enumerate(hues):
+            text = style.Typeset(style.joined(by_case and f"case {case}", caption, by=", "))
             curves[text] = means[..., i] if hue else means
 
-    panels, joined = Panels(view, ax), scale.is_numeric and not view.dots
+    panels, connected = Panels(layout, ax), scale.is_numeric and not layout.dots
     for at, own in panels:
         here = {name: values[at] for name, values in curves.items()}
-        drawn = draw_curves(own, scale.places, here, joined=joined, **asked.look)
+        drawn = draw_curves(own, scale.places, here, connected=connected, **asked.look)
         scale.apply(own, "x")
     legend = dict(zip(curves, drawn, strict=True)) if len(drawn) > 1 else {}
-    title = f"{subject} against {view.name('x')}"
-    return panels.finish(title, view.output_label(subject), legend=legend, grid=True)
+    title = f"{subject} against {layout.names['x']}"
+    return panels.add_text(title, layout.label(subject), legend=legend, grid=True)
 
 
 def heatmap(
@@ -177,42 +179,39 @@ def heatmap(
     >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
     >>> ax = ls.plot.heatmap(sweep, "order_quantity", x="h", y="M", contours=True)
     """
-    options = {
-        "contours": contours,
-        "col": col,
-        "row": row,
-        "where": where,
-        "weights": weights,
-        "total": total,
-        "symbols": symbols,
-    }
-    asked = read_keywords(
-        source,
-        options,
+    grid, also = source_of(source, storage_options), ["vmin", "vmax", "output"]
+    asked = Keywords(
+        grid,
         selection,
         QuadMesh,
-        also=["vmin", "vmax", "output"],
-        storage_options=storage_options,
+        also,
+        contours=contours,
+        col=col,
+        row=row,
+        where=where,
+        weights=weights,
+        total=total,
+        symbols=symbols,
     )
-    view = View(asked, {"x": x, "y": y})
-    subject = view.grid.plane(output)
-    means = view.means(subject)
+    layout = Layout(asked, {"x": x, "y": y})
+    subject = resolve(layout.grid, output)
+    means = layout.means(subject)
     known = means[np.isfinite(means)]
-    levels = _levels(view, asked.options["contours"], known)
+    levels = _levels(layout, asked.options["contours"], known)
     limits = _limits(asked.look)  # before drawing fills in a norm's ends
 
-    panels, look = Panels(view, ax), {"cmap": "viridis", **asked.look}
+    panels, look = Panels(layout, ax), {"cmap": "viridis", **asked.look}
     for at, own in panels:
         own.set_facecolor(_NO_ANSWER)
-        mesh = view.draw_cells(own, means[at], **look)
+        mesh = layout.draw_cells(own, means[at], **look)
         if at == (0, 0):  # its scale of colours serves every panel
             norm: Any = mesh.norm
             norm.vmin, norm.vmax = limits
             mesh.norm.autoscale_None(known if known.size else np.ones(1))
             look |= {"norm": mesh.norm, "vmin": None, "vmax": None}
-        _draw_contours(own, view, means[at], levels)
-    panels.colour_bar(mesh, view.output_label(subject))
-    return panels.finish(subject, view.label("y"))
+        _draw_contours(own, layout, means[at], levels)
+    panels.colour_bar(mesh, layout.label(subject))
+    return panels.add_text(subject)
 
 
 def _limits(look: dict[str, Any]) -> list[Any]:
@@ -221,10 +220,10 @@ def _limits(look: dict[str, Any]) -> list[Any]:
     return [look.get(end, getattr(look.get("norm"), end, value)) for end, value in ends]
 
 
-def _levels(view: View, contours: Any, known: NDArray[np.float64]) -> NDArray[np.float64]:
+def _levels(layout: Layout, contours: Any, known: NDArray[np.float64]) -> NDArray[np.float64]:
     if contours is None or contours is False or not known.size:
         return np.empty(0)
-    if not all(view.scale(side).is_numeric and len(view.scale(side).places) > 1 for side in "xy"):
+    if not layout.is_continuous:
         raise InputError("Contours need two or more numbers along both x and y. Leave them out.")
     if isinstance(contours, int | np.integer) and contours > 0:
         locator = MaxNLocator(6 if contours is True else int(contours))
@@ -234,13 +233,13 @@ def _levels(view: View, contours: Any, known: NDArray[np.float64]) -> NDArray[np
     return np.unique(np.asarray(contours, float))
 
 
-def _draw_contours(ax: Axes, view: View, values: NDArray[Any], levels: NDArray[Any]) -> None:
+def _draw_contours(ax: Axes, layout: Layout, values: NDArray[Any], levels: NDArray[Any]) -> None:
     known = values[np.isfinite(values)]
     levels = levels[(known.min(initial=np.inf) < levels) & (levels < known.max(initial=-np.inf))]
     if not levels.size:
         return
-    places = (view.scale(side).places for side in "xy")
-    lines = ax.contour(*places, view.as_drawn(values), levels, colors="0.1", linewidths=0.7)
+    places = (layout.scales[side].places for side in "xy")
+    lines = ax.contour(*places, layout.as_drawn(values), levels, colors="0.1", linewidths=0.7)
     # A pale rim keeps them legible on dark cells.
     rim = [patheffects.withStroke(linewidth=1.8, foreground="white", alpha=0.7)]
     lines.set_path_effects([*rim])

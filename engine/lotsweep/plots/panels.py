@@ -9,23 +9,23 @@ from matplotlib.collections import QuadMesh
 
 from lotsweep.errors import InputError
 from lotsweep.plots import style
-from lotsweep.plots.view import View
+from lotsweep.plots.layout import Layout
 
 _MOST_PANELS = 36
 
 
 class Panels:
-    def __init__(self, view: View, ax: Any) -> None:
-        self.view, self.frame = view, dict(view.asked.frame)
-        self.rows, self.columns = view.captions("row"), view.captions("col")
-        self.is_single = not {"row", "col"} & view.dims.keys()
+    def __init__(self, layout: Layout, ax: Any) -> None:
+        self.layout, self.frame = layout, dict(layout.asked.frame)
+        self.rows, self.columns = layout.captions("row"), layout.captions("col")
+        self.is_single = not {"row", "col"} & layout.dims.keys()
         shape = len(self.rows), len(self.columns)
         if (count := shape[0] * shape[1]) > _MOST_PANELS:
             raise InputError(f"{count:,} panels are too many. Select fewer values, or give bins.")
         size = self.frame.pop("figsize", None)
         if ax is None:
             usual = max(7, 2.2 * shape[1]), 1.4 + 2.3 * shape[0]
-            ax = style.canvas(None, size or (style.SIZE if self.is_single else usual))
+            ax = style.axes_or_new(None, size or (style.SIZE if self.is_single else usual))
         elif size is not None:
             np.ravel(ax)[0].figure.figure.set_size_inches(size)
         if isinstance(ax, Axes) and not self.is_single:
@@ -45,46 +45,42 @@ class Panels:
         bar.set_label(text, fontsize=self.size, family=style.fonts())
         bar.ax.tick_params(labelsize=self.size)
 
-    def finish(
+    def add_text(
         self,
         subject: str,
-        y: str,
+        y: str = "",
         *,
         legend: Mapping[Any, Any] | None = None,
         grid: bool = False,
         pooling: str = "mean",
     ) -> Any:
         """The axes, or the array of them, with their titles, labels and legend."""
-        view, frame = self.view, self.frame
-        title = style.joined(view.grid.dataset.attrs.get("title"), subject, by=": ")
-        heading = (
-            [frame.pop("title") or "", ""] if "title" in frame else [title, view.note(pooling)]
-        )
+        layout, frame = self.layout, self.frame
+        title = style.joined(layout.grid.dataset.attrs.get("title"), subject, by=": ")
+        note = "" if "title" in frame else layout.note(pooling)
+        title = frame.pop("title", title) or ""
         # These are matplotlib's keywords, so they may hold its mathematics.
-        x = style.Typeset(frame.pop("xlabel", view.label("x")))
-        y = style.Typeset(frame.pop("ylabel", y))
+        x = style.Typeset(frame.pop("xlabel", layout.label(layout.names["x"])))
+        y = style.Typeset(frame.pop("ylabel", y or layout.label(layout.names["y"])))
         for _, ax in self:
             ax.set(**frame)
         if self.is_single:
-            only = self.axes[0, 0]
-            return style.finish(
-                only, heading[0], x, y, note=heading[1], legend=legend or {}, grid=grid
-            )
+            return style.add_text(self.axes[0, 0], title, x, y, note, legend or {}, grid=grid)
 
         inches, family = self.figure.bbox.width / self.figure.dpi - 0.2, style.fonts()
         for (row, column), ax in self:
             is_lowest = row == len(self.rows) - 1
-            style.dress(ax, x if is_lowest else "", "" if column else y, self.size, grid=grid)
+            style.label_axes(ax, x if is_lowest else "", "" if column else y, self.size, grid=grid)
             captions = self.rows[row], self.columns[column]
             fits = sum(map(len, captions)) < 11 * style.width_of(ax)
             caption = style.joined(*captions, by=", " if fits else "\n")
             ax.set_title(caption, fontsize=self.size, family=family)
-        if any(heading):
+        if title or note:
             size = self.size + 1
-            text = style.wrapped(heading, inches, size)
+            text = style.wrapped([title, note], inches, size)
             self.figure.suptitle(text, x=0.01, ha="left", fontsize=size, family=family)
         if legend:
-            texts = list(map(style.literal, legend))
+            texts = list(map(style.escaped, legend))
             look = style.legend_look(texts, inches, self.size)
             self.figure.legend(list(legend.values()), texts, loc="outside lower center", **look)
         return self.axes

@@ -1,5 +1,6 @@
-"""Maps of which credit case, stock regime or option wins."""
+"""Maps of which case, category or option wins."""
 
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
@@ -7,22 +8,23 @@ from matplotlib import colormaps
 from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.patches import Patch
+from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, unknown
 from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import Expr, is_nan
-from lotsweep.groupby.facets import OUTCOMES, commonest, outcomes_of
-from lotsweep.inventory.outputs import CASES
+from lotsweep.graph.expression import Expr, is_nan, literal
+from lotsweep.groupby.counts import first_that_holds, missing_reasons
+from lotsweep.groupby.reduce import Aggregation, reduce
 from lotsweep.plots import style
 from lotsweep.plots.borders import borders, can_trace
-from lotsweep.plots.keywords import read_keywords
+from lotsweep.plots.layout import Along, Keywords, Layout, is_case
 from lotsweep.plots.panels import Panels
-from lotsweep.plots.view import Along, View
+from lotsweep.sources.names import expression
 from lotsweep.sources.source import Source
 from lotsweep.store.location import StorageOptions
-from lotsweep.sweep.any_source import AnySource
+from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.tables.writers.formatting import label
-from lotsweep.views.counts import CASE_NAMES
+from lotsweep.views.words import case_names
 
 _GREYS = ("#3d3d3d", "#696969", "#8f8f8f", "#b3b3b3", "#d6d6d6", "#5c4b51", "#f5f5f5")
 
@@ -85,34 +87,36 @@ def regimes(
     >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
     >>> ax = ls.plot.regimes(sweep, x="M", y="h")
     """
-    options = {
-        "of": of,
-        "col": col,
-        "row": row,
-        "where": where,
-        "weights": weights,
-        "total": total,
-        "symbols": symbols,
-    }
-    asked = read_keywords(
-        source, options, selection, QuadMesh, also=["colors"], storage_options=storage_options
+    grid = source_of(source, storage_options)
+    asked = Keywords(
+        grid,
+        selection,
+        QuadMesh,
+        ["colors"],
+        of=of,
+        col=col,
+        row=row,
+        where=where,
+        weights=weights,
+        total=total,
+        symbols=symbols,
     )
     if asked.options["total"] is not None:
         raise InputError("Each item has its own regime, and a total has none. Leave out total.")
-    view = View(asked, {"x": x, "y": y})
-    plane, title, names, outcomes = _outcomes(view.grid, asked.options["of"] or "best_case")
-    found = view.as_panels(commonest(view.grid, outcomes, Executor()))
-    count, look = len(names), dict(asked.look)
-    colours = [*_colours(look, count), *to_rgba_array(_GREYS)][: len(outcomes)]
-    is_case = plane.endswith("_case") and plane.removeprefix("best_") not in view.grid.chosen
-    names += [f"none: {reason}" for reason in OUTCOMES[count:]] if is_case else ["no answer"]
+    layout = Layout(asked, {"x": x, "y": y})
+    variable, title, named = _regimes(layout.grid, asked.options["of"])
+    value, look = expression(layout.grid, variable), dict(asked.look)
+    reasons = _reasons(layout.grid) if is_case(grid, variable) else {"no answer": is_nan(value)}
+    outcomes = first_that_holds({code: value == code for code in named} | reasons)
+    found, names = _commonest(layout, list(outcomes.values())), [*named.values(), *reasons]
+    colours = [*_colours(look, len(named)), *to_rgba_array([*islice(cycle(_GREYS), len(reasons))])]
     look |= {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(colours) - 0.5}
 
-    panels = Panels(view, ax)
+    panels = Panels(layout, ax)
     for at, own in panels:
-        view.draw_cells(own, np.ma.masked_less(found[at], 0), **look)
-        if can_trace(view):
-            lines = borders(view, at, plane, found[at], CASES if is_case else range(count))
+        layout.draw_cells(own, np.ma.masked_less(found[at], 0), **look)
+        if can_trace(layout):
+            lines = borders(layout, at, variable, found[at], list(named))
             drawn = LineCollection(lines, colors="0.1", linewidths=1, capstyle="round")
             drawn.set_gid("borders")
             own.add_collection(drawn, autolim=False)
@@ -121,20 +125,42 @@ def regimes(
         names[i]: Patch(facecolor=colours[i], edgecolor="0.3", alpha=alpha)
         for i in np.unique(found[found >= 0]).tolist()
     }
-    return panels.finish(title, view.label("y"), legend=legend, pooling="most common")
+    return panels.add_text(title, legend=legend, pooling="most common")
 
 
-def _outcomes(grid: Source, of: str) -> tuple[str, str, list[str], list[Expr]]:
-    """The plane, a title, the regimes' names, and where each holds and then where none does."""
-    if of in ("best_case", "orderable_case"):
-        names = [CASE_NAMES[case] for case in CASES]
-        return grid.answer("best_case"), "the best credit case", names, outcomes_of(grid)
-    known = [name for name in (*grid.held, *grid.solvable) if grid.categories(name)]
+def _regimes(grid: Source, of: str | None) -> tuple[str, str, dict[Any, str]]:
+    """The variable, a title, and the name of each of its values."""
+    model = grid.model
+    known = ["best_case"] if model.cases else []
+    known += [name for name in (*grid.stored, *grid.computable) if grid.categories(name)]
+    if not known:
+        raise InputError(
+            "This model has no cases and nothing is chosen, so there are no regimes to map. "
+            "Draw a heatmap of an output, or choose along an axis."
+        )
+    if is_case(grid, of := of or known[0]):
+        grid.case()  # warns if the answer's is lost
+        return grid.answer("best_case"), f"the best {model.case_noun}", case_names(model)
     if of not in known:
-        raise unknown("kind of regime", of, dict.fromkeys(["best_case", *known]))
-    plane = grid.answer(of) if of == "stock_regime" else of
-    value, names = grid.expression(plane), list(map(label, grid.categories(of) or ()))
-    return plane, of, names, [*(value == i for i in range(len(names))), is_nan(value)]
+        raise unknown("kind of regime", of, dict.fromkeys(known))
+    return grid.answer(of), of, dict(enumerate(map(label, grid.categories(of) or ())))
+
+
+def _reasons(grid: Source) -> dict[Any, Expr]:
+    """Why a point is in no case."""
+    reasons = missing_reasons(grid, literal(np.nan))
+    flagged = {f"none: {name}": reasons[name] for name in grid.model.bits if name in reasons}
+    return flagged | {"none: masked": literal(True)}
+
+
+def _commonest(layout: Layout, outcomes: list[Expr]) -> NDArray[np.intp]:
+    """Which outcome weighs most in each cell. An empty cell has −1."""
+    grouping = layout.grouping
+    masses = {str(i): grouping.mass(outcome) for i, outcome in enumerate(outcomes)}
+    totals = reduce(layout.grid, grouping, Aggregation("Counting", masses), Executor())
+    found = np.stack([totals[name] for name in masses], axis=-1).reshape(*grouping.shape, -1)
+    commonest = np.where(found.any(axis=-1), found.argmax(axis=-1), -1)
+    return layout.as_panels(commonest.transpose(list(map(grouping.dims.index, grouping.order))))
 
 
 def _colours(look: dict[str, Any], count: int) -> Any:

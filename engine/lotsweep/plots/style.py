@@ -6,20 +6,21 @@ from typing import Any
 
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.colors import to_rgb
+from matplotlib.lines import Line2D
 from matplotlib.ticker import Formatter, MaxNLocator, ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from lotsweep.tables.writers.formatting import escape_controls, number
-from lotsweep.views.formatting import COLOURS as COLOURS
-from lotsweep.views.formatting import titled as titled
+from lotsweep.views.words import COLOURS as COLOURS
 
 SIZE = (8.0, 4.8)
 _NARROW, _WIDE = 5, 6.5  # inches
 _LETTER = 0.56  # a letter's mean width, as a share of the font's size
 _TIGHT = {"handlelength": 1.6, "columnspacing": 1, "labelspacing": 0.3, "borderaxespad": 0.3}
-DASHES = ("-", "--", "-.", ":")
+_FEW_POINTS = 25
+_DASHES = ("-", "--", "-.", ":")
 # matplotlib's own font has no Chinese, Japanese or Korean. These fill in where installed.
 _FALLBACK_FONTS = (
     *("Noto Sans CJK JP", "Noto Sans CJK SC", "PingFang SC", "Hiragino Sans", "Microsoft YaHei"),
@@ -45,7 +46,7 @@ class PlainNumbers(Formatter):
         return [number(value, 12) for value in values]
 
 
-def canvas(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -53,7 +54,7 @@ def canvas(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
-def tint(colour: str, paleness: float) -> tuple[float, ...]:
+def lightened(colour: str, paleness: float) -> tuple[float, ...]:
     return tuple(part + (1 - part) * paleness for part in to_rgb(colour))
 
 
@@ -66,14 +67,9 @@ def shortened(text: str) -> str:
     return text if len(text) <= 30 else text[:29] + "…"
 
 
-def literal(text: str) -> str:
+def escaped(text: str) -> str:
     """Text that matplotlib draws as typed: it would read $…$ as mathematics."""
     return text if isinstance(text, Typeset) else escape_controls(text).replace("$", r"\$")
-
-
-def plain_numbers(axis: Axis) -> None:
-    if isinstance(axis.get_major_formatter(), ScalarFormatter):
-        axis.set_major_formatter(PlainNumbers())
 
 
 def fonts() -> list[str]:
@@ -97,7 +93,7 @@ def text_size(inches: float) -> float:
 
 def wrapped(parts: Iterable[str], inches: float, size: float) -> str:
     letters = max(16, int(inches * 72 / (_LETTER * size)))
-    return "\n".join(literal(line) for part in parts for line in textwrap.wrap(part, letters))
+    return "\n".join(escaped(line) for part in parts for line in textwrap.wrap(part, letters))
 
 
 def legend_look(texts: Sequence[str], inches: float, size: float) -> dict[str, Any]:
@@ -108,14 +104,14 @@ def legend_look(texts: Sequence[str], inches: float, size: float) -> dict[str, A
     return {"ncols": columns, "prop": font, "frameon": False, **_TIGHT}
 
 
-def dress(ax: Axes, x: str, y: str, size: float, *, grid: bool) -> None:
-    """Labels, ticks and grid."""
+def label_axes(ax: Axes, x: str, y: str, size: float, *, grid: bool) -> None:
     family = fonts()
-    ax.set_xlabel(literal(x), family=family, fontsize=size)
-    ax.set_ylabel(literal(y), family=family, fontsize=size)
+    ax.set_xlabel(escaped(x), family=family, fontsize=size)
+    ax.set_ylabel(escaped(y), family=family, fontsize=size)
     ax.tick_params(labelfontfamily=family, labelsize=size)
     for axis in (ax.xaxis, ax.yaxis):
-        plain_numbers(axis)
+        if isinstance(axis.get_major_formatter(), ScalarFormatter):
+            axis.set_major_formatter(PlainNumbers())
     if width_of(ax) < _NARROW and isinstance(ax.xaxis.get_major_locator(), MaxNLocator):
         letters = len(number(max(map(abs, ax.get_xlim())), 2)) + 4
         fitting = int((width_of(ax) - 0.8) * 72 / (_LETTER * size * letters))
@@ -128,14 +124,14 @@ def dress(ax: Axes, x: str, y: str, size: float, *, grid: bool) -> None:
         ax.grid(color="0.9")
 
 
-def finish(
+def add_text(
     ax: Axes,
     title: str,
     x: str,
     y: str,
-    *,
     note: str = "",
     legend: Mapping[str, Any] | None = None,
+    *,
     grid: bool = True,
 ) -> Axes:
     """Title, labels, grid and legend. `note` goes under the title; `legend` has each text's artist.
@@ -144,7 +140,7 @@ def finish(
     """
     inches = width_of(ax)
     size = text_size(inches)
-    dress(ax, x, y, size, grid=grid)
+    label_axes(ax, x, y, size, grid=grid)
     if inches < _NARROW:  # the labels of many bars would touch
         ax.tick_params(axis="y", labelsize=size - 2 * (len(ax.get_yticks()) > 12))
         for text in ax.texts:
@@ -153,12 +149,11 @@ def finish(
     room = inches - 0.25 - (left.width / ax.figure.dpi if left else 0)
     ax.set_title(wrapped([title, note], room, size), loc="left", fontsize=size, family=fonts())
     if legend is None:
-        legend = {
-            text: artist for artist, text in zip(*ax.get_legend_handles_labels(), strict=True)
-        }
+        artists, labels = ax.get_legend_handles_labels()
+        legend = dict(zip(labels, artists, strict=True))
     if not legend:
         return ax
-    texts = list(map(literal, legend))
+    texts = list(map(escaped, legend))
     look = legend_look(texts, room, 0.9 * size)
     if inches >= _WIDE:
         look |= {"ncols": 1, "loc": "upper left", "bbox_to_anchor": (1, 1)}
@@ -169,3 +164,20 @@ def finish(
         look |= {"loc": "upper right", "bbox_to_anchor": (1, 0), "bbox_transform": under}
     ax.legend(list(legend.values()), texts, **look)
     return ax
+
+
+def draw_curves(
+    ax: Axes, x: Any, curves: Mapping[Any, Any], *, connected: bool = True, **look: Any
+) -> list[Line2D]:
+    """Each curve gets its own colour and dash, so that neither has to carry it alone."""
+    lines = []
+    for i, (name, y) in enumerate(curves.items()):
+        own: dict[str, Any] = {
+            "color": COLOURS[i % len(COLOURS)],
+            "linestyle": _DASHES[i % len(_DASHES)] if connected else "none",
+            "marker": "o" if len(x) <= _FEW_POINTS or not connected else "",
+            "markersize": 4,
+            "label": name,
+        }
+        lines += ax.plot(x, y, **own | normalize_kwargs(look, Line2D))
+    return lines

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import xarray as xr
@@ -11,20 +12,18 @@ import xarray as xr
 from lotsweep.analysis.points import flattened
 from lotsweep.analysis.query import Selection
 from lotsweep.analysis.streaming import metadata_in, metadata_of
-from lotsweep.errors import InputError, counted, listed
-from lotsweep.groupby.missing_counts import reasons_in
-from lotsweep.inventory.outputs import PLANES, orderable_name
-from lotsweep.inventory.parameters import PARAMETERS
-from lotsweep.parse.values import full_name
+from lotsweep.errors import InputError, counted
+from lotsweep.model.model import Model
 from lotsweep.sources.source import Source
-from lotsweep.sweep.any_source import AnySource, source_of
 from lotsweep.tables.writers import export
-from lotsweep.tables.writers.rows import as_labels, as_rows
-from lotsweep.views.counts import show_notes
-from lotsweep.views.notes import count_notes, find_notes
+from lotsweep.tables.writers.formatting import number, percent
+from lotsweep.tables.writers.rows import as_labels, as_rows, codes_as_text
+from lotsweep.views.remarks import count_notes, find_notes, show_remarks
 from lotsweep.views.terminal import Screen
+from lotsweep.views.words import flag_names, model_in
 
 TERMINAL_ROWS = 1000
+_MOST_BOXES = 10
 # Beside any other variable, a dimension of one of these names is a user's axis.
 _OWN_DIMS = {"tail_mean": "tail", "second_order": "other"}
 
@@ -65,10 +64,16 @@ def frame_columns(frame: pd.DataFrame) -> dict[str, Any]:
     return {str(name): series.to_numpy() for name, series in frame.items()}
 
 
+def with_flag_names(columns: Mapping[str, Any], model: Model) -> dict[str, Any]:
+    if (flags := np.asarray(columns.get("flags"))).dtype.kind not in "fiu":
+        return dict(columns)
+    return {**columns, "flags": codes_as_text(flags, lambda bits: flag_names(model, bits))}
+
+
 def labelled(columns: Mapping[str, Any], source: Source) -> dict[str, Any]:
-    """With words for the outputs that are places, such as `stock_regime` and `best_<axis>`."""
-    found = dict(columns)
-    for name in columns.keys() & {*source.held, *source.solvable}:
+    """With words for `flags`, and for the outputs that are places, such as `best_<axis>`."""
+    found = with_flag_names(columns, source.model)
+    for name in columns.keys() & {*source.stored, *source.computable}:
         if columns[name].dtype.kind in "fiu" and (labels := source.categories(name)):
             found[name] = as_labels(columns[name], labels)
     return found
@@ -76,76 +81,70 @@ def labelled(columns: Mapping[str, Any], source: Source) -> dict[str, Any]:
 
 def deliver(
     columns: Mapping[str, Any],
+    origin: Source | Mapping[Any, Any],
     output: Path | None,
     form: str,
     *,
     brief: Mapping[str, Any] | None = None,
     exact: Any = (),
-    source: AnySource | None = None,
-    attrs: Mapping[Any, Any] | None = None,
 ) -> Screen:
     """Write or print rows. A person sees the `brief` columns, rounded but for the `exact` ones.
 
-    LaTeX and Markdown are for a person too. Returns the screen for any remarks, which keep out
-    of a program's way. A Parquet file keeps the recipe of the `source`, or in an answer's `attrs`.
+    `origin` is the source, or the answer's attributes: a Parquet file keeps its recipe. Returns
+    the screen for any remarks.
     """
-    rows, screen = as_rows(columns), Screen(stderr=form != "table")
-    shown = rows if brief is None else as_rows(brief)
+    model = origin.model if isinstance(origin, Source) else model_in(origin)
+    rows, screen = as_rows(with_flag_names(columns, model)), Screen(form)
+    shown = rows if brief is None else as_rows(with_flag_names(brief, model))
     if output is not None:
         saved = shown if export.format_of(output).is_typeset else rows
         export.check_output(output, len(saved))
-        metadata = metadata_in(attrs or {})
-        if source is not None and output.suffix.lower() == ".parquet":
-            metadata = metadata_of(source_of(source))
+        metadata = metadata_of(origin) if isinstance(origin, Source) else metadata_in(origin)
         export.save([saved], output, exact.__contains__, metadata)
         screen.say(f"Saved {counted(len(saved), 'row')} to {output}.")
     if form != "table":
         export.emit([shown if export.FORMATS[form].is_typeset else rows], form, exact.__contains__)
     elif output is None:
-        require_screenful(len(shown))
-        screen.rows(shown, exact=exact.__contains__)
+        _require_screenful(len(shown))
+        screen.rows(shown, exact.__contains__)
     return screen
 
 
 def deliver_rows(rows: Selection, output: Path | None, form: str) -> None:
     """The same for a selection of any size, which is streamed."""
-    source = rows.source
+    source, model, screen = rows.source, rows.source.model, Screen(form)
 
     def as_table(batch: Mapping[str, Any]) -> pa.Table:
         return as_rows(labelled(batch, source))
 
     def is_input(name: str) -> bool:
-        return name not in (*PLANES, *source.held)
+        return name not in (*model.variables, *source.stored)
 
     if output is not None:
         count, batches = rows.known_count or 0, iter(rows)
         if output.suffix.lower() == ".xlsx":
             count, batches = rows.up_to(export.WORKBOOK_ROWS)
-        export.check_output(output, count, columns=len(rows.source.dataset.data_vars))
+        export.check_output(output, count, columns=len(source.outputs))
         export.save(map(as_table, batches), output, is_input, metadata_of(source))
-        Screen(stderr=form != "table").say(f"Saved {output}.")
+        screen.say(f"Saved {output}.")
     if form != "table":
         export.emit(map(as_table, rows), form, is_input)
     elif output is None:
         count, batches = rows.up_to(TERMINAL_ROWS)
-        require_screenful(count)
+        _require_screenful(count)
         table = pa.concat_tables(map(as_table, batches))
         # Each case's own optimum would not fit on a line, unless it is all there is.
-        by_case = [name for name in table.column_names if name in PLANES and PLANES[name][1]]
-        if any(name in source.held and name not in by_case for name in table.column_names):
+        by_case = [name for name in table.column_names if name in by_case_variables(model)]
+        if any(name in source.stored and name not in by_case for name in table.column_names):
             table = table.drop_columns(by_case)
-        screen = Screen()
-        screen.rows(table, exact=is_input)
-        show_notes(screen, count_notes(find_notes(_with_constants(table, source), source.answer)))
+        screen.rows(table, is_input)
+        fixed = source.scenarios.fixed if source.has_inputs else {}
+        values = {name: value for name, value in fixed.items() if not isinstance(value, str)}
+        values |= dict(zip(table.column_names, table.columns, strict=True))
+        show_remarks(screen, model, count_notes(find_notes(model, values)))
 
 
-def _with_constants(table: pa.Table, source: Source) -> dict[str, Any]:
-    fixed = source.scenarios.fixed if source.has_inputs else {}
-    constants = {name: value for name, value in fixed.items() if not isinstance(value, str)}
-    return constants | dict(zip(table.column_names, table.columns, strict=True))
-
-
-def require_screenful(rows: int) -> None:
+def _require_screenful(rows: int) -> None:
     if rows > TERMINAL_ROWS:
         raise InputError(
             f"{rows:,} rows are too many for a terminal, which gets {TERMINAL_ROWS:,} at most. "
@@ -153,49 +152,53 @@ def require_screenful(rows: int) -> None:
         )
 
 
-def show_remarks(screen: Screen, attrs: Mapping[Any, Any]) -> None:
-    """What was summed and pooled, what was left out, and what needs care."""
-    if attrs.get("total") and "items" in attrs:
-        left = attrs.get("items_left_out", 0)
-        screen.say(
-            f"Totals over {attrs['total']} cover {counted(attrs['items'], 'item')}"
-            + (f", and leave out {left:,} with no answer." if left else ".")
-        )
-    if attrs.get("where"):
-        screen.say(f"Only where {attrs['where']}.")
-    if attrs.get("weights"):
-        screen.say(f"Weighted by {attrs['weights']}.")
-    if attrs.get("pooled"):
-        screen.say(f"Pooled over {listed(attrs['pooled'], 31)}.")
-    if attrs.get("left_out_points"):
-        reasons = listed(f"{name}: {count:,}" for name, count in reasons_in(attrs).items())
-        screen.say(
-            f"Left out {counted(attrs['left_out_points'], 'point')} with no answer ({reasons})."
-        )
-    if attrs.get("groups_without_answer"):
-        screen.say(f"No answer in {counted(attrs['groups_without_answer'], 'group')}, shown as –.")
-    show_notes(screen, attrs)
+def by_case_variables(model: Model) -> set[str]:
+    return {name for name, variable in model.variables.items() if variable.case}
 
 
 def brief_points(
-    frame: pd.DataFrame, grid: Source, plane: str, groups: Iterable[str] = ()
+    frame: pd.DataFrame, grid: Source, ranked: str, groups: Iterable[str] = ()
 ) -> list[str]:
     """The groups and axes, the inputs that differ between rows, and the outputs that fit on a line.
 
-    With order limits they describe the order, unless `plane` is of the free optimum.
+    With order limits they describe the order, unless what is `ranked` is of the free optimum.
     """
-    axes = (*grid.axes, *grid.chosen)
-    outputs = [n for n in frame.columns if n in grid.held or n in grid.solvable]
-    inputs = [
-        n for n in frame.columns if n in PARAMETERS and frame[n].nunique() > 1 and n not in axes
-    ]
-    repeated = {*(n for n in PLANES if PLANES[n][1]), *(f"best_{axis}" for axis in axes)}
-    outputs = [*(n for n in outputs if n not in repeated), "best_case"]
-    if "orderable_profit" in frame and "regret" not in frame and orderable_name(plane) not in frame:
-        outputs = [n for n in outputs if orderable_name(n) not in frame and n != "best_case"]
+    model, axes = grid.model, (*grid.axes, *grid.chosen)
+    inputs = [n for n in frame if n in model.numbers and frame[n].nunique() > 1 and n not in axes]
+    repeated = {*by_case_variables(model), *(f"best_{axis}" for axis in axes)}
+    known = {*grid.stored, *grid.computable} - repeated
+    outputs = [*(name for name in frame.columns if name in known), "best_case"]
+    twin = model.twin_name
+    if model.limits and twin(model.objective) in frame and not {"regret", twin(ranked)} & {*frame}:
+        outputs = [name for name in outputs if twin(name) not in frame and name != "best_case"]
     labels = [name if name in frame else f"input_{name}" for name in axes]
-    names = [name if name in frame else full_name(name) for name in groups]
+    names = [name if name in frame else model.full_name(name) for name in groups]
     keys = [name + end for name in names for end in ("_low", "_high")]
     keys += [name for name in names if name not in axes]
-    wanted = [*keys, *labels, *(inputs if len(inputs) <= 4 else ()), plane, *outputs, "flags"]
+    wanted = [*keys, *labels, *(inputs if len(inputs) <= 4 else ()), ranked, *outputs, "flags"]
     return [name for name in dict.fromkeys(wanted) if name in frame]
+
+
+def box_columns(boxes: pd.DataFrame) -> dict[str, Any]:
+    """Every box of `discover`, with its labels joined in one cell."""
+    return {
+        str(name): np.array([", ".join(map(str, cell)) for cell in column], object)
+        if str(name).endswith("_in")
+        else column.to_numpy()
+        for name, column in boxes.reset_index().items()
+    }
+
+
+def brief_boxes(boxes: pd.DataFrame) -> dict[str, Any]:
+    """Some boxes from the widest to the densest, with the limits that differ between them."""
+    spread = np.linspace(0, len(boxes) - 1, _MOST_BOXES).round().astype(int)
+    some = box_columns(boxes.iloc[np.union1d(spread, np.flatnonzero(boxes["best"]))])
+    marks = zip(some.pop("box"), some.pop("best"), strict=True)
+    cells: dict[str, Any] = {
+        "box": [f"{box} (best)" if is_best else str(box) for box, is_best in marks]
+    }
+    cells |= {name: list(map(percent, some.pop(name))) for name in ("coverage", "density", "mass")}
+    for name, values in some.items():
+        if name != "points" and len(pd.unique(values)) > 1:
+            cells[name] = [v if isinstance(v, str) else number(v, 6) for v in values]
+    return cells

@@ -11,7 +11,8 @@ from lotsweep.parse.builder import free_name
 from lotsweep.tables.writers.export import require_readable
 from lotsweep.tables.writers.rows import as_rows
 from lotsweep.tables.writers.typesetting import latex
-from lotsweep.views.answers import dataset_columns
+from lotsweep.views.answers import dataset_columns, with_flag_names
+from lotsweep.views.words import model_in
 
 
 def to_latex(table: pd.DataFrame | Row | xr.Dataset | xr.DataArray, *, digits: int = 4) -> str:
@@ -61,7 +62,8 @@ def to_latex(table: pd.DataFrame | Row | xr.Dataset | xr.DataArray, *, digits: i
         raise InputError(f"to_latex takes a DataFrame or a Dataset, not {type(table).__name__}.")
     if not columns:
         raise InputError("The table has no columns. Select at least one.")
-    return "".join(latex([as_rows(columns)], labels.__contains__, digits))
+    rows = as_rows(with_flag_names(columns, model_in(table.attrs)))
+    return "".join(latex([rows], labels.__contains__, digits))
 
 
 def _frame_columns(frame: pd.DataFrame) -> tuple[dict[str, Any], set[str]]:

@@ -1,24 +1,60 @@
-"""The registry of parameters as a table, for `lotsweep parameters` and for the manual."""
+"""A model's parameters as a table: to read, or to fill in."""
 
+import math
 from fractions import Fraction
+from pathlib import Path
 
-from lotsweep.inventory.parameters import PARAMETERS
+from lotsweep.errors import InputError, listed
+from lotsweep.model.model import Model
+from lotsweep.tables.writers.export import save
+from lotsweep.views.terminal import Screen
 
-HEADINGS = ("name", "symbol", "unit", "range", "paper", "plain", "meaning")
 
-
-def parameter_rows() -> list[tuple[str, ...]]:
+def parameter_records(model: Model) -> list[dict[str, str]]:
     return [
-        (p.name, p.symbol, p.unit, p.range.words, _shown(p.paper), _shown(p.plain), p.meaning)
-        for p in PARAMETERS.values()
+        {"name": p.name, "symbol": p.symbol, "unit": p.unit, "range": p.range.words}
+        | {base: _as_text(p.default(base)) for base in reversed(model.bases)}
+        | {"meaning": p.meaning}
+        for p in model.numbers.values()
     ]
 
 
-def _shown(default: str | float | None) -> str:
-    if default is None:
-        return "required"
-    if isinstance(default, str):
-        return default
-    if float(f"{default:g}") == default:
-        return f"{default:g}"
-    return str(Fraction(default).limit_denominator(1000))
+def _as_text(default: str | float | None) -> str:
+    if default is None or isinstance(default, str):
+        return default or "required"
+    is_short = float(f"{default:g}") == default
+    return f"{default:g}" if is_short else str(Fraction(default).limit_denominator(1000))
+
+
+def show_parameters(screen: Screen, model: Model) -> None:
+    records = parameter_records(model)
+    headings = [name for name in records[0] if name != "meaning" or screen.width >= 140]
+    screen.table(headings, ([row[n] for n in headings] for row in records), "l" * len(headings))
+    for name, options in model.categories.items():
+        usual = model.parameters[name].default(model.bases[0])
+        screen.say()
+        screen.say(
+            f"{name} is {' or '.join(o + ' (the default)' * (o == usual) for o in options)}."
+        )
+
+
+def save_template(screen: Screen, model: Model, path: Path) -> None:
+    """A column for each parameter, with an example as the first row."""
+    from lotsweep.tables.writers.rows import as_rows  # loads pyarrow
+
+    if path.exists():
+        raise InputError(f"{path} exists, and may have been filled in. Give a new name.")
+    plain, example = model.bases[0], model.bases[-1]
+    row: dict[str, object] = {
+        "item": ["an example" if example == plain else f"the {example}'s example"]
+    }
+    for p in model.numbers.values():
+        value = p.default(example)
+        is_number = isinstance(value, int | float) and math.isfinite(value)
+        row[f"{p.name} ({p.unit})"] = [float(value or 0) if is_number else math.nan]
+    save([as_rows(row)], path)
+    required = [name for name, p in model.numbers.items() if p.default(plain) is None]
+    screen.say(
+        f"Wrote {path}. Add a row for each item, and delete the columns that you do not need. "
+        f"Required: {listed(required, 30) or 'none'}."
+    )

@@ -5,23 +5,18 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from lotsweep.errors import counted
 from lotsweep.execution.progress import readable_rate, readable_time
 from lotsweep.limits import readable_size
-from lotsweep.model.tally import Tally
 from lotsweep.scenarios.scenarios import Scenarios
-from lotsweep.views.counts import show_tally
 from lotsweep.views.terminal import Screen
 
 Facts = Mapping[str, Any]
 
 _MOST_FAULTS = 50
-_MOST_TERMS = 10**6  # credit periods that are looked through
 
 
-def show_run(screen: Screen, run: Facts, scenarios: Scenarios) -> None:
+def show_run(screen: Screen, run: Facts) -> None:
     points, store = counted(run["points"], "point"), run["store"]
     if not run["solved_points"]:
         screen.say(f"{store} already holds all {points}: there was nothing to solve.", "bold")
@@ -34,19 +29,6 @@ def show_run(screen: Screen, run: Facts, scenarios: Scenarios) -> None:
         screen.say(
             f"Solved {solved} into {store} in {readable_time(run['seconds'])} ({rate}).", "bold"
         )
-    _show_counts(screen, Tally.from_json(run), scenarios)
-
-
-def _show_counts(screen: Screen, tally: Tally, scenarios: Scenarios) -> None:
-    """A store counts `best_case`, which knows no order limits."""
-    days = "second_credit_days"
-    has_credit = scenarios.size_of(days) > _MOST_TERMS or np.any(
-        scenarios.evaluate({days: scenarios.inputs[days]})[days] > 0
-    )
-    heading = "best case with no order limits" if scenarios.has_limits else "best case"
-    show_tally(screen, tally, heading=heading, without_credit=0 if has_credit else tally.cases[3])
-    if scenarios.has_limits and has_credit and tally.points:
-        screen.say("`lotsweep summarize` gives the cases of the orders that can be placed.")
 
 
 def show_plan(screen: Screen, plan: Facts) -> None:
@@ -98,6 +80,7 @@ def _shape(facts: Facts) -> str:
 
 def show_info(screen: Screen, info: Facts, scenarios: Scenarios) -> None:
     screen.say(info["title"] or info["store"], "bold")
+    created = re.sub(r"[.][0-9]+", "", info["created"])
     blocks = f"{info['blocks_written']:,} of {counted(info['blocks'], 'block')} written"
     facts = [
         ("state", f"{'finished' if info['finished'] else 'UNFINISHED'}, {blocks}"),
@@ -106,23 +89,15 @@ def show_info(screen: Screen, info: Facts, scenarios: Scenarios) -> None:
         ("outputs", f"{', '.join(info['outputs'])} ({info['dtype']})"),
         ("base", info["base"]),
         *info["changes_from_base"].items(),
-        *scenarios.extensions.describe(),
-        (
-            "created",
-            f"{re.sub(r'[.][0-9]+', '', info['created'])} by lotsweep {info['package_version']}",
-        ),
+        *scenarios.edits.describe(),
+        ("created", f"{created} by lotsweep {info['package_version']}"),
         ("versions", f"format {info['format_version']}, model {info['model_version']}"),
         *((f"run {number}", _run(run)) for number, run in enumerate(info["runs"], start=1)),
     ]
     screen.table((), facts, "ll")
-    if info["axes"]:
-        screen.say()
-        screen.table(("axis", "size", "values"), map(_axis, info["axes"]), "lrl")
-    if info["ranges"]:
-        screen.say()
-        rows = (_range(name, own) for name, own in info["ranges"].items())
-        screen.table(("output", "lowest", "highest", "points with a value"), rows, "lrrr")
-    _show_counts(screen, Tally.from_json(info), scenarios)
+    screen.section(("axis", "size", "values"), map(_axis, info["axes"]), "lrl")
+    rows = (_range(name, own) for name, own in info["ranges"].items())
+    screen.section(("output", "lowest", "highest", "points with a value"), rows, "lrrr")
 
 
 def _range(name: str, own: Facts) -> tuple[str, ...]:

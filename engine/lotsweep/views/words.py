@@ -1,39 +1,61 @@
 """A model's names in words, and its colours: the same in pages, workbooks and plots."""
 
+import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from lotsweep.inventory.outputs import OUTPUTS, PLANES
-from lotsweep.inventory.parameters import FACTOR, is_factor, parameter_of
-
-Model = Any  # SHIM
+from lotsweep.model.model import FACTOR, Model
+from lotsweep.model.parts import Output, Parameter
+from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, original_of
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442")
 
 
-def _entry(model: Model, name: str) -> Any:
-    return (PLANES[name][0] if name in PLANES else OUTPUTS.get(name)) or parameter_of(name)
+def model_in(attrs: Mapping[Any, Any]) -> Model:
+    """The model, before its edits, of an answer that is no source."""
+    return original_of(json.loads(attrs.get(INPUTS_ATTRIBUTE, "{}")))
+
+
+def entry(model: Model, name: str) -> Output | Parameter:
+    """What the model knows of a name."""
+    if name in model.variables:
+        return model.variables[name].output
+    return model.outputs.get(name) or model.policy_outputs.get(name) or model.parameter(name)
 
 
 def meaning(model: Model, name: str) -> str:
     """What an input, an output or an axis is called. A user's own name loses its underscores."""
-    if is_factor(name):
+    if model.is_factor(name):
         return f"factor on {meaning(model, name.removesuffix(FACTOR))}"
-    return spaced(_entry(model, name).meaning)
+    return spaced(entry(model, name).meaning)
 
 
 def unit_of(model: Model, name: str) -> str:
     """Empty for a pure number."""
-    unit = _entry(model, name).unit
-    return "" if unit == "1" else str(unit)
+    unit = entry(model, name).unit
+    return "" if unit == "1" else unit
 
 
 def with_unit(model: Model, name: str, text: str | None = None) -> str:
     """The meaning of a name, or some other text for it, and then its unit."""
     text, unit = meaning(model, name) if text is None else text, unit_of(model, name)
     return f"{text} ({unit})" if unit and not text.endswith(f" {unit}") else text
+
+
+def per_period(model: Model) -> str:
+    """What follows an amount of the objective, if that is a yearly one."""
+    return " a year" if unit_of(model, model.objective).endswith("/year") else ""
+
+
+def case_names(model: Model) -> dict[int, str]:
+    """By the value of `best_case`."""
+    return {number: f"case {number}: {case.words}" for number, case in enumerate(model.cases, 1)}
+
+
+def flag_names(model: Model, flags: int) -> str:
+    return ", ".join(flag.name for flag in model.raised(flags))
 
 
 def spaced(text: str) -> str:
@@ -48,10 +70,3 @@ def capitalized(text: str) -> str:
 def as_sentences(remarks: Iterable[str]) -> str:
     """The words of flags and notes, with no underscores in the names that they mention."""
     return " ".join(f"{capitalized(spaced(text).removesuffix('.'))}." for text in remarks)
-
-
-def case_names(model: Model) -> dict[int, str]:
-    """By the value of `best_case`."""
-    from lotsweep.views.counts import CASE_NAMES  # SHIM
-
-    return {case: name for case, name in CASE_NAMES.items() if case > 0}

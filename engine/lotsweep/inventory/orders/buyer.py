@@ -1,133 +1,93 @@
-"""One scenario's answer, in a buyer's words."""
+"""One scenario's answer, and a store's credit cases, in a buyer's words."""
 
 import math
 from collections.abc import Mapping
 
-from lotsweep.graph.parsing import parse
-from lotsweep.inventory.flags import NO_ANSWER, Flag, raised
-from lotsweep.inventory.notes import Note
-from lotsweep.inventory.outputs import BEST, CASES, INCOME, NO_OPTIMUM, names
-from lotsweep.inventory.parameters import parameter_of
-from lotsweep.model.edits import Extensions
-from lotsweep.parse.values import out_of_range
-from lotsweep.scenarios.outputs import is_formula, line_names
+import numpy as np
+
+from lotsweep.inventory.orders.wording import credit_cases
+from lotsweep.model.parts import NO_OPTIMUM
+from lotsweep.model.tally import Tally
+from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.tables.writers.formatting import number, percent
-from lotsweep.views.counts import CASE_NAMES
-from lotsweep.views.single import Single
+from lotsweep.views.remarks import show_tally
+from lotsweep.views.scenario import (
+    Solved,
+    show_bad_inputs,
+    show_decisions,
+    show_lines,
+    show_notes,
+    show_outputs,
+)
 from lotsweep.views.terminal import Screen
+from lotsweep.views.words import case_names
 
 Numbers = Mapping[str, float]
 
-
-def show_answer(screen: Screen, found: Single) -> None:
-    (_show_given if found.scenarios.has_policy else _show_best)(screen, found)
-    remarks: list[Flag | Note] = [*raised(int(found["flags"])), *found.notes]
-    if remarks:
-        screen.say()
-    for remark in remarks:
-        screen.say(f"Note: {remark.words} ({remark.name}).", "yellow")
+_MOST_TERMS = 10**6  # credit periods that are looked through
 
 
-def _show_best(screen: Screen, found: Single) -> None:
-    free, inputs, scenarios = found.outputs, found.inputs, found.scenarios
+def show_order(screen: Screen, found: Solved) -> None:
+    (_show_given if found.model.has_policy else _show_best)(screen, found)
+    show_notes(screen, found)
+
+
+def _show_best(screen: Screen, found: Solved) -> None:
+    free, model = found.outputs, found.model
     has_optimum, has_answer = free["best_case"] != NO_OPTIMUM, not math.isnan(found["profit"])
-    cap = " ".join(scenarios.extensions.cap)
-    if not has_optimum and cap and not free["flags"] & NO_ANSWER:
+    cap = " ".join(model.edits.cap)
+    if not has_optimum and cap and not free["flags"] & model.no_answer:
         screen.say(f"No order meets the cap {cap}.", "bold")
     elif not has_optimum:
         screen.say("No cycle is best for these inputs.", "bold")
         _show_causes(screen, found)
     if has_answer:
-        _show_policy(screen, {name: found[name] for name in names(BEST)}, inputs)
-        _show_decisions(screen, found)
+        _show_policy(screen, found, "Order")
+        show_decisions(screen, found)
     elif has_optimum:
         also = f" and the cap {cap}" if cap else ""
         screen.say(f"Nothing can be ordered within these limits{also}.", "bold")
-    if scenarios.has_limits and has_optimum:
+    if model.has_limits and has_optimum:
         cost = free["profit"] - found["profit"]
         gain = "" if math.isnan(cost) else f", which is {number(cost, 3)} a year better"
         screen.say(f"With no limits, order {number(free['order_quantity'])}{gain}.")
     if has_answer:
         _show_money(screen, found)
-        _show_own(screen, found)
-    if has_optimum and inputs["second_credit_days"] > 0:
-        _show_cases(screen, free, inputs, is_limited=scenarios.has_limits)
+    if has_optimum and found.inputs["second_credit_days"] > 0:
+        _show_cases(screen, found)
 
 
-def _show_given(screen: Screen, found: Single) -> None:
+def _show_given(screen: Screen, found: Solved) -> None:
     if math.isnan(found["profit"]):
         screen.say("This policy has no profit that can be worked out.", "bold")
         _show_causes(screen, found)
         return
-    _show_policy(screen, found.outputs, found.inputs, "You order")
+    _show_policy(screen, found, "You order")
     for name, best in (("regret", "policy"), ("orderable_regret", "that can be ordered")):
         if not math.isnan(regret := found.outputs.get(name, math.nan)):
             side = "worse" if regret >= 0 else "better"
             screen.say(f"That is {number(abs(regret))} a year {side} than the best {best}.", "bold")
     _show_money(screen, found)
-    _show_own(screen, found)
 
 
-def _show_decisions(screen: Screen, found: Single) -> None:
-    extensions = found.scenarios.extensions
-    for name, *texts in extensions.optimize:
-        best, scenarios = found.outputs[f"best_{name}"], found.scenarios
-        screen.say(f"The best {name} is {number(best)}.", "bold")
-        ends = {text: parse(text).expression(scenarios.inputs) for text in texts}
-        if best in scenarios.evaluate(ends).values():
-            screen.say("That is an end of its interval, so a wider one may hold a better.")
-    if extensions.cap:
-        show_cap(screen, extensions, found["shadow_price"], found.outputs.get("cap_gap", 0.0))
+def _show_money(screen: Screen, found: Solved) -> None:
+    """And the user's derived outputs at the answer, and whatever else was asked for by name."""
+    show_lines(screen, found, "profit" if found["revenue"] else "total")
+    show_outputs(screen, found, [*dict(found.model.edits.derived), *found.asked])
 
 
-def show_cap(screen: Screen, extensions: Extensions, price: float, gap: float) -> None:
-    usage, sign, _ = extensions.cap
-    cap = f"The {'shared cap' if extensions.shared else 'cap'} {' '.join(extensions.cap)}"
-    if price == 0:
-        screen.say(f"{cap} costs nothing: the best plan meets it anyway.")
-        return
-    side = "more" if sign == "<=" else "less"
-    screen.say(
-        f"{cap} binds. Its shadow price is {number(price)}: "
-        f"the gain a year for each unit {side} of {usage}."
-    )
-    if gap >= 0.005:
-        screen.say(f"No other plan within the cap gains more than {number(gap, 3)} a year.")
-
-
-def _show_own(screen: Screen, found: Single) -> None:
-    """The user's derived outputs at the answer, and whatever else was asked for by name."""
-    scenarios, values = found.scenarios, {}
-    for name in (*dict(scenarios.extensions.derived), *found.asked):
-        is_free = scenarios.has_limits and not scenarios.has_policy and is_formula(name)
-        values[f"{name}, with no limits" if is_free else name] = found[name]
-    if values:
-        screen.say()
-        rows = [(n, v if isinstance(v, str) else number(v)) for n, v in values.items()]
-        screen.table(("output", "value"), rows, "lr")
-
-
-def _show_causes(screen: Screen, found: Single) -> None:
-    inputs = found.inputs
-    for name, value in inputs.items():
-        if name in found.scenarios.extensions.optimized:
-            continue
-        if math.isnan(value):
-            screen.say(f"{name} does not work out as a number.")
-        elif not parameter_of(name).range.low <= value <= parameter_of(name).range.high:
-            screen.say(out_of_range(name, value))
+def _show_causes(screen: Screen, found: Solved) -> None:
+    show_bad_inputs(screen, found)
     for low, high in (("first_credit_days", "second_credit_days"), ("demand", "screening_rate")):
-        if inputs[high] < inputs[low]:
+        if (latter := found.inputs[high]) < (former := found.inputs[low]):
             screen.say(
-                f"{low} is {number(inputs[low])} and {high} is {number(inputs[high])}: "
-                "raise the latter."
+                f"{low} is {number(former)} and {high} is {number(latter)}: raise the latter."
             )
 
 
-def _show_policy(screen: Screen, answer: Numbers, inputs: Numbers, verb: str = "Order") -> None:
-    quantity, years, share = (
-        answer[name] for name in ("order_quantity", "cycle_years", "stock_fraction")
-    )
+def _show_policy(screen: Screen, found: Solved, verb: str) -> None:
+    quantity, years, share = found["order_quantity"], found["cycle_years"], found["stock_fraction"]
+    inputs, profit = found.inputs, found["profit"]
     days = years * inputs["days_per_year"]
     if years == 0:
         screen.say("Order as often as you can: an order has no fixed cost.", "bold")
@@ -141,7 +101,8 @@ def _show_policy(screen: Screen, answer: Numbers, inputs: Numbers, verb: str = "
         )
         screen.say(_stock(share, days, inputs))
         screen.say(_credit(days, inputs))
-    screen.say(_outcome(answer["profit"], inputs))
+    outcome = f"Profit: {number(profit)}" if inputs["price"] else f"Cost: {number(-profit)}"
+    screen.say(f"{outcome} a year.")
 
 
 def _stock(share: float, days: float, inputs: Numbers) -> str:
@@ -179,38 +140,29 @@ def _credit(days: float, inputs: Numbers) -> str:
     )
 
 
-def _outcome(profit: float, inputs: Numbers) -> str:
-    if inputs["price"] == 0:
-        return f"Cost: {number(-profit)} a year."
-    return f"Profit: {number(profit)} a year."
-
-
-def _show_money(screen: Screen, found: Single) -> None:
-    amounts = [
-        (found.job.catalogue[name].meaning, found[name] if name in names(INCOME) else -found[name])
-        for name in line_names(found.scenarios)
-        if found[name]
-    ]
-    amounts.append(("profit" if found["revenue"] else "total", found["profit"]))
-    largest = max((abs(amount) for _, amount in amounts if math.isfinite(amount)), default=0) or 1
-    places = 0 if largest >= 1e5 else max(2, 3 - math.floor(math.log10(largest)))
-    screen.say()
-    rows = [(name, f"{amount:,.{places}f}") for name, amount in amounts]
-    screen.table(("Where the money goes", "a year"), rows, "lr")
-
-
-def _show_cases(screen: Screen, answer: Numbers, inputs: Numbers, *, is_limited: bool) -> None:
+def _show_cases(screen: Screen, found: Solved) -> None:
+    free, is_limited = found.outputs, found.model.has_limits
     rows = [
         (
-            CASE_NAMES[case]
-            + (" (best)" if case == answer["best_case"] and not is_limited else ""),
-            number(answer[f"case_order_quantity_{case}"]),
-            number(answer[f"case_cycle_years_{case}"] * inputs["days_per_year"], 3),
-            percent(answer[f"case_stock_fraction_{case}"]),
-            number(answer[f"case_profit_{case}"]),
+            name + (" (best)" if case == free["best_case"] and not is_limited else ""),
+            number(free[f"case_order_quantity_{case}"]),
+            number(free[f"case_cycle_years_{case}"] * found.inputs["days_per_year"], 3),
+            percent(free[f"case_stock_fraction_{case}"]),
+            number(free[f"case_profit_{case}"]),
         )
-        for case in CASES
+        for case, name in case_names(found.model).items()
     ]
-    screen.say()
     heading = "The best in each case" + (", with no limits" if is_limited else "")
-    screen.table((heading, "order", "days", "in stock", "profit"), rows, "lrrrr")
+    screen.section((heading, "order", "days", "in stock", "profit"), rows, "lrrrr")
+
+
+def show_credit_tally(screen: Screen, scenarios: Scenarios, tally: Tally) -> None:
+    """A store counts `best_case`, which knows no order limits."""
+    model, days = scenarios.model, "second_credit_days"
+    has_credit = scenarios.size_of(days) > _MOST_TERMS or np.any(
+        scenarios.evaluate({days: scenarios.inputs[days]})[days] > 0
+    )
+    cases = credit_cases(model, tally, 0 if has_credit else tally.cases[3])
+    show_tally(screen, model, tally, "points", cases, " with no order limits" * model.has_limits)
+    if model.has_limits and has_credit and tally.points:
+        screen.say("`lotsweep summarize` gives the cases of the orders that can be placed.")

@@ -11,6 +11,7 @@ import tempfile
 import textwrap
 import zipfile
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -20,9 +21,10 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from lotsweep.errors import warn
+from lotsweep.inventory.orders.catalogue import Orders
 from lotsweep.inventory.orders.order_list import Listed, assumptions, order_columns
+from lotsweep.tables.writers.saving import writing
 from lotsweep.tables.writers.workbook import cell_text, new_workbook, text_cell
-from lotsweep.views.catalogue import Catalogue
 
 _HEADINGS_ROW, _LAST_ROW = 3, 2**20
 _BATCH = 4096
@@ -32,7 +34,12 @@ _END_OF_ROWS = "</sheetData>"
 _BOLD = Font(name="Calibri", size=11, bold=True)
 
 
-def write_orders(rows: pa.Table, items: Catalogue, file: IO[bytes]) -> None:
+def save_orders(rows: pa.Table, items: Orders, path: Path) -> None:
+    with writing(path) as file:
+        _write(rows, items, file)
+
+
+def _write(rows: pa.Table, items: Orders, file: IO[bytes]) -> None:
     book = new_workbook([rows])
     if len(rows) + _HEADINGS_ROW > _LAST_ROW:
         warn("The rows fill a whole sheet, so there is no room for an order list. Select fewer.")
@@ -157,7 +164,7 @@ def _content(value: Any) -> str:
     return f' t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'
 
 
-def _add_assumptions(page: Any, items: Catalogue) -> None:
+def _add_assumptions(page: Any, items: Orders) -> None:
     for letter, width in zip("ABC", (58, 62, 18), strict=True):
         page.column_dimensions[letter].width = width
     page.freeze_panes = "A2"

@@ -6,15 +6,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lotsweep.inventory.definition import PAPER
 from lotsweep.inventory.outputs import CASES
 from lotsweep.inventory.paper.printed import NEAREST, table3, table4
 from lotsweep.inventory.parameters import PARAMETERS, REWORK_RETURNS
 from lotsweep.plots import style
-from lotsweep.plots.curves import draw_curves
 from lotsweep.sweep.api import solve
 from lotsweep.sweep.sweep import Sweep
+from lotsweep.views.words import with_unit
 
 AGAINST = {7: "backorder_fraction", 8: "holding_cost", 9: "interest_earned"}
+_PROFIT = with_unit(PAPER, "profit")
 _PRINTED: dict[str, Any] = {
     "linestyle": "none",
     "marker": "o",
@@ -39,9 +41,7 @@ def _by_case(ax: Axes) -> None:
     ax.plot(CASES, table3().profit, color="black", label="Table 3", **_PRINTED)
     ax.set_xticks(CASES, ["1: T ≤ M", "2: M < T ≤ N", "3: T > N"])
     ax.set_xlim(0.5, 3.5)
-    style.finish(
-        ax, "Figure 6: the best profit in each case", "credit case", style.titled("profit")
-    )
+    style.add_text(ax, "Figure 6: the best profit in each case", "credit case", _PROFIT)
 
 
 def _against(ax: Axes, number: int, name: str) -> None:
@@ -49,7 +49,7 @@ def _against(ax: Axes, number: int, name: str) -> None:
     values = np.linspace(usual / 2, min(usual * 1.5, highest), 101)
     varied: dict[str, Any] = {name: values}
     profits = solve(base="paper", rework_return=NEAREST, **varied).case_profit
-    draw_curves(
+    style.draw_curves(
         ax, values, {f"case {case}, exact": profits.sel(case=case).values for case in CASES}
     )
 
@@ -62,4 +62,4 @@ def _against(ax: Axes, number: int, name: str) -> None:
     if usual * 1.5 > highest:
         ax.axvspan(highest, usual * 1.55, color="0.92", zorder=0, label="impossible: above 1")
     title = f"Figure {number}: profit against {name} ({NEAREST})"
-    style.finish(ax, title, style.titled(name), style.titled("profit"))
+    style.add_text(ax, title, with_unit(PAPER, name, name), _PROFIT)

@@ -18,7 +18,6 @@ from lotsweep.errors import InputError, listed
 from lotsweep.limits import readable_size
 from lotsweep.tables.writers.formatting import Batches, Exact
 from lotsweep.tables.writers.records import FORMULA_START, SIGNED_NUMBER, as_cell, as_json
-from lotsweep.tables.writers.saving import writing
 from lotsweep.tables.writers.typesetting import latex, markdown
 
 WORKBOOK_ROWS = 2**20 - 1
@@ -74,6 +73,8 @@ def save(
     metadata: Mapping[str, str] | None = None,
 ) -> None:
     """Only Parquet keeps the `metadata`."""
+    from lotsweep.tables.writers.saving import writing
+
     form = format_of(path)
     batches = (batch.replace_schema_metadata(metadata) for batch in batches)
     with writing(path) as file:

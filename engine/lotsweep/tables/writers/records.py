@@ -8,15 +8,9 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from lotsweep.inventory.flags import raised
-
 # A spreadsheet would run text that starts like this, unless it is just a signed number.
 FORMULA_START = r"^\s*[=+\-@]|^[\t\r]"
 SIGNED_NUMBER = r"^\s*[+-][0-9.,]*([eE][+-]?[0-9]+)?\s*%?\s*$"
-
-
-def flag_names(flags: int) -> str:
-    return ", ".join(flag.name for flag in raised(flags))
 
 
 def as_json(content: Any, indent: int | None = 2) -> str:
@@ -30,7 +24,7 @@ def as_csv(records: Iterable[Mapping[str, Any]]) -> str:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(as_cell, records[0]))
     writer.writerows(map(as_cell, record.values()) for record in records)
-    return text.getvalue()
+    return text.getvalue().rstrip("\n")
 
 
 def as_cell(value: Any) -> Any:

@@ -8,29 +8,19 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from lotsweep.tables.writers.formatting import row_texts as row_texts  # SHIM
-from lotsweep.tables.writers.records import flag_names
 
 
 def as_rows(columns: Mapping[str, Any]) -> pa.Table:
-    """A table in which NaN is an empty cell, and `flags` is in words."""
-    return pa.table(
-        {
-            name: codes_as_text(values, flag_names) if _are_flags(name, values) else _cells(values)
-            for name, values in columns.items()
-        }
-    )
+    """A table in which NaN is an empty cell."""
+    return pa.table({name: _cells(values) for name, values in columns.items()})
 
 
-def _are_flags(name: str, values: Any) -> bool:
-    return name == "flags" and np.asarray(values).dtype.kind in "fiu"
-
-
-def codes_as_text(flags: NDArray[Any], spell: Callable[[int], str]) -> pa.Array:
-    flags = np.nan_to_num(flags).astype(np.uint16) if flags.dtype.kind == "f" else flags  # masked
-    words = [""] * (int(flags.max(initial=0)) + 1)
-    for value in np.flatnonzero(np.bincount(flags)).tolist():
-        words[value] = spell(value)
-    return pa.DictionaryArray.from_arrays(flags.astype(np.int16), pa.array(words, pa.string()))
+def codes_as_text(codes: NDArray[Any], spell: Callable[[int], str]) -> pa.Array:
+    """The text for each of some small whole numbers, spelt once. A masked one counts as 0."""
+    codes = np.nan_to_num(codes).astype(np.uint16) if codes.dtype.kind == "f" else codes
+    is_used = np.bincount(codes) > 0
+    texts = pa.array(map(spell, np.flatnonzero(is_used).tolist()), pa.string())
+    return pa.DictionaryArray.from_arrays((is_used.cumsum() - 1).astype(np.int16)[codes], texts)
 
 
 def as_labels(places: Any, labels: Sequence[Any]) -> pa.Array:

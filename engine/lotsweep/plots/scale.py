@@ -1,7 +1,6 @@
-"""Laying out the labels of a plot's axes, and saying what became of the others."""
+"""Where the values along one direction of a plot lie, and how they are ticked."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,21 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, NullFormatter
 from numpy.typing import NDArray
 
-from lotsweep.errors import listed
-from lotsweep.plots.style import PlainNumbers, joined, literal, shortened, width_of
-from lotsweep.sources.source import Source
+from lotsweep.plots.style import PlainNumbers, escaped, shortened, width_of
 from lotsweep.tables.writers.formatting import label
 
 _MOST_TICKS = 25
-
-
-def the_rest(source: Source, shown: Sequence[str], pooling: str = "mean") -> str:
-    """What became of the axes that a plot does not show."""
-    fixed = [axis for axis in source.axes if source.sizes[axis] == 1 and axis not in shown]
-    fixed += map(str, source.labels(()))  # a Dataset may have been sliced already
-    pooled = [axis for axis in source.axes if source.sizes[axis] > 1 and axis not in shown]
-    at = listed((f"{name} = {label(source.dataset[name].values.item())}" for name in fixed), 12)
-    return joined(at and f"at {at}", pooled and f"{pooling} over {listed(pooled, 12)}")
 
 
 class Scale:
@@ -40,12 +28,8 @@ class Scale:
         self.labels = labels[self.order]
         self.places = self.labels.astype(float) if self.is_numeric else self.order.astype(float)
         self.is_log = False
-        if (
-            self.is_numeric
-            and bins is None
-            and len(labels) > 2
-            and 0 < 10 * self.places[0] <= self.places[-1]
-        ):
+        has_steps = self.is_numeric and bins is None and len(labels) > 2
+        if has_steps and 0 < 10 * self.places[0] <= self.places[-1]:
             steps = np.diff(np.log(self.places))
             self.is_log = bool(np.allclose(steps, steps[0], rtol=0.01))
 
@@ -69,7 +53,7 @@ class Scale:
         elif not self.is_numeric:
             inches = width_of(ax)
             step = math.ceil(len(self.labels) / min(_MOST_TICKS, 3.5 * inches))
-            texts = [literal(shortened(label(value))) for value in self.labels[::step]]
+            texts = [escaped(shortened(label(value))) for value in self.labels[::step]]
             slanted = side == "x" and sum(map(len, texts)) > 6.25 * inches
             turn: dict[str, Any] = {"rotation": 40, "ha": "right"} if slanted else {}
             axis.set_ticks(self.places[::step], texts, **turn)
