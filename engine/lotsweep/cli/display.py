@@ -1,6 +1,7 @@
-"""Commands that draw: `plot`, `report` and `reproduce`."""
+"""Commands that show results: `compare`, `query`, `plot`, `report` and `reproduce`."""
 
 import inspect
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,17 +10,20 @@ import click
 
 import lotsweep as ls
 from lotsweep.cli.options import (
+    answer_options,
     executor_options,
     format_option,
+    list_option,
     output_option,
     parameter_options,
     read_bins,
-    read_list,
+    read_pairs,
     read_parameters,
     scope_options,
-    take_executor,
+    where_option,
 )
-from lotsweep.errors import InputError
+from lotsweep.cli.questions import read_source, show_top
+from lotsweep.errors import InputError, counted
 from lotsweep.tables.writers import export
 from lotsweep.tables.writers.records import as_json
 from lotsweep.views.terminal import Screen
@@ -28,6 +32,73 @@ _KINDS = ("line", "heatmap", "regimes", "profit", "lines", "stock", "tornado", "
 # Flags that NAME=VALUE may also have as the name of an axis, such as a table's `row`.
 _FREE_NAMES = ("col", "row", "symbols", "contours", "where", "weights", "total")
 _PICTURES = (".png", ".svg", ".pdf")
+
+
+@click.command()
+@click.argument("before")
+@click.argument("after")
+@click.option("--points", is_flag=True, help="A row for each point, in place of the summary.")
+@click.option("--where", metavar="CONDITION", help="Only rows such as 'profit_change < 0'.")
+@executor_options
+@answer_options
+def compare(before: str, after: str, points: bool, where: str | None, **options: Any) -> None:
+    """Show the inputs that differ, and how the outputs change.
+
+    BEFORE and AFTER are sweep files or stores. A change is AFTER minus BEFORE, at the points that
+    both have.
+
+    \b
+    lotsweep compare old.zarr new.toml
+    """
+    from lotsweep.analysis.query import Selection
+    from lotsweep.views.answers import by_case_variables, deliver, deliver_rows
+
+    output, form = options.pop("output"), options.pop("form")
+    change = ls.compare(before, after)
+    grid, screen = read_source(change), Screen(form)
+    parts = (change.attrs[key] for key in ("changed_inputs", "before", "after"))
+    if rows := list(zip(*parts, strict=True)):
+        screen.table(["input", "before", "after"], rows, "lll")
+    else:
+        screen.say("No input is known to differ at the points that both have.")
+    screen.say(f"Compared at {counted(math.prod(grid.shape), 'point')}.")
+    if points or where is not None:
+        deliver_rows(Selection(grid, where), output, form)
+        return
+    by_case = by_case_variables(grid.model)
+    names = [n for n in map(str, change.data_vars) if n.removesuffix("_change") not in by_case]
+    found = [ls.summarize(change, name, **options) for name in names]
+    columns = {key: [each[key].item() for each in found] for key in ("count", "mean", "min", "max")}
+    deliver({"output": names, **columns}, change.attrs, output, form)
+
+
+@click.command()
+@click.argument("source")
+@click.argument("selection", nargs=-1, metavar="[NAME=VALUE | NAME=LOW:HIGH]...")
+@where_option
+@click.option("--top", type=click.IntRange(min=1), metavar="N", help="Only the N highest rows.")
+@click.option(
+    "--of", metavar="OUTPUT", help="What --top ranks. Default: profit, within any order limits."
+)
+@answer_options
+def query(source: str, top: int | None, output: Any, form: str, **options: Any) -> None:
+    """Select rows by value, range or label.
+
+    SOURCE is a sweep file or a store. A range includes both ends; a list has commas.
+
+    \b
+    lotsweep query sweeps/demo.toml h=5 D=5e4 M=10:30 beta=4% gamma=0.97
+    lotsweep query demo.zarr --where 'best_case == 3' --output case3.parquet
+    """
+    from lotsweep.analysis.query import Selection
+    from lotsweep.sources.selection import subset
+    from lotsweep.views.answers import deliver_rows
+
+    grid = subset(read_source(source), read_pairs(options["selection"], "holding_cost=5"))
+    if top is None:
+        deliver_rows(Selection(grid, options["where"]), output, form)
+    else:
+        show_top(grid, options["of"], top, output, form, where=options["where"])
 
 
 @click.command()
@@ -49,7 +120,7 @@ _PICTURES = (".png", ".svg", ".pdf")
 @click.option("--symbols", is_flag=True, help="Label with the paper's symbols.")
 @click.option("--contours", is_flag=True, help="Draw contour lines on a heatmap.")
 @scope_options
-@click.option("--changes", multiple=True, metavar="SHARES", help="For a tornado, such as -10%,10%.")
+@list_option("--changes", metavar="SHARES", help="For a tornado, such as -10%,10%.")
 @output_option("Save as .png, .svg or .pdf.", required=True)
 def plot(kind: str, source: str | None, **options: Any) -> None:
     """Draw a plot.
@@ -105,7 +176,6 @@ def _plot_keywords(
     """The flags that were given, as keywords of `draw`. `given` holds the NAME=VALUE pairs."""
     accepted = inspect.signature(draw).parameters
     options["of" if "of" in accepted else "output"] = options.pop("variable")
-    options["changes"] = read_list(options["changes"])
     chosen = {name: value for name, value in options.items() if value}
     chosen |= {n: read_bins(chosen[n]) for n in ("x", "y", "hue", "col", "row") if n in chosen}
     if both := sorted(chosen.keys() & given.keys()):
@@ -131,8 +201,7 @@ def report(source: str, output: Path, **options: Any) -> None:
     \b
     lotsweep report sweeps/demo.toml --output report.html
     """
-    executor = take_executor(options)
-    ls.report(source, output, **options, **executor)
+    ls.report(source, output, **options)
     click.echo(f"Saved {output}.")
 
 

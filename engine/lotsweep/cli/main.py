@@ -57,31 +57,11 @@ def lotsweep() -> None:
     """
 
 
-# In the order that --help lists them.
-for _command in (
-    scenarios.solve,
-    scenarios.evaluate,
-    scenarios.parameters,
-    stores.run,
-    stores.info,
-    stores.verify,
-    questions.summarize,
-    questions.top,
-    questions.variance_shares,
-    questions.robust_policy,
-    questions.discover,
-    sensitivity.tornado,
-    sensitivity.elasticities,
-    sensitivity.sobol,
-    sensitivity.break_even,
-    sensitivity.boundary,
-    questions.compare,
-    questions.query,
-    display.plot,
-    display.report,
-    display.reproduce,
-):
-    lotsweep.add_command(_command)
+# --help lists the commands in the order in which these define them.
+for _module in (scenarios, stores, questions, sensitivity, display):
+    for _command in vars(_module).values():
+        if isinstance(_command, click.Command):
+            lotsweep.add_command(_command)
 
 
 def main() -> None:

@@ -41,6 +41,17 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return decorate
 
 
+def list_option(*names: str, metavar: str, help: str) -> Callable[[Command], Command]:
+    """One that may be repeated, or given with commas. Its value is a list, or None."""
+    return click.option(
+        *names,
+        multiple=True,
+        metavar=metavar,
+        help=help,
+        callback=lambda _c, _o, typed: read_list(typed) or None,
+    )
+
+
 def format_option(*formats: str) -> Callable[[Command], Command]:
     return click.option(
         "--format",
@@ -124,18 +135,18 @@ def answer_options(command: Command) -> Command:
     @functools.wraps(command)
     def guarded(**options: Any) -> Any:
         if options["output"] is not None and options["output"].is_file():
-            protect_inputs(options["output"], options.get("table"), options.get("source"))
+            _protect_inputs(options["output"], options)
         return command(**options)
 
     return together(output, format_option(*PRINTED))(cast(Command, guarded))
 
 
-def protect_inputs(output: Path, table: str | None, source: str | None) -> None:
+def _protect_inputs(output: Path, options: dict[str, Any]) -> None:
     from lotsweep.parse.sweep_file import tables_of
 
-    inputs = [Path(path).expanduser() for path in (table, source) if path]
-    if source and not table:
-        inputs += tables_of(Path(source))
+    sources = [options[name] for name in ("source", "before", "after") if options.get(name)]
+    inputs = [Path(path).expanduser() for path in (options.get("table"), *sources) if path]
+    inputs += [table for source in sources for table in tables_of(Path(source))]
     if any(path.is_file() and output.samefile(path) for path in inputs):
         raise InputError(f"{output} is an input, and would be lost. Give the output another name.")
 
@@ -191,30 +202,30 @@ by_option = click.option(
 )
 
 
-executor_options = together(
-    click.option(
+def executor_options(command: Command) -> Command:
+    """The command gets `workers=` or `client=`. The connection lasts as long as it does."""
+
+    @click.option(
         "--workers",
         type=click.IntRange(min=1),
         metavar="N",
         help="Threads to use. Default: one for each core.",
-    ),
-    click.option("--scheduler", metavar="ADDRESS", help="Use this dask cluster instead."),
-)
+    )
+    @click.option("--scheduler", metavar="ADDRESS", help="Use this dask cluster instead.")
+    @functools.wraps(command)
+    def run(workers: int | None, scheduler: str | None, **options: Any) -> Any:
+        if scheduler is None:
+            return command(workers=workers, **options)
+        if workers is not None:
+            raise InputError(
+                "Give --workers or --scheduler, not both: a cluster has its own workers."
+            )
+        from lotsweep.execution.cluster import connected
 
+        with connected(scheduler) as client:
+            return command(workers=None, client=client, **options)
 
-def take_executor(options: dict[str, Any]) -> dict[str, Any]:
-    """Remove what `executor_options` added, as `workers=` or `client=`.
-
-    The connection lasts as long as the command.
-    """
-    workers, scheduler = options.pop("workers"), options.pop("scheduler")
-    if scheduler is None:
-        return {"workers": workers}
-    if workers is not None:
-        raise InputError("Give --workers or --scheduler, not both: a cluster has its own workers.")
-    from lotsweep.execution.cluster import connected
-
-    return {"client": click.get_current_context().with_resource(connected(scheduler))}
+    return cast(Command, run)
 
 
 def read_list(typed: Iterable[str]) -> list[Any]:

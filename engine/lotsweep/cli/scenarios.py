@@ -10,9 +10,9 @@ from lotsweep.cli.options import (
     PRINTED,
     answer_options,
     format_option,
+    list_option,
     model_asked,
     parameter_options,
-    read_list,
     read_parameters,
     table_options,
     take_table_spec,
@@ -32,9 +32,8 @@ _TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".gz", ".bz2", "
 _scenario_options = together(
     parameter_options,
     table_options,
-    click.option(
+    list_option(
         "--outputs",
-        multiple=True,
         metavar="NAMES",
         help="Outputs or formulas: those that a table gets, or more for one scenario.",
     ),
@@ -89,8 +88,7 @@ def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
         if text.lower().endswith(_TABLES):
             raise InputError(f"To read {text} as a table, write --table {shlex.quote(text)}.")
     spec, parameters = take_table_spec(options), read_parameters(options)
-    outputs = read_list(options["outputs"]) or None
-    output, form = options["output"], options["form"]
+    outputs, output, form = options["outputs"], options["output"], options["form"]
     if spec["table"] is not None:
         found = answer(parameters, spec, with_policy=with_policy, outputs=outputs, carry=False)
         _show_table(found, output, form)
@@ -137,9 +135,11 @@ def _show_table(found: "Answer", output: Path | None, form: str) -> None:
     if output is not None:
         export.check_output(output, len(rows))
         if isinstance(items, Orders) and output.suffix.lower() == ".xlsx":
-            from lotsweep.inventory.orders.order_workbook import save_orders
+            from lotsweep.inventory.orders.order_workbook import write_orders
+            from lotsweep.tables.writers.saving import writing
 
-            save_orders(rows, items, output)
+            with writing(output) as file:
+                write_orders(rows, items, file)
         else:
             export.save([rows], output, items.is_own, recipe_metadata(found.job.scenarios))
     if form != "table":

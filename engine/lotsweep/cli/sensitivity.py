@@ -1,6 +1,7 @@
 """Commands that ask how the answer depends on the parameters that are typed in."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -9,20 +10,20 @@ import lotsweep as ls
 from lotsweep.cli.options import (
     answer_options,
     executor_options,
+    list_option,
     model_asked,
     parameter_options,
-    read_list,
     read_pairs,
     read_parameters,
     second_order_option,
     table_options,
-    take_executor,
     take_table_spec,
     together,
 )
 from lotsweep.errors import InputError
 from lotsweep.tables.writers.formatting import number
 
+_SOBOL_SETTINGS = ("n", "seed", "second_order", "workers", "client")
 _of = click.option(
     "--of",
     "variable",
@@ -31,12 +32,9 @@ _of = click.option(
 )
 _centre_options = together(
     parameter_options,
-    click.option("--vary", multiple=True, metavar="NAMES", help="Default: every parameter."),
+    list_option("--vary", metavar="NAMES", help="Default: every parameter."),
     table_options,
     click.option("--item", metavar="LABEL", help="Only this row of the table."),
-)
-_changes_option = click.option(
-    "--changes", multiple=True, metavar="SHARES", help="Default: -50%,-25%,25%,50%."
 )
 
 
@@ -48,11 +46,11 @@ def _around_centre(question: Any, options: dict[str, Any], names: list[str]) -> 
     model = model_asked()
     if status := [name for name in names if name in model.status_dtypes]:
         raise InputError(f"{status[0]} is not an amount. Give an output such as {model.objective}.")
-    spec, item, vary = take_table_spec(options), options.pop("item"), read_list(options.pop("vary"))
-    more = {"changes": changes} if (changes := read_list(options.pop("changes", ()))) else {}
+    spec, item, vary = take_table_spec(options), options.pop("item"), options.pop("vary")
+    more = {"changes": changes} if (changes := options.pop("changes", None)) else {}
     outputs = [output_behind(model, name) for name in names] or None
     table, parameters = spec.pop("table"), read_parameters(options)
-    result = question(table, vary=vary or None, outputs=outputs, **more, **spec, **parameters)
+    result = question(table, vary=vary, outputs=outputs, **more, **spec, **parameters)
     if item is not None and table is None:
         raise InputError("--item chooses a row of a table. Give --table too.")
     return result if item is None else select(result, {str(result.varied.dims[0]): item})
@@ -60,7 +58,7 @@ def _around_centre(question: Any, options: dict[str, Any], names: list[str]) -> 
 
 @click.command()
 @_of
-@_changes_option
+@list_option("--changes", metavar="SHARES", help="Default: -50%,-25%,25%,50%.")
 @_centre_options
 @answer_options
 def tornado(variable: str | None, **options: Any) -> None:
@@ -86,10 +84,10 @@ def tornado(variable: str | None, **options: Any) -> None:
 
 
 @click.command()
-@click.option("--of", "variables", multiple=True, metavar="OUTPUTS", help="Default: the policy.")
+@list_option("--of", "variables", metavar="OUTPUTS", help="Default: the policy.")
 @_centre_options
 @answer_options
-def elasticities(variables: tuple[str, ...], **options: Any) -> None:
+def elasticities(variables: list[str] | None, **options: Any) -> None:
     """Show the % change in outputs for 1% of each parameter.
 
     \b
@@ -98,7 +96,7 @@ def elasticities(variables: tuple[str, ...], **options: Any) -> None:
     from lotsweep.views.answers import dataset_columns, deliver
     from lotsweep.views.tornado import brief_elasticities
 
-    result = _around_centre(ls.elasticities, options, read_list(variables))
+    result = _around_centre(ls.elasticities, options, variables or [])
     brief = brief_elasticities(result, model_asked()) if result.varied.ndim == 1 else None
     columns = dataset_columns(result)
     deliver(columns, result.attrs, options["output"], options["form"], brief=brief)
@@ -133,9 +131,8 @@ def sobol(variable: str | None, **options: Any) -> None:
     if not laws:
         raise InputError("Nothing varies. Give h=2.5:7.5, or 'h=normal(mean=5, std=1)'.")
     fixed = {name: text for name, text in parameters.items() if name not in laws}
-    executor = take_executor(options)
-    settings = {n: options[n] for n in ("n", "seed", "second_order") if options[n] is not None}
-    result = ls.sobol(laws, variable, **settings, **executor, **fixed)
+    settings = {name: options[name] for name in _SOBOL_SETTINGS if options.get(name) is not None}
+    result = ls.sobol(laws, variable, **settings, **fixed)
     columns, ends = dataset_columns(result), ("second_order_low_", "second_order_high_")
     brief = {name: values for name, values in columns.items() if not name.startswith(ends)}
     screen = deliver(columns, result.attrs, options["output"], options["form"], brief=brief)
@@ -151,10 +148,16 @@ _search_options = together(
 )
 
 
-def _show_found(found: Any, options: dict[str, Any]) -> None:
-    """Show the values that a search found. If there are none, the command fails."""
+def _search(
+    find: Callable[..., Any], options: dict[str, Any], *arguments: str, **keywords: str
+) -> None:
+    """Show the values that a search finds. If there are none, the command fails."""
     from lotsweep.views.answers import dataset_columns, deliver
 
+    spec, parameters = take_table_spec(options), read_parameters(options)
+    found = find(
+        *arguments, between=re.split("[:,]", options["between"]), **keywords, **spec, **parameters
+    )
     columns = dataset_columns(found.to_dataset())
     deliver(columns, found.attrs, options["output"], options["form"], exact=columns)
     if found.isnull().all():
@@ -171,12 +174,7 @@ def break_even(parameter: str, **options: Any) -> None:
     \b
     lotsweep break-even first_credit_days --profit 1.21e6 --between 1:45 --base paper
     """
-    spec, parameters = take_table_spec(options), read_parameters(options)
-    between = re.split("[:,]", options["between"])
-    found = ls.break_even(
-        parameter, profit=options["profit"], between=between, **spec, **parameters
-    )
-    _show_found(found, options)
+    _search(ls.break_even, options, parameter, profit=options["profit"])
 
 
 @click.command()
@@ -189,9 +187,6 @@ def boundary(parameter: str, condition: str, **options: Any) -> None:
     \b
     lotsweep boundary first_credit_days 'best_case == 1' --between 1:45 --base paper
     """
-    spec, parameters = take_table_spec(options), read_parameters(options)
-    if "condition" in parameters:
+    if "condition" in read_pairs(options["assignments"]):
         raise InputError("condition is not a parameter. Give it after the name to find.")
-    between = re.split("[:,]", options["between"])
-    found = ls.boundary(parameter, condition, between=between, **spec, **parameters)
-    _show_found(found, options)
+    _search(ls.boundary, options, parameter, condition)

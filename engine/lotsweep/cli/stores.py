@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import lotsweep as ls
-from lotsweep.cli.options import executor_options, format_option, take_executor
+from lotsweep.cli.options import executor_options, format_option
 from lotsweep.tables.writers.records import as_json
 from lotsweep.views.terminal import Screen
 
@@ -35,7 +35,7 @@ def run(sweep: str, store: str, overwrite: bool, dry_run: bool, form: str, **opt
     from lotsweep.views.stores import show_plan, show_run
 
     job, folder = job_of(read_sweep(sweep)), folder_at(store)
-    executor = Executor.read(**take_executor(options))
+    executor = Executor.read(**options)
     if dry_run:
         _emit(running.dry_run(job, folder, executor, overwrite=overwrite), form, show_plan)
     else:
@@ -52,7 +52,7 @@ def verify(store: str, repair: bool, form: str, **options: Any) -> None:
     """Check every chunk of a store, and list what is damaged."""
     from lotsweep.views.stores import show_verdict
 
-    verdict = ls.verify(store, repair=repair, **take_executor(options))
+    verdict = ls.verify(store, repair=repair, **options)
     _emit({"store": store, "sound": bool(verdict), **vars(verdict)}, form, show_verdict)
     if not verdict:
         click.get_current_context().exit(1)

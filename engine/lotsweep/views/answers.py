@@ -9,9 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import xarray as xr
 
-from lotsweep.analysis.points import flattened
+from lotsweep.analysis.points import flattened, metadata_in, metadata_of
 from lotsweep.analysis.query import Selection
-from lotsweep.analysis.streaming import metadata_in, metadata_of
 from lotsweep.errors import InputError, counted
 from lotsweep.model.model import Model
 from lotsweep.sources.source import Source

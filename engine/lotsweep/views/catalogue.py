@@ -123,13 +123,13 @@ class Catalogue:
         screen.table(("column", "read as"), readings, "ll")
         show_tally(screen, model, tally, "rows", cases)
         show_remarks(screen, model, count_notes(self.notes), "row")
+        has_sound_inputs = not (arrays["flags"] & model.no_answer).all()
         if model.edits.shared and np.isfinite(arrays.get("shadow_price", np.nan)).any():
             price, gap = (np.nanmax(arrays.get(name, 0.0)) for name in ("shadow_price", "cap_gap"))
             screen.say()
             show_cap(screen, model, float(price), float(gap))
-        elif model.edits.shared and tally.cases[NO_OPTIMUM] == tally.points:
-            if not (arrays["flags"] & model.no_answer).all():
-                screen.say(f"No plan meets the shared cap {' '.join(model.edits.cap)}.", "bold")
+        elif model.edits.shared and tally.cases[NO_OPTIMUM] == tally.points and has_sound_inputs:
+            screen.say(f"No plan meets the shared cap {' '.join(model.edits.cap)}.", "bold")
         if idle := len(table.cells.without_demand):
             screen.say(f"Of those out of range, {idle:,} had no demand, which is no error.")
         self._show_totals(screen)

@@ -11,7 +11,6 @@ import tempfile
 import textwrap
 import zipfile
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -23,7 +22,6 @@ from openpyxl.utils import get_column_letter
 from lotsweep.errors import warn
 from lotsweep.inventory.orders.catalogue import Orders
 from lotsweep.inventory.orders.order_list import Listed, assumptions, order_columns
-from lotsweep.tables.writers.saving import writing
 from lotsweep.tables.writers.workbook import cell_text, new_workbook, text_cell
 
 _HEADINGS_ROW, _LAST_ROW = 3, 2**20
@@ -34,12 +32,7 @@ _END_OF_ROWS = "</sheetData>"
 _BOLD = Font(name="Calibri", size=11, bold=True)
 
 
-def save_orders(rows: pa.Table, items: Orders, path: Path) -> None:
-    with writing(path) as file:
-        _write(rows, items, file)
-
-
-def _write(rows: pa.Table, items: Orders, file: IO[bytes]) -> None:
+def write_orders(rows: pa.Table, items: Orders, file: IO[bytes]) -> None:
     book = new_workbook([rows])
     if len(rows) + _HEADINGS_ROW > _LAST_ROW:
         warn("The rows fill a whole sheet, so there is no room for an order list. Select fewer.")
