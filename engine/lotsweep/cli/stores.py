@@ -45,21 +45,6 @@ def run(sweep: str, store: str, overwrite: bool, dry_run: bool, form: str, **opt
 
 @click.command()
 @click.argument("store")
-@click.option("--repair", is_flag=True, help="Solve damaged and unwritten blocks again.")
-@executor_options
-@format_option("json")
-def verify(store: str, repair: bool, form: str, **options: Any) -> None:
-    """Check every chunk of a store, and list what is damaged."""
-    from lotsweep.views.stores import show_verdict
-
-    verdict = ls.verify(store, repair=repair, **options)
-    _emit({"store": store, "sound": bool(verdict), **vars(verdict)}, form, show_verdict)
-    if not verdict:
-        click.get_current_context().exit(1)
-
-
-@click.command()
-@click.argument("store")
 @format_option("json")
 def info(store: str, form: str) -> None:
     """Show a store's axes, size, progress and provenance."""
@@ -74,6 +59,21 @@ def info(store: str, form: str) -> None:
     facts |= {"model": scenarios.edits.to_json()} if scenarios.edits else {}
     _emit(facts, form, partial(show_info, scenarios=scenarios), scenarios)
     if not facts["finished"]:
+        click.get_current_context().exit(1)
+
+
+@click.command()
+@click.argument("store")
+@click.option("--repair", is_flag=True, help="Solve damaged and unwritten blocks again.")
+@executor_options
+@format_option("json")
+def verify(store: str, repair: bool, form: str, **options: Any) -> None:
+    """Check every chunk of a store, and list what is damaged."""
+    from lotsweep.views.stores import show_verdict
+
+    verdict = ls.verify(store, repair=repair, **options)
+    _emit({"store": store, "sound": bool(verdict), **vars(verdict)}, form, show_verdict)
+    if not verdict:
         click.get_current_context().exit(1)
 
 

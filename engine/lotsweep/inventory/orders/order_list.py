@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lotsweep.inventory.orders.catalogue import Orders
-from lotsweep.inventory.orders.wording import DESCRIPTION, SUPPLIER, are_words
+from lotsweep.inventory.orders.wording import DESCRIPTION, REWORK_WORDS, SUPPLIER, are_words
 from lotsweep.model.model import Model
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sweep.in_memory import solve_variables
@@ -79,7 +79,7 @@ def assumptions(items: Orders) -> list[tuple[str, float | str, str]]:
         if name[0] != "<" and name not in table.inputs:
             value = scenarios.fixed[name]
             if isinstance(value, str):
-                value = value.replace("_", " ") if name == "rework_return" else f"As {value}"
+                value = REWORK_WORDS[value] if name == "rework_return" else f"As {value}"
             rows.append(_assumption(items.model, name, "Unlimited" if value == np.inf else value))
     rows += [(f"Your model: {name}", text, "") for name, text in scenarios.edits.describe()]
     return [

@@ -1,0 +1,78 @@
+"""What the commands print for a model that is not the paper's."""
+
+import io
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import newsvendor
+from lotsweep.model import default
+from newsvendor import AXES, MODEL, best, cost
+
+PAPERS_WORDS = re.compile("profit|credit|case|cycle|demand|a year|supplier", re.IGNORECASE)
+
+
+@pytest.fixture
+def run(cli, monkeypatch):
+    monkeypatch.setattr(default, "_load", lambda: MODEL)
+    Path("kiosks.csv").write_text("kiosk,waste\n[bold]x[/] :smile:,0.3\n=1+1,0.5\nshut,-1\n")
+
+    def run(line):
+        result = cli(*line.split())
+        assert not PAPERS_WORDS.search(result.output)
+        return " ".join(result.stdout.split())
+
+    return run
+
+
+def test_one_scenario(run):
+    copies, least = best()
+    shown = run("solve")
+    assert f"The best policy has a total cost of {least:g}." in shown
+    assert f"copies {copies:g}" in shown
+    assert f"overage {cost(copies, miss=0):.2f}" in shown
+    assert json.loads(run("solve --format json"))["copies"] == copies
+
+
+def test_a_given_policy_and_its_regret(run):
+    shown = run("evaluate copies=70")
+    assert f"This policy has a total cost of {cost(70):g}." in shown
+    assert f"regret {cost(70) - best()[1]:g}" in shown
+
+
+def test_a_scenario_with_no_answer_says_why(run):
+    assert "These inputs give no total cost. Note: no policy is allowed" in run("solve most=10")
+
+
+def test_a_table(run):
+    shown = run("solve --table kiosks.csv --output out.xlsx")
+    total = best(waste=np.array([0.3, 0.5]))[1].sum()
+    assert f"Total total_cost: {total:.4g} over 2 items. It leaves out 1 row" in shown
+    assert "solved 2 66.7% no optimum 1 33.3%" in shown
+    (page,) = openpyxl.load_workbook("out.xlsx")
+    assert (page["A3"].value, page["A3"].data_type) == ("=1+1", "s")
+    assert "[bold]x[/] :smile: 11.25 95" in run("solve --table kiosks.csv")
+
+
+def test_its_parameters_fill_a_template(run):
+    assert "most copies 0 to inf 120" in run("parameters")
+    run("parameters --template items.csv")
+    assert f"{best()[1]:g}" in run("solve --table items.csv")
+
+
+def test_a_tornado_is_about_its_cost(run):
+    assert "Changes in total_cost, from 11.25." in run("tornado --changes 10%")
+
+
+def test_a_store_brings_its_model(cli):
+    newsvendor.sweep().run("kiosks.zarr")
+    for line in ("info", "summarize", "query", "top", "variance-shares"):
+        assert not PAPERS_WORDS.search(cli(line, "kiosks.zarr").output)
+    rows = pd.read_csv(io.StringIO(cli("top", "kiosks.zarr", "--format", "csv").stdout))
+    lowest = {name: min(values) for name, values in AXES.items()}
+    assert rows.total_cost[0] == pytest.approx(best(**lowest)[1])
