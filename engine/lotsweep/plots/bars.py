@@ -15,6 +15,7 @@ from lotsweep.plots import style
 from lotsweep.plots.layout import other_axes_note
 from lotsweep.scenarios.outputs import needs_a_case
 from lotsweep.scenarios.scenarios import Scenarios
+from lotsweep.sources.dataset import model_in
 from lotsweep.sources.selection import select, subset
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
@@ -22,7 +23,7 @@ from lotsweep.sweep.arrays import read_inputs
 from lotsweep.tables.writers.formatting import number, percent
 from lotsweep.views.scenario import Solved
 from lotsweep.views.tornado import by_swing, output_behind, variable_in
-from lotsweep.views.words import meaning, model_in, per_period, unit_of, with_unit
+from lotsweep.views.words import meaning, per_period, unit_of, with_unit
 
 _MOST_BARS = 15
 

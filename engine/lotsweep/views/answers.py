@@ -13,13 +13,14 @@ from lotsweep.analysis.points import flattened, metadata_in, metadata_of
 from lotsweep.analysis.query import Selection
 from lotsweep.errors import InputError, counted
 from lotsweep.model.model import Model
+from lotsweep.sources.dataset import model_in
 from lotsweep.sources.source import Source
 from lotsweep.tables.writers import export
 from lotsweep.tables.writers.formatting import number, percent
 from lotsweep.tables.writers.rows import as_labels, as_rows, codes_as_text
 from lotsweep.views.remarks import count_notes, find_notes, show_remarks
 from lotsweep.views.terminal import Screen
-from lotsweep.views.words import flag_names, model_in
+from lotsweep.views.words import flag_names
 
 TERMINAL_ROWS = 1000
 _MOST_BOXES = 10

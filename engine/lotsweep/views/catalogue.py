@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from lotsweep.errors import counted
+from lotsweep.groupby.counts import note_formulas
 from lotsweep.model.parts import NO_OPTIMUM, Flag, Note
 from lotsweep.model.tally import Tally
 from lotsweep.parse.builder import free_name
@@ -33,7 +34,7 @@ class Catalogue:
         assert answer.table is not None
         self.job, self.arrays, self.table = answer.job, answer.arrays, answer.table
         self.model = model = answer.job.model
-        read = model.names_behind(model.at_answer(note.condition) for note in model.notes)
+        read = [n for each in note_formulas(model, model.answer).values() for n in each.names]
         values = self.values([*read, *map(model.answer, model.status_dtypes)])
         self.notes = find_notes(model, values)
         self.status = {name: values[model.answer(name)] for name in model.status_dtypes}

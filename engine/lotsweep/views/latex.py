@@ -8,11 +8,11 @@ import xarray as xr
 from lotsweep.analysis.sensitivity.perturbations import Row
 from lotsweep.errors import InputError
 from lotsweep.parse.builder import free_name
+from lotsweep.sources.dataset import model_in
 from lotsweep.tables.writers.export import require_readable
 from lotsweep.tables.writers.rows import as_rows
 from lotsweep.tables.writers.typesetting import latex
 from lotsweep.views.answers import dataset_columns, with_flag_names
-from lotsweep.views.words import model_in
 
 
 def to_latex(table: pd.DataFrame | Row | xr.Dataset | xr.DataArray, *, digits: int = 4) -> str:

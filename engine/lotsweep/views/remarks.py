@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from lotsweep.backends.arrays import evaluate
 from lotsweep.errors import counted, listed
 from lotsweep.graph.expression import variable
-from lotsweep.graph.parsing import parse_condition
-from lotsweep.groupby.counts import note_attrs, notes_in, reasons_in
+from lotsweep.groupby.counts import note_attrs, note_formulas, notes_in, reasons_in
 from lotsweep.model.model import Model
 from lotsweep.model.parts import NO_OPTIMUM, Note
 from lotsweep.model.tally import Tally
@@ -22,8 +21,7 @@ from lotsweep.views.words import case_names, per_period
 def find_notes(model: Model, values: Mapping[str, Any]) -> dict[Note, NDArray[Any]]:
     """Where each note holds, among answers at hand. One that reads what they lack is left out."""
     found = {}
-    for note in model.notes:
-        formula = parse_condition(model.at_answer(note.condition))
+    for note, formula in note_formulas(model, model.answer).items():
         if all(name in values for name in formula.names):
             holds = formula.condition({name: variable(name) for name in formula.names})
             given = {name: np.asarray(values[name], float) for name in formula.names}

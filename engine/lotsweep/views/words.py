@@ -1,21 +1,13 @@
 """A model's names in words, and its colours: the same in pages, workbooks and plots."""
 
-import json
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 from lotsweep.model.model import FACTOR, Model
 from lotsweep.model.parts import Output, Parameter
-from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, original_of
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442")
-
-
-def model_in(attrs: Mapping[Any, Any]) -> Model:
-    """The model, before its edits, of an answer that is no source."""
-    return original_of(json.loads(attrs.get(INPUTS_ATTRIBUTE, "{}")))
 
 
 def entry(model: Model, name: str) -> Output | Parameter:
