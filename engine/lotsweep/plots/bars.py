@@ -28,14 +28,13 @@ from lotsweep.views.words import meaning, per_period, unit_of, with_unit
 _MOST_BARS = 15
 
 
-@takes(*BASE_KEYS)
+@takes(*BASE_KEYS, "storage_options")
 def tornado(
     source: AnySource | None = None,
     output: str | None = None,
     *,
     changes: Sequence[float | str] = local.CHANGES,
     ax: Axes | None = None,
-    storage_options: StorageOptions = None,
     **given: Any,
 ) -> Axes:
     """The parameters that move an output most, for one scenario.
@@ -69,6 +68,7 @@ def tornado(
     >>> ax = ls.plot.tornado(base="paper", changes=["-10%", "10%"])
     """
     if isinstance(source, xr.Dataset) and "varied" in source:
+        given.pop("storage_options", None)
         result, note, model = select(source, given), "", model_in(source.attrs)
         if output is None:
             twin = model.twin_name(model.objective)
@@ -79,7 +79,7 @@ def tornado(
                 f"and give tornado outputs=[{output_behind(model, output)!r}]."
             )
     else:
-        scenario, note = one_scenario(source, given, storage_options)
+        scenario, note = one_scenario(source, given)
         model = scenario.model
         output = model.answer() if output is None else output
         result = local.tornado(scenario, changes=changes, outputs=[output_behind(model, output)])
@@ -176,14 +176,8 @@ def shares(
     return style.add_text(ax, title, "share of its variance", "", result.attrs.get("note", note))
 
 
-@takes(*BASE_KEYS)
-def lines(
-    source: AnySource | None = None,
-    *,
-    ax: Axes | None = None,
-    storage_options: StorageOptions = None,
-    **given: Any,
-) -> Axes:
+@takes(*BASE_KEYS, "storage_options")
+def lines(source: AnySource | None = None, *, ax: Axes | None = None, **given: Any) -> Axes:
     """Where the money goes: the lines of profit, your own costs too, at the answer.
 
     Parameters
@@ -209,7 +203,7 @@ def lines(
     >>> import lotsweep as ls
     >>> ax = ls.plot.lines(base="paper", holding_cost=4)
     """
-    scenario, note = one_scenario(source, given, storage_options)
+    scenario, note = one_scenario(source, given)
     best, ax, model = with_answer(scenario), style.axes_or_new(ax), scenario.model
     names: list[str] = []
     for kind, colour in zip(("income", "cost"), style.COLOURS, strict=False):
@@ -232,10 +226,9 @@ def _name_rows(ax: Axes, names: Sequence[str]) -> None:
     ax.yaxis.set_inverted(True)
 
 
-def one_scenario(
-    source: AnySource | None, given: dict[str, Any], storage_options: StorageOptions
-) -> tuple[Scenarios, str]:
+def one_scenario(source: AnySource | None, given: dict[str, Any]) -> tuple[Scenarios, str]:
     """Given as to `solve`, or as a source with every axis fixed. Also the words that say which."""
+    storage_options = given.pop("storage_options", None)
     if source is None:
         scenarios, note = read_inputs(given, {})[0], ""
     else:

@@ -43,8 +43,8 @@ class Orders(Catalogue):
         if len(wanted) < (4 if "regret" in wanted else 5):  # the buyer chose the outputs
             return super().brief()
         # The summary has what a shared cap gives, once.
-        elsewhere = ("cap_gap", "shadow_price") if model.edits.shared else ("cap_gap",)
-        elsewhere += tuple(map(model.twin_name, model.added))
+        elsewhere = ["cap_gap", "shadow_price"] if model.edits.shared else ["cap_gap"]
+        elsewhere += map(model.twin_name, model.added)
         own = {name: model.answer(name) for name in model.added if name not in elsewhere}
         more = {name: name for name in self.job.outputs if name not in model.defaults}
         for short, name in (own | more).items():

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from lotsweep.errors import InputError
 from lotsweep.graph.expression import variable
 from lotsweep.inventory.definition import require_paper
+from lotsweep.inventory.solution import ClosedForm
 from lotsweep.parse.keywords import BASE_KEYS, takes
 from lotsweep.plots import style
 from lotsweep.plots.bars import one_scenario, with_answer
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 from lotsweep.sources.evaluator import Evaluator
-from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource
 from lotsweep.tables.writers.formatting import number, percent
 from lotsweep.views.words import with_unit
@@ -24,14 +24,8 @@ _CYCLE = "<cycle>"
 _STAR: dict[str, Any] = {"marker": "*", "markersize": 14}
 
 
-@takes(*BASE_KEYS)
-def profit(
-    source: AnySource | None = None,
-    *,
-    ax: Axes | None = None,
-    storage_options: StorageOptions = None,
-    **given: Any,
-) -> Axes:
+@takes(*BASE_KEYS, "storage_options")
+def profit(source: AnySource | None = None, *, ax: Axes | None = None, **given: Any) -> Axes:
     """Profit against the length of the cycle, with M, N and each case's optimum marked.
 
     The star is the answer: the best policy, the order that can be placed, or a given policy.
@@ -59,7 +53,7 @@ def profit(
     >>> import lotsweep as ls
     >>> ax = ls.plot.profit(base="paper", holding_cost=4)
     """
-    scenario, note = one_scenario(source, given, storage_options)
+    scenario, note = one_scenario(source, given)
     require_paper(model := scenario.model, "A profit plot")
     best = with_answer(scenario, ["case_cycle_years", "case_profit"])
     inputs = best.inputs
@@ -102,14 +96,8 @@ def profit(
     return style.add_text(ax, "Profit against the cycle", "cycle (days)", y, note)
 
 
-@takes(*BASE_KEYS)
-def stock(
-    source: AnySource | None = None,
-    *,
-    ax: Axes | None = None,
-    storage_options: StorageOptions = None,
-    **given: Any,
-) -> Axes:
+@takes(*BASE_KEYS, "storage_options")
+def stock(source: AnySource | None = None, *, ax: Axes | None = None, **given: Any) -> Axes:
     """Stock on hand through one cycle of the answer. Waiting orders are below zero.
 
     Parameters
@@ -135,7 +123,7 @@ def stock(
     >>> import lotsweep as ls
     >>> ax = ls.plot.stock(base="paper", holding_cost=4)
     """
-    scenario, note = one_scenario(source, given, storage_options)
+    scenario, note = one_scenario(source, given)
     require_paper(scenario.model, "A stock plot")
     best = with_answer(scenario)
     p = best.inputs
@@ -175,7 +163,8 @@ def stock(
 
 def _best_profits(scenario: Scenarios, cycles: NDArray[np.float64]) -> NDArray[np.float64]:
     """The profit of each cycle, with the scenario's own costs and at its best decisions."""
-    wanted = {"profit": scenario.solution.problem.best_for_cycle(variable(_CYCLE)).profit}
+    assert isinstance(solution := scenario.solution, ClosedForm)
+    wanted = {"profit": solution.problem.best_for_cycle(variable(_CYCLE)).profit}
     columns, count = {_CYCLE: Coordinate((_CYCLE,), cycles)}, len(cycles)
     evaluate = Evaluator(wanted, {_CYCLE: count}, scenario.variables[0], columns, (count,), count)
     return evaluate((slice(0, count),))["profit"]
