@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from lotsweep.analysis.points import metadata_in
 from lotsweep.analysis.sensitivity import local
 from lotsweep.analysis.sensitivity.variance_shares import variance_shares
 from lotsweep.errors import InputError, listed
@@ -69,7 +70,7 @@ def tornado(
     """
     if isinstance(source, xr.Dataset) and "varied" in source:
         given.pop("storage_options", None)
-        result, note, model = select(source, given), "", model_in(source.attrs)
+        result, note, model = select(source, given), "", model_in(metadata_in(source.attrs))
         if output is None:
             twin = model.twin_name(model.objective)
             output = twin if twin in result else model.objective

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from lotsweep.analysis.sensitivity.perturbations import Row
+from lotsweep.analysis.sensitivity.local import Row
 from lotsweep.errors import InputError
 from lotsweep.parse.builder import free_name
 from lotsweep.sources.dataset import model_in

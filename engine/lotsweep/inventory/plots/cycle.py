@@ -163,7 +163,8 @@ def stock(source: AnySource | None = None, *, ax: Axes | None = None, **given: A
 
 def _best_profits(scenario: Scenarios, cycles: NDArray[np.float64]) -> NDArray[np.float64]:
     """The profit of each cycle, with the scenario's own costs and at its best decisions."""
-    assert isinstance(solution := scenario.solution, ClosedForm)
+    solution = scenario.solution
+    assert isinstance(solution, ClosedForm)
     wanted = {"profit": solution.problem.best_for_cycle(variable(_CYCLE)).profit}
     columns, count = {_CYCLE: Coordinate((_CYCLE,), cycles)}, len(cycles)
     evaluate = Evaluator(wanted, {_CYCLE: count}, scenario.variables[0], columns, (count,), count)
