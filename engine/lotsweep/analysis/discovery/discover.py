@@ -83,10 +83,11 @@ def discover(
     >>> boxes[boxes.best].demand_high.item()
     40000.0
     """
-    if not isinstance(condition, str):
-        raise InputError(f'discover needs a condition, such as "profit < 1e6", not {condition!r}.')
     executor = Executor.read(workers, client)
     grid = source_of(source, storage_options)
+    if not isinstance(condition, str):
+        example = f"{grid.model.objective} < 1e6"
+        raise InputError(f'discover needs a condition, such as "{example}", not {condition!r}.')
     grid, grouping = group_by(grid, executor, where=where, weights=weights, total=total)
     outcome, features = names.condition(grid, condition).expression, _features(grid, inputs)
     needs = {"misses": Count(~outcome), "miss mass": grouping.mass(~outcome)}

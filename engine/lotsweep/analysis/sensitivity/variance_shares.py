@@ -105,7 +105,7 @@ def variance_shares(
     name, axes = resolve(grid, output), grouping.pooled
     totals, missing = gather_moments(grid, grouping, name, executor)
     moments, value = totals["moments"], expression(grid, name)
-    refuse_missing(None, missing, int(moments[:, COUNT].sum()) + missing["points"], name)
+    refuse_missing(grid.model, missing, int(moments[:, COUNT].sum()) + missing["points"], name)
     if grouping.is_filtered:
         _require_independence(grid, grouping, moments, executor)
 
@@ -263,7 +263,7 @@ class _SumsOfSquares(Reducer[_Lines, _Lines, Floats]):
 
 
 @dataclass
-class _Cells:
+class _CellMoments:
     """The moments of some cells, each of which has the points that share some axes' values."""
 
     region: Region
@@ -271,10 +271,12 @@ class _Cells:
     moments: Floats
 
 
-_Split = tuple[Floats, _Cells | None]  # the sums so far, and the cells that may have more to come
+_Split = tuple[
+    Floats, _CellMoments | None
+]  # the sums so far, and the cells that may have more to come
 
 
-class _BetweenAndWithin(Reducer[_Cells, _Split, Floats]):
+class _BetweenAndWithin(Reducer[_CellMoments, _Split, Floats]):
     """Each group's squares between its cells and within them. Only one block's cells are held."""
 
     label = "Sharing out"
@@ -286,10 +288,10 @@ class _BetweenAndWithin(Reducer[_Cells, _Split, Floats]):
     def initial(self, groups: int) -> _Split:
         return np.zeros((2, len(self.means))), None
 
-    def chunk(self, block: Block) -> _Cells:
-        return _Cells(block.region[: block.kept], block.groups, block.arrays["moments"])
+    def chunk(self, block: Block) -> _CellMoments:
+        return _CellMoments(block.region[: block.kept], block.groups, block.arrays["moments"])
 
-    def combine(self, total: _Split, part: _Cells) -> _Split:
+    def combine(self, total: _Split, part: _CellMoments) -> _Split:
         # The pooled axes come last, so the parts of a cell arrive one after another.
         sums, unfinished = total
         if unfinished is None or unfinished.region != part.region:

@@ -35,7 +35,7 @@ def least_worst_regret(groups: ScenarioGroups, found: Evaluation) -> Evaluation:
         policies[pending] = least_worst_policies(
             scenarios, found.floors[pending], no_fixed_cost[pending]
         )
-        found = groups.evaluate(policies)
+        found = groups.evaluate(policies, find_worst=True)
         pending &= (few != found.worst_scenarios).all(axis=0) & (found.worst_regret > 0)
         few = np.concatenate([few, found.worst_scenarios[None]])
     raise no_convergence()

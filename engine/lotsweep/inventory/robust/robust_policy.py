@@ -110,10 +110,11 @@ def robust_policy(
     count, each = grouping.count, 20_000 if criterion == "cvar" else 4000
     require_memory(count * each, f"Policies for {count:,} groups", "Keep fewer axes in by.")
 
-    groups = ScenarioGroups(grid, grouping, executor, criterion == "worst_regret")
+    groups = ScenarioGroups(grid, grouping, executor)
     # Every search starts at the mean of the scenarios' own best cycles, which any evaluation gives.
-    first = groups.evaluate(np.ones((count, 2)))
-    found = groups.evaluate(np.stack([np.ones(count), first.means["own_T"]], axis=1))
+    evaluated = functools.partial(groups.evaluate, find_worst=criterion == "worst_regret")
+    start = evaluated(np.ones((count, 2))).means["own_T"]
+    found = evaluated(np.stack([np.ones(count), start], axis=1))
     if criterion == "mean":
         found = _best_mean(groups, found)
         more = {"value_of_perfect_information": (found.means["regret"].copy(), _MONEY)}
