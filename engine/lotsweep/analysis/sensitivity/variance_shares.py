@@ -57,8 +57,8 @@ def variance_shares(
     source : Sweep, Dataset or path
         A sweep, a result, a sweep file or a store.
     output : str, optional
-        An output, or a formula such as "profit / revenue". The default is the profit of the order
-        that can be placed. One case's own goes by a name like "case_profit_2".
+        An output, or a formula such as "profit / revenue". The default is the objective, within
+        any order limits. One case's own goes by a name like "case_profit_2".
     second_order : bool
         Add the share that is due to each pair of axes, beyond what the two explain alone.
     by : str or list of str, optional

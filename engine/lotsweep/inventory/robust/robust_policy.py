@@ -125,11 +125,11 @@ def robust_policy(
         found = groups.evaluate(policies)
         more = {"tail_mean": (tail_mean, _MONEY | {"long_name": "mean profit in the worst tail"})}
 
-    attrs = {"criterion": criterion, "pooled": list(grouping.pooled)}
+    attrs: dict[str, Any] = {"criterion": criterion, "pooled": list(grouping.pooled)}
     attrs |= {**missing_attrs(found.missing), **grouping.attrs}
-    result = xr.Dataset(_variables(grouping, found, more), grouping.labels(grid), attrs)
     if criterion == "cvar":
-        result.attrs["tail"] = tail
+        attrs["tail"] = tail
+    result = xr.Dataset(_variables(grouping, found, more), grouping.labels(grid), attrs)
     return with_own_coords(result.transpose(*grouping.order))
 
 
