@@ -1,1 +1,0 @@
-from lotsweep.analysis.sensitivity.local import Row as Row  # SHIM
