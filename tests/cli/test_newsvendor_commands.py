@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import newsvendor
+from lotsweep.inventory import definition
 from lotsweep.model import default
 from newsvendor import AXES, MODEL, best, cost
 
@@ -76,3 +77,13 @@ def test_a_store_brings_its_model(cli):
     rows = pd.read_csv(io.StringIO(cli("top", "kiosks.zarr", "--format", "csv").stdout))
     lowest = {name: min(values) for name, values in AXES.items()}
     assert rows.total_cost[0] == pytest.approx(best(**lowest)[1])
+
+
+def test_the_general_views_tell_of_cases_and_notes(cli, monkeypatch):
+    monkeypatch.setattr(definition, "is_paper", lambda model: False)
+    shown = cli("solve", "--base", "paper").stdout
+    assert "a profit of 1,203,187 a year.\nIt is in case 1: within free credit." in shown
+    Path("items.csv").write_text("sku,demand\na,1\nb,50000\n")
+    shown = " ".join(cli("solve", "--base", "paper", "--table", "items.csv").stdout.split())
+    assert "case 1: within free credit 1 50%" in shown
+    assert "Note: in 1 row, the order is more than a year's demand" in shown

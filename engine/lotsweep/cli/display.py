@@ -210,8 +210,7 @@ def report(source: str, output: Path, **options: Any) -> None:
 @format_option("json", "latex", "markdown")
 def reproduce(output: str | None, form: str) -> None:
     """Show the paper's tables and figures beside ours."""
-    from lotsweep.inventory.paper.reproduce import TOLERANCE
-    from lotsweep.inventory.paper.show import show_reproduction
+    from lotsweep.inventory.paper.reproduce import TOLERANCE, show_reproduction
     from lotsweep.tables.writers.rows import as_rows
     from lotsweep.views.answers import frame_columns
 

@@ -64,7 +64,7 @@ def format_option(*formats: str) -> Callable[[Command], Command]:
 
 def _named(flag: str, metavar: str, help_text: str) -> Callable[[Command], Command]:
     # The prefix leaves names such as `cost` free for NAME=VALUE.
-    return click.option(flag, f"model_{flag[2:]}", multiple=True, metavar=metavar, help=help_text)
+    return click.option(flag, f"edit_{flag[2:]}", multiple=True, metavar=metavar, help=help_text)
 
 
 parameter_options = together(
@@ -84,7 +84,7 @@ parameter_options = together(
     _named("--optimize", "NAME=LOW:HIGH", "Find the best value of an input."),
     click.option(
         "--cap",
-        "model_cap",
+        "edit_cap",
         multiple=True,
         metavar="CONDITION",
         help="Such as 'stock_value <= 10000'.",
@@ -272,32 +272,32 @@ def read_parameters(options: dict[str, Any]) -> dict[str, Any]:
         raise InputError(
             f"{keywords[0]} is not a parameter. `--help` lists this command's options."
         )
-    model = _take_model(options)
-    if both := sorted(model.keys() & pairs.keys()):
+    edits = _take_edits(options)
+    if both := sorted(edits.keys() & pairs.keys()):
         raise InputError(f"{both[0]} is given as NAME=VALUE and by a flag. Rename your value.")
-    return pairs | model
+    return pairs | edits
 
 
-def _take_model(options: dict[str, Any]) -> dict[str, Any]:
-    """The keywords for a user's own model."""
-    caps = options.pop("model_cap")
+def _take_edits(options: dict[str, Any]) -> dict[str, Any]:
+    """The keywords that edit a model."""
+    caps = options.pop("edit_cap")
     if len(caps) > 1:
         raise InputError("Give one --cap. For a second limit, charge a --cost on it.")
-    intervals = read_pairs(options.pop("model_optimize"), "price=30:90")
+    intervals = read_pairs(options.pop("edit_optimize"), "price=30:90")
     for name, text in intervals.items():
         if text.count(":") != 1:
             raise InputError(
                 f"--optimize takes NAME=LOW:HIGH, as in price=30:90, not {name}={text}."
             )
-    model = {
-        "derived": read_pairs(options.pop("model_derive"), "'emissions=2 * average_stock'"),
-        "costs": read_pairs(options.pop("model_cost"), "'carbon=3 * emissions'"),
+    edits = {
+        "derived": read_pairs(options.pop("edit_derive"), "'emissions=2 * average_stock'"),
+        "costs": read_pairs(options.pop("edit_cost"), "'carbon=3 * emissions'"),
         "optimize": {name: text.split(":") for name, text in intervals.items()},
-        "policy": read_pairs(options.pop("model_policy"), "order_quantity=500"),
-        "shared": options.pop("model_shared", False),
-        "best_per": options.pop("model_best_per", None),
+        "policy": read_pairs(options.pop("edit_policy"), "order_quantity=500"),
+        "shared": options.pop("edit_shared", False),
+        "best_per": options.pop("edit_best_per", None),
     }
-    given = {key: value for key, value in model.items() if value}
+    given = {key: value for key, value in edits.items() if value}
     return given | {"cap": caps[0]} if caps else given
 
 

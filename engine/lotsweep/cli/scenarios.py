@@ -43,9 +43,9 @@ _scenario_options = together(
 
 @click.command()
 @_scenario_options
-@click.option("--shared", "model_shared", is_flag=True, help="The cap is on a table's total.")
+@click.option("--shared", "edit_shared", is_flag=True, help="The cap is on a table's total.")
 @click.option(
-    "--best-per", "model_best_per", metavar="HEADING", help="Keep the best row of each group."
+    "--best-per", "edit_best_per", metavar="HEADING", help="Keep the best row of each group."
 )
 def solve(**options: Any) -> None:
     """Find how much to order, and how often.
@@ -78,7 +78,7 @@ def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
     from lotsweep.sweep.arrays import answer, read_inputs
     from lotsweep.views.scenario import Solved
 
-    if options["table"] is None and (options.get("model_shared") or options.get("model_best_per")):
+    if options["table"] is None and (options.get("edit_shared") or options.get("edit_best_per")):
         raise InputError("--shared and --best-per are about the rows of a table. Give --table too.")
     for text in options["assignments"]:
         if "=" in text:

@@ -45,8 +45,8 @@ def tornado(
     source : Sweep, Dataset or path, optional
         A result of `lotsweep.tornado`, or a source to take the scenario from.
     output : str, optional
-        An output, or a formula such as "profit / revenue". The default is the profit of the order
-        that can be placed. One case's own goes by a name like "case_profit_2".
+        An output, or a formula such as "profit / revenue". The default is the objective, within
+        any order limits. One case's own goes by a name like "case_profit_2".
     changes : list of float or str
         The changes, as shares: -0.25 or "-25%".
     ax : matplotlib.axes.Axes, optional
@@ -132,8 +132,8 @@ def shares(
     source : Sweep, Dataset or path
         A result of `variance_shares` or `sobol`, or a source for `variance_shares`.
     output : str, optional
-        An output, or a formula such as "profit / revenue". The default is the profit of the order
-        that can be placed. One case's own goes by a name like "case_profit_2".
+        An output, or a formula such as "profit / revenue". The default is the objective, within
+        any order limits. One case's own goes by a name like "case_profit_2".
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
     storage_options : dict, optional
@@ -157,10 +157,8 @@ def shares(
     else:
         grid = subset(source_of(source, storage_options), selection)
         varying = [axis for axis, size in grid.sizes.items() if size > 1]
-        result, note = (
-            variance_shares(grid, output).sel(axis=varying),
-            other_axes_note(grid, varying),
-        )
+        result = variance_shares(grid, output).sel(axis=varying)
+        note = other_axes_note(grid, varying)
     result = result.sortby(result.total, ascending=False)
     labels, ax = result[result.total.dims[0]].values, style.axes_or_new(ax)
     kinds = {"first_order": ("alone", -0.2), "total": ("with interactions", 0.2)}
@@ -179,7 +177,7 @@ def shares(
 
 @takes(*BASE_KEYS, "storage_options")
 def lines(source: AnySource | None = None, *, ax: Axes | None = None, **given: Any) -> Axes:
-    """Where the money goes: the lines of profit, your own costs too, at the answer.
+    """Where the money goes: each income and each cost, your own too, at the answer.
 
     Parameters
     ----------

@@ -49,7 +49,7 @@ def line(
         A sweep, a result, a sweep file or a store.
     output : str, optional
         An output or a formula. One like "case_profit" has a curve for each case. The default is the
-        profit of the order that can be placed.
+        objective, within any order limits.
     x : str or dict, optional
         An axis, a column, a category, or bins as in `{"M": 10}`. An input of a sample or a table
         gives dots. The default is the first axis that varies.
@@ -60,7 +60,7 @@ def line(
     where, weights, total : str, optional
         A condition, each point's weight and an axis to sum over, as in `summarize`.
     symbols : bool
-        Label with the paper's symbols in place of names.
+        Label with the model's symbols in place of names.
     ax : matplotlib.axes.Axes, optional
         Where to draw. Panels divide its place, or take an array of axes. The default is a new
         figure.
@@ -83,18 +83,8 @@ def line(
     >>> ax = ls.plot.line(sweep, "profit", x="h", hue="M")
     """
     grid = source_of(source, storage_options)
-    asked = Keywords(
-        grid,
-        selection,
-        Line2D,
-        ["hue", "output"],
-        col=col,
-        row=row,
-        where=where,
-        weights=weights,
-        total=total,
-        symbols=symbols,
-    )
+    options = {"col": col, "row": row, "where": where, "weights": weights, "total": total}
+    asked = Keywords(grid, selection, Line2D, ["hue", "output"], **options, symbols=symbols)
     layout = Layout(asked, {"x": x, "hue": hue} if hue else {"x": x}, dots=True)
     by_case = output is not None and grid.model.dims_of(output) and output not in grid.stored
     subject = str(output) if by_case else resolve(layout.grid, output)
@@ -145,8 +135,8 @@ def heatmap(
     source : Sweep, Dataset or path
         A sweep, a result, a sweep file or a store.
     output : str, optional
-        An output, or a formula such as "profit / revenue". The default is the profit of the order
-        that can be placed. One case's own goes by a name like "case_profit_2".
+        An output, or a formula such as "profit / revenue". The default is the objective, within
+        any order limits. One case's own goes by a name like "case_profit_2".
     x, y : str or dict, optional
         Axes, columns, categories, or bins as in `{"M": 10}`. A sampled input is put in bins. The
         default is the first ones that vary.
@@ -157,7 +147,7 @@ def heatmap(
     where, weights, total : str, optional
         A condition, each point's weight and an axis to sum over, as in `summarize`.
     symbols : bool
-        Label with the paper's symbols in place of names.
+        Label with the model's symbols in place of names.
     ax : matplotlib.axes.Axes, optional
         Where to draw. Panels divide its place, or take an array of axes. The default is a new
         figure.
@@ -180,19 +170,8 @@ def heatmap(
     >>> ax = ls.plot.heatmap(sweep, "order_quantity", x="h", y="M", contours=True)
     """
     grid, also = source_of(source, storage_options), ["vmin", "vmax", "output"]
-    asked = Keywords(
-        grid,
-        selection,
-        QuadMesh,
-        also,
-        contours=contours,
-        col=col,
-        row=row,
-        where=where,
-        weights=weights,
-        total=total,
-        symbols=symbols,
-    )
+    options = {"col": col, "row": row, "where": where, "weights": weights, "total": total}
+    asked = Keywords(grid, selection, QuadMesh, also, contours=contours, **options, symbols=symbols)
     layout = Layout(asked, {"x": x, "y": y})
     subject = resolve(layout.grid, output)
     means = layout.means(subject)

@@ -45,7 +45,7 @@ def regimes(
     storage_options: StorageOptions = None,
     **selection: Any,
 ) -> Any:
-    """Which credit case wins over two axes, and why there is no optimum where there is none.
+    """Which case wins over two axes, and why there is no optimum where there is none.
 
     With order limits, it is the case of the order that can be placed. Where `x` and `y` are axes
     of numbers and nothing is pooled, the lines between regions are found from the model itself.
@@ -55,8 +55,8 @@ def regimes(
     source : Sweep, Dataset or path
         A sweep, a result, a sweep file or a store.
     of : str, optional
-        What to map: "best_case" (the default), "stock_regime", or "best_<axis>" for an axis that
-        is chosen along.
+        What to map: "best_case", an output with categories such as "stock_regime", or "best_<axis>"
+        for an axis that is chosen along. The default is the first of these that the model has.
     x, y : str or dict, optional
         Axes, columns, categories, or bins as in `{"M": 10}`. A sampled input is put in bins. The
         default is the first ones that vary.
@@ -65,7 +65,7 @@ def regimes(
     where, weights, total : str, optional
         A condition, each point's weight and an axis to sum over, as in `summarize`.
     symbols : bool
-        Label with the paper's symbols in place of names.
+        Label with the model's symbols in place of names.
     ax : matplotlib.axes.Axes, optional
         Where to draw. Panels divide its place, or take an array of axes. The default is a new
         figure.
@@ -88,19 +88,8 @@ def regimes(
     >>> ax = ls.plot.regimes(sweep, x="M", y="h")
     """
     grid = source_of(source, storage_options)
-    asked = Keywords(
-        grid,
-        selection,
-        QuadMesh,
-        ["colors"],
-        of=of,
-        col=col,
-        row=row,
-        where=where,
-        weights=weights,
-        total=total,
-        symbols=symbols,
-    )
+    options = {"col": col, "row": row, "where": where, "weights": weights, "total": total}
+    asked = Keywords(grid, selection, QuadMesh, ["colors"], of=of, **options, symbols=symbols)
     if asked.options["total"] is not None:
         raise InputError("Each item has its own regime, and a total has none. Leave out total.")
     layout = Layout(asked, {"x": x, "y": y})

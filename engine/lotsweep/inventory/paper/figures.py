@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lotsweep.inventory.definition import PAPER
-from lotsweep.inventory.outputs import CASES
-from lotsweep.inventory.paper.printed import NEAREST, table3, table4
+from lotsweep.inventory.paper.printed import CASES, NEAREST, table3, table4
 from lotsweep.inventory.parameters import PARAMETERS, REWORK_RETURNS
 from lotsweep.plots import style
 from lotsweep.sweep.api import solve
@@ -45,7 +44,7 @@ def _by_case(ax: Axes) -> None:
 
 
 def _against(ax: Axes, number: int, name: str) -> None:
-    usual, highest = PARAMETERS[name].paper or 0, PARAMETERS[name].range.high
+    usual, highest = float(PARAMETERS[name].defaults["paper"]), PARAMETERS[name].range.high
     values = np.linspace(usual / 2, min(usual * 1.5, highest), 101)
     varied: dict[str, Any] = {name: values}
     profits = solve(base="paper", rework_return=NEAREST, **varied).case_profit

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lotsweep.inventory.outputs import CASES
-from lotsweep.inventory.parameters import SYMBOLS
+from lotsweep.inventory.definition import PAPER
 
+CASES, _SYMBOLS = PAPER.case_numbers, PAPER.symbols
 CITATION = "Ahmed, Moazzam, Sarkar and Rehman, Engineering 7(2), 2021"
 # The accounting that comes nearest to Table 3.
 NEAREST = "at_stockout"
@@ -26,7 +26,7 @@ def printed_table(number: int) -> pd.DataFrame:
 
 
 def table2_parameters() -> list[str]:
-    return [SYMBOLS[symbol] for symbol in printed_table(2)["Notation"]]
+    return [_SYMBOLS[symbol] for symbol in printed_table(2)["Notation"]]
 
 
 def table3() -> pd.DataFrame:
@@ -40,7 +40,7 @@ def table4() -> pd.DataFrame:
     """A row for each cell, in per cent. A dash, which says "no effect", is NaN."""
     cells = []
     for symbol, change, *row in printed_table(4).itertuples(index=False):
-        name = SYMBOLS[_MISPRINTS.get(symbol, symbol)]
+        name = _SYMBOLS[_MISPRINTS.get(symbol, symbol)]
         for case, cell in zip(CASES, row, strict=True):
             cells.append((name, int(change), case, float(cell.replace("—", "nan"))))
     return pd.DataFrame(cells, columns=["parameter", "change_percent", "case", "printed_percent"])
@@ -48,7 +48,9 @@ def table4() -> pd.DataFrame:
 
 def printed_policy(inputs: xr.Dataset, case: int) -> tuple[Any, Any]:
     """(F, T) by eq. 25 and 28, 30 and 31, or 33 and 34. T is NaN where it is not real."""
-    p = SimpleNamespace(**{s: inputs[name].values for s, name in SYMBOLS.items() if name in inputs})
+    p = SimpleNamespace(
+        **{s: inputs[name].values for s, name in _SYMBOLS.items() if name in inputs}
+    )
     D, beta, gamma, pi, h, m, C_u = p.D, p.beta, p.gamma, p.pi, p.h, p.m, p.C_u
     M, N = p.M / inputs.days_per_year.values, p.N / inputs.days_per_year.values
     C_z = p.P + p.l - C_u

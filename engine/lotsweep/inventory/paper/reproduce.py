@@ -1,6 +1,8 @@
 """`reproduce`: the printed numbers and formulas beside the engine's."""
 
+import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lotsweep.inventory.outputs import CASES
 from lotsweep.inventory.paper.printed import (
+    CASES,
+    CITATION,
     NEAREST,
     faults,
     printed_policy,
@@ -17,13 +20,17 @@ from lotsweep.inventory.paper.printed import (
     table3,
     table4,
 )
-from lotsweep.inventory.parameters import FACTOR, PARAMETERS, REWORK_RETURNS
+from lotsweep.inventory.parameters import PARAMETERS, REWORK_RETURNS
+from lotsweep.model.model import FACTOR
 from lotsweep.sweep.api import evaluate, solve
 from lotsweep.sweep.results import inputs
+from lotsweep.tables.writers.formatting import number, percent
 from lotsweep.tables.writers.saving import writing
+from lotsweep.views.terminal import Screen
 
 # In percentage points of profit: five units of Table 4's last digit.
 TOLERANCE = 0.05
+_MARKS = {"agrees": "=", "differs": "≠", "impossible": "!"}
 SAMPLE_SIZE, SEED, SPREAD = 100_000, 0, 0.5
 
 
@@ -58,8 +65,8 @@ def reproduce(output: str | os.PathLike[str] | None = None) -> dict[str, pd.Data
         for name, frame in frames.items():
             with writing(Path(output, f"{name}_compared.csv")) as file:
                 frame.to_csv(file, index=False)
-        for number, figure in draw_figures().items():
-            with writing(Path(output, f"figure{number}.png")) as file:
+        for place, figure in draw_figures().items():
+            with writing(Path(output, f"figure{place}.png")) as file:
                 figure.savefig(file, format="png", dpi=150)
     return frames
 
@@ -131,7 +138,7 @@ def _sample() -> dict[str, Any]:
     random = np.random.default_rng(SEED)
     sample: dict[str, Any] = {}
     for name in table2_parameters():
-        value, allowed = PARAMETERS[name].paper or 0, PARAMETERS[name].range
+        value, allowed = float(PARAMETERS[name].defaults["paper"]), PARAMETERS[name].range
         high = min(value * (1 + SPREAD), allowed.high)
         sample[name] = random.uniform(value * (1 - SPREAD), high, SAMPLE_SIZE)
     cases = solve(base="paper", outputs=["best_case"], **sample).best_case
@@ -149,3 +156,72 @@ def _losses(case: str, best: xr.DataArray, earned: Any) -> dict[str, Any]:
         "worst_loss": loss.max(),
         "median_loss_percent": (100 * loss / np.abs(best.values)).median(),
     }
+
+
+def show_reproduction(screen: Screen, frames: Mapping[str, pd.DataFrame]) -> None:
+    screen.say(f"{CITATION}, beside the exact optimum.")
+    _show_table3(screen, frames["table3"])
+    _show_table4(screen, frames["table4"])
+    _show_sample(screen, frames["sample"])
+
+
+def _show_table3(screen: Screen, frame: pd.DataFrame) -> None:
+    screen.heading("Table 3: the best policy in each case")
+    rows, records = [], frame.to_dict("records")
+    for row in records:
+        difference = (
+            f"{row['profit_difference_percent']:+.3f}%" if row["source"] != "printed" else ""
+        )
+        policy = (
+            f"{row['stock_fraction']:.3f}",
+            f"{row['cycle_years']:.4f}",
+            f"{row['order_quantity']:,.0f}",
+        )
+        source = row["source"] + (" *" if row["fault"] else "")
+        rows.append((str(row["case"]), source, *policy, number(row["profit"]), difference))
+    screen.table(("case", "source", "F", "T", "Q", "profit", "vs printed"), rows, "llrrrrr")
+    if faults := sorted({row["fault"].replace("_", " ") for row in records} - {""}):
+        screen.say(f"* Impossible: {', '.join(faults)}. Its Q and profit are under at_shortage.")
+
+
+def _show_table4(screen: Screen, frame: pd.DataFrame) -> None:
+    def cell(row: Mapping[Any, Any]) -> str:
+        value = row["printed_percent"]
+        printed = "—" if math.isnan(value) else f"{value:.3f}".removesuffix("0")
+        ours = "" if math.isnan(row["ours_percent"]) else f"{row['ours_percent']:.2f}"
+        return f"{printed} {_MARKS[row['verdict']]} {ours:>6}"
+
+    screen.heading(f"Table 4: change in profit in %, printed and ours ({NEAREST})")
+    rows = [
+        (str(name), f"{change:+}%", *map(cell, cells.to_dict("records")))
+        for (name, change), cells in frame.groupby(["parameter", "change_percent"], sort=False)
+    ]
+    screen.table(("parameter", "change", "case 1", "case 2", "case 3"), rows, "lrrrr")
+    counts = frame.verdict.value_counts()
+    screen.say(
+        f"Of {len(frame)} cells, {counts.get('agrees', 0)} agree within {TOLERANCE} percentage "
+        f"points (=), {counts.get('differs', 0)} differ (≠) and {counts.get('impossible', 0)} "
+        "have impossible inputs (!). A dash is read as 0."
+    )
+
+
+def _show_sample(screen: Screen, frame: pd.DataFrame) -> None:
+    screen.heading(
+        f"The printed formulas on {frame.scenarios[0]:,} scenarios within ±{SPREAD:.0%} of "
+        f"Table 2 (seed {SEED})"
+    )
+    rows = [
+        (
+            row["case"],
+            percent(row["impossible"]),
+            f"{number(row['median_loss'], 3)} ({row['median_loss_percent']:.2f}%)",
+            number(row["mean_loss"], 3),
+            number(row["worst_loss"], 3),
+        )
+        for row in frame.to_dict("records")
+    ]
+    screen.table(("case", "impossible", "median loss", "mean loss", "worst loss"), rows, "lrrrr")
+    screen.say(
+        "Losses are in money a year, where the policy is possible. "
+        '"best" takes the most profitable case that is possible.'
+    )

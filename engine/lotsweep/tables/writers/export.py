@@ -89,7 +89,8 @@ def emit(batches: Batches, name: str, exact: Exact = lambda _: False) -> None:
     text = FORMATS[name].text
     assert text is not None
     sys.stdout.flush()
-    sys.stdout.buffer.writelines(text(batches, exact))
+    for part in text(batches, exact):
+        sys.stdout.buffer.write(part)
     sys.stdout.buffer.flush()
 
 
