@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from lotsweep.analysis.top import top
     from lotsweep.inventory.paper.reproduce import reproduce
     from lotsweep.inventory.robust.robust_policy import robust_policy
-    from lotsweep.reports.page import report
+    from lotsweep.reporting import report
     from lotsweep.sources.stored import open_sweep
     from lotsweep.sweep.api import evaluate, solve
     from lotsweep.sweep.objective import objective
@@ -76,7 +76,7 @@ _HOMES = {
     "verify": "sweep.verify",
     "query": "analysis.query",
     "to_latex": "views.latex",
-    "report": "reports.page",
+    "report": "reporting",
     "summarize": "analysis.summarize",
     "discover": "analysis.discovery.discover",
     "top": "analysis.top",

@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import lotsweep as ls
+import newsvendor
+from lotsweep import reporting
 from lotsweep.cli.display import report as report_command
 from lotsweep.reports import contents
 from lotsweep.reports import page as report_page
-from lotsweep.reports.thinning import thinned
+from lotsweep.reports.contents import thinned
+from lotsweep.reports.edition import Edition
 from lotsweep.sweep.any_source import source_of
 
 NASTY = ["</script><b>", "$5 & up$", "2020-01-01", "&lt;"]
@@ -360,3 +363,83 @@ def test_a_bad_place_is_refused_before_the_work(tmp_path):
     (tmp_path / "r.html").mkdir()
     with pytest.raises(ls.InputError, match="it is a folder"):
         ls.report("no such sweep.toml", tmp_path / "r.html")
+
+
+# The report that any model gets
+
+WASTE, MISS, MOST = np.ix_(*newsvendor.AXES.values())
+
+
+def test_the_findings_and_the_charts_are_about_its_cost(visit):
+    page = visit(newsvendor.sweep(), width=375)
+    copies, cost = newsvendor.best(waste=WASTE, miss=MISS, most=MOST)
+    said = f"total cost runs from {cost.min():.4g} to {cost.max():.4g}, with a mean of"
+    assert said in page.inner_text("#findings")
+    for output, values in {"total_cost": cost, "copies": copies}.items():
+        for menu, choice in {"#output": output, "#x": "miss", "#y": "waste"}.items():
+            page.select_option(menu, choice)
+        drawn = page.evaluate("document.getElementById('map').data[0].z")
+        assert_allclose(drawn, values.mean(axis=2), rtol=1e-8)
+    words = r"profit|order|credit|case|cycle|stock|supplier|a year"
+    assert re.findall(words, page.inner_text("body"), re.IGNORECASE) == []
+
+
+def test_the_best_scenarios_cost_least(visit):
+    page = visit(newsvendor.sweep())
+    costs = np.sort(newsvendor.best(waste=WASTE, miss=MISS, most=MOST)[1], axis=None)
+    best, worst = page.locator(".together:has(.numbers)").all()
+    for table, title, own in [(best, "Lowest", costs), (worst, "Highest", costs[::-1])]:
+        assert table.locator("h3").inner_text() == f"{title} total cost"
+        cells = table.locator("tr:has-text('total cost') td").all_inner_texts()
+        assert_allclose(np.array(cells, float), own[:5], rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::lotsweep.InputWarning")
+def test_gaps_are_told_by_its_own_flags(visit):
+    items = pd.DataFrame({"miss": [1, np.nan]})
+    page = visit(newsvendor.sweep(axes={"most": [10, 60, 90], "paper": items}))
+    assert (
+        "no answer for 4 of 6 scenarios (66.7%): in 3, miss is missing; in 1, no policy is allowed."
+    ) in page.inner_text("#findings")
+
+
+def test_what_if_solves_it(visit):
+    page = visit(newsvendor.sweep(), width=375)
+    page.get_by_label("Loss on a missed sale", exact=True).fill("2.2")
+    copies, cost = newsvendor.best(miss=2.2, most=95)
+    assert page.locator("#wi-answer dd").all_inner_texts() == [f"{copies:g}", f"{cost:.4g}"]
+    lines = [newsvendor.cost(copies, most=95, miss=0), newsvendor.cost(copies, 20, 95, 0, 2.2)]
+    told = np.array(page.locator("#wi-lines td").all_inner_texts(), float)
+    assert_allclose(told, [*lines, cost], rtol=1e-3)
+
+    given = ["waste", WASTE.ravel().tolist(), "miss", MISS.ravel().tolist()]
+    found = page.evaluate("given => [...lotsweepWhatIf.map(...given)]", given)
+    assert_array_equal(found, newsvendor.best(waste=WASTE, miss=MISS, most=95)[0].T.ravel())
+    page.press("#wi-plot", "ArrowUp")
+    assert re.search(r"Copies \d+\. Total cost [\d.]+$", page.inner_text("#wi-reading")[:-1])
+
+    page.get_by_label("Most buyers (copies)", exact=True).fill("10")
+    assert page.inner_text("#wi-reason") == "No answer. No policy is allowed."
+
+
+def test_a_table_of_items_has_no_orders_and_can_be_totalled(visit):
+    items = pd.DataFrame({"most": [60.0, 200]}, index=["daily", "weekly"])
+    sweep = newsvendor.sweep(axes={"paper": items, "miss": [0.35, 1.7]})
+    cost = newsvendor.best(most=np.c_[items.most], miss=np.array([0.35, 1.7]))[1]
+    page = visit(sweep)
+    assert page.locator("#catalogue-items, #catalogue-totals").count() == 0
+    assert "copies" not in page.inner_text("#output")
+    page.get_by_label("Paper", exact=True).select_option(label="weekly")
+    assert page.evaluate("lotsweepWhatIf.solve().total_cost") == pytest.approx(cost[1, 0])
+    page = visit(sweep, total="paper")
+    assert_allclose(page.evaluate("document.getElementById('map').data[0].y"), cost.sum(axis=0))
+
+
+def test_a_model_with_cases_gets_their_map_without_an_edition(visit, monkeypatch):
+    monkeypatch.setattr(reporting, "InventoryEdition", Edition)
+    page = visit(ls.Sweep(base="paper", axes={"M": [5, 10, 30, 40], "h": [4, 5]}))
+    # The best cycle is 19 to 22 days here.
+    assert "case 2 where it is 5 to 10 and case 1 where it is 30" in page.inner_text("#findings")
+    assert page.evaluate("document.getElementById('cases').data.length") == 2
+    assert "case 2: first interest tier" in page.inner_text("#wi-own")
+    assert "Case 1: within free credit, on" in page.inner_text("#wi-legend")

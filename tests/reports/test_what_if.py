@@ -13,9 +13,10 @@ import lotsweep as ls
 from lotsweep.backends import arrays, javascript
 from lotsweep.graph import expression as e
 from lotsweep.graph.loops import iterate
-from lotsweep.inventory.parameters import MODEL
-from lotsweep.reports import what_if_inputs
-from lotsweep.reports.what_if import what_if_section
+from lotsweep.graph.operations import OPERATIONS
+from lotsweep.inventory.definition import PAPER
+from lotsweep.inventory.report.edition import InventoryEdition
+from lotsweep.reports import what_if
 from lotsweep.sweep.any_source import source_of
 
 HEAD = """<!doctype html><meta charset="utf-8"><link rel="icon" href="data:,">
@@ -34,7 +35,8 @@ ITEMS = pd.DataFrame(
 
 
 def section(**spec):
-    return what_if_section(source_of(ls.Sweep(**{"base": "paper", "axes": {}, **spec}), None))
+    source = source_of(ls.Sweep(**{"base": "paper", "axes": {}, **spec}))
+    return what_if.what_if_section(source, InventoryEdition(), {})
 
 
 @pytest.fixture
@@ -64,7 +66,10 @@ def test_every_operation_has_the_bits_of_numpy(visit):
     roots += [e.log(x), ~(x == y) & ((x < 1) | (y < 1)), e.as_float(count), e.named("n", x)]
     roots += [e.lookup("t", e.where(x < y, 1.0, 0.0)), e.literal(-0.0), y]
     roots += iterate(lambda a, b: [b, a + y], [x, 1.0], until=lambda a, b: a > 9, at_most=7)
-    assert {each.op for each in e.topological(roots)} >= {*arrays._OPERATIONS, "loop"}
+    assert {each.op for each in e.topological(roots)} >= {*OPERATIONS, "loop"} - {
+        "two_to",
+        "exponent",
+    }
     script = javascript.to_javascript(roots)
     assert "script" not in script.code
     assert "123456" not in script.code
@@ -108,7 +113,8 @@ def test_every_operation_has_the_bits_of_numpy(visit):
 @pytest.mark.parametrize("has_limits", [False, True])
 def test_answers_equal_pythons_at_random_and_at_the_edges(visit, has_limits):
     rng, count = np.random.default_rng(16), 300
-    usual = {p.name: p.paper or 0.3 for p in MODEL}
+    names = [name for name in PAPER.numbers if name not in PAPER.limit_names]
+    usual = {name: PAPER.numbers[name].default("paper") or 0.3 for name in names}
     usual |= {"pack_size": 144, "min_order": 2000, "max_order": 5000} if has_limits else {}
     columns = {name: value * rng.uniform(0.3, 1.6, count) for name, value in usual.items()}
     columns["backorder_fraction"] = rng.uniform(0.8, 1, count)
@@ -254,6 +260,6 @@ def test_a_search_is_left_out_with_a_sentence(spec):
 
 
 def test_a_long_menu_is_cut_with_a_sentence(monkeypatch):
-    monkeypatch.setattr(what_if_inputs, "MOST_BYTES", 30_000)
+    monkeypatch.setattr(what_if, "MOST_INPUT_BYTES", 30_000)
     items = pd.DataFrame({"demand": np.linspace(1e3, 9e4, 3000)})
     assert "has only the first" in section(axes={"item": items})

@@ -84,9 +84,9 @@ function drawHeatmap(x, y, chosen) {
     ? { colorscale: "Viridis", colorbar: { title: { text: wrapped(`mean ${chosen.title}`, 48), side: "right" }, tickformat: ",~r", thickness: 12 } }
     : {
         zmin: -0.5,
-        zmax: 3.5,
-        colorscale: data.colours.flatMap((colour, index) => [[index / 4, colour], [(index + 1) / 4, colour]]),
-        colorbar: { tickvals: [0, 1, 2, 3], ticktext: data.cases.map((name) => wrapped(name, 14)), thickness: 12 },
+        zmax: data.cases.length - 0.5,
+        colorscale: data.colours.flatMap((colour, index) => [index, index + 1].map((end) => [end / data.cases.length, colour])),
+        colorbar: { tickvals: [...data.cases.keys()], ticktext: data.cases.map((name) => wrapped(name, 14)), thickness: 12 },
       };
   const texts = z.map((row, r) => row.map((value, c) => [where(x, c), where(y, r), told(chosen, value, winner[r][c])]));
   const trace = { type: "heatmap", x: edges(x), y: edges(y), z, hovertext: texts.map((row) => row.map(hover)), hoverinfo: "text", ...look };
@@ -95,13 +95,13 @@ function drawHeatmap(x, y, chosen) {
 }
 
 function captionOf(facets, chosen) {
-  const shown = chosen ? `Mean ${chosen.words}` : facets.length > 1 ? "The most common credit case" : "The share of each credit case";
+  const shown = chosen ? `Mean ${chosen.words}` : facets.length > 1 ? `The most common ${data.caseNoun}` : `The share of each ${data.caseNoun}`;
   const grouped = facets.filter((facet) => !facet.exact && !isCut(facet)).map((facet) => facet.words);
   return [
     `${shown} by ${facets.map((facet) => facet.words).join(" and ")}, over whatever else varies.`,
-    chosen?.isOrder && "A mean of several orders is not itself a quantity to order.",
+    chosen?.isOrder && data.captions.decision,
     grouped.length && `Values of ${grouped.join(" and ")} are grouped.`,
-    facets.some(isCut) && "Only the table's first rows are drawn one by one. Find any other under “What to order”.",
+    facets.some(isCut) && data.captions.table,
     !facets.some((facet) => facet.name === data.table) && data.lopsided,
   ].filter(Boolean).join(" ");
 }
@@ -145,7 +145,7 @@ function recall() {
 }
 
 for (const one of data.outputs) menus.output.add(new Option(one.words, one.name));
-if (byId("cases")) menus.output.add(new Option("best credit case", WINNER));
+if (byId("cases")) menus.output.add(new Option(`best ${data.caseNoun}`, WINNER));
 for (const menu of [menus.across, menus.up]) for (const facet of data.facets) menu.add(new Option(facet.words, facet.name));
 menus.up.add(new Option("nothing", NONE));
 for (const menu of Object.values(menus)) {

@@ -2,216 +2,236 @@
 
 import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
-from lotsweep.analysis.summarize import summarize
-from lotsweep.analysis.top import top
-from lotsweep.backends.aggregates import SQUARES, WEIGHT, Moments
+from lotsweep.analysis.summarize import summarize_groups
+from lotsweep.analysis.top import top_of_groups
+from lotsweep.backends.aggregates import SQUARES, WEIGHT, Count, Moments, is_known
 from lotsweep.errors import InputError
 from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import Expr
-from lotsweep.graph.expression import where as pick
+from lotsweep.graph.expression import Expr, literal, where
 from lotsweep.graph.parsing import parse_condition
-from lotsweep.groupby.aggregation import Aggregation
-from lotsweep.groupby.facets import Cells, Facet, facets_of, tabulate
-from lotsweep.groupby.study import study
-from lotsweep.inventory.outputs import LINES, PLANES, names
-from lotsweep.parse.values import full_name
-from lotsweep.reports.gaps import count_reasons, lopsided_items
-from lotsweep.reports.thinning import thinned
-from lotsweep.sources.formulas import column_variable
+from lotsweep.groupby.counts import first_that_holds
+from lotsweep.groupby.groupers import group_by
+from lotsweep.groupby.grouping import Grouping
+from lotsweep.groupby.reduce import Aggregation, Counts, reduce
+from lotsweep.reports.edition import Edition
+from lotsweep.reports.facets import BinTotals, Facet, Tabulation, View, by_label, facets_of
+from lotsweep.reports.gaps import reasons
+from lotsweep.sources.names import column_variable, expression
 from lotsweep.sources.source import Source
-from lotsweep.sources.total import TotalSource
+from lotsweep.views.words import spaced
 
 # Past these sizes, an evenly spaced part of the grid stands for the whole, and the report says so.
 EXACT_POINTS, CHART_POINTS = 2 * 10**9, 2 * 10**7
-_MOST_OUTPUTS, _MOST_FACETS, _ROWS = 8, 7, 5
-ORDERS = ("order_quantity", "orderable_quantity")
+_MOST_OUTPUTS, _MOST_FACETS, _ROWS, _FEW = 8, 7, 5, 8
 
 
-@dataclass
 class Contents:
-    source: Source  # with its scope and any total
-    points: int  # all its points, in the scope or not
-    planes: list[str]  # the first leads the report
-    summary: xr.Dataset
-    summarised: int  # the points behind the summary, and behind the best and worst
-    best: pd.DataFrame
-    worst: pd.DataFrame
-    charted: int  # the points behind the rest
-    singles: list[tuple[Facet, Cells]]  # by the share of variance that each explains
-    drivers: list[tuple[Facet, float]]
-    pairs: dict[tuple[int, int], Cells]
-    items: xr.DataArray | None  # the mean of each row, if an axis is a table
-    reasons: dict[str, int]  # why points have no answer
-    lopsided: list[str]  # the items that are left out where other axes are compared
+    """`asked` holds `where`, `weights` and `total`. The first of the `outputs` leads the report."""
 
-    @property
-    def has_credit(self) -> bool:
-        """Whether any scenario may have credit terms. Without them, the cases tell nothing."""
-        if not self.source.has_inputs:
-            return not isinstance(self.source, TotalSource)
-        scenarios = self.source.scenarios
-        terms = ("first_credit_days", "second_credit_days")
-        if any(scenarios.dims_of(n) or n in scenarios.varying for n in terms):
-            return True
-        return any(
-            np.any(days)
-            for days in scenarios.evaluate({n: scenarios.inputs[n] for n in terms}).values()
+    def __init__(
+        self, given: Source, edition: Edition, executor: Executor, **asked: str | None
+    ) -> None:
+        summed = None if asked["total"] is None else given.axis(asked["total"])
+        named = _axes_named(given, asked["where"])
+        wide = thinned(given, EXACT_POINTS, whole=[summed], spared=named)
+        narrow = thinned(given, CHART_POINTS, whole=[summed], spared=named)
+        source, grouping = group_by(wide, executor, **asked)
+        self.given, self.source, self.grouping, self.edition = given, source, grouping, edition
+        self.table = max(_tables(source), key=source.sizes.__getitem__, default=None)
+        self.has_cases = bool(source.model.cases) and not summed and edition.has_cases(source)
+        self.decisions = edition.not_to_average(source)
+        self.outputs = _outputs(source, self.decisions if self.table or summed else ())
+        self.summarised = math.prod(source.shape)  # the points behind all but the charts
+        self.points = self.summarised * math.prod(given.shape) // math.prod(wide.shape)
+
+        self.leads_with_objective = self.outputs[0] == source.answer()
+        lead = None if self.leads_with_objective else self.outputs[0]
+        self.summary = summarize_groups(source, grouping, executor, lead, notes=True)
+        is_cost = self.leads_with_objective and not source.model.maximizes
+        self.best, self.worst = (
+            top_of_groups(source, grouping, executor, lead, _ROWS, lowest=lowest)
+            for lowest in (is_cost, not is_cost)
         )
+        self.extremes = ("Lowest", "Highest") if is_cost else ("Highest", "Lowest")
+        self.items = None  # the mean of each row of the table
+        if self.table:
+            by_item = grouping.keeping([self.table])
+            self.items = summarize_groups(source, by_item, executor, lead, notes=False)["mean"]
+        self.reasons: dict[str, int] = {}  # each point with no answer, under its first reason
+        if self.summary.attrs["left_out_points"]:
+            first = first_that_holds(reasons(source, self.outputs[0]))
+            counts = reduce(source, grouping, Counts(first), executor)
+            self.reasons = {words: counts[words] for words in first if counts[words]}
+
+        if narrow is wide:
+            self.charts = Charts(self, source, grouping, executor)
+        else:
+            part, grouping = group_by(narrow, executor, **asked)
+            self.charts = Charts(self, part, replace(grouping, may_be_empty=True), executor)
+
+    def called(self, output: str) -> str:
+        """The source knows, since in a total it is a sum."""
+        return spaced(self.source.output(output).meaning)
 
 
-def gather_contents(
-    source: Source,
-    executor: Executor,
-    *,
-    where: str | None = None,
-    weights: str | None = None,
-    total: str | None = None,
-) -> Contents:
-    summed = None if total is None else source.axis(total)
-
-    def studied(grid: Source) -> Source:
-        return study(grid, executor, where=where, weights=weights, total=total)
-
-    named = _axes_named(source, where)
-    wide = thinned(source, EXACT_POINTS, whole=[summed], spared=named)
-    narrow = thinned(source, CHART_POINTS, whole=[summed], spared=named)
-    whole = studied(wide)
-    table = max(_tables(whole), key=whole.sizes.__getitem__, default=None)
-    planes = _planes(whole)
-    if table or summed:  # nobody can order a mean or a sum over items
-        planes = [plane for plane in planes if plane not in ORDERS] or planes
-    if not (planes := planes[:_MOST_OUTPUTS]):
-        raise InputError(
-            "These results hold no output to report. Solve with profit among the outputs."
-        )
-    lead = None if planes[0] == whole.answer() else planes[0]
-    summary = summarize(whole, lead, notes=True, **vars(executor))
-    best = top(whole, lead, _ROWS, **vars(executor))
-    worst = top(whole, lead, _ROWS, lowest=True, **vars(executor))
-    has_gaps = bool(summary.attrs["left_out_points"])
-
-    part = whole if narrow is wide else studied(narrow)
-    part.scope = replace(part.scope, may_be_empty=part is not whole)
-    charts = _Charts(part, planes, executor)
-    if (has_gaps or part.scope.is_filtered) and table and table in _tables(part):
-        charts.leave_out_lopsided(table)
-    singles, drivers = charts.ranked(summary if part is whole else None)
-    singles = singles[:_MOST_FACETS]
-    pairs = list(itertools.combinations(range(len(singles)), 2))
-    cells = charts.cells([(singles[i][0], singles[j][0]) for i, j in pairs])
-    by_item = table and summarize(whole, lead, by=table, notes=False, **vars(executor))
-    summarised = math.prod(whole.shape)
-    return Contents(
-        source=whole,
-        points=summarised * math.prod(source.shape) // math.prod(wide.shape),
-        planes=planes,
-        summary=summary,
-        summarised=summarised,
-        best=best,
-        worst=worst,
-        charted=math.prod(part.shape),
-        singles=singles,
-        drivers=drivers,
-        pairs=dict(zip(pairs, cells, strict=True)),
-        items=by_item["mean"] if isinstance(by_item, xr.Dataset) else None,
-        reasons=count_reasons(whole, planes[0], executor) if has_gaps else {},
-        lopsided=charts.lopsided,
-    )
-
-
-class _Charts:
+class Charts:
     """The tables behind the charts. Those that pool items pool the same ones in every bin."""
 
-    def __init__(self, source: Source, planes: list[str], executor: Executor) -> None:
-        self.source, self.planes, self.executor = source, planes, executor
-        self.table: str | None = None
-        self.lopsided: list[str] = []
-        self.is_comparable: Expr | None = None
+    def __init__(
+        self, found: Contents, source: Source, grouping: Grouping, executor: Executor
+    ) -> None:
+        self.source, self.grouping, self.executor = source, grouping, executor
+        self.outputs, self.table, tables = found.outputs, found.table, _tables(source)
+        self.lopsided: list[str] = []  # the items that are left out where other axes are compared
+        self.is_comparable = literal(True)
+        if (found.reasons or grouping.is_filtered) and self.table and self.table in tables:
+            self._leave_out_lopsided(self.table)
+        is_summarised = source is found.source and not self.lopsided
+        variance = float(found.summary["std"]) ** 2 if is_summarised else self._variance()
 
-    def leave_out_lopsided(self, table: str) -> None:
-        found = lopsided_items(self.source, table, self.planes[0], self.executor)
-        if found.any():
-            self.table = table
-            self.lopsided = list(map(str, self.source.dataset[table].values[found]))
-            self.is_comparable = column_variable(self.source, xr.Variable(table, ~found)) > 0
-
-    def cells(self, views: Sequence[Sequence[Facet]]) -> list[Cells]:
-        """A view that shows the items one by one has them all."""
-        has_all = [any(facet.name == self.table for facet in view) for view in views]
-        found = {}
-        for kind, only in ((True, None), (False, self.is_comparable)):
-            own = [view for view, each in zip(views, has_all, strict=True) if each == kind]
-            found[kind] = iter(tabulate(self.source, self.planes, own, self.executor, only))
-        return [next(found[kind]) for kind in has_all]
-
-    def ranked(
-        self, summary: xr.Dataset | None
-    ) -> tuple[list[tuple[Facet, Cells]], list[tuple[Facet, float]]]:
-        """Each facet's cells, and the share of variance that each cause explains, highest first."""
-        facets, tables = facets_of(self.source), _tables(self.source)
-        cells = self.cells([[facet] for facet in facets])
-        variance = self._variance(summary)
-        shares = {
-            facet.name: _between(own, variance) for facet, own in zip(facets, cells, strict=True)
-        }
+        facets = facets_of(source)
+        singles = list(zip(facets, self._views([[facet] for facet in facets]), strict=True))
+        shares = {facet.name: _between(totals, variance) for facet, totals in singles}
         # A long table's bins pool most of its rows, so its share comes from each row's own mean.
-        rows = [np.arange(self.source.sizes[axis]) for axis in tables]
-        views = [
-            [Facet(a, a, r, r.tolist(), False, True)] for a, r in zip(tables, rows, strict=True)
-        ]
-        by_row = tabulate(self.source, self.planes[:1], views, self.executor, self.is_comparable)
+        rows = [[by_label(a, a, np.arange(source.sizes[a]), source.sizes[a])] for a in tables]
+        by_row = self._tabulate(self.outputs[:1], rows, self.is_comparable)
         shares |= {axis: _between(own, variance) for axis, own in zip(tables, by_row, strict=True)}
 
         def is_column(facet: Facet) -> bool:
             """A table's columns all move with its rows, so none is a cause of its own."""
             return facet.axis in tables and facet.name not in tables
 
-        singles = sorted(
-            zip(facets, cells, strict=True), key=lambda s: (is_column(s[0]), -shares[s[0].name])
-        )
-        return singles, [
-            (facet, shares[facet.name]) for facet, _ in singles if not is_column(facet)
-        ]
+        singles.sort(key=lambda single: (is_column(single[0]), -shares[single[0].name]))
+        self.drivers = [(facet, shares[facet.name]) for facet, _ in singles if not is_column(facet)]
+        self.singles = singles[:_MOST_FACETS]
+        pairs = list(itertools.combinations(range(len(self.singles)), 2))
+        views = [(singles[i][0], singles[j][0]) for i, j in pairs]
+        self.pairs = dict(zip(pairs, self._views(views), strict=True))
 
-    def _variance(self, summary: xr.Dataset | None) -> float:
-        if summary is not None and self.is_comparable is None:
-            return float(summary["std"]) ** 2
-        scope, value = self.source.scope, self.source.expression(self.planes[0])
-        if self.is_comparable is not None:
-            value = pick(self.is_comparable, value, math.nan)
-        reducer = Aggregation("Summarising", {"moments": Moments(value, weight=scope.weight)})
-        moments = self.source.reduce(reducer, self.executor)["moments"][0]
+    @property
+    def deciding(self) -> int:
+        """The place of the facet along which the shares of the cases differ most."""
+
+        def spread(place: int) -> float:
+            counts = self.singles[place][1].cases[:-1]
+            points = counts.sum(axis=0)
+            return float((counts**2 / np.where(points > 0, points, 1)).sum() / (points.sum() or 1))
+
+        return max(range(len(self.singles)), key=spread, default=0)
+
+    def _leave_out_lopsided(self, table: str) -> None:
+        """The items with an answer at some values of another axis, and none where others have one.
+
+        A mean that has them would compare those values over different items.
+        """
+        source, found = self.source, np.zeros(self.source.sizes[table], bool)
+        for axis, size in source.sizes.items():
+            if axis != table and size > 1 and "sample" not in source.dataset[axis].attrs:
+                by = self.grouping.keeping([table, axis])
+                is_solved = count_answers(source, by, self.outputs[0], self.executor) > 0
+                found |= is_solved.any(axis=1) & (is_solved != is_solved.any(axis=0)).any(axis=1)
+        if found.any():
+            self.lopsided = list(map(str, source.dataset[table].values[found]))
+            self.is_comparable = column_variable(source, xr.Variable(table, ~found)) > 0
+
+    def _views(self, views: Sequence[View]) -> list[BinTotals]:
+        """A view that shows the items one by one has them all."""
+        has_all = [bool(self.lopsided) and self.table in [f.name for f in view] for view in views]
+        found = {}
+        for kind, only in ((True, literal(True)), (False, self.is_comparable)):
+            own = [view for view, each in zip(views, has_all, strict=True) if each == kind]
+            found[kind] = iter(self._tabulate(self.outputs, own, only))
+        return [next(found[kind]) for kind in has_all]
+
+    def _tabulate(self, names: list[str], views: Sequence[View], only: Expr) -> list[BinTotals]:
+        weight = where(self.grouping.only & only, self.grouping.weight, 0.0)
+        reducer = Tabulation(self.source, names, views, weight)
+        return reduce(self.source, self.grouping, reducer, self.executor) if views else []
+
+    def _variance(self) -> float:
+        value = expression(self.source, self.outputs[0])
+        wanted = {"moments": Moments(value, self.is_comparable, weight=self.grouping.weight)}
+        found = reduce(
+            self.source, self.grouping, Aggregation("Summarising", wanted), self.executor
+        )
+        moments = found["moments"][0]
         return float(moments[SQUARES] / moments[WEIGHT]) if moments[WEIGHT] else 0.0
+
+
+def count_answers(source: Source, by: Grouping, name: str, executor: Executor) -> NDArray[Any]:
+    """In each group, the points at which an output has a value."""
+    reducer = Aggregation("Looking at the items", {"n": Count(is_known(expression(source, name)))})
+    return reduce(source, by, reducer, executor)["n"].reshape(by.shape)
+
+
+def thinned(
+    source: Source, points: int, *, whole: Collection[str | None], spared: Collection[str] = ()
+) -> Source:
+    """At most so many points, or as few as the `whole` axes allow. The longest axes give way.
+
+    Those that are `spared` are thinned last.
+    """
+    sizes = dict(source.sizes)
+
+    def rank(axis: str) -> tuple[bool, int]:
+        return sizes[axis] > _FEW and axis not in spared, sizes[axis]
+
+    while math.prod(sizes.values()) > points:
+        if not (axes := [axis for axis, size in sizes.items() if size > 1 and axis not in whole]):
+            break
+        longest = max(axes, key=rank)
+        sizes[longest] = sizes[longest] * 15 // 16
+    if sizes == source.sizes:
+        return source
+    return source.take({axis: kept_positions(source, axis, size) for axis, size in sizes.items()})
+
+
+def kept_positions(source: Source, axis: str, count: int) -> NDArray[np.intp]:
+    """Those of an axis that is thinned to `count`."""
+    # Every nth draw of a Sobol sequence is a lopsided sample, and its first draws are not.
+    if "sample" in source.dataset[axis].attrs:
+        return np.arange(count)
+    return (2 * np.arange(count) + 1) * source.sizes[axis] // (2 * count)
 
 
 def _tables(source: Source) -> list[str]:
     return [axis for axis in source.axes if source.is_table(axis) and source.sizes[axis] > 1]
 
 
-def _planes(source: Source) -> list[str]:
-    """The outputs that have a mean, each as it is at the answer. Profit comes first."""
-    own = [name for name in map(str, source.dataset.data_vars) if name in source.held]
+def _outputs(source: Source, unless: Collection[str]) -> list[str]:
+    """Those that have a mean, each as it is at the answer. The objective comes first."""
+    model = source.model
+    own = [name for name in source.outputs if name in source.stored]
     own = [name for name in own if source.categories(name) is None]
-    if source.has_inputs and source.scenarios.extensions:  # a user's own come before the lines
-        own.sort(key=names(LINES).__contains__)
+    if model.edits:  # a user's own come before the model's lines
+        own.sort(key=lambda name: name in model.lines and not model.lines[name].formula)
     answers = (
-        answer if (answer := source.answer(name)) in source.held or name == "profit" else name
-        for name in own or [plane for plane in source.held if plane in PLANES]
+        answer
+        if (answer := source.answer(name)) in source.stored or name == model.objective
+        else name
+        for name in own or [name for name in source.stored if name in model.variables]
     )
-    return sorted(dict.fromkeys(answers), key=lambda name: name != source.answer())
+    names = sorted(dict.fromkeys(answers), key=lambda name: name != source.answer())
+    if not names:
+        raise InputError(
+            f"These results hold no output to report. Solve with {model.objective} among the "
+            "outputs."
+        )
+    return ([name for name in names if name not in unless] or names)[:_MOST_OUTPUTS]
 
 
-def _between(cells: Cells, variance: float) -> float:
+def _between(totals: BinTotals, variance: float) -> float:
     """The share of the variance that lies between some groups' means."""
-    has_points = cells.counts[0] > 0
-    means, counts = cells.means[0][has_points], cells.counts[0][has_points]
+    has_points = totals.counts[0] > 0
+    means, counts = totals.means[0][has_points], totals.counts[0][has_points]
     if not len(means) or not variance > (1e-14 * means.max()) ** 2:
         return 0.0
     return float(
@@ -221,5 +241,5 @@ def _between(cells: Cells, variance: float) -> float:
 
 def _axes_named(source: Source, condition: str | None) -> set[str]:
     typed = parse_condition(condition).names if isinstance(condition, str) else ()
-    names = {*typed, *map(full_name, typed)} & source.coordinates.keys()
+    names = {*typed, *map(source.model.full_name, typed)} & source.coordinates.keys()
     return {str(dim) for name in names for dim in source.coordinates[name].dims}

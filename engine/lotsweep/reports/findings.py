@@ -2,54 +2,39 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from lotsweep.errors import counted
-from lotsweep.groupby.facets import Cells, Facet
-from lotsweep.groupby.missing_counts import reasons_in
-from lotsweep.groupby.warning_counts import notes_in
-from lotsweep.inventory.outputs import CASES
+from lotsweep.groupby.counts import notes_in, reasons_in
 from lotsweep.reports.contents import Contents
-from lotsweep.reports.words import (
-    CASE_WORDS,
-    bin_ends,
-    bin_names,
-    called,
-    joined,
-    spaced,
-    span,
-)
-from lotsweep.views.formatting import number, percent
+from lotsweep.reports.facets import Facet
+from lotsweep.tables.writers.formatting import number, percent
+from lotsweep.views.words import capitalized, spaced
 
 _WORTH_NAMING = 0.005
 
 
 def findings(found: Contents) -> list[str]:
-    parts = (
-        [_scope, _gaps, _method]
-        if not found.summary["count"]
-        else [_scope, _range, _items, _drivers, _lopsided, _cases, _notes, _gaps, _method]
-    )
+    told = [_range, _items, _drivers, lopsided, _cases, _notes] if found.summary["count"] else []
+    parts = [_scope, *told, _gaps, _method]
     return [sentence for part in parts for sentence in part(found)]
 
 
-def lopsided_note(found: Contents) -> str:
-    if not (items := found.lopsided):
-        return ""
-    more = [f"{len(items) - 3:,} more"] if len(items) > 3 else []
-    lack = "no answer that counts" if found.source.scope.is_filtered else "no answer"
-    return (
-        f"To compare like with like, the drivers and the means over items leave out "
-        f"{counted(len(items), 'item')} with {lack} at some value of another axis: "
-        f"{joined([*items[:3], *more])}."
-    )
+def joined(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
-def _lopsided(found: Contents) -> Iterator[str]:
-    if found.lopsided:
-        yield lopsided_note(found)
+def lopsided(found: Contents) -> Iterator[str]:
+    if items := found.charts.lopsided:
+        more = [f"{len(items) - 3:,} more"] if len(items) > 3 else []
+        lack = "no answer that counts" if found.grouping.is_filtered else "no answer"
+        yield (
+            f"To compare like with like, the drivers and the means over items leave out "
+            f"{counted(len(items), 'item')} with {lack} at some value of another axis: "
+            f"{joined([*items[:3], *more])}."
+        )
 
 
 def _scope(found: Contents) -> Iterator[str]:
@@ -67,9 +52,9 @@ def _scope(found: Contents) -> Iterator[str]:
 
 def _lead(found: Contents) -> tuple[str, str]:
     """What the leading output is called, and the words that follow an amount of it."""
-    unit = found.source.attrs_of(found.planes[0])["units"]
-    name = called(found.source, found.planes[0])
-    return name, {"money/year": " a year", "1": "", "share": ""}.get(unit, f" {unit}")
+    unit = found.source.attrs_of(found.outputs[0])["units"]
+    name = found.called(found.outputs[0])
+    return name, {"money/year": " a year", "money": "", "1": "", "share": ""}.get(unit, f" {unit}")
 
 
 def _range(found: Contents) -> Iterator[str]:
@@ -77,7 +62,7 @@ def _range(found: Contents) -> Iterator[str]:
     low, mean, high = (float(found.summary[key]) for key in ("min", "mean", "max"))
     if low == high:
         everywhere = " in every scenario" if count > 1 else ""
-        yield f"{name.capitalize()} is {number(low)}{unit}{everywhere}."
+        yield f"{capitalized(name)} is {number(low)}{unit}{everywhere}."
     else:
         digits = max(
             4, min(12, 2 - math.floor(math.log10((high - low) / max(abs(low), abs(high)))))
@@ -86,8 +71,8 @@ def _range(found: Contents) -> Iterator[str]:
             f"Over {counted(count, 'scenario')}, {name} runs from {number(low, digits)} to "
             f"{number(high, digits)}{unit}, with a mean of {number(mean, digits)}."
         )
-    if found.planes[0] == found.source.answer() and high < 0:
-        yield "Profit is negative throughout. Where no price is given, it is the yearly cost."
+    if found.leads_with_objective and high < 0:
+        yield from found.edition.below_zero
 
 
 def _items(found: Contents) -> Iterator[str]:
@@ -104,27 +89,27 @@ def _items(found: Contents) -> Iterator[str]:
 
 
 def _drivers(found: Contents) -> Iterator[str]:
-    named = [(facet, share) for facet, share in found.drivers[:3] if share >= _WORTH_NAMING]
+    named = [(facet, share) for facet, share in found.charts.drivers[:3] if share >= _WORTH_NAMING]
     if not named:
         return
     name, (facet, share) = _lead(found)[0], named[0]
-    if len(found.drivers) > 1:
+    if len(found.charts.drivers) > 1:
         rest = " and ".join(f"{spaced(other.name)} ({percent(part)})" for other, part in named[1:])
         yield (
             f"It depends most on {spaced(facet.name)}, which alone explains "
             f"{percent(min(share, 1))} of its variance{f'; then on {rest}' if rest else ''}."
         )
-    means = found.singles[0][1].means[0]
+    means = found.charts.singles[0][1].means[0]
     known = np.flatnonzero(np.isfinite(means)).tolist()
-    if facet.is_numeric and len(known) > 1:
-        first, last, labels = known[0], known[-1], bin_names(facet)
+    if facet.values and len(known) > 1:
+        first, last, labels = known[0], known[-1], facet.labels
         low, high = (labels[i] if facet.is_exact else f"({labels[i]})" for i in (first, last))
         yield (
             f"As {spaced(facet.name)} goes from {low} to {high}, mean {name} goes from "
             f"{number(means[first])} to {number(means[last])}."
         )
     elif facet.is_exact and len(known) > 1 and not found.source.is_table(facet.axis):
-        best, worst, labels = int(np.nanargmax(means)), int(np.nanargmin(means)), bin_names(facet)
+        best, worst, labels = int(np.nanargmax(means)), int(np.nanargmin(means)), facet.labels
         yield (
             f"Mean {name} is highest where {spaced(facet.name)} is {labels[best]} "
             f"({number(means[best])}), and lowest where it is {labels[worst]} "
@@ -133,18 +118,21 @@ def _drivers(found: Contents) -> Iterator[str]:
 
 
 def _cases(found: Contents) -> Iterator[str]:
-    if not found.has_credit:
+    if not found.has_cases:
         return
-    shares = dict(zip(CASES, found.summary.case_share.values.tolist(), strict=True))
+    edition, shares = found.edition, found.summary.case_share.values.tolist()
     parts = [
-        f"{CASE_WORDS[case]} in {percent(share)}" for case, share in shares.items() if share > 0
+        f"{edition.case_phrase(found.source.model, case)} in {percent(share)}"
+        for case, share in enumerate(shares, start=1)
+        if share > 0
     ]
     if parts:
-        yield f"The best cycle ends {joined(parts)} of the scenarios with an answer."
-    if len(parts) < 2 or not found.singles:
+        yield f"{edition.cases_opening} {joined(parts)} of the scenarios with an answer."
+    if len(parts) < 2 or not found.charts.singles:
         return
-    facet, cells = deciding_case(found)
-    winners = np.where(cells.cases[:3].any(axis=0), cells.cases[:3].argmax(axis=0) + 1, 0).tolist()
+    facet, totals = found.charts.singles[found.charts.deciding]
+    counts = totals.cases[:-1]
+    winners = np.where(counts.any(axis=0), counts.argmax(axis=0) + 1, 0).tolist()
     runs = [
         (case, [i for i, _ in run])
         for case, run in itertools.groupby(enumerate(winners), lambda w: w[1])
@@ -158,27 +146,15 @@ def _cases(found: Contents) -> Iterator[str]:
         yield opening
 
 
-def deciding_case(found: Contents) -> tuple[Facet, Cells]:
-    """The facet along which the shares of the cases differ most."""
-
-    def spread(single: tuple[Facet, Cells]) -> float:
-        counts = single[1].cases[:3]
-        points = counts.sum(axis=0)
-        return float((counts**2 / np.where(points > 0, points, 1)).sum() / (points.sum() or 1))
-
-    return max(found.singles, key=spread)
-
-
 def _span(facet: Facet, run: list[int]) -> str:
-    if len(run) > 1 and facet.is_numeric:
-        ends = bin_ends(facet)
-        return span(ends[run[0]][0], ends[run[-1]][1])
+    if len(run) > 1 and facet.values:
+        return facet.span(run[0], run[-1])
     more = f" or {len(run) - 3} others" if len(run) > 3 else ""
-    return " or ".join(bin_names(facet)[index] for index in run[:3]) + more
+    return " or ".join(facet.labels[index] for index in run[:3]) + more
 
 
 def _notes(found: Contents) -> Iterator[str]:
-    for words, count in notes_in(found.summary.attrs).items():
+    for words, count in notes_in(found.source.model, found.summary.attrs).items():
         yield f"In {counted(count, 'scenario')}, {spaced(words)}."
 
 
@@ -203,5 +179,5 @@ def _method(found: Contents) -> Iterator[str]:
             f"The sweep has {points:,} scenarios. These findings come from an evenly spaced "
             f"{found.summarised:,} of them, so its true extremes may lie further out."
         )
-    if found.charted < points:
-        yield f"The charts and what drives them come from an evenly spaced {found.charted:,}."
+    if (charted := math.prod(found.charts.source.shape)) < points:
+        yield f"The charts and what drives them come from an evenly spaced {charted:,}."

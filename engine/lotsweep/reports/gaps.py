@@ -1,103 +1,57 @@
-"""Scenarios with no answer: why they have none, and which items they make unfit to compare."""
+"""Why a scenario has no answer, with the input that is at fault."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import replace
-
-import numpy as np
-from numpy.typing import NDArray
-
-from lotsweep.backends.aggregates import Count, is_known
-from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import Expr, is_nan, literal, where
-from lotsweep.groupby.aggregation import Aggregation
-from lotsweep.groupby.missing_counts import BLANKING
-from lotsweep.inventory import flags as bits
-from lotsweep.inventory.parameters import PARAMETERS, parameter_of
-from lotsweep.reports.words import spaced
-from lotsweep.scenarios.inputs import formula_of
+from lotsweep.graph.expression import Expr, is_nan
+from lotsweep.groupby.counts import missing_reasons
+from lotsweep.groupby.total import TotalSource
+from lotsweep.model.parts import MISSING_INPUT, OUT_OF_RANGE
+from lotsweep.sources.names import expression
 from lotsweep.sources.source import Source
-from lotsweep.sources.total import TotalSource
+from lotsweep.views.words import spaced
 
 
-def count_reasons(source: Source, plane: str, executor: Executor) -> dict[str, int]:
-    """The points with no answer, each under the first reason that holds for it."""
-    left, counts = ~is_known(source.expression(plane)), {}
-    for words, holds in reasons(source):
-        counts[words], left = Count(left & holds), left & ~holds
-    found = source.reduce(Aggregation("Counting", counts), executor)
-    return {words: count for words in counts if (count := int(found[words].sum()))}
-
-
-def first_reason(source: Source) -> Expr:
-    """The place among the `reasons` of the first that holds."""
-    place = literal(math.nan)
-    for at, (_, holds) in reversed(list(enumerate(reasons(source)))):
-        place = where(holds, float(at), place)
-    return place
-
-
-def reasons(source: Source) -> Iterator[tuple[str, Expr]]:
-    """Why a point may have no answer, and where that holds. The last holds everywhere."""
+def reasons(source: Source, output: str) -> dict[str, Expr]:
+    """Why a point may lack an output, and where that holds. The last holds wherever it does."""
+    missing = missing_reasons(source, expression(source, output))
     if isinstance(source, TotalSource):
-        yield "a part of the total has none", literal(True)
-        return
-    flags, inputs = source.expression("flags"), _suspects(source)
-    for flag in bits.raised(BLANKING):
-        is_raised = (flags & flag.bit) != 0
+        return {"a part of the total has none": missing["points"]}
+    found, inputs = {}, _suspects(source)
+    for flag in (flag for flag in source.model.flags if flag.name in missing):
         for name, value in inputs.items():
-            if flag.bit == bits.MISSING_INPUT:
-                yield f"{spaced(name)} is missing", is_raised & is_nan(value)
-            elif flag.bit == bits.OUT_OF_RANGE:
-                allowed = parameter_of(name).range
-                is_outside = (value < allowed.low) | (value > allowed.high)
-                yield (
-                    f"{spaced(name)} is outside its range ({allowed.words})",
-                    is_raised & is_outside,
-                )
-        yield spaced(flag.words), is_raised
-    yield "it is masked or undefined", literal(True)
+            if flag == MISSING_INPUT:
+                found[f"{spaced(name)} is missing"] = missing[flag.name] & is_nan(value)
+            elif flag == OUT_OF_RANGE:
+                allowed = source.model.parameter(name).range
+                words = f"{spaced(name)} is outside its range ({allowed.words})"
+                found[words] = missing[flag.name] & ((value < allowed.low) | (value > allowed.high))
+        found[spaced(flag.words)] = missing[flag.name]
+    return found | {"it is masked or undefined": missing["points"]}
 
 
 def _suspects(source: Source) -> dict[str, Expr]:
     """The inputs that may be at fault. Causes come before the formulas that they spoil."""
     if not source.has_inputs:
         return {}
-    scenarios = source.scenarios
+    scenarios, model = source.scenarios, source.model
     formulas = [name for name, value in scenarios.fixed.items() if isinstance(value, str)]
 
     # Where no option can be chosen, all of an option's inputs are missing.
     offered = {
         name
-        for name, held in scenarios.varying.items()
-        if not set(scenarios.coords[held].dims).isdisjoint(source.chosen)
+        for name, column in scenarios.varying.items()
+        if not set(scenarios.coords[column].dims).isdisjoint(source.chosen)
     }
 
     def rank(name: str) -> tuple[bool, bool, bool, bool]:
-        read = formula_of(str(scenarios.fixed[name])).names if name in formulas else ()
-        is_implied = name in PARAMETERS and scenarios.fixed.get(name) == PARAMETERS[name].plain
+        read = model.formula(str(scenarios.fixed[name])).names if name in formulas else ()
+        is_implied = name in model.parameters and scenarios.fixed.get(name) == model.parameters[
+            name
+        ].default(model.bases[0])
         return (
-            name not in PARAMETERS,
+            name not in model.parameters,
             name in formulas or name in offered,
             is_implied,
             not offered.isdisjoint(read),
         )
 
-    names = sorted({*scenarios.varying, *formulas} - {"rework_return"})
+    names = sorted({*scenarios.varying, *formulas} - model.categories.keys())
     return {n: scenarios.inputs[n] for n in sorted(names, key=rank) if n in scenarios.inputs}
-
-
-def lopsided_items(source: Source, table: str, plane: str, executor: Executor) -> NDArray[np.bool_]:
-    """The items with an answer at some values of another axis, and none at a value where others do.
-
-    A mean that has them would compare those values over different items.
-    """
-    found = np.zeros(source.sizes[table], bool)
-    answers = Aggregation("Looking at the items", {"n": Count(is_known(source.expression(plane)))})
-    for axis, size in source.sizes.items():
-        if axis != table and size > 1 and "sample" not in source.dataset[axis].attrs:
-            grid = source.grouped([table, axis])
-            grid.scope = replace(source.scope, order=grid.by)
-            has_answer = grid.reduce(answers, executor)["n"].reshape(-1, size) > 0
-            found |= has_answer.any(axis=1) & (has_answer != has_answer.any(axis=0)).any(axis=1)
-    return found

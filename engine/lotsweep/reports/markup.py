@@ -5,21 +5,22 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from lotsweep.views.formatting import number
+from lotsweep.tables.writers.formatting import number
 
-_HERE = Path(__file__).parent
+HERE = Path(__file__).parent
 
 
-def render(template: str, **parts: object) -> Markup:
+def render(template: Path, **parts: object) -> Markup:
     import jinja2
 
-    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(_HERE), autoescape=True)
+    loader = jinja2.FileSystemLoader([template.parent, HERE])
+    environment = jinja2.Environment(loader=loader, autoescape=True)
     environment.filters["number"] = number
-    return Markup(environment.get_template(template).render(parts))
+    return Markup(environment.get_template(template.name).render(parts))
 
 
-def scripts(*names: str) -> str:
-    return "\n".join((_HERE / name).read_text("utf-8") for name in names)
+def scripts(folder: Path, *names: str) -> str:
+    return "\n".join((folder / name).read_text("utf-8") for name in names)
 
 
 def script_json(data: object) -> str:

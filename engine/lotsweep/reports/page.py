@@ -1,205 +1,152 @@
-"""`report`: the page itself."""
+"""The page itself: its tables, and the data of its charts."""
 
-import html
-import os
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from lotsweep.errors import InputError
-from lotsweep.execution.executor import Executor
-from lotsweep.groupby.facets import Cells
-from lotsweep.reports.catalogue import catalogue_sections
-from lotsweep.reports.catalogue_survey import Survey
-from lotsweep.reports.contents import ORDERS, Contents, gather_contents
-from lotsweep.reports.findings import deciding_case, findings, lopsided_note
-from lotsweep.reports.markup import render, script_json, scripts
-from lotsweep.reports.tables import constants, scenario_table
+from lotsweep.reports.contents import Contents
+from lotsweep.reports.edition import Edition, Sections
+from lotsweep.reports.facets import BinTotals
+from lotsweep.reports.findings import findings, joined, lopsided
+from lotsweep.reports.markup import HERE, render, script_json, scripts
 from lotsweep.reports.what_if import what_if_section
-from lotsweep.reports.words import bin_names, called, spaced, with_unit
-from lotsweep.sources.source import Source
-from lotsweep.store.location import StorageOptions
-from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.scenarios.scenarios import Scenarios, as_text
 from lotsweep.sweep.inspection import describe_axes
-from lotsweep.tables.writers.saving import check_place, writing
+from lotsweep.tables.writers.formatting import row_texts
+from lotsweep.tables.writers.rows import as_rows
 from lotsweep.version import __version__
-from lotsweep.views.counts import CASE_NAMES
-from lotsweep.views.formatting import COLOURS
+from lotsweep.views.answers import brief_points, frame_columns, labelled
+from lotsweep.views.words import COLOURS, case_names, meaning, spaced, unit_of, with_unit
 
 _LONGEST_LABEL = 400
 MOST_BYTES = 10**7
 
 
-@dataclass(frozen=True)
-class Report:
-    """A report that shows itself in a notebook.
-
-    Attributes
-    ----------
-    html : str
-        The whole page.
-
-    Examples
-    --------
-    >>> import lotsweep as ls
-    >>> ls.report(ls.Sweep(base="paper", axes={"h": [4, 5]})).html[:15]
-    '<!doctype html>'
-    """
-
-    html: str = field(repr=False)
-
-    def _repr_html_(self) -> str:
-        # A frame keeps the page's styles and scripts apart from the notebook's.
-        return (
-            '<iframe title="Sweep report" sandbox="allow-scripts" allow="clipboard-write" '
-            f'style="width: 100%; height: 48rem; border: 0" srcdoc="{html.escape(self.html)}">'
-            "</iframe>"
-        )
-
-
-def report(
-    source: AnySource,
-    output: str | os.PathLike[str] | None = None,
-    *,
-    where: str | None = None,
-    weights: str | None = None,
-    total: str | None = None,
-    workers: int | None = None,
-    client: Any = None,
-    storage_options: StorageOptions = None,
-) -> Report | None:
-    """One web page with the findings, charts, a live model to try, and the assumptions.
-
-    Parameters
-    ----------
-    source : Sweep, Dataset or path
-        A sweep, a result, a sweep file or a store.
-    output : str or path, optional
-        The file to write. Its name ends in .html. Without one, the page shows in a notebook.
-    where : str, optional
-        Only the points that meet a condition, such as "order_quantity < 3000".
-    weights : str, optional
-        An input, a column or a formula that says how likely each point is.
-    total : str, optional
-        An axis to sum over first, such as "item". The findings and charts are then about totals.
-    workers : int, optional
-        The number of threads. The default is one for each core.
-    client : distributed.Client, optional
-        A dask cluster to work on, in place of `workers`.
-    storage_options : dict, optional
-        Settings for reading a store at an address, as in `open_sweep`.
-
-    Returns
-    -------
-    Report or None
-        Without `output`, the page, whose text is its `html`. It needs no network to be read.
-
-    Examples
-    --------
-    >>> import lotsweep as ls
-    >>> sweep = ls.Sweep(base="paper", axes={"h": [4, 5, 6], "M": [10, 30]})
-    >>> ls.report(sweep, "report.html")
-    >>> "only where holding_cost &gt; 4" in ls.report(sweep, where="holding_cost > 4").html
-    True
-    """
-    if output is not None:
-        if Path(output).suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"A report is a web page. End its name with .html, unlike {output}.")
-        check_place(Path(output))
-    grid, executor = source_of(source, storage_options), Executor.read(workers, client)
-    found = gather_contents(grid, executor, where=where, weights=weights, total=total)
-    page = _page(grid, found, executor)
-    if output is None:
-        return Report(page)
-    with writing(Path(output)) as file:
-        file.write(page.encode())
-    return None
-
-
-def _page(grid: Source, found: Contents, executor: Executor) -> str:
-    """`grid` is the source as it was given, before any scope or total."""
+def render_page(found: Contents, sections: Sections) -> str:
     from plotly.offline import get_plotlyjs
 
-    scenarios = grid.scenarios if grid.has_inputs else None
-    survey = Survey.of(grid, executor)
-    opening, items = catalogue_sections(survey, executor)
+    given = found.given
+    scenarios = given.scenarios if given.has_inputs else None
+    shares = [share for _, share in found.charts.drivers]
+    tables = (_scenario_table(found, frame) for frame in (found.best, found.worst))
     parts = {
-        "title": grid.dataset.attrs.get("title") or "Sweep report",
-        "opening": opening,
-        "items": items,
-        "what_if": what_if_section(grid, survey.typical_in_source if survey else None),
+        "title": given.dataset.attrs.get("title") or "Sweep report",
+        "found": found,
+        "sections": sections,
+        "what_if": what_if_section(given, found.edition, sections.start),
         "findings": findings(found),
-        "lead": called(found.source, found.planes[0]),
-        "has_charts": bool(found.singles and found.summary["count"]),
-        "has_credit": found.has_credit,
-        "has_drivers": len(found.drivers) > 1 and any(share for _, share in found.drivers),
-        "drivers_overlap": sum(share for _, share in found.drivers) > 1.005,
-        "scope": found.summary.attrs,
-        "tables": {
-            "Highest": scenario_table(found, found.best),
-            "Lowest": scenario_table(found, found.worst),
-        },
+        "lead": found.called(found.outputs[0]),
+        "has_charts": bool(found.charts.singles and found.summary["count"]),
+        "has_drivers": len(shares) > 1 and any(shares),
+        "drivers_overlap": sum(shares) > 1.005,
+        "tables": dict(zip(found.extremes, tables, strict=True)),
         "axes": describe_axes(scenarios, most=12) if scenarios else [],
-        "inputs": constants(scenarios) if scenarios else [],
-        "model": scenarios.extensions.describe() if scenarios else [],
+        "inputs": _constants(scenarios, found.edition) if scenarios else [],
+        "edits": given.model.edits.describe(),
         "spaced": spaced,
         "version": __version__,
         "library": get_plotlyjs(),
-        "script": scripts("ticks.js", "axes.js", "charts.js"),
+        "script": scripts(HERE, "ticks.js", "axes.js", "charts.js"),
     }
-    for count in range(len(found.planes), 0, -1):  # the last outputs give way to the size limit
+    for count in range(len(found.outputs), 0, -1):  # the last outputs give way to the size limit
         data = script_json(_chart_data(found, count))
-        cut = [called(found.source, plane) for plane in found.planes[count:]]
-        page = str(render("page.html", **parts, data=data, cut=cut))
+        cut = [found.called(name) for name in found.outputs[count:]]
+        page = str(render(HERE / "page.html", **parts, data=data, cut=cut))
         if len(page.encode()) < MOST_BYTES:
             break
     return page
 
 
+def _scenario_table(found: Contents, frame: pd.DataFrame) -> dict[str, Any]:
+    """A column for each scenario, so that the table fits a page however many inputs vary."""
+    source, model, edition = found.source, found.source.model, found.edition
+    names = [name for name in brief_points(frame, source, found.outputs[0]) if name != "flags"]
+    cells = as_rows(labelled(frame_columns(frame[names]), source))
+    rows = []
+    for name, texts in zip(
+        names, zip(*row_texts(cells, source.axes.__contains__), strict=True), strict=False
+    ):
+        if model.cases and name in ("best_case", model.twin_name("best_case")):
+            phrases = {case: edition.case_phrase(model, case) for case in model.case_numbers}
+            cases = [phrases.get(case, "–") for case in frame[name]]
+            rows += [(edition.case_heading, cases)] if found.has_cases else []
+        else:
+            is_category = name in model.outputs and model.outputs[name].categories
+            usual = _heading(found, name), list(map(spaced, texts) if is_category else texts)
+            rows.append(edition.row(source, frame, name) or usual)
+    places: dict[str, list[str]] = {}
+    for place, flags in enumerate(frame["flags"].fillna(0) if "flags" in frame else (), start=1):
+        for flag in model.raised(int(flags)):
+            places.setdefault(spaced(flag.words), []).append(str(place))
+    return {
+        "count": len(frame),
+        "rows": [(heading, own) for heading, own in rows if set(own) - {"–", ""}],
+        "notes": [f"In {joined(own)}, {words}." for words, own in places.items()],
+    }
+
+
+def _heading(found: Contents, name: str) -> str:
+    """An input keeps the name that it has in conditions and in the assumptions."""
+    source = found.source
+    is_output = name not in source.coordinates and name in (*source.stored, *source.computable)
+    return with_unit(source.model, name, found.called(name) if is_output else spaced(name))
+
+
+def _constants(scenarios: Scenarios, edition: Edition) -> list[tuple[str, str, str, str]]:
+    """The meaning, value and unit of each, and the name by which formulas know it."""
+    model, rows = scenarios.model, []
+    for name, value in scenarios.fixed.items():
+        if not name.startswith("<"):
+            words = meaning(model, name) if name in model.parameters else spaced(name)
+            text = edition.choices.get(str(value)) if name in model.categories else None
+            heading = edition.headings.get(name, words)
+            rows.append((heading, text or as_text(value), unit_of(model, name), name))
+    return rows
+
+
 def _chart_data(found: Contents, outputs: int) -> dict[str, Any]:
-    grid = found.source
+    model, charts = found.source.model, found.charts
 
-    def cells(own: Cells) -> dict[str, Any]:
-        winner = np.where(own.cases.any(axis=0), own.cases.argmax(axis=0), np.nan)
-        return {"means": _listed(own.means[:outputs]), "winner": _listed(winner)}
+    def bins(totals: BinTotals) -> dict[str, Any]:
+        winner = np.where(totals.cases.any(axis=0), totals.cases.argmax(axis=0), np.nan)
+        return {"means": _listed(totals.means[:outputs]), "winner": _listed(winner)}
 
-    facets = [
-        {
-            "name": facet.name,
-            "words": spaced(facet.name),
-            "title": with_unit(grid, facet.name),
-            "labels": [label[:_LONGEST_LABEL] for label in bin_names(facet)],
-            "values": facet.labels if facet.is_numeric else None,
-            "numeric": facet.is_numeric,
-            "exact": facet.is_exact,
-            "shares": _listed(own.shares),
-            **cells(own),
-        }
-        for facet, own in found.singles
-    ]
-    deciding = deciding_case(found)[0].name if facets else None
     return {
         "outputs": [
             {
                 "name": name,
-                "words": called(grid, name),
-                "title": with_unit(grid, name),
-                "isOrder": name in ORDERS,
+                "words": found.called(name),
+                "title": _heading(found, name),
+                "isOrder": name in found.decisions,
             }
-            for name in found.planes[:outputs]
+            for name in found.outputs[:outputs]
         ],
-        "facets": facets,
-        "pairs": {f"{i},{j}": cells(own) for (i, j), own in found.pairs.items()},
-        "drivers": [[facet.name, share] for facet, share in found.drivers[:15]],
-        "driverWords": [spaced(facet.name) for facet, _ in found.drivers[:15]],
-        "table": None if found.items is None else found.items.dims[0],
-        "lopsided": lopsided_note(found),
-        "deciding": next((i for i, facet in enumerate(facets) if facet["name"] == deciding), 0),
-        "cases": list(CASE_NAMES.values()),
-        "colours": [*COLOURS[:3], "#8f8f8f"],
+        "facets": [
+            {
+                "name": facet.name,
+                "words": spaced(facet.name),
+                "title": _heading(found, facet.name),
+                "labels": [label[:_LONGEST_LABEL] for label in facet.labels],
+                "values": facet.values,
+                "numeric": bool(facet.values),
+                "exact": facet.is_exact,
+                "shares": _listed(totals.shares),
+                **bins(totals),
+            }
+            for facet, totals in charts.singles
+        ],
+        "pairs": {f"{i},{j}": bins(totals) for (i, j), totals in charts.pairs.items()},
+        "drivers": [[facet.name, share] for facet, share in charts.drivers[:15]],
+        "driverWords": [spaced(facet.name) for facet, _ in charts.drivers[:15]],
+        "table": found.table,
+        "lopsided": "".join(lopsided(found)),
+        "deciding": charts.deciding,
+        "caseNoun": model.case_noun,
+        "cases": [*case_names(model).values(), "no optimum"],
+        "colours": [*(COLOURS[n % len(COLOURS)] for n in range(len(model.cases))), "#8f8f8f"],
+        "captions": found.edition.captions,
     }
 
 

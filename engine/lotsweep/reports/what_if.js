@@ -1,18 +1,17 @@
 // The controls, and the state in the address. Its keys begin with "w.", and others are kept.
 const movable = data.inputs.filter(input => !input.options);
 const isVaried = input => Boolean(input.swept);
-const colourings = [["cases", "Credit case"], ["regimes", "Whether stock runs out"]].filter(([key]) => key in functions);
+const hasMap = movable.length > 1;
+const hasAnswer = answer => !Number.isNaN(answer[data.objective.name]);
 const controls = new Map(), pickers = new Map(), spans = new Map();
 const LONGEST_OPTION = 28; // a closed menu on a phone may cut a longer one
 let state, map, mapTimer, cursor = null;
 
 function startingState() {
-  const fresh = { picked: new Map(), typed: new Map() }, answer = solve(fresh);
-  const has = name => answer["used:" + name] > 0 || isVaried(inputs.get(name));
-  const showsStock = has("backorder_cost") && !has("first_credit_days") && !has("second_credit_days");
-  const likely = [showsStock ? "backorder_cost" : "first_credit_days", "holding_cost"];
-  const [x, y] = new Set([...movable.filter(isVaried).map(input => input.name), ...likely]);
-  return { ...fresh, x, y, colour: (showsStock ? colourings.at(-1) : colourings[0])[0] };
+  const fresh = { picked: new Map(), typed: new Map() }, { sides, colour } = edition.startingMap(solve(fresh));
+  const names = some => some.map(input => input.name);
+  const [x, y] = new Set([...names(movable.filter(isVaried)), ...sides, ...names(movable)]);
+  return { ...fresh, x, y, colour };
 }
 
 const addressKeys = () => new URLSearchParams(location.hash.includes("=") ? location.hash.slice(1) : "");
@@ -30,7 +29,7 @@ function restore() {
   }
   const [x, y] = ["x", "y"].map(side => keys.get("w." + side) ?? start[side]);
   if (x !== y && [x, y].every(name => movable.includes(inputs.get(name)))) Object.assign(state, { x, y });
-  if (colourings.some(([key]) => key === keys.get("w.colour"))) state.colour = keys.get("w.colour");
+  if (data.colourings.some(({ key }) => key === keys.get("w.colour"))) state.colour = keys.get("w.colour");
   if ([...state.typed.keys()].some(name => !inputs.get(name).isMain)) part("more").open = true;
   show();
 }
@@ -62,37 +61,32 @@ function rows(table, pairs) {
 // `active` is the control in the reader's hand, which must not change under it.
 function show(active) {
   const answer = solve(state), start = solve({ ...state, typed: new Map() });
-  const isSolved = !Number.isNaN(answer.profit);
+  const isSolved = hasAnswer(answer);
   for (const [name, picker] of pickers) {
     picker.value = state.picked.get(name) ?? 0;
     const { text } = picker.selectedOptions[0];
     picker.nextSibling.textContent = text.length > LONGEST_OPTION ? text : "";
   }
   for (const input of data.inputs) showInput(input, answer, start, active);
-  part("order").textContent = isSolved ? `${number(answer.order_quantity, data.hasLimits ? 7 : 4)} units` : "–";
-  part("cycle").textContent = isSolved ? days(answer.cycle_years, answer) : "–";
-  const isCost = answer["used:price"] === 0;
-  part("outcome").textContent = isCost ? "Cost a year" : "Profit a year";
-  part("profit").textContent = number(isCost ? -answer.profit : answer.profit);
+  edition.showAnswer(answer);
   part("reason").textContent = isSolved ? "" : `No answer. ${remarks(state, answer)}`;
   part("care").textContent = isSolved ? remarks(state, answer) : "";
   part("solved").hidden = !isSolved;
   if (isSolved) {
     const lines = data.lines.filter(([name]) => answer[name] !== 0);
-    rows(part("lines"), [...lines.map(([name, words, sign]) => [words, number(sign * answer[name])]), ["profit", number(answer.profit)]]);
-    rows(part("own"), [
-      ["time in stock", `${number(100 * answer.stock_fraction, 3)}%`],
-      ...data.own.map(([name, words]) => [words, number(answer[name])]),
-    ]);
-    drawCurve(state, answer);
+    const total = [data.objective.words, number(answer[data.objective.name])];
+    rows(part("lines"), [...lines.map(([name, words, sign]) => [words, number(sign * answer[name])]), total]);
+    rows(part("own"), [...edition.facts(answer), ...data.own.map(([name, words]) => [words, number(answer[name])])]);
+    part("own-title").hidden = !part("own").rows.length;
+    edition.drawCharts(state, answer);
   }
   for (const key of ["x", "y", "colour"]) part(key).value = state[key];
-  const redraw = () => { map = drawMap(state, answer, spans); readMap(null); };
+  const redraw = () => { if (hasMap) map = drawMap(state, answer, spans); readMap(null); };
   // The map is the slow part, so it waits for a pause in sliding or typing.
   clearTimeout(mapTimer);
   if (active) mapTimer = setTimeout(redraw, 100);
   else redraw();
-  part("command").textContent = command(state);
+  if (data.options) part("command").textContent = command(state);
   part("copied").textContent = part("absent").textContent = "";
 }
 
@@ -176,8 +170,7 @@ function readMap(cell) {
   mark(part("cursor"), ...cursor.map(place => place / (SIDE - 1)));
   const answer = solve(atCursor());
   const where = [map.x, map.y].map((side, n) => `${side.input.words} ${number(side.values[cursor[n]], 7)}`);
-  const what = Number.isNaN(answer.profit) ? remarks(atCursor(), answer)
-    : `Order ${number(answer.order_quantity)} every ${days(answer.cycle_years, answer)}, for a profit of ${number(answer.profit)}.`;
+  const what = hasAnswer(answer) ? edition.describe(answer) : remarks(atCursor(), answer);
   part("reading").textContent = `${capital(where.join(", "))}. ${capital(map.wordsAt(...cursor))}. ${what}`;
 }
 
@@ -205,7 +198,7 @@ for (const [side, other] of ["xy", "yx"]) {
     commit();
   };
 }
-part("colour").append(...colourings.map(([key, words]) => new Option(words, key)));
+part("colour").append(...data.colourings.map(({ key, words }) => new Option(words, key)));
 part("colour").onchange = () => { state.colour = part("colour").value; commit(); };
 part("plot").onpointermove = part("plot").onpointerdown = event => {
   const { left, bottom, width, height } = part("map").getBoundingClientRect();
@@ -234,12 +227,15 @@ let wasOpen;
 addEventListener("beforeprint", () => { wasOpen = part("more").open; part("more").open = true; });
 addEventListener("afterprint", () => { part("more").open = wasOpen; });
 part("body").hidden = false;
+part("mapped").hidden = !hasMap;
+part("commanded").hidden = !data.options;
+part("more").hidden = !part("others").children.length;
 restore();
 
 const stateWith = values => withValues(state, Object.entries(values));
 window.lotsweepWhatIf = {
   open,
   solve: (values = {}) => solve(stateWith(values)),
-  curve: cycles => solveCurve(state, cycles),
-  map: (x, xs, y, ys) => solveMap("cases", state, x, xs, y, ys),
+  map: (x, xs, y, ys) => solveMap(data.colourings[0].key, state, x, xs, y, ys),
+  ...edition.exports,
 };

@@ -1,167 +1,310 @@
-"""The report's live section: the model, solved in the page."""
+"""The report's live section: the model solved in the page, and what a reader can pick and move."""
 
+import json
 import math
-from collections.abc import Mapping
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from markupsafe import Markup
+import numpy as np
+from numpy.typing import NDArray
 
 from lotsweep.backends.javascript import to_javascript
 from lotsweep.errors import listed
-from lotsweep.graph.expression import Expr, variable, where
+from lotsweep.graph.expression import Expr, Op, topological, variable, where
 from lotsweep.graph.parsing import parse_condition
-from lotsweep.inventory import flags
-from lotsweep.inventory.notes import NOTES
-from lotsweep.inventory.outputs import CASES, INCOME, names
-from lotsweep.inventory.parameters import REWORK_RETURNS
-from lotsweep.reports.markup import render, script_json, scripts
-from lotsweep.reports.what_if_inputs import (
-    in_words,
-    menus_and_inputs,
-    packed,
-    spelt_in_words,
-)
-from lotsweep.scenarios.inputs import Rule, formula_of, solution_of
-from lotsweep.scenarios.outputs import answer_name, line_names, possible_outputs
-from lotsweep.scenarios.scenarios import Scenarios
+from lotsweep.model.model import FACTOR, Model
+from lotsweep.model.parts import MISSING_INPUT, OUT_OF_RANGE
+from lotsweep.reports.edition import Edition
+from lotsweep.reports.markup import HERE, render, script_json, scripts
+from lotsweep.scenarios.inputs import Rule, solve_graph, split_column
+from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 from lotsweep.solvers.decisions import Options
+from lotsweep.solvers.solution import Solution
 from lotsweep.sources.source import Source
-from lotsweep.views.counts import CASE_NAMES, NO_CREDIT
-from lotsweep.views.formatting import COLOURS
+from lotsweep.tables.writers.formatting import label
+from lotsweep.views.words import COLOURS, capitalized, case_names, meaning, unit_of
 
-_SCRIPTS = ("ticks.js", "what_if_model.js", "what_if_charts.js", "what_if.js")
-_MOST_BYTES = 2_500_000
-_ANSWER = ("order_quantity", "cycle_years", "stock_fraction", "profit", "best_case")
-_REGIMES = ("as little stock as is allowed", "runs out in each cycle", "never runs out")
+_SCRIPTS = ("ticks.js", "what_if_model.js", "what_if_charts.js", "what_if_edition.js")
+MOST_INPUT_BYTES, _MOST_BYTES = 1_800_000, 2_500_000
+_MOST_OPTIONS, _MOST_CELLS, _LONGEST_LABEL = 20_000, 300_000, 120
 
 
-def what_if_section(source: Source, start: Mapping[str, int] | None = None) -> Markup:
+def what_if_section(source: Source, edition: Edition, start: Mapping[str, int]) -> str:
     """The section "What if?", with its own style, data and script.
 
     Swept inputs begin at the positions in `start`, or else in the middle.
     """
     if not (reason := _why_not(source)):
         scenarios, notes = _with_options_open(source.scenarios)
-        data, rules, cuts = menus_and_inputs(scenarios, start or {}, source.chosen)
-        programs = {key: _program(roots) for key, roots in _graphs(scenarios, rules).items()}
-        data |= _description(scenarios)
+        data, rules, cuts = _menus_and_inputs(scenarios, start, source.chosen, edition)
+        solution = solve_graph(scenarios.model, rules, Options())
+        live = edition.live(solution)
+        data |= _description(scenarios) | dict(live.data)
+        data["colourings"], maps = _colourings(solution, live.colourings)
+        graphs = {**live.graphs, **maps}
+        graphs["point"] = _point(solution, rules) | graphs.get("point", {})
+        programs = {key: _program(roots) for key, roots in graphs.items()}
         data["programs"] = {key: layout for key, (_, layout) in programs.items()}
         functions = ",\n".join(f"{key}: {code}" for key, (code, _) in programs.items())
-        script = f"const functions = {{{functions}}};\n{scripts(*_SCRIPTS)}"
-        section = render("what_if.html", notes=notes + cuts, data=script_json(data), script=script)
+        parts = scripts(HERE, *_SCRIPTS), live.script, scripts(HERE, "what_if.js")
+        script = "\n".join([f"const functions = {{{functions}}};", *parts])
+        text = {"notes": notes + cuts, "objective": data["objective"]["words"]}
+        section = render(live.template, **text, data=script_json(data), script=script)
         if len(section.encode()) <= _MOST_BYTES:
             return section
         reason = "its formulas would make the file too large"
-    return render("what_if.html", reason=reason)
+    return render(HERE / "what_if.html", reason=reason)
 
 
 def _why_not(source: Source) -> str | None:
     if not source.has_inputs:
         return "these results have lost their inputs"
-    scenarios = source.scenarios
-    model = scenarios.extensions
-    if not scenarios.points:
+    model = source.model
+    if not source.scenarios.points:
         return "there is no scenario to start from"
-    if model.optimize:
-        return f"the best {listed([in_words(name) for name in model.optimized])} takes a search"
-    if model.cap:
+    if model.optimized:
+        return f"the best {listed([meaning(model, n) for n in model.optimized])} takes a search"
+    if model.edits.cap:
         return "keeping within the cap takes a search"
-    if scenarios.solution.is_searched:
+    if source.scenarios.solution.is_searched:
         return "one of its own costs has no exact solution, and takes a search"
     return None
 
 
 def _with_options_open(scenarios: Scenarios) -> tuple[Scenarios, list[str]]:
     """The scenarios with each chosen axis as one like any other, and what that leaves out."""
-    model = scenarios.extensions
-    if not model.choose:
+    model = scenarios.model
+    if not model.chosen:
         return scenarios, []
-    decided = {"advantage", *(f"best_{axis}" for axis in model.choose)}
-    lost = [name for name, text in model.derived if decided & {*model.names_behind([text])}]
-    derived = tuple(each for each in model.derived if each[0] not in lost)
-    axes = listed([in_words(axis) for axis in model.choose])
-    notes = [f"This section does not choose the best {axes}: it solves the one that you set."]
-    notes += [f"So it leaves out {listed([in_words(name) for name in lost])}."] if lost else []
-    model, sizes = replace(model, choose=(), derived=derived), scenarios.options
-    return replace(scenarios, sizes={**scenarios.sizes, **sizes}, extensions=model), notes
+    decided, derived = (
+        {"advantage", *(f"best_{axis}" for axis in model.chosen)},
+        model.edits.derived,
+    )
+    lost = [name for name, text in derived if decided & {*model.names_behind([text])}]
+    axes, outputs = ([meaning(model, name) for name in own] for own in (model.chosen, lost))
+    notes = [
+        f"This section does not choose the best {listed(axes)}: it solves the one that you set."
+    ]
+    notes += [f"So it leaves out {listed(outputs)}."] if lost else []
+    scenarios = replace(scenarios, sizes={**scenarios.sizes, **scenarios.options})
+    return scenarios.edited(choose=(), derived=tuple(d for d in derived if d[0] not in lost)), notes
 
 
-def _own_outputs(scenarios: Scenarios) -> list[str]:
-    return [*(["regret"] if scenarios.has_policy else []), *dict(scenarios.extensions.derived)]
+def _own_outputs(model: Model) -> list[str]:
+    derived = (name for name, output in model.outputs.items() if output.formula)
+    return [*(["regret"] if model.has_policy else []), *derived]
 
 
-def _graphs(scenarios: Scenarios, rules: tuple[Rule, ...]) -> dict[str, dict[str, Expr]]:
-    """The roots of each function of the page, by the keys under which its script reads them."""
-    solution = solution_of(rules, scenarios.extensions, Options())
-    inputs = solution.inputs
-
-    def answer(name: str) -> Expr:
-        return solution[answer_name(scenarios, name)]
-
-    point = {name: answer(name) for name in (*_ANSWER, *line_names(scenarios))}
-    point |= {name: answer(name) for name in _own_outputs(scenarios)}
-    point |= {"flags": solution["flags"]}
-    for case in CASES:
-        for name in (f"case_profit_{case}", f"case_cycle_years_{case}"):
-            point[name] = solution[name]
-    for note in NOTES:
-        holds = parse_condition(note.formula(str)).condition({**inputs, **point})
-        point[f"note:{note.name}"] = holds
+def _point(solution: Solution, rules: tuple[Rule, ...]) -> dict[str, Expr]:
+    """All that the page tells of one scenario, by the keys under which its script reads them."""
+    model, inputs = solution.model, solution.inputs
+    names = (model.objective, *model.decisions, *model.status_dtypes, *model.lines)
+    point = {name: solution[model.answer(name)] for name in (*names, *_own_outputs(model))}
+    for note in model.notes:
+        formula = parse_condition(model.at_answer(note.condition))
+        values = {n: solution[n] if n in model.variables else inputs[n] for n in formula.names}
+        point[f"note:{note.name}"] = formula.condition(values)
     for rule in rules:
         value = variable(rule.name)
         for choice, text in enumerate(rule.formulas):
-            own = formula_of(text).expression(inputs)
+            own = model.formula(text).expression(inputs)
             value = where(variable(rule.name + "?") == choice, own, value)
         # A control shows its input before any factor, and the model takes it after.
         point |= {f"set:{rule.name}": value, f"used:{rule.name}": inputs[rule.name]}
-    profit = solution.problem.best_for_cycle(variable("<cycle>")).profit
-    graphs = {
-        "point": point,
-        "curve": {"profit": where(solution.is_valid, profit, math.nan)},
-        "cases": {"value": answer("best_case")},
-    }
-    # The user may have taken the name for something else.
-    if (own_regime := possible_outputs(scenarios).get("stock_regime")) and own_regime.categories:
-        graphs["regimes"] = {"value": answer("stock_regime")}
-    return graphs
+    return point
+
+
+def _colourings(
+    solution: Solution, own: list[dict[str, Any]] | None
+) -> tuple[list[dict[str, Any]], dict[str, dict[str, Expr]]]:
+    """What the map can show, and the function behind each that is not an edition's `own`."""
+    model, found = solution.model, list[dict[str, Any]]()
+    outputs = {"cases": "best_case"} if model.cases else {}
+    if model.cases:
+        names = [case_names(model)[case] for case in model.case_numbers]
+        found += [
+            {"key": "cases", "words": capitalized(model.case_noun), "names": names, "first": 1}
+        ]
+    for place, name in enumerate((*model.decisions, model.objective) if own is None else ()):
+        outputs[f"output{place}"] = name
+        found += [{"key": f"output{place}", "words": meaning(model, name)}]
+    graphs = {key: {"value": solution[model.answer(name)]} for key, name in outputs.items()}
+    return found + (own or []), graphs
 
 
 def _program(roots: dict[str, Expr]) -> tuple[str, dict[str, Any]]:
     script = to_javascript(list(roots.values()))
     return script.code, {
         "size": script.size,
+        "hasLoop": any(each.op == Op.LOOP for each in topological(roots.values())),
         "variables": [[name, *place] for name, place in script.variables.items()],
-        "numbers": list(zip(script.numbers, packed(script.numbers.values()), strict=True)),
+        "numbers": list(zip(script.numbers, _packed(script.numbers.values()), strict=True)),
         "roots": list(zip(roots, script.roots, strict=True)),
     }
 
 
 def _description(scenarios: Scenarios) -> dict[str, Any]:
     """The words for what the page works out, and the parts of its command."""
-    model, outputs = scenarios.extensions, possible_outputs(scenarios)
-    options = ["--base", scenarios.base]
-    for name, text in model.derived:
+    model, options = scenarios.model, ["--base", scenarios.base]
+    for name, text in model.edits.derived:
         options += ["--derive", f"{name}={text}"] if name.isidentifier() else [f"--outputs={text}"]
-    for name, text in model.costs:
+    for name, text in model.edits.costs:
         options += ["--cost", f"{name}={text}"]
+
+    def told(name: str) -> dict[str, str]:
+        return {"name": name, "words": meaning(model, name), "unit": unit_of(model, name)}
+
     return {
+        "objective": told(model.objective),
+        "decisions": list(map(told, model.decisions)),
         "lines": [
-            [name, outputs[name].meaning, 1 if name in names(INCOME) else -1]
-            for name in line_names(scenarios)
+            [name, meaning(model, name), 1 if line.is_income == model.maximizes else -1]
+            for name, line in model.lines.items()
         ],
-        "own": [[name, outputs[name].meaning] for name in _own_outputs(scenarios)],
-        "flags": [[flag.bit, spelt_in_words(flag.words)] for flag in flags.FLAGS],
-        "badInput": flags.MISSING_INPUT | flags.OUT_OF_RANGE,
-        "notes": [[f"note:{note.name}", note.words] for note in NOTES],
-        "cases": [CASE_NAMES[case] for case in CASES],
-        "regimes": _REGIMES,
-        "colours": COLOURS[:3],
-        "noCredit": NO_CREDIT,
-        "hasCosts": bool(model.costs),
-        "hasLimits": scenarios.has_limits,
-        "hasPolicy": scenarios.has_policy,
-        "options": options,
+        "own": [[name, meaning(model, name)] for name in _own_outputs(model)],
+        # A short word, such as "a", is not the input of that name.
+        "flags": [[flag.bit, _spelt(model, flag.words, r"\w{3,}")] for flag in model.flags],
+        "badInput": MISSING_INPUT.bit | OUT_OF_RANGE.bit,
+        "notes": [[f"note:{note.name}", note.words] for note in model.notes],
+        "colours": COLOURS,
+        "options": None if model.definition else options,  # a command names only a built-in model
         "namesRead": model.names_behind(model.formulas.values()),
-        "reworkReturns": REWORK_RETURNS,
     }
+
+
+def _spelt(model: Model, text: str, name: str) -> str:
+    """A formula or a sentence, with words for each `name` in it."""
+    return re.sub(name, lambda found: meaning(model, found[0]), text)
+
+
+def _packed(values: Iterable[float]) -> list[float | str]:
+    """Numbers for JSON. Those that it lacks become text that JavaScript's `Number` reads."""
+    return [float(v) if math.isfinite(v) else json.dumps(float(v)) for v in values]
+
+
+def _menus_and_inputs(
+    scenarios: Scenarios, start: Mapping[str, int], chosen: Collection[str], edition: Edition
+) -> tuple[dict[str, Any], tuple[Rule, ...], list[str]]:
+    """The page's data, the rules of its inputs, and a sentence for each menu that was cut."""
+    menus = [dim for dim in scenarios.sizes if dim in chosen or _is_menu(scenarios, dim)]
+    sizes = {dim: scenarios.sizes[dim] for dim in menus}
+    kept = {dim: min(size, _MOST_OPTIONS) for dim, size in sizes.items()}
+    columns = [scenarios.coords[column].dims for column in scenarios.varying.values()]
+    known = [*scenarios.model.policy, *scenarios.model.numbers]
+    places = {name + end: place for place, name in enumerate(known) for end in ("", FACTOR)}
+    names = sorted(scenarios.input_names, key=lambda name: (places.get(name, len(known)), name))
+    while True:
+        is_least = max(kept.values(), default=1) == 1
+        cells = sum(math.prod(kept.get(dim, 1) for dim in dims) for dims in columns)
+        if is_least or cells <= _MOST_CELLS:
+            part = scenarios.take([slice(kept.get(dim)) for dim in scenarios.sizes])
+            rules, inputs = zip(
+                *(_input(part, name, kept, start, edition) for name in names), strict=True
+            )
+            data = {"menus": [_menu(part, dim) for dim in kept], "inputs": inputs}
+            if is_least or len(script_json(data).encode()) <= MOST_INPUT_BYTES:
+                break
+        longest = max(kept, key=kept.__getitem__)
+        kept[longest] = kept[longest] * 2 // 3
+    cuts = [
+        f"To keep the file small, the menu for {meaning(scenarios.model, dim)} has only the "
+        f"first {kept[dim]:,} of {size:,}."
+        for dim, size in sizes.items()
+        if kept[dim] < size
+    ]
+    return data, rules, cuts
+
+
+def _is_menu(scenarios: Scenarios, dim: str) -> bool:
+    """Whether an axis lists things, and not amounts."""
+    return any(
+        c.is_text or c.attrs.get("kind") == "table"
+        for c in scenarios.coords.values()
+        if dim in c.dims
+    )
+
+
+def _menu(scenarios: Scenarios, dim: str) -> dict[str, Any]:
+    own, inputs = scenarios.coords.get(dim), scenarios.varying.values()
+    parts = [own.values.tolist() if own else range(1, scenarios.sizes[dim] + 1)]
+    parts += [
+        c.values.tolist()
+        for name, c in scenarios.coords.items()
+        if c.dims == (dim,) and c.is_text and name != dim and name not in inputs
+    ][:1]
+    texts = [" · ".join(filter(None, map(label, row))) for row in zip(*parts, strict=True)]
+    texts = [t if len(t) <= _LONGEST_LABEL else f"{t[:80]}…{t[-39:]}" for t in texts]
+    counts = Counter(texts)
+    options = [t if counts[t] == 1 else f"{t} (row {n})" for n, t in enumerate(texts, start=1)]
+    return {"name": dim, "words": meaning(scenarios.model, dim), "options": options}
+
+
+def _input(
+    scenarios: Scenarios,
+    name: str,
+    menus: Collection[str],
+    start: Mapping[str, int],
+    edition: Edition,
+) -> tuple[Rule, dict[str, Any]]:
+    """Each formula is a choice in the graph, so that a typed number can take its place."""
+    model, parameter = scenarios.model, scenarios.model.parameter(name)
+    if name in scenarios.varying:
+        column = scenarios.coords[scenarios.varying[name]]
+        rule, arrays = split_column(parameter, column.values)
+        dims, formulas = column.dims, rule.formulas
+        values, choices = arrays[name], arrays.get(name + "?", np.array(-1.0))
+    else:
+        given = scenarios.fixed[name]
+        given = parameter.categories.index(str(given)) if parameter.categories else given
+        dims, formulas = (), (given,) if isinstance(given, str) else ()
+        values = np.array(math.nan if formulas else given, float)
+        choices = np.array(0.0 if formulas else -1.0)
+    along = [dim for dim in dims if dim in menus]
+    others = [dim for dim in dims if dim not in menus]
+    rows = Coordinate(dims, values).aligned([*along, *others])
+    for place, dim in enumerate(others, start=len(along)):
+        if dim in start:
+            rows = rows.take([start[dim]], place)
+    rows = rows.reshape(math.prod(rows.shape[: len(along)]), -1)
+    swept = values[np.isfinite(values)] if others else np.empty(0)
+    usual = parameter.default(scenarios.base) if name in model.numbers else None
+    main = edition.main_inputs
+    return Rule(name, formulas, is_column=bool(formulas)), {
+        "name": name,
+        "words": parameter.meaning if name in model.policy else meaning(model, name),
+        "unit": "" if parameter.unit == "1" else parameter.unit,
+        "range": _packed([parameter.range.low, parameter.range.high]),
+        "rangeWords": parameter.range.words,
+        "takesPercent": parameter.range.takes_percent,
+        "along": along,
+        "values": _packed(_middle(rows)),
+        "choices": choices.ravel().astype(int).tolist() if formulas else None,
+        "formulas": [
+            {
+                "text": text,
+                "words": _spelt(model, text, r"\w+").replace(" * ", " × "),
+                "names": model.formula(text).names,
+                "isUsual": text == usual or text in model.phrases,
+            }
+            for text in formulas
+        ],
+        "swept": _packed([swept.min(), swept.max()]) if swept.size else None,
+        "usual": _packed([usual])[0] if isinstance(usual, int | float) else None,
+        "categories": parameter.categories,
+        "options": [edition.choices.get(each, each) for each in parameter.categories] or None,
+        "isOwn": name not in (*model.numbers, *model.policy) and not model.is_factor(name),
+        "isPolicy": name in model.policy,
+        "isMain": bool(dims) or main is None or name in (*main, *model.policy),
+    }
+
+
+def _middle(rows: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The middle one of the numbers in each row, or NaN if it has none."""
+    places = (np.count_nonzero(~np.isnan(rows), axis=1) - 1).clip(0) // 2
+    middle: NDArray[np.float64] = np.sort(rows, axis=1)[np.arange(len(rows)), places]
+    if len(rows) == 1 and rows.size > 1 and middle[0] != float(f"{middle[0]:.10g}"):
+        return np.array([float(f"{middle[0]:.4g}")])  # the last digits of a draw mean nothing
+    return middle

@@ -32,22 +32,13 @@ function solve(state) {
   return Object.fromEntries(roots.map(([name, slot]) => [name, s[slot]]));
 }
 
-function solveCurve(state, cycles) {
-  const { s, place, roots, run } = load("curve", state);
-  return cycles.map(cycle => {
-    s[place("<cycle>")[0]] = cycle;
-    run(s, -1);
-    return s[roots[0][1]];
-  });
-}
-
 const withValues = (state, pairs) => ({ ...state, typed: new Map([...state.typed, ...pairs]) });
 
 // One row for each of `ys`. Along a row, only what depends on `x` is worked out again.
 function solveMap(key, state, x, xs, y, ys) {
   const { s, place, roots, run } = load(key, withValues(state, [[x, xs[0]], [y, ys[0]]]));
   const [xSlot, xBit] = place(x), [ySlot, yBit] = place(y), root = roots[0][1];
-  const found = new Int8Array(xs.length * ys.length);
+  const found = new Float64Array(xs.length * ys.length);
   run(s, -1);
   for (let row = 0, at = 0; row < ys.length; row++) {
     s[ySlot] = ys[row];
@@ -72,7 +63,8 @@ function number(value, digits = 4) {
 }
 
 const exact = value => String(value).replace("Infinity", "inf");
-const capital = text => text.charAt(0).toUpperCase() + text.slice(1);
+// A name of one letter keeps its case, since q need not be Q.
+const capital = text => text.replace(/^\p{L}(?=\p{L})/u, letter => letter.toUpperCase());
 
 // A typed number, or NaN. A comma is taken only between thousands, so 1,5 is never 15.
 function readNumber(text, input) {
@@ -99,7 +91,7 @@ function causes(state, answer) {
   const isFaulty = name => inputs.has(name) && fault(inputs.get(name), answer);
   const follows = input => input.formulas[setting(input, state)[1]]?.names.some(isFaulty);
   const found = data.inputs.filter(input => !follows(input)).map(input => fault(input, answer)).filter(Boolean);
-  return found.length || !data.hasCosts ? found : ["One of this sweep's own costs is below zero or has no value, so no order is best."];
+  return found.length ? found : edition.otherCauses;
 }
 
 // Why there is no answer, or why it needs care.
@@ -123,10 +115,9 @@ function command(state) {
   const words = ["lotsweep", "solve", ...data.options];
   for (const input of data.inputs) {
     const [value] = setting(input, state), formula = formulaOf(input);
-    if (input.options && value !== 0) words.push("--rework-return", data.reworkReturns[value] ?? "");
+    if (input.options && value !== 0) words.push(`--${input.name.replaceAll("_", "-")}`, input.categories[value] ?? "");
     const isUsual = formula ? formula.isUsual : input.usual !== null && value === Number(input.usual);
-    // Any one limit asks for the order that can be placed.
-    if (!needed.has(input.name) || (isUsual && input.name !== "pack_size")) continue;
+    if (!needed.has(input.name) || (isUsual && !edition.alwaysInCommand.includes(input.name))) continue;
     if (input.isPolicy) words.push("--policy");
     words.push(`${input.name}=${formula ? formula.text : exact(value)}`);
   }
@@ -135,15 +126,11 @@ function command(state) {
 
 // The ends of an input's slider and of its side of the map. `start` is the answer before changes.
 function span(input, start, value) {
-  const first = start["set:" + input.name], size = name => start["set:" + name] || 10;
+  const first = start["set:" + input.name];
   let ends = input.swept;
   if (!ends || ends[0] === ends[1]) {
     if (Number.isFinite(first) && first !== 0) ends = [Math.min(0, 2 * first), Math.max(0, 2 * first)];
-    else if (input.unit === "units/year") ends = [0, 10 * size("demand")];
-    else if (input.unit === "units") ends = [0, 3 * (start.order_quantity || 100)];
-    else if (input.unit.startsWith("money/unit")) ends = [0, size("unit_cost")];
-    else if (input.unit.startsWith("money")) ends = [0, 2 * size("order_cost")];
-    else ends = [0, { days: 120, years: 0.1, "rate/year": 0.5 }[input.unit] ?? 1];
+    else ends = [0, edition.sliderEnd(input, start)];
     ends = ends.map(end => Number(end.toPrecision(2)));
     if (input.range[0] > 0) ends[0] = ends[1] / 20;
   }

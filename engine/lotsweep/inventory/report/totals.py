@@ -1,5 +1,6 @@
 """A catalogue's totals and what moves them. Every total is over the same items."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,12 +10,88 @@ from numpy.typing import NDArray
 from lotsweep.analysis.summarize import summarize
 from lotsweep.errors import counted
 from lotsweep.execution.executor import Executor
-from lotsweep.reports.catalogue_survey import Survey, as_shown
-from lotsweep.views.formatting import number
-from lotsweep.views.headings import as_heading, in_plain_words
+from lotsweep.groupby.grouping import Grouping
+from lotsweep.inventory.orders.wording import SUPPLIER
+from lotsweep.reports.contents import count_answers, kept_positions, thinned
+from lotsweep.sources.source import Source
+from lotsweep.tables.writers.formatting import number
+from lotsweep.views.words import capitalized, meaning
 
+# Past these sizes, some scenarios stand for all. Items are never thinned.
+MOST_POINTS, MOST_SCENARIOS = 10**7, 2 * 10**5
+_LONGEST_TEXT = 200
 _MOST_MOVERS, _MOST_ROWS, _GROUPS, _NAMED = 6, 10, 5, 5
 _TITLES = {"purchasing": "Total purchases a year", "stock_value": "Total value of the stock"}
+
+
+class Survey:
+    """A catalogue's axes, where it has answers, and its most typical scenario."""
+
+    def __init__(self, source: Source, executor: Executor) -> None:
+        tables = filter(source.is_table, source.axes)
+        self.axis = max(tables, key=lambda name: (not SUPPLIER.search(name), source.sizes[name]))
+        self.outer = [name for name in source.axes if name != self.axis]
+        self.scenarios = math.prod(source.sizes[name] for name in self.outer)
+        profit = source.answer()
+        self.profit = profit if profit in (*source.stored, *source.computable) else None
+        offers = (n for n in self.outer if SUPPLIER.search(n) and _is_labelled(source, n))
+        self.supplier = next(offers, None) if self.profit else None  # each item has its best
+
+        most = min(MOST_POINTS, MOST_SCENARIOS * source.sizes[self.axis])
+        self.grid = grid = thinned(source, most, whole=[self.axis, self.supplier])
+        # How many scenarios each item has an answer in, and how many items have one in each.
+        self.by_item, self.by_scenario = (
+            count_answers(grid, Grouping.of(grid, by), self.profit or grid.stored[0], executor)
+            for by in ([self.axis], self.outer)
+        )
+        self.typical = self._typical()
+        self.typical_in_source = {
+            axis: int(kept_positions(source, axis, grid.sizes[axis])[at])
+            for axis, at in self.typical.items()
+        }
+
+    def is_sample(self, axis: str) -> bool:
+        return "sample" in self.grid.dataset[axis].attrs
+
+    def settings(self, axis: str) -> dict[str, NDArray[Any]]:
+        """What tells an axis's positions apart: its labels, or the inputs that a sample draws."""
+        drawn = {
+            str(name): own.values
+            for name, own in self.grid.labels([axis]).items()
+            if self.is_sample(axis) and name != axis and own.dims
+        }
+        return drawn or {axis: self.grid.dataset[axis].values}
+
+    def _typical(self) -> dict[str, int]:
+        """Of the scenarios in which most items have an answer, the one nearest the middle."""
+        axes, answers = [name for name in self.outer if name != self.supplier], self.by_scenario
+        if self.supplier:
+            answers = answers.max(axis=self.outer.index(self.supplier))
+        distance = sum(np.ix_(*map(self._off_centre, axes)), np.zeros(()))
+        place = np.where(answers == answers.max(), distance, np.inf).argmin()
+        return dict(zip(axes, map(int, np.unravel_index(place, answers.shape)), strict=True))
+
+    def _off_centre(self, axis: str) -> NDArray[Any]:
+        """By rank, so that units do not matter. Labels have no middle, so the first stands in."""
+        size = self.grid.sizes[axis]
+        distance = np.zeros(size)
+        for values in self.settings(axis).values():
+            if values.dtype.kind in "fiu":
+                distance += ((values.argsort(kind="stable").argsort() - (size - 1) / 2) / size) ** 2
+        return distance
+
+
+def as_shown(value: Any) -> str:
+    """A label or a cell of the table, cut in the middle if it is very long."""
+    if value is None or value != value:
+        return ""
+    text, half = f"{value:.15g}" if isinstance(value, float) else str(value), _LONGEST_TEXT // 2
+    return text if len(text) <= _LONGEST_TEXT else f"{text[:half]}…{text[-half:]}"
+
+
+def _is_labelled(source: Source, axis: str) -> bool:
+    own = source.dataset[axis]
+    return own.dtype.kind != "f" and "sample" not in own.attrs
 
 
 @dataclass(frozen=True)
@@ -52,7 +129,7 @@ def gather_totals(survey: Survey, executor: Executor) -> Totals:
 
     grid, outputs = survey.grid, {survey.profit: "Total profit a year"}
     outputs |= {
-        grid.answer(n): title for n, title in _TITLES.items() if grid.answer(n) in grid.held
+        grid.answer(n): title for n, title in _TITLES.items() if grid.answer(n) in grid.stored
     }
     same = grid if is_whole.all() else grid.take({survey.axis: np.flatnonzero(is_whole)})
     found = summarize(
@@ -82,7 +159,7 @@ def _notes(survey: Survey, is_whole: NDArray[np.bool_], live: int) -> list[str]:
     notes[0] += f", as the mean of {live:,} scenarios that weigh the same." if live > 1 else "."
     if survey.supplier and live > 1:
         notes.append(
-            f"In each scenario, one {in_plain_words(survey.supplier)} has every item. "
+            f"In each scenario, one {meaning(survey.grid.model, survey.supplier)} has every item. "
             "“What to order” has the best for each item, and the total that they give."
         )
     if len(left := np.flatnonzero(~is_whole)):
@@ -119,7 +196,7 @@ def _mover(
     if left_out := max(0, len(rows) - _MOST_ROWS):
         rows = rows[: _MOST_ROWS // 2] + rows[-_MOST_ROWS // 2 :]
     unit = survey.grid.dataset[name].attrs.get("units", "1")
-    title = in_plain_words(name) + {"1": "", "day": " (days)"}.get(unit, f" ({unit})")
+    title = meaning(survey.grid.model, name) + {"1": "", "day": " (days)"}.get(unit, f" ({unit})")
     return (
         Mover(as_shown(title), rows, left_out, is_numeric, survey.is_sample(axis))
         if len(rows) > 1
@@ -144,4 +221,4 @@ def _verdict(mover: Mover) -> str:
         how = f"it is {gap} higher at {best[0]} than at {worst[0]}"
     else:
         how = f"{best[0]} is ahead of {worst[0]} by {gap}"
-    return f"{as_heading(mover.title)} moves total profit most: {how}."
+    return f"{capitalized(mover.title)} moves total profit most: {how}."

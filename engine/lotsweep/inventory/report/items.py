@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,47 +11,38 @@ from numpy.typing import NDArray
 from lotsweep.backends.aggregates import Maximum
 from lotsweep.errors import counted
 from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import is_nan, where
-from lotsweep.groupby.aggregation import Aggregation
-from lotsweep.inventory.flags import raised
-from lotsweep.reports.catalogue_survey import Survey, as_shown
-from lotsweep.reports.gaps import first_reason, reasons
-from lotsweep.reports.markup import script_json
+from lotsweep.graph.expression import Expr, literal, where
+from lotsweep.groupby.grouping import Grouping
+from lotsweep.groupby.reduce import Aggregation, reduce
+from lotsweep.inventory.orders.wording import DESCRIPTION, SUPPLIER, are_words
+from lotsweep.inventory.report.totals import Survey, as_shown
+from lotsweep.reports.gaps import reasons
+from lotsweep.reports.markup import render, script_json, scripts
+from lotsweep.sources.names import expression
 from lotsweep.sources.source import Source
-from lotsweep.views.formatting import number
-from lotsweep.views.headings import (
-    DESCRIPTION,
-    SUPPLIER,
-    are_words,
-    as_heading,
-    as_sentences,
-    in_plain_words,
-)
+from lotsweep.tables.writers.formatting import number
+from lotsweep.views.words import as_sentences, capitalized, meaning
 
 MOST_BYTES = 1_850_000
+_HERE = Path(__file__).parent
 _FLAGS, _REASON = "<flags>", "<reason>"
 _QUANTITY, _PROFIT = "Quantity to order", "Profit a year"
 
 _Columns = dict[str, NDArray[Any]]
 
 
-@dataclass(frozen=True)
-class Items:
-    columns: list[tuple[str, bool]]  # each heading, and whether numbers stand under it
-    data: str  # JSON that is safe in a script element
-    notes: list[str]
-
-
-def gather_items(survey: Survey, executor: Executor) -> Items:
+def items_section(survey: Survey, executor: Executor) -> str:
     scenario = survey.typical
     part = survey.grid.take({axis: np.array([at]) for axis, at in scenario.items()})
-    found = _answers(part.grouped([survey.axis, *filter(None, [survey.supplier])]), executor)
+    why = reasons(part, survey.profit) if survey.profit and "flags" in part.default else {}
+    by = Grouping.of(part, [survey.axis, *filter(None, [survey.supplier])])
+    found = _answers(part, by, list(why.values()), executor)
     count = part.sizes[survey.axis]
     profits = found.get(_PROFIT, np.zeros((count, 1)))
     best = np.where(np.isnan(profits), -np.inf, profits).argmax(axis=1)
     found = {name: values[np.arange(count), best] for name, values in found.items()}
     profit = profits[np.arange(count), best]
-    remarks, codes = _remarks(part, found.pop(_FLAGS), found.pop(_REASON))
+    remarks, codes = _remarks(part, list(why), found.pop(_FLAGS), found.pop(_REASON))
 
     labels = {axis: part.categories(f"best_{axis}") or () for axis in part.chosen}
     winners = {axis: found.pop(f"best_{axis}") for axis in part.chosen}
@@ -63,14 +54,14 @@ def gather_items(survey: Survey, executor: Executor) -> Items:
         places = np.where(np.isnan(profit), -1, np.nan_to_num(own, nan=-1)).astype(int)
         positions.append(places)
         texts.append(
-            (f"Best {in_plain_words(axis)}", np.array([*labels[axis], ""], object)[places])
+            (f"Best {meaning(part.model, axis)}", np.array([*labels[axis], ""], object)[places])
         )
     numbers = {
         name: values
         for name, values in found.items()
         if name in (_QUANTITY, _PROFIT) or np.nan_to_num(values).any()
     }
-    has_limits = not part.has_inputs or part.scenarios.has_limits
+    has_limits = not part.has_inputs or part.model.has_limits
 
     def row(at: int) -> list[Any]:
         return [
@@ -97,8 +88,10 @@ def gather_items(survey: Survey, executor: Executor) -> Items:
         "remarks": remarks,
         "rows": rows,
     }
-    columns = [(as_shown(as_heading(heading)), False) for heading, _ in texts]
-    return Items([*columns, *((heading, True) for heading in numbers)], script_json(data), notes)
+    columns = [(as_shown(capitalized(heading)), False) for heading, _ in texts]
+    columns += [(heading, True) for heading in numbers]  # with whether numbers stand under it
+    parts = {"columns": columns, "notes": notes, "data": script_json(data)}
+    return render(_HERE / "items.html", **parts, script=scripts(_HERE, "items.js"))
 
 
 def _rows_that_fit(row: Callable[[int], list[Any]], ranks: NDArray[Any]) -> list[list[Any]]:
@@ -114,43 +107,45 @@ def _rows_that_fit(row: Callable[[int], list[Any]], ranks: NDArray[Any]) -> list
 
 
 def _remarks(
-    part: Source, flags: NDArray[Any], why: NDArray[Any]
+    part: Source, words: list[str], flags: NDArray[Any], why: NDArray[Any]
 ) -> tuple[list[str], NDArray[Any]]:
     """The different remarks, and which is each item's. One with no answer has only its reason."""
-    words = [text for text, _ in reasons(part)]
     pairs = np.nan_to_num(np.stack([flags, why], axis=1), nan=-1).astype(int)
     distinct, codes = np.unique(pairs, axis=0, return_inverse=True)
     remarks = [
-        as_sentences([words[reason]] if reason >= 0 else (f.words for f in raised(max(bits, 0))))
+        as_sentences(
+            [words[reason]] if reason >= 0 else (f.words for f in part.model.raised(max(bits, 0)))
+        )
         for bits, reason in distinct.tolist()
     ]
     return remarks, codes.ravel()
 
 
-def _answers(part: Source, executor: Executor) -> _Columns:
+def _answers(part: Source, by: Grouping, why: list[Expr], executor: Executor) -> _Columns:
     """Under each heading, a value for each item and supplier."""
-    is_given = part.has_inputs and part.scenarios.has_policy
-    planes = {_QUANTITY: part.answer("order_quantity")}
+    is_given = part.has_inputs and part.model.has_policy
+    names = {_QUANTITY: part.answer("order_quantity")}
     if is_given:
-        planes = {_QUANTITY: "orderable_quantity"} if part.scenarios.has_limits else {}
-        planes["Given quantity"] = "order_quantity"
-    planes |= {"Days between orders": part.answer("cycle_years")} if part.has_inputs else {}
-    planes |= {"Value of an order": part.answer("order_value"), _PROFIT: part.answer()}
-    planes |= {f"best_{axis}": f"best_{axis}" for axis in part.chosen}
-    wanted = {h: part.expression(p) for h, p in planes.items() if p in (*part.held, *part.solvable)}
+        names = {_QUANTITY: "orderable_quantity"} if part.model.has_limits else {}
+        names["Given quantity"] = "order_quantity"
+    names |= {"Days between orders": part.answer("cycle_years")} if part.has_inputs else {}
+    names |= {"Value of an order": part.answer("order_value"), _PROFIT: part.answer()}
+    names |= {f"best_{axis}": f"best_{axis}" for axis in part.chosen}
+    wanted = {
+        h: expression(part, p) for h, p in names.items() if p in (*part.stored, *part.computable)
+    }
     if part.has_inputs:
         wanted["Days between orders"] *= part.scenarios.inputs["days_per_year"]
-    if "flags" in part.shown:
-        wanted[_FLAGS] = part.expression("flags") * 1.0
-        if _PROFIT in wanted:
-            wanted[_REASON] = where(is_nan(wanted[_PROFIT]), first_reason(part), math.nan)
+    wanted[_FLAGS] = expression(part, "flags") * 1.0 if "flags" in part.default else literal(0.0)
+    wanted[_REASON] = literal(math.nan)
+    for place, holds in reversed(list(enumerate(why))):
+        wanted[_REASON] = where(holds, float(place), wanted[_REASON])
     # Each group is one point, so its maximum is its value.
     needs = {heading: Maximum(value) for heading, value in wanted.items()}
-    found = part.reduce(Aggregation("Listing the items", needs), executor) if needs else {}
-    absent = dict.fromkeys((_FLAGS, _REASON), np.full(math.prod(part.shape), np.nan))
+    found = reduce(part, by, Aggregation("Listing the items", needs), executor)
     return {
-        heading: np.where(np.isfinite(values), values, np.nan).reshape(part.shape[0], -1)
-        for heading, values in (absent | found).items()
+        heading: np.where(np.isfinite(values), values, np.nan).reshape(by.shape[0], -1)
+        for heading, values in found.items()
     }
 
 
@@ -170,19 +165,19 @@ def _descriptions(part: Source, axis: str) -> list[tuple[str, NDArray[Any]]]:
         key=lambda name: ("descr" not in name.lower(), not DESCRIPTION.search(name)),
     )
     kept = [*code, *others[:1], *sellers[:1]]
-    return [(in_plain_words(axis), part.dataset[axis].values), *((n, texts[n]) for n in kept)]
+    return [(meaning(part.model, axis), part.dataset[axis].values), *((n, texts[n]) for n in kept)]
 
 
 def _notes(survey: Survey, scenario: dict[str, int]) -> list[str]:
     grid, notes, settings = survey.grid, [], []
     for axis, at in scenario.items():
         values = ", ".join(
-            f"{in_plain_words(name)} "
+            f"{meaning(grid.model, name)} "
             + (number(own[at], 6) if own.dtype.kind == "f" else as_shown(own[at]))
             + (" days" if grid.dataset[name].attrs.get("units") == "day" else "")
             for name, own in survey.settings(axis).items()
         )
-        draw = f"{in_plain_words(axis)} {grid.dataset[axis].values[at]} ({values})"
+        draw = f"{meaning(grid.model, axis)} {grid.dataset[axis].values[at]} ({values})"
         settings.append(draw if survey.is_sample(axis) else values)
     if settings:
         notes.append(
@@ -191,11 +186,11 @@ def _notes(survey: Survey, scenario: dict[str, int]) -> list[str]:
         )
     if survey.supplier:
         notes.append(
-            f"Each row is for the item's most profitable {in_plain_words(survey.supplier)}."
+            f"Each row is for the item's most profitable {meaning(grid.model, survey.supplier)}."
         )
-    if grid.has_inputs and grid.scenarios.has_policy:
+    if grid.has_inputs and grid.model.has_policy:
         notes.append("The days, the value and the profit are those of the given quantity.")
-    elif grid.has_inputs and not grid.scenarios.has_limits:
+    elif grid.has_inputs and not grid.model.has_limits:
         notes.append("No pack size or order limit was given, so a quantity may be any amount.")
     return notes
 
