@@ -10,7 +10,7 @@ import lotsweep as ls
 import newsvendor
 
 
-@pytest.fixture(params=["sweep", "dataset", "lazy"])
+@pytest.fixture(params=["sweep", "dataset", "lazy", "store"])
 def kiosk(request, small_blocks, tmp_path):
     sweep = newsvendor.sweep()
     if request.param == "store":

@@ -149,9 +149,9 @@ class DatasetSource(Source):
 
 
 def model_in(attrs: Mapping[Any, Any], labels: Sequence[str] = ()) -> Model:
-    """The model that a result or a comparison records, or else the default one."""
-    recipe = json.loads(attrs.get(INPUTS_ATTRIBUTE, "{}"))
-    recipe = recipe or json.loads(attrs.get(SOLVED_WITH, "{}")).get("after", {})
+    """The model that a result, an answer or a comparison records, or else the default one."""
+    record = json.loads(attrs.get(INPUTS_ATTRIBUTE) or attrs.get(SOLVED_WITH) or "{}")
+    recipe = record.get("after", record)
     inputs = [*recipe.get("fixed", ()), *recipe.get("varying", ())]
     return edited(original_of(recipe), Edits.from_json(recipe.get("model", {})), inputs, labels)
 
