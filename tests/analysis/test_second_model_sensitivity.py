@@ -8,7 +8,7 @@ from scipy import stats
 
 import lotsweep as ls
 import newsvendor
-from newsvendor import AXES, MODEL, best
+from newsvendor import AXES, MODEL, best, cost
 
 USUAL = {"fewest": 20, "most": 120, "waste": 0.3, "miss": 0.9}
 GRID = dict(zip(AXES, np.meshgrid(*AXES.values(), indexing="ij"), strict=True))
@@ -27,6 +27,22 @@ def test_a_tornado():
 def test_a_tornado_around_a_result():
     found = ls.tornado(ls.solve(model=MODEL, most=[60, 200]), vary="miss", changes=[1])
     assert_allclose(found.total_cost.squeeze(), best(most=np.array([60, 200]), miss=1.8)[1])
+
+
+def test_elasticities_at_a_given_policy():
+    found = ls.elasticities(model=MODEL, policy={"copies": 70}, outputs=["total_cost"])
+    for name, usual in USUAL.items():
+        up, down = (cost(70, **{name: usual * factor}) for factor in (1 + 1e-6, 1 - 1e-6))
+        expected = (up - down) / 2e-6 / cost(70)
+        assert_allclose(found.total_cost.sel(parameter=name), expected, atol=1e-8)
+
+
+def test_elasticities_of_the_optimum():
+    found = ls.elasticities(model=MODEL)
+    for name, usual in USUAL.items():
+        up, down = (best(**{name: usual * factor})[1] for factor in (1 + 1e-6, 1 - 1e-6))
+        assert_allclose(found.total_cost.sel(parameter=name), (up - down) / 2e-6 / best()[1], 1e-7)
+    assert (found.copies == 0).all()
 
 
 def test_sobol_indices():

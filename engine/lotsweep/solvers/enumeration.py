@@ -96,4 +96,7 @@ class Enumeration(Solution):
         _, winner, best = iterate(
             step, [0, 0, -math.inf], until=lambda place, *_: place >= count, at_most=_MOST_POLICIES
         )
-        return [where(is_finite(best), value, math.nan) for value in (best, *policy_at(winner))]
+        # Whole numbers stay put under a small change, so derivatives need not enter the loop.
+        policy = policy_at(floor(winner))
+        (gain,) = substitute([self._gain], dict(zip(self._unknowns.values(), policy, strict=True)))
+        return [where(is_finite(best), value, math.nan) for value in (gain, *policy)]
