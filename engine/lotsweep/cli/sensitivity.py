@@ -30,7 +30,7 @@ _of = click.option(
     metavar="OUTPUT",
     help="An output or a formula. Default: profit, within any order limits.",
 )
-_centre_options = together(
+_baseline_options = together(
     parameter_options,
     list_option("--vary", metavar="NAMES", help="Default: every parameter."),
     table_options,
@@ -38,8 +38,15 @@ _centre_options = together(
 )
 
 
-def _around_centre(question: Any, options: dict[str, Any], names: list[str]) -> Any:
-    """Ask `tornado` or `elasticities`, with the options that `_centre_options` added."""
+def _deliver(result: Any, options: dict[str, Any], **look: Any) -> Any:
+    from lotsweep.views.answers import dataset_columns, deliver
+
+    columns = dataset_columns(result)
+    return deliver(columns, result.attrs, options["output"], options["form"], **look)
+
+
+def _around_baseline(question: Any, options: dict[str, Any], names: list[str]) -> Any:
+    """Ask `tornado` or `elasticities`, with the options that `_baseline_options` added."""
     from lotsweep.sources.selection import select
     from lotsweep.views.tornado import output_behind
 
@@ -59,7 +66,7 @@ def _around_centre(question: Any, options: dict[str, Any], names: list[str]) -> 
 @click.command()
 @_of
 @list_option("--changes", metavar="SHARES", help="Default: -50%,-25%,25%,50%.")
-@_centre_options
+@_baseline_options
 @answer_options
 def tornado(variable: str | None, **options: Any) -> None:
     """Change each parameter in turn, and rank the effects.
@@ -67,25 +74,23 @@ def tornado(variable: str | None, **options: Any) -> None:
     \b
     lotsweep tornado --base paper --changes -10%,10% --of order_quantity
     """
-    from lotsweep.views.answers import dataset_columns, deliver
+    from lotsweep.sources.dataset import model_in
     from lotsweep.views.tornado import brief_tornado, variable_in
 
-    result = _around_centre(ls.tornado, options, [variable] if variable else [])
-    model, is_single = model_asked(), result.varied.ndim == 1
-    twin = model.twin_name(model.objective)
-    # A given policy, which has a regret, is its own answer.
-    variable = variable or (twin if twin in result and "regret" not in result else model.objective)
-    brief = brief_tornado(result, model, variable) if is_single else None
-    columns = dataset_columns(result)
-    screen = deliver(columns, result.attrs, options["output"], options["form"], brief=brief)
-    if is_single:
-        base = float(variable_in(result, model, variable, "_base"))
-        screen.say(f"Changes in {variable}, from {number(base)}.")
+    result = _around_baseline(ls.tornado, options, [variable] if variable else [])
+    if result.varied.ndim > 1:
+        _deliver(result, options)
+        return
+    model = model_in(result.attrs)
+    variable = variable or model.answer()
+    screen = _deliver(result, options, brief=brief_tornado(result, model, variable))
+    base = float(variable_in(result, model, variable, "_base"))
+    screen.say(f"Changes in {variable}, from {number(base)}.")
 
 
 @click.command()
 @list_option("--of", "variables", metavar="OUTPUTS", help="Default: the policy.")
-@_centre_options
+@_baseline_options
 @answer_options
 def elasticities(variables: list[str] | None, **options: Any) -> None:
     """Show the % change in outputs for 1% of each parameter.
@@ -93,13 +98,11 @@ def elasticities(variables: list[str] | None, **options: Any) -> None:
     \b
     lotsweep elasticities --base paper
     """
-    from lotsweep.views.answers import dataset_columns, deliver
     from lotsweep.views.tornado import brief_elasticities
 
-    result = _around_centre(ls.elasticities, options, variables or [])
-    brief = brief_elasticities(result, model_asked()) if result.varied.ndim == 1 else None
-    columns = dataset_columns(result)
-    deliver(columns, result.attrs, options["output"], options["form"], brief=brief)
+    result = _around_baseline(ls.elasticities, options, variables or [])
+    brief = brief_elasticities(result) if result.varied.ndim == 1 else None
+    _deliver(result, options, brief=brief)
 
 
 @click.command()
@@ -118,7 +121,7 @@ def sobol(variable: str | None, **options: Any) -> None:
     \b
     lotsweep sobol --base paper h=2.5:7.5 'demand=normal(mean=5e4, std=5e3)'
     """
-    from lotsweep.views.answers import dataset_columns, deliver
+    from lotsweep.views.answers import dataset_columns
 
     parameters, laws = read_parameters(options), dict[str, Any]()
     for name, text in list(parameters.items()):
@@ -135,7 +138,7 @@ def sobol(variable: str | None, **options: Any) -> None:
     result = ls.sobol(laws, variable, **settings, **fixed)
     columns, ends = dataset_columns(result), ("second_order_low_", "second_order_high_")
     brief = {name: values for name, values in columns.items() if not name.startswith(ends)}
-    screen = deliver(columns, result.attrs, options["output"], options["form"], brief=brief)
+    screen = _deliver(result, options, brief=brief)
     if len(brief) < len(columns):
         screen.say("CSV and JSON also have an interval for each pair's share.")
 
@@ -152,14 +155,12 @@ def _search(
     find: Callable[..., Any], options: dict[str, Any], *arguments: str, **keywords: str
 ) -> None:
     """Show the values that a search finds. If there are none, the command fails."""
-    from lotsweep.views.answers import dataset_columns, deliver
-
     spec, parameters = take_table_spec(options), read_parameters(options)
     found = find(
         *arguments, between=re.split("[:,]", options["between"]), **keywords, **spec, **parameters
     )
-    columns = dataset_columns(found.to_dataset())
-    deliver(columns, found.attrs, options["output"], options["form"], exact=columns)
+    result = found.to_dataset(promote_attrs=True)
+    _deliver(result, options, exact=[*result.variables])
     if found.isnull().all():
         click.get_current_context().exit(1)
 

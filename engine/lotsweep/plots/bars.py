@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from lotsweep.analysis.points import metadata_in
 from lotsweep.analysis.sensitivity import local
 from lotsweep.analysis.sensitivity.variance_shares import variance_shares
 from lotsweep.errors import InputError, listed
@@ -70,7 +69,7 @@ def tornado(
     """
     if isinstance(source, xr.Dataset) and "varied" in source:
         given.pop("storage_options", None)
-        result, note, model = select(source, given), "", model_in(metadata_in(source.attrs))
+        result, note, model = select(source, given), "", model_in(source.attrs)
         if output is None:
             twin = model.twin_name(model.objective)
             output = twin if twin in result else model.objective
@@ -87,11 +86,11 @@ def tornado(
     result = by_swing(result, model, output)
     if "case" in variable_in(result, model, output).dims:
         raise needs_a_case(output, model)
-    centre, varied = float(variable_in(result, model, output, "_base")), int(result.varied.sum())
-    if np.isnan(centre):
+    baseline, varied = float(variable_in(result, model, output, "_base")), int(result.varied.sum())
+    if np.isnan(baseline):
         raise InputError(f"This scenario has no {output} to vary. `lotsweep solve` says why.")
     result = result.isel(parameter=slice(min(varied, _MOST_BARS)))
-    swings = variable_in(result, model, output) - centre
+    swings = variable_in(result, model, output) - baseline
 
     # The widest change first, so that the narrower ones lie on top of it.
     ax, rows = style.axes_or_new(ax), np.arange(swings.sizes["parameter"])
@@ -99,12 +98,16 @@ def tornado(
     for change in sorted(result.change.values, key=lambda change: (-abs(change), change)):
         colour = style.lightened(style.COLOURS[5 if change > 0 else 0], 1 - abs(change) / widest)
         ax.barh(
-            rows, swings.sel(change=change), left=centre, color=colour, label=f"{change * 100:+g}%"
+            rows,
+            swings.sel(change=change),
+            left=baseline,
+            color=colour,
+            label=f"{change * 100:+g}%",
         )
     gaps = swings.isnull().any("change").values
     names = zip(result.parameter.values, gaps.tolist(), strict=True)
     _name_rows(ax, [name + " *" * gap for name, gap in names])
-    ax.axvline(centre, color="0.2", linewidth=1)
+    ax.axvline(baseline, color="0.2", linewidth=1)
     ax.use_sticky_edges = False
     ax.locator_params(axis="x", nbins=5)
     notes = [
@@ -112,7 +115,7 @@ def tornado(
         varied > len(rows) and f"the {len(rows)} largest of {varied}",
         gaps.any() and "* some changes have no answer",
     ]
-    title = f"{output}, from {number(centre)}, as each parameter changes"
+    title = f"{output}, from {number(baseline)}, as each parameter changes"
     return style.add_text(ax, title, with_unit(model, output, output), "", style.joined(*notes))
 
 

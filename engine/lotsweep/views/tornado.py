@@ -7,6 +7,7 @@ import xarray as xr
 
 from lotsweep.analysis.sensitivity.local import ranked
 from lotsweep.model.model import Model
+from lotsweep.sources.dataset import model_in
 from lotsweep.tables.writers.formatting import number
 from lotsweep.views.words import flag_names
 
@@ -45,7 +46,8 @@ def brief_tornado(result: xr.Dataset, model: Model, name: str) -> dict[str, Any]
     return columns
 
 
-def brief_elasticities(result: xr.Dataset, model: Model) -> dict[str, Any]:
+def brief_elasticities(result: xr.Dataset) -> dict[str, Any]:
+    model = model_in(result.attrs)
     outputs = [str(name) for name in result.data_vars if name != "varied"]
     names = [n for n in outputs if "case" not in result[n].dims] or model.variables_of(outputs)
     result = result.isel(parameter=result.varied.values)

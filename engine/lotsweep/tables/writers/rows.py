@@ -7,8 +7,6 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from lotsweep.tables.writers.formatting import row_texts as row_texts  # SHIM
-
 
 def as_rows(columns: Mapping[str, Any]) -> pa.Table:
     """A table in which NaN is an empty cell."""

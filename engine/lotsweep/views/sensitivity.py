@@ -1,3 +1,0 @@
-"""SHIM"""
-
-from lotsweep.views.answers import brief_points as brief_points
