@@ -123,8 +123,6 @@ class StoreReader:
         other._needed = needed
         return other
 
-    sparing = pruned  # SHIM
-
     def fill_region(self, targets: Arrays, region: Region, *, use_statistics: bool) -> None:
         indexer = ChunkIndexer(list(map(self._runs, self._positions, region)), self._store.chunks)
         for variable, target in targets.items():
