@@ -375,6 +375,7 @@ def test_the_findings_and_the_charts_are_about_its_cost(visit):
     copies, cost = newsvendor.best(waste=WASTE, miss=MISS, most=MOST)
     said = f"total cost runs from {cost.min():.4g} to {cost.max():.4g}, with a mean of"
     assert said in page.inner_text("#findings")
+    assert "It depends most on most buyers" in page.inner_text("#findings")
     for output, values in {"total_cost": cost, "copies": copies}.items():
         for menu, choice in {"#output": output, "#x": "miss", "#y": "waste"}.items():
             page.select_option(menu, choice)

@@ -11,8 +11,7 @@ from playwright.sync_api import expect
 
 import lotsweep as ls
 from lotsweep.execution.executor import Executor
-from lotsweep.inventory.report import items as catalogue_items
-from lotsweep.inventory.report import totals as catalogue_totals
+from lotsweep.inventory.report import catalogue
 from lotsweep.inventory.report.edition import InventoryEdition
 from lotsweep.sweep.any_source import source_of
 
@@ -79,8 +78,8 @@ def test_quantities_are_those_of_the_named_scenario():
 
 
 def test_what_is_cut_is_said(monkeypatch):
-    monkeypatch.setattr(catalogue_items, "MOST_BYTES", 2000)
-    monkeypatch.setattr(catalogue_totals, "MOST_SCENARIOS", 3)
+    monkeypatch.setattr(catalogue, "MOST_BYTES", 2000)
+    monkeypatch.setattr(catalogue, "MOST_SCENARIOS", 3)
     totals, items = sections(many(demand_factor=np.linspace(1, 2, 9)))
     kept = {row[0][0] for row in rows_of(items)}
     assert kept == set(np.argsort(np.arange(200) * 7 % 200)[-len(kept) :])
@@ -111,7 +110,7 @@ def test_an_item_with_no_answer_names_the_input(choose):
 
 @pytest.mark.parametrize("choose", [None, ["supplier", "price_factor"]])
 def test_an_item_opens_under_what_if_with_the_answer_of_its_row(browser, monkeypatch, choose):
-    monkeypatch.setattr(catalogue_totals, "MOST_SCENARIOS", 24)
+    monkeypatch.setattr(catalogue, "MOST_SCENARIOS", 24)
     draws = {"sample": "lhs", "num": 16, "demand_factor": (0.5, 2), "holding_cost_factor": (1, 3)}
     more = {"draw": draws, "price_factor": np.linspace(1, 2, 9)}
     page = browser.new_page(offline=True)

@@ -4,6 +4,7 @@ const data = JSON.parse(byId("data").textContent);
 const menus = { output: byId("output"), across: byId("x"), up: byId("y") };
 const WINNER = "best_case";
 const NONE = "";
+const BLUE = "#0072B2";
 
 const amount = (value) =>
   value.toLocaleString("en", Math.abs(value) >= 1e4 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 5 });
@@ -29,7 +30,7 @@ function drawDrivers() {
     texttemplate: "%{x:.1%}",
     hoverinfo: "skip",
     cliponaxis: false,
-    marker: { color: data.colours[0] },
+    marker: { color: BLUE },
   };
   const [x, y] = [amountAxis("", ".0%"), axisOf("drivers", names, false)];
   x.layout.range = [0, 1];
@@ -67,7 +68,7 @@ function drawLine(facet, chosen) {
     y: values,
     hovertext: texts.map(hover),
     hoverinfo: "text",
-    marker: { color: data.colours[0] },
+    marker: { color: BLUE },
     ...(facet.numeric ? { type: "scatter", mode: "lines+markers" } : { type: "bar" }),
   };
   draw("map", [trace], axisOf("map", facet, true), amountAxis(`mean ${chosen.title}`, ",~r"));

@@ -12,6 +12,7 @@ from lotsweep.model.model import Model
 from lotsweep.reports.markup import HERE
 from lotsweep.solvers.solution import Solution
 from lotsweep.sources.source import Source
+from lotsweep.views.words import meaning
 
 
 class Sections(NamedTuple):
@@ -42,6 +43,10 @@ class Edition:
         "decision": "A mean of several decisions is not itself one to take.",
         "table": "Only the table's first rows are drawn one by one.",
     }
+
+    def input_words(self, model: Model, name: str) -> str:
+        """What an input or an axis is called in the findings, the charts and the scenarios."""
+        return meaning(model, name)
 
     def case_phrase(self, model: Model, case: int) -> str:
         return f"{model.cases[case - 1].words} (case {case})"

@@ -94,9 +94,11 @@ def _drivers(found: Contents) -> Iterator[str]:
         return
     name, (facet, share) = _lead(found)[0], named[0]
     if len(found.charts.drivers) > 1:
-        rest = " and ".join(f"{spaced(other.name)} ({percent(part)})" for other, part in named[1:])
+        rest = " and ".join(
+            f"{found.called(other.name)} ({percent(part)})" for other, part in named[1:]
+        )
         yield (
-            f"It depends most on {spaced(facet.name)}, which alone explains "
+            f"It depends most on {found.called(facet.name)}, which alone explains "
             f"{percent(min(share, 1))} of its variance{f'; then on {rest}' if rest else ''}."
         )
     means = found.charts.singles[0][1].means[0]
@@ -105,13 +107,13 @@ def _drivers(found: Contents) -> Iterator[str]:
         first, last, labels = known[0], known[-1], facet.labels
         low, high = (labels[i] if facet.is_exact else f"({labels[i]})" for i in (first, last))
         yield (
-            f"As {spaced(facet.name)} goes from {low} to {high}, mean {name} goes from "
+            f"As {found.called(facet.name)} goes from {low} to {high}, mean {name} goes from "
             f"{number(means[first])} to {number(means[last])}."
         )
     elif facet.is_exact and len(known) > 1 and not found.source.is_table(facet.axis):
         best, worst, labels = int(np.nanargmax(means)), int(np.nanargmin(means)), facet.labels
         yield (
-            f"Mean {name} is highest where {spaced(facet.name)} is {labels[best]} "
+            f"Mean {name} is highest where {found.called(facet.name)} is {labels[best]} "
             f"({number(means[best])}), and lowest where it is {labels[worst]} "
             f"({number(means[worst])})."
         )
@@ -138,7 +140,7 @@ def _cases(found: Contents) -> Iterator[str]:
         for case, run in itertools.groupby(enumerate(winners), lambda w: w[1])
         if case
     ]
-    opening = f"Which case wins depends most on {spaced(facet.name)}."
+    opening = f"Which case wins depends most on {found.called(facet.name)}."
     if len({case for case, _ in runs}) > 1 and len(runs) <= 5:
         where = [f"case {case} where it is {_span(facet, run)}" for case, run in runs]
         yield f"{opening} The most common is {joined(where)}."

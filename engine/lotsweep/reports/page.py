@@ -74,7 +74,10 @@ def _scenario_table(found: Contents, frame: pd.DataFrame) -> dict[str, Any]:
             rows += [(edition.case_heading, cases)] if found.has_cases else []
         else:
             is_category = name in model.outputs and model.outputs[name].categories
-            usual = _heading(found, name), list(map(spaced, texts) if is_category else texts)
+            usual = (
+                with_unit(model, name, found.called(name)),
+                list(map(spaced, texts) if is_category else texts),
+            )
             rows.append(edition.row(source, frame, name) or usual)
     places: dict[str, list[str]] = {}
     for place, flags in enumerate(frame["flags"].fillna(0) if "flags" in frame else (), start=1):
@@ -85,13 +88,6 @@ def _scenario_table(found: Contents, frame: pd.DataFrame) -> dict[str, Any]:
         "rows": [(heading, own) for heading, own in rows if set(own) - {"–", ""}],
         "notes": [f"In {joined(own)}, {words}." for words, own in places.items()],
     }
-
-
-def _heading(found: Contents, name: str) -> str:
-    """An input keeps the name that it has in conditions and in the assumptions."""
-    source = found.source
-    is_output = name not in source.coordinates and name in (*source.stored, *source.computable)
-    return with_unit(source.model, name, found.called(name) if is_output else spaced(name))
 
 
 def _constants(scenarios: Scenarios, edition: Edition) -> list[tuple[str, str, str, str]]:
@@ -118,7 +114,7 @@ def _chart_data(found: Contents, outputs: int) -> dict[str, Any]:
             {
                 "name": name,
                 "words": found.called(name),
-                "title": _heading(found, name),
+                "title": with_unit(model, name, found.called(name)),
                 "isOrder": name in found.decisions,
             }
             for name in found.outputs[:outputs]
@@ -126,8 +122,8 @@ def _chart_data(found: Contents, outputs: int) -> dict[str, Any]:
         "facets": [
             {
                 "name": facet.name,
-                "words": spaced(facet.name),
-                "title": _heading(found, facet.name),
+                "words": found.called(facet.name),
+                "title": with_unit(model, facet.name, found.called(facet.name)),
                 "labels": [label[:_LONGEST_LABEL] for label in facet.labels],
                 "values": facet.values,
                 "numeric": bool(facet.values),
@@ -139,7 +135,7 @@ def _chart_data(found: Contents, outputs: int) -> dict[str, Any]:
         ],
         "pairs": {f"{i},{j}": bins(totals) for (i, j), totals in charts.pairs.items()},
         "drivers": [[facet.name, share] for facet, share in charts.drivers[:15]],
-        "driverWords": [spaced(facet.name) for facet, _ in charts.drivers[:15]],
+        "driverWords": [found.called(facet.name) for facet, _ in charts.drivers[:15]],
         "table": found.table,
         "lopsided": "".join(lopsided(found)),
         "deciding": charts.deciding,

@@ -198,7 +198,7 @@ for (const [side, other] of ["xy", "yx"]) {
     commit();
   };
 }
-part("colour").append(...data.colourings.map(({ key, words }) => new Option(words, key)));
+part("colour").append(...data.colourings.map(({ key, words }) => new Option(capital(words), key)));
 part("colour").onchange = () => { state.colour = part("colour").value; commit(); };
 part("plot").onpointermove = part("plot").onpointerdown = event => {
   const { left, bottom, width, height } = part("map").getBoundingClientRect();

@@ -25,7 +25,7 @@ from lotsweep.solvers.decisions import Options
 from lotsweep.solvers.solution import Solution
 from lotsweep.sources.source import Source
 from lotsweep.tables.writers.formatting import label
-from lotsweep.views.words import COLOURS, capitalized, case_names, meaning, unit_of
+from lotsweep.views.words import COLOURS, case_names, meaning, unit_of
 
 _SCRIPTS = ("ticks.js", "what_if_model.js", "what_if_charts.js", "what_if_edition.js")
 MOST_INPUT_BYTES, _MOST_BYTES = 1_800_000, 2_500_000
@@ -125,9 +125,7 @@ def _colourings(
     outputs = {"cases": "best_case"} if model.cases else {}
     if model.cases:
         names = [case_names(model)[case] for case in model.case_numbers]
-        found += [
-            {"key": "cases", "words": capitalized(model.case_noun), "names": names, "first": 1}
-        ]
+        found += [{"key": "cases", "words": model.case_noun, "names": names, "first": 1}]
     for place, name in enumerate((*model.decisions, model.objective) if own is None else ()):
         outputs[f"output{place}"] = name
         found += [{"key": f"output{place}", "words": meaning(model, name)}]

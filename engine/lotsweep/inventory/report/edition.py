@@ -10,15 +10,15 @@ import pandas as pd
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import variable, where
 from lotsweep.inventory.orders.wording import NO_CREDIT, REWORK_WORDS
-from lotsweep.inventory.report.items import items_section
-from lotsweep.inventory.report.totals import Survey, gather_totals
+from lotsweep.inventory.report.catalogue import Survey, items_section, totals_section
 from lotsweep.inventory.solution import ClosedForm
 from lotsweep.model.model import Model
 from lotsweep.reports.edition import Edition, Live, Sections
-from lotsweep.reports.markup import render, scripts
+from lotsweep.reports.markup import scripts
 from lotsweep.solvers.solution import Solution
 from lotsweep.sources.source import Source
 from lotsweep.tables.writers.formatting import number
+from lotsweep.views.words import spaced
 
 _HERE = Path(__file__).parent
 _CYCLES = ("cycle_years", "orderable_cycle_years")
@@ -36,6 +36,10 @@ class InventoryEdition(Edition):
         "decision": "A mean of several orders is not itself a quantity to order.",
         "table": Edition.captions["table"] + " Find any other under “What to order”.",
     }
+
+    def input_words(self, model: Model, name: str) -> str:
+        """This model's names are words already, and a condition takes the same ones."""
+        return spaced(name)
 
     def case_phrase(self, model: Model, case: int) -> str:
         return ("in the " if case > 1 else "") + super().case_phrase(model, case)
@@ -63,8 +67,8 @@ class InventoryEdition(Edition):
         if not any(map(source.is_table, source.axes)) or not math.prod(source.shape):
             return Sections()
         survey = Survey(source, executor)
-        totals = render(_HERE / "totals.html", totals=gather_totals(survey, executor))
-        return Sections(totals, items_section(survey, executor), survey.typical_in_source)
+        totals, items = totals_section(survey, executor), items_section(survey, executor)
+        return Sections(totals, items, survey.typical_in_source)
 
     def live(self, solution: Solution) -> Live:
         assert isinstance(solution, ClosedForm)
