@@ -15,7 +15,6 @@ from lotsweep.errors import InputError, listed
 from lotsweep.graph.expression import Expr, literal, variable
 from lotsweep.graph.formulas import Formula
 from lotsweep.graph.parsing import parse_condition, renamed
-from lotsweep.model.default import default_model
 from lotsweep.model.model import Model
 from lotsweep.model.parts import Note
 from lotsweep.sources.source import Source
@@ -28,7 +27,6 @@ _FEW_POINTS = 10**7
 @functools.lru_cache(maxsize=64)
 def reasons_of(model: Model, value: Expr, flags: Expr) -> Mapping[str, Expr]:
     """Where a value is missing: at all (`points`), and for each reason. It may have several."""
-    model = model or default_model()  # SHIM
     reasons = {"masked_or_undefined": (flags & model.missing_bits) == 0}
     reasons |= {flag.name: (flags & flag.bit) != 0 for flag in model.raised(model.missing_bits)}
     is_missing = ~is_known(value)
@@ -70,7 +68,6 @@ def refuse_missing(model: Model, left_out: Mapping[str, int], points: int, outpu
     if not left_out.get("points"):
         return
     reasons = reasons_in(missing_attrs(left_out))
-    model = model or default_model()  # SHIM
     cures = {flag.name: flag.cure for flag in model.flags if flag.cure}
     cure = next((cures[name] for name in (*reasons, *cures) if name in cures), None)
     advice = f", or tie inputs together with a formula such as {cure}" if cure else ""
@@ -120,5 +117,4 @@ def note_attrs(counts: Mapping[str, int]) -> dict[str, int]:
 
 def notes_in(model: Model, attrs: Mapping[Any, Any]) -> dict[str, int]:
     """The words of each note that a summary has counted, with its count."""
-    model = model or default_model()  # SHIM
     return {n.words: attrs[_NOTE + n.name] for n in model.notes if _NOTE + n.name in attrs}

@@ -49,7 +49,6 @@ def group_by(
     if total is not None:
         source, attrs, groups, where = _totalled(source, total, groups, where, executor)
     grouping = _grouping(source, groups, where, executor)
-    attrs = {**grouping.attrs, **attrs}  # SHIM
     if weights is not None:
         grouping = _weighted(source, grouping, weights)
     attrs |= {name: text for name, text in typed.items() if text is not None}
@@ -80,7 +79,7 @@ def _grouping(
         order.append(own.name)
     if both := groupers.keys() & axes:
         raise InputError(f"by has {both.pop()} twice, with bins and without. Keep one.")
-    grouping: Grouping = source.scope.keeping(axes).split(*groupers.values())  # SHIM
+    grouping = Grouping.of(source, axes).split(*groupers.values())
     only = grouping.only if text is None else grouping.only & condition(source, text).expression
     return replace(grouping, only=only, order=tuple(dict.fromkeys(order)))
 
@@ -127,11 +126,6 @@ def _totalled(
     return *TotalSource.of(source, items, axis, executor), rest, None if picks_items else text
 
 
-def grouper_of_codes(source: Source, name: str, codes: xr.Variable, labels: xr.Variable) -> Grouper:
-    """`codes` has, along some axes, each point's place among the labels, or NaN."""
-    return Grouper(name, len(labels), column_variable(source, codes), {name: labels})
-
-
 def _by_value(source: Source, typed: Any) -> Grouper:
     if not isinstance(typed, str):
         raise unknown("axis", typed, source.axes)
@@ -163,7 +157,8 @@ def _values_of_column(source: Source, name: str, column: xr.Variable) -> Grouper
         raise InputError(f"{name} has no values to group by. Fill that column, or use another.")
     known = np.where(places < 0, np.nan, places).reshape(column.shape)
     labels = xr.Variable(name, values, column.attrs, fastpath=True)
-    return grouper_of_codes(source, name, xr.Variable(column.dims, known), labels)
+    place = column_variable(source, xr.Variable(column.dims, known))
+    return Grouper(name, len(values), place, {name: labels})
 
 
 def _by_bins(source: Source, typed: Any, bins: Any, executor: Executor) -> Grouper:

@@ -62,8 +62,6 @@ class Grouping:
         """With these groupers, in place of its own."""
         return replace(self, groupers=groupers, order=(*self.by, *(g.name for g in groupers)))
 
-    keys = property(lambda self: self.groupers)  # SHIM
-
     @property
     def dims(self) -> tuple[str, ...]:
         """The kept axes and then the groupers, as groups are numbered."""
@@ -122,6 +120,3 @@ class Grouping:
         """The position along each axis of points that are given by their group and place in it."""
         kept = positions(groups // self.splits, self.by, self.shape[: len(self.by)])
         return kept | positions(places, self.pooled, self.pooled_shape)
-
-
-Scope, Key = Grouping, Grouper  # SHIM

@@ -21,7 +21,7 @@ from lotsweep.scenarios.blocks import Blocks, Region, Shape
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Coordinate, Index, Scenarios
 from lotsweep.sources.evaluator import Evaluator
-from lotsweep.sources.old_names import OldNames, Stored  # SHIM
+from lotsweep.sources.old_names import OldNames  # SHIM
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -46,7 +46,7 @@ class Source(OldNames, ABC):
         self, sizes: Mapping[str, int], stored: Iterable[str], default: Iterable[str]
     ) -> None:
         self.axes, self.sizes = tuple(sizes), dict(sizes)
-        self.stored = Stored(stored)  # the variables that it can read, but for the status
+        self.stored = tuple(stored)  # the variables that it can read, but for the status
         self.default = tuple(default)  # the variables of a row, with the status
         self.columns: dict[str, Coordinate] = {}  # arrays that its formulas' graphs refer to
         self.formulas: dict[tuple[str, bool], Any] = {}  # those that are bound already
@@ -243,7 +243,9 @@ class JobSource(Source):
 
     @functools.cached_property
     def dataset(self) -> "xr.Dataset":
-        return self.lazy_dataset(None)  # SHIM
+        import xarray as xr
+
+        return xr.Dataset(coords=self.coordinates, attrs=self.job.attrs)
 
     @functools.cached_property
     def coordinates(self) -> "Mapping[Any, xr.Variable]":

@@ -1,4 +1,0 @@
-# SHIM
-from lotsweep.sources.source import Mask
-
-__all__ = ["Mask"]

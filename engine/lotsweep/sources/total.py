@@ -1,4 +1,0 @@
-# SHIM
-from lotsweep.groupby.total import TotalSource
-
-__all__ = ["TotalSource"]
