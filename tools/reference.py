@@ -14,7 +14,7 @@ from lotsweep.inventory.definition import PAPER
 from lotsweep.inventory.outputs import LINES, QUANTITIES
 from lotsweep.model.edits import edited
 from lotsweep.model.model import Edits
-from lotsweep.views.reference import HEADINGS, parameter_rows
+from lotsweep.views.reference import parameter_records
 from tools.public import Public, bare, everything
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -137,8 +137,10 @@ def registry_tables() -> dict[str, str]:
         (str(flag.bit), f"`{flag.name}`", flag.words, "NaN" if flag.blanks else "computed")
         for flag in PAPER.flags
     ]
+    records = parameter_records(PAPER)
+    rows = (record.values() for record in records)
     return {
-        "parameters": _table(HEADINGS, ((f"`{name}`", *rest) for name, *rest in parameter_rows())),
+        "parameters": _table(list(records[0]), ((f"`{name}`", *rest) for name, *rest in rows)),
         "outputs": _table(("name", "unit", "meaning", "by default"), outputs),
         "flags": _table(("bit", "name", "meaning", "outputs"), flags),
     }

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from lotsweep.reporting import report
     from lotsweep.sources.stored import open_sweep
     from lotsweep.sweep.api import evaluate, solve
+    from lotsweep.sweep.inputs import inputs
     from lotsweep.sweep.objective import objective
-    from lotsweep.sweep.results import inputs
     from lotsweep.sweep.sweep import Sweep
     from lotsweep.sweep.verify import verify
     from lotsweep.views.latex import to_latex
@@ -69,7 +69,7 @@ _HOMES = {
     "Sweep": "sweep.sweep",
     "evaluate": "sweep.api",
     "reproduce": "inventory.paper.reproduce",
-    "inputs": "sweep.results",
+    "inputs": "sweep.inputs",
     "objective": "sweep.objective",
     "open_sweep": "sources.stored",
     "solve": "sweep.api",

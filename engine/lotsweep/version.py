@@ -1,9 +1,6 @@
-"""The three versions that a store records."""
+"""The versions that a store records, beside its model's."""
 
 __version__ = "0.2.0"
-
-# Raised when the same inputs would give other numbers, so that no store mixes two models.
-MODEL_VERSION = 1
 
 # Raised when an older release could not read what this one stores.
 FORMAT_VERSION = 2

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import lotsweep as ls
-from lotsweep.inventory.flags import FLAGS
+from lotsweep.inventory.checks import FLAGS
 from lotsweep.inventory.outputs import OF_A_POLICY, OF_THE_OPTIMUM, names
 from lotsweep.sources import source
 from lotsweep.sweep import running

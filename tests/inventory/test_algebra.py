@@ -10,10 +10,9 @@ import reference
 from lotsweep.backends.arrays import evaluate
 from lotsweep.graph.expression import literal, variable
 from lotsweep.inventory.closed_form.coefficients import coefficients, with_rates
-from lotsweep.inventory.lines import drivers, profit_lines
+from lotsweep.inventory.lines import Point, drivers, profit_lines
 from lotsweep.inventory.outputs import DRIVERS
 from lotsweep.inventory.parameters import SYMBOLS
-from lotsweep.inventory.point import Point
 
 SYMBOL = {name: sp.Symbol(name, positive=True) for name in reference.PAPER}
 F, T = sp.symbols("F T", positive=True)

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 import lotsweep as ls
 import reference
-from lotsweep.inventory import flags
+from lotsweep.inventory import checks
 from own_reference import EMISSIONS, Model, ordinary_inputs
 from reference import ACCOUNTINGS, PAPER
 
@@ -312,7 +312,7 @@ def test_a_cap_that_cannot_be_met_gives_no_answer(cap, values, limits):
     found = ls.solve(base="paper", cap=cap, limit=np.array([*values, np.nan]), **limits)
     assert_array_equal(found.best_case > 0, [True, False, False])
     assert found.flags[1] & flags.NO_ORDERABLE_QUANTITY
-    assert found.flags[2] & flags.MISSING_INPUT
+    assert found.flags[2] & checks.MISSING_INPUT
     for name, output in found.data_vars.items():
         if output.dtype.kind == "f" and "case" not in output.dims:
             assert_array_equal(np.isnan(output), [False, True, True], err_msg=name)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lotsweep as ls
 import reference
-from lotsweep.inventory import flags
+from lotsweep.inventory import checks
 from own_reference import EMISSIONS, Model, ordinary_inputs
 from reference import ACCOUNTINGS, PAPER
 
@@ -219,24 +219,24 @@ def test_a_policy_may_be_an_axis():
 @pytest.mark.parametrize(
     ("formula", "odd", "reason"),
     [
-        ("rate * average_stock", np.nan, flags.MISSING_INPUT),
-        ("rate * average_stock", -100, flags.OUT_OF_RANGE),
+        ("rate * average_stock", np.nan, checks.MISSING_INPUT),
+        ("rate * average_stock", -100, checks.OUT_OF_RANGE),
         ("rate * average_stock", np.inf, flags.NO_ANSWER),
-        ("rate * average_backlog", -100, flags.OUT_OF_RANGE),
-        ("rate * orders_per_year", -1e4, flags.OUT_OF_RANGE),
+        ("rate * average_backlog", -100, checks.OUT_OF_RANGE),
+        ("rate * orders_per_year", -1e4, checks.OUT_OF_RANGE),
         ("rate * orders_per_year", np.inf, flags.NO_ANSWER),
         ("rate * units_sold", np.inf, flags.NO_ANSWER),
         ("rate * units_screened", np.inf, flags.NO_ANSWER),
         ("rate * units_screened", -np.inf, flags.NO_ANSWER),
-        ("sqrt(rate) * units_sold", -1, flags.OUT_OF_RANGE),
+        ("sqrt(rate) * units_sold", -1, checks.OUT_OF_RANGE),
         ("log(rate)", 0, flags.NO_ANSWER),
         ("1 / rate", 0, flags.NO_ANSWER),
-        ("rate * Q**2 / 1000", np.nan, flags.MISSING_INPUT),
-        ("rate * Q**2 / 1000", -1, flags.UNBOUNDED),
+        ("rate * Q**2 / 1000", np.nan, checks.MISSING_INPUT),
+        ("rate * Q**2 / 1000", -1, checks.UNBOUNDED),
         ("rate * Q**2 / 1000", np.inf, flags.NO_ANSWER),
-        ("rate / T**2", -1, flags.UNBOUNDED),
+        ("rate / T**2", -1, checks.UNBOUNDED),
         ("sqrt(rate * Q)", -1, flags.NO_ANSWER),
-        ("rate * exp(T)", -1, flags.UNBOUNDED),
+        ("rate * exp(T)", -1, checks.UNBOUNDED),
     ],
 )
 def test_a_cost_without_a_value_or_a_bound_flags_its_own_points(formula, odd, reason):

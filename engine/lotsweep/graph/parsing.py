@@ -254,7 +254,7 @@ class _Parser:
             if not isinstance(self.steps[-1], str):
                 raise InputError(
                     f"Cannot read {self.text!r}: the second value of {name} is the name of an "
-                    f"input, as in {name}(profit, holding_cost)."
+                    f"input, as in {name}(OUTPUT, INPUT)."
                 )
             self.varied.append(self.steps[-1])
         self.steps += [(function, count)] * (len(arguments) - count + 1)

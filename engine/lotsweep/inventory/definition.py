@@ -5,8 +5,7 @@ from lotsweep.graph.expression import where
 from lotsweep.graph.formulas import Formula
 from lotsweep.inventory import outputs, parameters
 from lotsweep.inventory.advice import advise
-from lotsweep.inventory.flags import FLAGS
-from lotsweep.inventory.notes import NOTES
+from lotsweep.inventory.checks import FLAGS, NOTES
 from lotsweep.inventory.outputs import BEST, LINES, ORDERABLE, PER_CASE, names
 from lotsweep.inventory.parameters import NO_FREE_SHORTAGES, REWORK_RETURN
 from lotsweep.inventory.solution import ClosedForm, Search

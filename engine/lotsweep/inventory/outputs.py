@@ -3,9 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from lotsweep.model.parts import NO_OPTIMUM as NO_OPTIMUM  # SHIM
-from lotsweep.model.parts import Line, OrderLimits
-from lotsweep.model.parts import Output as Output  # SHIM
+from lotsweep.model.parts import Line, OrderLimits, Output
 
 _MONEY = "money/year"
 _REPAIR_RATES = ("repair_setup_cost", "trip_cost", "repair_cost", "transport_cost")
@@ -113,42 +111,3 @@ OF_A_POLICY = (
 
 def names(outputs: Iterable[Output]) -> tuple[str, ...]:
     return tuple(output.name for output in outputs)
-
-
-# SHIM: all that follows
-CASES = (1, 2, 3)
-INCOME = LINES[:2]
-orderable_name = ORDER_LIMITS.twin_name
-OUTPUTS = {
-    output.name: output
-    for output in (
-        *OF_THE_OPTIMUM,
-        *OF_A_POLICY,
-        _amount("advantage", _MONEY, "lead over the next best option"),
-        Output("shadow_price", "money/year/unit", "profit from one more unit of the cap"),
-        Output("cap_gap", _MONEY, "most that another plan under the cap could gain"),
-    )
-}
-STATUS = {"flags": "uint16", "best_case": "int8"}
-
-
-def planes(outputs: Iterable[str]) -> tuple[str, ...]:
-    return tuple(
-        plane
-        for name in outputs
-        for plane in ([f"{name}_{case}" for case in CASES] if is_per_case(name) else [name])
-    )
-
-
-def is_per_case(name: str) -> bool:
-    return name in OUTPUTS and bool(OUTPUTS[name].dims)
-
-
-PLANES: dict[str, tuple[Output, int | None]] = {
-    plane: (output, case if output.dims else None)
-    for name, output in OUTPUTS.items()
-    for case, plane in enumerate(planes([name]), start=1)
-}
-_ALWAYS = names((*BEST, *PER_CASE, *LINES, *ORDERABLE, *OF_A_POLICY[:2]))
-RESERVED = frozenset({*_ALWAYS, *planes(_ALWAYS), *STATUS, "case"})
-POLICY_SYMBOLS = {"F": "stock_fraction", "T": "cycle_years", "Q": "order_quantity"}

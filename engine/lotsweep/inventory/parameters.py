@@ -88,6 +88,7 @@ def _number(
         share_of=whole if unit.startswith("money") else "",
         may_be_share=name.endswith("holding_cost"),
         tex=_tex(symbol),
+        is_convention=name == "days_per_year",
         is_demand=name == "demand",
     )
 
@@ -164,15 +165,3 @@ POLICY = {part.name: part for part in _POLICY}
 
 PARAMETERS = {parameter.name: parameter for parameter in MODEL + LIMITS}
 SYMBOLS = {parameter.symbol: name for name, parameter in PARAMETERS.items() if parameter.symbol}
-
-FACTOR = "_factor"  # SHIM
-
-
-def parameter_of(name: str) -> Parameter:  # SHIM
-    from lotsweep.model.default import default_model
-
-    return default_model().parameter(name)
-
-
-def is_factor(name: str) -> bool:  # SHIM
-    return name.endswith(FACTOR) and name.removesuffix(FACTOR) in PARAMETERS

@@ -8,8 +8,7 @@ from collections.abc import Callable, Mapping
 from lotsweep.errors import circle_error
 from lotsweep.graph.expression import Expr, is_nan, where
 from lotsweep.graph.parsing import parse
-from lotsweep.inventory.lines import drivers, profit_lines
-from lotsweep.inventory.point import Point
+from lotsweep.inventory.lines import Point, drivers, profit_lines
 from lotsweep.model.model import Model
 from lotsweep.model.parts import NO_OPTIMUM
 from lotsweep.solvers.solution import missing_as_nan

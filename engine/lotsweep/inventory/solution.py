@@ -6,14 +6,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 from lotsweep.graph.expression import Expr, any_of, is_finite, is_nan, literal, where
-from lotsweep.inventory import flags
+from lotsweep.inventory import checks
 from lotsweep.inventory.checks import error_flags, repair_is_late, warning_flags
 from lotsweep.inventory.closed_form.costs import AnyPolicy, problem_of, rates_of
 from lotsweep.inventory.closed_form.optimum import Peak, Policy
 from lotsweep.inventory.closed_form.plans import Cap, Order, Plans
 from lotsweep.inventory.closed_form.policies import given_policy, regret
+from lotsweep.inventory.lines import Point
 from lotsweep.inventory.outputs import ORDER_LIMITS
-from lotsweep.inventory.point import Point
 from lotsweep.inventory.quantities import Quantities
 from lotsweep.model.edits import CAP, SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK
 from lotsweep.model.model import Model
@@ -114,10 +114,10 @@ class ClosedForm(Solution):
             return errors
         read = model.names_behind(texts)
         own = (self.inputs[name] for name in read if name in self.inputs and name not in self.point)
-        errors |= flag(any_of(map(is_nan, own)), flags.MISSING_INPUT)
+        errors |= flag(any_of(map(is_nan, own)), checks.MISSING_INPUT)
         c = self.problem.c
         is_sound = self.problem.is_convex & ~is_nan(c.G + c.V)
-        return errors | flag((errors == 0) & ~is_sound, flags.OUT_OF_RANGE)
+        return errors | flag((errors == 0) & ~is_sound, checks.OUT_OF_RANGE)
 
     def _answer(self, pick: Callable[[Plans], Policy], *, has_limits: bool = False) -> _Answer:
         """The policy that `pick` takes from the plans, once any cap is met."""
@@ -201,17 +201,17 @@ class ClosedForm(Solution):
         if self.has_policy:
             policy, _, is_known = self._given
             verdict = (
-                flag(~(is_known & plans.is_solved), flags.UNBOUNDED)
-                | flag(is_known & repair_is_late(p, policy.F, policy.T), flags.REPAIR_LATE)
-                | flag(policy.F < p.F_min, flags.BELOW_SERVICE_FLOOR)
+                flag(~(is_known & plans.is_solved), checks.UNBOUNDED)
+                | flag(is_known & repair_is_late(p, policy.F, policy.T), checks.REPAIR_LATE)
+                | flag(policy.F < p.F_min, checks.BELOW_SERVICE_FLOOR)
             )
             found = where(self.is_valid, verdict, self.errors)
         else:
             F, T, _ = self._peak.policy
-            why = literal(flags.UNBOUNDED)
+            why = literal(checks.UNBOUNDED)
             if self.cap:
                 why = where(self._uncapped.is_solved, flags.NO_ORDERABLE_QUANTITY, why)
-            late = flag(repair_is_late(p, F, T), flags.REPAIR_LATE)
+            late = flag(repair_is_late(p, F, T), checks.REPAIR_LATE)
             found = where(plans.is_solved, late, where(self.is_valid, why, self.errors))
         if self.has_limits:
             _, Q, is_known = self._orderable.plans.orderable

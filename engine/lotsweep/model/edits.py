@@ -17,8 +17,6 @@ SHARED_SLACK = "<cap left>"
 # The prices between which one that meets a cap is looked for.
 LOWEST_PRICE, HIGHEST_PRICE = 1e-20, 1e20
 
-Extensions = Edits  # SHIM
-
 
 def edited(
     model: Model, edits: Edits, inputs: Collection[str] = (), labels: Collection[str] = ()

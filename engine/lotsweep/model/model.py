@@ -66,19 +66,6 @@ class Edits:
             *((axis, "the best is chosen") for axis in self.choose),
         ]
 
-    @property
-    def has_decisions(self) -> bool:  # SHIM
-        return bool(self.optimize or self.choose)
-
-    def names_behind(self, texts: Iterable[str]) -> list[str]:  # SHIM
-        formulas, found = self.formulas, list[str]()
-        left = list(texts)
-        while left:
-            new = [name for name in parse(left.pop()).names if name not in found]
-            found += new
-            left += [formulas[name] for name in new if name in formulas]
-        return found
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:

@@ -2,9 +2,9 @@
 
 import math
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 # What an output that is a whole number holds where there is no answer.
 NO_OPTIMUM = -1
@@ -60,24 +60,13 @@ class Parameter:
     share_of: str = ""  # the parameter that a percentage of it would be taken of
     may_be_share: bool = False  # whether tables often give it as such a percentage
     tex: str = ""  # its symbol in LaTeX, if it has one
+    is_convention: bool = False  # such as the length of a year, which nobody can change
     is_demand: bool = False  # whether a row with 0 of it has nothing to order, and no fault
 
     @property
     def attrs(self) -> dict[str, str]:
         """For a result. Some readers would turn the unit "days" into time spans."""
         return {"units": "day" if self.unit == "days" else self.unit, "long_name": self.meaning}
-
-    @property
-    def paper(self) -> Any:  # SHIM
-        return self.default("paper")
-
-    @property
-    def plain(self) -> Any:  # SHIM
-        return self.default("plain")
-
-    @property
-    def stored_unit(self) -> str:  # SHIM
-        return self.attrs["units"]
 
     def default(self, base: str) -> float | str | None:
         return self.defaults.get(base)
@@ -190,11 +179,6 @@ class Note:
     name: str
     words: str
     condition: str
-
-    def formula(self, answer: Callable[[str], str]) -> str:  # SHIM
-        for name in ("stock_fraction", "order_quantity"):
-            self = replace(self, condition=self.condition.replace(name, answer(name)))
-        return self.condition
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.model.default import default_model
 from lotsweep.model.model import Model
 from lotsweep.model.parts import NO_OPTIMUM
 
@@ -36,10 +35,6 @@ class Tally:
         return cls(+Counter(cases), count_flags(flags, model))
 
     @classmethod
-    def of(cls, best_case: NDArray[Any], flags: NDArray[Any]) -> "Tally":  # SHIM
-        return cls.count(default_model(), {"best_case": best_case, "flags": flags})
-
-    @classmethod
     def from_json(cls, counts: Mapping[str, Mapping[str, int]]) -> "Tally":
         cases = {int(case): count for case, count in counts["cases"].items()}
         return cls(Counter(cases), Counter(counts["flags"]))
@@ -56,7 +51,6 @@ class Tally:
         self.flags.update(other.flags)
 
 
-def count_flags(flags: NDArray[Any], model: Model | None = None) -> Counter[str]:
-    model = model or default_model()  # SHIM
+def count_flags(flags: NDArray[Any], model: Model) -> Counter[str]:
     present = model.raised(int(np.bitwise_or.reduce(flags, axis=None)))
     return Counter({flag.name: int(np.count_nonzero(flags & flag.bit)) for flag in present})

@@ -10,20 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.errors import InputError, nearest
+from lotsweep.errors import InputError, error_context, nearest
 from lotsweep.limits import require_memory
 from lotsweep.model.model import Model
 from lotsweep.parse.builder import ScenarioBuilder
 from lotsweep.parse.correlations import correlated, is_correlation, read_correlations
 from lotsweep.parse.ranges import RANGE_KEYS, axis_values, by_pieces, check_length, read_range
 from lotsweep.parse.samples import METHODS, SAMPLE_KEYS, Distribution, unit_draws
-from lotsweep.parse.values import (
-    check_range,
-    error_context,
-    read_choice,
-    read_count,
-    read_value,
-)
+from lotsweep.parse.values import check_range, read_choice, read_count, read_value
 from lotsweep.scenarios.scenarios import as_text
 
 

@@ -9,17 +9,12 @@ from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, listed, nearest, warn
 from lotsweep.limits import MAX_AXES, MAX_POINTS
-from lotsweep.model.default import default_model
 from lotsweep.model.edits import SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK, edited
 from lotsweep.model.model import FACTOR, Edits, Model
 from lotsweep.parse.names import Columns, NameResolver, Uses, spell_out_edits, unused_name
 from lotsweep.parse.values import check_range, read_choice, read_value
 from lotsweep.scenarios.outputs import check_edits
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
-
-
-def attributes(name: str) -> dict[str, str]:  # SHIM
-    return default_model().parameter(name).attrs
 
 
 def free_name(name: str, taken: Callable[[str], bool]) -> str:
@@ -33,9 +28,8 @@ class ScenarioBuilder:
     """Inputs on their way to `Scenarios`, added in any order."""
 
     def __init__(
-        self, model: Model | None = None, *, with_policy: bool = False, also: Iterable[str] = ()
+        self, model: Model, *, with_policy: bool = False, also: Iterable[str] = ()
     ) -> None:
-        model = model or default_model()  # SHIM
         self.model, self.with_policy = model, with_policy
         self._known = {"base", *model.parameters, *also, *(model.policy if with_policy else ())}
         self.sizes: dict[str, int] = {}

@@ -5,19 +5,13 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from lotsweep.errors import InputError, listed
+from lotsweep.errors import InputError, error_context, listed
 from lotsweep.graph.parsing import parse
 from lotsweep.model.default import default_model
 from lotsweep.model.model import Edits, Model
 from lotsweep.parse.builder import ScenarioBuilder
 from lotsweep.parse.keywords import EDIT_KEYS
-from lotsweep.parse.values import (
-    check_keys,
-    check_range,
-    error_context,
-    read_mapping,
-    read_value,
-)
+from lotsweep.parse.values import check_keys, check_range, read_mapping, read_value
 from lotsweep.scenarios.scenarios import as_text
 
 _MOST_OPTIMIZED = 2
@@ -58,9 +52,8 @@ def names_read(value: object) -> Iterator[str]:
                 yield from names_read(part)
 
 
-def policy_inputs(typed: object, model: Model | None = None) -> dict[str, Any]:
+def policy_inputs(typed: object, model: Model) -> dict[str, Any]:
     """A policy's values by their full names, less those that only name a column or an axis."""
-    model = model or default_model()  # SHIM
     given = {model.output_symbols.get(n, n): v for n, v in read_mapping("policy", typed).items()}
     with error_context("policy"):
         check_keys(given, model.policy)
@@ -173,6 +166,3 @@ def _read_axes(typed: object) -> tuple[str, ...]:
     if not isinstance(axes, list | tuple) or not all(isinstance(axis, str) for axis in axes):
         raise InputError(f'choose must be a list of axes, such as ["supplier"], not {typed!r}.')
     return tuple(axes)
-
-
-add_extensions = add_edits  # SHIM

@@ -4,7 +4,6 @@ import functools
 import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
-from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
 from numpy.typing import ArrayLike
@@ -84,26 +83,3 @@ def _misspelling(function: str, own: list[str], typed: str, error: InputError) -
     elif meant in own and re.match(rf"{re.escape(typed)}\b", str(error)):
         return f"{error} Or did you mean the keyword {meant}=?"
     return None
-
-
-# SHIM: all that follows
-names_misspelt_keywords = takes()
-_typed_order: ContextVar[tuple[str, ...]] = ContextVar("typed_order", default=())
-
-
-def keeps_keyword_order(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    @functools.wraps(function)
-    def call(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
-        token = _typed_order.set(tuple(keywords))
-        try:
-            return function(*arguments, **keywords)
-        finally:
-            _typed_order.reset(token)
-
-    return names_misspelt_keywords(call)
-
-
-def with_keywords(parameters: Mapping[str, Any], **keywords: Any) -> dict[str, Any]:
-    given = {name: value for name, value in keywords.items() if value is not None}
-    given |= parameters
-    return {name: given[name] for name in (*_typed_order.get(), *given) if name in given}

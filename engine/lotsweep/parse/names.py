@@ -4,10 +4,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from lotsweep.errors import InputError, UnknownName, listed, nearest, unknown
+from lotsweep.errors import InputError, UnknownName, error_context, listed, nearest, unknown
 from lotsweep.graph.parsing import parse, renamed
 from lotsweep.model.model import FACTOR, Edits, Model
-from lotsweep.parse.values import error_context
 from lotsweep.scenarios.outputs import spelt_out
 
 # For each name that formulas read: each formula's owner, and its text.

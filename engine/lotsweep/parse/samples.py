@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from lotsweep.errors import InputError, warn
-from lotsweep.model.default import default_model
 from lotsweep.model.parts import Parameter
 from lotsweep.parse.values import (
     Floats,
@@ -44,10 +43,8 @@ class Distribution:
     frozen: Any = None  # one of scipy's, which is cut to low and high
 
     @classmethod
-    def read(cls, parameter: Any, spec: object) -> "Distribution":
+    def read(cls, parameter: Parameter, spec: object) -> "Distribution":
         """From `(low, high)`, a table with `distribution` and its keys, or scipy's frozen one."""
-        if isinstance(parameter, str):  # SHIM
-            parameter = default_model().parameter(parameter)
         name, allowed = parameter.name, parameter.range
         if hasattr(spec, "ppf") or hasattr(spec, "icdf"):
             return cls._read_frozen(parameter, spec)

@@ -9,23 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.errors import InputError, unknown
-from lotsweep.errors import error_context as error_context  # SHIM
+from lotsweep.errors import InputError, error_context, unknown
 from lotsweep.graph.parsing import parse
-from lotsweep.model.default import default_model
 from lotsweep.model.model import FACTOR
 from lotsweep.model.parts import MULTIPLIER, RATE, SHARE, Parameter
 from lotsweep.scenarios.inputs import constant_value, plain_number
 
 Floats = NDArray[np.float64]
-
-
-def full_name(typed: object) -> str:  # SHIM
-    return default_model().full_name(typed)
-
-
-def _parameter(what: Parameter | str) -> Parameter:  # SHIM
-    return default_model().parameter(what) if isinstance(what, str) else what
 
 
 def read_value(parameter: Parameter, typed: object) -> float | str:
@@ -74,7 +64,7 @@ def _read_text(parameter: Parameter, text: str) -> float | str:
 
 def read_number(what: Parameter | str, typed: object) -> float:
     """For a parameter, or for an option of some name."""
-    parameter = _parameter(what)
+    parameter = Parameter(what) if isinstance(what, str) else what
     value = read_value(parameter, typed)
     if isinstance(value, str):
         raise InputError(f"{parameter.name} must be a number here, not {value!r}.")
@@ -97,9 +87,8 @@ def read_choice(name: str, typed: object, choices: Iterable[str]) -> str:
     return str(typed).strip()
 
 
-def check_range(what: Parameter | str, values: float | Floats) -> None:
+def check_range(parameter: Parameter, values: float | Floats) -> None:
     """Refuse typed values outside the parameter's range."""
-    parameter = _parameter(what)
     name, allowed = parameter.name, parameter.range
     low, high = (values, values) if isinstance(values, float) else (values.min(), values.max())
     if math.isnan(low):
@@ -109,10 +98,8 @@ def check_range(what: Parameter | str, values: float | Floats) -> None:
             raise InputError(out_of_range(parameter, value))
 
 
-def out_of_range(what: Parameter | str, value: float) -> str:
-    parameter = _parameter(what)
-    name = parameter.name
-    allowed, cure = parameter.range, "Give it a finite value in that range."
+def out_of_range(parameter: Parameter, value: float) -> str:
+    name, allowed, cure = parameter.name, parameter.range, "Give it a finite value in that range."
     if allowed in (SHARE, RATE) and 1 < value <= 100 * allowed.high:
         cure = as_percentage(value)
     return f"{name} = {plain_number(value)} is outside its range, {allowed.words}. {cure}"

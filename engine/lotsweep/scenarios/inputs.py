@@ -16,16 +16,14 @@ from lotsweep.errors import InputError, circle_error
 from lotsweep.graph.expression import Expr, named, variable, where
 from lotsweep.graph.formulas import Formula
 from lotsweep.graph.parsing import parse
-from lotsweep.model.default import default_model
-from lotsweep.model.edits import edited
-from lotsweep.model.model import FACTOR, Edits, Model
+from lotsweep.model.model import FACTOR, Model
+from lotsweep.model.parts import Parameter
 from lotsweep.solvers.decisions import Options
 from lotsweep.solvers.dispatch import solve
 from lotsweep.solvers.solution import Solution
 
 # `demand*` multiplies demand, as a factor does. No user can type that name.
 PERTURBATION = "*"
-NUDGE = PERTURBATION  # SHIM
 # `demand?` says which of a column's formulas holds at each position, or −1 where it is a number.
 _CHOICE = "?"
 
@@ -43,10 +41,6 @@ def plain_number(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def formula_of(text: str) -> Formula:  # SHIM
-    return default_model().formula(text)
-
-
 def constant_value(formula: Formula) -> float:
     """The value of a formula without names."""
     first = formula.steps[0]
@@ -56,11 +50,9 @@ def constant_value(formula: Formula) -> float:
 
 
 def split_column(
-    parameter: Any, values: NDArray[Any]
+    parameter: Parameter, values: NDArray[Any]
 ) -> tuple[Rule, dict[str, NDArray[np.float64]]]:
     """The rule for an input that varies, and the arrays that its graph reads."""
-    if isinstance(parameter, str):  # SHIM
-        parameter = default_model().parameter(parameter)
     name, count = parameter.name, len(parameter.categories)
     if count:  # any other text gets a position that is out of range
         known = [values == option for option in (*parameter.categories, "")]
@@ -107,10 +99,6 @@ def input_graph(model: Model, rules: tuple[Rule, ...]) -> Mapping[str, Expr]:
 @functools.lru_cache(maxsize=128)
 def solve_graph(model: Model, rules: tuple[Rule, ...], options: Options) -> Solution:
     return solve(model, input_graph(model, rules), options)
-
-
-def solution_of(rules: tuple[Rule, ...], extensions: Edits, options: Options) -> Any:  # SHIM
-    return solve_graph(edited(default_model(), extensions, [r.name for r in rules]), rules, options)
 
 
 def _cycle_error(model: Model, names: list[str]) -> InputError:

@@ -67,10 +67,6 @@ class Job:
         return {name: self.dtype_of(name) for name in self.outputs} | self.model.status_dtypes
 
     @property
-    def variables(self) -> dict[str, str]:  # SHIM
-        return self.data_vars
-
-    @property
     def coords(self) -> dict[str, Coordinate]:
         model, coords = self.model, dict(self.scenarios.coords)
         if any(map(model.dims_of, self.outputs)):
@@ -151,12 +147,6 @@ def _from_text(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text
-
-
-def variable_attrs(name: str | Output) -> dict[str, Any]:  # SHIM
-    if name in ("flags", "best_case"):
-        return status_attrs(default_model(), str(name))
-    return output_attrs(default_model().outputs[name] if isinstance(name, str) else name)
 
 
 def status_attrs(model: Model, name: str) -> dict[str, Any]:

@@ -6,10 +6,7 @@ from collections.abc import Callable, Collection, Iterable
 from lotsweep.errors import InputError, circle_error, error_context, listed, unknown
 from lotsweep.graph.formulas import Formula
 from lotsweep.graph.parsing import parse, renamed
-from lotsweep.model.default import default_model
-from lotsweep.model.edits import edited
-from lotsweep.model.model import Edits, Model
-from lotsweep.model.parts import Output
+from lotsweep.model.model import Model
 from lotsweep.scenarios.scenarios import Scenarios
 
 
@@ -105,8 +102,7 @@ def not_an_input(outputs: Iterable[str]) -> InputError:
     )
 
 
-def needs_a_case(output: str, model: Model | None = None) -> InputError:
-    model = model or default_model()  # SHIM
+def needs_a_case(output: str, model: Model) -> InputError:
     return InputError(
         f"{output} has a value for each case. Choose one of {listed(model.variables_of([output]))}."
     )
@@ -121,29 +117,3 @@ def _with_formula(scenarios: Scenarios, typed: str) -> Scenarios:
     text = spelt_out(model, typed, (), input_of)
     check_formula(scenarios, text)
     return scenarios.edited(derived=(*scenarios.edits.derived, (typed, text)))
-
-
-# SHIM: all that follows
-def own_outputs(extensions: Edits, has_limits: bool) -> dict[str, Output]:
-    model = edited(default_model(), extensions, ["min_order"] if has_limits else [])
-    return {name: model.outputs[name] for name in model.added}
-
-
-def possible_outputs(scenarios: Scenarios) -> dict[str, Output]:
-    return dict(scenarios.model.outputs)
-
-
-def default_outputs(scenarios: Scenarios) -> tuple[str, ...]:
-    return scenarios.model.defaults
-
-
-def answer_name(scenarios: Scenarios, name: str = "profit") -> str:
-    return scenarios.model.answer(name)
-
-
-def line_names(scenarios: Scenarios) -> tuple[str, ...]:
-    return tuple(scenarios.model.lines)
-
-
-def is_formula(text: str) -> bool:
-    return default_model().is_formula(text)

@@ -69,11 +69,7 @@ class Scenarios:
     varying: Mapping[str, str]  # for each other input, the coordinate that holds it
     coords: Mapping[str, Coordinate]
     original: Model  # before its edits
-    extensions: Edits = field(default_factory=Edits)
-
-    @property
-    def edits(self) -> Edits:
-        return self.extensions
+    edits: Edits = field(default_factory=Edits)
 
     @cached_property
     def model(self) -> Model:
@@ -81,7 +77,7 @@ class Scenarios:
 
     def edited(self, **changes: Any) -> "Scenarios":
         """The same scenarios, with some of the model's edits changed."""
-        return replace(self, extensions=replace(self.edits, **changes))
+        return replace(self, edits=replace(self.edits, **changes))
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -94,14 +90,6 @@ class Scenarios:
     @property
     def points(self) -> int:
         return math.prod(self.shape)
-
-    @property
-    def has_limits(self) -> bool:  # SHIM
-        return self.model.has_limits
-
-    @property
-    def has_policy(self) -> bool:  # SHIM
-        return self.model.has_policy
 
     def __contains__(self, name: str) -> bool:
         return name in self.fixed or name in self.varying or name in self.edits.optimized

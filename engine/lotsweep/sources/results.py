@@ -10,6 +10,7 @@ import xarray as xr
 from lotsweep.errors import InputError, listed
 from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, Job, from_recipe
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
+from lotsweep.sources.coordinates import as_variables
 from lotsweep.sources.evaluator import Evaluator
 
 
@@ -20,14 +21,6 @@ def to_dataset(job: Job, arrays: Mapping[str, Any]) -> xr.Dataset:
     }
     coords = as_variables(job.coords)
     return xr.Dataset(variables, coords, job.attrs)
-
-
-def as_variables(coords: Mapping[str, Coordinate]) -> dict[str, xr.Variable]:
-    # Without fastpath, xarray would look through text for dates.
-    return {
-        name: xr.Variable(c.dims, c.values, dict(c.attrs), fastpath=True)
-        for name, c in coords.items()
-    }
 
 
 def scenarios_of(result: xr.Dataset) -> Scenarios:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lotsweep.errors import InputError, unknown
+from lotsweep.errors import InputError, error_context, unknown
 from lotsweep.model.default import default_model
 from lotsweep.model.model import Model
 from lotsweep.parse.arguments import TABLE_KEYS, is_a
@@ -16,7 +16,7 @@ from lotsweep.parse.builder import ScenarioBuilder
 from lotsweep.parse.edits import add_edits, policy_inputs
 from lotsweep.parse.keywords import BASE_KEYS
 from lotsweep.parse.stored_columns import add_stored
-from lotsweep.parse.values import check_keys, error_context, read_mapping
+from lotsweep.parse.values import check_keys, read_mapping
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 from lotsweep.sources.results import scenarios_of

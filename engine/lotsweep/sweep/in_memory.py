@@ -7,7 +7,7 @@ from lotsweep.execution.executor import Executor
 from lotsweep.limits import require_memory
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Scenarios
-from lotsweep.sources.computed import SweepSource
+from lotsweep.sources.computed import ComputedSource
 
 
 def solve_all(job: Job, executor: Executor) -> Arrays:
@@ -17,11 +17,7 @@ def solve_all(job: Job, executor: Executor) -> Arrays:
         f"The results for {job.scenarios.points:,} points",
         "Take a smaller slice or fewer outputs, or write them to a store with run().",
     )
-    return SweepSource(job).load(job.data_vars, executor)
-
-
-def own_copy(scenarios: Scenarios, executor: Executor) -> Scenarios:  # SHIM
-    return scenarios.copied()
+    return ComputedSource(job).load(job.data_vars, executor)
 
 
 def solve_variables(scenarios: Scenarios, names: Iterable[str], points: int = 0) -> Arrays:
@@ -30,8 +26,5 @@ def solve_variables(scenarios: Scenarios, names: Iterable[str], points: int = 0)
     `points` is the size of a larger job that these scenarios are part of.
     """
     wanted = (*names, *scenarios.model.status_dtypes)
-    solve = SweepSource(Job(scenarios, ())).solver(wanted, scenarios.shape, points)
+    solve = ComputedSource(Job(scenarios, ())).solver(wanted, scenarios.shape, points)
     return solve(tuple(slice(0, size) for size in scenarios.shape))
-
-
-solve_planes = solve_variables  # SHIM

@@ -9,20 +9,21 @@ from typing import Any
 import xarray as xr
 from numpy.typing import DTypeLike
 
-from lotsweep.errors import counted
+from lotsweep.errors import counted, error_context
 from lotsweep.execution.executor import Executor
 from lotsweep.limits import readable_size
 from lotsweep.parse.files import read_bytes
 from lotsweep.parse.sweep_file import KEYS, read_sweep_file
-from lotsweep.parse.values import check_keys, error_context
+from lotsweep.parse.values import check_keys
 from lotsweep.scenarios.job import Job
-from lotsweep.sources.computed import SweepSource
+from lotsweep.sources.computed import ComputedSource
+from lotsweep.sources.coordinates import with_own_coords
+from lotsweep.sources.lazy import lazy_dataset
 from lotsweep.sources.results import to_dataset
 from lotsweep.sources.stored import StoreSource
 from lotsweep.store.frame import read_job
 from lotsweep.store.location import Location, folder_at
 from lotsweep.store.store import Store
-from lotsweep.sweep.copies import with_own_coords
 from lotsweep.sweep.definition import Definition, changed_sweep, definition_of, read_definition
 from lotsweep.sweep.in_memory import solve_all
 from lotsweep.sweep.inspection import describe_axes
@@ -289,7 +290,7 @@ class Sweep:
         >>> round(float(point.profit))
         1203187
         """
-        return with_own_coords(SweepSource(self._job).lazy_dataset(chunks), lazily=True)
+        return with_own_coords(lazy_dataset(ComputedSource(self._job), chunks), lazily=True)
 
     def compute(self, *, workers: int | None = None, client: Any = None) -> xr.Dataset:
         """Solve every point into memory, or refuse if the results cannot fit.
@@ -355,7 +356,7 @@ class Sweep:
         """
         folder, executor = folder_at(store, storage_options), Executor.read(workers, client)
         written, _ = run_job(self._job, folder, executor, overwrite=overwrite)
-        return StoreSource.open(written).lazy_dataset(None)
+        return lazy_dataset(StoreSource.open(written), None)
 
     def explain(self) -> str:
         """The source of the kernel that `compute` runs.
@@ -372,7 +373,7 @@ class Sweep:
         >>> "def " in sweep.explain()
         True
         """
-        return SweepSource(self._job).explain()
+        return ComputedSource(self._job).explain()
 
     def __repr__(self) -> str:
         lines = [f"<lotsweep.Sweep: {self._headline()}>"]

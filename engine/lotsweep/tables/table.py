@@ -20,14 +20,13 @@ from lotsweep.parse.recipes import warn_of_other_recipe
 from lotsweep.parse.values import read_choice, read_mapping
 from lotsweep.scenarios.job import INPUTS_ATTRIBUTE
 from lotsweep.tables.cells import Cells, choices
-from lotsweep.tables.header import Header
 from lotsweep.tables.headings import Heading
 from lotsweep.tables.inputs import ColumnInputs
 from lotsweep.tables.numbers import NumberReader
 from lotsweep.tables.readers.dispatch import read_sheet
 from lotsweep.tables.readers.frames import pandas_cells
 from lotsweep.tables.readers.sheet import Column
-from lotsweep.tables.synonyms import hint_for, is_a_total, synonym_of
+from lotsweep.tables.synonyms import Header, hint_for, is_a_total, synonym_of
 from lotsweep.tables.units import conversion_of
 
 

@@ -58,13 +58,3 @@ def save_template(screen: Screen, model: Model, path: Path) -> None:
         f"Wrote {path}. Add a row for each item, and delete the columns that you do not need. "
         f"Required: {listed(required, 30) or 'none'}."
     )
-
-
-# SHIM: all that follows
-HEADINGS = ("name", "symbol", "unit", "range", "paper", "plain", "meaning")
-
-
-def parameter_rows() -> list[tuple[str, ...]]:
-    from lotsweep.model.default import default_model
-
-    return [tuple(record.values()) for record in parameter_records(default_model())]

@@ -34,7 +34,6 @@ else:  # only pandas' stubs take the subscript
 Baseline: TypeAlias = TableSource | Row | xr.Dataset | Scenarios | None
 
 CHANGES = (-0.5, -0.25, 0.25, 0.5)
-_UNRANKED = "days_per_year"  # a convention of the calendar, which nobody can change
 _OWN_NAMES = {"parameter", "change", "value", "varied"}
 _PARAMETER = {"units": "1", "long_name": "parameter"}
 _CHANGE = {"units": "share", "long_name": "change"}
@@ -104,14 +103,15 @@ def tornado(
             result[f"{name}_change"] = relative.assign_attrs(
                 units="share", long_name=f"change in {meaning}"
             )
-    if vary is None:
-        result["varied"].attrs["unranked"] = _UNRANKED
+    conventions = [n for n, each in job.model.numbers.items() if each.is_convention]
+    if vary is None and conventions:
+        result["varied"].attrs["unranked"] = " ".join(conventions)
     return result
 
 
 def ranked(result: xr.Dataset) -> xr.Dataset:
     """The part of a tornado that is worth ranking."""
-    kept = result.parameter.values != result.varied.attrs.get("unranked")
+    kept = ~np.isin(result.parameter.values, result.varied.attrs.get("unranked", "").split())
     return result.isel(parameter=kept) if kept.any() else result
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from lotsweep.graph.expression import Expr, at_least, at_most, literal, where
 from lotsweep.graph.linear import plus
-from lotsweep.inventory.point import Point
+from lotsweep.inventory.lines import Point
 
 
 class Case(NamedTuple):

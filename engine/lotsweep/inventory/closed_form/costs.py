@@ -11,8 +11,8 @@ from lotsweep.graph.expression import Expr, literal, topological, variable
 from lotsweep.graph.linear import linear_terms
 from lotsweep.inventory.closed_form.coefficients import Coefficients, coefficients
 from lotsweep.inventory.closed_form.problems import ANY_F, ANY_T, Problem, SearchedProblem
-from lotsweep.inventory.outputs import DRIVERS, PROFIT_LINES
-from lotsweep.inventory.point import Point
+from lotsweep.inventory.lines import Point
+from lotsweep.inventory.outputs import DRIVERS
 from lotsweep.inventory.quantities import Quantities
 from lotsweep.model.model import Model
 
@@ -66,6 +66,3 @@ def _refuse(name: str) -> NoReturn:
         f"A cost or a cap cannot read {name}, since the policy is chosen by them. They may read "
         "inputs, the drivers, the lines, F, T and Q, and derived outputs that read only those."
     )
-
-
-RATES_OF_LINES = {line.name: line.rates for line in PROFIT_LINES if line.rates}  # SHIM

@@ -16,7 +16,7 @@ from lotsweep.graph.expression import (
 )
 from lotsweep.inventory.closed_form.coefficients import Case, Coefficients
 from lotsweep.inventory.closed_form.optimum import Policy, either, most_profitable
-from lotsweep.inventory.point import Point
+from lotsweep.inventory.lines import Point
 
 # Two values that differ by less than this share of their terms differ only by rounding.
 _ROUNDING = 1e-14

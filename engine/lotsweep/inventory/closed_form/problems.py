@@ -23,7 +23,7 @@ from lotsweep.graph.search import maximize
 from lotsweep.inventory.closed_form import optimum, policies
 from lotsweep.inventory.closed_form.coefficients import Case, Coefficients, with_rates
 from lotsweep.inventory.closed_form.optimum import Peak, Policy, most_profitable
-from lotsweep.inventory.point import Point
+from lotsweep.inventory.lines import Point
 
 ANY_F, ANY_T = variable("<any F>"), variable("<any T>")
 

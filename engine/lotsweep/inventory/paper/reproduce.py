@@ -23,7 +23,7 @@ from lotsweep.inventory.paper.printed import (
 from lotsweep.inventory.parameters import PARAMETERS, REWORK_RETURNS
 from lotsweep.model.model import FACTOR
 from lotsweep.sweep.api import evaluate, solve
-from lotsweep.sweep.results import inputs
+from lotsweep.sweep.inputs import inputs
 from lotsweep.tables.writers.formatting import number, percent
 from lotsweep.tables.writers.saving import writing
 from lotsweep.views.terminal import Screen

@@ -9,10 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from lotsweep.errors import InputError
+from lotsweep.errors import InputError, error_context
 from lotsweep.parse.arguments import is_a
 from lotsweep.parse.files import read_bytes, unpacked
-from lotsweep.parse.values import error_context
 from lotsweep.tables.readers.frames import read_frame
 from lotsweep.tables.readers.sheet import Recognise, Sheet
 from lotsweep.tables.readers.workbook import read_workbook

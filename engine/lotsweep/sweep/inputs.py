@@ -9,10 +9,8 @@ import xarray as xr
 from lotsweep.limits import require_memory
 from lotsweep.model.default import default_model
 from lotsweep.parse.builder import free_name
-from lotsweep.sources.results import as_variables as as_variables  # SHIM
-from lotsweep.sources.results import scenarios_of as scenarios_of  # SHIM
-from lotsweep.sources.results import to_dataset as to_dataset  # SHIM
-from lotsweep.sweep.copies import with_own_coords
+from lotsweep.sources.coordinates import as_variables, with_own_coords
+from lotsweep.sources.results import scenarios_of
 
 _AXES, _PARAMETERS = "lotsweep_axes", "lotsweep_parameters"
 
