@@ -27,7 +27,7 @@ NUMPY_POINTS = 1.6e7
 def numpy_means(axes: Axes, block: int, threads: int = 1) -> Any:
     """The mean profit by the first axis, in blocks."""
     shape = tuple(map(len, axes.values()))
-    blocks = Blocks.slabs(shape, block)
+    blocks = Blocks.contiguous(shape, block)
 
     def add_up(first: int) -> Any:
         sums = np.zeros(shape[0])

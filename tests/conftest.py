@@ -62,7 +62,7 @@ def root():
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(source, "SLAB_POINTS", 50)
+    monkeypatch.setattr(source, "BLOCK_POINTS", 50)
     monkeypatch.setattr(running, "BLOCK_POINTS", 150)
     monkeypatch.setattr(running, "CHUNK_POINTS", 100)
     monkeypatch.setattr(os, "fsync", lambda _: None)  # hundreds of tiny files, for each test

@@ -16,7 +16,7 @@ M, H = xr.DataArray([5, 20, 60], dims="m"), xr.DataArray([4, 6], dims="h_")
 
 @pytest.mark.parametrize("kind", ["sweep", "store", "result"])
 def test_changes_equal_a_subtraction(kind, tmp_path, monkeypatch):
-    monkeypatch.setattr("lotsweep.sources.source.SLAB_POINTS", 4)
+    monkeypatch.setattr("lotsweep.sources.source.BLOCK_POINTS", 4)
     given = [BEFORE, AFTER]
     if kind != "sweep":
         given = [tmp_path / "a.zarr", tmp_path / "b.zarr"]

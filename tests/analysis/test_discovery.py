@@ -66,7 +66,7 @@ def test_a_planted_box_is_recovered_from_a_part_of_a_sample(side, monkeypatch):
 
 def test_every_source_gives_the_same_exact_boxes(tmp_path, monkeypatch):
     monkeypatch.setattr(discovery, "DRAWS", 600)
-    monkeypatch.setattr(source, "SLAB_POINTS", 500)
+    monkeypatch.setattr(source, "BLOCK_POINTS", 500)
     sweep = ls.Sweep(base="paper", axes=AXES)
     data, options = sweep.compute(), {"where": "h < 6.6", "weights": "M"}
     limit = round(float(data.order_quantity.quantile(0.3)))

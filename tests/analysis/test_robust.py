@@ -133,7 +133,7 @@ def test_a_tail_that_means_nothing_is_refused(sweep, criterion, tail):
 
 
 def test_the_tail_over_ragged_blocks_and_points_with_no_answer(monkeypatch):
-    monkeypatch.setattr("lotsweep.sources.source.SLAB_POINTS", 17)
+    monkeypatch.setattr("lotsweep.sources.source.BLOCK_POINTS", 17)
     h, M = np.linspace(1, 9, 7), np.array([5, 12, 20, 28, 500])
     grid = ls.Sweep(base="paper", axes={"D": [1e4, 5e4, 1e9], "h": h, "M": M}).compute()
     found = ls.robust_policy(grid, "cvar", tail=0.3, by="D")

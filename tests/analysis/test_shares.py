@@ -34,7 +34,7 @@ def check(found, values, weights=None):
 
 
 def test_pairs_groups_conditions_and_weights(monkeypatch):
-    monkeypatch.setattr("lotsweep.sources.source.SLAB_POINTS", 23)
+    monkeypatch.setattr("lotsweep.sources.source.BLOCK_POINTS", 23)
     grid = SWEEP.compute()
     values, h, M = grid.order_quantity, grid.holding_cost, grid.first_credit_days
     check(ls.variance_shares(SWEEP, "order_quantity", second_order=True), values)

@@ -26,7 +26,7 @@ def grid():
 
 @pytest.fixture(autouse=True)
 def several_blocks(monkeypatch):
-    monkeypatch.setattr(source, "SLAB_POINTS", 3000)
+    monkeypatch.setattr(source, "BLOCK_POINTS", 3000)
     monkeypatch.setattr(running, "BLOCK_POINTS", 8000)
 
 

@@ -153,7 +153,7 @@ def test_any_order_of_axes_blocks_and_workers(backend, monkeypatch, tmp_path, se
     order = np.random.default_rng(seed).permutation(list(AXES)).tolist()
     with backend("numpy"):
         expected = ls.Sweep(base="paper", axes=AXES).compute().transpose(*order, ...)
-    monkeypatch.setattr(source, "SLAB_POINTS", points)
+    monkeypatch.setattr(source, "BLOCK_POINTS", points)
     monkeypatch.setattr(running, "BLOCK_POINTS", max(points, 1500))
     sweep = ls.Sweep(base="paper", axes={name: AXES[name] for name in order})
     for workers in (1, 3):

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 import lotsweep as ls
 import reference
-from lotsweep.inventory import checks
+from lotsweep.inventory import checks, definition
 from own_reference import EMISSIONS, Model, ordinary_inputs
 from reference import ACCOUNTINGS, PAPER
 
@@ -175,7 +175,7 @@ def test_optimize_at_ends_beside_gaps_and_without_an_interval():
     assert_allclose(found.best_price, [*prices, np.nan, np.nan, np.nan], atol=5e-5)
     expected = reference.search(PAPER | {"P": prices, "D": 1e5 - 1000 * prices})[2]
     assert_allclose(found.profit, [*expected, np.nan, np.nan, np.nan], rtol=1e-9)
-    assert (found.flags[4:] & flags.NO_ANSWER).all()
+    assert (found.flags[4:] & definition.PAPER.no_answer).all()
 
 
 def test_optimize_compares_orders_that_can_be_placed():
@@ -311,7 +311,7 @@ def test_a_cap_beside_a_searched_cost():
 def test_a_cap_that_cannot_be_met_gives_no_answer(cap, values, limits):
     found = ls.solve(base="paper", cap=cap, limit=np.array([*values, np.nan]), **limits)
     assert_array_equal(found.best_case > 0, [True, False, False])
-    assert found.flags[1] & flags.NO_ORDERABLE_QUANTITY
+    assert found.flags[1] & checks.NO_ORDERABLE_QUANTITY
     assert found.flags[2] & checks.MISSING_INPUT
     for name, output in found.data_vars.items():
         if output.dtype.kind == "f" and "case" not in output.dims:

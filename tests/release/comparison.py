@@ -142,9 +142,11 @@ class Comparison:
 
 def still_callable(old, new):
     """Parameters may be added, if optional, and may gain a default. None stands for the profit of
-    the order that can be placed, which is `profit` where there are no order limits."""
+    the order that can be placed, which is `profit` where there are no order limits. For `lowest`
+    it stands for the best first, which is the highest profit."""
     unnamed = {(name, kind) for name, kind, default in new if default == "None"}
-    old = [(n, k, "None" if d == "'profit'" and (n, k) in unnamed else d) for n, k, d in old]
+    freed = {(n, k) for n, k, d in old if d == "'profit'" or n == "lowest"} & unnamed
+    old = [(n, k, "None" if (n, k) in freed else d) for n, k, d in old]
     names, now = [name for name, _, _ in old], {name: rest for name, *rest in new}
     positional = [name for name, kind, _ in old if kind.startswith("POSITIONAL")]
     return (

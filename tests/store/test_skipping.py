@@ -28,7 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:No point meets")
 
 @pytest.fixture(autouse=True)
 def small_regions(monkeypatch):
-    monkeypatch.setattr(source, "SLAB_POINTS", 100)
+    monkeypatch.setattr(source, "BLOCK_POINTS", 100)
     monkeypatch.setattr(query, "BATCH_POINTS", 300)
 
 
@@ -55,13 +55,13 @@ def stored(request, tmp_path_factory):
 
 @pytest.fixture
 def decoded(monkeypatch):
-    """How often each plane of each chunk has been decoded."""
+    """How often each variable of each chunk has been decoded."""
     counts, read = Counter(), Store.read_chunks
 
-    def counting(store, numbers, plane, **options):
+    def counting(store, numbers, variable, **options):
         numbers = list(numbers)
-        counts.update((plane, number) for number in numbers)
-        return read(store, numbers, plane, **options)
+        counts.update((variable, number) for number in numbers)
+        return read(store, numbers, variable, **options)
 
     monkeypatch.setattr(Store, "read_chunks", counting)
     return counts
@@ -173,7 +173,7 @@ def test_rows_keep_their_order_through_a_temporary_file(stored, decoded, monkeyp
     found = ls.query(path)
     assert_same(found, whole.to_dataframe().reset_index()[list(found)])
     assert set(decoded.values()) == {1}
-    assert sum(plane == "flags" for plane, _ in decoded) < source_of(path).store.chunks.count
+    assert sum(variable == "flags" for variable, _ in decoded) < source_of(path).store.chunks.count
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 import lotsweep as ls
 from lotsweep.sources.results import scenarios_of
 from lotsweep.sweep.arrays import answer
-from lotsweep.sweep.in_memory import solve_planes
+from lotsweep.sweep.in_memory import solve_variables
 
 ITEMS = pd.DataFrame(
     {"demand": [1200, 500, 3000], "order_cost": [40, 90, 25], "unit_cost": [10, 30, 4]}
@@ -58,7 +58,7 @@ def test_the_shared_price_is_the_multiplier_and_slices_keep_it():
     found = ls.solve(ITEMS, **BUDGET)
     assert (C * found.order_quantity / 2).sum() == pytest.approx(2000, rel=1e-12)
     assert_allclose(found.order_quantity, np.sqrt(2 * K * D / (H + found.shadow_price * C)))
-    again = solve_planes(scenarios_of(found.isel(row=[2])), ["profit", "shadow_price"])
+    again = solve_variables(scenarios_of(found.isel(row=[2])), ["profit", "shadow_price"])
     assert all(again[name] == found[name].values[2] for name in again)
     assert not ls.solve(ITEMS, cap="stock_value <= 1e9", shared=True).shadow_price.any()
 

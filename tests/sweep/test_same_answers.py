@@ -33,7 +33,7 @@ def assert_same_values(result, expected):
 
 @pytest.mark.parametrize(("points", "workers"), [(37, 3), (100, 1), (400, 2), (10**6, None)])
 def test_whatever_the_blocks_and_workers(sweep, expected, tmp_path, monkeypatch, points, workers):
-    monkeypatch.setattr(source, "SLAB_POINTS", points)
+    monkeypatch.setattr(source, "BLOCK_POINTS", points)
     monkeypatch.setattr(running, "BLOCK_POINTS", points)
     computed = sweep.compute(workers=workers)
     assert set(np.unique(computed.best_case)) == {-1, 1, 2, 3}
@@ -123,7 +123,7 @@ def test_single_points_of_a_huge_sweep_are_solved_alone():
     assert_array_equal(picked, alone.profit)
 
 
-@pytest.mark.parametrize("cut", [Blocks.slabs, Blocks.cubes])
+@pytest.mark.parametrize("cut", [Blocks.contiguous, Blocks.cubes])
 @pytest.mark.parametrize("shape", [(), (1,), (7, 1, 13), (100, 3), (2,) * 8])
 def test_blocks_cover_a_grid_once(cut, shape):
     blocks, seen = cut(shape, 12), np.zeros(shape)

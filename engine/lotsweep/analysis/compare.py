@@ -294,7 +294,7 @@ class _Difference(BackendArray):
         shape = tuple(map(len, places))
         require_room(math.prod(shape) * self.dtype.itemsize, math.prod(shape), [self.name])
         found = np.empty(shape, self.dtype)
-        blocks = Blocks.slabs(shape, 16 * sources.SLAB_POINTS)
+        blocks = Blocks.contiguous(shape, 16 * sources.BLOCK_POINTS)
         for region in map(blocks.region, range(blocks.count)):
             chosen = {d: at[part] for d, at, part in zip(self.sizes, places, region, strict=True)}
             old, new, target = self.old.read(chosen), self.new.read(chosen), view(found, region)

@@ -17,9 +17,8 @@ from lotsweep.analysis.top import top as top_points
 from lotsweep.execution.executor import Executor
 from lotsweep.execution.progress import Progress
 from lotsweep.limits import require_memory
-from lotsweep.parse.keywords import names_misspelt_keywords
-from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of
-from lotsweep.scenarios.indices import positions
+from lotsweep.parse.keywords import takes
+from lotsweep.scenarios.blocks import Blocks, Region, Shape, positions, shape_of
 from lotsweep.sources.chunk_grid import Regions
 from lotsweep.sources.chunk_pruning import ChunkPruning
 from lotsweep.sources.names import BoundFormula, condition
@@ -52,7 +51,7 @@ def query(
     stream: Literal[True],
     **more: Any,
 ) -> pa.RecordBatchReader: ...
-@names_misspelt_keywords
+@takes()
 def query(
     source: AnySource,
     selection: Mapping[str, Any] | None = None,
@@ -224,7 +223,7 @@ class _Finder:
     def __init__(self, source: Source, condition: BoundFormula | None) -> None:
         self.source, self.only_counts, self._is_dense = source, False, True
         if source.is_computed:
-            self.blocks = Blocks.slabs(source.shape, BATCH_POINTS)
+            self.blocks = Blocks.contiguous(source.shape, BATCH_POINTS)
         elif condition is not None and (pruning := ChunkPruning.of(source)):
             self.blocks = pruning.blocks(pruning.may_hold(condition.expression))
         else:

@@ -37,7 +37,7 @@ from lotsweep.groupby.quantiles import Quantiles
 from lotsweep.groupby.reduce import NOWHERE, Aggregation, Counts, Together, reduce
 from lotsweep.limits import require_memory
 from lotsweep.parse.values import read_number
-from lotsweep.scenarios.indices import positions
+from lotsweep.scenarios.blocks import positions
 from lotsweep.sources.chunk_pruning import may_have_gaps
 from lotsweep.sources.coordinates import with_own_coords
 from lotsweep.sources.names import expression, resolve

@@ -22,7 +22,7 @@ from lotsweep.groupby.grouping import Grouping
 from lotsweep.groupby.reduce import Block, Counts, Reducer, Together, reduce
 from lotsweep.limits import require_memory
 from lotsweep.parse.values import read_count
-from lotsweep.scenarios.indices import positions
+from lotsweep.scenarios.blocks import positions
 from lotsweep.sources.chunk_pruning import ChunkPruning, may_have_gaps
 from lotsweep.sources.computed import ComputedSource
 from lotsweep.sources.names import condition, expression, resolve
@@ -42,7 +42,7 @@ def top(
     by: By = None,
     where: str | None = None,
     total: str | None = None,
-    lowest: bool = False,
+    lowest: bool | None = None,
     workers: int | None = None,
     client: Any = None,
     storage_options: StorageOptions = None,
@@ -66,8 +66,8 @@ def top(
     total : str, optional
         An axis to sum over first, such as "item". Items with no answer in any scenario are left
         out and counted in `attrs`. Any other gap makes that total NaN.
-    lowest : bool
-        Rank from the lowest value up. A cost that the model minimises is always ranked so.
+    lowest : bool, optional
+        Rank from the lowest value up. That is the default only for a cost that the model minimises.
     workers : int, optional
         The number of threads. The default is one for each core.
     client : distributed.Client, optional
@@ -91,7 +91,7 @@ def top(
     n, executor = read_count("n", n), Executor.read(workers, client)
     grid = source_of(source, storage_options)
     grid, grouping = group_by(grid, executor, by=by, where=where, total=total)
-    return top_of_groups(grid, grouping, executor, output, n, lowest=lowest or None)
+    return top_of_groups(grid, grouping, executor, output, n, lowest=lowest)
 
 
 def top_of_groups(

@@ -26,7 +26,6 @@ from lotsweep.graph.expression import (
 
 Floats = NDArray[np.float64]
 GroupCodes = NDArray[np.intp]
-Cells = GroupCodes  # SHIM
 
 _EVERYWHERE, _ONE = literal(True), literal(1.0)
 

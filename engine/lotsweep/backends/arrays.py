@@ -21,7 +21,6 @@ _CALLS: dict[str, Callable[..., Any]] = {
 }
 # Never one of Python's own floats, whose comparisons `~` would turn into integers.
 vars(_ops).update(_CALLS, where=lambda *choice: np.asarray(_CALLS["where"](*choice))[()])
-_OPERATIONS = OPERATIONS.keys() - {Op.TWO_TO, Op.EXPONENT}  # SHIM
 
 
 def evaluate(roots: Iterable[Expr], values: Mapping[str, Any]) -> list[Any]:

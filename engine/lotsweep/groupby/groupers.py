@@ -10,13 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from lotsweep.backends.aggregates import Floats, Maximum, Minimum
-from lotsweep.errors import InputError, unknown
+from lotsweep.errors import InputError, error_context, unknown
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr, as_float, is_finite, is_nan, number, usually, where
 from lotsweep.groupby.grouping import Grouper, Grouping
 from lotsweep.groupby.reduce import Aggregation, reduce
 from lotsweep.groupby.total import TotalSource, varies_by_item
-from lotsweep.parse.values import error_context, read_count, read_number
+from lotsweep.parse.values import read_count, read_number
 from lotsweep.sources.names import (
     column_of,
     column_variable,

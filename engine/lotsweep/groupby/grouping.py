@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from lotsweep.backends.aggregates import Aggregate, Count, Sum
 from lotsweep.backends.program import Arrays
 from lotsweep.graph.expression import Expr, is_literal, literal, where
-from lotsweep.scenarios.blocks import Shape
-from lotsweep.scenarios.indices import positions
+from lotsweep.scenarios.blocks import Shape, positions
 from lotsweep.sources.source import Source
 
 if TYPE_CHECKING:

@@ -17,8 +17,7 @@ from lotsweep.graph.expression import Expr
 from lotsweep.groupby.grouping import Grouping
 from lotsweep.groupby.reduce import Block, Reducer, reduce
 from lotsweep.limits import require_memory
-from lotsweep.scenarios.blocks import Blocks
-from lotsweep.scenarios.indices import flat_indices
+from lotsweep.scenarios.blocks import Blocks, flat_indices
 from lotsweep.sources.names import expression
 from lotsweep.sources.source import Source
 
@@ -80,7 +79,7 @@ class Quantiles:
     def _by_sorting(self, name: str, ranks: Floats) -> Floats:
         """The value at each rank of each group."""
         by, shape, values = self.grouping.by, self.grouping.shape, np.empty_like(ranks)
-        batches = Blocks.slabs(shape, _MOST_SORTED // self.pooled)
+        batches = Blocks.contiguous(shape, _MOST_SORTED // self.pooled)
         for region in map(batches.region, range(batches.count)):
             part = self.source.take(dict(zip(by, region, strict=True)))
             reducer = _SortedRows(expression(part, name), self.pooled)

@@ -18,8 +18,7 @@ from lotsweep.errors import InputError, counted, warn
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr, as_int, is_nan, where
 from lotsweep.groupby.grouping import Grouping
-from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of
-from lotsweep.scenarios.indices import flat_indices
+from lotsweep.scenarios.blocks import Blocks, Region, Shape, flat_indices, shape_of
 from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.sources.chunk_pruning import ChunkPruning
 from lotsweep.sources.source import Mask, Source

@@ -132,7 +132,7 @@ class TotalSource(Source):
         if name not in self.stored:
             return Output(name, "1", name)
         own = self.items.output(name)
-        return replace(own, meaning=f"total {own.meaning}")
+        return replace(own, meaning="total " + own.meaning.removeprefix("total "))
 
     def take(self, chosen: Mapping[str, Index]) -> "TotalSource":
         own = {dim: at for dim, at in chosen.items() if dim not in self.outer}
@@ -144,8 +144,8 @@ class TotalSource(Source):
     def blocks(self, wanted: Wanted | None = None, kept: int = 0, splits: int = 0) -> Blocks:
         """Each has all the groups, which are summed in one pass."""
         if self.items.is_computed:
-            points = max(1, 4 * sources.SLAB_POINTS // max(len(self.members), self.places.size))
-            outer = Blocks.slabs(tuple(self.sizes[dim] for dim in self.outer), points)
+            points = max(1, 4 * sources.BLOCK_POINTS // max(len(self.members), self.places.size))
+            outer = Blocks.contiguous(tuple(self.sizes[dim] for dim in self.outer), points)
             sizes = dict(zip(self.outer, outer.block_shape, strict=True))
         else:
             sizes = dict(zip(self.items.sizes, self.items.blocks().block_shape, strict=True))

@@ -210,13 +210,13 @@ class ClosedForm(Solution):
             F, T, _ = self._peak.policy
             why = literal(checks.UNBOUNDED)
             if self.cap:
-                why = where(self._uncapped.is_solved, flags.NO_ORDERABLE_QUANTITY, why)
+                why = where(self._uncapped.is_solved, checks.NO_ORDERABLE_QUANTITY, why)
             late = flag(repair_is_late(p, F, T), checks.REPAIR_LATE)
             found = where(plans.is_solved, late, where(self.is_valid, why, self.errors))
         if self.has_limits:
             _, Q, is_known = self._orderable.plans.orderable
             none_fits = self.is_valid & ~is_known & (self._uncapped.is_solved | is_nan(Q))
-            found |= flag(none_fits, flags.NO_ORDERABLE_QUANTITY)
+            found |= flag(none_fits, checks.NO_ORDERABLE_QUANTITY)
         return warning_flags(p) | found
 
 

@@ -22,7 +22,7 @@ class Blocks:
     block_shape: Shape
 
     @classmethod
-    def slabs(cls, shape: Shape, points: int) -> "Blocks":
+    def contiguous(cls, shape: Shape, points: int) -> "Blocks":
         """Blocks that each lie in one piece of a C-ordered array, to be solved in place."""
         sizes = []
         for size in reversed(shape):

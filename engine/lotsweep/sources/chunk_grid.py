@@ -93,9 +93,11 @@ class ChunkGrid(Blocks):
         most = max(1, points // math.prod(self.block_shape))
         shard = tuple(map(min, self.per_shard, self.counts)) or (1,) * len(self.counts)
         if math.prod(shard) > 2 * most:
-            return Blocks(self.counts, Blocks.slabs(shard, most).block_shape)
+            return Blocks(self.counts, Blocks.contiguous(shard, most).block_shape)
         shard = tuple(max(1, size) for size in shard)
-        shards = Blocks.slabs(Blocks(self.counts, shard).counts, max(1, most // math.prod(shard)))
+        shards = Blocks.contiguous(
+            Blocks(self.counts, shard).counts, max(1, most // math.prod(shard))
+        )
         return Blocks(self.counts, tuple(map(operator.mul, shards.block_shape, shard)))
 
     def _points_of(self, box: Region) -> Region:

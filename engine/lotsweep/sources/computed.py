@@ -39,16 +39,16 @@ class ComputedSource(JobSource):
 
     def blocks(self, wanted: Wanted | None = None, kept: int = 0, splits: int = 0) -> Blocks:
         if wanted is None:
-            return Blocks.slabs(self.shape, self._block_points)
+            return Blocks.contiguous(self.shape, self._block_points)
         # Larger blocks spend less of their time in Python. They cost no memory if all is folded.
         is_folded = not any(isinstance(each, Expr) for each in wanted.values())
         if splits and not is_folded:  # NumPy is fastest on what fits in the cache
             points = min(self._block_points, max(2**16, 8 * splits))
-            return Blocks.slabs(self.shape, points)
+            return Blocks.contiguous(self.shape, points)
         is_folded &= math.prod(self.shape[kept:]) >= 1024
         plenty = math.prod(self.shape) // (8 * self._block_points)
         scale = min(16 if is_folded else 2, 2 ** max(0, plenty.bit_length() - 1))
-        return Blocks.slabs(self.shape, self._block_points * scale)
+        return Blocks.contiguous(self.shape, self._block_points * scale)
 
     def solver(self, names: Iterable[str], block_shape: Shape, points: int = 0) -> Evaluator:
         """A function from a region to some variables. `points` is the size of a larger job."""
@@ -93,15 +93,15 @@ class ComputedSource(JobSource):
     def _block_points(self) -> int:
         """Fewer where each point is a search, so that every worker has some."""
         if not (self.scenarios.edits or self.model.definition):
-            return source.SLAB_POINTS
+            return source.BLOCK_POINTS
         effort = 1 + work([self.scenarios.solution[self.model.objective]]) // 4000
-        return max(min(1024, source.SLAB_POINTS), source.SLAB_POINTS // effort)
+        return max(min(1024, source.BLOCK_POINTS), source.BLOCK_POINTS // effort)
 
     def _blocks_to_fill(self, executor: Executor) -> Blocks:
         # Long blocks keep two threads off one huge page of memory, but each thread should have one.
         points, usual = math.prod(self.shape), self._block_points
         share = -(-points // executor.size) if points > usual else usual
-        return Blocks.slabs(self.shape, min(2 * usual, max(usual // 4, share)))
+        return Blocks.contiguous(self.shape, min(2 * usual, max(usual // 4, share)))
 
 
 def _fill(solve: Evaluator, blocks: Blocks, targets: Arrays, number: int) -> None:
@@ -111,6 +111,3 @@ def _fill(solve: Evaluator, blocks: Blocks, targets: Arrays, number: int) -> Non
 
 def _send(solve: Evaluator, blocks: Blocks, numbers: range) -> list[tuple[Region, Arrays]]:
     return [(region, solve(region)) for region in map(blocks.region, numbers)]
-
-
-SweepSource = ComputedSource  # SHIM

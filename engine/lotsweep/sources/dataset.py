@@ -113,7 +113,7 @@ class DatasetSource(Source):
 
     def blocks(self, wanted: Wanted | None = None, kept: int = 0, splits: int = 0) -> Blocks:
         """Whole chunks of dask or of a store: other regions would read them many times over."""
-        most = 16 * source.SLAB_POINTS
+        most = 16 * source.BLOCK_POINTS
         for variable in self.dataset.data_vars.variables.values():
             if variable.chunks:
                 own = variable.chunksizes
@@ -126,7 +126,7 @@ class DatasetSource(Source):
             else:
                 continue
             return grid.cut(most).joined(source.read_size())
-        return Blocks.slabs(self.shape, source.SLAB_POINTS)
+        return Blocks.contiguous(self.shape, source.BLOCK_POINTS)
 
     def read(self, names: Sequence[str], region: Region) -> Arrays:
         index = dict(zip(self.sizes, region, strict=True))

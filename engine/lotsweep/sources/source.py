@@ -21,7 +21,6 @@ from lotsweep.scenarios.blocks import Blocks, Region, Shape
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Coordinate, Index, Scenarios
 from lotsweep.sources.evaluator import Evaluator
-from lotsweep.sources.old_names import OldNames  # SHIM
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,12 +28,12 @@ if TYPE_CHECKING:
 Positions: TypeAlias = Mapping[str, NDArray[np.intp]]
 Mask: TypeAlias = NDArray[np.bool_]
 
-SLAB_POINTS = 2**18
+BLOCK_POINTS = 2**18
 # In a graph, `<stored>x` is the variable `x` as it is read. No input can have such a name.
 STORED = "<stored>"
 
 
-class Source(OldNames, ABC):
+class Source(ABC):
     """A subclass supplies the six abstract members. The rest follow from them."""
 
     is_computed = False  # whether its variables are worked out, and not read
@@ -277,7 +276,7 @@ class JobSource(Source):
 
 def read_size() -> int:
     """About how many points of a store are worked on at once."""
-    return 2 * SLAB_POINTS
+    return 2 * BLOCK_POINTS
 
 
 def is_a_decision(axis: str) -> InputError:
