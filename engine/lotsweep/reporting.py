@@ -10,6 +10,7 @@ from lotsweep.errors import InputError
 from lotsweep.execution.executor import Executor
 from lotsweep.inventory.definition import is_paper
 from lotsweep.inventory.report.edition import InventoryEdition
+from lotsweep.parse.keywords import documented
 from lotsweep.reports.contents import Contents
 from lotsweep.reports.edition import Edition
 from lotsweep.reports.page import render_page
@@ -45,6 +46,7 @@ class Report:
         )
 
 
+@documented
 def report(
     source: AnySource,
     output: str | os.PathLike[str] | None = None,
@@ -60,22 +62,10 @@ def report(
 
     Parameters
     ----------
-    source : Sweep, Dataset or path
-        A sweep, a result, a sweep file or a store.
     output : str or path, optional
         The file to write. Its name ends in .html. Without one, the page shows in a notebook.
-    where : str, optional
-        Only the points that meet a condition, such as "order_quantity < 3000".
-    weights : str, optional
-        An input, a column or a formula that says how likely each point is.
     total : str, optional
         An axis to sum over first, such as "item". The findings and charts are then about totals.
-    workers : int, optional
-        The number of threads. The default is one for each core.
-    client : distributed.Client, optional
-        A dask cluster to work on, in place of `workers`.
-    storage_options : dict, optional
-        Settings for reading a store at an address, as in `open_sweep`.
 
     Returns
     -------

@@ -68,20 +68,14 @@ def query(
 
     Parameters
     ----------
-    source : Sweep, Dataset or path
-        A sweep, a result, a sweep file or a store.
     selection : dict, optional
         For each axis, by name or symbol: a value, a label, a list, or a range with both ends
         included (`slice(3, 5)` or "3:5"). A value that is not on its axis is refused.
-    where : str, optional
-        A condition on outputs, inputs and labels, such as "order_quantity < 3000".
     top : int, optional
         Keep only this many rows, those that `top` ranks first by `of`.
     of : str, optional
         The output or formula that `top` ranks by. The default is the profit of the order that can
         be placed.
-    storage_options : dict, optional
-        Settings for reading a store at an address, as in `open_sweep`.
     stream : bool
         Give the rows a batch at a time, for DuckDB or polars. They can be read once, and need not
         fit in memory. NaN becomes null.

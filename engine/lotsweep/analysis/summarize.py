@@ -36,6 +36,7 @@ from lotsweep.groupby.grouping import Grouping
 from lotsweep.groupby.quantiles import Quantiles
 from lotsweep.groupby.reduce import NOWHERE, Aggregation, Counts, Together, reduce
 from lotsweep.limits import require_memory
+from lotsweep.parse.keywords import documented
 from lotsweep.parse.values import read_number
 from lotsweep.scenarios.blocks import positions
 from lotsweep.sources.chunk_pruning import may_have_gaps
@@ -48,6 +49,7 @@ from lotsweep.sweep.any_source import AnySource, source_of
 _PLAIN = {"units": "1"}
 
 
+@documented
 def summarize(
     source: AnySource,
     output: str | Sequence[str] | None = None,
@@ -68,23 +70,10 @@ def summarize(
 
     Parameters
     ----------
-    source : Sweep, Dataset or path
-        A sweep, a result, a sweep file or a store.
     output : str or list of str, optional
         An output, or a formula such as "profit / revenue". The default is the profit of the order
         that can be placed. One case's own goes by a name like "case_profit_2". A list is
         answered in one pass, along a dimension `output`.
-    by : str, dict or list of them, optional
-        What to keep apart: an axis, a column along one, "best_case", "stock_regime" or
-        "best_<axis>". A dict makes bins, from their number or their edges: `{"demand": 10}`.
-    where : str, optional
-        Only the points that meet a condition, such as "order_quantity < 3000".
-    weights : str, optional
-        An input, a column or a formula that says how likely each point is. Weights need not add up
-        to 1, and points that weigh 0 are not counted.
-    total : str, optional
-        An axis to sum over first, such as "item". Items with no answer in any scenario are left
-        out and counted in `attrs`. Any other gap makes that total NaN.
     quantiles : list of float, optional
         Shares from 0 to 1. They add `quantiles`, which are within `quantile_error` (at most 1e-10
         of each value) of NumPy's. With weights they follow its method "inverted_cdf".
@@ -97,12 +86,6 @@ def summarize(
         Count the answers that need care, which takes about half as long again. The default is to
         count them for up to 10⁷ points, and wherever it is nearly free. Where they are not counted,
         `attrs["notes_skipped"]` is 1.
-    workers : int, optional
-        The number of threads. The default is one for each core.
-    client : distributed.Client, optional
-        A dask cluster to work on, in place of `workers`.
-    storage_options : dict, optional
-        Settings for reading a store at an address, as in `open_sweep`.
 
     Returns
     -------

@@ -53,18 +53,8 @@ def boundary(
     condition : str
         A condition on outputs, inputs and flags, such as "best_case == 1". With order limits, the
         order that can be placed has `orderable_case` and `orderable_profit`.
-    table : DataFrame or path, optional
-        A table, or a CSV, TSV, XLSX or Parquet file, with a row for each item.
     between : pair of float
         The ends of the interval to search.
-    base, rework_return : str, optional
-        As in `solve`.
-    index, columns, sheet, fill, decimal : optional
-        How to read a table, as in `solve`.
-    derived, costs, policy, choose, optimize, cap : optional
-        Your own model, as in `Sweep`.
-    **parameters
-        The model's parameters, as in `solve`.
 
     Returns
     -------
@@ -119,21 +109,11 @@ def break_even(
     ----------
     parameter : str
         The parameter to find, by name or symbol.
-    table : DataFrame or path, optional
-        A table, or a CSV, TSV, XLSX or Parquet file, with a row for each item.
     profit : float, str or array
         The target. With order limits, it is `orderable_profit` that meets it, and with a `policy`,
         that policy's profit. A model with no income takes it as the target for its total cost.
     between : pair of float
         The ends of the interval to search.
-    base, rework_return : str, optional
-        As in `solve`.
-    index, columns, sheet, fill, decimal : optional
-        How to read a table, as in `solve`.
-    derived, costs, policy, choose, optimize, cap : optional
-        Your own model, as in `Sweep`.
-    **parameters
-        The model's parameters, as in `solve`.
 
     Returns
     -------

@@ -21,6 +21,7 @@ from lotsweep.groupby.groupers import By, group_by
 from lotsweep.groupby.grouping import Grouping
 from lotsweep.groupby.reduce import Block, Counts, Reducer, Together, reduce
 from lotsweep.limits import require_memory
+from lotsweep.parse.keywords import documented
 from lotsweep.parse.values import read_count
 from lotsweep.scenarios.blocks import positions
 from lotsweep.sources.chunk_pruning import ChunkPruning, may_have_gaps
@@ -34,6 +35,7 @@ from lotsweep.sweep.any_source import AnySource, source_of
 _ENTRY = np.dtype([("group", np.int64), ("key", np.float64), ("place", np.int64)])
 
 
+@documented
 def top(
     source: AnySource,
     output: str | None = None,
@@ -51,29 +53,10 @@ def top(
 
     Parameters
     ----------
-    source : Sweep, Dataset or path
-        A sweep, a result, a sweep file or a store.
-    output : str, optional
-        An output, or a formula such as "profit / revenue". The default is the profit of the order
-        that can be placed. One case's own goes by a name like "case_profit_2".
     n : int
         The number of points, for each group if there are groups.
-    by : str, dict or list of them, optional
-        What to keep apart: an axis, a column along one, "best_case", "stock_regime" or
-        "best_<axis>". A dict makes bins, from their number or their edges: `{"demand": 10}`.
-    where : str, optional
-        A condition on outputs, inputs and labels, such as "order_quantity < 3000".
-    total : str, optional
-        An axis to sum over first, such as "item". Items with no answer in any scenario are left
-        out and counted in `attrs`. Any other gap makes that total NaN.
     lowest : bool, optional
         Rank from the lowest value up. That is the default only for a cost that the model minimises.
-    workers : int, optional
-        The number of threads. The default is one for each core.
-    client : distributed.Client, optional
-        A dask cluster to work on, in place of `workers`.
-    storage_options : dict, optional
-        Settings for reading a store at an address, as in `open_sweep`.
 
     Returns
     -------

@@ -43,17 +43,8 @@ def tornado(
     ----------
     source : Sweep, Dataset or path, optional
         A result of `lotsweep.tornado`, or a source to take the scenario from.
-    output : str, optional
-        An output, or a formula such as "profit / revenue". The default is the objective, within
-        any order limits. One case's own goes by a name like "case_profit_2".
     changes : list of float or str
         The changes, as shares: -0.25 or "-25%".
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-    base, rework_return : str, optional
-        As in `solve`.
-    storage_options : dict, optional
-        Settings for reading a store at an address, as in `open_sweep`.
     **given
         The scenario's parameters or, with a source, a value for each of its axes.
 
@@ -134,13 +125,6 @@ def shares(
     ----------
     source : Sweep, Dataset or path
         A result of `variance_shares` or `sobol`, or a source for `variance_shares`.
-    output : str, optional
-        An output, or a formula such as "profit / revenue". The default is the objective, within
-        any order limits. One case's own goes by a name like "case_profit_2".
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-    storage_options : dict, optional
-        Settings for reading a store at an address, as in `open_sweep`.
     **selection
         Values, labels or ranges of axes, as in `query`.
 
@@ -186,12 +170,6 @@ def lines(source: AnySource | None = None, *, ax: Axes | None = None, **given: A
     ----------
     source : Sweep, Dataset or path, optional
         A sweep, a result, a sweep file or a store to take the scenario from.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-    base, rework_return : str, optional
-        As in `solve`.
-    storage_options : dict, optional
-        Settings for reading a store at an address, as in `open_sweep`.
     **given
         The scenario's parameters or, with a source, a value for each of its axes.
 

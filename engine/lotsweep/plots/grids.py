@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError
+from lotsweep.parse.keywords import documented
 from lotsweep.plots import style
 from lotsweep.plots.layout import Along, Keywords, Layout
 from lotsweep.plots.panels import Panels
@@ -25,6 +26,7 @@ _MOST_CURVES = 12
 _NO_ANSWER = "#d6d6d6"
 
 
+@documented
 def line(
     source: AnySource,
     output: str | None = None,
@@ -45,8 +47,6 @@ def line(
 
     Parameters
     ----------
-    source : Sweep, Dataset or path
-        A sweep, a result, a sweep file or a store.
     output : str, optional
         An output or a formula. One like "case_profit" has a curve for each case. The default is the
         objective, within any order limits.
@@ -55,17 +55,11 @@ def line(
         gives dots. The default is the first axis that varies.
     hue : str or dict, optional
         Likewise, with a curve for each of its values.
-    col, row : str or dict, optional
-        A panel for each value of these, with shared scales and one legend.
     where, weights, total : str, optional
         A condition, each point's weight and an axis to sum over, as in `summarize`.
-    symbols : bool
-        Label with the model's symbols in place of names.
     ax : matplotlib.axes.Axes, optional
         Where to draw. Panels divide its place, or take an array of axes. The default is a new
         figure.
-    storage_options : dict, optional
-        Settings for reading a store at an address, as in `open_sweep`.
     **selection
         Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
         pooled. Also `figsize`, `title`, `xlabel`, `xlim`, `xscale` and those for y, and
@@ -111,6 +105,7 @@ def line(
     return panels.add_text(title, layout.label(subject), legend=legend, grid=True)
 
 
+@documented
 def heatmap(
     source: AnySource,
     output: str | None = None,
@@ -132,27 +127,16 @@ def heatmap(
 
     Parameters
     ----------
-    source : Sweep, Dataset or path
-        A sweep, a result, a sweep file or a store.
-    output : str, optional
-        An output, or a formula such as "profit / revenue". The default is the objective, within
-        any order limits. One case's own goes by a name like "case_profit_2".
     x, y : str or dict, optional
         Axes, columns, categories, or bins as in `{"M": 10}`. A sampled input is put in bins. The
         default is the first ones that vary.
     contours : bool, int or list of float
         Add labelled contour lines: a few, about so many, or at these levels.
-    col, row : str or dict, optional
-        A panel for each value of these, with shared scales and one legend.
     where, weights, total : str, optional
         A condition, each point's weight and an axis to sum over, as in `summarize`.
-    symbols : bool
-        Label with the model's symbols in place of names.
     ax : matplotlib.axes.Axes, optional
         Where to draw. Panels divide its place, or take an array of axes. The default is a new
         figure.
-    storage_options : dict, optional
-        Settings for reading a store at an address, as in `open_sweep`.
     **selection
         Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
         pooled. Also `figsize`, `title`, `xlabel`, `xlim`, `xscale` and those for y, and

@@ -15,6 +15,7 @@ from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr, is_nan, literal
 from lotsweep.groupby.counts import first_that_holds, missing_reasons
 from lotsweep.groupby.reduce import Aggregation, reduce
+from lotsweep.parse.keywords import documented
 from lotsweep.plots import style
 from lotsweep.plots.borders import borders, can_trace
 from lotsweep.plots.layout import Along, Keywords, Layout, is_case
@@ -29,6 +30,7 @@ from lotsweep.views.words import case_names
 _GREYS = ("#3d3d3d", "#696969", "#8f8f8f", "#b3b3b3", "#d6d6d6", "#5c4b51", "#f5f5f5")
 
 
+@documented
 def regimes(
     source: AnySource,
     *,
@@ -52,25 +54,17 @@ def regimes(
 
     Parameters
     ----------
-    source : Sweep, Dataset or path
-        A sweep, a result, a sweep file or a store.
     of : str, optional
         What to map: "best_case", an output with categories such as "stock_regime", or "best_<axis>"
         for an axis that is chosen along. The default is the first of these that the model has.
     x, y : str or dict, optional
         Axes, columns, categories, or bins as in `{"M": 10}`. A sampled input is put in bins. The
         default is the first ones that vary.
-    col, row : str or dict, optional
-        A panel for each value of these, with shared scales and one legend.
     where, weights, total : str, optional
         A condition, each point's weight and an axis to sum over, as in `summarize`.
-    symbols : bool
-        Label with the model's symbols in place of names.
     ax : matplotlib.axes.Axes, optional
         Where to draw. Panels divide its place, or take an array of axes. The default is a new
         figure.
-    storage_options : dict, optional
-        Settings for reading a store at an address, as in `open_sweep`.
     **selection
         Values, labels or ranges of axes, as in `query`. Axes that are neither shown nor fixed are
         pooled. Also `figsize`, `title`, `xlabel`, `xlim`, `xscale` and those for y, and

@@ -31,8 +31,6 @@ def solve(
 
     Parameters
     ----------
-    table : DataFrame or path, optional
-        A table, or a CSV, TSV, XLSX or Parquet file, with a row for each item.
     outputs : list of str, optional
         The outputs to give, in place of the default ones.
     dtype : {"float64", "float32"}
@@ -52,8 +50,6 @@ def solve(
         Values for empty cells, by parameter.
     decimal : {".", ","}, optional
         The table's decimal mark, where the file does not show it.
-    derived, costs, policy, choose, optimize, cap : optional
-        Your own model, as in `Sweep`.
     shared : bool, optional
         Apply the cap to the sum over all rows, which then have one `shadow_price`.
     best_per : str, optional
@@ -94,8 +90,6 @@ def evaluate(
 
     Parameters
     ----------
-    table : DataFrame or path, optional
-        A table, or a CSV, TSV, XLSX or Parquet file, with a row for each item.
     outputs : list of str, optional
         The outputs to give, in place of the default ones.
     dtype : {"float64", "float32"}
@@ -104,14 +98,8 @@ def evaluate(
         The policy. Give one of the two, here or as a column of the table.
     stock_fraction : float, str or array, optional
         The time in stock. The default is the best for that quantity or cycle.
-    base, rework_return : str, optional
-        As in `solve`.
-    index, columns, sheet, fill, decimal : optional
-        How to read a table, as in `solve`.
     derived, costs : dict, optional
         Your own outputs and cost lines, as in `Sweep`.
-    **parameters
-        The model's parameters, as in `solve`.
 
     Returns
     -------

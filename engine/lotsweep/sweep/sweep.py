@@ -13,6 +13,7 @@ from lotsweep.errors import counted, error_context
 from lotsweep.execution.executor import Executor
 from lotsweep.limits import readable_size
 from lotsweep.parse.files import read_bytes
+from lotsweep.parse.keywords import documented
 from lotsweep.parse.sweep_file import KEYS, read_sweep_file
 from lotsweep.parse.values import check_keys
 from lotsweep.scenarios.job import Job
@@ -317,6 +318,7 @@ class Sweep:
         arrays = solve_all(self._job, Executor.read(workers, client))
         return with_own_coords(to_dataset(self._job, arrays), lazily=True)
 
+    @documented
     def run(
         self,
         store: Location,
@@ -335,10 +337,6 @@ class Sweep:
         overwrite : bool
             Replace a store of another sweep, which is otherwise refused. A folder that holds
             anything else is never touched.
-        workers : int, optional
-            The number of threads. The default is one for each core.
-        client : distributed.Client, optional
-            A dask cluster to work on, in place of `workers`.
         storage_options : dict, optional
             Settings for s3fs, for an `s3://` store.
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from lotsweep.errors import StoreError
 from lotsweep.execution.executor import Executor
+from lotsweep.parse.keywords import documented
 from lotsweep.store.chunks import DamageError
 from lotsweep.store.frame import damaged_coordinates, damaged_metadata, read_job
 from lotsweep.store.location import Location, folder_at
@@ -57,6 +58,7 @@ class Verdict:
         return self.repaired or (self.finished and not damaged)
 
 
+@documented
 def verify(
     store: Location,
     *,
@@ -69,15 +71,9 @@ def verify(
 
     Parameters
     ----------
-    store : str or path
-        The store's folder, a zip of it, or its address: `s3://`, `https://` or another of fsspec's.
     repair : bool
         Solve again what is damaged or unwritten. Damaged inputs cannot be repaired from the store:
         run the original sweep into it again.
-    workers : int, optional
-        The number of threads. The default is one for each core.
-    client : distributed.Client, optional
-        A dask cluster to work on, in place of `workers`.
     storage_options : dict, optional
         Settings for the address's file system in fsspec, such as an S3 key or HTTP `headers`.
 

@@ -13,6 +13,7 @@ from lotsweep.errors import InputError, unknown
 from lotsweep.execution.executor import Executor
 from lotsweep.groupby.groupers import group_by
 from lotsweep.groupby.reduce import Aggregation, reduce
+from lotsweep.parse.keywords import documented
 from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.sources import names
 from lotsweep.sources.source import Source
@@ -27,6 +28,7 @@ _MOST_DRAWINGS = 5
 _MOST_LABELS = 100
 
 
+@documented
 def discover(
     source: AnySource,
     condition: str,
@@ -46,25 +48,13 @@ def discover(
 
     Parameters
     ----------
-    source : Sweep, Dataset or path
-        A sweep, a result, a sweep file or a store.
     condition : str
         The outcome to explain, such as "profit < 1e6".
     inputs : str or list of str, optional
         The axes and columns that a box may limit. The default is each axis, and for a sample or a
         table its columns.
-    where : str, optional
-        Look only at the points that meet this condition.
-    weights : str, optional
-        An input, a column or a formula that says how likely each point is.
     total : str, optional
         An axis to sum over first, so that the condition is about a whole catalogue.
-    workers : int, optional
-        The number of threads. The default is one for each core.
-    client : distributed.Client, optional
-        A dask cluster to work on, in place of `workers`.
-    storage_options : dict, optional
-        Settings for reading a store at an address, as in `open_sweep`.
 
     Returns
     -------

@@ -65,14 +65,6 @@ def tornado(
     outputs : list of str, optional
         The outputs or formulas to give, in place of the default ones. Ask for "inventory_cost" to
         rank the costs that revenue and purchasing swamp in the profit.
-    base, rework_return : str, optional
-        As in `solve`.
-    index, columns, sheet, fill, decimal : optional
-        How to read a table, as in `solve`.
-    derived, costs, policy, choose, optimize, cap : optional
-        Your own model, as in `Sweep`.
-    **parameters
-        The model's parameters, as in `solve`.
 
     Returns
     -------
@@ -137,14 +129,6 @@ def elasticities(
         The parameters to change. The default is all of them.
     outputs : list of str, optional
         The outputs or formulas to give, in place of the default ones.
-    base, rework_return : str, optional
-        As in `solve`.
-    index, columns, sheet, fill, decimal : optional
-        How to read a table, as in `solve`.
-    derived, costs, policy, choose, optimize, cap : optional
-        Your own model, as in `Sweep`.
-    **parameters
-        The model's parameters, as in `solve`.
 
     Returns
     -------

@@ -83,13 +83,6 @@ def salib_model(
     ----------
     problem : dict
         SALib's problem, with the parameters that vary under "names".
-    output : str, optional
-        The output or formula to look at. The default is the objective, within any order limits.
-        One case's own goes by a name like "case_profit_2".
-    base, rework_return : str, optional
-        As in `solve`.
-    derived, costs, policy, optimize, cap : optional
-        Your own model, as in `Sweep`.
     **parameters
         Numbers or formulas for the parameters that do not vary.
 

@@ -54,9 +54,6 @@ def sobol(
     distributions : dict
         For each input, `(low, high)`, or a distribution as in a sampled axis. The inputs must be
         independent, so `correlation` is refused.
-    output : str, optional
-        The output or formula to look at. The default is the objective, within any order limits.
-        One case's own goes by a name like "case_profit_2".
     n : int
         The number of draws. It solves n·(inputs + 2) points, in flat memory.
     seed : int
@@ -65,14 +62,6 @@ def sobol(
         The level of the bounds, between 0 and 1.
     second_order : bool
         Also estimate each pair's interaction, which takes n·(2·inputs + 2) points.
-    workers : int, optional
-        The number of threads. The default is one for each core.
-    client : distributed.Client, optional
-        A dask cluster to work on, in place of `workers`.
-    base, rework_return : str, optional
-        As in `solve`.
-    derived, costs, policy, optimize, cap : optional
-        Your own model, as in `Sweep`.
     **parameters
         Numbers or formulas for the parameters that do not vary.
 

@@ -18,6 +18,7 @@ from lotsweep.groupby.counts import refuse_missing
 from lotsweep.groupby.groupers import By, group_by
 from lotsweep.groupby.grouping import Grouping
 from lotsweep.groupby.reduce import Aggregation, Block, Reducer, reduce
+from lotsweep.parse.keywords import documented
 from lotsweep.scenarios.blocks import Region
 from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.sources.coordinates import with_own_coords
@@ -34,6 +35,7 @@ SHARES = {
 _TOLERANCE = 1e-9
 
 
+@documented
 def variance_shares(
     source: AnySource,
     output: str | None = None,
@@ -54,11 +56,6 @@ def variance_shares(
 
     Parameters
     ----------
-    source : Sweep, Dataset or path
-        A sweep, a result, a sweep file or a store.
-    output : str, optional
-        An output, or a formula such as "profit / revenue". The default is the objective, within
-        any order limits. One case's own goes by a name like "case_profit_2".
     second_order : bool
         Add the share that is due to each pair of axes, beyond what the two explain alone.
     by : str or list of str, optional
@@ -71,12 +68,6 @@ def variance_shares(
         How likely each point is: a product of weights that each lie along one axis.
     total : str, optional
         An axis to sum over first, such as the items of a catalogue.
-    workers : int, optional
-        The number of threads. The default is one for each core.
-    client : distributed.Client, optional
-        A dask cluster to work on, in place of `workers`.
-    storage_options : dict, optional
-        Settings for reading a store at an address, as in `open_sweep`.
 
     Returns
     -------

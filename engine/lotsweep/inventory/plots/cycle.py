@@ -34,12 +34,6 @@ def profit(source: AnySource | None = None, *, ax: Axes | None = None, **given: 
     ----------
     source : Sweep, Dataset or path, optional
         A sweep, a result, a sweep file or a store to take the scenario from.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-    base, rework_return : str, optional
-        As in `solve`.
-    storage_options : dict, optional
-        Settings for reading a store at an address, as in `open_sweep`.
     **given
         The scenario's parameters or, with a source, a value for each of its axes.
 
@@ -104,12 +98,6 @@ def stock(source: AnySource | None = None, *, ax: Axes | None = None, **given: A
     ----------
     source : Sweep, Dataset or path, optional
         A sweep, a result, a sweep file or a store to take the scenario from.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-    base, rework_return : str, optional
-        As in `solve`.
-    storage_options : dict, optional
-        Settings for reading a store at an address, as in `open_sweep`.
     **given
         The scenario's parameters or, with a source, a value for each of its axes.
 

@@ -28,6 +28,7 @@ from lotsweep.inventory.robust.evaluations import (
 )
 from lotsweep.inventory.robust.minimax import least_worst_regret
 from lotsweep.limits import require_memory
+from lotsweep.parse.keywords import documented
 from lotsweep.parse.values import read_choice, read_number
 from lotsweep.scenarios.job import output_attrs
 from lotsweep.scenarios.scenarios import Scenarios
@@ -41,6 +42,7 @@ _USUAL_TAIL = 0.1
 _MONEY = {"units": "money/year"}
 
 
+@documented
 def robust_policy(
     source: AnySource,
     criterion: str = "mean",
@@ -60,8 +62,6 @@ def robust_policy(
 
     Parameters
     ----------
-    source : Sweep, Dataset or path
-        A sweep, a result, a sweep file or a store.
     criterion : {"mean", "worst_regret", "cvar"}
         Seek the best mean profit, the smallest worst regret, or the best mean profit in the
         worst `tail` of the scenarios (the conditional value at risk).
@@ -75,12 +75,6 @@ def robust_policy(
     weights : str, optional
         An input, a column or a formula: how likely each scenario is. The worst regret is that
         of any scenario with a weight above 0.
-    workers : int, optional
-        The number of threads. The default is one for each core.
-    client : distributed.Client, optional
-        A dask cluster to work on, in place of `workers`.
-    storage_options : dict, optional
-        Settings for reading a store at an address, as in `open_sweep`.
 
     Returns
     -------
