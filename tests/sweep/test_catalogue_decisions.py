@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 
 import lotsweep as ls
+from lotsweep.sources.computed import solve_variables
 from lotsweep.sources.results import scenarios_of
 from lotsweep.sweep.arrays import answer
-from lotsweep.sweep.in_memory import solve_variables
 
 ITEMS = pd.DataFrame(
     {"demand": [1200, 500, 3000], "order_cost": [40, 90, 25], "unit_cost": [10, 30, 4]}

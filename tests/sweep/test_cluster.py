@@ -14,8 +14,8 @@ import lotsweep as ls
 from lotsweep.execution import cluster, executor
 from lotsweep.execution.executor import Executor
 from lotsweep.scenarios.blocks import Blocks
+from lotsweep.sources.computed import solve_all
 from lotsweep.sweep import running
-from lotsweep.sweep.in_memory import solve_all
 from lotsweep.sweep.sweep import job_of
 from processes import assert_whole, free_ports, serving, wait_until
 

@@ -20,8 +20,8 @@ from lotsweep.scenarios.job import recipe
 from lotsweep.scenarios.scenarios import Coordinate, Index, Scenarios, as_text
 from lotsweep.sources import source as sources
 from lotsweep.sources.computed import ComputedSource
-from lotsweep.sources.coordinates import with_own_coords
 from lotsweep.sources.lazy import read_indexed, require_room, without_indexed_axes
+from lotsweep.sources.results import with_own_coords
 from lotsweep.sources.source import Source
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of

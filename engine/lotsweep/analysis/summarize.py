@@ -40,8 +40,8 @@ from lotsweep.parse.keywords import documented
 from lotsweep.parse.values import read_number
 from lotsweep.scenarios.blocks import positions
 from lotsweep.sources.chunk_pruning import may_have_gaps
-from lotsweep.sources.coordinates import with_own_coords
 from lotsweep.sources.names import expression, resolve
+from lotsweep.sources.results import with_own_coords
 from lotsweep.sources.source import Source
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of

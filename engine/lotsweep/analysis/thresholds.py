@@ -24,7 +24,7 @@ from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.sources import names
 from lotsweep.sources.computed import ComputedSource
-from lotsweep.sources.coordinates import as_variables
+from lotsweep.sources.results import as_variables
 from lotsweep.sweep.api import TableSource
 from lotsweep.sweep.arrays import open_table
 

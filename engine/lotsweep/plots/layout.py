@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
+from matplotlib.ticker import FixedLocator, NullFormatter
 from numpy.typing import NDArray
 
 from lotsweep.analysis.summarize import summarize_groups
 from lotsweep.errors import InputError, listed, nearest, unknown
 from lotsweep.execution.executor import Executor
 from lotsweep.groupby.groupers import group_by
-from lotsweep.plots.scale import Scale
-from lotsweep.plots.style import Typeset, escaped, joined, shortened
+from lotsweep.plots.style import PlainNumbers, Typeset, escaped, joined, shortened, width_of
 from lotsweep.sources.names import own_name
 from lotsweep.sources.selection import subset
 from lotsweep.sources.source import Source
@@ -25,7 +25,59 @@ from lotsweep.views.words import entry, with_unit
 Along: TypeAlias = str | Mapping[str, int | Sequence[float]] | None
 
 _MOST_CELLS, _MOST_BINS, _FEW_BINS, _DRAWS_IN_A_CELL = 4_000_000, 20, 3, 16
+_MOST_TICKS = 25
 _FRAME = ("figsize", "title", "xlabel", "ylabel", "xlim", "ylim", "xscale", "yscale")
+
+
+class Scale:
+    """Numbers lie at their values, in log scale if they are spaced so. Labels lie in a row."""
+
+    def __init__(self, labels: NDArray[Any], *, as_text: bool = False, bins: Any = None) -> None:
+        self.bins = bins  # their edges, if each label is the middle of one
+        self.is_numeric = (
+            not as_text and labels.dtype.kind in "fiu" and bool(np.isfinite(labels).all())
+        )
+        self.order = (
+            np.argsort(labels, kind="stable") if self.is_numeric else np.arange(len(labels))
+        )
+        self.labels = labels[self.order]
+        self.places = self.labels.astype(float) if self.is_numeric else self.order.astype(float)
+        self.is_log = False
+        has_steps = self.is_numeric and bins is None and len(labels) > 2
+        if has_steps and 0 < 10 * self.places[0] <= self.places[-1]:
+            steps = np.diff(np.log(self.places))
+            self.is_log = bool(np.allclose(steps, steps[0], rtol=0.01))
+
+    @property
+    def edges(self) -> NDArray[np.float64]:
+        if self.bins is not None:
+            return np.asarray(self.bins)
+        places = np.log(self.places) if self.is_log else self.places
+        steps = np.diff(places) if len(places) > 1 else np.ones(1)
+        edges = np.r_[
+            places[0] - steps[0] / 2, (places[1:] + places[:-1]) / 2, places[-1] + steps[-1] / 2
+        ]
+        return np.asarray(np.exp(edges) if self.is_log else edges)
+
+    def apply(self, ax: Axes, side: str) -> None:
+        axis = ax.xaxis if side == "x" else ax.yaxis
+        if self.is_log:
+            ax.set(**{f"{side}scale": "log"})
+            axis.set_major_formatter(PlainNumbers())
+            axis.set_minor_formatter(NullFormatter())
+        elif not self.is_numeric:
+            inches = width_of(ax)
+            step = math.ceil(len(self.labels) / min(_MOST_TICKS, 3.5 * inches))
+            texts = [escaped(shortened(label(value))) for value in self.labels[::step]]
+            slanted = side == "x" and sum(map(len, texts)) > 6.25 * inches
+            turn: dict[str, Any] = {"rotation": 40, "ha": "right"} if slanted else {}
+            axis.set_ticks(self.places[::step], texts, **turn)
+        elif (
+            self.bins is None
+            and len(self.places) <= 6
+            and np.diff(self.places).min(initial=np.inf) > np.ptp(self.places) / 12
+        ):
+            axis.set_major_locator(FixedLocator(self.places.tolist()))
 
 
 class Keywords:

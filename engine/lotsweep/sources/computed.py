@@ -1,4 +1,4 @@
-"""Results that are solved when they are asked for."""
+"""Results that are solved when they are asked for: as a source, or into plain arrays."""
 
 import functools
 import math
@@ -9,9 +9,10 @@ from lotsweep.backends.program import Arrays, Wanted
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr
 from lotsweep.graph.loops import work
+from lotsweep.limits import require_memory
 from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of, view
 from lotsweep.scenarios.job import Job
-from lotsweep.scenarios.scenarios import Index
+from lotsweep.scenarios.scenarios import Index, Scenarios
 from lotsweep.sources import source
 from lotsweep.sources.evaluator import Evaluator
 from lotsweep.sources.source import JobSource, Positions
@@ -111,3 +112,23 @@ def _fill(solve: Evaluator, blocks: Blocks, targets: Arrays, number: int) -> Non
 
 def _send(solve: Evaluator, blocks: Blocks, numbers: range) -> list[tuple[Region, Arrays]]:
     return [(region, solve(region)) for region in map(blocks.region, numbers)]
+
+
+def solve_all(job: Job, executor: Executor) -> Arrays:
+    """Every variable of a job."""
+    require_memory(
+        job.scenarios.points * job.bytes_per_point,
+        f"The results for {job.scenarios.points:,} points",
+        "Take a smaller slice or fewer outputs, or write them to a store with run().",
+    )
+    return ComputedSource(job).load(job.data_vars, executor)
+
+
+def solve_variables(scenarios: Scenarios, names: Iterable[str], points: int = 0) -> Arrays:
+    """Some variables, with those of status, on this thread.
+
+    `points` is the size of a larger job that these scenarios are part of.
+    """
+    wanted = (*names, *scenarios.model.status_dtypes)
+    solve = ComputedSource(Job(scenarios, ())).solver(wanted, scenarios.shape, points)
+    return solve(tuple(slice(0, size) for size in scenarios.shape))

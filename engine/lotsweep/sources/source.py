@@ -248,7 +248,7 @@ class JobSource(Source):
 
     @functools.cached_property
     def coordinates(self) -> "Mapping[Any, xr.Variable]":
-        from lotsweep.sources.coordinates import as_variables  # loads xarray
+        from lotsweep.sources.results import as_variables  # loads xarray
 
         return as_variables(self.job.coords)
 

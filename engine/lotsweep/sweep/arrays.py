@@ -14,8 +14,8 @@ from lotsweep.parse.builder import ScenarioBuilder
 from lotsweep.parse.edits import split_keywords, take_model
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Scenarios
+from lotsweep.sources.computed import solve_all
 from lotsweep.sweep.coupled_rows import best_rows, read_groups, solve_each, with_shared_price
-from lotsweep.sweep.in_memory import solve_all
 
 if TYPE_CHECKING:
     from lotsweep.tables.table import Table
@@ -78,14 +78,10 @@ def _without_advantage(outputs: object) -> tuple[object, bool]:
 
 
 def read_inputs(
-    parameters: Mapping[str, Any],
-    table_spec: Mapping[str, Any],
-    *,
-    with_policy: bool = False,
-    carry: bool = True,
+    parameters: Mapping[str, Any], table_spec: Mapping[str, Any], *, with_policy: bool = False
 ) -> tuple[Scenarios, "Table | None"]:
     parameters = dict(parameters)
-    return _read(_builder(parameters, with_policy), parameters, table_spec, carry)
+    return _read(_builder(parameters, with_policy), parameters, table_spec, carry=True)
 
 
 def _builder(parameters: dict[str, Any], with_policy: bool) -> ScenarioBuilder:

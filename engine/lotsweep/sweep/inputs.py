@@ -9,8 +9,7 @@ import xarray as xr
 from lotsweep.limits import require_memory
 from lotsweep.model.default import default_model
 from lotsweep.parse.builder import free_name
-from lotsweep.sources.coordinates import as_variables, with_own_coords
-from lotsweep.sources.results import scenarios_of
+from lotsweep.sources.results import as_variables, scenarios_of, with_own_coords
 
 _AXES, _PARAMETERS = "lotsweep_axes", "lotsweep_parameters"
 

@@ -15,6 +15,7 @@ from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.store.chunks import DamageError
 from lotsweep.store.frame import read_job
 from lotsweep.store.store import Store
+from lotsweep.tables.writers.formatting import label
 
 
 def describe_store(store: Store) -> dict[str, Any]:
@@ -64,7 +65,7 @@ def describe_axes(scenarios: Scenarios, most: int = 5) -> list[dict[str, Any]]:
         labels = scenarios.coords[dim].values if dim in scenarios.coords else np.arange(size)
         some = labels if size <= most else [*labels[:2], "…", labels[-1]]
         along = [n for n, own in scenarios.varying.items() if dim in scenarios.coords[own].dims]
-        glimpse = ", ".join(f"{v:.12g}" if isinstance(v, float) else str(v) for v in some)
+        glimpse = ", ".join(map(label, some))
         axes.append({"name": dim, "size": size, "values": glimpse, "inputs": along})
     return axes
 

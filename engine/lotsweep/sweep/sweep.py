@@ -17,16 +17,14 @@ from lotsweep.parse.keywords import documented
 from lotsweep.parse.sweep_file import KEYS, read_sweep_file
 from lotsweep.parse.values import check_keys
 from lotsweep.scenarios.job import Job
-from lotsweep.sources.computed import ComputedSource
-from lotsweep.sources.coordinates import with_own_coords
+from lotsweep.sources.computed import ComputedSource, solve_all
 from lotsweep.sources.lazy import lazy_dataset
-from lotsweep.sources.results import to_dataset
+from lotsweep.sources.results import to_dataset, with_own_coords
 from lotsweep.sources.stored import StoreSource
 from lotsweep.store.frame import read_job
 from lotsweep.store.location import Location, folder_at
 from lotsweep.store.store import Store
 from lotsweep.sweep.definition import Definition, changed_sweep, definition_of, read_definition
-from lotsweep.sweep.in_memory import solve_all
 from lotsweep.sweep.inspection import describe_axes
 from lotsweep.sweep.running import run_job
 from lotsweep.sweep.to_file import write_sweep_file

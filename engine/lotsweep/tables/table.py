@@ -19,9 +19,8 @@ from lotsweep.parse.builder import ScenarioBuilder, free_name
 from lotsweep.parse.recipes import warn_of_other_recipe
 from lotsweep.parse.values import read_choice, read_mapping
 from lotsweep.scenarios.job import INPUTS_ATTRIBUTE
-from lotsweep.tables.cells import Cells, choices
 from lotsweep.tables.headings import Heading
-from lotsweep.tables.inputs import ColumnInputs
+from lotsweep.tables.inputs import Cells, ColumnInputs, choices
 from lotsweep.tables.numbers import NumberReader
 from lotsweep.tables.readers.dispatch import read_sheet
 from lotsweep.tables.readers.frames import pandas_cells

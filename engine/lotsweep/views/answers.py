@@ -28,11 +28,9 @@ _MOST_BOXES = 10
 _OWN_DIMS = {"tail_mean": "tail", "second_order": "other"}
 
 
-def dataset_columns(
-    dataset: xr.Dataset, across: tuple[str, ...] = ("case", "quantile")
-) -> dict[str, Any]:
-    """A row for each point. The `across` dimensions become columns, as `case_share_1` does."""
-    across += tuple(dim for name, dim in _OWN_DIMS.items() if name in dataset)
+def dataset_columns(dataset: xr.Dataset) -> dict[str, Any]:
+    """A row for each point. Cases, quantiles and the like become columns, as `case_share_1`."""
+    across = ("case", "quantile", *(dim for name, dim in _OWN_DIMS.items() if name in dataset))
     dims = (str(dim) for variable in dataset.data_vars.values() for dim in variable.dims)
     sizes = {dim: dataset.sizes[dim] for dim in dims if dim not in across}
     labels = [name for dim in sizes for name in (dim, *bin_edges(dataset, dim))]

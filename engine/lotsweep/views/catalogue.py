@@ -12,8 +12,8 @@ from lotsweep.groupby.counts import note_formulas
 from lotsweep.model.parts import NO_OPTIMUM, Flag, Note
 from lotsweep.model.tally import Tally
 from lotsweep.parse.builder import free_name
+from lotsweep.sources.computed import solve_variables
 from lotsweep.sweep.arrays import Answer
-from lotsweep.sweep.in_memory import solve_variables
 from lotsweep.tables.headings import Heading
 from lotsweep.tables.writers.formatting import number
 from lotsweep.tables.writers.rows import as_labels, as_rows, codes_as_text

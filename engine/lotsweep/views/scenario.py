@@ -12,7 +12,7 @@ from lotsweep.parse.values import out_of_range
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.outputs import read_outputs
 from lotsweep.scenarios.scenarios import Scenarios
-from lotsweep.sweep.in_memory import solve_variables
+from lotsweep.sources.computed import solve_variables
 from lotsweep.tables.writers.formatting import number
 from lotsweep.views.remarks import find_notes, show_cap
 from lotsweep.views.terminal import Screen

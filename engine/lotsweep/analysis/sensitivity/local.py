@@ -21,11 +21,10 @@ from lotsweep.parse.values import Floats, read_number
 from lotsweep.scenarios.inputs import PERTURBATION
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
-from lotsweep.sources.coordinates import with_own_coords
-from lotsweep.sources.results import scenarios_of, to_dataset
+from lotsweep.sources.computed import solve_all
+from lotsweep.sources.results import scenarios_of, to_dataset, with_own_coords
 from lotsweep.sweep.api import TableSource
 from lotsweep.sweep.arrays import read_inputs
-from lotsweep.sweep.in_memory import solve_all
 
 if TYPE_CHECKING:
     Row: TypeAlias = pd.Series[Any]

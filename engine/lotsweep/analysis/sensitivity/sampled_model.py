@@ -18,7 +18,7 @@ from lotsweep.parse.values import Floats
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.outputs import needs_a_case
 from lotsweep.scenarios.scenarios import Coordinate
-from lotsweep.sweep.in_memory import solve_variables
+from lotsweep.sources.computed import solve_variables
 
 # Draws have no axis to choose along.
 SAMPLED_KEYS = (*BASE_KEYS, *(key for key in EDIT_KEYS if key != "choose"))

@@ -21,8 +21,8 @@ from lotsweep.groupby.reduce import Aggregation, Block, Reducer, reduce
 from lotsweep.parse.keywords import documented
 from lotsweep.scenarios.blocks import Region
 from lotsweep.scenarios.scenarios import Coordinate
-from lotsweep.sources.coordinates import with_own_coords
 from lotsweep.sources.names import expression, resolve
+from lotsweep.sources.results import with_own_coords
 from lotsweep.sources.source import Source
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of

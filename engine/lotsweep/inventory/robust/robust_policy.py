@@ -32,7 +32,7 @@ from lotsweep.parse.keywords import documented
 from lotsweep.parse.values import read_choice, read_number
 from lotsweep.scenarios.job import output_attrs
 from lotsweep.scenarios.scenarios import Scenarios
-from lotsweep.sources.coordinates import with_own_coords
+from lotsweep.sources.results import with_own_coords
 from lotsweep.sources.source import Source
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
