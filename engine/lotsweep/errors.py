@@ -94,8 +94,9 @@ def nearest(name: object, known: Iterable[str], cutoff: float = 0.6) -> str | No
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not one of `known`, with the nearest that is."""
-    known = list(known)
-    if match := nearest(name, known):
+    known = list(dict.fromkeys(known))
+    containing = [each for each in known if str(name) in each.split("_")]
+    if match := (containing[0] if len(containing) == 1 else nearest(name, known)):
         cure = f"Did you mean {match!r}?"
     else:
         cure = f"Choose from: {listed(known, most=30)}." if known else "There are none here."

@@ -1,7 +1,7 @@
 """Whether the sum of a formula over items means something, as far as its terms show.
 
 A rate, a share or a time stays one when it is scaled, or added to its like, and so does the ratio
-of two amounts in one unit. Anything else may be an amount, and is given the benefit of the doubt.
+of two amounts. Anything else may be an amount, and is given the benefit of the doubt.
 """
 
 from typing import NamedTuple
@@ -80,8 +80,12 @@ def _combined(expr: Expr, args: list[_Kind | None]) -> _Kind | None:
     if expr.kind == "bool" or not kinds:
         return None
     if expr.op == "divide" and (divisor := args[1]):
-        is_share = args[0] == divisor and (divisor.unit or divisor == _RATIO)
-        return _RATIO if is_share else _AMOUNT  # one over a cycle is a number of orders
+        if divisor == _RATIO:  # one over a cycle is a number of orders
+            return _RATIO if args[0] == _RATIO else _AMOUNT
+        top = args[0].unit if args[0] else ""
+        # Demand over a quantity is the orders in a year, and demand over those is the quantity.
+        is_count = top == f"{divisor.unit}/year" or divisor.unit == "orders/year"
+        return _RATIO if top and divisor.unit and not is_count else _AMOUNT
     is_scaled = expr.op in ("multiply", "divide") and len(kinds) == 1
     if len(set(kinds)) == 1 and (kinds[0] == _RATIO or is_scaled or expr.op in _KEEP_UNITS):
         return kinds[0]
