@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lotsweep as ls
 import reference
-from lotsweep.inventory import checks
+from lotsweep.inventory import checks, definition
 from own_reference import EMISSIONS, Model, ordinary_inputs
 from reference import ACCOUNTINGS, PAPER
 
@@ -221,21 +221,21 @@ def test_a_policy_may_be_an_axis():
     [
         ("rate * average_stock", np.nan, checks.MISSING_INPUT),
         ("rate * average_stock", -100, checks.OUT_OF_RANGE),
-        ("rate * average_stock", np.inf, PAPER.no_answer),
+        ("rate * average_stock", np.inf, definition.PAPER.no_answer),
         ("rate * average_backlog", -100, checks.OUT_OF_RANGE),
         ("rate * orders_per_year", -1e4, checks.OUT_OF_RANGE),
-        ("rate * orders_per_year", np.inf, PAPER.no_answer),
-        ("rate * units_sold", np.inf, PAPER.no_answer),
-        ("rate * units_screened", np.inf, PAPER.no_answer),
-        ("rate * units_screened", -np.inf, PAPER.no_answer),
+        ("rate * orders_per_year", np.inf, definition.PAPER.no_answer),
+        ("rate * units_sold", np.inf, definition.PAPER.no_answer),
+        ("rate * units_screened", np.inf, definition.PAPER.no_answer),
+        ("rate * units_screened", -np.inf, definition.PAPER.no_answer),
         ("sqrt(rate) * units_sold", -1, checks.OUT_OF_RANGE),
-        ("log(rate)", 0, PAPER.no_answer),
-        ("1 / rate", 0, PAPER.no_answer),
+        ("log(rate)", 0, definition.PAPER.no_answer),
+        ("1 / rate", 0, definition.PAPER.no_answer),
         ("rate * Q**2 / 1000", np.nan, checks.MISSING_INPUT),
         ("rate * Q**2 / 1000", -1, checks.UNBOUNDED),
-        ("rate * Q**2 / 1000", np.inf, PAPER.no_answer),
+        ("rate * Q**2 / 1000", np.inf, definition.PAPER.no_answer),
         ("rate / T**2", -1, checks.UNBOUNDED),
-        ("sqrt(rate * Q)", -1, PAPER.no_answer),
+        ("sqrt(rate * Q)", -1, definition.PAPER.no_answer),
         ("rate * exp(T)", -1, checks.UNBOUNDED),
     ],
 )

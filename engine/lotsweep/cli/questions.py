@@ -88,14 +88,14 @@ def summarize(
 )
 @by_option
 @scope_options
-@click.option("--lowest", is_flag=True, default=None, help="Rank from the lowest value up.")
+@click.option("--lowest/--highest", default=None, help="Rank from that end.")
 @executor_options
 @answer_options
 def top(source: str, variable: str | None, **options: Any) -> None:
-    """List the points with the highest output.
+    """List the best points.
 
     SOURCE is a sweep file or a store. VARIABLE is an output or a formula. The default is
-    profit, within any order limits.
+    the objective, within any order limits. The highest come first, unless it is a total cost.
 
     \b
     lotsweep top sweeps/catalogue.toml -n 1 --by item

@@ -67,7 +67,8 @@ class TotalSource(Source):
         ]
         super().__init__(sizes, dict.fromkeys(stored), (p for p in items.default if p in stored))
         self.refusals = {
-            name: f"{name} does not add up over items. Take another, or no total."
+            name: f"{name} does not add up over items. Take another, or no total. "
+            "For a ratio of totals, give its formula in place of an output."
             for name in items.stored
             if name not in self.stored
         }

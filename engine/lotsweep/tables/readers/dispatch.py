@@ -33,7 +33,7 @@ def read_sheet(source: Any, recognise: Recognise, sheet: str | int | None) -> Sh
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"A table is a DataFrame or a file's path, not {type(source).__name__}. "
-            "Give parameters by name, as in demand=1300."
+            "Give parameters as keywords: NAME=VALUE."
         )
     data = read_bytes(Path(source).expanduser())
     with error_context(str(source)):
