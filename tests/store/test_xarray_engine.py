@@ -50,5 +50,5 @@ assert not xarray.backends.list_engines()["lotsweep"].guess_can_open("a.toml")
 print(*(name for name in set(sys.modules) - before if name.startswith(("lotsweep.", "numba"))))
 """
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    light = "errors", "sweep", "sweep.xarray_engine", "version"
+    light = "errors", "model", "model.default", "sweep", "sweep.xarray_engine", "version"
     assert sorted(loaded) == [f"lotsweep.{name}" for name in light]
