@@ -63,8 +63,9 @@ def op(request):
     return request.param
 
 
-def test_all_but_leaves_and_loops_have_a_row():
-    assert set(Op) - set(OPERATIONS) == {"variable", "literal", "number", "loop", "result"}
+def test_all_but_leaves_loops_and_macros_have_a_row():
+    others = {"variable", "literal", "number", "loop", "result", "macro"}
+    assert set(Op) - set(OPERATIONS) == others
 
 
 def test_numpy(op):

@@ -10,6 +10,7 @@ import numpy as np
 
 from lotsweep.graph.expression import Expr, Op, topological
 from lotsweep.graph.loops import Body
+from lotsweep.graph.macros import expanded
 from lotsweep.graph.operations import OPERATIONS, Composite
 
 DTYPES: dict[str, Any] = {"float": np.float64, "int": np.int64, "bool": np.bool_, "table": None}
@@ -32,6 +33,7 @@ class _Steps:
     """A graph as a list of calls, each of which frees the values that it is the last to use."""
 
     def __init__(self, roots: tuple[Expr, ...]) -> None:
+        roots = expanded(roots)
         places = {each: place for place, each in enumerate(topological(roots))}
         last_use = {arg: each for each in places for arg in each.args} | dict.fromkeys(roots)
         self.roots = [places[root] for root in roots]

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from lotsweep.backends.aggregates import Aggregate
 from lotsweep.backends.schedule import LANES, Layout, Schedule, cut_into_passes
 from lotsweep.graph.expression import Expr, Op, literal, topological, usually, variable
+from lotsweep.graph.macros import expanded
 from lotsweep.graph.operations import OPERATIONS, Primitive
 from lotsweep.graph.rewrite import dependents
 
@@ -71,7 +72,7 @@ def generate(
     marks = {each.name: layout.loops_of(each.axes) for each in inputs}
     marks[_IS_NEW.value] = frozenset([LANES])
     marks |= {state.value: frozenset([*range(len(layout.lengths)), LANES]) for state in states}
-    schedule = Schedule(roots, marks, layout)
+    schedule = Schedule(expanded(roots), marks, layout)
     arguments = _Arguments(schedule, layout, inputs, [dtype for _, dtype in outputs], states)
     return Kernel(
         _LoopNest(schedule, layout, arguments, states).source(),

@@ -6,6 +6,7 @@ import numpy as np
 
 from lotsweep.graph.expression import Expr, Op, topological
 from lotsweep.graph.interval_rules import UNKNOWN, Interval, absolute, truth
+from lotsweep.graph.macros import expanded
 from lotsweep.graph.operations import OPERATIONS
 
 __all__ = ["UNKNOWN", "Interval", "bounds"]
@@ -13,6 +14,7 @@ __all__ = ["UNKNOWN", "Interval", "bounds"]
 
 def bounds(root: Expr, variable: Callable[[str], Interval]) -> Interval:
     """An interval that holds every value of a graph, given one for each of its variables."""
+    (root,) = expanded([root])
     nodes, found = topological([root]), dict[Expr, Interval]()
     last_use = {arg: each for each in nodes for arg in each.args}
     with np.errstate(all="ignore"):

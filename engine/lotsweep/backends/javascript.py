@@ -16,6 +16,7 @@ from types import SimpleNamespace
 
 from lotsweep.graph.expression import Expr, Op, arithmetic, topological, variable, where
 from lotsweep.graph.loops import Body
+from lotsweep.graph.macros import expanded
 from lotsweep.graph.operations import OPERATIONS, Composite, Primitive
 
 # Variables share 29 bits, which keeps a mask a small integer. The next is set only by −1.
@@ -42,6 +43,7 @@ class Script:
 
 def to_javascript(roots: Sequence[Expr]) -> Script:
     """The function that works out some roots."""
+    roots = expanded(roots)
     nodes, writer = topological(roots), _Writer()
     leaves = [each for each in nodes if each.op == Op.VARIABLE]
     bits = {each: 1 << (number % _BITS) for number, each in enumerate(leaves)}

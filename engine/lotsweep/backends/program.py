@@ -14,6 +14,7 @@ from lotsweep.backends.codegen import Input, Kernel, generate
 from lotsweep.backends.schedule import Layout, Shape
 from lotsweep.graph.expression import Expr, literal, topological, where
 from lotsweep.graph.loops import work
+from lotsweep.graph.macros import expanded
 from lotsweep.graph.rewrite import variables
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
@@ -196,6 +197,7 @@ class _Measures(NamedTuple):
 
 @functools.lru_cache(maxsize=256)
 def _measure(roots: tuple[Expr, ...]) -> _Measures:
+    roots = expanded(roots)
     return _Measures(frozenset(variables(roots)), len(topological(roots)), work(roots))
 
 

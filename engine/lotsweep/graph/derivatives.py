@@ -4,7 +4,17 @@ import math
 from collections.abc import Mapping, Sequence
 
 from lotsweep.errors import InputError
-from lotsweep.graph.expression import Expr, is_nan, literal, topological, where
+from lotsweep.graph.expression import (
+    Expr,
+    Op,
+    is_literal,
+    is_nan,
+    literal,
+    rebuild,
+    topological,
+    where,
+)
+from lotsweep.graph.macros import Frozen, Macro
 from lotsweep.graph.operations import OPERATIONS, scaled
 
 _ZERO = literal(0.0)
@@ -19,22 +29,59 @@ def derivative(value: Expr, of: Expr) -> Expr:
 
 def slopes_along(values: Sequence[Expr], rates: Mapping[Expr, Expr]) -> list[Expr]:
     """How fast some values change while some nodes each move at a rate."""
+    slopes = zip(values, _slopes(values, rates), strict=True)
+    return [where(is_nan(value), math.nan, slope) for value, slope in slopes]
+
+
+def gradient(value: Expr, unknowns: Sequence[Expr]) -> list[Expr]:
+    return [_slopes([value], {each: literal(1.0)})[0] for each in unknowns]
+
+
+def hessian(gradient: Sequence[Expr], unknowns: Sequence[Expr]) -> list[list[Expr]]:
+    upper = [_slopes(gradient[i:], {each: literal(1.0)}) for i, each in enumerate(unknowns)]
+    places = range(len(unknowns))
+    return [[upper[min(i, j)][abs(i - j)] for j in places] for i in places]
+
+
+def unguarded(slopes: Sequence[Expr]) -> list[Expr]:
+    """Without the tests that keep 0 × ∞ from being NaN, which a solver's loop cannot afford."""
+    new: dict[Expr, Expr] = {}
+    for each in topological(slopes):
+        if each.op == Op.WHERE and is_literal(each.args[1], 0):
+            test, _, product = each.args
+            if (
+                test.op == Op.EQUAL
+                and product.op == Op.MULTIPLY
+                and product.args[0] is test.args[0]
+            ):
+                new[each] = new[product]
+                continue
+        new[each] = rebuild(each, [new[arg] for arg in each.args])
+    return [new[each] for each in slopes]
+
+
+def _slopes(values: Sequence[Expr], rates: Mapping[Expr, Expr]) -> list[Expr]:
     slopes, searched = dict(rates), set[Expr]()
     for each in topological(values):
         if each in rates or each.kind not in ("float", "loop") or each.op in _STEPS:
+            continue
+        if isinstance(each.value, Frozen):
             continue
         moves = not slopes.keys().isdisjoint(each.args)
         if (moves and each.kind == "loop") or not searched.isdisjoint(each.args):
             searched.add(each)
         elif moves:
             own = [slopes.get(arg, _ZERO) for arg in each.args]
-            slopes[each] = _SLOPES[each.op](each, *each.args, *own)
+            if isinstance(each.value, Macro):
+                slopes[each] = each.value.slope(each, own)
+            else:
+                slopes[each] = _SLOPES[each.op](each, *each.args, *own)
     if searched.intersection(values):
         raise InputError(
             "There is no exact derivative, since a search stands behind this output: for a cost "
             "that is not linear in the drivers, for optimize or for a cap. Use tornado instead."
         )
-    return [where(is_nan(value), math.nan, slopes.get(value, _ZERO)) for value in values]
+    return [slopes.get(value, _ZERO) for value in values]
 
 
 def elasticity(value: Expr, of: Expr) -> Expr:

@@ -19,12 +19,13 @@ _lock = threading.RLock()
 class Op(StrEnum):
     """What a node does. `operations.py` says how."""
 
-    # Leaves and loops, which each back end handles in its own way
+    # Leaves and loops, which each back end handles in its own way, and what none of them sees
     VARIABLE = auto()
     LITERAL = auto()
     NUMBER = auto()
     LOOP = auto()
     RESULT = auto()
+    MACRO = auto()
     # Those with a row in `OPERATIONS`
     ADD = auto()
     SUBTRACT = auto()

@@ -1,8 +1,17 @@
-"""Collecting the terms of an expression that is linear in some of its nodes."""
+"""Linear algebra on graphs: the terms of a linear expression, and small systems of equations."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from lotsweep.graph.expression import Expr, Op, as_float, is_literal, literal, topological, where
+from lotsweep.graph.expression import (
+    Expr,
+    Op,
+    as_float,
+    at_least,
+    is_literal,
+    literal,
+    topological,
+    where,
+)
 
 # The coefficient of each unknown, and under None what is left over.
 Terms = dict[Expr | None, Expr]
@@ -22,6 +31,29 @@ def linear_terms(expr: Expr, unknowns: Iterable[Expr]) -> Terms | None:
 def plus(left: Expr, right: Expr) -> Expr:
     """A sum that leaves out a literal 0."""
     return right if is_literal(left, 0) else left if is_literal(right, 0) else left + right
+
+
+def solve_symmetric(
+    matrix: Sequence[Sequence[Expr]], right: Sequence[Expr], floors: Sequence[Expr]
+) -> list[Expr]:
+    """By elimination, with each pivot made positive and at least its floor.
+
+    For a Hessian and a gradient, the solution then points uphill, even in a concave part.
+    """
+    rows, n = [[*row, end] for row, end in zip(matrix, right, strict=True)], len(right)
+    inverses = []
+    for j in range(n):
+        inverses.append(1 / at_least(abs(rows[j][j]), floors[j]))
+        for i in (i for i in range(j + 1, n) if not is_literal(rows[j][i], 0)):
+            factor = rows[j][i] * inverses[j]
+            rows[i][i:] = [a - factor * b for a, b in zip(rows[i][i:], rows[j][i:], strict=True)]
+    found: dict[int, Expr] = {}
+    for j in reversed(range(n)):
+        rest = rows[j][n]
+        for i in (i for i in found if not is_literal(rows[j][i], 0)):
+            rest = rest - rows[j][i] * found[i]
+        found[j] = rest * inverses[j]
+    return [found[j] for j in range(n)]
 
 
 def _combined(expr: Expr, parts: list[Terms | None]) -> Terms | None:

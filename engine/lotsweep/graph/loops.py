@@ -15,6 +15,7 @@ from lotsweep.graph.expression import (
     variable,
     where,
 )
+from lotsweep.graph.macros import expanded
 
 _fresh = itertools.count()
 
@@ -24,7 +25,8 @@ class Body:
     """One round of a loop, as a closed graph. `variables` stand for the loop node's arguments:
     first those that it carries, one for each of `steps`, and then those that it only reads."""
 
-    rounds: int
+    rounds: int  # at most
+    usual_rounds: int
     variables: tuple[Expr, ...]
     is_done: Expr
     steps: tuple[Expr, ...]
@@ -40,16 +42,19 @@ def iterate(
     *,
     until: Callable[..., Expr],
     at_most: int,
+    usually: int | None = None,
 ) -> list[Expr]:
     """Some floats, after `step` has advanced them until a condition holds.
 
     A point that is done keeps its values, so none depends on the others that share its loop.
+    How many rounds it `usually` takes only tells whether it is worth compiling.
     """
     state = [variable(f"<unbound {next(_fresh)}>") for _ in start]
     is_done = until(*state)
     steps = [
         where(is_done, old, as_float(new)) for old, new in zip(state, step(*state), strict=True)
     ]
+    is_done, *steps = expanded([is_done, *steps])
 
     # `inside` has the body's copy of each node that changes, and `bound` the loop's arguments.
     inside = {each: variable(f"<loop {place}>") for place, each in enumerate(state)}
@@ -66,15 +71,17 @@ def iterate(
             args = [local(arg) for arg in each.args]
             inside[each] = args[0] if each.op == Op.USUALLY else rebuild(each, args)
     own_is_done, own_steps = local(is_done), tuple(map(local, steps))
-    body = Body(at_most, tuple(bound.values()), own_is_done, own_steps)
+    body = Body(
+        at_most, usually or max(1, at_most // 4), tuple(bound.values()), own_is_done, own_steps
+    )
     only_read = [outer for outer in bound if outer not in inside]
     loop = node(Op.LOOP, "loop", (*map(as_float, start), *only_read), body)
     return [node(Op.RESULT, "float", (loop,), place) for place in range(len(state))]
 
 
 def work(roots: Iterable[Expr]) -> int:
-    """About how many operations a point takes. Most loops end well before their limit."""
+    """About how many operations a point takes."""
     return sum(
-        max(1, each.value.rounds // 4) * work(each.value.steps) if each.op == Op.LOOP else 1
-        for each in topological(roots)
+        each.value.usual_rounds * work(each.value.steps) if each.op == Op.LOOP else 1
+        for each in topological(expanded(roots))
     )

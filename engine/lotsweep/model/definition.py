@@ -8,18 +8,16 @@ from typing import Any
 
 from lotsweep.model.model import Model
 from lotsweep.model.parts import (
+    INFEASIBLE,
     MISSING_INPUT,
     NOT_COMPUTED,
     OUT_OF_RANGE,
     Decision,
-    Flag,
     Line,
     Output,
     Parameter,
     Range,
 )
-
-INFEASIBLE = Flag(256, "infeasible", "no policy is allowed", blanks=True)
 
 
 def model_from(definition: Mapping[str, Any]) -> Model:

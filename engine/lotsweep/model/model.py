@@ -15,6 +15,7 @@ from lotsweep.model.parts import (
     Constraint,
     Decision,
     Flag,
+    Function,
     Line,
     Note,
     OrderLimits,
@@ -85,6 +86,7 @@ class Model:
     notes: tuple[Note, ...] = ()
     cases: tuple[Case, ...] = ()
     constraints: Mapping[str, Constraint] = field(default_factory=dict)
+    functions: Mapping[str, Function] = field(default_factory=dict)
     limits: OrderLimits | None = None
 
     # What a given policy is made of, of which it needs just one, and the outputs that it brings.

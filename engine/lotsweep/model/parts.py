@@ -102,6 +102,13 @@ class Line:
     frees: tuple[str, ...] = ()
 
 
+class Function(NamedTuple):
+    """A derived name with arguments, such as `I(t)`."""
+
+    arguments: tuple[str, ...]
+    formula: str
+
+
 @dataclass(frozen=True)
 class Case:
     """A part of the policies, in which some lines have formulas of their own."""
@@ -110,6 +117,7 @@ class Case:
     words: str
     when: str = ""
     formulas: Mapping[str, str] = field(default_factory=dict)
+    functions: Mapping[str, Function] = field(default_factory=dict)
 
 
 class Constraint(NamedTuple):
@@ -168,6 +176,14 @@ class Flag:
 
 MISSING_INPUT = Flag(1, "missing_input", "an input is missing", blanks=True)
 OUT_OF_RANGE = Flag(2, "out_of_range", "an input is outside its range", blanks=True)
+TOO_MANY_POLICIES = Flag(8, "too_many_policies", "the integers' bounds are too far apart", True)
+UNBOUNDED = Flag(16, "unbounded", "no finite policy is best", blanks=True)
+INFEASIBLE = Flag(256, "infeasible", "no policy is allowed, or none has a value", blanks=True)
+NOT_CONVERGED = Flag(
+    1024, "not_converged", "a search did not settle, so there may be a better policy"
+)
+IMPRECISE = Flag(2048, "imprecise", "rounding or an integral leaves the answer too few digits")
+UNDEFINED_OUTPUT = Flag(4096, "undefined_output", "a derived output has no value", blanks_some=True)
 # Only a model without cases has it. Otherwise `best_case` marks the points not yet written.
 NOT_COMPUTED = Flag(2**15, "not_computed", "the point is not yet solved", blanks=True)
 

@@ -10,8 +10,8 @@ from lotsweep.graph.expression import Expr, ceil, floor, is_finite, literal, var
 from lotsweep.graph.loops import iterate
 from lotsweep.graph.parsing import parse
 from lotsweep.graph.rewrite import substitute
-from lotsweep.model.definition import INFEASIBLE
 from lotsweep.model.model import Model
+from lotsweep.model.parts import INFEASIBLE
 from lotsweep.solvers.solution import Solution, flag, range_flags
 
 _MOST_POLICIES = 100_000

@@ -21,6 +21,7 @@ from lotsweep.graph.expression import (
     topological,
     variable,
 )
+from lotsweep.graph.macros import expanded
 from lotsweep.graph.rewrite import dependents, substitute
 from lotsweep.parse.arguments import take_table_options
 from lotsweep.parse.edits import split_keywords
@@ -191,7 +192,7 @@ def _shaped(array: NDArray[np.float64], shape: Shape) -> NDArray[np.float64]:
 def _hoisted(scenarios: Scenarios) -> tuple[Expr, dict[str, NDArray[np.float64] | float]]:
     """The objective, with all that does not depend on the policy worked out, and those values."""
     policy = [_unknown(at) for at in range(len(scenarios.model.own_decisions))]
-    graph = scenarios.solution.objective_at(policy)
+    (graph,) = expanded([scenarios.solution.objective_at(policy)])
     moving = dependents([graph], policy)
     arguments = (arg for each in topological([graph]) if each in moving for arg in each.args)
     still = dict.fromkeys(arg for arg in arguments if arg not in moving)
