@@ -4,6 +4,7 @@ Until then it is one node, with a derivative of its own.
 """
 
 import functools
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 from lotsweep.graph.expression import Expr, Op, literal, node, rebuild, variable
 
 _DUMMY = "<dummy "
+_fresh = itertools.count(-1, -1)
 
 
 class Macro(ABC):
@@ -72,6 +74,11 @@ def _expanded(roots: tuple[Expr, ...]) -> tuple[Expr, ...]:
 def dummy(depth: int) -> Expr:
     """The variable that an integral binds. Integrals within each other have different depths."""
     return variable(f"{_DUMMY}{depth}>")
+
+
+def fresh_dummy() -> Expr:
+    """One that no other integral has, to build an integrand on before its depth is known."""
+    return dummy(next(_fresh))
 
 
 def is_dummy(expr: Expr) -> bool:

@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import itertools
 import math
 import operator
 import re
@@ -14,7 +15,8 @@ from lotsweep.errors import InputError, listed, unknown
 from lotsweep.graph import logic
 from lotsweep.graph.derivatives import derivative, elasticity
 from lotsweep.graph.expression import Expr, Op, arithmetic, is_nan, where
-from lotsweep.graph.formulas import Formula, Step
+from lotsweep.graph.formulas import Bound, Call, Formula, Step
+from lotsweep.graph.integrals import integral
 from lotsweep.graph.operations import OPERATIONS
 from lotsweep.limits import MAX_FORMULA_CHARACTERS, MAX_FORMULA_LEVELS
 
@@ -68,7 +70,9 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "where": (logic.choose, 3),
     "derivative": (_on_numbers(derivative), 2),
     "elasticity": (_on_numbers(elasticity), 2),
+    "integral": (_on_numbers(integral), 4),
 }
+BUILT_IN_FUNCTIONS = tuple(_FUNCTIONS)
 _RULE = (
     "A formula has numbers, names, + - * / **, brackets, comparisons joined by and, or and not, "
     f"and the functions {listed(_FUNCTIONS)}."
@@ -108,10 +112,18 @@ def quoted_in(text: str) -> list[str]:
 
 def renamed(text: str, rename: Callable[[str], str]) -> str:
     """The formula with each of its names replaced."""
-    formula = parse(text)
+    formula, places = parse(text), itertools.count()
+    new = {name: rename(name) for name in formula.names}
+    arrivals = {full for name, full in new.items() if full != name}
 
     def replace(token: re.Match[str]) -> str:
-        return rename(token[0]) if token[0] in formula.names else token[0]
+        word = token[0]
+        if next(places) not in formula.bound:
+            return new.get(word, word)
+        if word in arrivals:  # an integral's variable would capture a name that is new here
+            while word in arrivals or word in formula.text:
+                word += "_"
+        return word
 
     return _outside_quotes(formula.text, functools.partial(_TOKEN.sub, replace))
 
@@ -144,6 +156,9 @@ class _Parser:
         self.atoms: dict[str, Step] = {}
         self.steps: list[Step] = []
         self.varied: list[str] = []
+        self.places: list[str] = []  # what stands in for each word or number
+        self.scope: dict[object, Bound] = {}  # the variables of the integrals that are open
+        self.bound: set[int] = set()
 
     def formula(self) -> Formula:
         if len(self.text) > MAX_FORMULA_CHARACTERS:
@@ -160,7 +175,8 @@ class _Parser:
             raise
         except (SyntaxError, ValueError, ArithmeticError, RecursionError, MemoryError):
             raise self.refusal() from None
-        return Formula(self.text, tuple(self.steps), tuple(self.varied))
+        steps, varied = tuple(self.steps), tuple(self.varied)
+        return Formula(self.text, steps, varied, frozenset(self.bound), BUILT_IN_FUNCTIONS)
 
     def source(self) -> str:
         """The text as Python's parser sees it."""
@@ -179,6 +195,7 @@ class _Parser:
         return f" {key} "
 
     def stand_in(self, token: re.Match[str]) -> str:
+        self.places.append("" if token["name"] in self.keywords else f"_{len(self.atoms)}")
         if token["number"]:
             digits = token["number"]
             return self.atom(hundredth(digits) if token["percent"] else float(digits))
@@ -186,6 +203,12 @@ class _Parser:
             return token[0]
         is_infinity = token["name"].lower() in ("inf", "infinity")
         return self.atom(math.inf if is_infinity else token["name"]) + (token["call"] or "")
+
+    def push(self, key: str) -> None:
+        atom = self.atoms[key]
+        if atom in self.scope:
+            self.bound.add(self.places.index(key))
+        self.steps.append(self.scope.get(atom, atom))
 
     def refusal(self) -> InputError:
         hint = next((hint for sign, hint in _HINTS.items() if sign in self.text), "")
@@ -210,7 +233,7 @@ class _Parser:
     def operand(self, node: ast.expr, level: int) -> None:
         match node:
             case ast.Name(id=key) if isinstance(self.atoms.get(key), str | float):
-                self.steps.append(self.atoms[key])
+                self.push(key)
             case ast.UnaryOp(op=sign, operand=inner) if type(sign) in _OPERATORS:
                 self.visit(inner, level + 1)
                 self.steps.append((_OPERATORS[type(sign)], 1))
@@ -231,7 +254,7 @@ class _Parser:
         for at, op in enumerate(ops):
             for side in sides[at : at + 2]:
                 if isinstance(side, ast.Name) and side.id in self.atoms:
-                    self.steps.append(self.atoms[side.id])  # only here may it be quoted text
+                    self.push(side.id)  # only here may it be quoted text
                 else:
                     self.visit(side, level + 1)
             self.steps.append((functools.partial(logic.compare, _COMPARISONS[type(op)]), 2))
@@ -241,16 +264,18 @@ class _Parser:
         if not isinstance(name, str):
             raise self.refusal()
         if name not in _FUNCTIONS:
-            raise InputError(f"Cannot read {self.text!r}. {unknown('function', name, _FUNCTIONS)}")
+            return self.own_call(name, arguments, level)
         function, count = _FUNCTIONS[name]
         takes_more = name in ("min", "max")
         if len(arguments) < count or (len(arguments) > count and not takes_more):
-            takes = ("one value", "two values", "three values")[count - 1]
+            takes = ("one value", "two values", "three values", "four values")[count - 1]
             or_more = " or more" if takes_more else ""
             raise InputError(f"Cannot read {self.text!r}: {name} takes {takes}{or_more}.")
-        for argument in arguments:
+        if name == "integral":
+            self.integrand(*arguments[:2], level=level)
+        for argument in arguments[2 if name == "integral" else 0 :]:
             self.visit(argument, level + 1)
-        if name in ("derivative", "elasticity"):
+        if name in ("derivative", "elasticity") and not isinstance(self.steps[-1], Bound):
             if not isinstance(self.steps[-1], str):
                 raise InputError(
                     f"Cannot read {self.text!r}: the second value of {name} is the name of an "
@@ -258,3 +283,28 @@ class _Parser:
                 )
             self.varied.append(self.steps[-1])
         self.steps += [(function, count)] * (len(arguments) - count + 1)
+        return None
+
+    def own_call(self, name: str, arguments: list[ast.expr], level: int) -> None:
+        if not arguments or any(isinstance(self.atom_of(each), tuple) for each in arguments):
+            # A user's function takes numbers, so this is none of theirs.
+            raise InputError(f"Cannot read {self.text!r}. {unknown('function', name, _FUNCTIONS)}")
+        for argument in arguments:
+            self.visit(argument, level + 1)
+        self.steps.append(Call(name, len(arguments)))
+
+    def integrand(self, formula: ast.expr, variable: ast.expr, level: int) -> None:
+        name, outer = self.atom_of(variable), self.scope
+        if not isinstance(name, str):
+            raise InputError(
+                f"Cannot read {self.text!r}: the second value of integral is the name of its "
+                "variable, as in integral(FORMULA, t, LOW, HIGH)."
+            )
+        depth = max((each.depth + 1 for each in outer.values()), default=0)
+        self.scope = outer | {name: Bound(depth)}
+        self.visit(formula, level + 1)
+        self.visit(variable, level + 1)
+        self.scope = outer
+
+    def atom_of(self, node: ast.expr) -> Step | None:
+        return self.atoms.get(node.id) if isinstance(node, ast.Name) else None
