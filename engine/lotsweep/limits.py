@@ -9,14 +9,23 @@ from lotsweep.errors import InputError
 MAX_AXES = 31
 MAX_POINTS = 10**18
 MAX_AXIS_VALUES = 10**8
-MAX_FORMULA_CHARACTERS = 1000
+MAX_FORMULA_CHARACTERS = 10_000
 MAX_FORMULA_LEVELS = 50
 MAX_PIECES = 128  # of one case
 MAX_INTEGER_POLICIES = 10**6
+MAX_DECISIONS = 12  # that are not integers
+MAX_CASES = 32
+MAX_CONSTRAINTS = 32
+MAX_DERIVED_NAMES = 2000
 
 _ALWAYS_FITS = 2**24
 _CGROUP = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
+
+
+def require_at_most(count: int, most: int, what: str, key: str) -> None:
+    if count > most:
+        raise InputError(f"{key}: {count:,} {what} are over the limit of {most:,}. Use fewer.")
 
 
 def readable_size(size: float) -> str:

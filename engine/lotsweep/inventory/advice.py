@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from lotsweep.errors import warn
-from lotsweep.inventory.closed_form.problems import SearchedProblem
 from lotsweep.inventory.parameters import NO_FREE_SHORTAGES, PARAMETERS
 from lotsweep.model.model import FACTOR
 from lotsweep.model.parts import RATE
@@ -31,12 +30,6 @@ def advise(scenarios: Scenarios, given: Mapping[str, str]) -> None:
         warn(
             "The table has a price and no unit_cost. price is what customers pay you; if the "
             "column is what you pay, use --column 'price=unit_cost' (columns=)."
-        )
-    problem = getattr(scenarios.solution, "problem", None) if scenarios.edits.costs else None
-    if isinstance(problem, SearchedProblem) and problem.has_steps:
-        warn(
-            "A cost with ceil or floor of the policy has many peaks, and the search may miss the "
-            "best. To be exact, put the number of steps on an axis, and name that in choose."
         )
     periods = in_use("first_credit_days", "second_credit_days")
     if periods and all(map(left_at_zero, _RATES)):

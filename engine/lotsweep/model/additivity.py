@@ -4,11 +4,13 @@ A rate, a share or a time stays one when it is scaled, or added to its like, and
 of two amounts. Anything else may be an amount, and is given the benefit of the doubt.
 """
 
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 from lotsweep.errors import InputError
 from lotsweep.graph.expression import Expr, topological, variable
-from lotsweep.graph.parsing import parse_condition
+from lotsweep.graph.formulas import Formula
+from lotsweep.graph.parsing import parse, parse_condition
 from lotsweep.model.model import Model
 
 
@@ -33,17 +35,43 @@ def is_additive(model: Model, text: str, known: Kinds | None = None) -> bool:
             known[left.pop()] = _declared(model, name)
         elif name not in known:
             known[name] = _AMOUNT  # a circle is refused elsewhere
-            left += [read for read in parse_condition(formula).names if read not in known]
+            left += [read for read in _reads(model, parse_condition(formula)) if read not in known]
         else:
-            known[left.pop()] = _of_formula(formula, known)
+            known[left.pop()] = _of_formula(model, formula, known)
     return known[text] != _RATIO
 
 
 def _formula_of(model: Model, name: str) -> str | None:
     if name in model.outputs:
         output = model.outputs[name]
-        return output.formula if output.yields and output.formula else None
+        is_users = output.yields or model.definition
+        return output.formula if is_users and output.formula else None
     return None if name.isidentifier() else name
+
+
+def _reads(model: Model, formula: Formula) -> list[str]:
+    """Its names, and those of the functions that it calls."""
+    names = [*formula.names, *formula.functions]
+    for name in names:  # it grows
+        if name in model.functions:
+            names += [read for read in model.needs[name] if read not in names]
+    return [name for name in names if name not in model.functions]
+
+
+def _graph(model: Model, formula: Formula) -> Expr:
+    """With its calls written out, and a variable for each name."""
+
+    def run(formula: Formula, given: dict[str, Expr]) -> Expr:
+        values: dict[str, Any] = {name: variable(name) for name in formula.names}
+        calls = (name for name in formula.functions if name in model.functions)
+        return formula.expression(values | {n: functools.partial(call, n) for n in calls} | given)
+
+    @functools.cache
+    def call(name: str, *values: Expr) -> Expr:
+        arguments, text = model.functions[name]
+        return run(parse(text), dict(zip(arguments, values, strict=False)))
+
+    return run(formula, {})
 
 
 def _declared(model: Model, name: str) -> _Kind:
@@ -57,19 +85,19 @@ def _declared(model: Model, name: str) -> _Kind:
     return _Kind(True, parameter.unit) if parameter.is_additive else _RATIO
 
 
-def _of_formula(text: str, known: Kinds) -> _Kind | None:
+def _of_formula(model: Model, text: str, known: Kinds) -> _Kind | None:
     """None for a constant or a count, such as that of the items at which a condition holds."""
     formula = parse_condition(text)
     if formula.varied:
         return _RATIO if "elasticity" in formula.text else _AMOUNT
     try:
-        root = formula.expression({name: variable(name) for name in formula.names})
+        root = _graph(model, formula)
     except InputError:  # it compares labels
         return _AMOUNT
     kinds: dict[Expr, _Kind | None] = {}
     for each in topological([root]):
         if each.op == "variable":
-            kinds[each] = known[each.value]
+            kinds[each] = known.get(each.value)  # an integral's variable has no kind
         else:
             kinds[each] = _combined(each, [kinds[arg] for arg in each.args])
     return kinds[root]

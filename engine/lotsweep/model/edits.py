@@ -1,9 +1,13 @@
 """Edits of a model. Each gives a new one, and a solver sees only the result."""
 
+import contextlib
 import functools
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
+from lotsweep.errors import InputError, error_context
+from lotsweep.graph.parsing import parse
 from lotsweep.model.additivity import Kinds, is_additive
 from lotsweep.model.model import Edits, Model
 from lotsweep.model.parts import Constraint, Decision, Line, Output
@@ -36,9 +40,9 @@ def _edited(
     model = with_policy(model, fixed) if fixed else model
     model = replace(model, outputs={n: o for n, o in model.outputs.items() if n not in taken})
     model = with_costs(with_derived(model, edits.derived), edits.costs)
-    model = with_limits(_with_additivity(model), are_given=has_limits)
+    model = with_limits(with_additivity(model, model.added), are_given=has_limits)
     model = with_chosen(with_optimized(model, edits.optimize), edits.choose)
-    model = with_cap(model, Constraint(*edits.cap)) if edits.cap else model
+    model = with_caps(model, edits.caps) if edits.cap else model
     return replace(model, edits=edits, made_by=made_by)
 
 
@@ -87,7 +91,7 @@ def with_optimized(model: Model, intervals: Iterable[tuple[str, str, str]]) -> M
         own = model.parameter(name)
         best = Output(f"best_{name}", own.attrs["units"], f"best {own.meaning}", yields=True)
         outputs.append(replace(best, is_additive=own.is_additive is not False))
-    return _with_outputs(replace(model, decisions=decisions), outputs)
+    return _with_new_outputs(replace(model, decisions=decisions), outputs)
 
 
 def with_chosen(model: Model, axes: Collection[str]) -> Model:
@@ -98,17 +102,45 @@ def with_chosen(model: Model, axes: Collection[str]) -> Model:
         for axis in axes
     ]
     outputs += [advantage(model)] if axes else []
-    return _with_outputs(replace(model, decisions=decisions), outputs)
+    return _with_new_outputs(replace(model, decisions=decisions), outputs)
 
 
-def with_cap(model: Model, cap: Constraint) -> Model:
-    money, gain = _money(model), model.objective if model.maximizes else "saving"
-    meaning = f"{gain} from one more unit of the cap"
-    outputs = [Output("shadow_price", f"{money}/unit", meaning, yields=True)]
+def with_caps(model: Model, caps: Sequence[Constraint]) -> Model:
+    named = {CAP if len(caps) == 1 else f"{CAP}_{k}": cap for k, cap in enumerate(caps, start=1)}
+    objective = model.outputs[model.objective]
+    outputs = [replace(shadow_price(n, objective, model.maximizes), yields=True) for n in named]
     if model.has_limits:  # under a shared cap, every item has the whole gap: it is not additive
         meaning = "most that another plan under the cap could gain"
-        outputs.append(Output("cap_gap", money, meaning, yields=True))
-    return _with_outputs(replace(model, constraints={**model.constraints, CAP: cap}), outputs)
+        outputs.append(Output("cap_gap", objective.unit, meaning, yields=True))
+    return _with_new_outputs(replace(model, constraints={**model.constraints, **named}), outputs)
+
+
+def price_name(constraint: str) -> str:
+    return "shadow_price" if constraint == CAP else f"shadow_price_{constraint}"
+
+
+def shadow_price(constraint: str, objective: Output, maximizes: bool) -> Output:
+    gain, room = objective.name if maximizes else "saving", constraint.replace("_", " ")
+    meaning = f"{gain} from one more unit of {'the cap' if constraint == CAP else room}"
+    return Output(price_name(constraint), f"{objective.unit}/unit", meaning)
+
+
+def read_constraint(typed: object, noun: str, relations: Collection[str]) -> Constraint:
+    text = typed.replace("≤", "<=").replace("≥", ">=") if isinstance(typed, str) else ""
+    depth, splits = 0, []
+    for sign in re.finditer(r"[()]|[<>]=?|[=!]=", text):
+        depth += {"(": 1, ")": -1}.get(sign[0], 0)
+        if depth == 0 and sign[0] not in "()":
+            splits.append(sign)
+    if len(splits) != 1 or splits[0][0] not in relations:
+        raise InputError(
+            f'A {noun} is one comparison with <= or >=, such as "stock_value <= 10000", not '
+            f"{typed!r}. For a second limit, give a second {noun}."
+        )
+    sign = splits[0]
+    with error_context("cap") if noun == CAP else contextlib.nullcontext():
+        usage, limit = parse(text[: sign.start()]), parse(text[sign.end() :])
+    return Constraint(usage.text, "<=" if "<" in sign[0] else ">=", limit.text)
 
 
 def advantage(model: Model) -> Output:
@@ -118,6 +150,12 @@ def advantage(model: Model) -> Output:
 
 def _money(model: Model) -> str:
     return model.outputs[model.objective].unit
+
+
+def _with_new_outputs(model: Model, outputs: Sequence[Output]) -> Model:
+    if taken := [output.name for output in outputs if output.name in model.reserved]:
+        raise InputError(f"This would give an output {taken[0]}, as the model does. Rename that.")
+    return _with_outputs(model, outputs)
 
 
 def _with_outputs(model: Model, outputs: Iterable[Output]) -> Model:
@@ -130,11 +168,11 @@ def _with_outputs(model: Model, outputs: Iterable[Output]) -> Model:
     )
 
 
-def _with_additivity(model: Model) -> Model:
+def with_additivity(model: Model, names: Iterable[str]) -> Model:
     """A derived output may be summed unless its formula shows that it may not."""
     known: Kinds = {}
     outputs = dict(model.outputs)
-    for name in model.added:
+    for name in names:
         if outputs[name].formula:
             outputs[name] = replace(outputs[name], is_additive=is_additive(model, name, known))
     return replace(model, outputs=outputs)

@@ -34,7 +34,7 @@ class Edits:
 
     derived: tuple[tuple[str, str], ...] = ()
     costs: tuple[tuple[str, str], ...] = ()
-    cap: tuple[str, ...] = ()  # the usage, "<=" or ">=", and the limit
+    cap: tuple[str, ...] = ()  # of each in turn: the usage, "<=" or ">=", and the limit
     shared: bool = False  # whether the cap is on the sum over all rows
     optimize: tuple[tuple[str, str, str], ...] = ()  # each input, and the ends of its interval
     choose: tuple[str, ...] = ()
@@ -42,6 +42,10 @@ class Edits:
     @property
     def formulas(self) -> dict[str, str]:
         return dict(self.derived + self.costs)
+
+    @property
+    def caps(self) -> list[Constraint]:
+        return [Constraint(*self.cap[at : at + 3]) for at in range(0, len(self.cap), 3)]
 
     @property
     def optimized(self) -> tuple[str, ...]:
@@ -62,7 +66,7 @@ class Edits:
         return [
             *self.derived,
             *((f"cost {name}", text) for name, text in self.costs),
-            *([("shared cap" if self.shared else "cap", " ".join(self.cap))] if self.cap else []),
+            *(("shared cap" if self.shared else "cap", str(cap)) for cap in self.caps),
             *((name, f"the best from {low} to {high}") for name, low, high in self.optimize),
             *((axis, "the best is chosen") for axis in self.choose),
         ]
@@ -264,12 +268,29 @@ class Model:
     def names_behind(self, texts: Iterable[str]) -> list[str]:
         """The names that some formulas read, directly or through the model's."""
         found: dict[str, None] = {}
-        left = list(texts)
+        left = [Function((), text) for text in texts]
         while left:
-            new = [name for name in parse(left.pop()).names if name not in found]
+            new = [name for name in left.pop().needs if name not in found]
             found |= dict.fromkeys(new)
-            left += [self.formulas[name] for name in new if name in self.formulas]
-        return list(found)
+            left += [body for name in new for body in self._bodies.get(name, ())]
+        return [name for name in found if not any(f.arguments for f in self._bodies.get(name, ()))]
+
+    @cached_property
+    def needs(self) -> dict[str, list[str]]:
+        """What each name or function outside the cases reads and calls itself."""
+        plain = {name: Function((), text) for name, text in self.formulas.items()}
+        return {name: body.needs for name, body in {**plain, **self.functions}.items()}
+
+    @cached_property
+    def _bodies(self) -> dict[str, list[Function]]:
+        """All that each name or function may stand for, in any case."""
+        bodies: dict[str, list[Function]] = {}
+        parts: list[Model | Case] = [self, *self.cases]
+        for part in parts:
+            plain = {name: Function((), text) for name, text in part.formulas.items()}
+            for name, body in {**plain, **part.functions}.items():
+                bodies.setdefault(name, []).append(body)
+        return bodies
 
     def twin_name(self, name: str) -> str:
         """The name of the same output within the order limits, if the model can have any."""

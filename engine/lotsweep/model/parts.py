@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
+from lotsweep.graph.parsing import parse
+
 # What an output that is a whole number holds where there is no answer.
 NO_OPTIMUM = -1
 
@@ -107,6 +109,12 @@ class Function(NamedTuple):
 
     arguments: tuple[str, ...]
     formula: str
+
+    @property
+    def needs(self) -> list[str]:
+        """The names that it reads, other than its arguments, and the functions that it calls."""
+        formula = parse(self.formula)
+        return [*(name for name in formula.names if name not in self.arguments), *formula.functions]
 
 
 @dataclass(frozen=True)

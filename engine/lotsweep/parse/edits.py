@@ -1,13 +1,14 @@
 """The edits of a model, as they are typed: `derived`, `costs`, `policy`, and the decisions."""
 
 import contextlib
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from lotsweep.errors import InputError, error_context, listed
 from lotsweep.graph.parsing import parse
+from lotsweep.limits import MAX_CONSTRAINTS, require_at_most
 from lotsweep.model.default import default_model
+from lotsweep.model.edits import read_constraint
 from lotsweep.model.model import Edits, Model
 from lotsweep.parse.builder import ScenarioBuilder
 from lotsweep.parse.keywords import EDIT_KEYS
@@ -32,7 +33,8 @@ def split_keywords(
     if not arguments.keys() & keys:
         return {}, dict(arguments)
     # A cap that reads `cap` means a column: no formula of the user's reads itself.
-    read = {name for key, value in arguments.items() for name in names_read(value) if name != key}
+    texts = {key: {key: value} if key == "cap" else value for key, value in arguments.items()}
+    read = {name for key, value in texts.items() for name in names_read(value) if name != key}
     ours = {
         key: value
         for key, value in arguments.items()
@@ -45,7 +47,7 @@ def names_read(value: object) -> Iterator[str]:
     """The names in any formulas among some typed values."""
     if isinstance(value, str):
         with contextlib.suppress(InputError):
-            yield from parse(_ascii_signs(value)).names
+            yield from parse(value).names
     elif isinstance(value, Mapping):
         for item in value.values():
             for part in item if isinstance(item, list | tuple) else [item]:
@@ -65,13 +67,15 @@ def add_edits(builder: ScenarioBuilder, spec: Mapping[str, Any]) -> None:
     edits = Edits(
         derived=_read_formulas(builder.model, "derived", spec.get("derived")),
         costs=_read_formulas(builder.model, "costs", spec.get("costs")),
-        cap=_read_cap(spec.get("cap")),
+        cap=_read_caps(builder.model, spec.get("cap")),
         shared=_read_shared(spec.get("shared"), spec.get("cap")),
         optimize=_read_intervals(builder, spec.get("optimize")),
         choose=_read_axes(spec.get("choose")),
     )
     if both := dict(edits.derived).keys() & dict(edits.costs).keys():
         raise InputError(f"{listed(sorted(both))} is both derived and a cost. Keep one.")
+    if edits.shared and len(edits.caps) > 1:
+        raise InputError("Rows can share one cap. Keep one, or leave out shared to cap each row.")
     decisions = [key for key in ("choose", "optimize", "cap") if getattr(edits, key)]
     if builder.with_policy and decisions:
         raise InputError(
@@ -98,34 +102,19 @@ def _read_formulas(model: Model, key: str, typed: object) -> tuple[tuple[str, st
     return tuple(found)
 
 
-def _ascii_signs(text: str) -> str:
-    return text.replace("≤", "<=").replace("≥", ">=")
-
-
-def _read_cap(typed: object) -> tuple[str, ...]:
+def _read_caps(model: Model, typed: object) -> tuple[str, ...]:
     if typed is None:
         return ()
-    text = _ascii_signs(typed) if isinstance(typed, str) else ""
-    depth, splits = 0, []
-    for sign in re.finditer(r"[()]|[<>]=?", text):
-        depth += {"(": 1, ")": -1}.get(sign[0], 0)
-        if depth == 0 and sign[0] not in "()":
-            splits.append(sign)
-    if len(splits) != 1:
-        raise InputError(
-            f'A cap is one comparison, such as "stock_value <= 10000", not {typed!r}. '
-            "For a second limit, charge a cost on it."
-        )
-    sign = splits[0]
-    with error_context("cap"):
-        usage, limit = parse(text[: sign.start()]), parse(text[sign.end() :])
-    return usage.text, "<=" if "<" in sign[0] else ">=", limit.text
+    texts = typed if isinstance(typed, list | tuple) else [typed]
+    require_at_most(len(texts) + len(model.constraints), MAX_CONSTRAINTS, "constraints", "cap")
+    caps = dict.fromkeys(read_constraint(text, "cap", ("<", "<=", ">", ">=")) for text in texts)
+    return tuple(part for cap in caps for part in cap)
 
 
 def _read_shared(typed: object, cap: object) -> bool:
     if not isinstance(typed, bool | None):
         raise InputError(f"shared must be True or False, not {typed!r}.")
-    if typed and cap is None:
+    if typed and not cap:
         raise InputError('shared needs a cap to share, such as cap="stock_value <= 10000".')
     return bool(typed)
 

@@ -52,17 +52,16 @@ class NameResolver:
             self.uses.setdefault(name, []).append(("", name))
         return name
 
-    @property
-    def _known(self) -> set[str]:
-        always = self.model.numbers.keys() - self.model.limit_names
-        return {*always, *self.given} - self.model.options.keys()
+    def _is_known(self, name: str) -> bool:
+        is_always = name in self.model.numbers and name not in self.model.limit_names
+        return (is_always or name in self.given) and name not in self.model.options
 
     def _find(self, typed: str) -> str | None:
         for table in self.tables:
             if supplied := table.supply(typed):
                 return supplied
         name = typed if typed in self.given else self.model.full_name(typed)
-        return name if name in self._known else None
+        return name if self._is_known(name) else None
 
     def _require(self, owner: str, typed: str) -> str:
         if name := self._find(typed):
@@ -74,7 +73,8 @@ class NameResolver:
                 "inputs. Put what depends on the policy among the costs or the derived outputs."
             )
         spare = {name for table in self.tables for name in table.spare_names()}
-        match = nearest(model.full_name(typed), self._known | spare)
+        known = filter(self._is_known, (*model.numbers, *self.given))
+        match = nearest(model.full_name(typed), {*known, *spare})
         cure = f"Did you mean {match!r}?" if match else "Give it a value."
         raise InputError(f"The formula for {owner} uses {typed!r}, which has no value. {cure}")
 
@@ -82,8 +82,10 @@ class NameResolver:
 def spell_out_edits(typed: Edits, axes: Collection[str], names: NameResolver) -> Edits:
     """The same edits, with a full name for each symbol."""
 
+    own = typed.formulas
+
     def over_outputs(text: str) -> str:
-        return spelt_out(names.model, text, typed.formulas, names.input_of)
+        return spelt_out(names.model, text, own, names.input_of)
 
     def axis(name: str) -> str:
         found = name if name in axes else names.model.full_name(name)
@@ -92,15 +94,18 @@ def spell_out_edits(typed: Edits, axes: Collection[str], names: NameResolver) ->
                 raise unknown("axis", name, axes)
         return found
 
-    cap = typed.cap
-    if cap:
-        usage, sign, limit = cap
-        cap = (over_outputs(usage), sign, names.spell_out("the cap's right side", limit))
+    def limit(text: str) -> str:
+        """Here an input wins over an output of its name. A shared limit reads no output."""
+        if typed.shared:
+            return names.spell_out("the cap's right side", text)
+        return renamed(text, lambda name: names.input_of(name) or over_outputs(name))
+
+    caps = ((over_outputs(cap.usage), cap.relation, limit(cap.limit)) for cap in typed.caps)
     return replace(
         typed,
         derived=tuple((name, over_outputs(text)) for name, text in typed.derived),
         costs=tuple((name, over_outputs(text)) for name, text in typed.costs),
-        cap=cap,
+        cap=tuple(part for cap in caps for part in cap),
         optimize=tuple(
             (name, names.spell_out(name, low), names.spell_out(name, high))
             for name, low, high in typed.optimize

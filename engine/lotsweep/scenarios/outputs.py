@@ -1,11 +1,13 @@
 """Reading the outputs that a user asks for, and checking formulas over them."""
 
 import graphlib
+import itertools
 from collections.abc import Callable, Collection, Iterable
 
 from lotsweep.errors import InputError, circle_error, error_context, listed, unknown
 from lotsweep.graph.formulas import Formula
 from lotsweep.graph.parsing import parse, renamed
+from lotsweep.model.checks import check_call
 from lotsweep.model.model import Model
 from lotsweep.scenarios.scenarios import Scenarios
 
@@ -58,20 +60,24 @@ def check_edits(scenarios: Scenarios) -> None:
     if taken := {*model.added} & scenarios.input_names - model.reserved:
         raise InputError(f"{min(taken)} is both an input and an output. Rename one of them.")
     clashes = model.reserved & scenarios.input_names - model.policy.keys()
-    for owner, text in (edits.formulas | ({"cap": edits.cap[0]} if edits.cap else {})).items():
+    own = edits.formulas
+    for owner, text in (*own.items(), *(("cap", cap.usage) for cap in edits.caps)):
         with error_context(owner):
             check_formula(scenarios, text)
             if both := clashes.intersection(parse(text).names):
                 raise InputError(f"{min(both)} is both an input and an output. Rename the input.")
-    needs = {name: parse(text).names for name, text in model.formulas.items()}
-    needs = {model.twin_name(name): (name,) for name in needs} | needs
+    for cap in edits.caps:
+        with error_context("cap"):
+            check_formula(scenarios, cap.limit)
+    needs = model.needs
+    needs = {model.twin_name(name): [name] for name in needs} | needs
     try:
         order = list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as cycle:
         raise circle_error(cycle.args[1][::-1]) from None
     solution = scenarios.solution
     for name in order:
-        if name in edits.formulas:
+        if name in own:
             with error_context(name):
                 solution[name]  # builds its graph, which may refuse it
 
@@ -80,9 +86,12 @@ def check_formula(scenarios: Scenarios, text: str) -> None:
     """Refuse a formula, spelt out, that reads what these scenarios do not have."""
     model, formula = scenarios.model, parse(text)
     inputs = scenarios.input_names - model.categories.keys()
-    readable = [*model.variables, *model.status_dtypes, *model.bits, *inputs]
-    if absent := [name for name in formula.names if name not in readable]:
-        raise unknown("name", absent[0], readable)
+    readable = (model.variables, model.status_dtypes, model.bits, inputs)
+    if absent := [n for n in formula.names if not any(n in names for names in readable)]:
+        raise unknown("name", absent[0], itertools.chain(*readable))
+    formula.require_functions(model.functions)
+    for call in formula.calls:
+        check_call(call, model.functions)
     if outputs := [name for name in formula.varied if name not in inputs or name in model.reserved]:
         raise not_an_input(outputs)
     refuse_derivative_of_advantage(scenarios, formula)

@@ -16,7 +16,7 @@ from lotsweep.backends.program import Arrays, Wanted
 from lotsweep.errors import InputError, warn
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr, literal
-from lotsweep.model.edits import edited, with_cap
+from lotsweep.model.edits import edited, with_caps
 from lotsweep.model.model import Edits, Model
 from lotsweep.model.parts import Constraint, Output, Parameter
 from lotsweep.parse.recipes import SOLVED_WITH
@@ -106,7 +106,8 @@ class DatasetSource(Source):
         if name in model.policy_outputs or self.has_inputs:
             return model.policy_outputs.get(name)
         # Nothing says any more whether there was a cap, which brings outputs of its own.
-        return with_cap(replace(model, has_limits=True), Constraint("", "", "")).outputs.get(name)
+        capped = with_caps(replace(model, has_limits=True), [Constraint("", "", "")])
+        return capped.outputs.get(name)
 
     def take(self, chosen: Mapping[str, Index]) -> Source:
         return DatasetSource(self.dataset.isel(chosen))

@@ -50,6 +50,7 @@ class Definition:
         """Its keywords, other than those that give inputs."""
         job, edits = self.job, self.job.scenarios.edits
         derived = {n: text for n, text in edits.derived if not _is_an_output(job.model, n, text)}
+        caps = [str(cap) for cap in edits.caps]
         is_usual = (
             job.outputs == job.scenarios.edited(derived=tuple(derived.items())).model.defaults
         )
@@ -59,7 +60,7 @@ class Definition:
             "outputs": None if is_usual else list(job.outputs) or ["flags"],
             "dtype": job.dtype,
             "choose": list(edits.choose),
-            "cap": " ".join(edits.cap) or None,
+            "cap": caps[0] if len(caps) == 1 else caps or None,
             "derived": derived,
             "costs": dict(edits.costs),
             "optimize": {name: {"low": low, "high": high} for name, low, high in edits.optimize},
