@@ -1,8 +1,10 @@
 """Each back end, and the derivatives, have each operation in the table."""
 
+import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special, stats
 
 from lotsweep.backends.arrays import evaluate
 from lotsweep.backends.codegen import Input
@@ -13,6 +15,7 @@ from lotsweep.graph import expression as e
 from lotsweep.graph.derivatives import derivative
 from lotsweep.graph.expression import Op
 from lotsweep.graph.loops import iterate
+from lotsweep.graph.macros import frozen
 from lotsweep.graph.operations import OPERATIONS
 from lotsweep.graph.parsing import parse
 
@@ -51,10 +54,23 @@ EXAMPLES = {
 }
 _DOUBLED = iterate(lambda a: [a * 2], [Y], until=lambda a: a > 3, at_most=9)[0]
 EXAMPLES[Op.LOOP] = EXAMPLES[Op.RESULT] = _DOUBLED, y * 2 ** np.ceil(np.log2(3.0001 / y))
+EXAMPLES[Op.NORMAL_QUANTILE] = e.arithmetic(Op.NORMAL_QUANTILE, X / 3), special.ndtri(x / 3)
+EXAMPLES[Op.MACRO] = X + frozen(Y), x + y
+NOT_IN_NUMPY = {
+    Op.ERF: special.erf,
+    Op.NORMAL_PDF: stats.norm.pdf,
+    Op.NORMAL_CDF: special.ndtr,
+    Op.NORMAL_QUANTILE: special.ndtri,
+    Op.NORMAL_LOSS: np.vectorize(lambda z: float(mpmath.quad(mpmath.ncdf, [-40, -9, -z]))),
+}
+
+
+def reference(op):
+    return NOT_IN_NUMPY.get(op) or getattr(np, op)
 
 
 def example(op):
-    graph, values = EXAMPLES.get(op) or (e.arithmetic(op, X), getattr(np, op)(x))
+    graph, values = EXAMPLES.get(op) or (e.arithmetic(op, X), reference(op)(x))
     return e.as_float(graph), values
 
 
@@ -121,4 +137,4 @@ def test_formulas_call_the_functions_of_the_table():
     assert len(functions) >= 6
     for op in functions:
         (found,) = evaluate([parse(f"{op}(x)").expression({"x": X})], VALUES)
-        assert_allclose(found, getattr(np, op)(x), rtol=1e-15)
+        assert_allclose(found, reference(op)(x), rtol=1e-15)

@@ -3,7 +3,6 @@
 import functools
 import operator
 from collections.abc import Callable, Iterable, Mapping
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,17 +10,9 @@ import numpy as np
 from lotsweep.graph.expression import Expr, Op, topological
 from lotsweep.graph.loops import Body
 from lotsweep.graph.macros import expanded
-from lotsweep.graph.operations import OPERATIONS, Composite
+from lotsweep.graph.operations import NUMPY_CALLS
 
 DTYPES: dict[str, Any] = {"float": np.float64, "int": np.int64, "bool": np.bool_, "table": None}
-
-_ops = SimpleNamespace()  # what a composite is built from
-_CALLS: dict[str, Callable[..., Any]] = {
-    op.value: functools.partial(row.definition, _ops) if isinstance(row, Composite) else row.numpy
-    for op, row in OPERATIONS.items()
-}
-# Never one of Python's own floats, whose comparisons `~` would turn into integers.
-vars(_ops).update(_CALLS, where=lambda *choice: np.asarray(_CALLS["where"](*choice))[()])
 
 
 def evaluate(roots: Iterable[Expr], values: Mapping[str, Any]) -> list[Any]:
@@ -72,7 +63,7 @@ class _Steps:
 def _operation(expr: Expr) -> Callable[..., Any]:
     if expr.op == Op.LOOP:
         return functools.partial(_iterate, expr.value)
-    return operator.itemgetter(expr.value) if expr.op == Op.RESULT else _CALLS[expr.op]
+    return operator.itemgetter(expr.value) if expr.op == Op.RESULT else NUMPY_CALLS[expr.op]
 
 
 def _iterate(body: Body, *arguments: Any) -> list[Any]:

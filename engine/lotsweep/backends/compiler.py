@@ -21,14 +21,14 @@ from numba.extending import intrinsic
 
 from lotsweep.backends import cache, vectors
 from lotsweep.backends.schedule import TILE
-from lotsweep.graph import elementary, operations
+from lotsweep.graph import elementary, normal, operations
 from lotsweep.version import __version__
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _SIGNATURE = "void(int64[::1], int64[::1], float64[::1])"
 _lock = threading.Lock()
 # Read now: an upgrade may replace the files while this code is still running.
-_EMITTERS = "".join(map(inspect.getsource, (vectors, operations, elementary)))
+_EMITTERS = "".join(map(inspect.getsource, (vectors, operations, elementary, normal)))
 _EMITTERS += inspect.getsource(sys.modules[__name__])
 
 

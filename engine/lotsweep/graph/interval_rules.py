@@ -105,17 +105,26 @@ def power(a: Interval, b: Interval) -> Interval:
 
 
 def rising(
-    function: Callable[..., Any], *, start: float = -np.inf, is_exact: bool = True
+    function: Callable[..., Any],
+    *,
+    start: float = -np.inf,
+    end: float = np.inf,
+    is_exact: bool = True,
 ) -> Callable[[Interval], Interval]:
-    """The rule for a function that never falls, and is NaN below `start`."""
+    """The rule for a function that never falls, and is NaN below `start` and above `end`."""
 
     def rule(a: Interval) -> Interval:
-        a = Interval(np.maximum(a.low, start), a.high, a.may_be_nan | (a.low < start))
+        may_be_nan = a.may_be_nan | (a.low < start) | (a.high > end)
+        a = Interval(np.maximum(a.low, start), np.minimum(a.high, end), may_be_nan)
         ends = function(a.low), function(a.high)
         low, high = ends if is_exact else _widened(*ends)
         return _result(low, high, np.False_, a)
 
     return rule
+
+
+def falling(function: Callable[..., Any], a: Interval) -> Interval:
+    return rising(lambda x: function(-x), is_exact=False)(negative(a))
 
 
 def less(a: Interval, b: Interval) -> Interval:

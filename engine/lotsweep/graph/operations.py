@@ -5,17 +5,19 @@ it a `Composite` unless IEEE fixes its result, or the back ends will differ in t
 A mere shorthand, as `min` is, needs only a line in `_FUNCTIONS` of `parsing.py`.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from lotsweep.graph import elementary
+from lotsweep.graph import elementary, normal
 from lotsweep.graph import interval_rules as rules
-from lotsweep.graph.expression import Expr, Op, is_literal, literal, log, where
+from lotsweep.graph.expression import Expr, Op, arithmetic, exp, is_literal, literal, log, where
 from lotsweep.graph.linear import plus
 
 
@@ -40,7 +42,7 @@ class Primitive(Operation):
 
 @dataclass(frozen=True)
 class Composite(Operation):
-    """An operation that is built from others, in `elementary.py`."""
+    """An operation that is built from others, in `elementary.py` or `normal.py`."""
 
     definition: Callable[..., Any]
 
@@ -61,6 +63,13 @@ def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
 def _same(value: Any) -> Any:
     return value
 
+
+def _rising(definition: Callable[..., Any], **domain: float) -> Callable[..., rules.Interval]:
+    return rules.rising(partial(definition, _on_arrays), is_exact=False, **domain)
+
+
+_on_arrays = SimpleNamespace()  # what NumPy builds a composite from
+_pdf, _cdf = partial(arithmetic, Op.NORMAL_PDF), partial(arithmetic, Op.NORMAL_CDF)
 
 # fmt: off
 OPERATIONS: dict[Op, Primitive | Composite] = {
@@ -92,6 +101,30 @@ OPERATIONS: dict[Op, Primitive | Composite] = {
     Op.LOG: Composite(
         rules.rising(np.log, start=0.0, is_exact=False), lambda y, a, da: scaled(da, 1 / a),
         elementary.log, cost=40, formula_values=1),
+    Op.EXPM1: Composite(
+        _rising(elementary.expm1), lambda y, a, da: scaled(da, exp(a)),
+        elementary.expm1, cost=35, formula_values=1),
+    Op.LOG1P: Composite(
+        _rising(elementary.log1p, start=-1.0), lambda y, a, da: scaled(da, 1 / (1 + a)),
+        elementary.log1p, cost=50, formula_values=1),
+    Op.LOG10: Composite(
+        _rising(elementary.log10, start=0.0), lambda y, a, da: scaled(da, math.log10(math.e) / a),
+        elementary.log10, cost=50, formula_values=1),
+    Op.ERF: Composite(
+        _rising(normal.erf), lambda y, a, da: scaled(da, exp(-a * a) * (2 / math.sqrt(math.pi))),
+        normal.erf, cost=150, formula_values=1),
+    Op.NORMAL_PDF: Composite(
+        lambda a: rules.falling(_on_arrays.normal_pdf, rules.absolute(a)),
+        lambda y, a, da: scaled(da, -a * y), normal.pdf, cost=45, formula_values=1),
+    Op.NORMAL_CDF: Composite(
+        _rising(normal.cdf), lambda y, a, da: scaled(da, _pdf(a)),
+        normal.cdf, cost=120, formula_values=1),
+    Op.NORMAL_QUANTILE: Composite(
+        _rising(normal.quantile, start=0.0, end=1.0), lambda y, a, da: scaled(da, 1 / _pdf(y)),
+        normal.quantile, cost=350, formula_values=1),
+    Op.NORMAL_LOSS: Composite(
+        lambda a: rules.falling(_on_arrays.normal_loss, a), lambda y, a, da: scaled(da, -_cdf(-a)),
+        normal.loss, cost=120, formula_values=1),
     Op.FLOOR: Primitive(
         rules.rising(np.floor), None, np.floor, "llvm.floor", "Math.floor({})", formula_values=1),
     Op.CEIL: Primitive(
@@ -122,3 +155,10 @@ OPERATIONS: dict[Op, Primitive | Composite] = {
     Op.NAMED: Primitive(_same, lambda y, a, da: da, _same, "{}", "{}"),
 }
 # fmt: on
+
+NUMPY_CALLS: dict[str, Callable[..., Any]] = {
+    op.value: partial(row.definition, _on_arrays) if isinstance(row, Composite) else row.numpy
+    for op, row in OPERATIONS.items()
+}
+# Never one of Python's own floats, whose comparisons `~` would turn into integers.
+vars(_on_arrays).update(NUMPY_CALLS, where=lambda *choice: np.asarray(_where(*choice))[()])

@@ -75,7 +75,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
 BUILT_IN_FUNCTIONS = tuple(_FUNCTIONS)
 _RULE = (
     "A formula has numbers, names, + - * / **, brackets, comparisons joined by and, or and not, "
-    f"and the functions {listed(_FUNCTIONS)}."
+    f"and the functions {listed(_FUNCTIONS, most=30)}."
 )
 _HINTS = {
     "^": "Write ** for a power.",
