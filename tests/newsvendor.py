@@ -6,32 +6,28 @@ A kiosk's buyers number from `fewest` to `most`, evenly spread.
 import numpy as np
 
 import lotsweep as ls
-from lotsweep.model.definition import model_from
-from lotsweep.sweep.definition import read_definition
 
-MODEL = model_from(
-    {
-        "title": "A newsvendor",
-        "parameters": {
-            "fewest": {"value": 20, "low": 0, "unit": "copies", "about": "fewest buyers"},
-            "most": {"value": 120, "low": 0, "unit": "copies", "about": "most buyers"},
-            "waste": {"value": 0.3, "low": 0, "about": "loss on an unsold copy"},
-            "miss": {"value": 0.9, "low": 0, "about": "loss on a missed sale"},
-        },
-        "decisions": {"copies": {"low": "fewest", "high": "most", "integer": True}},
-        "derived": {
-            "unsold": "(copies - fewest)**2 / (2 * (most - fewest))",
-            "missed": "(most - copies)**2 / (2 * (most - fewest))",
-        },
-        "costs": {"overage": "waste * unsold", "underage": "miss * missed"},
-    }
-)
+KEYS = {
+    "title": "A newsvendor",
+    "parameters": {
+        "fewest": {"value": 20, "low": 0, "unit": "copies", "about": "fewest buyers"},
+        "most": {"value": 120, "low": 0, "unit": "copies", "about": "most buyers"},
+        "waste": {"value": 0.3, "low": 0, "about": "loss on an unsold copy"},
+        "miss": {"value": 0.9, "low": 0, "about": "loss on a missed sale"},
+    },
+    "decisions": {"copies": {"low": "fewest", "high": "most", "integer": True}},
+    "derived": {
+        "unsold": "(copies - fewest)**2 / (2 * (most - fewest))",
+        "missed": "(most - copies)**2 / (2 * (most - fewest))",
+    },
+    "costs": {"overage": "waste * unsold", "underage": "miss * missed"},
+}
+MODEL = ls.Model(**KEYS)
 AXES = {"waste": [0.1, 0.2, 0.3, 0.5, 0.8], "miss": [0.35, 0.9, 1.7], "most": [60, 95, 120, 200]}
 
 
 def sweep(**keywords):
-    spec = {"model": MODEL, "axes": AXES, "dtype": "float64"} | keywords
-    return ls.Sweep._of(read_definition(spec))
+    return ls.Sweep(**{"model": MODEL, "axes": AXES} | keywords)
 
 
 def cost(copies, fewest=20, most=120, waste=0.3, miss=0.9):

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from lotsweep.analysis.top import top
     from lotsweep.inventory.paper.reproduce import reproduce
     from lotsweep.inventory.robust.robust_policy import robust_policy
+    from lotsweep.parse.model_file import Model
     from lotsweep.reporting import report
     from lotsweep.sources.stored import open_sweep
     from lotsweep.sweep.api import evaluate, solve
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "InputWarning",
+    "Model",
     "StoreError",
     "Sweep",
     "__version__",
@@ -66,6 +68,7 @@ __all__ = [
 
 # Each loads when first used, so that importing lotsweep does not import numba or xarray.
 _HOMES = {
+    "Model": "parse.model_file",
     "Sweep": "sweep.sweep",
     "evaluate": "sweep.api",
     "reproduce": "inventory.paper.reproduce",

@@ -3,4 +3,4 @@
 __version__ = "0.2.0"
 
 # Raised when an older release could not read what this one stores.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3

@@ -9,22 +9,22 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import tomli_w
 
 import newsvendor
 from lotsweep.inventory import definition
-from lotsweep.model import default
-from newsvendor import AXES, MODEL, best, cost
+from newsvendor import AXES, KEYS, best, cost
 
 PAPERS_WORDS = re.compile("profit|credit|case|cycle|demand|a year|supplier", re.IGNORECASE)
 
 
 @pytest.fixture
-def run(cli, monkeypatch):
-    monkeypatch.setattr(default, "_load", lambda: MODEL)
+def run(cli):
+    Path("kiosk.toml").write_text(tomli_w.dumps(KEYS))
     Path("kiosks.csv").write_text("kiosk,waste\n[bold]x[/] :smile:,0.3\n=1+1,0.5\nshut,-1\n")
 
     def run(line):
-        result = cli(*line.split())
+        result = cli(*line.split(), "--model", "kiosk.toml")
         assert not PAPERS_WORDS.search(result.output)
         return " ".join(result.stdout.split())
 
@@ -61,7 +61,7 @@ def test_a_table(run):
 
 
 def test_its_parameters_fill_a_template(run):
-    assert "most copies 0 to inf 120" in run("parameters")
+    assert "most copies 0 or more 120" in run("parameters")
     run("parameters --template items.csv")
     assert f"{best()[1]:g}" in run("solve --table items.csv")
 

@@ -65,7 +65,6 @@ def test_a_users_names_stay_theirs(data):
     [
         (["--optimize", "price=30"], "LOW:HIGH"),
         (["--cost", "3 * average_stock"], "NAME=VALUE"),
-        (["--cap", "average_stock <= 1", "--cap", "units_lost <= 1"], "one --cap"),
         (["--cap", "average_stock <= cap", "cap=3"], "Rename"),
         (["--shared"], "--table"),
     ],

@@ -13,6 +13,7 @@ from lotsweep.inventory.solution import ClosedForm
 from lotsweep.model.additivity import is_additive
 from lotsweep.model.edits import edited
 from lotsweep.model.model import Edits
+from lotsweep.parse.model_file import read_model
 from lotsweep.sweep.sweep import job_of
 
 EDITS = Edits(
@@ -34,7 +35,7 @@ def test_each_edit_changes_its_own_part_and_leaves_the_original():
     assert (PAPER.answer(), PAPER.constraints, len(PAPER.decisions)) == ("profit", {}, 2)
 
 
-@pytest.mark.parametrize("model", [PAPER, edited(PAPER, EDITS), newsvendor.MODEL])
+@pytest.mark.parametrize("model", [PAPER, edited(PAPER, EDITS), read_model(newsvendor.MODEL)])
 def test_a_model_travels_as_the_call_that_makes_it(model):
     assert pickle.loads(pickle.dumps(model)) is model
     assert len(pickle.dumps(model)) < 1500

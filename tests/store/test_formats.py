@@ -55,3 +55,23 @@ def test_a_store_is_repaired_in_its_format_and_known_as_its_sweep(tmp_path, vers
     ls.Sweep.from_file(FIXTURES / f"format{version}.toml").run(copy)
     assert ls.verify(copy)
     assert json.loads((copy / "_lotsweep/manifest.json").read_text())["format_version"] == version
+
+
+def test_a_store_of_format_3_holds_its_model(tmp_path):
+    copy = shutil.copytree(FIXTURES / "format3", tmp_path / "s.zarr")
+    (copy / "Q/c/0").unlink()
+    assert ls.verify(copy, repair=True).repaired
+    stored = ls.open_sweep(copy).load()
+    assert_array_equal(stored.Q, [100, 150, 200])  # the square root of 1000 S / 2
+    assert_allclose(stored.q, [0.1, 0.15, 0.2], rtol=1e-15)
+    assert_allclose(stored.total_cost, [400, 600, 800], rtol=1e-15)
+    xr.testing.assert_equal(ls.Sweep.from_file(FIXTURES / "format3.toml").run(copy), stored)
+
+
+def test_only_what_an_older_release_would_misread_has_format_3(tmp_path):
+    def version(name, sweep):
+        sweep.run(tmp_path / name)
+        return xr.open_zarr(tmp_path / name).lotsweep_format
+
+    assert version("own", ls.Sweep.from_file(FIXTURES / "format3.toml")) == 3
+    assert version("one", ls.Sweep(base="paper", cap=["stock_value <= 9000"])) == 2

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lotsweep as ls
 import newsvendor
-from lotsweep.model.definition import model_from
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
 
@@ -59,10 +58,10 @@ def test_only_its_manifest_names_the_status_variable(store, tmp_path):
 
 
 def test_a_changed_model_is_another_sweep(store):
-    definition = newsvendor.MODEL.definition
+    definition = newsvendor.KEYS
     costs = definition["costs"]
     for changed in (costs | {"overage": "2 * waste * unsold"}, dict(reversed(costs.items()))):
-        other = newsvendor.sweep(axes=AXES, model=model_from(definition | {"costs": changed}))
+        other = newsvendor.sweep(axes=AXES, model=ls.Model(**definition | {"costs": changed}))
         with pytest.raises(ls.StoreError, match="its model is another"):
             other.run(store)
 

@@ -30,7 +30,8 @@ from lotsweep.views.terminal import Screen
 
 _KINDS = ("line", "heatmap", "regimes", "profit", "lines", "stock", "tornado", "shares")
 # Flags that NAME=VALUE may also have as the name of an axis, such as a table's `row`.
-_FREE_NAMES = ("col", "row", "symbols", "contours", "where", "weights", "total")
+_AXIS_FLAGS = ("x", "y", "hue")
+_FREE_NAMES = (*_AXIS_FLAGS, "col", "row", "symbols", "contours", "where", "weights", "total")
 _PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -117,7 +118,7 @@ def query(source: str, top: int | None, output: Any, form: str, **options: Any) 
 @click.option("--hue", metavar="AXIS", help="A curve for each value of this axis.")
 @click.option("--col", metavar="AXIS", help="A column of panels for each value of this axis.")
 @click.option("--row", metavar="AXIS", help="A row of panels for each value of this axis.")
-@click.option("--symbols", is_flag=True, help="Label with the paper's symbols.")
+@click.option("--symbols", is_flag=True, help="Label with the model's symbols.")
 @click.option("--contours", is_flag=True, help="Draw contour lines on a heatmap.")
 @scope_options
 @list_option("--changes", metavar="SHARES", help="For a tornado, such as -10%,10%.")
@@ -155,6 +156,12 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
     draw = getattr(ls.plot, kind)
     if source is None and inspect.signature(draw).parameters["source"].default is not None:
         raise InputError(f"A {kind} plot needs a SOURCE: a sweep file or a store.")
+    for name in given.keys() & _AXIS_FLAGS & inspect.signature(draw).parameters.keys():
+        if (full := read_source(source).model.full_name(name)) == name or full in given:
+            raise InputError(f"Here {name}= would be --{name}. Keep one value of it with --where.")
+        given[full] = given.pop(name)
+    if source is not None and not isinstance(given.get("model", ""), str):
+        raise InputError("A SOURCE has its model already. Leave out --model.")
     chosen = _plot_keywords(kind, draw, options, given)
 
     if chosen.keys() & {"col", "row"}:  # the number of panels decides the figure's size

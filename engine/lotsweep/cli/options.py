@@ -27,9 +27,13 @@ _OTHER_KEYWORDS = (
 )
 
 
-def model_asked() -> "Model":
+def model_asked(options: dict[str, Any]) -> "Model":
     """The model that a command is about, where it must know before any scenario is read."""
-    return default_model()
+    if options["edit_model"] is None:
+        return default_model()
+    from lotsweep.parse.model_file import read_model
+
+    return read_model(options["edit_model"])
 
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -67,8 +71,12 @@ def _named(flag: str, metavar: str, help_text: str) -> Callable[[Command], Comma
     return click.option(flag, f"edit_{flag[2:]}", multiple=True, metavar=metavar, help=help_text)
 
 
+model_option = click.option(
+    "--model", "edit_model", metavar="FILE", help="A model of your own, in a .toml file."
+)
 parameter_options = together(
     click.argument("assignments", nargs=-1, metavar="[NAME=VALUE]..."),
+    model_option,
     click.option(
         "--base",
         type=click.Choice(BASES),
@@ -87,7 +95,7 @@ parameter_options = together(
         "edit_cap",
         multiple=True,
         metavar="CONDITION",
-        help="Such as 'stock_value <= 10000'.",
+        help="Such as 'stock_value <= 10000'. It may be repeated.",
     ),
     _named("--policy", "NAME=VALUE", "In place of the optimum, such as order_quantity=500."),
 )
@@ -264,15 +272,14 @@ def read_parameters(options: dict[str, Any]) -> dict[str, Any]:
 
     chosen = {name: options.pop(name) for name in ("base", "rework_return")}
     pairs = read_pairs([*options.pop("assignments"), *(f"{k}={v}" for k, v in chosen.items() if v)])
-    if "x" in options and "x" in pairs:  # a symbol, and also an option of `plot`
-        pairs = read_pairs(
-            f"{model_asked().full_name(k) if k == 'x' else k}={v}" for k, v in pairs.items()
-        )
-    if keywords := sorted(pairs.keys() & {*options, *TABLE_KEYS, *_OTHER_KEYWORDS}):
+    model = model_asked(options) if options["edit_model"] is not None else None
+    own = {*model.parameters, *model.policy} if model else set()
+    if keywords := sorted(pairs.keys() & {*options, *TABLE_KEYS, *_OTHER_KEYWORDS} - own):
         raise InputError(
             f"{keywords[0]} is not a parameter. `--help` lists this command's options."
         )
-    edits = _take_edits(options)
+    edits = _take_edits(options) | ({"model": model} if model else {})
+    del options["edit_model"]
     if both := sorted(edits.keys() & pairs.keys()):
         raise InputError(f"{both[0]} is given as NAME=VALUE and by a flag. Rename your value.")
     return pairs | edits
@@ -280,9 +287,6 @@ def read_parameters(options: dict[str, Any]) -> dict[str, Any]:
 
 def _take_edits(options: dict[str, Any]) -> dict[str, Any]:
     """The keywords that edit a model."""
-    caps = options.pop("edit_cap")
-    if len(caps) > 1:
-        raise InputError("Give one --cap. For a second limit, charge a --cost on it.")
     intervals = read_pairs(options.pop("edit_optimize"), "price=30:90")
     for name, text in intervals.items():
         if text.count(":") != 1:
@@ -294,11 +298,11 @@ def _take_edits(options: dict[str, Any]) -> dict[str, Any]:
         "costs": read_pairs(options.pop("edit_cost"), "'carbon=3 * emissions'"),
         "optimize": {name: text.split(":") for name, text in intervals.items()},
         "policy": read_pairs(options.pop("edit_policy"), "order_quantity=500"),
+        "cap": options.pop("edit_cap"),
         "shared": options.pop("edit_shared", False),
         "best_per": options.pop("edit_best_per", None),
     }
-    given = {key: value for key, value in edits.items() if value}
-    return given | {"cap": caps[0]} if caps else given
+    return {key: value for key, value in edits.items() if value}
 
 
 def take_table_spec(options: dict[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from lotsweep.cli.options import (
     format_option,
     list_option,
     model_asked,
+    model_option,
     parameter_options,
     read_parameters,
     table_options,
@@ -54,6 +55,7 @@ def solve(**options: Any) -> None:
     lotsweep solve demand=1300 order_cost=8 holding_cost=0.225
     lotsweep solve --base paper defect_fraction=6% pack_size=144
     lotsweep solve --base paper --derive 'co2=2 * average_stock' --cost 'carbon=3 * co2'
+    lotsweep solve --model eoq.toml h=4
     lotsweep solve --table items.xlsx 'holding_cost=0.2 * unit_cost' --output orders.xlsx
     """
     _answer(options, with_policy=False)
@@ -65,7 +67,7 @@ def evaluate(**options: Any) -> None:
     """Find what a policy of yours earns, and what it loses.
 
     Give order_quantity or cycle_years, as a value or a column. Without stock_fraction, the best
-    one is taken.
+    one is taken. With --model, give some of its decisions.
 
     \b
     lotsweep evaluate --base paper order_quantity=5000
@@ -84,7 +86,10 @@ def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
         if "=" in text:
             continue
         if text.lower().endswith(".toml"):
-            raise InputError(f"{text} is a sweep file. Give it to run, summarize or query.")
+            raise InputError(
+                f"If {text} is a sweep file, give it to run, summarize or query. "
+                f"For a model file, write --model {shlex.quote(text)}."
+            )
         if text.lower().endswith(_TABLES):
             raise InputError(f"To read {text} as a table, write --table {shlex.quote(text)}.")
     spec, parameters = take_table_spec(options), read_parameters(options)
@@ -159,12 +164,13 @@ def _show_table(found: "Answer", output: Path | None, form: str) -> None:
     metavar="FILE",
     help="Write a table to fill in: .xlsx, .csv, .tsv or .parquet.",
 )
+@model_option
 @format_option(*PRINTED)
-def parameters(template: Path | None, form: str) -> None:
+def parameters(template: Path | None, form: str, **options: Any) -> None:
     """List the parameters, with units, ranges and defaults."""
     from lotsweep.views.reference import parameter_records, save_template, show_parameters
 
-    records = parameter_records(model := model_asked())
+    records = parameter_records(model := model_asked(options))
     if template is not None:
         save_template(Screen(), model, template)
     elif form == "table":

@@ -28,7 +28,7 @@ _of = click.option(
     "--of",
     "variable",
     metavar="OUTPUT",
-    help="An output or a formula. Default: profit, within any order limits.",
+    help="An output or a formula. Default: the objective, within any order limits.",
 )
 _baseline_options = together(
     parameter_options,
@@ -50,7 +50,7 @@ def _around_baseline(question: Any, options: dict[str, Any], names: list[str]) -
     from lotsweep.sources.selection import select
     from lotsweep.views.tornado import output_behind
 
-    model = model_asked()
+    model = model_asked(options)
     if status := [name for name in names if name in model.status_dtypes]:
         raise InputError(f"{status[0]} is not an amount. Give an output such as {model.objective}.")
     spec, item, vary = take_table_spec(options), options.pop("item"), options.pop("vary")
@@ -134,6 +134,8 @@ def sobol(variable: str | None, **options: Any) -> None:
     if not laws:
         raise InputError("Nothing varies. Give h=2.5:7.5, or 'h=normal(mean=5, std=1)'.")
     fixed = {name: text for name, text in parameters.items() if name not in laws}
+    if "n" in fixed:
+        raise InputError("In sobol, n is the number of draws. Set your model's n in its file.")
     settings = {name: options[name] for name in _SOBOL_SETTINGS if options.get(name) is not None}
     result = ls.sobol(laws, variable, **settings, **fixed)
     columns, ends = dataset_columns(result), ("second_order_low_", "second_order_high_")
@@ -167,7 +169,9 @@ def _search(
 
 @click.command("break-even")
 @click.argument("parameter")
-@click.option("--profit", required=True, metavar="TARGET", help="A number or a formula.")
+@click.option(
+    "--profit", required=True, metavar="TARGET", help="Or total cost: a number or a formula."
+)
 @_search_options
 def break_even(parameter: str, **options: Any) -> None:
     """Find the value of a parameter that meets a target profit.

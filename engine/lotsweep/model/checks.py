@@ -16,11 +16,14 @@ from lotsweep.model.edits import CAP
 from lotsweep.model.model import Model
 from lotsweep.model.parts import Case, Flag, Function, Output
 
-# An input is given by keyword, so it cannot have the name of one that `solve` takes.
+# An input is given by keyword, so it cannot have the name of one that a function takes itself.
 KEYWORDS = (
     *("table", "outputs", "output", "dtype", "model", "base", "shared", "best_per"),
     *("index", "columns", "sheet", "fill", "decimal"),
     *("derived", "costs", "policy", "choose", "optimize", "cap"),
+    *("rework_return", "title", "source", "storage_options", "workers", "client", "ax"),
+    *("around", "vary", "changes", "parameter", "condition", "between", "profit"),
+    *("distributions", "problem", "seed", "confidence", "second_order"),
 )
 _WORDS = ("and", "or", "not")
 _NUMBERS = ("inf", "infinity", "nan")
@@ -44,7 +47,9 @@ def check_names(spec: Mapping[str, Any], own: Iterable[Output], flags: Iterable[
                     if name in ours:
                         raise InputError(f"{name} is the name of an output. Give yours another.")
                     if name in KEYWORDS and section in ("parameters", "decisions"):
-                        raise InputError(f"{name} is a keyword of solve. Give yours another name.")
+                        raise InputError(
+                            f"{name} is a keyword of lotsweep. Give yours another name."
+                        )
                     if first.setdefault(name, (key, kind))[1] != kind or name in here:
                         raise InputError(f"{name} is also {first[name][0]}. Rename one of them.")
                     here.add(name)

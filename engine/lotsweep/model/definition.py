@@ -51,7 +51,8 @@ _FLAGS = (
 
 def model_from(definition: Mapping[str, Any]) -> Model:
     """The model of a file's keys. An error starts with the key that it is about."""
-    return _model_from(json.dumps(_plain(definition)))
+    spec = _table("", _plain(definition), _FILE)
+    return _model_from(json.dumps({key: spec[key] for key in _FILE if spec.get(key)}))
 
 
 def _plain(value: object, key: str = "") -> Any:
@@ -71,7 +72,7 @@ def _plain(value: object, key: str = "") -> Any:
 
 @functools.lru_cache(maxsize=128)
 def _model_from(text: str) -> Model:
-    spec = _table("", json.loads(text), _FILE)
+    spec = json.loads(text)
     parameters = {n: _parameter(n, own) for n, own in spec.get("parameters", {}).items()}
     described = {
         name: _table(f"decisions.{name}", own, _DECISION)

@@ -48,6 +48,10 @@ class Edits:
         return [Constraint(*self.cap[at : at + 3]) for at in range(0, len(self.cap), 3)]
 
     @property
+    def cap_text(self) -> str:
+        return " and ".join(map(str, self.caps))
+
+    @property
     def optimized(self) -> tuple[str, ...]:
         return tuple(name for name, _, _ in self.optimize)
 

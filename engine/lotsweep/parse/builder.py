@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, listed, nearest, warn
 from lotsweep.limits import MAX_AXES, MAX_POINTS
+from lotsweep.model.default import default_model
 from lotsweep.model.edits import SHARED_ORDERABLE_PRICE, SHARED_PRICE, SHARED_SLACK, edited
 from lotsweep.model.model import FACTOR, Edits, Model
 from lotsweep.parse.names import Columns, NameResolver, Uses, spell_out_edits, unused_name
@@ -37,6 +38,7 @@ class ScenarioBuilder:
         self.varying: dict[str, Coordinate] = {}
         self.labels: list[tuple[str, Coordinate]] = []
         self.origins: dict[str, str] = {}  # where each name was given, for messages
+        self._set_symbols: set[str] = set()
         self.uses: Uses = {}
         self.tables: list[Columns] = []
         self.stored_tables: list[Columns] = []  # tables that were read before
@@ -52,7 +54,14 @@ class ScenarioBuilder:
     def register(self, typed: object, origin: str) -> str:
         """The full name for a typed one, which may be given only once."""
         name = self.model.full_name(typed)
-        origin += f" ({typed})" if typed != name else ""
+        if self.model.definition and name in default_model().options:
+            raise InputError(
+                f"{name} is only for the built-in model. Leave it out: your own model has its "
+                "defaults under [parameters]."
+            )
+        if typed != name:
+            origin += f" ({typed})"
+            self._set_symbols.add(str(typed))
         if name in self.origins:
             raise InputError(
                 f"{name} is given twice: as {self.origins[name]} and as {origin}. Keep one."
@@ -130,7 +139,7 @@ class ScenarioBuilder:
             coords.setdefault(axis, Coordinate((axis,), positions, model.parameter(axis).attrs))
         scenarios = Scenarios(sizes, base, fixed, varying, coords, model, edits)
         scenarios.check_formulas()
-        if edits:
+        if edits or model.definition:
             check_edits(scenarios)
         for name, _ in self.labels:
             if name in self.model.numbers and name not in self.varying:
@@ -183,6 +192,13 @@ class ScenarioBuilder:
                 self.varying[name] = Coordinate(column.dims, texts, column.attrs)
         if self.edits:
             self.edits = spell_out_edits(self.edits, self.sizes, names)
+        for symbol in sorted(self._set_symbols & names.symbols_read & self.model.symbols.keys()):
+            own = self.model.parameters[self.model.symbols[symbol]]
+            warn(
+                f"You set {symbol} and read it in a formula, but the model uses it too: it is "
+                f"{own.name} ({own.meaning}). If you meant that, write {own.name}. If not, give "
+                "yours another name."
+            )
 
     def _check_names(self) -> None:
         for name in self.origins:

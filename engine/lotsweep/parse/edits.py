@@ -1,17 +1,19 @@
 """The edits of a model, as they are typed: `derived`, `costs`, `policy`, and the decisions."""
 
 import contextlib
+import os
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from lotsweep.errors import InputError, error_context, listed
 from lotsweep.graph.parsing import parse
 from lotsweep.limits import MAX_CONSTRAINTS, require_at_most
-from lotsweep.model.default import default_model
 from lotsweep.model.edits import read_constraint
 from lotsweep.model.model import Edits, Model
+from lotsweep.parse import model_file
 from lotsweep.parse.builder import ScenarioBuilder
 from lotsweep.parse.keywords import EDIT_KEYS
+from lotsweep.parse.model_file import is_model_file, read_model
 from lotsweep.parse.values import check_keys, check_range, read_mapping, read_value
 from lotsweep.scenarios.scenarios import as_text
 
@@ -19,11 +21,13 @@ _MOST_OPTIMIZED = 2
 
 
 def take_model(arguments: dict[str, Any]) -> Model:
-    """Remove the model from keyword arguments. Without one, the default is meant."""
-    if isinstance(model := arguments.get("model"), Model):
-        del arguments["model"]
-        return model
-    return default_model()
+    """Remove the model from keyword arguments. A number or a formula stays: it is an input."""
+    typed = arguments.get("model")
+    if isinstance(typed, str) and not is_model_file(typed):
+        is_ours = typed.isidentifier() and bool(split_keywords(arguments, ("model",))[0])
+    else:
+        is_ours = isinstance(typed, model_file.Model | Model | str | os.PathLike | Mapping)
+    return read_model(arguments.pop("model") if is_ours else None)
 
 
 def split_keywords(

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from lotsweep.errors import InputError, listed, nearest
 from lotsweep.model.default import default_model
+from lotsweep.parse.model_file import AnyModel
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -17,16 +18,18 @@ _R = TypeVar("_R")
 TABLE_KEYS = ("index", "columns", "sheet", "fill", "decimal")
 EDIT_KEYS = ("derived", "costs", "policy", "choose", "optimize", "cap")
 # The default model's categories have keywords of their own.
-BASE_KEYS = ("base", "rework_return")
+OPTION_KEYS = ("base", "rework_return")
+BASE_KEYS = ("model", *OPTION_KEYS)
 _FORMULAS = Mapping[str, str | float]
 # Any other keyword takes what a parameter does.
 _TYPES: dict[str, Any] = {
-    **dict.fromkeys(("base", "index", "decimal", "cap", "best_per"), str),
+    **dict.fromkeys(("base", "index", "decimal", "best_per"), str),
     **dict.fromkeys(("derived", "costs", "fill"), _FORMULAS),
     **dict.fromkeys(("policy", "optimize"), Mapping[str, Any]),
     "columns": Mapping[str, str | None],
     "sheet": str | int,
-    "choose": str | Sequence[str],
+    **dict.fromkeys(("choose", "cap"), str | Sequence[str]),
+    "model": AnyModel,
     "shared": bool,
 }
 _OF_QUESTIONS = ("by", "where", "weights", "total", "workers", "client")
@@ -65,12 +68,14 @@ col, row : str or dict, optional
     A panel for each value of these, with shared scales and one legend.
 symbols : bool
     Label with the model's symbols in place of names.
+model : Model or path, optional
+    A model of your own, or its `.toml` file. The default is the built-in one.
 base, rework_return : str, optional
     As in `solve`.
 index, columns, sheet, fill, decimal : optional
     How to read a table, as in `solve`.
 derived, costs, policy, choose, optimize, cap : optional
-    Your own model, as in `Sweep`.
+    Edits of the model, as in `Sweep`.
 **parameters
     The model's parameters, as in `solve`.
 """

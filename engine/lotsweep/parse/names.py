@@ -1,11 +1,12 @@
 """Which input a name in a formula means, and what to say of a name that means nothing."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from lotsweep.errors import InputError, UnknownName, error_context, listed, nearest, unknown
 from lotsweep.graph.parsing import parse, renamed
+from lotsweep.model.default import default_model
 from lotsweep.model.model import FACTOR, Edits, Model
 from lotsweep.scenarios.outputs import spelt_out
 
@@ -38,6 +39,7 @@ class NameResolver:
     tables: Sequence[Columns]
     own_outputs: Collection[str]
     uses: Uses
+    symbols_read: set[str] = field(default_factory=set)
 
     def spell_out(self, owner: str, formula: str) -> str:
         """A formula over inputs alone, with a full name for each symbol."""
@@ -61,6 +63,8 @@ class NameResolver:
             if supplied := table.supply(typed):
                 return supplied
         name = typed if typed in self.given else self.model.full_name(typed)
+        if name != typed:
+            self.symbols_read.add(typed)
         return name if self._is_known(name) else None
 
     def _require(self, owner: str, typed: str) -> str:
@@ -120,6 +124,9 @@ def unused_name(model: Model, name: str) -> InputError:
     stem, suggestion = name.removesuffix(FACTOR), None
     if name in model.policy:
         cure = "To see what a policy of your own earns, use evaluate, or policy in a sweep."
+    elif name in default_model().policy:
+        example = f'policy={{"{next(iter(model.policy))}": …}}'
+        cure = f"It is a policy of the built-in model. Give your model's as in {example}."
     elif name == "best_per":
         cure = "To keep the best row of each group, use solve on a table."
     elif symbols:

@@ -32,7 +32,7 @@ def warn_of_other_recipe(
         neutral = neutral_values(now.original).items()
         fixed = {n: as_text(v) for n, v in neutral if n not in {*varied, *edits.optimized}}
         fixed |= dict(then["fixed"])
-        costs, cap = dict(edits.costs), " ".join(edits.cap)
+        costs, cap = dict(edits.costs), edits.cap_text
     except (KeyError, ValueError, TypeError, AttributeError):  # not ours
         return
 
@@ -49,11 +49,13 @@ def warn_of_other_recipe(
             found[f"{name} = {text}"] = "none"
         elif name in now.fixed and as_text(now.fixed[name]) != text:
             found[f"{name} = {text}"] = as_text(now.fixed[name])
+    if then.get("definition") != now.original.definition:
+        found = {"another model": now.original.title or "yours"}
     own = dict(now.edits.costs)
     for name in costs | own:
         if costs.get(name) != own.get(name):
             found[f"the cost {name} = {costs.get(name, 'none')}"] = own.get(name, "none")
-    if not now.model.has_policy and cap != (own_cap := " ".join(now.edits.cap)):
+    if not now.model.has_policy and cap != (own_cap := now.edits.cap_text):
         found[f"the cap {cap or 'none'}"] = own_cap or "none"
     if found:
         parts = "; ".join(f"{was} (here {here})" for was, here in found.items())

@@ -1,19 +1,19 @@
 """Sweep files: TOML with the same keys as the arguments of `Sweep`."""
 
 import re
-import sys
-import tomllib
 from pathlib import Path
 from typing import Any
 
 from lotsweep.errors import InputError
-from lotsweep.model.default import default_model
 from lotsweep.parse.edits import names_read
-from lotsweep.parse.files import as_utf8, read_bytes
+from lotsweep.parse.files import read_bytes
+from lotsweep.parse.model_file import is_model_file, read_model
+from lotsweep.parse.toml import read_toml
 from lotsweep.parse.values import check_keys
 
 KEYS = (
     "title",
+    "model",
     "base",
     "rework_return",
     "outputs",
@@ -28,32 +28,15 @@ KEYS = (
     "cap",
 )
 
-_MOST_LEVELS = 20
-_TOO_DEEP = f"Its lists or tables are nested over {_MOST_LEVELS} deep. An axis is one flat list."
-_TOO_LARGE = "It has a whole number that is too large: numbers end at 1.8e308. Shorten it."
-
-_HINTS = {
-    "^```": "Delete the lines with ```, which came along when it was pasted.",
-    "[“”‘’]": 'Use straight quotes: "…".',
-    r"=\s*[^\"'{\[]*[%/*]": 'Put a percentage, a fraction or a formula in quotes: "4%".',
-    r"=\s*\d+,\d": "Write numbers with a decimal point and no thousands separator.",
-    r"\\": "Write a path with / or in single quotes.",
-}
-
 
 def read_sweep_file(data: bytes, folder: Path) -> dict[str, Any]:
     """The arguments for `Sweep`, from the content of a file in `folder`."""
-    text = re.sub(r"\r+\n?", "\n", as_utf8(data).decode())
-    try:
-        spec = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(_explain(str(error), text.split("\n"))) from None
-    except RecursionError:
-        raise InputError(_TOO_DEEP) from None
-    except ValueError:  # Python's limit on the digits of an integer
-        raise InputError(_TOO_LARGE) from None
-    _check_sizes(spec)
-    model = default_model()
+    spec = read_toml(data)
+    if "decisions" in spec:
+        raise InputError(
+            'This is a model file. Give it to --model, or name it in a sweep file: model = "FILE".'
+        )
+    model = read_model(spec.get("model"), folder)
     for key in spec:
         if key.strip() and model.full_name(key) in model.numbers:
             raise InputError(f"{key} must stand under [parameters] or [axes].")
@@ -63,6 +46,8 @@ def read_sweep_file(data: bytes, folder: Path) -> dict[str, Any]:
     if not spec:
         raise InputError("The file is empty. A sweep needs [parameters] or [axes].")
     _check_places(spec)
+    if "model" in spec:
+        spec["model"] = model
     for axis in _axis_sections(spec):
         if isinstance(axis.get("table"), str):
             axis["table"] = folder / Path(axis["table"]).expanduser()
@@ -100,6 +85,8 @@ def _check_places(spec: dict[str, Any]) -> None:
 
 
 def _is_misplaced(spec: dict[str, Any], section: str, key: str, value: object) -> bool:
+    if key == "model":
+        return is_model_file(value)
     if key in ("title", "outputs", "dtype") and section in ("parameters", "axes"):
         return True
     if key not in ("title", "outputs", "dtype", "choose", "cap", "base"):
@@ -109,29 +96,5 @@ def _is_misplaced(spec: dict[str, Any], section: str, key: str, value: object) -
     if isinstance(value, dict) or key in names_read(spec):  # a name of the user's own
         return False
     if key == "cap" and section in ("derived", "costs"):
-        return isinstance(value, str) and bool(re.search("[<>≤≥]", value))
+        return isinstance(value, str | list) and bool(re.search("[<>≤≥]", str(value)))
     return True
-
-
-def _check_sizes(value: object, level: int = 0) -> None:
-    """Refuse what Python could not even print in a message."""
-    if level > _MOST_LEVELS:
-        raise InputError(_TOO_DEEP)
-    if isinstance(value, int) and abs(value) > sys.float_info.max:
-        raise InputError(_TOO_LARGE)
-    if isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            _check_sizes(item, level + 1)
-
-
-def _explain(problem: str, lines: list[str]) -> str:
-    number = re.search(r"at line (\d+)", problem)
-    line = (lines[int(number[1]) - 1] if number else lines[-1]).strip(" \t")
-    if "overwrite" in problem or "twice" in problem or "Duplicate" in problem:
-        hint = "A name is given twice. Keep one."
-    elif re.search(r"[^\S \t]|\u200b", re.sub(r"\".*?\"|'.*?'|#.*", "", line)):
-        hint = "It has a no-break or invisible space. Type the line again with plain spaces."
-    else:
-        hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, line))
-        hint = next(hints, "Text needs quotes, and a list needs [ ].")
-    return f"This is not valid TOML: {problem}, in {line[:80]!r}. {hint}"

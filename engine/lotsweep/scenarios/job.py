@@ -1,7 +1,7 @@
 """Scenarios, and what is wanted of them. Also how a result describes itself in attributes."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ from lotsweep.model.default import default_model
 from lotsweep.model.definition import model_from
 from lotsweep.model.edits import advantage
 from lotsweep.model.model import Edits, Model
-from lotsweep.model.parts import Output
+from lotsweep.model.parts import IMPRECISE, NOT_CONVERGED, Flag, Output
 from lotsweep.scenarios.outputs import read_outputs
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios, as_text
 
@@ -56,9 +56,16 @@ class Job:
         own = self.catalogue.get(name)
         return self.model.status_dtypes.get(name) or (own and own.dtype) or self.dtype
 
+    @property
+    def _flags(self) -> list[Flag]:
+        """The built-in model's exact answers never have those of a search."""
+        model = self.model
+        is_exact = not (model.definition or (model.edits and self.scenarios.solution.is_searched))
+        return [f for f in model.flags if not (is_exact and f in (NOT_CONVERGED, IMPRECISE))]
+
     def attrs_of(self, name: str) -> dict[str, Any]:
         if name in self.model.status_dtypes:
-            return status_attrs(self.model, name)
+            return status_attrs(self.model, name, self._flags)
         return output_attrs(self.catalogue[name])
 
     @property
@@ -149,13 +156,13 @@ def _from_text(text: str) -> float | str:
         return text
 
 
-def status_attrs(model: Model, name: str) -> dict[str, Any]:
+def status_attrs(model: Model, name: str, flags: Sequence[Flag]) -> dict[str, Any]:
     if name == "flags":
         return {
             "units": "1",
             "long_name": "why a point has no answer, or needs care",
-            "flag_masks": [flag.bit for flag in model.flags],
-            "flag_meanings": " ".join(flag.name for flag in model.flags),
+            "flag_masks": [flag.bit for flag in flags],
+            "flag_meanings": " ".join(flag.name for flag in flags),
         }
     cases = (f"case_{case}" for case in model.case_numbers)
     return {

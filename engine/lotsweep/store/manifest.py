@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.errors import listed
-from lotsweep.model.model import Edits
+from lotsweep.model.model import Edits, Model
 from lotsweep.scenarios.blocks import Blocks, Shape
 from lotsweep.scenarios.job import Job, recipe
 from lotsweep.store.chunks import Chunks, to_record
@@ -48,7 +48,7 @@ class Manifest:
     @classmethod
     def new(cls, job: Job, chunk_shape: Shape, shard_shape: Shape | None) -> "Manifest":
         """Without shards, the store is of format 1."""
-        version = 1 if shard_shape is None else FORMAT_VERSION
+        version = 1 if shard_shape is None else FORMAT_VERSION if _is_beyond_2(job.model) else 2
         sweep = job_record(job)
         paths = _array_paths(dict.fromkeys([*job.data_vars, *job.scenarios.sizes, *job.coords]))
         marks = {"lotsweep_format": version, "lotsweep_identity": identity(sweep)}
@@ -99,6 +99,14 @@ class Manifest:
     def statistics_fingerprint(self) -> str:
         """Chunks that a query skips are never checked, so statistics must be this very store's."""
         return _hash_of([self.fingerprint, self.created])[:32]
+
+
+def _is_beyond_2(model: Model) -> bool:
+    """Whether a release that reads up to format 2 would mistake the model for another."""
+    edits = model.edits
+    decides = bool(edits.choose or edits.optimize or edits.cap)
+    has_more = len(edits.caps) > 1 or len(edits.optimize) > 2 or (model.has_policy and decides)
+    return bool(model.definition) or has_more
 
 
 def _array_paths(names: Iterable[str]) -> dict[str, str]:

@@ -26,7 +26,7 @@ from lotsweep.store.manifest import Manifest, metadata_files
 from lotsweep.store.ownership import is_store, is_zarr
 from lotsweep.version import FORMAT_VERSION
 
-_FORMATS: dict[int, type[Format]] = {1: Format1, 2: Format2}
+_FORMATS: dict[int, type[Format]] = {1: Format1, 2: Format2, 3: Format2}
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def solve(
     dtype: DTypeLike = "float64",
     **parameters: Any,
 ) -> xr.Dataset:
-    """The cycle and the time in stock that give the most profit a year, exactly.
+    """The best policy: by default, the cycle and the time in stock with the most profit a year.
 
     Parameters
     ----------
@@ -78,7 +78,7 @@ def solve(
     return to_dataset(found.job, found.arrays)
 
 
-@takes(*_POLICY_KEYS, *BASE_KEYS, *TABLE_KEYS, "derived", "costs")
+@takes(*_POLICY_KEYS, *BASE_KEYS, *TABLE_KEYS, *EDIT_KEYS)
 def evaluate(
     table: TableSource | None = None,
     *,
@@ -86,7 +86,7 @@ def evaluate(
     dtype: DTypeLike = "float64",
     **parameters: Any,
 ) -> xr.Dataset:
-    """The profit of a policy that you give, its eleven lines, and its `regret`.
+    """The profit or cost of a policy that you give, its lines, and its `regret`.
 
     Parameters
     ----------
@@ -98,8 +98,8 @@ def evaluate(
         The policy. Give one of the two, here or as a column of the table.
     stock_fraction : float, str or array, optional
         The time in stock. The default is the best for that quantity or cycle.
-    derived, costs : dict, optional
-        Your own outputs and cost lines, as in `Sweep`.
+    policy : dict, optional
+        Values for some of any model's decisions. The others are the best for those.
 
     Returns
     -------

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from lotsweep.errors import InputError, error_context, unknown
-from lotsweep.model.default import default_model
 from lotsweep.model.model import Model
 from lotsweep.parse.arguments import TABLE_KEYS, is_a
 from lotsweep.parse.axes import add_axis, group_name
 from lotsweep.parse.builder import ScenarioBuilder
 from lotsweep.parse.edits import add_edits, policy_inputs
-from lotsweep.parse.keywords import BASE_KEYS
+from lotsweep.parse.keywords import OPTION_KEYS
+from lotsweep.parse.model_file import read_model
 from lotsweep.parse.stored_columns import add_stored
 from lotsweep.parse.values import check_keys, read_mapping
 from lotsweep.scenarios.job import Job
@@ -56,7 +56,7 @@ class Definition:
         )
         return {
             "title": job.title or None,
-            "base": job.scenarios.base,
+            "base": None if job.model.definition else job.scenarios.base,
             "outputs": None if is_usual else list(job.outputs) or ["flags"],
             "dtype": job.dtype,
             "choose": list(edits.choose),
@@ -68,13 +68,15 @@ class Definition:
 
 
 def read_definition(spec: Mapping[str, Any]) -> Definition:
-    return _finish(_start(spec.get("model") or default_model(), spec), spec)
+    return _finish(_start(read_model(spec.get("model")), spec), spec)
 
 
 def changed_sweep(old: Definition, changes: Mapping[str, Any]) -> Definition:
     """What is new is read first. Then all of the old that it has not displaced is added."""
     scenarios, settings, model = old.job.scenarios, old.settings, old.job.scenarios.original
     spec, removed = _merge(old, changes)
+    if "model" in changes and (model := read_model(changes["model"])).definition:
+        spec["base"] = changes.get("base")
     sizes = {*policy_inputs(spec["policy"], model), *spec["axes"], *spec["parameters"]} & {
         *model.alternatives
     }
@@ -159,7 +161,7 @@ def _start(model: Model, spec: Mapping[str, Any], *, with_edits: bool = True) ->
     builder = ScenarioBuilder(model, with_policy=with_policy)
     if with_edits:
         add_edits(builder, spec)
-    builder.set_options(**{key: spec.get(key) for key in BASE_KEYS})
+    builder.set_options(**{key: spec.get(key) for key in OPTION_KEYS})
     for name, value in read_mapping("parameters", spec.get("parameters")).items():
         builder.set_constant(name, value)
     for name, axis in axes.items():

@@ -55,6 +55,12 @@ def describe_store(store: Store) -> dict[str, Any]:
     }
 
 
+def origin_of(scenarios: Scenarios) -> tuple[str, str]:
+    """What supplies the inputs that are not given: a base, or a model of the user's own."""
+    model = scenarios.original
+    return ("model", model.title or "your own") if model.definition else ("base", scenarios.base)
+
+
 def describe_axes(scenarios: Scenarios, most: int = 5) -> list[dict[str, Any]]:
     """For each axis: its name, its size, a glimpse of its values, and the inputs along it.
 

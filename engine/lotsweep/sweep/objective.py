@@ -41,10 +41,10 @@ def objective(
     table: TableSource | None = None,
     **parameters: Any,
 ) -> Callable[..., Any]:
-    """Yearly profit as a compiled function of the policy, for testing other optimisers.
+    """The objective as a compiled function of the policy, for testing other optimisers.
 
-    Keeping to `min_stock_fraction`, order limits and a cap is left to the optimiser. Inputs that
-    are decisions stay at their best values.
+    Keeping to `min_stock_fraction`, order limits and constraints is left to the optimiser. Inputs
+    that are decisions stay at their best values.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ def objective(
     index, columns, sheet, fill, decimal : optional
         How to read a table, as in `solve`.
     derived, costs, choose, optimize, cap : optional
-        Your own model, as in `Sweep`.
+        Edits of the model, as in `Sweep`.
     **parameters
         The model's parameters, as in `solve`.
 
@@ -64,7 +64,7 @@ def objective(
     callable
         `profit(stock_fraction, cycle_years)`, over NumPy values that broadcast with the instances.
         It is NaN for an invalid instance, a fraction outside 0 to 1, or a cycle that is not
-        positive and finite.
+        positive and finite. For a model of your own, it takes the decisions in the file's order.
 
     Examples
     --------

@@ -14,6 +14,7 @@ from lotsweep.execution.executor import Executor
 from lotsweep.limits import readable_size
 from lotsweep.parse.files import read_bytes
 from lotsweep.parse.keywords import documented
+from lotsweep.parse.model_file import AnyModel
 from lotsweep.parse.sweep_file import KEYS, read_sweep_file
 from lotsweep.parse.values import check_keys
 from lotsweep.scenarios.job import Job
@@ -25,7 +26,7 @@ from lotsweep.store.frame import read_job
 from lotsweep.store.location import Location, folder_at
 from lotsweep.store.store import Store
 from lotsweep.sweep.definition import Definition, changed_sweep, definition_of, read_definition
-from lotsweep.sweep.inspection import describe_axes
+from lotsweep.sweep.inspection import describe_axes, origin_of
 from lotsweep.sweep.running import run_job
 from lotsweep.sweep.to_file import write_sweep_file
 
@@ -37,6 +38,8 @@ class Sweep:
 
     Parameters
     ----------
+    model : Model or path, optional
+        A model of your own, or its `.toml` file. The default is the built-in one.
     axes : dict, optional
         For each name, a list, an array or a range of values. An axis may also hold values that move
         together, a table or a sample.
@@ -60,13 +63,14 @@ class Sweep:
         replaces that line.
     policy : dict, optional
         A policy in place of the best: `order_quantity` or `cycle_years`, and perhaps
-        `stock_fraction`. Each is a number, a formula, a column's name or an axis.
+        `stock_fraction`, or some decisions of your own model. Each is a number, a formula, a
+        column's name or an axis.
     choose : str or list of str, optional
         Axes that are decisions. The result has only the best option along them.
     optimize : dict, optional
-        One or two inputs that are decisions, each with its interval.
-    cap : str, optional
-        A limit on something linear in the drivers, such as "stock_value <= 10000".
+        Inputs that are decisions, each with its interval.
+    cap : str or list of str, optional
+        Limits on the policy, such as "stock_value <= 10000".
 
     Examples
     --------
@@ -78,6 +82,7 @@ class Sweep:
     def __init__(
         self,
         *,
+        model: AnyModel | None = None,
         axes: Mapping[str, Any] | None = None,
         parameters: Mapping[str, Any] | None = None,
         base: str | None = None,
@@ -90,7 +95,7 @@ class Sweep:
         policy: Mapping[str, Any] | None = None,
         choose: str | Sequence[str] | None = None,
         optimize: Mapping[str, Any] | None = None,
-        cap: str | None = None,
+        cap: str | Sequence[str] | None = None,
     ) -> None:
         self._definition = read_definition(locals())
 
@@ -111,7 +116,7 @@ class Sweep:
         Parameters
         ----------
         path : str or path
-            The file. Tables that it names are looked for beside it.
+            The file. The model and the tables that it names are looked for beside it.
 
         Returns
         -------
@@ -214,7 +219,7 @@ class Sweep:
         ----------
         path : str or path
             The TOML file. An axis that it cannot spell out, such as a table, goes into a Parquet
-            file beside it, under a name that is free.
+            file beside it, under a name that is free. So does a model of your own, as TOML.
         overwrite : bool
             Replace a file that `to_file` did not write, which is otherwise refused.
 
@@ -396,7 +401,7 @@ class Sweep:
         scenarios = self._job.scenarios
         return [
             *((f"{a['name']} ({a['size']:,})", a["values"]) for a in describe_axes(scenarios)),
-            ("base", scenarios.base),
+            origin_of(scenarios),
             *scenarios.changes_from_base().items(),
             *scenarios.edits.describe(),
             ("outputs", ", ".join(self._job.outputs)),

@@ -15,7 +15,7 @@ from lotsweep.errors import InputError, listed
 from lotsweep.model.model import Model
 from lotsweep.parse.axes import add_axis
 from lotsweep.parse.builder import ScenarioBuilder
-from lotsweep.parse.keywords import BASE_KEYS
+from lotsweep.parse.keywords import OPTION_KEYS
 from lotsweep.parse.recipes import recipe_metadata
 from lotsweep.parse.sweep_file import read_sweep_file
 from lotsweep.scenarios.scenarios import Coordinate
@@ -71,6 +71,18 @@ def _toml(spec: Mapping[str, Any]) -> str:
     return rest + "".join(f"{line}\n" for line in lines)
 
 
+def _model_toml(definition: Mapping[str, Any]) -> str:
+    """Every name keeps its place, since that numbers the cases and orders the decisions."""
+    texts = {key: own for key, own in definition.items() if isinstance(own, str)}
+    tables = {key: own for key, own in definition.items() if key not in (*texts, "cases")}
+    tables |= {f"cases.{_key(name)}": own for name, own in definition.get("cases", {}).items()}
+    sections = (
+        f"\n[{key}]\n" + "".join(f"{_key(name)} = {_value(own)}\n" for name, own in table.items())
+        for key, table in tables.items()
+    )
+    return tomli_w.dumps(texts) + "".join(sections)
+
+
 def _key(name: str) -> str:
     return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
 
@@ -89,7 +101,7 @@ def _is_ours(path: Path) -> bool:
 
 
 def _spec(definition: Definition, path: Path) -> tuple[dict[str, Any], dict[Path, bytes]]:
-    """The file's keys, and the tables that are still to be written."""
+    """The file's keys, and the files that are still to be written."""
     scenarios = definition.job.scenarios
     if wide := [name for name, c in scenarios.coords.items() if len(c.dims) > 1]:
         raise InputError(
@@ -108,27 +120,33 @@ def _spec(definition: Definition, path: Path) -> tuple[dict[str, Any], dict[Path
         from lotsweep.tables.exact import exact_table  # loads pyarrow
 
         data = exact_table(own_inputs, own_labels, recipe_metadata(scenarios))
-        place = _place_for(data, path, dim, tables)
+        place = _place_for(data, path, dim, ".parquet", tables)
         if not place.exists():
             tables[place] = data
         axes[dim] = {"table": f"./{place.name}", "exact": True}
 
     constants = {name: _typed_value(value) for name, value in definition.constants.items()}
     spec = definition.settings | {
-        **{name: constants.pop(name) for name in BASE_KEYS if name in constants},
+        **{name: constants.pop(name) for name in OPTION_KEYS if name in constants},
         "policy": {name: constants.pop(name, name) for name in scenarios.model.fixed},
         "parameters": constants,
         "axes": axes,
     }
+    if own := scenarios.original.definition:
+        data = _model_toml(own).encode()
+        place = _place_for(data, path, "model", ".toml", tables)
+        if not place.exists():
+            tables[place] = data
+        spec = {"model": place.name} | spec
     if spec["dtype"] == "float64":
         del spec["dtype"]
     return {key: value for key, value in spec.items() if value}, tables
 
 
-def _place_for(data: bytes, path: Path, dim: str, taken: Mapping[Path, bytes]) -> Path:
+def _place_for(data: bytes, path: Path, dim: str, suffix: str, taken: Mapping[Path, bytes]) -> Path:
     """A free name, or that of the same table. Another sweep file may need what is there."""
     stem = f"{path.stem}.{re.sub(r'[^A-Za-z0-9_]+', '_', dim)[:40]}"
-    names = (f"{stem}.{n}.parquet" if n > 1 else f"{stem}.parquet" for n in itertools.count(1))
+    names = (f"{stem}.{n}{suffix}" if n > 1 else stem + suffix for n in itertools.count(1))
 
     def serves(place: Path) -> bool:
         if place.is_file():

@@ -244,8 +244,15 @@ class Table:
                     f"{column.heading!r}. An index names each row once: mend it, or use none."
                 )
 
+    def key_of(self, heading: str) -> str:
+        """The name that a heading may clash with. In a user's own model, case matters."""
+        read, model = Heading.read(heading), self.model
+        if not model.definition:
+            return read.key
+        return read.among([*model.numbers, *model.variables, *model.reserved]) or heading
+
     def _carried_name(self, column: Column) -> str:
-        key = Heading.read(column.heading).key
+        key = self.key_of(column.heading)
         clashes = (
             key in self.model.reserved or key in self.model.numbers or self._is_applied(column)
         )

@@ -14,7 +14,6 @@ from lotsweep.model.tally import Tally
 from lotsweep.parse.builder import free_name
 from lotsweep.sources.computed import solve_variables
 from lotsweep.sweep.arrays import Answer
-from lotsweep.tables.headings import Heading
 from lotsweep.tables.writers.formatting import number
 from lotsweep.tables.writers.rows import as_labels, as_rows, codes_as_text
 from lotsweep.views.remarks import count_notes, find_notes, show_cap, show_remarks, show_tally
@@ -66,7 +65,7 @@ class Catalogue:
         unused = {c.heading for c in table.sheet.columns if self.model.is_factor(c.heading)}
         unused -= {c.heading for c in table.inputs.values()}
         for heading, cells in table.own_columns():
-            key = Heading.read(heading).key
+            key = table.key_of(heading)
             clashes = key in self.model.reserved or key in answers or heading in unused
             own[free_name(f"input_{key}" if clashes else heading, own.__contains__)] = cells
         return as_rows(own | {n: answers[n] for n in self.leading if n in answers} | answers)
@@ -130,7 +129,7 @@ class Catalogue:
             screen.say()
             show_cap(screen, model, float(price), float(gap))
         elif model.edits.shared and tally.cases[NO_OPTIMUM] == tally.points and has_sound_inputs:
-            screen.say(f"No plan meets the shared cap {' '.join(model.edits.cap)}.", "bold")
+            screen.say(f"No plan meets the shared cap {model.edits.cap_text}.", "bold")
         if idle := len(table.cells.without_demand):
             screen.say(f"Of those out of range, {idle:,} had no demand, which is no error.")
         self._show_totals(screen)

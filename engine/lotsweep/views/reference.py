@@ -13,7 +13,10 @@ from lotsweep.views.terminal import Screen
 def parameter_records(model: Model) -> list[dict[str, str]]:
     return [
         {"name": p.name, "symbol": p.symbol, "unit": p.unit, "range": p.range.words}
-        | {base: _as_text(p.default(base)) for base in reversed(model.bases)}
+        | {
+            "default" if model.definition else base: _as_text(p.default(base))
+            for base in reversed(model.bases)
+        }
         | {"meaning": p.meaning}
         for p in model.numbers.values()
     ]
@@ -28,7 +31,12 @@ def _as_text(default: str | float | None) -> str:
 
 def show_parameters(screen: Screen, model: Model) -> None:
     records = parameter_records(model)
-    headings = [name for name in records[0] if name != "meaning" or screen.width >= 140]
+    if not records:
+        screen.say("This model has no parameters.")
+        return
+    has_room = screen.width >= 140 or model.definition
+    headings = [name for name in records[0] if name != "meaning" or has_room]
+    headings = [name for name in headings if any(row[name] for row in records)]
     screen.table(headings, ([row[n] for n in headings] for row in records), "l" * len(headings))
     for name, options in model.categories.items():
         usual = model.parameters[name].default(model.bases[0])

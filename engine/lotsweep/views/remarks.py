@@ -10,6 +10,7 @@ from lotsweep.backends.arrays import evaluate
 from lotsweep.errors import counted, listed
 from lotsweep.graph.expression import variable
 from lotsweep.groupby.counts import note_attrs, note_formulas, notes_in, reasons_in
+from lotsweep.model.edits import CAP
 from lotsweep.model.model import Model
 from lotsweep.model.parts import NO_OPTIMUM, Note
 from lotsweep.model.tally import Tally
@@ -85,9 +86,13 @@ def show_tally(
     screen.section(("flag", noun, "meaning"), rows, "lrl")
 
 
-def show_cap(screen: Screen, model: Model, price: float, gap: float) -> None:
-    (usage, sign, _), period = model.edits.cap, per_period(model)
-    cap = f"The {'shared cap' if model.edits.shared else 'cap'} {' '.join(model.edits.cap)}"
+def show_cap(screen: Screen, model: Model, price: float, gap: float, name: str = CAP) -> None:
+    """What a cap, or one of the model's own constraints, costs."""
+    limit, period = model.constraints[name], per_period(model)
+    usage, sign, _ = limit
+    kind = "shared cap" if model.edits.shared else "cap"
+    is_cap = name not in (model.definition or {}).get("constraints", ())
+    cap = f"The {kind} {limit}" if is_cap else f"The constraint {name}, {limit},"
     if price == 0:
         screen.say(f"{cap} costs nothing: the best plan meets it anyway.")
         return

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lotsweep.graph.parsing import parse
+from lotsweep.model.edits import price_name
 from lotsweep.model.model import Model
 from lotsweep.model.parts import Flag, Note
 from lotsweep.parse.values import out_of_range
@@ -33,6 +34,7 @@ class Solved:
         """The default outputs, the lines of the optimum and of the answer, and any `asked` for."""
         model = scenarios.model
         names = [*model.defaults, *model.lines, *map(model.answer, model.lines)]
+        names += [name for name in map(price_name, model.constraints) if name in model.outputs]
         names += [model.answer("best_case")] if model.cases and model.has_limits else []
         scenarios, more = read_outputs(scenarios, asked) if asked else (scenarios, ())
         model = scenarios.model
@@ -86,7 +88,8 @@ def show_scenario(screen: Screen, found: Solved) -> None:
             screen.say(f"It is in {case_names(model)[found['best_case']]}.")
         show_decisions(screen, found)
         others = (n for n in model.defaults if n != model.objective and n not in model.lines)
-        show_outputs(screen, found, [*model.variables_of(others), *found.asked])
+        show_outputs(screen, found, [*(n for n in others if not model.dims_of(n)), *found.asked])
+        show_cases(screen, found)
         show_lines(screen, found)
     show_notes(screen, found)
 
@@ -103,7 +106,7 @@ def show_bad_inputs(screen: Screen, found: Solved) -> None:
 
 
 def show_decisions(screen: Screen, found: Solved) -> None:
-    """What became of `optimize` and `cap`."""
+    """What became of `optimize` and of the constraints."""
     model, scenarios = found.model, found.scenarios
     for name, *texts in model.edits.optimize:
         best = found.outputs[f"best_{name}"]
@@ -111,8 +114,10 @@ def show_decisions(screen: Screen, found: Solved) -> None:
         ends = {text: parse(text).expression(scenarios.inputs) for text in texts}
         if best in scenarios.evaluate(ends).values():
             screen.say("That is an end of its interval, so a wider one may hold a better.")
-    if model.edits.cap and not model.has_policy:
-        show_cap(screen, model, found["shadow_price"], found.outputs.get("cap_gap", 0.0))
+    gap = found.outputs.get("cap_gap", 0.0)
+    for name in model.constraints:
+        if math.isfinite(price := found.outputs.get(price_name(name), math.nan)):
+            show_cap(screen, model, price, gap, name)
 
 
 def show_outputs(screen: Screen, found: Solved, names: Iterable[str]) -> None:
@@ -122,6 +127,18 @@ def show_outputs(screen: Screen, found: Solved, names: Iterable[str]) -> None:
         values[f"{name}, with no limits" if is_free else name] = found[name]
     rows = [(n, v if isinstance(v, str) else number(v)) for n, v in values.items()]
     screen.section(("output", "value"), rows, "lr")
+
+
+def show_cases(screen: Screen, found: Solved) -> None:
+    """The best policy within each case."""
+    model = found.model
+    if names := [name for name in model.defaults if model.dims_of(name)]:
+        rows = [
+            (words, *(number(found[f"{name}_{case}"]) for name in names))
+            for case, words in case_names(model).items()
+        ]
+        headings = (model.case_noun, *(name.removeprefix("case_") for name in names))
+        screen.section(headings, rows, "l" + "r" * len(names))
 
 
 def show_lines(screen: Screen, found: Solved, total: str = "") -> None:

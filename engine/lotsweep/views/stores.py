@@ -9,6 +9,7 @@ from lotsweep.errors import counted
 from lotsweep.execution.progress import readable_rate, readable_time
 from lotsweep.limits import readable_size
 from lotsweep.scenarios.scenarios import Scenarios
+from lotsweep.sweep.inspection import origin_of
 from lotsweep.views.terminal import Screen
 
 Facts = Mapping[str, Any]
@@ -87,7 +88,7 @@ def show_info(screen: Screen, info: Facts, scenarios: Scenarios) -> None:
         ("points", f"{info['points']:,}, in blocks of {_shape(info)}"),
         ("size", readable_size(info["bytes"])),
         ("outputs", f"{', '.join(info['outputs'])} ({info['dtype']})"),
-        ("base", info["base"]),
+        origin_of(scenarios),
         *info["changes_from_base"].items(),
         *scenarios.edits.describe(),
         ("created", f"{created} by lotsweep {info['package_version']}"),

@@ -12,7 +12,7 @@ import xarray as xr
 
 from lotsweep.analysis.sensitivity.sampled_model import SAMPLED_KEYS, SampledModel
 from lotsweep.analysis.sensitivity.variance_shares import SHARES, note_if_constant
-from lotsweep.errors import InputError
+from lotsweep.errors import InputError, warn
 from lotsweep.execution.executor import Executor
 from lotsweep.groupby.counts import refuse_missing
 from lotsweep.limits import MAX_POINTS
@@ -25,6 +25,7 @@ from lotsweep.parse.values import Floats, read_count, read_mapping, read_number
 from lotsweep.scenarios.blocks import Blocks, shape_of
 
 # Each batch is a scrambled Sobol sequence of its own, so that it can be drawn anywhere.
+_DRAWS = 2**14
 _BATCH = 2**14
 
 # Sums over the draws, by name: see `_batch_sums`.
@@ -36,7 +37,7 @@ def sobol(
     distributions: Mapping[str, Any],
     output: str | None = None,
     *,
-    n: int = 2**14,
+    n: int = _DRAWS,
     seed: int = 0,
     confidence: float = 0.95,
     second_order: bool = False,
@@ -88,6 +89,8 @@ def sobol(
             "inputs and tie the others to them by formulas. A sampled axis does take correlation."
         )
     model = take_model(parameters)
+    if "n" in model.numbers.keys() - typed.keys() and n != _DRAWS:
+        warn("In sobol, n is the number of draws. Your model's n keeps the value in its file.")
     laws = [
         Distribution.read(model.parameter(model.full_name(n)), spec) for n, spec in typed.items()
     ]
