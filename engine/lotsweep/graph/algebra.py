@@ -5,6 +5,8 @@ coefficient reads no unknown. This sees the algebra, and not how a formula was s
 """
 
 import functools
+import itertools
+import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias
@@ -44,7 +46,7 @@ class Algebra:
         self._found: dict[Expr, Terms] = {atom: self.atom(atom) for atom in self.atoms}
 
     def terms(self, expr: Expr) -> Terms:
-        if expr not in self._found:
+        if (expr := as_float(expr)) not in self._found:
             for each in topological([expr]):
                 if each not in self._found and not self._found.keys().isdisjoint(each.args):
                     self._found[each] = self._collected(each) if each.kind == "float" else {}
@@ -107,8 +109,8 @@ class Algebra:
 
     def _power(self, base: Expr, exponent: float) -> Terms:
         terms, is_whole = self._of(base), float(exponent).is_integer()
-        if not terms:
-            return constant(base**exponent)
+        if not terms or not exponent:  # the base may read an unknown, as x − x does
+            return constant(ZERO ** number(exponent))
         if len(terms) == 1 and is_whole:
             return raised(terms, int(exponent))
         if self._multiplies_out and is_whole and 0 < exponent <= _HIGHEST_POWER >= len(terms):
@@ -117,8 +119,9 @@ class Algebra:
 
     def _chosen(self, condition: Expr, first: Terms, second: Terms) -> Terms | None:
         """An atom that one side lacks may be NaN there, which no coefficient of 0 would hide."""
-        unshared = {atom for monomial in first.keys() ^ second.keys() for atom, _ in monomial}
-        if any(self.atoms[atom].args for atom in unshared):
+        unshared = {each for monomial in first.keys() ^ second.keys() for each in monomial}
+        is_guard = first.get(()) is literal(math.nan)  # and so is NaN on that side anyway
+        if not is_guard and any(self.atoms[atom].args or power % 1 for atom, power in unshared):
             return None
         return {
             m: where(condition, first.get(m, ZERO), second.get(m, ZERO)) for m in first | second
@@ -130,10 +133,7 @@ def constant(value: Expr) -> Terms:
 
 
 def add(first: Terms, second: Terms) -> Terms:
-    total = dict(first)
-    for monomial, coefficient in second.items():
-        total[monomial] = plus(total.get(monomial, ZERO), coefficient)
-    return {monomial: each for monomial, each in total.items() if value_of(each) != 0}
+    return _gathered([*first.items(), *second.items()])
 
 
 def scaled(terms: Terms, factor: Expr) -> Terms:
@@ -141,10 +141,8 @@ def scaled(terms: Terms, factor: Expr) -> Terms:
 
 
 def multiply(first: Terms, second: Terms) -> Terms:
-    total: Terms = {}
-    for one, a in first.items():
-        total = add(total, {_joined(one, other): times(a, b) for other, b in second.items()})
-    return total
+    pairs = itertools.product(first.items(), second.items())
+    return _gathered((_joined(one, other), times(a, b)) for (one, a), (other, b) in pairs)
 
 
 def raised(term: Terms, exponent: int) -> Terms:
@@ -170,10 +168,10 @@ def atoms_in(terms: Terms) -> set[int]:
 
 def value_of(expr: Expr) -> float | None:
     """The value of a number, with or without a minus sign."""
-    if expr.op == Op.NEGATIVE:
-        value = value_of(expr.args[0])
-        return None if value is None else -value
-    return float(expr.value) if expr.op in (Op.LITERAL, Op.NUMBER) else None
+    sign = 1.0
+    while expr.op == Op.NEGATIVE:
+        sign, expr = -sign, expr.args[0]
+    return sign * expr.value if expr.op in (Op.LITERAL, Op.NUMBER) else None
 
 
 def plus(first: Expr, second: Expr) -> Expr:
@@ -202,6 +200,13 @@ def _folded(operation: Callable[..., Expr], first: Expr, second: Expr) -> Expr:
         return operation(first, second)
     is_users = any(each.op == Op.NUMBER for each in topological([first, second]))
     return (number if is_users else literal)(operation(a, b))
+
+
+def _gathered(terms: Iterable[tuple[Monomial, Expr]]) -> Terms:
+    total: Terms = {}
+    for monomial, coefficient in terms:
+        total[monomial] = plus(total.get(monomial, ZERO), coefficient)
+    return {monomial: each for monomial, each in total.items() if value_of(each) != 0}
 
 
 def _joined(first: Monomial, second: Monomial) -> Monomial:
