@@ -27,7 +27,7 @@ def exact(text, **values):
 
 @functools.cache
 def _compiled(text):
-    return compile(re.sub(r"(?<![\w.])\d+\.?\d*(e-?\d+)?", r"mpf(\g<0>)", text), "<test>", "eval")
+    return compile(re.sub(r"(?<![\w.])\d+\.?\d*(e-?\d+)?", r"mpf('\g<0>')", text), "<test>", "eval")
 
 
 def random_formula(rng, depth, forms, leaves=("x", "y", "a", "b", "1", "2", "0.5", "3")):

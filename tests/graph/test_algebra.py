@@ -4,8 +4,8 @@ import random
 import numpy as np
 import pytest
 import sympy
-from graph.exact import graph, random_formula
 
+from graph.exact import graph, random_formula
 from lotsweep.backends.arrays import evaluate
 from lotsweep.graph.algebra import ONE, Algebra, atoms_in, by_power, plus, raised, times, value_of
 from lotsweep.graph.expression import Op, literal, named, number, variable

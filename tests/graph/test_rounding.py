@@ -3,8 +3,8 @@ import random
 
 import numpy as np
 import pytest
-from graph.exact import exact, graph, mp, random_formula
 
+from graph.exact import exact, graph, mp, random_formula
 from lotsweep.backends.arrays import evaluate
 from lotsweep.graph.expression import is_literal, variable
 from lotsweep.graph.implicit import differentiable

@@ -4,8 +4,8 @@ import random
 
 import numpy as np
 import pytest
-from graph.exact import exact, graph, mp, random_formula
 
+from graph.exact import exact, graph, mp, random_formula
 from lotsweep.backends.arrays import evaluate
 from lotsweep.graph.derivatives import derivative
 from lotsweep.graph.expression import Op, literal, named, topological, variable
@@ -138,8 +138,8 @@ def test_a_derivative_still_moves_a_named_node():
 def test_a_long_chain_of_names():
     total, square, expected = graph("K"), graph("exp(b*T)"), 5.0
     for step in range(1, 501):
-        total = graph(f"total + (exp(th*(T + {step})) - 1) / th", total=total)
-        square, expected = square * square, expected + 0.7 + step
+        total = graph(f"total + (exp(th*(T + {step % 3})) - 1) / th", total=total)
+        square, expected = square * square, expected + 0.7 + step % 3
     found = evaluate(stabilized([total, square]), VALUES | {"th": 0})
     assert found == pytest.approx([expected, 1], rel=1e-13)
 

@@ -120,7 +120,7 @@ class Algebra:
     def _chosen(self, condition: Expr, first: Terms, second: Terms) -> Terms | None:
         """An atom that one side lacks may be NaN there, which no coefficient of 0 would hide."""
         unshared = {each for monomial in first.keys() ^ second.keys() for each in monomial}
-        is_guard = first.get(()) is literal(math.nan)  # and so is NaN on that side anyway
+        is_guard = any(side.get(()) is literal(math.nan) for side in (first, second))
         if not is_guard and any(self.atoms[atom].args or power % 1 for atom, power in unshared):
             return None
         return {

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from lotsweep.graph.algebra import ONE, ZERO, plus, times
-from lotsweep.graph.expression import Expr, exp, literal, log, where
+from lotsweep.graph.expression import Expr, Op, arithmetic, exp, literal, where
 from lotsweep.graph.macros import Macro
 from lotsweep.graph.operations import scaled
 
@@ -79,7 +79,7 @@ class LogDifference(Difference):
 
     def taylor(self, x: Expr, order: int) -> Expr:
         if not order:
-            return x if x is ZERO else log(1 + x)
+            return x if x is ZERO else arithmetic(Op.LOG1P, x)
         factors = [] if x is ZERO else [1 / (1 + x)] * order
         return functools.reduce(times, factors, literal(-((-1) ** order) / order))
 

@@ -3,15 +3,15 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from lotsweep.graph.algebra import ONE, ZERO, plus, times
-from lotsweep.graph.expression import Expr, number
+from lotsweep.graph.algebra import ONE, plus, times
+from lotsweep.graph.expression import Expr, literal, number
 
 # These keep the work for each node bounded.
-_MOST_SUMMANDS, _MOST_PARTS = 12, 48
+_MOST_SUMMANDS, _MOST_PARTS, _MOST_FACTORS, _LARGEST = 12, 32, 24, 10**100
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,15 @@ class Product:
     def __neg__(self) -> "Product":
         return Product(-self.scale, self.powers)
 
+    @property
+    def is_handy(self) -> bool:
+        """Whether it can be divided by, and is short enough to be built on."""
+        is_short = sum(abs(power) for _, power in self.powers) <= _MOST_FACTORS
+        return is_short and 0 < abs(self.scale.numerator) * self.scale.denominator < _LARGEST
+
+    def only(self, places: Container[int]) -> "Product":
+        return Product(powers=tuple(each for each in self.powers if each[0] in places))
+
     def power(self, place: int) -> int:
         return dict(self.powers).get(place, 0)
 
@@ -46,6 +55,10 @@ class Product:
     def opposes(self, other: "Product") -> set[int]:
         """The factors that cancel if the two are multiplied."""
         return {place for place, power in other.powers if self.power(place) * power < 0}
+
+
+def factor_at(place: int) -> Product:
+    return Product(powers=((place, 1),))
 
 
 class Factors:
@@ -61,22 +74,19 @@ class Factors:
         """Nodes with one key are one factor."""
         key = id(expr) if key is None else key
         if key not in self._known:
-            self._known[key] = Product(powers=((len(self.nodes), 1),))
+            self._known[key] = factor_at(len(self.nodes))
             self.nodes.append(expr)
         return self._known[key]
 
     def expression(self, product: Product) -> Expr:
-        above, below = (
-            [self.nodes[at] for at, p in product.powers for _ in range(p * side)]
-            for side in (1, -1)
-        )
+        def side(sign: int, start: Expr) -> Expr:
+            nodes = (self.nodes[at] for at, power in product.powers for _ in range(power * sign))
+            return functools.reduce(times, nodes, start)
+
         size = abs(product.scale)
-        value = (
-            functools.reduce(times, above, ONE if size == 1 else number(float(size)))
-            if size
-            else ZERO
+        value = side(1, literal(float(size)) if size in (0, 1) else number(float(size))) / side(
+            -1, ONE
         )
-        value = value / functools.reduce(times, below, ONE)
         return -value if product.scale < 0 else value
 
     def sum(self, terms: Sequence[Product], written: Expr | None = None) -> Product:
@@ -103,7 +113,7 @@ class Factors:
 
     def opened(self, product: Product, place: int) -> list[Product]:
         """Multiplied out over one of its sums."""
-        rest = product / Product(powers=((place, 1),))
+        rest = product / factor_at(place)
         return [rest * each for each in self.summands[place]]
 
     def sums_in(self, product: Product) -> list[int]:
@@ -116,6 +126,18 @@ class Factors:
             for place in self.sums_in(term):
                 queue += [(a, [*b, *rest]) for a, b in _each_and_others(self.opened(term, place))]
         return dict(reversed(queue))
+
+    def without(
+        self, terms: list[Product], part: Product, possible: Container[Product]
+    ) -> list[Product] | None:
+        """A sum less a part that it holds, whole or multiplied out."""
+        for pieces in ([part], *(self.opened(part, place) for place in self.sums_in(part))):
+            rest: list[Product] | None = terms
+            for piece in pieces:
+                rest = self.parts(rest).get(piece) if rest and piece in possible else None
+            if rest is not None:
+                return rest
+        return None
 
     def _flattened(self, term: Product) -> list[Product]:
         if len(term.powers) == 1 and term.powers[0][1] == 1 and term.powers[0][0] in self._flat:

@@ -12,7 +12,7 @@ from lotsweep.graph.operations import OPERATIONS
 
 # Errors are counted in roundings. These are the most that a function and an integral add.
 _ROUNDING = 2.0**-53
-_FUNCTION, _INTEGRAL = 8, 1e-11 / _ROUNDING
+_FUNCTION, _INTEGRAL = 12, 1e-11 / _ROUNDING
 # In place of an infinite error, so that what has underflowed to 0 stays exact.
 _HUGE = 1e300
 

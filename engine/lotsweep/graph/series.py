@@ -4,8 +4,9 @@ Two terms of a sum that nearly cancel are a divided difference times u − v, an
 cancel with a third. The factors of u − v then cancel against the divisors further out.
 """
 
+import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -13,13 +14,13 @@ from typing import NamedTuple
 from lotsweep.graph.algebra import value_of
 from lotsweep.graph.differences import Difference, ExpDifference, LogDifference
 from lotsweep.graph.expression import Expr, Op, arithmetic, exp, rebuild, topological
-from lotsweep.graph.factors import Factors, Product
+from lotsweep.graph.factors import Factors, Product, factor_at
 from lotsweep.graph.macros import Macro
 
-_EXPM1, _LOG1P = getattr(Op, "EXPM1", None), getattr(Op, "LOG1P", None)
-_FUNCTIONS = {Op.EXP, _EXPM1, Op.LOG, _LOG1P}
+_FUNCTIONS = {Op.EXP, Op.EXPM1, Op.LOG, Op.LOG1P}
 _NOTHING, _UNIT = Product(Fraction(0)), Product()
-_HIGHEST_ORDER, _MOST_FACTORS, _LARGEST = 6, 24, 10**100
+_FIRST = {Op.EXPM1: ExpDifference(1, 1), Op.LOG1P: LogDifference(1, 1)}
+_MOST_STEPS = 6
 
 
 def stabilized(roots: Sequence[Expr]) -> list[Expr]:
@@ -48,12 +49,12 @@ class _Restated(Macro):
         return better if of_name is of_formula else of_name
 
 
-class _Ends(NamedTuple):
-    """A divided difference, and its two points."""
+class _Step(NamedTuple):
+    """A term nearly cancels `partner` times itself, and their sum is `total` times itself."""
 
-    macro: Difference
-    v: Product
-    u: Product
+    partner: Product
+    total: Product
+    gap: Product  # u − v
 
 
 class _Rewriter(Factors):
@@ -64,9 +65,10 @@ class _Rewriter(Factors):
         self.new: dict[Expr, Expr] = {}
         self.products: dict[Expr, Product] = {}
         self.exponents: dict[int, Product] = {}  # of the factors that are exps
-        self.ends: dict[int, _Ends] = {}  # of those that are differences
-        self.curved: set[Expr] = set()  # the nodes with an exp or a log behind them
+        self.ends: dict[int, tuple[Product, Product]] = {}  # v and u, of those that are differences
         self.small: set[int] = set()  # the factors of each u − v
+        self.curved: set[Expr] = set()  # the nodes with an exp or a log behind them
+        self._steps_from = functools.cache(lambda place: list(self._steps(place)))
 
     def visit(self, old: Expr) -> None:
         plain = rebuild(old, [self.new[arg] for arg in old.args])
@@ -75,29 +77,25 @@ class _Rewriter(Factors):
         if old.op in _FUNCTIONS or not self.curved.isdisjoint(old.args):
             self.curved.add(old)
         product, is_better = self._product(old, plain)
-        size = max(abs(product.scale.numerator), product.scale.denominator)
-        new = self.expression(product) if is_better and size < _LARGEST else plain
-        if (
-            not product.scale
-            or size >= _LARGEST
-            or sum(abs(p) for _, p in product.powers) > _MOST_FACTORS
-        ):
-            product = self.factor(new)
-        self.new[old], self.products[old] = new, product
+        if not product.is_handy:
+            product, is_better = self.factor(plain), False
+        self.new[old] = self.expression(product) if is_better else plain
+        self.products[old] = product
 
     def expression(self, product: Product) -> Expr:
-        """A first difference whose u − v has met no divisor is just expm1 or log1p."""
-        for place, power in product.powers:
-            if power > 0 and _EXPM1 and (u := self._first(place)) and product.has(u**power):
-                is_exp = isinstance(self.ends[place].macro, ExpDifference)
-                whole = arithmetic(_EXPM1 if is_exp else _LOG1P, self.nodes[place].args[1])
-                product *= (self.factor(whole) / u / Product(powers=((place, 1),))) ** power
+        """A first difference whose u has met no divisor is just expm1 or log1p."""
+        for place, power in reversed(product.powers):  # outer ones first
+            if power > 0 and self._is_first(place) and product.has(self.ends[place][1] ** power):
+                own = self.nodes[place]
+                op = Op.EXPM1 if isinstance(own.value, ExpDifference) else Op.LOG1P
+                whole = self.factor(arithmetic(op, own.args[1]))
+                product *= (whole / self.ends[place][1] / factor_at(place)) ** power
         return super().expression(product)
 
-    def _first(self, place: int) -> Product | None:
-        """The u of a factor that is f[1, 1] at 0 and u."""
-        ends = self.ends.get(place)
-        return ends.u if ends and ends.macro.m == ends.macro.n == 1 and not ends.v.scale else None
+    def _is_first(self, place: int) -> bool:
+        """Whether a factor is f[1, 1] with v = 0."""
+        is_first = place in self.ends and self.nodes[place].value in _FIRST.values()
+        return is_first and not self.ends[place][0].scale
 
     def _product(self, old: Expr, plain: Expr) -> tuple[Product, bool]:
         """Also, whether that is a better way to work the node out."""
@@ -108,119 +106,79 @@ class _Rewriter(Factors):
             case Op.NEGATIVE:
                 return -args[0], False
             case Op.MULTIPLY | Op.DIVIDE:
-                return self._times(old, args[0], args[1] ** (1 if old.op == Op.MULTIPLY else -1))
+                left, right = args[0], args[1] ** (1 if old.op == Op.MULTIPLY else -1)
+                return self._times(left, right) if old in self.curved else (left * right, False)
             case Op.POWER if (exponent := value_of(old.args[1])) and exponent in range(-6, 7):
                 return args[0] ** int(exponent), False
             case Op.ADD | Op.SUBTRACT:
                 terms = [args[0], args[1] if old.op == Op.ADD else -args[1]]
-                return (
-                    self._plus(terms, plain)
-                    if old in self.curved
-                    else (self.sum(terms, plain), False)
-                )
+                return self._plus(terms, plain, _MOST_STEPS if old in self.curved else 0)
             case Op.EXP:
                 return self._exp(args[0], plain), False
-            case op if op in (_EXPM1, _LOG1P):
-                kind = ExpDifference if op == _EXPM1 else LogDifference
-                return args[0] * self._difference(_Ends(kind(1, 1), _NOTHING, args[0])), False
-            case Op.LOG if rest := self.parts(args).get(_UNIT):
-                if (y := self.sum(rest)).scale:
-                    is_direct = any(value_of(each) == 1 for each in old.args[0].args)
-                    return y * self._difference(_Ends(LogDifference(1, 1), _NOTHING, y)), is_direct
+            case Op.EXPM1 | Op.LOG1P:
+                return args[0] * self._difference(_FIRST[old.op], _NOTHING, args[0]), False
+            case Op.LOG if (y := self.sum(self.parts(args).get(_UNIT, []))).scale:
+                is_direct = any(value_of(each) == 1 for each in old.args[0].args)
+                return y * self._difference(_FIRST[Op.LOG1P], _NOTHING, y), is_direct
         return self.factor(plain), False
 
-    def _times(self, old: Expr, left: Product, right: Product) -> tuple[Product, bool]:
+    def _times(self, left: Product, right: Product) -> tuple[Product, bool]:
         product, cancelled = left * right, left.opposes(right)
-        if old not in self.curved:
-            return product, False
-        # (h/θ + c)·θ becomes h + cθ.
-        for place in self.sums_in(product):
-            inner = {at for each in self.summands[place] for at, power in each.powers if power < 0}
-            if lifted := tuple(
-                (at, p) for at, p in product.powers if p > 0 and at in inner & self.small
-            ):
-                by = Product(powers=lifted)
-                product *= (
-                    self.sum([each * by for each in self.summands[place]])
-                    / by
-                    / Product(powers=((place, 1),))
-                )
+        for place in self.sums_in(product):  # (h/θ + c)·θ becomes h + cθ
+            terms = self.summands[place]
+            inner = self.small & {at for each in terms for at, power in each.powers if power < 0}
+            if (by := product.only({at for at in inner if product.power(at) > 0})).powers:
+                product *= self.sum([each * by for each in terms]) / by / factor_at(place)
                 cancelled |= inner
         return product, not self.small.isdisjoint(cancelled)
 
-    def _plus(self, terms: list[Product], plain: Expr) -> tuple[Product, bool]:
+    def _plus(self, terms: list[Product], plain: Expr, most_steps: int) -> tuple[Product, bool]:
         steps, is_better = 0, False
-        while steps < _HIGHEST_ORDER and (found := next(self._joined(terms), None)):
+        while steps < most_steps and (found := next(self._joined(terms), None)):
             terms, has_lost_divisor = found
             steps += 1
+            # Otherwise the order stays: 1 − p + p·exp(u) is best as it is, if p is 1.
             is_better |= has_lost_divisor or steps > 1 or len(terms) == 1
-        # Otherwise the order of the sum stays: 1 − p + p·exp(u) is best as it is, if p is 1.
         return self.sum(terms, None if steps else plain), is_better
 
     def _joined(self, terms: list[Product]) -> Iterator[tuple[list[Product], bool]]:
         """The sum with two terms made one, and whether that cancels a divisor."""
         parts = self.parts(terms)
         for term, rest in parts.items():
-            for partner, gap, joined in self._partners(term, parts):
-                if (others := self._without(rest, partner, parts)) is not None:
-                    yield [*others, joined], bool(term.opposes(gap))
+            places = (place for place, power in term.powers if power == 1 and place in self.ends)
+            later = (step for place in places for step in self._steps_from(place))
+            for step in (*later, *self._first_steps(term, parts)):
+                if (others := self.without(rest, term * step.partner, parts)) is not None:
+                    yield [*others, term * step.total], bool(term.opposes(step.gap))
 
-    def _without(
-        self, terms: list[Product], part: Product, seen: dict[Product, list[Product]]
-    ) -> list[Product] | None:
-        """A sum less a part that it holds, whole or multiplied out."""
-        for pieces in ([part], *(self.opened(part, place) for place in self.sums_in(part))):
-            rest: list[Product] | None = terms
-            for piece in pieces:
-                rest = self.parts(rest).get(piece) if rest and piece in seen else None
-            if rest is not None:
-                return rest
-        return None
+    def _first_steps(self, term: Product, others: Iterable[Product]) -> Iterator[_Step]:
+        """From exp(u) − exp(v), each of which may be a product of exps, or 1."""
+        if self.exponents.keys().isdisjoint(dict(term.powers)):
+            return
+        for other in (each for each in others if each.scale == -term.scale):
+            differing = dict((term / other).powers).keys()
+            if differing <= self.exponents.keys():
+                own, theirs = term.only(differing), other.only(differing)
+                u, v = self._exponent(own), self._exponent(theirs)
+                if u.scale and (gap := self.sum([u, -v])).scale:
+                    total = gap * self._difference(_FIRST[Op.EXPM1], v, u)
+                    yield _Step(other / term, total / own, gap)
 
-    def _partners(
-        self, term: Product, parts: dict[Product, list[Product]]
-    ) -> Iterator[tuple[Product, Product, Product]]:
-        """Each term that this one would nearly cancel, with u − v and the sum of the two."""
-        for place, power in term.powers:
-            if power != 1 or place not in self.ends:
-                continue
-            macro, v, u = self.ends[place]
-            m, n, kind = macro.m, macro.n, type(macro)
-            rest, gap = term / Product(powers=((place, 1),)), self.sum([u, -v])
-            for other, joined, sign in (
-                ((m + 1, n - 1), (m + 1, n), gap),
-                ((m - 1, n + 1), (m, n + 1), -gap),
-            ):
-                if m + n < _HIGHEST_ORDER:
-                    partner, total = (
-                        self._difference(_Ends(kind(*each), v, u)) for each in (other, joined)
-                    )
-                    yield -rest * partner, gap, rest * sign * total
-            if kind is ExpDifference and self._first(place) and term.has(u):  # 1 + expm1(u)
-                yield rest / u, _UNIT, rest / u * self._exp(u)
-        if any(place in self.exponents for place, _ in term.powers):
-            for other in parts:
-                ratio = term / other if other.scale == -term.scale else _UNIT
-                if ratio.powers and all(place in self.exponents for place, _ in ratio.powers):
-                    own = [
-                        Product(powers=tuple((at, p) for at, p in each.powers if ratio.power(at)))
-                        for each in (term, other)
-                    ]
-                    u, v = (
-                        self.sum(
-                            [self.exponents[at] * Product(Fraction(p)) for at, p in each.powers]
-                        )
-                        for each in own
-                    )
-                    if u.scale and (gap := self.sum([u, -v])).scale:
-                        yield (
-                            other,
-                            gap,
-                            term
-                            / own[0]
-                            * gap
-                            * self._difference(_Ends(ExpDifference(1, 1), v, u)),
-                        )
+    def _steps(self, place: int) -> Iterator[_Step]:
+        """From a difference to those of the next order, and from 1 + expm1(u) back to exp(u)."""
+        macro, (v, u), own = self.nodes[place].value, self.ends[place], factor_at(place)
+        m, n, gap = macro.m, macro.n, self.sum([u, -v])
+
+        def at(m: int, n: int) -> Product:
+            return self._difference(type(macro)(m, n), v, u) / own
+
+        yield _Step(-at(m + 1, n - 1), gap * at(m + 1, n), gap)
+        yield _Step(-at(m - 1, n + 1), -gap * at(m, n + 1), gap)
+        if isinstance(macro, ExpDifference) and self._is_first(place):
+            yield _Step((u * own) ** -1, self._exp(u) / (u * own), _UNIT)
+
+    def _exponent(self, exps: Product) -> Product:
+        return self.sum([self.exponents[at] * Product(Fraction(p)) for at, p in exps.powers])
 
     def _exp(self, u: Product, written: Expr | None = None) -> Product:
         if not u.scale:
@@ -229,11 +187,11 @@ class _Rewriter(Factors):
         self.exponents[found.powers[0][0]] = u
         return found
 
-    def _difference(self, ends: _Ends) -> Product:
-        macro, v, u = ends
+    def _difference(self, macro: Difference, v: Product, u: Product) -> Product:
+        """With m or n at 0, it is a coefficient of the function's series at the other point."""
         if macro.m and macro.n:
-            found = self.factor(macro(self.expression(v), self.expression(u)))
-            self.ends[found.powers[0][0]] = ends
+            found = self.factor(macro(self.expression(v), self.expression(u)), (macro, v, u))
+            self.ends[found.powers[0][0]] = v, u
             self.small |= {place for place, _ in self.sum([u, -v]).powers}
             return found
         order, x = macro.m + macro.n - 1, u if macro.n else v
