@@ -125,7 +125,7 @@ def test_a_newer_format_is_refused_by_name(sweep, store):
     manifest = store / "_lotsweep/manifest.json"
     manifest.write_bytes(to_record(from_record(manifest.read_bytes()) | {"format_version": 4}))
     for use in (ls.open_sweep, ls.verify, sweep.run):
-        with pytest.raises(ls.StoreError, match=r"format version 3.*Upgrade"):
+        with pytest.raises(ls.StoreError, match=r"format version 4.*Upgrade"):
             use(store)
 
 

@@ -112,6 +112,7 @@ class Model:
 
     # A built-in model may bring solvers to try first, and warnings about its inputs.
     solvers: tuple[Any, ...] = ()
+    plain: Callable[..., Any] | None = None  # its formulas at any policy, by no solver
     advise: Callable[..., None] | None = None
 
     # What the edits have done.

@@ -39,6 +39,7 @@ class ScenarioBuilder:
         self.labels: list[tuple[str, Coordinate]] = []
         self.origins: dict[str, str] = {}  # where each name was given, for messages
         self._set_symbols: set[str] = set()
+        self._read_symbols: set[str] = set()
         self.uses: Uses = {}
         self.tables: list[Columns] = []
         self.stored_tables: list[Columns] = []  # tables that were read before
@@ -144,6 +145,7 @@ class ScenarioBuilder:
         for name, _ in self.labels:
             if name in self.model.numbers and name not in self.varying:
                 warn(f"The coordinate {name} only labels an input. To vary {name}, pass it too.")
+        self._warn_of_symbols()
         if model.advise:
             model.advise(scenarios, {name: self.origins.get(name, "") for name in given})
         for check in self.checks:
@@ -192,7 +194,11 @@ class ScenarioBuilder:
                 self.varying[name] = Coordinate(column.dims, texts, column.attrs)
         if self.edits:
             self.edits = spell_out_edits(self.edits, self.sizes, names)
-        for symbol in sorted(self._set_symbols & names.symbols_read & self.model.symbols.keys()):
+        self._read_symbols = names.symbols_read
+
+    def _warn_of_symbols(self) -> None:
+        """Who sets a symbol and reads it may not know that the model has a use for it too."""
+        for symbol in sorted(self._set_symbols & self._read_symbols & self.model.symbols.keys()):
             own = self.model.parameters[self.model.symbols[symbol]]
             warn(
                 f"You set {symbol} and read it in a formula, but the model uses it too: it is "

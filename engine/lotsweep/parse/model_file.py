@@ -1,6 +1,7 @@
 """`Model`: a model of the user's own, from a file or from that file's keys."""
 
 import os
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -118,7 +119,13 @@ class Model:
         """
         model = self._model
         anywhere = dict.fromkeys(model.parameters, 0.0)  # the graph depends on no value
-        return Scenarios({}, model.bases[0], anywhere, {}, {}, model).solution.explain()
+        texts = Scenarios({}, model.bases[0], anywhere, {}, {}, model).solution.explain()
+        if not model.cases:
+            return "\n".join(texts)
+        return "\n".join(
+            f"Case {number}, {case.name} ({case.when or 'always'}):\n{textwrap.indent(text, '  ')}"
+            for number, case, text in zip(model.case_numbers, model.cases, texts, strict=True)
+        )
 
     def __repr__(self) -> str:
         model = self._model
