@@ -9,7 +9,7 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from lotsweep.graph.expression import (
     Expr,
@@ -193,11 +193,11 @@ def times(first: Expr, second: Expr) -> Expr:
     return _folded(operator.mul, first, second)
 
 
-def _folded(operation: Callable[..., Expr], first: Expr, second: Expr) -> Expr:
+def _folded(operation: Callable[[Any, Any], Any], first: Expr, second: Expr) -> Expr:
     """What comes of a user's number is a user's number too, and stays out of generated source."""
     a, b = value_of(first), value_of(second)
     if a is None or b is None or (operation is operator.truediv and b == 0):
-        return operation(first, second)
+        return as_float(operation(first, second))
     is_users = any(each.op == Op.NUMBER for each in topological([first, second]))
     return (number if is_users else literal)(operation(a, b))
 

@@ -18,9 +18,9 @@ _HUGE = 1e300
 
 
 class _Error(NamedTuple):
-    """At most `count * abs(value) + abs(rest)` roundings. A product only adds to the count."""
+    """At most `share * abs(value) + abs(rest)` roundings. A product only adds to the share."""
 
-    count: float = 0
+    share: float = 0
     rest: Expr = ZERO
 
 
@@ -46,21 +46,21 @@ def _error(y: Expr, errors: list[_Error]) -> _Error:
         case Op.NAMED | Op.NEGATIVE | Op.ABS:
             return first
         case Op.WHERE:
-            return _Error(max(errors[1].count, last.count), where(a, errors[1].rest, last.rest))
+            return _Error(max(errors[1].share, last.share), where(a, errors[1].rest, last.rest))
         case Op.ADD | Op.SUBTRACT:
             return _Error(1, plus(_whole(a, first), _whole(b, last)))
         case Op.MULTIPLY:
             # If both are all noise, both may have come out as 0.
             both = _by(_by(first.rest, last.rest), literal(_ROUNDING))
             rest = _total(_by(first.rest, b), _by(last.rest, a), both)
-            return _Error(first.count + last.count + 1, rest)
+            return _Error(first.share + last.share + 1, rest)
         case Op.DIVIDE:
-            share = ZERO if last.rest is ZERO else at_most(abs(last.rest / b), _HUGE)
-            rest = _total(ZERO if first.rest is ZERO else first.rest / b, _by(share, y))
-            return _Error(first.count + last.count + 1, rest)
+            ratio = ZERO if last.rest is ZERO else at_most(abs(last.rest / b), _HUGE)
+            rest = _total(ZERO if first.rest is ZERO else first.rest / b, _by(ratio, y))
+            return _Error(first.share + last.share + 1, rest)
         case Op.SQRT | Op.POWER if first.rest is ZERO:
             if (exponent := 0.5 if y.op == Op.SQRT else value_of(b)) is not None:
-                return _Error(first.count * abs(exponent) + 2)
+                return _Error(first.share * abs(exponent) + 2)
     args = (abs(a), b) if y.op == Op.POWER else y.args
     return _Error(_FUNCTION, _total(*(slope(y, *args, *each) for each in _in_turn(y, errors))))
 
@@ -71,8 +71,8 @@ def _of_macro(y: Expr, macro: Macro, errors: list[_Error]) -> _Error:
         return next(own for arg, own in zip(y.args, errors, strict=True) if arg is needed[0])
     if isinstance(macro, Frozen):
         return _Error()
-    count = macro.roundings if isinstance(macro, Difference) else _INTEGRAL
-    return _Error(count, _total(*(macro.slope(y, each) for each in _in_turn(y, errors))))
+    share = macro.roundings if isinstance(macro, Difference) else _INTEGRAL
+    return _Error(share, _total(*(macro.slope(y, each) for each in _in_turn(y, errors))))
 
 
 def _in_turn(y: Expr, errors: list[_Error]) -> list[list[Expr]]:
@@ -85,7 +85,7 @@ def _in_turn(y: Expr, errors: list[_Error]) -> list[list[Expr]]:
 
 
 def _whole(value: Expr, error: _Error) -> Expr:
-    own = times(_size(value), literal(float(error.count))) if error.count else ZERO
+    own = times(_size(value), literal(float(error.share))) if error.share else ZERO
     return plus(own, _size(error.rest))
 
 
