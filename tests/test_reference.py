@@ -57,8 +57,8 @@ def test_gaps_in_a_docstring_are_noticed():
 @each_public
 def test_whatever_takes_parameters_shows_its_options(public):
     names = {parameter.name for parameter in public.parameters}
-    if names & {"parameters", "given"}:
-        assert {"base", "rework_return"} <= names
+    if names & {"parameters", "given"} and public.value is not ls.Model:
+        assert {"model", "base", "rework_return"} <= names
     if names & {"table", "around"} and "parameters" in names:
         assert {"index", "columns", "sheet", "fill", "decimal"} <= names
 

@@ -238,6 +238,7 @@ def test_a_long_chain_of_derived_names_needs_no_recursion():
     assert found.d1499 == pytest.approx(100 + 1499)
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_symbol_that_is_set_and_read_is_explained():
     with pytest.warns(ls.InputWarning, match="You set A and read it.*it is trip_cost"):
         ls.solve(D=100, h=1, n=8, A=25, O="A + 400 / n")

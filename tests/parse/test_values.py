@@ -72,7 +72,7 @@ def test_the_plain_base_follows_what_is_given():
         ({"h": "P ^ 2"}, r"Write \*\*"),
         ({"h": "sin(P)"}, "Unknown function 'sin'"),
         ({"h": "min(P)"}, "two values"),
-        ({"h": "1+" * 600 + "1"}, "limit of 1,000"),
+        ({"h": "1+" * 6000 + "1"}, "limit of 10,000"),
         ({"h": "1+(" * 60 + "1" + ")" * 60}, "50 levels"),
         ({"base": "papre"}, "Did you mean 'paper'"),
         ({"base": "plain"}, "No value for demand, order_cost, holding_cost"),

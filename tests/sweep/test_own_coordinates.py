@@ -75,7 +75,7 @@ def test_a_large_coordinate_is_copied_only_when_it_is_read():
     ],
 )
 def test_the_inputs_of_a_grid_solve_to_that_grid(axes):
-    grid = ls.Sweep(base="paper", axes=axes, parameters={"N": "M + 15"}).compute()
+    grid = ls.Sweep(base="paper", axes=axes, parameters={"N": "first_credit_days + 15"}).compute()
     inputs = ls.inputs(grid)
     assert isinstance(inputs, xr.Dataset)
     assert_allclose(ls.solve(base="paper", **inputs).profit, grid.profit, rtol=1e-14)

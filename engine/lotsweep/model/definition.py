@@ -55,7 +55,7 @@ def model_from(definition: Mapping[str, Any]) -> Model:
     return _model_from(json.dumps({key: spec[key] for key in _FILE if spec.get(key)}))
 
 
-def _plain(value: object, key: str = "") -> Any:
+def _plain(value: Any, key: str = "") -> Any:
     """The same in the types of JSON, which has no infinity."""
     if isinstance(value, Mapping) and key.count(".") < 4:
         if others := [name for name in value if not isinstance(name, str)]:
@@ -63,7 +63,8 @@ def _plain(value: object, key: str = "") -> Any:
         return {name: _plain(own, f"{key}.{name}".lstrip(".")) for name, own in value.items()}
     if isinstance(value, str | bool):
         return value
-    if not isinstance(value, numbers.Real) or not abs(value) <= math.inf:
+    is_number = isinstance(value, numbers.Real)
+    if not (is_number and abs(value) <= math.inf):
         raise InputError(f"{key}: Give one number or one formula, not {value!r}.")
     if abs(value) > parts.HUGE:
         return "-inf" if value < 0 else "inf"
@@ -170,7 +171,7 @@ def _ends(key: str, spec: Table) -> tuple[float | str, float | str]:
 
 def _parameter(name: str, typed: object) -> Parameter:
     key = f"parameters.{name}"
-    spec = _table(key, typed, _PARAMETER) if isinstance(typed, dict) else {"value": typed}
+    spec: Table = _table(key, typed, _PARAMETER) if isinstance(typed, dict) else {"value": typed}
     low, high = _ends(key, spec)
     if isinstance(low, str) or isinstance(high, str):
         raise InputError(f"{key}: A parameter's low and high are numbers. Give each a number.")
