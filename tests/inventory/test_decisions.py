@@ -351,11 +351,7 @@ def test_a_cap_with_order_limits_is_within_its_gap_of_the_best(accounting):
     assert (found.orderable_profit + found.cap_gap >= best - 1e-6).all()
 
 
-def test_what_a_price_or_a_search_cannot_find_is_said():
-    with pytest.raises(ls.InputError, match="not convex"):
-        ls.solve(base="paper", cap="average_stock >= 5000")
-    with pytest.warns(ls.InputWarning, match="many peaks"):
-        ls.solve(base="paper", costs={"freight": "400 * ceil(Q / 1000) / T"})
+def test_a_choice_has_no_derivative():
     with pytest.raises(ls.InputError, match="derivative of advantage"):
         ls.Sweep(base="paper", axes={"h": [4, 5]}, choose="h", outputs=["derivative(advantage, h)"])
 

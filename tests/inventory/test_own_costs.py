@@ -16,7 +16,7 @@ DRIVERS = [
     *("average_stock", "average_backlog"),
 ]
 QUANTITIES = [*DRIVERS, "peak_stock", "stock_value", "order_value", "fill_rate"]
-DECAY = "25 * D * ((exp(0.4*F*T) - 1)/(0.4*T) - F)"
+DECAY = "25 * demand * ((exp(0.4*F*T) - 1)/(0.4*T) - F)"
 LIMITS = {"pack_size": 250, "min_order": 1000, "max_order": 5000}
 ALLOWED = np.arange(1000.0, 5001, 250)[:, None]
 
@@ -45,7 +45,7 @@ RIGHT_VALUES = {
 COSTS = {
     "linear": (
         "3 * emissions + (units_lost - units_screened / 10) * 2 + 0.1 * stock_value + 70"
-        " + where(beta > 0.04, 4, 1) * average_backlog - -units_sold / 4",
+        " + where(defect_fraction > 0.04, 4, 1) * average_backlog - -units_sold / 4",
         lambda q: (
             (3 * q.emissions + (q.units_lost - q.units_screened / 10) * 2 + 0.1 * q.stock_value)
             + (70 + np.where(q.beta > 0.04, 4, 1) * q.average_backlog + q.units_sold / 4)
@@ -196,9 +196,12 @@ def test_a_policy_has_its_profit_and_regret(kind, accounting):
     spent = lines["revenue"] + lines["interest_income"] - lines["purchasing"] - top
     eoq = np.sqrt(2 * inputs["O"] * inputs["D"] / inputs["h"])
     for policy, expected in [
-        ({"order_quantity": "sqrt(2 * O * D / h)"}, model.best_for_quantity(eoq)),
+        (
+            {"order_quantity": "sqrt(2 * order_cost * demand / holding_cost)"},
+            model.best_for_quantity(eoq),
+        ),
         ({"cycle_years": 0.1}, model.best_over_shares(lambda F: 0.1)),
-        ({"T": "M / 360", "F": 0.8}, model.profit(0.8, inputs["M"] / 360)),
+        ({"T": "first_credit_days / 360", "F": 0.8}, model.profit(0.8, inputs["M"] / 360)),
         ({"Q": eoq, "F": 0.9}, model.profit(0.9, eoq / model.at(0.9, 1.0).Q)),
     ]:
         found = ls.solve(**options, policy=policy, outputs=["profit", "regret", "relative_regret"])
@@ -270,11 +273,7 @@ BAD = [
     ({"parameters": {"h": "a"}, "derived": {"a": "Q / 100"}}, "output"),
     ({"choose": ["suplier"]}, "suplier.*supplier"),
     ({"choose": ["demand"]}, "demand"),
-    ({"cap": "average_stock**2 <= 100"}, "linear in the drivers"),
-    ({"cap": "Q <= 100"}, "max_order"),
-    ({"cap": "D <= 100"}, "linear in the drivers"),
     ({"cap": "profit >= 100"}, "cannot read profit"),
-    ({"cap": "average_stock <= units_sold"}, "units_sold.*output"),
     ({"cap": "average_stock"}, "one comparison"),
     ({"policy": {"Q": 900}, "choose": ["supplier"]}, "beside choose"),
     ({"policy": {"Q": 900}, "optimize": PRICE}, "beside optimize"),

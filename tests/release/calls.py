@@ -70,6 +70,8 @@ def answer(make):
     """What a call gives, and the same as plain JSON with whether it warned."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ls.InputWarning)
+        # No release gave this advice, which changes no answer.
+        warnings.filterwarnings("ignore", "You set .* and read it in a formula")
         found = make()
     warned = any(issubclass(warning.category, ls.InputWarning) for warning in caught)
     return found, {"warned": warned, "answer": plain(found)}

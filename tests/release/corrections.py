@@ -21,6 +21,12 @@ EXEMPT = {
     # A group of values is named by its range, since its mean is no value of the input.
     "report sample": r"drivers/\d+/1|facets/\d+/labels/\d+",
 }
+# A search has flags of its own now, which are listed after the old ones.
+NEW_FLAGS = r".*flags/attrs/flag_(masks|meanings)"
+SEARCHED = {
+    *("evaluate a curved cost", "costs searched", "optimize", "optimize two"),
+    *("sweep searched.toml", "tornado at the best price"),
+}
 # The printed numbers that are not looked for.
 UNPRINTED = {
     # The cost lines and their total are those of the order in whole packs, which can be placed.
@@ -34,7 +40,7 @@ UNPRINTED = {
 def corrected(release, name, recorded):
     """A recorded call with its right values, and a pattern for the paths to pass over."""
     if release.version != VERSION:
-        return recorded, None
+        return recorded, NEW_FLAGS if name in SEARCHED else None
     recorded = copy.deepcopy(recorded)
     answer = recorded["answer"]
     if name in UNPRINTED:

@@ -78,8 +78,8 @@ def _slopes(values: Sequence[Expr], rates: Mapping[Expr, Expr]) -> list[Expr]:
                 slopes[each] = _SLOPES[each.op](each, *each.args, *own)
     if searched.intersection(values):
         raise InputError(
-            "There is no exact derivative, since a search stands behind this output: for a cost "
-            "that is not linear in the drivers, for optimize or for a cap. Use tornado instead."
+            "There is no exact derivative, since a search stands behind this output. "
+            "Use tornado instead."
         )
     return [slopes.get(value, _ZERO) for value in values]
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from lotsweep.graph.algebra import ONE, ZERO, plus, times
 from lotsweep.graph.derivatives import gradient, hessian
-from lotsweep.graph.expression import Expr, at_least, is_literal, sqrt, where
+from lotsweep.graph.expression import Expr, at_least, is_literal, sqrt, variable, where
 from lotsweep.graph.linear import solve_symmetric
 from lotsweep.graph.macros import Macro, frozen
-from lotsweep.graph.rewrite import substitute
+from lotsweep.graph.rewrite import substitute, variables
 
 # Two sides that are this near bind, and a row that keeps this little of its length adds nothing.
 _TOUCHING, _DEPENDENT = 1e-9, 1e-8
@@ -25,7 +25,10 @@ def differentiable(
     `edges` are the two sides of each bound, constraint or kink. Those that are equal there stay so.
     """
     sides = [side for edge in edges for side in edge]
-    args = (*map(frozen, values), *unknowns, cost, *sides)
+    # Variables of its own, so that a later problem at this optimum does not take them for its own.
+    depth = sum(name.startswith("<optimum") for name in variables([cost, *sides]))
+    own = {each: variable(f"<optimum {depth} {at}>") for at, each in enumerate(unknowns)}
+    args = (*map(frozen, values), *own.values(), *substitute([cost, *sides], own))
     return [_Optimum(place, len(values))(*args) for place in range(len(values))]
 
 

@@ -11,6 +11,7 @@ from lotsweep.graph.expression import (
     as_float,
     node,
     rebuild,
+    sqrt,
     topological,
     variable,
     where,
@@ -77,6 +78,20 @@ def iterate(
     only_read = [outer for outer in bound if outer not in inside]
     loop = node(Op.LOOP, "loop", (*map(as_float, start), *only_read), body)
     return [node(Op.RESULT, "float", (loop,), place) for place in range(len(state))]
+
+
+def least_positive(is_enough: Callable[[Expr], Expr], low: Expr, high: Expr) -> Expr:
+    """The least x in a positive interval from which a condition holds, or else `high`."""
+
+    def step(below: Expr, above: Expr) -> list[Expr]:
+        middle = sqrt(below * above)
+        holds = is_enough(middle)
+        return [where(holds, below, middle), where(holds, middle, above)]
+
+    def is_done(below: Expr, above: Expr) -> Expr:
+        return ~(above > below * (1 + 1e-14))
+
+    return iterate(step, [low, high], until=is_done, at_most=128)[1]
 
 
 def work(roots: Iterable[Expr]) -> int:

@@ -45,6 +45,8 @@ FLAGS = (
          blanks_some=True),
     Flag(BELOW_SERVICE_FLOOR, "below_service_floor",
          "the given stock_fraction is below min_stock_fraction", blanks_some=True),
+    parts.NOT_CONVERGED,
+    parts.IMPRECISE,
 )
 # fmt: on
 NOTES = (

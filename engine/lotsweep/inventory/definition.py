@@ -8,7 +8,7 @@ from lotsweep.inventory.advice import advise
 from lotsweep.inventory.checks import FLAGS, NOTES
 from lotsweep.inventory.outputs import BEST, LINES, ORDERABLE, PER_CASE, names
 from lotsweep.inventory.parameters import NO_FREE_SHORTAGES, REWORK_RETURN
-from lotsweep.inventory.solution import ClosedForm, Search
+from lotsweep.inventory.solution import ClosedForm, Search, plain
 from lotsweep.model.default import default_model
 from lotsweep.model.model import Model
 from lotsweep.model.parts import Case, Decision
@@ -50,6 +50,7 @@ PAPER = Model(
     notes=NOTES,
     solvers=(ClosedForm, Search),
     advise=advise,
+    plain=plain,
     made_by=(default_model, ()),
 )
 

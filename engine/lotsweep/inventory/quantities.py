@@ -3,18 +3,21 @@
 import functools
 import math
 import operator
+from collections import ChainMap
 from collections.abc import Callable, Mapping
 
-from lotsweep.errors import circle_error
 from lotsweep.graph.expression import Expr, is_nan, where
 from lotsweep.graph.parsing import parse
 from lotsweep.inventory.lines import Point, drivers, profit_lines
+from lotsweep.model.evaluation import Formulas, refuse
 from lotsweep.model.model import Model
 from lotsweep.model.parts import NO_OPTIMUM
 from lotsweep.solvers.solution import missing_as_nan
 
+_POLICY = ("stock_fraction", "cycle_years", "order_quantity")
 
-class Quantities:
+
+class Quantities(Formulas):
     """`given` has the policy, and may stand in for anything else. `other` has all that does not
     follow from a policy alone, and gives it as formulas take it."""
 
@@ -24,41 +27,35 @@ class Quantities:
         inputs: Mapping[str, Expr],
         model: Model,
         given: Mapping[str, Expr],
-        other: Callable[[str], Expr],
+        other: Callable[[str], Expr] = refuse,
     ) -> None:
-        self.p, self.inputs, self.other = p, inputs, other
-        self.model, self.formulas = model, model.formulas
-        self._open: list[str] = []  # the formulas that are being built
-        self.F, self.T = given["stock_fraction"], given["cycle_years"]
-        self.given = {"order_quantity": p.quantity(self.F, self.T), **given}
-        self._own: dict[str, Expr] = {}
+        def meaning(name: str) -> Expr:
+            value = self.find(name)
+            return other(name) if value is None else missing_as_nan(value)
 
-    def __getitem__(self, name: str) -> Expr:
-        """A name as a formula means it. One that the user has defined is theirs."""
-        if name in self.inputs and name not in self.model.reserved:
-            return self.inputs[name]
-        value = self.find(name)
-        return self.other(name) if value is None else missing_as_nan(value)
+        # A name that the user has defined is theirs.
+        known = {name: value for name, value in inputs.items() if name not in model.reserved}
+        known |= {name: value for name, value in given.items() if name in model.formulas}
+        super().__init__(model, known, other=meaning)
+        self.p, self.F, self.T = p, given["stock_fraction"], given["cycle_years"]
+        self.given = {"order_quantity": p.quantity(self.F, self.T), **given}
+        self._columns = {name: each for name, each in inputs.items() if name not in _POLICY}
+
+    def limit(self, text: str) -> Expr:
+        """Here an input, such as a column called revenue, wins over an output of its name."""
+        return parse(text).expression(ChainMap(self._columns, self))  # type: ignore[arg-type]
 
     def find(self, name: str) -> Expr | None:
         """The output of a name, if it follows from the policy."""
-        if name in self.formulas:
-            if name not in self._own:
-                if name in self._open:  # which only `inventory_cost` can hide until now
-                    raise circle_error([*self._open[self._open.index(name) :], name])
-                self._open.append(name)
-                value = parse(self.formulas[name]).expression(self)
-                self._open.pop()
-                if "profit" in self.given:  # the policy is an answer, not an unknown
-                    # Where there is no policy, a constant would pass for an answer.
-                    value = where(is_nan(self.F), math.nan, value)
-                self._own[name] = value
-            return self._own[name]
+        if name in self.texts:
+            # Where there is no policy, a constant would pass for an answer.
+            return where(is_nan(self.F), math.nan, self[name])
         if name in self.given:
             return self.given[name]
         if name == "inventory_cost":
             lines = (name for name, line in self.model.lines.items() if not line.is_income)
-            return functools.reduce(operator.add, (self[n] for n in lines if n != "purchasing"))
+            costs: list[Expr] = [self[n] for n in lines if n != "purchasing"]
+            return functools.reduce(operator.add, costs)
         return self._built_in.get(name)
 
     @functools.cached_property

@@ -3,8 +3,11 @@
 Each gives new inputs, in terms of the old ones. The model is then solved at those.
 """
 
+import functools
 import math
+import operator
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from lotsweep.errors import InputError
@@ -21,16 +24,17 @@ from lotsweep.graph.expression import (
     where,
 )
 from lotsweep.graph.loops import iterate
+from lotsweep.graph.macros import expanded
 from lotsweep.graph.parsing import parse
 from lotsweep.graph.rewrite import substitute, variables
-from lotsweep.graph.search import maximize
 from lotsweep.model.model import Model
-from lotsweep.model.parts import NO_OPTIMUM, Decision
+from lotsweep.model.parts import NO_OPTIMUM, NOT_CONVERGED
+from lotsweep.solvers.answer import Answer
+from lotsweep.solvers.problem import Unknown
+from lotsweep.solvers.solution import Solution, flag
 
 # `price[]` is the table of an input's options, and `price@` where a point's own options start.
 TABLE, START = "[]", "@"
-_INTERVALS = {1: 64, 2: 24}  # that a search scans, by the number of inputs to optimise
-_TOLERANCE = 1e-7
 # Written out, options share what they have in common. Too many would take long to compile.
 _MOST_WRITTEN_OUT = 3000
 
@@ -43,35 +47,24 @@ class Options(NamedTuple):
     variables: tuple[tuple[str, bool], ...] = ()
 
 
-def optimized(
-    worth: Expr, inputs: Mapping[str, Expr], decisions: Sequence[Decision]
-) -> dict[Expr, Expr]:
-    """The best value for each variable. A second one is searched at each value of the first."""
-    unknowns = [variable(each.name) for each in decisions]
-    ends = [[parse(text).expression(inputs) for text in (d.low, d.high)] for d in decisions]
-    for decision, own in zip(decisions, ends, strict=True):
-        if needed := {each.value for each in unknowns}.intersection(variables(own)):
+def optimized(solution: Solution) -> tuple[dict[Expr, Expr], Expr]:
+    """The best value for each variable, found jointly with the policy, and any flag of doubt."""
+    model, unknowns = solution.model, []
+    for name in model.optimized:
+        ends = model.decisions[name].low, model.decisions[name].high
+        low, high = (parse(text).expression(solution.inputs) for text in ends)
+        if needed := set(model.optimized).intersection(variables([low, high])):
             raise InputError(
-                f"The interval for {decision.name} depends on {min(needed)}, which is being "
-                "optimised. Give it numbers, or formulas of other inputs."
+                f"The interval for {name} depends on {min(needed)}, which is being optimised. "
+                "Give it numbers, or formulas of other inputs."
             )
-
-    def search(values: list[Expr]) -> list[Expr]:
-        """The best worth given the first values, and the others that give it."""
-        if len(values) == len(unknowns):
-            return substitute([worth], dict(zip(unknowns, values, strict=True)))
-        low, high = ends[len(values)]
-        best, height, *rest = maximize(
-            lambda value: search([*values, value]),
-            low,
-            high,
-            intervals=where(low <= high, float(_INTERVALS[len(unknowns)]), -1.0),
-            tolerance=(high - low) * _TOLERANCE,
-            extras=len(unknowns) - len(values) - 1,
-        )
-        return [height, where(low <= high, best, math.nan), *rest]
-
-    return dict(zip(unknowns, search([])[1:], strict=True))
+        unknowns.append(Unknown(variable(name), low, high))
+    answer = Answer.of([replace(p, unknowns=(*p.unknowns, *unknowns)) for p in solution.problems])
+    # Where there is no best value, the flags at the lowest one say why.
+    best = {u.node: where(answer.cost < math.inf, answer.policy[u.node], u.low) for u in unknowns}
+    ordered = functools.reduce(operator.and_, (each.low <= each.high for each in unknowns))
+    best = {node: where(ordered, value, math.nan) for node, value in best.items()}
+    return best, flag(answer.is_in_doubt, NOT_CONVERGED.bit)
 
 
 def chosen(
@@ -93,11 +86,14 @@ def chosen(
 
     count = math.prod(options.sizes)
     state = [literal(each) for each in (0.0, float(NO_OPTIMUM), -math.inf, -math.inf)]
-    if count * len(topological([worth])) <= _MOST_WRITTEN_OUT:
+    nodes = topological(expanded([worth]))
+    if count * len(nodes) <= _MOST_WRITTEN_OUT and all(each.kind != "loop" for each in nodes):
         for place in range(count):
             state = step(literal(float(place)), *state[1:])
     else:
-        state = iterate(step, state, until=lambda place, *_: place >= count, at_most=count)
+        state = iterate(
+            step, state, until=lambda place, *_: place >= count, at_most=count, usually=count
+        )
     _, winner, first, second = state
 
     outputs = {"advantage": where(is_finite(second), first - second, math.nan)}
@@ -111,22 +107,22 @@ def chosen(
 
 
 def decide(
-    worth: Expr, inputs: Mapping[str, Expr], model: Model, options: Options
+    solver: type[Solution], model: Model, inputs: Mapping[str, Expr], options: Options
 ) -> tuple[dict[str, Expr], dict[str, Expr]]:
     """The inputs at the best decisions, and the decisions as outputs."""
     optima: dict[str, Expr] = {}
     outputs: dict[str, Expr] = {}
     if model.optimized:
-        best = optimized(worth, inputs, [model.decisions[name] for name in model.optimized])
-        (worth,) = substitute([worth], best)
+        best, optima["flags"] = optimized(solver(model, inputs, {}))
         inputs = _substitute_in(inputs, best)
-        optima = {unknown.value: value for unknown, value in best.items()}
+        optima |= {f"best_{unknown.value}": value for unknown, value in best.items()}
+    worth = solver(model, inputs, {}).worth
     if model.chosen:
         winner, outputs = chosen(worth, model.chosen, options)
         (worth,) = substitute([worth], winner)
         inputs, optima = _substitute_in(inputs, winner), _substitute_in(optima, winner)
     for name, value in optima.items():
-        outputs[f"best_{name}"] = where(is_finite(worth), value, math.nan)
+        outputs[name] = value if name == "flags" else where(is_finite(worth), value, math.nan)
     return dict(inputs), outputs
 
 

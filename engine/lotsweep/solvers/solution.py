@@ -4,15 +4,17 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 
-from lotsweep.graph.expression import Expr, is_nan, where
+from lotsweep.graph.expression import Expr, is_nan, literal, where
 from lotsweep.model.model import Model
 from lotsweep.model.parts import MISSING_INPUT, NO_OPTIMUM, OUT_OF_RANGE, Parameter
+from lotsweep.solvers.problem import Problem
 
 
 class Solution(ABC):
     """A subclass is a solver. `solution[name]` builds a variable's graph when first asked.
 
     `inputs` are those at the best decisions, and `decided` the outputs that tell of those.
+    Any `flags` among those add to its own.
     """
 
     is_valid: Expr  # whether the inputs alone give no reason for having no answer
@@ -22,6 +24,7 @@ class Solution(ABC):
     ) -> None:
         self.model, self.inputs = model, inputs
         self._variables = dict(decided)
+        self._decided_flags = self._variables.pop("flags", literal(0))
 
     @classmethod
     @abstractmethod
@@ -37,6 +40,15 @@ class Solution(ABC):
     def worth(self) -> Expr:
         """The answer's objective, with the sign at which more is better."""
 
+    @property
+    @abstractmethod
+    def problems(self) -> list[Problem]:
+        """The answer in each case as a problem for the general solver, which `optimize` widens."""
+
+    @abstractmethod
+    def explain(self) -> list[str]:
+        """How each case is solved, and why."""
+
     @abstractmethod
     def objective_at(self, policy: Sequence[Expr]) -> Expr:
         """The objective at any values of the model's own decisions, or NaN if they mean nothing."""
@@ -46,13 +58,14 @@ class Solution(ABC):
         """Whether its optimum is found by a search, and not exactly."""
         return bool(self.model.optimized)
 
+    @abstractmethod
     def usage(self, *, orderable: bool) -> Expr:
         """How much of a shared cap the policy uses."""
-        raise NotImplementedError
 
     def __getitem__(self, name: str) -> Expr:
         if name not in self._variables:
-            self._variables[name] = self.build(name)
+            own = self.build(name)
+            self._variables[name] = own | self._decided_flags if name == "flags" else own
         return self._variables[name]
 
     def in_formula(self, name: str) -> Expr:

@@ -1,16 +1,13 @@
 """Users' costs in the problem. One that is linear in the drivers only changes the coefficients."""
 
-import functools
-import operator
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NoReturn
 
-from lotsweep.errors import InputError
 from lotsweep.graph.expression import Expr, literal, topological, variable
 from lotsweep.graph.linear import linear_terms
+from lotsweep.graph.series import stabilized
 from lotsweep.inventory.closed_form.coefficients import Coefficients, coefficients
-from lotsweep.inventory.closed_form.problems import ANY_F, ANY_T, Problem, SearchedProblem
+from lotsweep.inventory.closed_form.problems import ANY_F, ANY_T, Problem
 from lotsweep.inventory.lines import Point
 from lotsweep.inventory.outputs import DRIVERS
 from lotsweep.inventory.quantities import Quantities
@@ -26,8 +23,9 @@ class AnyPolicy:
 
     def __init__(self, p: Point, inputs: Mapping[str, Expr], model: Model) -> None:
         policy = {"stock_fraction": ANY_F, "cycle_years": ANY_T}
-        self.in_policy = Quantities(p, inputs, model, policy, _refuse)
-        self.in_drivers = Quantities(p, inputs, model, policy | _UNKNOWNS, _refuse)
+        self.in_policy = Quantities(p, inputs, model, policy)
+        unknowns = {name: each for name, each in _UNKNOWNS.items() if name not in model.formulas}
+        self.in_drivers = Quantities(p, inputs, model, policy | unknowns)
 
 
 def rates_of(amount: Expr) -> Rates | None:
@@ -39,17 +37,16 @@ def rates_of(amount: Expr) -> Rates | None:
     return {name_of.get(key): rate for key, rate in terms.items()}
 
 
-def problem_of(p: Point, model: Model, any_policy: AnyPolicy) -> Problem:
+def problem_of(p: Point, model: Model, any_policy: AnyPolicy) -> tuple[Problem, list[Expr]]:
+    """The problem with the costs that are linear in the drivers, and the other costs."""
     costs = [name for name, line in model.lines.items() if line.formula]
     problem, others = Problem(p, _without_lines(p, model)), []
     for name in costs:
-        if (rates := rates_of(any_policy.in_drivers[name])) is None:
+        if (rates := rates_of(*stabilized([any_policy.in_drivers[name]]))) is None:
             others.append(any_policy.in_policy[name])
         else:
             problem = problem.priced(rates)
-    if not others:
-        return problem
-    return SearchedProblem(p, problem.c, functools.reduce(operator.add, others))
+    return problem, others
 
 
 def _without_lines(p: Point, model: Model) -> Coefficients:
@@ -59,10 +56,3 @@ def _without_lines(p: Point, model: Model) -> Coefficients:
     }
     # Interest is still owed on the unit cost, whatever replaces purchasing.
     return replace(coefficients(Point(p.given | off)), b2=whole.b2, b3=whole.b3) if off else whole
-
-
-def _refuse(name: str) -> NoReturn:
-    raise InputError(
-        f"A cost or a cap cannot read {name}, since the policy is chosen by them. They may read "
-        "inputs, the drivers, the lines, F, T and Q, and derived outputs that read only those."
-    )

@@ -5,13 +5,12 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
-from lotsweep.errors import InputError
 from lotsweep.graph.expression import Expr, is_finite, literal, usually, where
+from lotsweep.graph.loops import least_positive
 from lotsweep.graph.parsing import parse
 from lotsweep.graph.rewrite import substitute
-from lotsweep.graph.search import least_positive
 from lotsweep.inventory.closed_form.costs import AnyPolicy, rates_of
-from lotsweep.inventory.closed_form.optimum import Policy
+from lotsweep.inventory.closed_form.optimum import Peak, Policy
 from lotsweep.inventory.closed_form.policies import orderable_policy
 from lotsweep.inventory.closed_form.problems import ANY_F, ANY_T, Problem
 from lotsweep.model.edits import HIGHEST_PRICE, LOWEST_PRICE
@@ -37,6 +36,10 @@ class Plans:
         self.is_solved = usually(is_valid & problem.peak.is_bounded)
         self.best = problem.peak.policy.only(self.is_solved)
 
+    @property
+    def peak(self) -> Peak:
+        return self.problem.peak
+
     @cached_property
     def in_each_case(self) -> list[Policy]:
         return self.problem.best_in_each_case(self.is_solved)
@@ -55,23 +58,22 @@ class Cap:
     """A limit on a usage that is linear in the drivers. Cost is convex, so the best policy under it
     is the best with the least price on that usage that makes it fit."""
 
+    @staticmethod
+    def accepts(cap: Constraint, any_policy: AnyPolicy) -> bool:
+        """A floor under stock or backlog is not convex."""
+        rates = rates_of(any_policy.in_drivers.value(cap.usage))
+        limit_rates = rates_of(any_policy.in_drivers.limit(cap.limit))
+        if rates is None or limit_rates is None or limit_rates.keys() - {None}:
+            return False
+        is_floor = cap.sign < 0 and rates.keys() & {"average_stock", "average_backlog"}
+        return bool(rates.keys() - {None}) and not is_floor
+
     def __init__(self, cap: Constraint, any_policy: AnyPolicy, free: Plans) -> None:
-        usage, limit, sign = parse(cap.usage), parse(cap.limit), cap.sign
-        rates = rates_of(sign * usage.expression(any_policy.in_drivers))
-        if rates is None or not rates.keys() - {None}:
-            raise InputError(
-                f"A cap needs a usage that is linear in the drivers, such as stock_value or "
-                f"60 * orders_per_year + 2 * average_stock, and {usage.text!r} is not. To limit "
-                "the order quantity, use max_order. For anything else, charge a cost on the excess."
-            )
-        if sign < 0 and rates.keys() & {"average_stock", "average_backlog"}:
-            raise InputError(
-                f"A floor under {usage.text!r} is not convex, so no price finds its best policy. "
-                "Give min_stock_fraction or min_order, or charge a cost on the shortfall."
-            )
+        usage, sign = parse(cap.usage), cap.sign
+        rates = rates_of(sign * usage.expression(any_policy.in_drivers)) or {}
         self._rates = {driver: rate for driver, rate in rates.items() if driver}
         self._usage, self._free = sign * usage.expression(any_policy.in_policy), free
-        self.limit = sign * limit.expression(any_policy.in_policy)
+        self.limit = sign * any_policy.in_policy.limit(cap.limit)
 
     def usage(self, policy: Policy) -> Expr:
         return substitute([self._usage], {ANY_F: policy.F, ANY_T: policy.T})[0]
@@ -105,7 +107,11 @@ class Cap:
         jumps = (price > 0) & (left > _STEP * abs(self.limit)) & (share > 0) & (share < 1)
         return policy._replace(
             F=where(jumps, policy.F + share * (over.F - policy.F), policy.F),
-            T=where(jumps, policy.T / (1 + share * (policy.T / over.T - 1)), policy.T),
+            T=where(
+                jumps & (policy.T != over.T),
+                policy.T / (1 + share * (policy.T / over.T - 1)),
+                policy.T,
+            ),
         )
 
     def without_price(self, policy: Policy, price: Expr) -> Policy:

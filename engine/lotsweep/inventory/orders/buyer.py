@@ -35,7 +35,7 @@ def show_order(screen: Screen, found: Solved) -> None:
 def _show_best(screen: Screen, found: Solved) -> None:
     free, model = found.outputs, found.model
     has_optimum, has_answer = free["best_case"] != NO_OPTIMUM, not math.isnan(found["profit"])
-    cap = " ".join(model.edits.cap)
+    cap = model.edits.cap_text
     if not has_optimum and cap and not free["flags"] & model.no_answer:
         screen.say(f"No order meets the cap {cap}.", "bold")
     elif not has_optimum:

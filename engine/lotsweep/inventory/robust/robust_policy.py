@@ -27,6 +27,7 @@ from lotsweep.inventory.robust.evaluations import (
     no_convergence,
 )
 from lotsweep.inventory.robust.minimax import least_worst_regret
+from lotsweep.inventory.solution import Search
 from lotsweep.limits import require_memory
 from lotsweep.parse.keywords import documented
 from lotsweep.parse.values import read_choice, read_number
@@ -176,7 +177,7 @@ def _check_model(scenarios: Scenarios) -> None:
             "A robust policy cannot keep to a cap, whose price differs between scenarios. "
             "Take the cap out, and charge a cost on its usage instead."
         )
-    if scenarios.solution.is_searched:
+    if isinstance(scenarios.solution, Search):
         raise InputError(
             "A robust policy needs costs that are linear in the drivers. For any other cost, put "
             "cycle_years and stock_fraction on axes, name them in policy, and summarize by them."

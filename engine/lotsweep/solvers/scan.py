@@ -1,0 +1,211 @@
+"""Where Newton's method starts: the best point of a coarse scan, and then any other valley."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lotsweep.graph.algebra import Algebra, atoms_in, by_power, value_of
+from lotsweep.graph.expression import Expr, Op, at_least, at_most, exp, floor, log, where
+from lotsweep.graph.loops import iterate
+from lotsweep.graph.rewrite import dependents
+from lotsweep.solvers.elimination import has_simple_form, turning_point
+from lotsweep.solvers.newton import Smooth, descend, total
+from lotsweep.solvers.problem import FAR, Candidate, Unknown, picked
+
+_MOST_STARTS = 4
+
+
+class _Effort(NamedTuple):
+    points: int  # of the scan, for each unknown
+    probes: int  # along each direction from a minimum
+    stride: float  # to the first probe
+    growth: float  # of each stride over the one before
+
+
+# A cost of powers, and of exp and log of their products, seldom has a narrow valley. Others may.
+_PLAIN, _WAVY = _Effort(6, 5, 0.6, 1.6), _Effort(32, 24, 0.08, 1.12)
+
+
+def search(smooth: Smooth) -> Candidate:
+    """The least of the minima that are found."""
+    scan = _Scan(smooth)
+    n, is_idle = len(smooth.unknowns), ~smooth.piece.is_possible
+
+    def advance(more: Expr, cost: Expr, doubt: Expr, *values: Expr) -> list[Expr]:
+        best, start = values[:n], list(values[n:])
+        found = descend(smooth, start, is_idle | ~(more > 0))
+        (size,) = smooth.at([smooth.size], found.values)
+        wins = (found.cost < cost - 1e-12 * size) | (found.cost < -FAR) | (more > 1)
+        best = tuple(where(wins, new, old) for new, old in zip(found.values, best, strict=True))
+        has_more, start = scan.other_valley(best, is_idle | ~wins | ~(more > 0))
+        cost, doubt = where(wins, found.cost, cost), where(wins, found.doubt, doubt)
+        return [where(has_more, 1.0, 0.0), cost, doubt, *best, *start]
+
+    start = scan.best_point(is_idle)
+    _, cost, doubt, *values = iterate(
+        advance,
+        [2, math.inf, 0, *start, *start],
+        until=lambda more, *_: ~(more > 0),
+        at_most=_MOST_STARTS,
+        usually=1,
+    )
+    return Candidate(cost + smooth.constant, tuple(values[:n]), doubt)
+
+
+class _Scan:
+    """One unknown is not scanned if it has a closed form, given the others."""
+
+    def __init__(self, smooth: Smooth) -> None:
+        self.smooth, piece = smooth, smooth.piece
+        algebra, places = Algebra(piece.nodes), range(len(piece.unknowns))
+        terms = algebra.terms(piece.cost)
+        functions = [algebra.atoms[atom] for atom in atoms_in(terms) if atom not in places]
+        self.effort = _PLAIN if all(_is_plain(algebra, each) for each in functions) else _WAVY
+        self.solved: dict[int, Expr] = {}
+        # An unknown that must be positive comes first, since its scale is the least known.
+        for place in sorted(places, key=lambda place: not smooth.is_positive[place]):
+            unknown, powers = piece.unknowns[place], by_power(terms, place)
+            others = [*functions, *piece.roots[1:]]
+            is_free = len(dependents(others, [unknown.node])) == 1
+            if is_free and powers.keys() & {2, -1} and has_simple_form(powers, unknown):
+                coefficients = {power: algebra.expression(own) for power, own in powers.items()}
+                self.solved[place] = turning_point(coefficients, unknown)[0]
+                break
+        self.scanned = [place for place in places if place not in self.solved]
+
+    def best_point(self, is_idle: Expr) -> list[Expr]:
+        """Points that break an edge come after all that do not, the least broken first."""
+        smooth, count = self.smooth, max(1, self.effort.points * len(self.scanned))
+        rates = _even_rates(len(self.scanned))
+        breach = total(
+            where(edge.holds, 0.0, abs(edge.gap) / (abs(edge.left) + abs(edge.right)) + 1e-9)
+            for edge in smooth.piece.edges
+        )
+
+        def point(index: Expr) -> list[Expr]:
+            x = [each.low for each in smooth.unknowns]
+            for place, rate in zip(self.scanned, rates, strict=True):
+                share = index * rate + 0.5
+                x[place] = _spread(
+                    smooth.unknowns[place], smooth.is_positive[place], share - floor(share)
+                )
+            return self._completed(x)
+
+        def advance(index: Expr, winner: Expr, least: Expr, least_breach: Expr) -> list[Expr]:
+            cost, own = smooth.at([smooth.cost, breach], point(index))
+            wins = (cost < math.inf) & (
+                (own < least_breach) | ((own <= least_breach) & (cost < least))
+            )
+            return [
+                index + 1,
+                where(wins, index, winner),
+                where(wins, cost, least),
+                where(wins, own, least_breach),
+            ]
+
+        _, winner, *_ = iterate(
+            advance,
+            [0, 0, math.inf, math.inf],
+            until=lambda index, *_: (index >= count) | is_idle,
+            at_most=count,
+            usually=count,
+        )
+        return point(winner)
+
+    def other_valley(self, x: Sequence[Expr], is_idle: Expr) -> tuple[Expr, list[Expr]]:
+        """Whether the cost falls again along an axis from a minimum, and where it is least."""
+        smooth, effort, rays = self.smooth, self.effort, 2 * len(self.scanned)
+        if not rays:
+            return ~is_idle & is_idle, list(x)
+        axes = [smooth.axes(x)[place] for place in self.scanned]
+        height = where(smooth.holds, smooth.cost, math.inf)
+        bottom, size = smooth.at([height, smooth.size], x)
+
+        def point(ray: Expr, reach: Expr) -> tuple[list[Expr], Expr]:
+            """Even rays go up and odd ones down. Also whether the point is at a bound."""
+            own = floor(ray / 2)
+            goes_up, moved, ends = ray == 2 * own, list(x), []
+            for at, (place, axis) in enumerate(zip(self.scanned, axes, strict=True)):
+                if axis.is_positive:
+                    far = axis.x * where(goes_up, reach, 1 / reach)
+                else:
+                    width = axis.unknown.high - axis.unknown.low
+                    # Between bounds, the probes are spread more evenly.
+                    span = where(
+                        width < 1e-3 * FAR, 0.3 * (reach - 1) / (0.8 + 0.2 * reach), (reach - 1) / 4
+                    )
+                    far = axis.x + where(goes_up, span, -span) * axis.scale
+                inside = at_most(at_least(far, axis.unknown.low), axis.unknown.high)
+                moved[place] = where(own == float(at), inside, axis.x)
+                ends.append(where(inside == far, 0.0, 1.0))
+            return self._completed(moved), picked(own, ends) > 0
+
+        def advance(*values: Expr) -> list[Expr]:
+            ray, probe, stride, reach, before, least, best_ray, best_reach = values
+            reach = reach * (1 + stride)
+            moved, is_at_bound = point(ray, reach)
+            (own,) = smooth.at([height], moved)
+            wins = (own < before - 1e-9 * size) & (own < least)
+            is_last = is_at_bound | (probe + 1 >= effort.probes)
+            onward = [probe + 1, stride * effort.growth, reach, at_most(own, math.inf)]
+            return [
+                where(is_last, ray + 1, ray),
+                *(where(is_last, first, later) for first, later in zip(fresh, onward, strict=True)),
+                where(wins, own, least),
+                where(wins, ray, best_ray),
+                where(wins, reach, best_reach),
+            ]
+
+        fresh: list[Expr | float] = [0.0, effort.stride, 1.0, bottom]
+        *_, least, ray, reach = iterate(
+            advance,
+            [0, *fresh, math.inf, 0, 1],
+            until=lambda ray, *_: (ray >= rays) | is_idle,
+            at_most=rays * effort.probes,
+            usually=rays * effort.probes,
+        )
+        return least < math.inf, point(ray, reach)[0]
+
+    def _completed(self, x: list[Expr]) -> list[Expr]:
+        for place, best in self.solved.items():
+            (x[place],) = self.smooth.at([best], x)
+        return x
+
+
+def _is_plain(algebra: Algebra, function: Expr) -> bool:
+    """Whether it is a function of sums of products of unknowns, each to the first power."""
+    inner = [function] if function.op in (Op.ADD, Op.SUBTRACT, Op.MULTIPLY) else function.args
+    return all(
+        not algebra.atoms[atom].args and abs(power) == 1
+        for each in inner
+        for monomial in (algebra.terms(each) if each.kind == "float" else ())
+        for atom, power in monomial
+    )
+
+
+def _even_rates(count: int) -> list[float]:
+    """Multiples of these fill the unit cube evenly, modulo 1 (Roberts, 2018)."""
+    root = 2.0
+    for _ in range(60):
+        root = (1 + root) ** (1 / (count + 1))
+    return [root ** -(power + 1) for power in range(count)]
+
+
+def _spread(unknown: Unknown, is_positive: bool, share: Expr) -> Expr:
+    """A value for each share from 0 to 1: evenly between bounds, and otherwise by decades."""
+    low, high = unknown.low, unknown.high
+    has_low, has_high = low > -FAR, high < FAR
+    if is_positive:
+        first = at_least(where(has_high, high * 1e-3, 1e-4), low)
+        last = where(has_high, high, at_least(low * 1e4, 1e6))
+        x = first * exp(log(last / first) * (1.1 * share - 0.05))
+    else:
+        x = low + (high - low) * (1.2 * share - 0.1)
+        if not all(
+            abs(value_of(end) or 0) < FAR and value_of(end) is not None for end in (low, high)
+        ):
+            either_way = where(has_low | has_high, share, abs(2 * share - 1))
+            away = exp(23 * either_way - 9)
+            free = where(has_high, high - away, where(share < 0.5, -away, away))
+            x = where(has_low, where(has_high, x, low + away), free)
+    return at_most(at_least(x, low), high)
