@@ -243,3 +243,48 @@ def test_a_symbol_that_is_set_and_read_is_explained():
     with pytest.warns(ls.InputWarning, match="You set A and read it.*it is trip_cost"):
         ls.solve(D=100, h=1, n=8, A=25, O="A + 400 / n")
     assert np.isfinite(ls.solve(D=100, h=1, trip_cost=25, O="A + 50").profit)
+
+
+@pytest.mark.parametrize(
+    ("unit", "heading", "value"),
+    [
+        ("units/year", "k (per month)", 60),
+        ("units/month", "k (units/month)", 5),
+        ("money/unit", "k ($/unit)", 5),
+        ("1", "k (%)", 0.05),
+        ("%", "k", 5),
+        ("units/day", "k (per month)", ls.InputError),
+        ("year", "k (months)", ls.InputError),
+        ("units", "k (thousands)", ls.InputError),
+        ("%", "k (%)", ls.InputError),
+        ("kg", "k (g)", ls.InputWarning),
+        ("kg", "Crate weight", ls.InputWarning),
+    ],
+)
+def test_a_column_in_another_unit_is_never_read_in_silence(unit, heading, value):
+    own = {"value": 1, "unit": unit, "about": "crate weight"}
+    model = lots(parameters={"k": own}, derived={"read": "k"})
+    table = pd.DataFrame({heading: [5], "S": [20]})
+    if isinstance(value, type):
+        with pytest.raises(value, match="Column"):
+            ls.solve(table, model=model)
+    else:
+        assert ls.solve(table, model=model).read == pytest.approx(value)
+
+
+def test_the_edits_combine():
+    model = ls.Model(
+        parameters={"a": 0, "b": 0, "c": 0},
+        decisions={"x": {}, "y": {}},
+        costs={"far": "(x - 4)**2 + (y - 5)**2 + (a - 1)**2 + (b - 2)**2 + (c - x)**2"},
+    )
+    capped = ls.solve(model=model, c=4, cap=["x <= 3", "y <= x + 1"])
+    assert_allclose([capped.x, capped.y], [3, 4], rtol=1e-7)
+    assert_allclose([capped.shadow_price_cap_1, capped.shadow_price_cap_2], [6, 2], rtol=1e-6)
+    free = dict.fromkeys("abc", (0, 9))
+    given = ls.evaluate(model=model, policy={"x": 3}, optimize=free, cap="y <= 4")
+    assert_allclose([given.best_a, given.best_b, given.best_c, given.y], [1, 2, 3, 4], rtol=1e-6)
+    assert given.total_cost == pytest.approx(2)
+    assert given.regret == pytest.approx(1)
+    with pytest.raises(ls.InputError, match="Rows can share one cap"):
+        ls.solve(model=model, c=[1, 2], cap=["x <= 3", "y <= 3"], shared=True)

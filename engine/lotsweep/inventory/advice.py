@@ -12,10 +12,11 @@ from lotsweep.parse.values import as_percentage
 from lotsweep.scenarios.scenarios import Scenarios
 
 _RATES = ("interest_earned", "first_interest", "second_interest")
+_SAME_EVERYWHERE = ("D", "h")  # symbols on which the whole field agrees
 
 
-def advise(scenarios: Scenarios, given: Mapping[str, str]) -> None:
-    """`given` says where each input came from."""
+def advise(scenarios: Scenarios, given: Mapping[str, str], symbols: Collection[str]) -> None:
+    """`given` says where each input came from. The `symbols` were set, and read in a formula."""
 
     def left_at_zero(name: str) -> bool:
         value = scenarios.fixed.get(name)
@@ -61,9 +62,21 @@ def advise(scenarios: Scenarios, given: Mapping[str, str]) -> None:
                 if used in ("price", "unit_cost"):
                     warn(f"The formula for {name} uses {used}, which is 0 until you give it.")
     _warn_of_high_rates(scenarios, given)
+    _warn_of_symbols(symbols)
     for name in PARAMETERS:
         if name + FACTOR in given and left_at_zero(name):
             warn(f"{name}{FACTOR} has no effect while {name} is 0. Give {name}.")
+
+
+def _warn_of_symbols(symbols: Collection[str]) -> None:
+    """In other papers, `A` is the cost of an order and `P` a rate of production."""
+    for own in PARAMETERS.values():
+        if own.symbol in symbols and own.symbol not in _SAME_EVERYWHERE:
+            warn(
+                f"You set {own.symbol} and read it in a formula, but the model uses it too: it is "
+                f"{own.name} ({own.meaning}). If you meant that, write {own.name}. If not, give "
+                "yours another name."
+            )
 
 
 def _warn_of_high_rates(scenarios: Scenarios, given: Collection[str]) -> None:

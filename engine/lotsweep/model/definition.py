@@ -15,7 +15,17 @@ from lotsweep.model import parts
 from lotsweep.model.checks import check_model, check_names
 from lotsweep.model.edits import read_constraint, shadow_price, with_additivity
 from lotsweep.model.model import Model
-from lotsweep.model.parts import Case, Decision, Function, Line, Note, Output, Parameter, Range
+from lotsweep.model.parts import (
+    Case,
+    Decision,
+    Function,
+    Line,
+    Note,
+    Output,
+    Parameter,
+    Range,
+    Synonyms,
+)
 
 Table = dict[str, Any]
 
@@ -186,10 +196,12 @@ def _parameter(name: str, typed: object) -> Parameter:
     return Parameter(
         name,
         unit=spec.get("unit", "1"),
-        range=Range(low, high, words, takes_percent=True),
+        range=Range(low, high, words, takes_percent="%" not in spec.get("unit", "")),
         meaning=spec.get("about", name),
         defaults=defaults,
+        synonyms=Synonyms(likely=re.sub(r"[\W_]+", " ", spec.get("about", "").casefold()).strip()),
         tex=spec.get("tex", ""),
+        has_free_unit=True,
     )
 
 
@@ -233,10 +245,12 @@ def _per_case(output: Output) -> Output:
 
 def _given(decision: Output) -> Parameter:
     meaning = f"given {decision.meaning}"
-    return Parameter(decision.name, unit=decision.unit, meaning=meaning, tex=decision.tex)
+    return Parameter(
+        decision.name, unit=decision.unit, meaning=meaning, tex=decision.tex, has_free_unit=True
+    )
 
 
 def _at_high(decision: Decision) -> Note:
     name, high = decision.name, decision.high
     words = f"{name} is at its high, {high}, so a larger one may do better"
-    return Note(f"{name}_at_high", words, f"{name} + 1 > ({high})")
+    return Note(f"{name}_at_high", words, f"{name} + 1 > ({high})", name)

@@ -49,7 +49,8 @@ def _edited(
 def with_policy(model: Model, fixed: tuple[str, ...]) -> Model:
     """Some decisions are given, and the others are the best for them."""
     outputs = {**model.outputs, **model.policy_outputs}
-    return replace(model, fixed=fixed, outputs=outputs, defaults=model.policy_defaults)
+    notes = tuple(note for note in model.notes if note.decision not in fixed)
+    return replace(model, fixed=fixed, outputs=outputs, notes=notes, defaults=model.policy_defaults)
 
 
 def with_derived(model: Model, formulas: Iterable[tuple[str, str]]) -> Model:

@@ -6,8 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from lotsweep.graph.parsing import parse
-
 # What an output that is a whole number holds where there is no answer.
 NO_OPTIMUM = -1
 
@@ -62,6 +60,7 @@ class Parameter:
     share_of: str = ""  # the parameter that a percentage of it would be taken of
     may_be_share: bool = False  # whether tables often give it as such a percentage
     tex: str = ""  # its symbol in LaTeX, if it has one
+    has_free_unit: bool = False  # whether its unit is a user's own words, which may be any
     is_convention: bool = False  # such as the length of a year, which nobody can change
     is_demand: bool = False  # whether a row with 0 of it has nothing to order, and no fault
 
@@ -113,6 +112,8 @@ class Function(NamedTuple):
     @property
     def needs(self) -> list[str]:
         """The names that it reads, other than its arguments, and the functions that it calls."""
+        from lotsweep.graph.parsing import parse  # loads NumPy, which --help does without
+
         formula = parse(self.formula)
         return [*(name for name in formula.names if name not in self.arguments), *formula.functions]
 
@@ -203,6 +204,7 @@ class Note:
     name: str
     words: str
     condition: str
+    decision: str = ""  # the one that it is about, so that it says nothing once that is given
 
 
 @dataclass(frozen=True)

@@ -145,9 +145,9 @@ class ScenarioBuilder:
         for name, _ in self.labels:
             if name in self.model.numbers and name not in self.varying:
                 warn(f"The coordinate {name} only labels an input. To vary {name}, pass it too.")
-        self._warn_of_symbols()
         if model.advise:
-            model.advise(scenarios, {name: self.origins.get(name, "") for name in given})
+            origins = {name: self.origins.get(name, "") for name in given}
+            model.advise(scenarios, origins, self._set_symbols & self._read_symbols)
         for check in self.checks:
             check(scenarios)
         return scenarios
@@ -195,16 +195,6 @@ class ScenarioBuilder:
         if self.edits:
             self.edits = spell_out_edits(self.edits, self.sizes, names)
         self._read_symbols = names.symbols_read
-
-    def _warn_of_symbols(self) -> None:
-        """Who sets a symbol and reads it may not know that the model has a use for it too."""
-        for symbol in sorted(self._set_symbols & self._read_symbols & self.model.symbols.keys()):
-            own = self.model.parameters[self.model.symbols[symbol]]
-            warn(
-                f"You set {symbol} and read it in a formula, but the model uses it too: it is "
-                f"{own.name} ({own.meaning}). If you meant that, write {own.name}. If not, give "
-                "yours another name."
-            )
 
     def _check_names(self) -> None:
         for name in self.origins:

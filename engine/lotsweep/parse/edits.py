@@ -7,7 +7,7 @@ from typing import Any
 
 from lotsweep.errors import InputError, error_context, listed
 from lotsweep.graph.parsing import parse
-from lotsweep.limits import MAX_CONSTRAINTS, require_at_most
+from lotsweep.limits import MAX_CONSTRAINTS, MAX_DECISIONS, require_at_most
 from lotsweep.model.edits import read_constraint
 from lotsweep.model.model import Edits, Model
 from lotsweep.parse import model_file
@@ -16,8 +16,6 @@ from lotsweep.parse.keywords import EDIT_KEYS
 from lotsweep.parse.model_file import is_model_file, read_model
 from lotsweep.parse.values import check_keys, check_range, read_mapping, read_value
 from lotsweep.scenarios.scenarios import as_text
-
-_MOST_OPTIMIZED = 2
 
 
 def take_model(arguments: dict[str, Any]) -> Model:
@@ -80,11 +78,10 @@ def add_edits(builder: ScenarioBuilder, spec: Mapping[str, Any]) -> None:
         raise InputError(f"{listed(sorted(both))} is both derived and a cost. Keep one.")
     if edits.shared and len(edits.caps) > 1:
         raise InputError("Rows can share one cap. Keep one, or leave out shared to cap each row.")
-    decisions = [key for key in ("choose", "optimize", "cap") if getattr(edits, key)]
-    if builder.with_policy and decisions:
+    if edits.shared and builder.with_policy:
         raise InputError(
-            f"A given policy leaves nothing to decide, so it cannot stand beside {decisions[0]}. "
-            "Solve once with each, and compare the two."
+            "A given policy leaves the rows nothing to share. Solve once with the policy and once "
+            "with the shared cap, and compare the two."
         )
     if edits.shared and not builder.may_share:
         raise InputError(
@@ -125,11 +122,8 @@ def _read_shared(typed: object, cap: object) -> bool:
 
 def _read_intervals(builder: ScenarioBuilder, typed: object) -> tuple[tuple[str, str, str], ...]:
     given = read_mapping("optimize", typed)
-    if len(given) > _MOST_OPTIMIZED:
-        raise InputError(
-            f"optimize takes one or two inputs, not {len(given)}. "
-            "Put the others on axes, and name those in choose."
-        )
+    reals = sum(each.kind == "real" for each in builder.model.decisions.values())
+    require_at_most(len(given) + reals, MAX_DECISIONS, "real decisions in all", "optimize")
     found = []
     for key, ends in given.items():
         name = builder.register(key, "an input to optimize")

@@ -43,7 +43,8 @@ class NameResolver:
 
     def spell_out(self, owner: str, formula: str) -> str:
         """A formula over inputs alone, with a full name for each symbol."""
-        formula = renamed(formula, lambda typed: self._require(owner, typed))
+        names = self.unnoted if owner in self.model.policy else self
+        formula = renamed(formula, lambda typed: names._require(owner, typed))
         for name in parse(formula).names:
             self.uses.setdefault(name, []).append((owner, formula))
         return formula
@@ -53,6 +54,11 @@ class NameResolver:
         if name := self._find(typed):
             self.uses.setdefault(name, []).append(("", name))
         return name
+
+    @property
+    def unnoted(self) -> "NameResolver":
+        """For a policy or a limit, where a symbol can only mean what the model means by it."""
+        return replace(self, symbols_read=set())
 
     def _is_known(self, name: str) -> bool:
         is_always = name in self.model.numbers and name not in self.model.limit_names
@@ -101,8 +107,8 @@ def spell_out_edits(typed: Edits, axes: Collection[str], names: NameResolver) ->
     def limit(text: str) -> str:
         """Here an input wins over an output of its name. A shared limit reads no output."""
         if typed.shared:
-            return names.spell_out("the cap's right side", text)
-        return renamed(text, lambda name: names.input_of(name) or over_outputs(name))
+            return names.unnoted.spell_out("the cap's right side", text)
+        return renamed(text, lambda name: names.unnoted.input_of(name) or over_outputs(name))
 
     caps = ((over_outputs(cap.usage), cap.relation, limit(cap.limit)) for cap in typed.caps)
     return replace(

@@ -211,7 +211,8 @@ class ColumnInputs:
         self._currencies |= numbers.currencies | heading.currencies
         is_parameter = self._builder.takes(name)
         conversion = self._conversion(heading, name, numbers) if is_parameter else Conversion()
-        in_percent = heading.says_percent if is_parameter else heading.in_percent
+        is_known = is_parameter and not self._model.parameter(name).has_free_unit
+        in_percent = heading.says_percent if is_known else heading.in_percent
         values = numbers.values
         if not (numbers.bad.any() or numbers.in_days.any()) and not (
             (in_percent or conversion.is_rate) and numbers.percent.any()

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import os
+import warnings
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -342,6 +343,6 @@ def _warn_of_unread_digits(column: Column, name: str) -> None:
 
 
 def _is_yearly(column: Column, parameter: Parameter) -> bool:
-    with contextlib.suppress(InputError):
+    with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
         return conversion_of(Heading.read(column.heading), parameter).time == "year"
     return False

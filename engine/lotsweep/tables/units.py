@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from lotsweep.errors import InputError
+from lotsweep.errors import InputError, warn
 from lotsweep.model.parts import Parameter
 from lotsweep.tables.headings import CURRENCY_CODES, Heading
 
@@ -115,6 +115,8 @@ def conversion_of(
 ) -> Conversion:
     """How a column becomes a parameter. A unit that cannot be converted is refused."""
     name = parameter.name
+    if parameter.has_free_unit:
+        return _in_free_unit(heading, parameter)
     is_rate = cells_in_percent or (says_rate(heading) and not cells_in_money)
     share_of = parameter.share_of if parameter.may_be_share and is_rate else ""
     in_percent = heading.says_percent or cells_in_percent
@@ -148,6 +150,30 @@ def conversion_of(
     raise _wrong(
         heading, parameter, alias, f"{in_a_year if own and len(times) == 1 else '…'}*{alias}"
     )
+
+
+def _in_free_unit(heading: Heading, parameter: Parameter) -> Conversion:
+    """Of a user's own unit, only a rate a year is understood. Any other must be the heading's."""
+
+    def words(unit: str) -> set[str]:
+        return {word.removesuffix("s") for word in re.findall(r"\w+", unit.casefold())}
+
+    own, unit = parameter.unit.casefold(), _A_YEAR.sub("year", heading.unit)
+    if heading.in_percent and not parameter.range.takes_percent:
+        raise InputError(
+            f"Column {heading.text!r} would be divided by 100, and {parameter.name} is in "
+            f"{parameter.unit} already. Leave the % out of the heading."
+        )
+    rest = words(unit) - words(f"{own} per in percent pct {CURRENCY_CODES}")
+    times, own_times = _times("", unit), _times("", own)
+    is_scaled = rest and (_SCALE.search(unit) or _SPAN.search(unit) or _PACKS.search(unit))
+    if not is_scaled and own.endswith("/year") and times in (["week"], ["month"], ["quarter"]):
+        return Conversion(times[0])
+    if is_scaled or (times and own_times and times != own_times):
+        raise _wrong(heading, parameter, "given", "given*…")
+    if rest and own != "1" and (not times or times != own_times):
+        warn(f"Column {heading.text!r} is read as it stands, in {parameter.unit}.")
+    return Conversion()
 
 
 def distinct_currencies(signs: Collection[str]) -> list[str]:

@@ -17,7 +17,7 @@ def parameter_records(model: Model) -> list[dict[str, str]]:
             "default" if model.definition else base: _as_text(p.default(base))
             for base in reversed(model.bases)
         }
-        | {"meaning": p.meaning}
+        | {"meaning": "" if model.definition and p.meaning == p.name else p.meaning}
         for p in model.numbers.values()
     ]
 
@@ -59,7 +59,9 @@ def save_template(screen: Screen, model: Model, path: Path) -> None:
     for p in model.numbers.values():
         value = p.default(example)
         is_number = isinstance(value, int | float) and math.isfinite(value)
-        row[f"{p.name} ({p.unit})"] = [float(value or 0) if is_number else math.nan]
+        row[f"{p.name} ({p.unit})" if p.range.takes_percent or "%" not in p.unit else p.name] = [
+            float(value or 0) if is_number else math.nan
+        ]
     save([as_rows(row)], path)
     required = [name for name, p in model.numbers.items() if p.default(plain) is None]
     screen.say(
