@@ -12,6 +12,7 @@ from lotsweep.version import __version__
 
 if TYPE_CHECKING:
     from lotsweep import plot
+    from lotsweep.analysis.audit import audit
     from lotsweep.analysis.compare import compare
     from lotsweep.analysis.discovery.discover import discover
     from lotsweep.analysis.query import query
@@ -43,6 +44,7 @@ __all__ = [
     "__version__",
     "boundary",
     "break_even",
+    "audit",
     "compare",
     "discover",
     "elasticities",
@@ -90,6 +92,7 @@ _HOMES = {
     "sobol": "analysis.sensitivity.sobol",
     "salib_model": "analysis.sensitivity.sampled_model",
     "boundary": "analysis.thresholds",
+    "audit": "analysis.audit",
     "compare": "analysis.compare",
     "break_even": "analysis.thresholds",
 }

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from lotsweep.cli import display, questions, scenarios, sensitivity, stores
+from lotsweep.cli import audit, display, questions, scenarios, sensitivity, stores
 from lotsweep.errors import InputError, InputWarning, StoreError
 from lotsweep.tables.writers.formatting import escape_controls
 from lotsweep.version import __version__
@@ -58,7 +58,7 @@ def lotsweep() -> None:
 
 
 # --help lists the commands in the order in which these define them.
-for _module in (scenarios, stores, questions, sensitivity, display):
+for _module in (scenarios, stores, questions, sensitivity, audit, display):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command):
             lotsweep.add_command(_command)
