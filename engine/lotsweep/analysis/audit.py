@@ -72,7 +72,7 @@ def audit(
     theirs = {name: np.concatenate([each[name] for each in found]) for name in found[0]}
     columns = with_labels(grid, at, ours, constants=False)
     columns = {f"input_{name}" if name in theirs else name: own for name, own in columns.items()}
-    return pd.DataFrame(columns | theirs)[is_written].reset_index(drop=True)
+    return pd.DataFrame({name: own[is_written] for name, own in (columns | theirs).items()})
 
 
 def _answers(grid: Source, picked: Scenarios, at: Columns) -> tuple[Columns, Any]:
@@ -90,7 +90,7 @@ def _answers(grid: Source, picked: Scenarios, at: Columns) -> tuple[Columns, Any
     is_written = np.nan_to_num(ours[model.status], nan=model.unwritten) != model.unwritten
     if not is_written.any():
         raise InputError("None of the scenarios drawn has been solved. Finish the run first.")
-    if absent := np.count_nonzero(~is_written):
+    if absent := int(np.count_nonzero(~is_written)):
         warn(f"audit leaves out {counted(absent, 'scenario')}, masked or not yet solved.")
     return ours | {"flags": np.nan_to_num(ours["flags"]).astype(np.uint16)}, is_written
 
