@@ -187,6 +187,17 @@ def test_the_built_in_models_keywords_are_refused(keywords):
 def test_an_edit_never_replaces_an_output_of_the_model():
     with pytest.raises(ls.InputError, match="best_h"):
         ls.solve(model=lots(derived={"best_h": "Q"}), optimize={"h": (1, 2)})
+    with pytest.raises(ls.InputError, match="f is a function of the model"):
+        ls.solve(model=lots(derived={"f(x)": "x"}), derived={"f": 1})
+    with pytest.raises(ls.InputError, match="sales is already an output"):
+        ls.solve(model=lots(income={"sales": "D"}), costs={"sales": 1})
+    with pytest.raises(ls.InputError, match="works out T itself"):
+        ls.solve(model=lots(), T=4, h="T")
+
+
+def test_a_cost_replaces_its_line_in_every_case():
+    model = lots(cases={"only": {"costs": {"holding": "9 * Q"}}})
+    assert ls.solve(model=model, costs={"holding": "2 * Q"}).Q == 100
 
 
 def test_headings_that_are_symbols_keep_their_case(cli, file):

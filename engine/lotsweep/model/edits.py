@@ -59,13 +59,17 @@ def with_derived(model: Model, formulas: Iterable[tuple[str, str]]) -> Model:
 
 
 def with_costs(model: Model, formulas: Iterable[tuple[str, str]]) -> Model:
-    """A cost that has the name of a line replaces it."""
-    lines, outputs = dict(model.lines), []
-    for name, text in formulas:
+    """A cost that has the name of a line replaces it, in every case."""
+    given, lines, outputs = dict(formulas), dict(model.lines), []
+    for name, text in given.items():
         lines[name] = replace(lines.get(name, Line(name)), formula=text)
         new = Output(name, _money(model), name.replace("_", " "), is_additive=True, yields=True)
         outputs.append(model.outputs[name] if name in model.lines else new)
-    return _with_outputs(replace(model, lines=lines), outputs)
+    cases = tuple(
+        replace(case, formulas={n: text for n, text in case.formulas.items() if n not in given})
+        for case in model.cases
+    )
+    return _with_outputs(replace(model, lines=lines, cases=cases), outputs)
 
 
 def with_limits(model: Model, *, are_given: bool) -> Model:

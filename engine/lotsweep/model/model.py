@@ -278,7 +278,12 @@ class Model:
             new = [name for name in left.pop().needs if name not in found]
             found |= dict.fromkeys(new)
             left += [body for name in new for body in self._bodies.get(name, ())]
-        return [name for name in found if not any(f.arguments for f in self._bodies.get(name, ()))]
+        return [name for name in found if name not in self.function_names]
+
+    @cached_property
+    def function_names(self) -> frozenset[str]:
+        """Those of the cases too."""
+        return frozenset(self.functions).union(*(case.functions for case in self.cases))
 
     @cached_property
     def needs(self) -> dict[str, list[str]]:

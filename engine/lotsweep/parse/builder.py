@@ -197,9 +197,16 @@ class ScenarioBuilder:
         self._read_symbols = names.symbols_read
 
     def _check_names(self) -> None:
-        for name in self.origins:
-            if not self.takes(name) and (name not in self.uses or name in self.model.policy):
-                raise unused_name(self.model, name)
+        model = self.model
+        for name in (name for name in self.origins if not self.takes(name)):
+            is_defined = name in model.reserved or name in model.function_names
+            if model.definition and is_defined and name not in model.policy:
+                raise InputError(
+                    f"The model works out {name} itself, so it cannot be given. Give the "
+                    "parameters behind it, or use another name."
+                )
+            if name not in self.uses or name in model.policy:
+                raise unused_name(model, name)
 
     def _name_coordinates(
         self, outputs: Iterable[str]

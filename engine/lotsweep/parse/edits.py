@@ -92,10 +92,13 @@ def add_edits(builder: ScenarioBuilder, spec: Mapping[str, Any]) -> None:
 
 
 def _read_formulas(model: Model, key: str, typed: object) -> tuple[tuple[str, str], ...]:
-    found, replaceable = [], [n for n, line in model.lines.items() if line.rates or line.formula]
+    found, lines = [], model.lines.values()
+    replaceable = [own.name for own in lines if own.rates or (own.formula and not own.is_income)]
     for name, value in read_mapping(key, typed).items():
         if not isinstance(name, str) or not name.isidentifier() or name in ("and", "or", "not"):
             raise InputError(f"{name!r} in {key} must be a name of letters, digits and _.")
+        if name in model.function_names:
+            raise InputError(f"{name} is a function of the model. Give yours another name.")
         if name in model.reserved and not (key == "costs" and name in replaceable):
             cure = f" A cost may replace {listed(replaceable)}." if key == "costs" else ""
             raise InputError(f"{name} is already an output. Give yours another name.{cure}")
