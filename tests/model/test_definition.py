@@ -107,6 +107,7 @@ def many(count, value):
         ({"constraints": {"a": "Q <= W"}}, "constraints.a: Unknown name 'W'"),
         ({"constraints": {"cap": "Q <= 9"}}, "constraints.cap"),
         ({"cases": {"a": {"when": "Q"}}}, "cases.a.when: .*as a condition"),
+        ({"cases": {"a": {}}}, "cases.a: It has no condition"),
         ({"cases": {"a": {"if": "Q > 1"}}}, "cases.a: Unknown key 'if'"),
         ({"cases": {"a": {"income": {"holding": 1}}}}, "holding is also costs.holding"),
         ({"cases": {"a": {"derived": {"T": "ordering"}}}}, "cases.a: .*circle"),
@@ -196,7 +197,7 @@ def test_an_edit_never_replaces_an_output_of_the_model():
 
 
 def test_a_cost_replaces_its_line_in_every_case():
-    model = lots(cases={"only": {"costs": {"holding": "9 * Q"}}})
+    model = lots(cases={"only": {"when": "Q >= 1", "costs": {"holding": "9 * Q"}}})
     assert ls.solve(model=model, costs={"holding": "2 * Q"}).Q == 100
 
 

@@ -87,6 +87,8 @@ def check_model(model: Model) -> None:
     read: set[str] = set()
     for case in model.cases or [Case("", "")]:
         read |= _read_in(model, case)
+    if open_cases := [case.name for case in model.cases if not case.when]:
+        raise InputError(f'cases.{open_cases[0]}: It has no condition. Add when = "…".')
     if idle := [name for name in model.decisions if name not in read]:
         raise InputError(
             f"decisions.{idle[0]}: No income, cost or condition reads it, so every value of it is "

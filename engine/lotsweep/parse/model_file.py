@@ -123,7 +123,7 @@ class Model:
         if not model.cases:
             return "\n".join(texts)
         return "\n".join(
-            f"Case {number}, {case.name} ({case.when or 'always'}):\n{textwrap.indent(text, '  ')}"
+            f"Case {number}, {case.name} ({case.when}):\n{textwrap.indent(text, '  ')}"
             for number, case, text in zip(model.case_numbers, model.cases, texts, strict=True)
         )
 
@@ -140,7 +140,7 @@ class Model:
             "income": [name for name, line in model.lines.items() if line.is_income],
             "costs": [name for name, line in model.lines.items() if not line.is_income],
             "constraints": [f"{name} ({each})" for name, each in model.constraints.items()],
-            "cases": [f"{case.name} ({case.when or 'always'})" for case in model.cases],
+            "cases": [f"{case.name} ({case.when})" for case in model.cases],
         }
         lines = (f"  {key}: {listed(items, most=30)}" for key, items in facts.items() if items)
         return "\n".join([f"<lotsweep.Model: {model.title or 'untitled'}>", *lines])

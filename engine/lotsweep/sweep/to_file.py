@@ -71,7 +71,7 @@ def _toml(spec: Mapping[str, Any]) -> str:
     return rest + "".join(f"{line}\n" for line in lines)
 
 
-def _model_toml(definition: Mapping[str, Any]) -> str:
+def model_toml(definition: Mapping[str, Any]) -> str:
     """Every name keeps its place, since that numbers the cases and orders the decisions."""
     texts = {key: own for key, own in definition.items() if isinstance(own, str)}
     tables = {key: own for key, own in definition.items() if key not in (*texts, "cases")}
@@ -133,7 +133,7 @@ def _spec(definition: Definition, path: Path) -> tuple[dict[str, Any], dict[Path
         "axes": axes,
     }
     if own := scenarios.original.definition:
-        data = _model_toml(own).encode()
+        data = model_toml(own).encode()
         place = _place_for(data, path, "model", ".toml", tables)
         if not place.exists():
             tables[place] = data
