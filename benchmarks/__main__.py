@@ -3,6 +3,7 @@ import json
 import os
 import platform
 import sys
+import time
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from benchmarks import (
     catalogue,
     discovery,
     in_memory,
+    model_files,
     objective,
     own_model,
     page,
@@ -23,7 +25,7 @@ from benchmarks import (
     starting,
     storing,
 )
-from benchmarks.harness import CORES, run_race
+from benchmarks.harness import CORES, cpu_time, run_race
 from benchmarks.tables import markdown, ratio_text
 
 RACES = {
@@ -33,6 +35,7 @@ RACES = {
         analyses,
         discovery,
         own_model,
+        model_files,
         objective,
         storing,
         querying,
@@ -55,7 +58,17 @@ def hardware() -> dict[str, Any]:
         "python": platform.python_version(),
         **{
             name: version(name)
-            for name in ("numpy", "numba", "dask", "zarr", "xarray", "pandas", "jax")
+            for name in (
+                "numpy",
+                "numba",
+                "dask",
+                "zarr",
+                "xarray",
+                "pandas",
+                "scipy",
+                "jax",
+                "casadi",
+            )
         },
     }
 
@@ -73,6 +86,7 @@ def main() -> None:
     parser.add_argument("races", nargs="*", help=f"any of: {', '.join(RACES)} (default: all)")
     parser.add_argument("--scale", type=float, default=1, help="multiplies every size")
     parser.add_argument("--rounds", type=int, default=5, help="timed runs of each contender")
+    parser.add_argument("--cpu-time", action="store_true", help="steadier on a busy machine")
     parser.add_argument("--json", type=Path, default=Path(__file__).with_name("results.json"))
     arguments = parser.parse_args()
     if unknown := set(arguments.races) - RACES.keys():
@@ -81,10 +95,11 @@ def main() -> None:
     os.environ["LOTSWEEP_PROGRESS"] = "0"
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     report: dict[str, Any] = {"hardware": hardware(), "races": []}
-    report |= {"scale": arguments.scale, "rounds": arguments.rounds}
+    report |= {"scale": arguments.scale, "rounds": arguments.rounds, "cpu_time": arguments.cpu_time}
+    clock = cpu_time if arguments.cpu_time else time.perf_counter
     for name in arguments.races or RACES:
         for race in RACES[name](arguments.scale):
-            report["races"].append(run_race(race, arguments.rounds))
+            report["races"].append(run_race(race, arguments.rounds, clock))
             show_progress(report["races"][-1])
     arguments.json.write_text(json.dumps(report, indent=1))
     print(markdown(report))

@@ -72,6 +72,13 @@ def open_mesh(axes: Axes) -> Axes:
     return dict(zip(axes, np.ix_(*axes.values()), strict=True))
 
 
+def sample(axes: Axes, count: float) -> tuple[tuple[NDArray[np.intp], ...], Axes]:
+    """Random points of a grid: their indices, and their inputs."""
+    random = np.random.default_rng(0)
+    at = {name: random.integers(len(values), size=round(count)) for name, values in axes.items()}
+    return tuple(at.values()), {name: axes[name][own] for name, own in at.items()}
+
+
 def assert_agree(ours: xr.Dataset, theirs: Mapping[str, Any]) -> None:
     """Compare a peer's arrays with our result, on a spread of about 10⁵ points."""
     for name, values in theirs.items():

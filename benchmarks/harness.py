@@ -1,6 +1,7 @@
 """Time contenders in turn, check that they agree, and report ratios."""
 
 import gc
+import os
 import statistics
 import threading
 import time
@@ -48,25 +49,31 @@ class Race:
     tidy: Callable[[], None] = lambda: None
 
 
-def run_race(race: Race, rounds: int) -> dict[str, Any]:
+def cpu_time() -> float:
+    """Of every thread, and of the child processes that have ended."""
+    used = os.times()
+    return time.process_time() + used.children_user + used.children_system
+
+
+def run_race(race: Race, rounds: int, clock: Callable[[], float]) -> dict[str, Any]:
     """One round to warm up, check and weigh, and then the timed rounds, interleaved.
 
     With no rounds, the first one's times stand in. That only shows that the race runs.
     """
     memory, times = {}, {name: [] for name in race.contenders}
     for name, contender in race.contenders.items():
-        start = time.perf_counter()
+        start = clock()
         answer, memory[name] = _with_peak_memory(contender)
-        times[name] += [] if rounds else [time.perf_counter() - start]
+        times[name] += [] if rounds else [clock() - start]
         race.check(name, answer)
         del answer
         race.tidy()
     for _ in range(rounds):
         for name, contender in race.contenders.items():
             gc.collect()
-            start = time.perf_counter()
+            start = clock()
             answer = contender()
-            seconds = time.perf_counter() - start
+            seconds = clock() - start
             times[name].append(answer.seconds if isinstance(answer, Timed) else seconds)
             del answer
             race.tidy()

@@ -3,19 +3,28 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-import lotsweep as ls
-from benchmarks.grids import assert_agree, grids, open_mesh, sweep_of
+from benchmarks.grids import Axes, assert_agree, grids, open_mesh, sample, sweep_of
 from benchmarks.harness import Goal, Race
 from benchmarks.peer_model import PAPER, closed_form
 from tests import reference
 
-DECAY = "25 * D * ((exp(0.4 * F * T) - 1) / (0.4 * T) - F)"
+# Each as a formula, and for scipy.
+DECAYS = {
+    "decay": (
+        "25 * D * ((exp(0.4 * F * T) - 1) / (0.4 * T) - F)",
+        lambda D, F, T: 25 * D * (math.expm1(0.4 * F * T) / (0.4 * T) - F),
+    ),
+    "decay that quickens with age": (
+        "25 * D * F * (exp(2 * (F * T)**1.5) - 1)",
+        lambda D, F, T: 25 * D * F * math.expm1(2 * (F * T) ** 1.5),
+    ),
+}
 SUPPLIERS = {"C_u": [25, 24.97, 25.02, 24.99], "O": [100, 160, 60, 110], "N": [45, 60, 50, 75]}
 
 
@@ -43,13 +52,13 @@ def exact_cost(scale: float) -> Iterator[Race]:
         )
 
 
-def by_scipy(changes: dict[str, float]) -> float:
+def by_scipy(cost: Callable[..., float], changes: dict[str, float]) -> float:
     """The best of the three cases, each by L-BFGS-B on the profit lines."""
     inputs = PAPER | changes
 
     def loss(policy: Any) -> float:
         F, T = policy[0], policy[1] / 10
-        decay = 25 * inputs["D"] * (math.expm1(0.4 * F * T) / (0.4 * T) - F)
+        decay = cost(inputs["D"], F, T)
         return (decay - reference.profit(inputs, F, T, where=lambda c, a, b: a if c else b)) / 1e4
 
     ends = [0.001, inputs["M"] / 36, inputs["N"] / 36, 20]
@@ -61,25 +70,37 @@ def by_scipy(changes: dict[str, float]) -> float:
     )
 
 
+def _decay_race(kind: str, label: str, axes: Axes, checked: int) -> Race:
+    formula, by_hand = DECAYS[kind]
+    sweep, (at, picked) = sweep_of(axes, costs={"decay": formula}), sample(axes, checked)
+    points = [{name: float(values[i]) for name, values in picked.items()} for i in range(checked)]
+    exact, peer = "the exact sweep, without it", "scipy.optimize in each case"
+    contenders = {
+        "lotsweep": sweep.compute,
+        exact: sweep_of(axes).compute,
+        peer: lambda: [by_scipy(by_hand, point) for point in points],
+    }
+    expected = contenders[peer]()
+
+    def check(name: str, found: Any) -> None:
+        if name == exact:
+            assert_agree(found, closed_form(open_mesh(axes), profit_only=True))
+        elif name == "lotsweep":
+            np.testing.assert_allclose(found.profit.values[at], expected, rtol=1e-7)
+
+    return Race(
+        f"A cost of {kind}: {label}",
+        contenders,
+        [Goal(exact, most=40), Goal(peer, least=1000)],
+        check,
+        dict.fromkeys(contenders, sweep.size) | {peer: checked},
+    )
+
+
 def searched_cost(scale: float) -> Iterator[Race]:
-    for label, axes in two_grids(3e5 * scale):
-        sweep = sweep_of(axes, costs={"decay": DECAY})
-        places = np.arange(0, sweep.size, max(1, sweep.size // (100 if scale >= 1 else 5)))
-        at = np.unravel_index(places, tuple(sweep.sizes.values()))
-        picked = {name: axes[name][own] for name, own in zip(axes, at, strict=True)}
-        points = [{name: float(v[i]) for name, v in picked.items()} for i in range(len(places))]
-        contenders = {
-            "lotsweep": lambda sweep=sweep, at=at: sweep.compute().profit.values[at],
-            "scipy.optimize in each case": lambda points=points: list(map(by_scipy, points)),
-        }
-        ours = ls.solve(base="paper", costs={"decay": DECAY}, **picked).profit.values
-        yield Race(
-            f"A searched cost of decay: {label}",
-            contenders,
-            [Goal("scipy.optimize in each case", least=1000)],
-            lambda _, found, ours=ours: np.testing.assert_allclose(found, ours, rtol=1e-7),
-            dict(zip(contenders, (sweep.size, len(points)), strict=True)),
-        )
+    # On a much smaller grid, the exact sweep's time would be mostly its fixed cost.
+    for kind, (label, axes) in zip(DECAYS, two_grids(2e6 * scale), strict=True):
+        yield _decay_race(kind, label, axes, 100 if scale >= 1 else 5)
 
 
 def choosing(scale: float) -> Iterator[Race]:

@@ -29,7 +29,7 @@ print(seconds() - seconds())
 """
 
 
-def _from_cold(*command: object) -> tuple[str, int]:
+def from_cold(*command: object) -> tuple[str, int]:
     """A command's output, and how many kernels it left in a cache that was empty."""
     with tempfile.TemporaryDirectory() as empty:
         environment = os.environ | {"LOTSWEEP_CACHE_DIR": empty}
@@ -37,7 +37,7 @@ def _from_cold(*command: object) -> tuple[str, int]:
         return output, len(list(Path(empty).iterdir()))
 
 
-_import = functools.partial(_from_cold, sys.executable, "-c", "import numba, xarray")
+import_libraries = functools.partial(from_cold, sys.executable, "-c", "import numba, xarray")
 
 
 def start_up(scale: float) -> Iterator[Race]:
@@ -50,9 +50,9 @@ def start_up(scale: float) -> Iterator[Race]:
     yield Race(
         "Starting up, with an empty cache",
         {
-            solve: lambda: _from_cold(script, "solve", "--base", "paper"),
-            show_help: lambda: _from_cold(script, "--help"),
-            IMPORTS: _import,
+            solve: lambda: from_cold(script, "solve", "--base", "paper"),
+            show_help: lambda: from_cold(script, "--help"),
+            IMPORTS: import_libraries,
         },
         [Goal(IMPORTS, most=1.5, ours=solve), Goal(IMPORTS, most=0.5, ours=show_help)],
         check,
@@ -61,7 +61,7 @@ def start_up(scale: float) -> Iterator[Race]:
 
 def compiling(scale: float) -> Iterator[Race]:
     def first_call(axes: str, question: str) -> Timed:
-        output, kernels = _from_cold(sys.executable, "-c", _FIRST_CALL, axes, question)
+        output, kernels = from_cold(sys.executable, "-c", _FIRST_CALL, axes, question)
         return Timed(float(output), kernels)
 
     def check(name: str, answer: Timed) -> None:
@@ -76,7 +76,7 @@ def compiling(scale: float) -> Iterator[Race]:
         }
         yield Race(
             f"Compiling a new sweep: {label}",
-            {**ours, IMPORTS: _import},
+            {**ours, IMPORTS: import_libraries},
             [Goal(IMPORTS, most=3, ours=name) for name in ours],
             check,
         )

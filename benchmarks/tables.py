@@ -21,7 +21,8 @@ def markdown(report: Mapping[str, Any]) -> str:
         for number, fact in enumerate((facts | race["facts"]).items()):
             others.append(["the same" if number else work, *fact])
     machine = ", ".join(f"{name} {value}" for name, value in report["hardware"].items())
-    parts = [f"Measured with: {machine}. Rounds: {report['rounds']}."]
+    clock = " Times are CPU times, summed over threads." if report["cpu_time"] else ""
+    parts = [f"Measured with: {machine}. Rounds: {report['rounds']}.{clock}"]
     if ratios:
         parts.append(table(["work", "lotsweep", "peer or limit", "ratio"], ratios))
     if others:
