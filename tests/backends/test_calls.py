@@ -60,3 +60,7 @@ def test_the_name_of_the_variable_does_not_matter():
 def test_the_variable_must_be_a_name():
     with pytest.raises(InputError, match="name of its variable"):
         parse("integral(x, 2, 0, 1)")
+
+
+def test_signs_pasted_from_a_paper():
+    assert parse("2 × x – 3·x").text == "2 * x - 3*x"

@@ -13,8 +13,9 @@ from typing import Any
 
 from lotsweep.errors import InputError, listed, unknown
 from lotsweep.graph import logic
+from lotsweep.graph.algebra import value_of
 from lotsweep.graph.derivatives import derivative, elasticity
-from lotsweep.graph.expression import Expr, Op, arithmetic, is_nan, where
+from lotsweep.graph.expression import Expr, arithmetic, is_nan, where
 from lotsweep.graph.formulas import Bound, Call, Formula, Step
 from lotsweep.graph.integrals import integral
 from lotsweep.graph.operations import OPERATIONS
@@ -27,7 +28,7 @@ def _on_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _power(base: Expr, exponent: Expr) -> Expr:
     """IEEE makes NaN ** 0 and 1 ** NaN equal to 1, which would pass over a missing value."""
-    if exponent.op == Op.NUMBER and exponent.value != 0:
+    if value_of(exponent):
         return base**exponent
     return where(is_nan(base) | is_nan(exponent), math.nan, base**exponent)
 
@@ -82,6 +83,7 @@ _HINTS = {
     ",": "Write numbers with a decimal point and no thousands separator.",
     "$": "Leave out the currency sign.",
 }
+_SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="})
 _SPELLINGS = {r"&&?": " and ", r"\|\|?": " or ", r"(?<![<>=!])=(?!=)": "=="}
 
 
@@ -141,8 +143,8 @@ def _outside_quotes(text: str, change: Callable[[str], str]) -> str:
 def _tidy(text: str) -> str:
     # Names are matched in NFKC form, which would also turn the power in 10² into a digit.
     text = re.sub("[²³]", lambda power: "**" + str(unicodedata.digit(power[0])), text)
-    text = unicodedata.normalize("NFKC", text).replace("−", "-")
-    return re.sub(r"\s+", " ", text.replace("≤", "<=").replace("≥", ">="))
+    text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
+    return re.sub(r"\s+", " ", text)
 
 
 class _Parser:
@@ -272,7 +274,7 @@ class _Parser:
             or_more = " or more" if takes_more else ""
             raise InputError(f"Cannot read {self.text!r}: {name} takes {takes}{or_more}.")
         if name == "integral":
-            self.integrand(*arguments[:2], level=level)
+            self.integrand(arguments[0], arguments[1], level)
         for argument in arguments[2 if name == "integral" else 0 :]:
             self.visit(argument, level + 1)
         if name in ("derivative", "elasticity") and not isinstance(self.steps[-1], Bound):
