@@ -1,18 +1,22 @@
 """Evaluating a graph with NumPy. It needs no compiler, and gives the same bits as the loops."""
 
 import functools
+import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from lotsweep.backends.scalars import loop_function
 from lotsweep.graph.expression import Expr, Op, topological
 from lotsweep.graph.loops import Body
 from lotsweep.graph.macros import expanded
 from lotsweep.graph.operations import NUMPY_CALLS
 
 DTYPES: dict[str, Any] = {"float": np.float64, "int": np.int64, "bool": np.bool_, "table": None}
+# Up to this many points, a loop is faster at one point after another.
+_FEW_POINTS = 16
 
 
 def evaluate(roots: Iterable[Expr], values: Mapping[str, Any]) -> list[Any]:
@@ -67,6 +71,16 @@ def _operation(expr: Expr) -> Callable[..., Any]:
 
 
 def _iterate(body: Body, *arguments: Any) -> list[Any]:
+    is_table = [each.kind == "table" for each in body.variables]
+    shapes = (np.shape(each) for each, whole in zip(arguments, is_table, strict=True) if not whole)
+    shape = np.broadcast_shapes(*set(shapes))
+    if 0 < (size := math.prod(shape)) <= _FEW_POINTS:
+        columns = [
+            [each] * size if whole else np.broadcast_to(each, shape).ravel().tolist()
+            for each, whole in zip(arguments, is_table, strict=True)
+        ]
+        found = np.array(list(map(loop_function(body), *columns)), np.float64)
+        return [each.reshape(shape)[()] for each in found.T]
     names = [each.value for each in body.variables]
     values = dict(zip(names, arguments, strict=True))
     is_done, steps = _steps_of((body.is_done,)), _steps_of(body.steps)

@@ -7,17 +7,15 @@ Results have NumPy's bits, except that a power may differ in the last one.
 """
 
 import functools
-import inspect
 import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from types import SimpleNamespace
 
-from lotsweep.graph.expression import Expr, Op, arithmetic, topological, variable, where
+from lotsweep.graph.expression import Expr, Op, topological
 from lotsweep.graph.loops import Body
 from lotsweep.graph.macros import expanded
-from lotsweep.graph.operations import OPERATIONS, Composite, Primitive
+from lotsweep.graph.operations import OPERATIONS, Composite, Primitive, traced
 
 # Variables share 29 bits, which keeps a mask a small integer. The next is set only by −1.
 _BITS = 29
@@ -151,13 +149,12 @@ def _literal(value: float) -> str:
 @functools.cache
 def _composites() -> str:
     """A function for each composite operation, traced from its definition."""
-    ops = SimpleNamespace(**{op.value: functools.partial(arithmetic, op) for op in OPERATIONS})
-    ops.where, code = where, []
+    code = []
     for op, row in OPERATIONS.items():
         if isinstance(row, Composite):
-            _, *own = inspect.signature(row.definition).parameters
-            names = {variable(name): name for name in own}
-            result = row.definition(ops, *names)
+            arguments, result = traced(row)
+            names = {each: each.value for each in arguments}
+            own = list(names.values())
             body = " ".join(_Writer().block(topological([result]), names))
             code.append(f"const {op} = ({', '.join(own)}) => {{ {body} return {names[result]}; }};")
     return "\n".join(code)

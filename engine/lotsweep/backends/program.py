@@ -12,7 +12,7 @@ from lotsweep.backends.aggregates import Aggregate
 from lotsweep.backends.arrays import evaluate
 from lotsweep.backends.codegen import Input, Kernel, generate
 from lotsweep.backends.schedule import Layout, Shape
-from lotsweep.graph.expression import Expr, literal, topological, where
+from lotsweep.graph.expression import Expr, Op, literal, topological, where
 from lotsweep.graph.loops import work
 from lotsweep.graph.macros import expanded
 from lotsweep.graph.rewrite import variables
@@ -26,6 +26,8 @@ COMPILE_FROM_POINTS = 200_000
 _COMPILE_FROM_WORK = 3 * 10**9
 # A call to NumPy takes as long as this many more points.
 _CALL_OVERHEAD = 1000
+# A loop over a few points runs on Python's floats, each as slow as this many of NumPy's.
+_SCALAR_COST = 50
 # A graph this large, such as a thousand different formulas along an axis, would compile for ever.
 _MAX_NODES = 8000
 # Python allows 20 nested blocks.
@@ -67,9 +69,9 @@ class Program:
         self.inputs = tuple(each for each in inputs if each.name in graph.variables)
         self.fuses = math.prod(shape[kept:]) >= 4 * _WIDEST_VECTOR
         self.layout = Layout.of(shape, kept if self.aggregates and self.fuses else 0)
-        numpy_work = (points + _CALL_OVERHEAD) * graph.work
+        self._graph = graph
         self.is_compiled = (
-            (points >= COMPILE_FROM_POINTS or numpy_work >= _COMPILE_FROM_WORK)
+            (points >= COMPILE_FROM_POINTS or graph.repays_compiling(points))
             and graph.nodes <= _MAX_NODES
             and len(self.layout.lengths) <= _MAX_LOOPS
         )
@@ -111,15 +113,13 @@ class Program:
             for name, dtype in self.dtypes.items()
         }
         lanes = math.prod(shape[len(self.layout.lengths) :])
-        if (
-            self.is_compiled
-            and lanes >= _WIDEST_VECTOR
-            and 0 not in shape
-            and _compiler().is_enabled()
-        ):
-            states = self._run_kernel(arrays, shape, list(results.values()))
-        else:
-            states = self._run_numpy(arrays, shape, list(results.values()))
+        run = self._run_numpy
+        if self.is_compiled and 0 not in shape:
+            if lanes >= _WIDEST_VECTOR and _compiler().is_enabled():
+                run = self._run_kernel
+            elif self._graph.repays_compiling(math.prod(shape)) and _compiler().is_enabled():
+                run = self._run_padded
+        states = run(arrays, shape, list(results.values()))
         for name, each in self.stored.items():
             if each.kind == "bool":
                 results[name] = results[name].view(bool)
@@ -134,10 +134,19 @@ class Program:
         self, arrays: Mapping[str, Any], shape: Shape, targets: list[NDArray[Any]]
     ) -> list[NDArray[Any]]:
         values = evaluate((*self.stored.values(), *self.states), {**self.constants, **arrays})
-        with np.errstate(over="ignore"):
-            for target, value in zip(targets, values, strict=False):
-                target[...] = value
-        return [np.broadcast_to(state, shape) for state in values[len(targets) :]]
+        return _stored(values, shape, targets)
+
+    def _run_padded(
+        self, arrays: Mapping[str, Any], shape: Shape, targets: list[NDArray[Any]]
+    ) -> list[NDArray[Any]]:
+        """A block too narrow for a vector, as one row that repeats its points to fill one."""
+        size, roots = math.prod(shape), (*self.stored.values(), *self.states)
+        row = (max(size, _WIDEST_VECTOR),)
+        inputs = [Input(each.name, (0,), each.dtype) for each in self.inputs]
+        flat = {n.name: np.resize(np.broadcast_to(arrays[n.name], shape), row) for n in inputs}
+        wanted = {str(place): root for place, root in enumerate(roots)}
+        found = Program(wanted, self.constants, inputs, row, row[0]).run(flat, row)
+        return _stored([each[:size].reshape(shape) for each in found.values()], shape, targets)
 
     def _run_kernel(
         self, arrays: Mapping[str, Any], shape: Shape, targets: list[NDArray[Any]]
@@ -183,6 +192,14 @@ def _first_states(aggregates: tuple[Aggregate, ...]) -> tuple[Expr, ...]:
     )
 
 
+def _stored(values: list[Any], shape: Shape, targets: list[NDArray[Any]]) -> list[NDArray[Any]]:
+    """Fill the targets with the first values. The rest are states."""
+    with np.errstate(over="ignore"):
+        for target, value in zip(targets, values, strict=False):
+            target[...] = value
+    return [np.broadcast_to(state, shape) for state in values[len(targets) :]]
+
+
 def _compiler() -> Any:
     from lotsweep.backends import compiler  # loads numba
 
@@ -192,13 +209,21 @@ def _compiler() -> Any:
 class _Measures(NamedTuple):
     variables: frozenset[str]
     nodes: int
+    all_nodes: int  # with those within loops
     work: int  # for each point
+
+    def repays_compiling(self, points: int) -> bool:
+        """Compiling a large graph takes longer than in proportion."""
+        numpy_work = min(points + _CALL_OVERHEAD, points * _SCALAR_COST) * self.work
+        return numpy_work >= _COMPILE_FROM_WORK * max(1, self.all_nodes / _MAX_NODES) ** 2
 
 
 @functools.lru_cache(maxsize=256)
 def _measure(roots: tuple[Expr, ...]) -> _Measures:
     roots = expanded(roots)
-    return _Measures(frozenset(variables(roots)), len(topological(roots)), work(roots))
+    nodes = topological(roots)
+    within = sum(_measure(each.value.steps).all_nodes for each in nodes if each.op == Op.LOOP)
+    return _Measures(frozenset(variables(roots)), len(nodes), len(nodes) + within, work(roots))
 
 
 def _checked(array: NDArray[Any], expected: Input, shape: Shape) -> NDArray[Any]:

@@ -5,6 +5,7 @@ it a `Composite` unless IEEE fixes its result, or the back ends will differ in t
 A mere shorthand, as `min` is, needs only a line in `_FUNCTIONS` of `parsing.py`.
 """
 
+import inspect
 import math
 import operator
 from collections.abc import Callable
@@ -17,7 +18,17 @@ import numpy as np
 
 from lotsweep.graph import elementary, normal
 from lotsweep.graph import interval_rules as rules
-from lotsweep.graph.expression import Expr, Op, arithmetic, exp, is_literal, literal, log, where
+from lotsweep.graph.expression import (
+    Expr,
+    Op,
+    arithmetic,
+    exp,
+    is_literal,
+    literal,
+    log,
+    variable,
+    where,
+)
 from lotsweep.graph.linear import plus
 
 
@@ -45,6 +56,13 @@ class Composite(Operation):
     """An operation that is built from others, in `elementary.py` or `normal.py`."""
 
     definition: Callable[..., Any]
+
+
+def traced(row: Composite) -> tuple[list[Expr], Expr]:
+    """A composite's arguments, and its graph."""
+    ops = {op.value: partial(arithmetic, op) for op in Op} | {"where": where}
+    _, *arguments = map(variable, inspect.signature(row.definition).parameters)
+    return arguments, row.definition(SimpleNamespace(**ops), *arguments)
 
 
 def scaled(slope: Expr, factor: Expr) -> Expr:
