@@ -65,6 +65,8 @@ def test_every_operation_has_the_bits_of_numpy(visit):
     roots = [x**y, x + y, x - y, x * e.number(0.123456), x / y, -x, e.sqrt(x), e.ceil(x), e.exp(x)]
     roots += [e.log(x), ~(x == y) & ((x < 1) | (y < 1)), e.as_float(count), e.named("n", x)]
     roots += [e.lookup("t", e.where(x < y, 1.0, 0.0)), e.literal(-0.0), y]
+    functions = "expm1 log1p log10 erf normal_pdf normal_cdf normal_quantile normal_loss"
+    roots += [e.arithmetic(e.Op(name), x) for name in functions.split()]
     roots += iterate(lambda a, b: [b, a + y], [x, 1.0], until=lambda a, b: a > 9, at_most=7)
     assert {each.op for each in e.topological(roots)} >= {*OPERATIONS, "loop"} - {
         "two_to",
@@ -248,14 +250,31 @@ def test_the_command_gives_the_same_answer(visit, cli, spec):
 @pytest.mark.parametrize(
     "spec",
     [
-        {"costs": {"spoilage": "sqrt(average_stock)"}},
-        {"optimize": {"price": (30, 90)}},
-        {"cap": "stock_value <= 10000"},
+        {"costs": {"spoilage": "rate * sqrt(average_stock)"}, "parameters": {"rate": 90}},
+        {"costs": {"trucks": "400 * ceil(Q / 1000) / T"}},
+        {"optimize": {"price": (30, "top")}, "parameters": {"D": "1e5 - 1e3 * price", "top": 90}},
+        {"optimize": {"first_credit_days": (0, 40)}, "policy": {"order_quantity": 3000}},
+        {"cap": "stock_value <= budget", "parameters": {"budget": 9000}},
+        {"cap": ["average_stock <= 400", "Q <= 2000"], "parameters": {"pack_size": 144}},
     ],
+    ids=["smooth", "steps", "optimize", "with a policy", "cap", "caps and packs"],
 )
-def test_a_search_is_left_out_with_a_sentence(spec):
-    text = section(**spec)
-    assert "takes a search" in text
+def test_a_search_runs_in_the_page(visit, cli, spec):
+    page = visit("#w.set.holding_cost=4", **spec)
+    told = same_as_its_command(page, cli)
+    assert page.locator("#wi-legend li").count() > 0
+    for name in spec.get("optimize", ()):
+        assert f"{told['best_' + name]:.4g}" in page.inner_text("#wi-own")
+    if "shadow_price" in told:
+        price = page.evaluate("lotsweepWhatIf.solve().shadow_price")
+        assert price == pytest.approx(told["shadow_price"], rel=1e-9)
+
+
+def test_a_shared_cap_is_left_out_with_a_sentence():
+    items = pd.DataFrame({"demand": [5e4, 2e4]})
+    found = ls.solve(items, base="paper", cap="stock_value <= 15000", shared=True)
+    text = what_if.what_if_section(source_of(found), InventoryEdition(), {})
+    assert "its rows share a cap" in text
     assert "<script" not in text
 
 

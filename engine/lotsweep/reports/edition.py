@@ -26,7 +26,9 @@ class Live(NamedTuple):
 
     template: Path = HERE / "what_if.html"
     script: str = ""
-    graphs: Mapping[str, dict[str, Expr]] = {}  # the roots of more functions, or more for "point"
+    graphs: Mapping[
+        str, dict[str, Expr]
+    ] = {}  # the roots of more functions or of "point" and "map"
     data: Mapping[str, Any] = {}
     colourings: list[dict[str, Any]] | None = None  # of the map, in place of the usual ones
 

@@ -14,6 +14,7 @@ from lotsweep.reports.markup import HERE, render, script_json, scripts
 from lotsweep.reports.what_if import what_if_section
 from lotsweep.scenarios.scenarios import Scenarios, as_text
 from lotsweep.sweep.inspection import describe_axes
+from lotsweep.sweep.to_file import model_toml
 from lotsweep.tables.writers.formatting import row_texts
 from lotsweep.tables.writers.rows import as_rows
 from lotsweep.version import __version__
@@ -27,12 +28,13 @@ MOST_BYTES = 10**7
 def render_page(found: Contents, sections: Sections) -> str:
     from plotly.offline import get_plotlyjs
 
-    given = found.given
+    given, own = found.given, found.given.model.definition
     scenarios = given.scenarios if given.has_inputs else None
     shares = [share for _, share in found.charts.drivers]
     tables = (_scenario_table(found, frame) for frame in (found.best, found.worst))
     parts = {
-        "title": given.dataset.attrs.get("title") or "Sweep report",
+        "title": given.dataset.attrs.get("title") or (own and given.model.title) or "Sweep report",
+        "model_file": model_toml(own) if own else "",
         "found": found,
         "sections": sections,
         "what_if": what_if_section(given, found.edition, sections.start),

@@ -1,6 +1,6 @@
 // The controls, and the state in the address. Its keys begin with "w.", and others are kept.
 const movable = data.inputs.filter(input => !input.options);
-const isVaried = input => Boolean(input.swept);
+const isVaried = input => Boolean(input?.swept);
 const hasMap = movable.length > 1;
 const hasAnswer = answer => !Number.isNaN(answer[data.objective.name]);
 const controls = new Map(), pickers = new Map(), spans = new Map();
@@ -10,7 +10,7 @@ let state, map, mapTimer, cursor = null;
 function startingState() {
   const fresh = { picked: new Map(), typed: new Map() }, { sides, colour } = edition.startingMap(solve(fresh));
   const names = some => some.map(input => input.name);
-  const [x, y] = new Set([...names(movable.filter(isVaried)), ...sides, ...names(movable)]);
+  const [x, y] = new Set([...names(movable.filter(isVaried)), ...sides.filter(name => inputs.has(name)), ...names(movable)]);
   return { ...fresh, x, y, colour };
 }
 
@@ -86,7 +86,7 @@ function show(active) {
   clearTimeout(mapTimer);
   if (active) mapTimer = setTimeout(redraw, 100);
   else redraw();
-  if (data.options) part("command").textContent = command(state);
+  part("command").textContent = command(state);
   part("copied").textContent = part("absent").textContent = "";
 }
 
@@ -228,7 +228,6 @@ addEventListener("beforeprint", () => { wasOpen = part("more").open; part("more"
 addEventListener("afterprint", () => { part("more").open = wasOpen; });
 part("body").hidden = false;
 part("mapped").hidden = !hasMap;
-part("commanded").hidden = !data.options;
 part("more").hidden = !part("others").children.length;
 restore();
 

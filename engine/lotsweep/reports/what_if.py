@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from lotsweep.backends.javascript import to_javascript
 from lotsweep.errors import listed
 from lotsweep.graph.expression import Expr, Op, topological, variable, where
-from lotsweep.graph.parsing import parse_condition
+from lotsweep.graph.parsing import parse, parse_condition
+from lotsweep.model.edits import price_name
 from lotsweep.model.model import FACTOR, Model
 from lotsweep.model.parts import MISSING_INPUT, OUT_OF_RANGE
 from lotsweep.reports.edition import Edition
@@ -24,11 +25,13 @@ from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 from lotsweep.solvers.decisions import Options
 from lotsweep.solvers.solution import Solution
 from lotsweep.sources.source import Source
+from lotsweep.sweep.to_file import model_toml
 from lotsweep.tables.writers.formatting import label
 from lotsweep.views.words import COLOURS, case_names, meaning, unit_of
 
 _SCRIPTS = ("ticks.js", "what_if_model.js", "what_if_charts.js", "what_if_edition.js")
 MOST_INPUT_BYTES, _MOST_BYTES = 1_800_000, 2_500_000
+_MOST_SEARCHES = 100  # for one scenario. Opening the page solves about 40 scenarios
 _MOST_OPTIONS, _MOST_CELLS, _LONGEST_LABEL = 20_000, 300_000, 120
 
 
@@ -40,18 +43,20 @@ def what_if_section(source: Source, edition: Edition, start: Mapping[str, int]) 
     if not (reason := _why_not(source)):
         scenarios, notes = _with_options_open(source.scenarios)
         data, rules, cuts = _menus_and_inputs(scenarios, start, source.chosen, edition)
-        solution = solve_graph(scenarios.model, rules, Options())
+        optimized = tuple(map(Rule, scenarios.model.optimized))
+        solution = solve_graph(scenarios.model, rules + optimized, Options())
         live = edition.live(solution)
         data |= _description(scenarios) | dict(live.data)
         data["colourings"], maps = _colourings(solution, live.colourings)
-        graphs = {**live.graphs, **maps}
-        graphs["point"] = _point(solution, rules) | graphs.get("point", {})
+        graphs = {"point": _point(solution, rules), "map": maps}
+        graphs |= {key: graphs.get(key, {}) | own for key, own in live.graphs.items()}
         programs = {key: _program(roots) for key, roots in graphs.items()}
         data["programs"] = {key: layout for key, (_, layout) in programs.items()}
         functions = ",\n".join(f"{key}: {code}" for key, (code, _) in programs.items())
         parts = scripts(HERE, *_SCRIPTS), live.script, scripts(HERE, "what_if.js")
         script = "\n".join([f"const functions = {{{functions}}};", *parts])
         text = {"notes": notes + cuts, "objective": data["objective"]["words"]}
+        text["model_file"] = model_toml(own) if (own := scenarios.model.definition) else ""
         section = render(live.template, **text, data=script_json(data), script=script)
         if len(section.encode()) <= _MOST_BYTES:
             return section
@@ -62,16 +67,23 @@ def what_if_section(source: Source, edition: Edition, start: Mapping[str, int]) 
 def _why_not(source: Source) -> str | None:
     if not source.has_inputs:
         return "these results have lost their inputs"
-    model = source.model
     if not source.scenarios.points:
         return "there is no scenario to start from"
-    if model.optimized:
-        return f"the best {listed([meaning(model, n) for n in model.optimized])} takes a search"
-    if model.edits.cap:
-        return "keeping within the cap takes a search"
-    if source.scenarios.solution.is_searched:
-        return "one of its own costs has no exact solution, and takes a search"
+    if source.model.edits.shared:
+        return "its rows share a cap, so none can be solved alone"
+    count = _integer_policies(source.scenarios)
+    if count > _MOST_SEARCHES and source.scenarios.solution.is_searched:
+        return f"a search at each of {count:,.0f} values of its integers is too slow for a browser"
     return None
+
+
+def _integer_policies(scenarios: Scenarios) -> float:
+    """At most how many combinations the integers have."""
+    model, inputs = scenarios.model, scenarios.inputs
+    integers = [each for each in model.decisions.values() if each.kind == "integer"]
+    sizes = {n.name: parse(f"({n.high}) - ({n.low}) + 1").expression(inputs) for n in integers}
+    found = scenarios.evaluate(sizes).values()
+    return math.prod(np.max(size, initial=1, where=np.isfinite(size)) for size in found)
 
 
 def _with_options_open(scenarios: Scenarios) -> tuple[Scenarios, list[str]]:
@@ -93,16 +105,27 @@ def _with_options_open(scenarios: Scenarios) -> tuple[Scenarios, list[str]]:
     return scenarios.edited(choose=(), derived=tuple(d for d in derived if d[0] not in lost)), notes
 
 
+def _decided(model: Model) -> list[str]:
+    return [*model.own_decisions, *(f"best_{name}" for name in model.optimized)]
+
+
 def _own_outputs(model: Model) -> list[str]:
-    derived = (name for name, output in model.outputs.items() if output.formula)
-    return [*(["regret"] if model.has_policy else []), *derived]
+    """Those that follow the decisions, the objective and its lines."""
+    in_cases = {name for case in model.cases for name in case.formulas} - {*model.lines}
+    derived = (name for name, own in model.outputs.items() if own.formula or name in in_cases)
+    return [
+        *(["regret"] if model.has_policy else []),
+        *derived,
+        *map(price_name, model.constraints),
+    ]
 
 
 def _point(solution: Solution, rules: tuple[Rule, ...]) -> dict[str, Expr]:
     """All that the page tells of one scenario, by the keys under which its script reads them."""
     model, inputs = solution.model, solution.inputs
-    names = (model.objective, *model.decisions, *model.status_dtypes, *model.lines)
+    names = (model.objective, *_decided(model), *model.status_dtypes, *model.lines)
     point = {name: solution[model.answer(name)] for name in (*names, *_own_outputs(model))}
+    point |= {f"used:{name}": value for name, value in inputs.items()}
     for note in model.notes:
         formula = parse_condition(model.at_answer(note.condition))
         values = {n: solution[n] if n in model.variables else inputs[n] for n in formula.names}
@@ -113,24 +136,23 @@ def _point(solution: Solution, rules: tuple[Rule, ...]) -> dict[str, Expr]:
             own = model.formula(text).expression(inputs)
             value = where(variable(rule.name + "?") == choice, own, value)
         # A control shows its input before any factor, and the model takes it after.
-        point |= {f"set:{rule.name}": value, f"used:{rule.name}": inputs[rule.name]}
+        point[f"set:{rule.name}"] = value
     return point
 
 
 def _colourings(
     solution: Solution, own: list[dict[str, Any]] | None
-) -> tuple[list[dict[str, Any]], dict[str, dict[str, Expr]]]:
-    """What the map can show, and the function behind each that is not an edition's `own`."""
+) -> tuple[list[dict[str, Any]], dict[str, Expr]]:
+    """What the map can show, and the graph of each that is not an edition's `own`."""
     model, found = solution.model, list[dict[str, Any]]()
     outputs = {"cases": "best_case"} if model.cases else {}
     if model.cases:
         names = [case_names(model)[case] for case in model.case_numbers]
         found += [{"key": "cases", "words": model.case_noun, "names": names, "first": 1}]
-    for place, name in enumerate((*model.decisions, model.objective) if own is None else ()):
+    for place, name in enumerate((*_decided(model), model.objective) if own is None else ()):
         outputs[f"output{place}"] = name
         found += [{"key": f"output{place}", "words": meaning(model, name)}]
-    graphs = {key: {"value": solution[model.answer(name)]} for key, name in outputs.items()}
-    return found + (own or []), graphs
+    return found + (own or []), {key: solution[model.answer(n)] for key, n in outputs.items()}
 
 
 def _program(roots: dict[str, Expr]) -> tuple[str, dict[str, Any]]:
@@ -146,18 +168,23 @@ def _program(roots: dict[str, Expr]) -> tuple[str, dict[str, Any]]:
 
 def _description(scenarios: Scenarios) -> dict[str, Any]:
     """The words for what the page works out, and the parts of its command."""
-    model, options = scenarios.model, ["--base", scenarios.base]
+    model = scenarios.model
+    options = ["--model", "model.toml"] if model.definition else ["--base", scenarios.base]
     for name, text in model.edits.derived:
         options += ["--derive", f"{name}={text}"] if name.isidentifier() else [f"--outputs={text}"]
     for name, text in model.edits.costs:
         options += ["--cost", f"{name}={text}"]
+    options += [f"--optimize={name}={low}:{high}" for name, low, high in model.edits.optimize]
+    options += [f"--cap={cap}" for cap in model.edits.caps]
+    sides = [side for cap in model.edits.caps for side in (cap.usage, cap.limit)]
+    ends = [end for _, *own in model.edits.optimize for end in own]
 
     def told(name: str) -> dict[str, str]:
         return {"name": name, "words": meaning(model, name), "unit": unit_of(model, name)}
 
     return {
         "objective": told(model.objective),
-        "decisions": list(map(told, model.decisions)),
+        "decisions": list(map(told, _decided(model))),
         "lines": [
             [name, meaning(model, name), 1 if line.is_income == model.maximizes else -1]
             for name, line in model.lines.items()
@@ -168,8 +195,8 @@ def _description(scenarios: Scenarios) -> dict[str, Any]:
         "badInput": MISSING_INPUT.bit | OUT_OF_RANGE.bit,
         "notes": [[f"note:{note.name}", note.words] for note in model.notes],
         "colours": COLOURS,
-        "options": None if model.definition else options,  # a command names only a built-in model
-        "namesRead": model.names_behind(model.formulas.values()),
+        "options": options,
+        "namesRead": model.names_behind([*model.formulas.values(), *sides, *ends]),
     }
 
 
@@ -193,16 +220,17 @@ def _menus_and_inputs(
     columns = [scenarios.coords[column].dims for column in scenarios.varying.values()]
     known = [*scenarios.model.policy, *scenarios.model.numbers]
     places = {name + end: place for place, name in enumerate(known) for end in ("", FACTOR)}
-    names = sorted(scenarios.input_names, key=lambda name: (places.get(name, len(known)), name))
+    names = sorted(
+        {*scenarios.fixed, *scenarios.varying},
+        key=lambda name: (places.get(name, len(known)), name),
+    )
     while True:
         is_least = max(kept.values(), default=1) == 1
         cells = sum(math.prod(kept.get(dim, 1) for dim in dims) for dims in columns)
         if is_least or cells <= _MOST_CELLS:
             part = scenarios.take([slice(kept.get(dim)) for dim in scenarios.sizes])
-            rules, inputs = zip(
-                *(_input(part, name, kept, start, edition) for name in names), strict=True
-            )
-            data = {"menus": [_menu(part, dim) for dim in kept], "inputs": inputs}
+            inputs = dict(_input(part, name, kept, start, edition) for name in names)
+            data = {"menus": [_menu(part, dim) for dim in kept], "inputs": [*inputs.values()]}
             if is_least or len(script_json(data).encode()) <= MOST_INPUT_BYTES:
                 break
         longest = max(kept, key=kept.__getitem__)
@@ -213,7 +241,7 @@ def _menus_and_inputs(
         for dim, size in sizes.items()
         if kept[dim] < size
     ]
-    return data, rules, cuts
+    return data, tuple(inputs), cuts
 
 
 def _is_menu(scenarios: Scenarios, dim: str) -> bool:

@@ -35,10 +35,12 @@ function bandKey(values) {
 // A search that is slow gets a coarser map, so that the page does not hang.
 function solveInTime(state, xs, ys) {
   const solved = (across, up) => solveMap(state.colour, state, state.x, across, state.y, up);
-  const timeOfARow = () => { const start = performance.now(); solved(xs, [ys[0]]); return performance.now() - start; };
-  const step = data.programs[state.colour].hasLoop && Math.ceil(Math.sqrt(Math.min(timeOfARow(), timeOfARow()) * SIDE / LONGEST_WAIT));
+  const few = values => values.filter((_, at) => at % (SIDE / 4) === SIDE / 8);
+  const timeOfAPoint = () => { const start = performance.now(), { length } = solved(few(xs), few(ys)); return (performance.now() - start) / length; };
+  const step = data.programs.map.hasLoop && Math.ceil(SIDE * Math.sqrt(Math.min(timeOfAPoint(), timeOfAPoint()) / LONGEST_WAIT));
   if (step <= 1) return solved(xs, ys);
-  const [across, up] = [xs, ys].map(values => values.filter((_, at) => at % step === 0)), coarse = solved(across, up);
+  const middles = values => values.flatMap((_, at) => at % step ? [] : [values[(at + Math.min(at + step, SIDE)) >> 1]]);
+  const [across, up] = [xs, ys].map(middles), coarse = solved(across, up);
   return new Float64Array(SIDE * SIDE).map((_, at) => coarse[Math.floor(at / SIDE / step) * across.length + Math.floor(at % SIDE / step)]);
 }
 

@@ -36,8 +36,8 @@ const withValues = (state, pairs) => ({ ...state, typed: new Map([...state.typed
 
 // One row for each of `ys`. Along a row, only what depends on `x` is worked out again.
 function solveMap(key, state, x, xs, y, ys) {
-  const { s, place, roots, run } = load(key, withValues(state, [[x, xs[0]], [y, ys[0]]]));
-  const [xSlot, xBit] = place(x), [ySlot, yBit] = place(y), root = roots[0][1];
+  const { s, place, roots, run } = load("map", withValues(state, [[x, xs[0]], [y, ys[0]]]));
+  const [xSlot, xBit] = place(x), [ySlot, yBit] = place(y), root = new Map(roots).get(key);
   const found = new Float64Array(xs.length * ys.length);
   run(s, -1);
   for (let row = 0, at = 0; row < ys.length; row++) {

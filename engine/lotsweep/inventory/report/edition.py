@@ -81,7 +81,7 @@ class InventoryEdition(Edition):
         colourings = []
         # The user may have taken the name for something else.
         if (regime := model.outputs.get("stock_regime")) and regime.categories:
-            graphs["regimes"] = {"value": solution[model.answer("stock_regime")]}
+            graphs["map"] = {"regimes": solution[model.answer("stock_regime")]}
             words = "Whether stock runs out"
             colourings.append({"key": "regimes", "words": words, "names": _REGIMES, "first": 0})
         data = {

@@ -70,7 +70,8 @@ Object.assign(edition, {
     part("profit").textContent = number(isCost ? -answer.profit : answer.profit);
   },
   describe: answer => `Order ${number(answer.order_quantity)} every ${days(answer.cycle_years, answer)}, for a profit of ${number(answer.profit)}.`,
-  facts: answer => [["time in stock", `${number(100 * answer.stock_fraction, 3)}%`]],
+  facts: answer => [["time in stock", `${number(100 * answer.stock_fraction, 3)}%`],
+    ...data.decisions.filter(({ name }) => name.startsWith("best_")).map(output => [titled(output), number(answer[output.name])])],
   drawCharts: drawCurve,
   startingMap(answer) {
     const has = name => answer["used:" + name] > 0 || isVaried(inputs.get(name));
