@@ -87,37 +87,38 @@ def _fewest_steps(example: Example, axes: Axes) -> tuple[int, int]:
 
 def _smooth_race(example: Example, points: float) -> Race:
     axes, fixed = example.axes(points), example.defaults()
-    sweep, (at, picked) = example.sweep(axes), sample(axes, points / 20)
+    sweep, (at, picked) = example.sweep(axes), sample(axes, points / 10)
     few, steps = _fewest_steps(example, example.axes(min(points, 1e4)))
-    jax, rough_jax, casadi = (
-        f"JAX, {steps} steps",
-        f"JAX, {few} steps, right in the objective alone",
-        f"CasADi, {steps} steps",
+    textbook, tuned, casadi = (
+        f"{name}, {steps} steps" for name in ("textbook JAX", "tuned JAX", "CasADi")
     )
+    rough = f"tuned JAX, {few} steps, right in the objective alone"
+    by_jax = functools.partial(peer_newton.with_jax, example.peer, fixed, axes)
     contenders = {
         "lotsweep": lambda: list(map(sweep.compute().get, example.outputs)),
-        jax: peer_newton.with_jax(example.peer, fixed, axes, steps),
-        rough_jax: peer_newton.with_jax(example.peer, fixed, axes, few),
+        textbook: by_jax(steps, is_tuned=False),
+        tuned: by_jax(steps),
+        rough: by_jax(few),
         casadi: peer_newton.with_casadi(example.peer, fixed, picked, steps),
     }
     expected = peer_newton.with_casadi(example.peer, fixed, picked, 2 * steps)()
 
     def check(name: str, found: Any) -> None:
         found = found if name == casadi else [np.asarray(each)[at] for each in found]
-        count = 1 if name == rough_jax else None
+        count = 1 if name == rough else None
         np.testing.assert_allclose(found[:count], expected[:count], rtol=_ACCURACY)
 
     return Race(
         f"Two decisions by Newton's method, {sweep.size:,} points: {example.label}",
         contenders,
-        [Goal(jax, least=5), Goal(rough_jax), Goal(casadi)],
+        [Goal(textbook, least=5), Goal(tuned, least=5), Goal(rough), Goal(casadi)],
         check,
         dict.fromkeys(contenders, sweep.size) | {casadi: len(at[0])},
     )
 
 
 def smooth_model(scale: float) -> Iterator[Race]:
-    return (_smooth_race(example, 2e6 * scale) for example in SMOOTH)
+    return (_smooth_race(example, 1e6 * scale) for example in SMOOTH)
 
 
 def paper_from_file(scale: float) -> Iterator[Race]:

@@ -55,27 +55,35 @@ def _stepped(x: Any, y: Any, fx: Any, fy: Any, fxx: Any, fxy: Any, fyy: Any) -> 
     return x - (fyy * fx - fxy * fy) * inverse, y - (fxx * fy - fxy * fx) * inverse
 
 
+def _tuned_step(jax: Any, f: Callable[..., Any], at: Any) -> Any:
+    """Scalars fuse into one loop, which 2 × 2 arrays do not."""
+    slopes, (fxx, fxy) = jax.jvp(jax.grad(f, (0, 1)), at, (1.0, 0.0))
+    return _stepped(*at, *slopes, fxx, fxy, jax.grad(jax.grad(f, 1), 1)(*at))
+
+
+def _textbook_step(jax: Any, f: Callable[..., Any], at: Any) -> Any:
+    def of_vector(z: Any) -> Any:
+        return f(*z)
+
+    z = jax.numpy.stack(at)
+    return tuple(z - jax.numpy.linalg.solve(jax.hessian(of_vector)(z), jax.grad(of_vector)(z)))
+
+
 def with_jax(
-    model: ByHand, fixed: Mapping[str, float], axes: Axes, steps: int
+    model: ByHand, fixed: Mapping[str, float], axes: Axes, steps: int, *, is_tuned: bool = True
 ) -> Callable[[], Any]:
     """The objective and both decisions on a grid. With a `vmap` for each axis, it broadcasts."""
     import jax
 
     jax.config.update("jax_platforms", "cpu")
     jax.config.update("jax_enable_x64", True)
+    step = _tuned_step if is_tuned else _textbook_step
 
     def solve(*values: Any) -> tuple[Any, Any, Any]:
         p = SimpleNamespace(**{**fixed, **dict(zip(axes, values, strict=True))})
-        f = functools.partial(model.objective, jax.numpy, p)
-
-        def step(_: Any, at: Any) -> tuple[Any, Any]:
-            # Scalars fuse into one loop. The 2 × 2 arrays of `jax.hessian` do not.
-            slopes, (fxx, fxy) = jax.jvp(jax.grad(f, (0, 1)), at, (1.0, 0.0))
-            return _stepped(*at, *slopes, fxx, fxy, jax.grad(jax.grad(f, 1), 1)(*at))
-
-        at = model.start(jax.numpy, p)
-        for each in range(steps):
-            at = step(each, at)
+        f, at = functools.partial(model.objective, jax.numpy, p), model.start(jax.numpy, p)
+        for _ in range(steps):
+            at = step(jax, f, at)
         return f(*at), *at
 
     for name in reversed(axes):

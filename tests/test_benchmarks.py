@@ -12,7 +12,7 @@ def test_every_peer_agrees_at_a_tiny_size(root, tmp_path):
     assert done.returncode == 0, done.stderr
     races = json.loads((tmp_path / "results.json").read_text())["races"]
     peers = {name.split(",")[0] for race in races for name in race["contenders"]}
-    assert {"CasADi", "JAX", "NumPy", "SALib"} <= peers
+    assert {"CasADi", "JAX", "NumPy", "SALib", "tuned JAX"} <= peers
 
     tables = [part.splitlines() for part in done.stdout.strip().split("\n\n")[1:]]
     assert [{line.count("|") for line in table} for table in tables] == [{5}, {4}]
