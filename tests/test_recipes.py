@@ -80,6 +80,14 @@ def test_repair_or_replace():
     assert_allclose(found.advantage, abs(repair - replace), atol=1e-4)
 
 
+def test_production_runs():
+    found = solved("production/runs")
+    rate = 3 * (1 - 1200 / found.P) * found.b / (3 + found.b)  # the textbook's EPQ with backorders
+    assert found.attrs["method"] == "exact"
+    assert_allclose(found.Q, np.sqrt(2 * 50 * 1200 / rate), rtol=1e-12)
+    assert_allclose(found.total_cost, np.sqrt(2 * 50 * 1200 * rate), rtol=1e-12)
+
+
 def test_decay():
     found = solved("decay")
     rate = found.decay_rate.values
