@@ -400,7 +400,8 @@ def test_gaps_are_told_by_its_own_flags(visit):
     items = pd.DataFrame({"miss": [1, np.nan]})
     page = visit(newsvendor.sweep(axes={"most": [10, 60, 90], "paper": items}))
     assert (
-        "no answer for 4 of 6 scenarios (66.7%): in 3, miss is missing; in 1, no policy is allowed."
+        "no answer for 4 of 6 scenarios (66.7%): in 3, miss is missing; "
+        "in 1, no policy is allowed, or none has a value."
     ) in page.inner_text("#findings")
 
 
@@ -420,7 +421,7 @@ def test_what_if_solves_it(visit):
     assert re.search(r"Copies \d+\. Total cost [\d.]+$", page.inner_text("#wi-reading")[:-1])
 
     page.get_by_label("Most buyers (copies)", exact=True).fill("10")
-    assert page.inner_text("#wi-reason") == "No answer. No policy is allowed."
+    assert page.inner_text("#wi-reason") == "No answer. No policy is allowed, or none has a value."
 
 
 def test_a_table_of_items_has_no_orders_and_can_be_totalled(visit):

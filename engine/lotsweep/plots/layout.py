@@ -5,9 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
+from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import FixedLocator, NullFormatter
 from numpy.typing import NDArray
 
@@ -161,6 +163,14 @@ class Layout:
     def _symbol(self, name: str) -> str:
         """A name that is ready to draw: its symbol, if that is wanted and it has one."""
         tex = self.asked.options["symbols"] and entry(self.grid.model, name).tex
+        if tex and not rcParams["text.usetex"]:  # a bad one would fail only as it is drawn
+            try:
+                MathTextParser("path").parse(f"${tex}$")
+            except ValueError:
+                raise InputError(
+                    f"matplotlib cannot draw {tex}, the tex of {name}. Simplify it in the model, "
+                    "or leave out symbols."
+                ) from None
         return f"${tex}$" if tex else escaped(name)
 
     def label(self, name: str) -> Typeset:
