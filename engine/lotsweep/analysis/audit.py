@@ -29,8 +29,8 @@ def audit(
 ) -> pd.DataFrame:
     """Check answers against a dense grid over the model's plain formulas, and then scipy.
 
-    It can show that an answer is wrong, and never proves one right. With order limits, the answer
-    is the best order that they allow.
+    It can show that an answer is wrong, and never proves one right. It checks the objective and the
+    policy, within any order limits, and not each case's own optimum or a shadow price.
 
     Parameters
     ----------
@@ -80,11 +80,12 @@ def _answers(grid: Source, picked: Scenarios, at: Columns) -> tuple[Columns, Any
     model = picked.model
     names = [model.answer(), *(_output(picked, name) for name in policy_names(model))]
     names += [f"best_{axis}" for axis in model.chosen]
-    ours = solve_variables(picked, names)
-    held = [] if grid.is_computed else [name for name in ours if name in grid.default]
+    wanted = [*names, *model.status_dtypes]
+    held = [] if grid.is_computed else [name for name in wanted if name in grid.default]
     if set(held).intersection(grid.float32):
         warn("These results are rounded to float32, so audit checks them as solved again in full.")
         held = [name for name in held if name in model.status_dtypes]
+    ours = dict.fromkeys(wanted, np.empty(0)) if held == wanted else solve_variables(picked, names)
     if held:
         ours |= {n: np.ravel(own) for n, own in grid.read_points(held, at, Executor()).items()}
     is_written = np.nan_to_num(ours[model.status], nan=model.unwritten) != model.unwritten
