@@ -278,7 +278,6 @@ BAD = [
     ({"policy": {"Q": 900}, "choose": ["supplier"]}, "beside choose"),
     ({"policy": {"Q": 900}, "optimize": PRICE}, "beside optimize"),
     ({"policy": {"Q": 900}, "cap": "average_stock <= 9"}, "beside cap"),
-    ({"optimize": PRICE | {"h": (1, 2), "O": (1, 2)}}, "one or two"),
     ({"optimize": {"price": (90, 30)}}, "finite low to a finite high"),
     ({"optimize": PRICE | {"h": (1, "price")}}, "depends on price"),
 ]

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from lotsweep.graph.derivatives import derivative
-from lotsweep.graph.expression import Expr, any_of, literal, named, usually, where
-from lotsweep.graph.rewrite import substitute
+from lotsweep.graph.expression import Expr, any_of, literal, named, topological, usually, where
+from lotsweep.graph.rewrite import dependents, substitute
 from lotsweep.graph.rounding import error_bound
 from lotsweep.graph.series import stabilized
 from lotsweep.model.edits import CAP
@@ -17,7 +17,7 @@ from lotsweep.model.evaluation import Formulas
 from lotsweep.model.model import Model
 from lotsweep.model.parts import INFEASIBLE, TOO_MANY_POLICIES, UNBOUNDED
 from lotsweep.solvers.minimize import Optimum, minimize
-from lotsweep.solvers.problem import Problem
+from lotsweep.solvers.problem import FAR, Problem
 
 # An objective is trusted to this share of the sum of its lines' sizes.
 _PRECISION = 1e-9
@@ -73,7 +73,9 @@ class Answer:
 
     @cached_property
     def is_unbounded(self) -> Expr:
-        return self.chosen([where(each.is_unbounded, 1.0, 0.0) for each in self.optima]) > 0
+        values = (self.policy[node] for node in self.optima[0].open_ended)
+        is_far = any_of(abs(each) >= FAR / 2 for each in values)
+        return (self.cost < -FAR) | (is_far & (self.cost < math.inf))
 
     @cached_property
     def is_solved(self) -> Expr:
@@ -126,6 +128,16 @@ def is_imprecise(
     """Whether rounding may have cost an objective too many digits. There is one for each case."""
     error = answer.at(list(map(error_bound, objectives)))
     size = answer.at([functools.reduce(operator.add, map(abs, own)) for own in lines])
-    # The objective is at hand, and is never larger than that sum.
-    is_plainly_precise = usually(error <= _PRECISION * abs(answer.at(objectives)))
-    return ~is_plainly_precise & ~(error <= _PRECISION * size + 1e-50)
+    return ~(error <= _PRECISION * size + 1e-50)
+
+
+def is_confirmed(answer: Answer, costs: Sequence[Expr], worth: Expr) -> Expr:
+    """A quicker sign of precision. A closed form works out the cost in its own way, from the same
+    coefficients. So it is enough that those are precise, and that the two ways agree."""
+    moving = dependents(costs, answer.policy)
+    shared = (arg for each in topological(costs) if each in moving for arg in each.args)
+    agrees = abs(worth + answer.cost) <= 1e-3 * _PRECISION * abs(worth)
+    for each in dict.fromkeys(shared):
+        if each not in moving and each.kind == "float":
+            agrees &= error_bound(each) <= 1e-3 * _PRECISION * abs(each)
+    return usually(agrees)

@@ -29,7 +29,7 @@ from lotsweep.model.parts import (
     NOT_CONVERGED,
     UNDEFINED_OUTPUT,
 )
-from lotsweep.solvers.answer import Answer, constraints_of, is_imprecise, shadow_price
+from lotsweep.solvers.answer import Answer, constraints_of, is_confirmed, is_imprecise, shadow_price
 from lotsweep.solvers.problem import TRUE, Problem, Unknown
 from lotsweep.solvers.solution import Solution, flag, range_flags
 
@@ -176,7 +176,10 @@ class General(Solution):
         model, answer, objective = self.model, self._answer, self[self.model.objective]
         lines = [[own[name] for name in model.lines] for own in self._of_policy]
         imprecise = is_imprecise(answer, self._objectives, lines)
-        own = [name for name, output in model.outputs.items() if not output.yields]
+        if not answer.is_searched:
+            imprecise &= ~is_confirmed(answer, self._objectives, self.worth)
+        # A missing line would show in the objective.
+        own = [n for n in model.formulas if n not in model.lines and not model.outputs[n].yields]
         gaps = [
             any_of(is_nan(each[name]) for name in own if name in each) for each in self._of_policy
         ]

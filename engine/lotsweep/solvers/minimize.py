@@ -51,7 +51,7 @@ class Optimum(NamedTuple):
 
     cost: Expr
     values: dict[Expr, Expr]
-    is_unbounded: Expr
+    open_ended: list[Expr]  # the unknowns whose bounds may be infinite
     is_in_doubt: Expr
     has_too_many: Expr  # integer policies to try
     method: Method
@@ -72,17 +72,9 @@ def minimize(problem: Problem) -> Optimum:
     values = with_derivatives(
         replace(problem, unknowns=reals).substituted(whole), best.values[: len(reals)]
     )
-    is_far = any_of(abs(value) >= FAR / 2 for value in best.values)
-    is_unbounded = (best.cost < -FAR) | (is_far & (best.cost < math.inf))
-    cost = where(best.cost < math.inf, frozen(best.cost), math.inf)
-    return Optimum(
-        cost,
-        {**values, **whole, **problem.given},
-        is_unbounded,
-        best.doubt > 0,
-        has_too_many,
-        method,
-    )
+    open_ended = [each.node for each in reals if not each.is_bounded]
+    values = {**values, **whole, **problem.given}
+    return Optimum(frozen(best.cost), values, open_ended, best.doubt > 0, has_too_many, method)
 
 
 def _best_integers(inner: Candidate, integers: Sequence[Unknown]) -> tuple[Candidate, Expr]:

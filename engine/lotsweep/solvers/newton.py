@@ -36,6 +36,8 @@ _MOST_ROUNDS = 200
 # A step that promises less than this share of the cost's terms is the last.
 _SETTLED = 1e-12
 _LONGEST_STEP = 1.6
+# A valley is given up once it is this many times the promised gain behind another.
+_HOPE = 1e3
 # An edge is a wall this many times as steep as the cost, and a slope in the judging of a trial.
 _WALL, _SLOPE = 1e8, 30
 
@@ -56,11 +58,11 @@ class Smooth:
     def at(self, roots: Sequence[Expr], x: Sequence[Expr]) -> Vector:
         return substitute(roots, dict(zip(self.piece.nodes, x, strict=True)))
 
-    def axes(self, x: Sequence[Expr]) -> "list[_Axis]":
-        return list(map(_Axis, self.unknowns, self.is_positive, x))
+    def axes(self, x: Sequence[Expr]) -> "list[Axis]":
+        return list(map(Axis, self.unknowns, self.is_positive, x))
 
 
-class _Axis(NamedTuple):
+class Axis(NamedTuple):
     """One unknown at a point, and its steps from there."""
 
     unknown: Unknown
@@ -118,8 +120,8 @@ class _State(NamedTuple):
     steepness: Vector
 
 
-def descend(smooth: Smooth, start: Sequence[Expr], is_idle: Expr) -> Candidate:
-    """A local minimum. Its cost is without the constant."""
+def descend(smooth: Smooth, start: Sequence[Expr], rival: Expr, is_idle: Expr) -> Candidate:
+    """A local minimum, unless that is plainly above a `rival`. Costs are without the constant."""
     n, m = len(start), len(smooth.piece.edges)
 
     def unpacked(values: Sequence[Expr]) -> _State:
@@ -147,7 +149,8 @@ def descend(smooth: Smooth, start: Sequence[Expr], is_idle: Expr) -> Candidate:
 
     def is_done(*values: Expr) -> Expr:
         s = unpacked(values)
-        return is_settled(s) | (s.length < 1e-14) | (s.cost < -FAR) | is_idle
+        is_hopeless = (s.holds > 0) & (s.cost - _HOPE * s.gain > rival)
+        return is_settled(s) | (s.length < 1e-14) | (s.cost < -FAR) | is_hopeless | is_idle
 
     one = literal(1.0)
     scalars = [literal(math.inf), ZERO, ZERO, one, ZERO, ZERO, ZERO]
@@ -249,7 +252,7 @@ def _state_at(smooth: Smooth, x: Vector, old: _State) -> _State:
     )
 
 
-def _model_at(smooth: Smooth, axes: list[_Axis], prices: Vector, size: Expr) -> _Model:
+def _model_at(smooth: Smooth, axes: list[Axis], prices: Vector, size: Expr) -> _Model:
     x, nodes, places = [axis.x for axis in axes], smooth.piece.nodes, range(len(axes))
 
     def derivatives(value: Expr) -> tuple[Vector, list[Vector]]:
@@ -287,7 +290,7 @@ def _model_at(smooth: Smooth, axes: list[_Axis], prices: Vector, size: Expr) -> 
     return _Model(slopes, curves, gaps, normals, prices, steepness)
 
 
-def _least_of_model(model: _Model, axes: list[_Axis]) -> tuple[Vector, Vector]:
+def _least_of_model(model: _Model, axes: list[Axis]) -> tuple[Vector, Vector]:
     """The step and the edges' new prices, by a primal active-set method.
 
     Each round goes towards the least point of the face that it is on, up to the first bound or wall
@@ -297,10 +300,7 @@ def _least_of_model(model: _Model, axes: list[_Axis]) -> tuple[Vector, Vector]:
     lows = [at_least(axis.reach[0], -_LONGEST_STEP) for axis in axes]
     highs = [at_most(axis.reach[1], _LONGEST_STEP) for axis in axes]
     walls = [_WALL * each for each in model.steepness]
-    floors = [
-        1e-9 * total(map(abs, [g, *row])) + 1e-200
-        for g, row in zip(model.slopes, model.curves, strict=True)
-    ]
+    floors = [1e-9 * (abs(model.slopes[j]) + abs(model.curves[j][j])) + 1e-200 for j in range(n)]
     columns = [[normal[j] for normal in model.normals] for j in range(n)]
 
     def pushes(step: Sequence[Expr]) -> Vector:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from lotsweep.errors import InputError
-from lotsweep.graph.algebra import ZERO, Algebra, by_power, value_of
+from lotsweep.graph.algebra import ZERO, Algebra, by_power, plus, value_of
 from lotsweep.graph.expression import (
     Expr,
     Op,
@@ -22,6 +22,8 @@ from lotsweep.graph.macros import is_dummy
 from lotsweep.graph.rewrite import dependents, substitute
 from lotsweep.limits import MAX_PIECES
 from lotsweep.solvers.problem import FALSE, FAR, NEAR, TRUE, Edge, Piece, Problem, Unknown
+
+_INWARDS = 1e-15
 
 
 class Pieces(NamedTuple):
@@ -144,7 +146,7 @@ def boxed(piece: Piece) -> tuple[Piece, list[bool]]:
         replace(each, low=_at_least(each.low, NEAR if positive else -FAR), high=_at_most(each.high))
         for each, positive in zip(piece.unknowns, is_positive, strict=True)
     ]
-    edges, is_possible = [], piece.is_possible
+    unknowns, edges, is_possible = list(map(_narrowed, unknowns)), [], piece.is_possible
     for edge in piece.edges:
         terms = algebra.terms(edge.left - edge.right)
         moving = [monomial for monomial in terms if monomial]
@@ -159,9 +161,25 @@ def boxed(piece: Piece) -> tuple[Piece, list[bool]]:
             unknowns[place] = _bounded(unknowns[place], edge, rate, rest, power)
         else:
             edges.append(edge)
-    for each in unknowns:
-        is_possible &= each.low <= each.high
+    for each in unknowns:  # rounding may part two constraints that make an equation
+        slack = 1e-13 * abs(each.high) if any(e.is_tolerant for e in piece.edges) else ZERO
+        is_possible &= each.low <= plus(each.high, slack)
     return Piece(piece.cost, tuple(unknowns), tuple(edges), is_possible), is_positive
+
+
+def _narrowed(unknown: Unknown) -> Unknown:
+    """A bound that is worked out moves a few roundings inwards. At a price of a / b, a demand of
+    a − b·P may else be just below 0, and then holding stock for ever would seem to pay."""
+    low, high = unknown.low, unknown.high
+    if _is_rounded(high):
+        high = where(low <= high, at_least(high - _INWARDS * abs(high), low), high)
+    if _is_rounded(low):
+        low = where(low <= high, at_most(low + _INWARDS * abs(low), high), low)
+    return replace(unknown, low=low, high=high)
+
+
+def _is_rounded(value: Expr) -> bool:
+    return any(each.op in (Op.DIVIDE, Op.MULTIPLY, Op.POWER) for each in topological([value]))
 
 
 def _is_near(edge: Edge) -> Expr:
@@ -180,6 +198,7 @@ def _at_most(high: Expr) -> Expr:
 
 def _bounded(unknown: Unknown, edge: Edge, rate: Expr, rest: Expr, power: float) -> Unknown:
     """With the bound at which `rate * x ** power + rest` changes its sign."""
+    is_rounded = edge.is_tolerant and abs(value_of(rate) or 0) != 1
     rate, rest = (each * where(edge.is_reversed, -1.0, 1.0) for each in (rate, rest))
     if (value := value_of(rate)) is not None:
         caps, floors = literal(value * power > 0), literal(value * power < 0)
@@ -194,6 +213,8 @@ def _bounded(unknown: Unknown, edge: Edge, rate: Expr, rest: Expr, power: float)
 
     # Rounding may leave the bound on the wrong side, and a strict one is there by nature.
     bound = at_most(FAR, at_least(-FAR, bound))
+    if is_rounded:
+        bound += abs(bound) * where(caps, -_INWARDS, _INWARDS)
     for share in (2e-16, 1e-15, 1e-13):
         nudge = (abs(bound) * share + NEAR) * where(caps, -1.0, 1.0)
         bound = where(holds_at(bound), bound, bound + nudge)

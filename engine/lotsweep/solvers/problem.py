@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from lotsweep.graph.algebra import value_of
 from lotsweep.graph.expression import Expr, as_float, floor, literal, where
 from lotsweep.graph.loops import iterate
 from lotsweep.graph.rewrite import substitute
@@ -29,6 +30,12 @@ class Unknown:
     high: Expr
     is_integer: bool = False
     neighbours: Callable[[Expr], tuple[Expr, Expr]] | None = None
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whatever the inputs are."""
+        ends = map(value_of, (self.low, self.high))
+        return all(end is not None and abs(end) < FAR for end in ends)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,11 +142,11 @@ class Candidate(NamedTuple):
     doubt: Expr = literal(0.0)
 
     def only(self, is_allowed: Expr) -> "Candidate":
-        return self._replace(cost=where(is_allowed, self.cost, math.inf))
+        return self._replace(cost=where(is_allowed & (self.cost < math.inf), self.cost, math.inf))
 
     def or_better(self, other: "Candidate", is_allowed: Expr = TRUE) -> "Candidate":
-        """The first wins a tie."""
-        wins = is_allowed & ((other.cost < self.cost) | (self.cost != self.cost))
+        """The first wins a tie. Its cost must not be NaN, which `only` sees to."""
+        wins = is_allowed & (other.cost < self.cost)
         values = (where(wins, b, a) for a, b in zip(self.values, other.values, strict=True))
         doubt = self.doubt if other.doubt is self.doubt else self.doubt + other.doubt
         return Candidate(where(wins, other.cost, self.cost), tuple(values), doubt)
@@ -170,10 +177,3 @@ def cheapest_of(
         usually=usually or most,
     )
     return Candidate(cost, tuple(values), doubt)
-
-
-def picked(index: Expr, options: Sequence[Expr]) -> Expr:
-    found = options[-1]
-    for place, option in enumerate(options[:-1]):
-        found = where(index == float(place), option, found)
-    return found

@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from lotsweep.graph.algebra import Algebra, atoms_in, by_power, value_of
+from lotsweep.graph.algebra import Algebra, atoms_in, by_power
 from lotsweep.graph.expression import Expr, Op, at_least, at_most, exp, floor, log, where
 from lotsweep.graph.loops import iterate
 from lotsweep.graph.rewrite import dependents
 from lotsweep.solvers.elimination import has_simple_form, turning_point
-from lotsweep.solvers.newton import Smooth, descend, total
-from lotsweep.solvers.problem import FAR, Candidate, Unknown, picked
+from lotsweep.solvers.newton import Axis, Smooth, descend, total
+from lotsweep.solvers.problem import FAR, Candidate, Unknown
 
 _MOST_STARTS = 4
 
@@ -32,12 +32,12 @@ def search(smooth: Smooth) -> Candidate:
     n, is_idle = len(smooth.unknowns), ~smooth.piece.is_possible
 
     def advance(more: Expr, cost: Expr, doubt: Expr, *values: Expr) -> list[Expr]:
-        best, start = values[:n], list(values[n:])
-        found = descend(smooth, start, is_idle | ~(more > 0))
+        best, start = list(values[:n]), list(values[n:])
+        found = descend(smooth, start, cost, is_idle | ~(more > 0))
         (size,) = smooth.at([smooth.size], found.values)
         wins = (found.cost < cost - 1e-12 * size) | (found.cost < -FAR) | (more > 1)
-        best = tuple(where(wins, new, old) for new, old in zip(found.values, best, strict=True))
-        has_more, start = scan.other_valley(best, is_idle | ~wins | ~(more > 0))
+        best = [where(wins, new, old) for new, old in zip(found.values, best, strict=True)]
+        best, has_more, start = scan.look_around(best, is_idle | ~wins | ~(more > 0))
         cost, doubt = where(wins, found.cost, cost), where(wins, found.doubt, doubt)
         return [where(has_more, 1.0, 0.0), cost, doubt, *best, *start]
 
@@ -112,64 +112,58 @@ class _Scan:
         )
         return point(winner)
 
-    def other_valley(self, x: Sequence[Expr], is_idle: Expr) -> tuple[Expr, list[Expr]]:
-        """Whether the cost falls again along an axis from a minimum, and where it is least."""
-        smooth, effort, rays = self.smooth, self.effort, 2 * len(self.scanned)
-        if not rays:
-            return ~is_idle & is_idle, list(x)
-        axes = [smooth.axes(x)[place] for place in self.scanned]
+    def look_around(self, x: Sequence[Expr], is_idle: Expr) -> tuple[list[Expr], Expr, list[Expr]]:
+        """The minimum, whether the cost falls again along an axis from it, and where it is least.
+
+        If the cost has only levelled off on its way to an infinite bound, the minimum goes there.
+        """
+        smooth, effort, axes = self.smooth, self.effort, self.smooth.axes(x)
+        rays = [(place, goes_up) for place in self.scanned for goes_up in (True, False)]
         height = where(smooth.holds, smooth.cost, math.inf)
         bottom, size = smooth.at([height, smooth.size], x)
 
-        def point(ray: Expr, reach: Expr) -> tuple[list[Expr], Expr]:
-            """Even rays go up and odd ones down. Also whether the point is at a bound."""
-            own = floor(ray / 2)
-            goes_up, moved, ends = ray == 2 * own, list(x), []
-            for at, (place, axis) in enumerate(zip(self.scanned, axes, strict=True)):
-                if axis.is_positive:
-                    far = axis.x * where(goes_up, reach, 1 / reach)
-                else:
-                    width = axis.unknown.high - axis.unknown.low
-                    # Between bounds, the probes are spread more evenly.
-                    span = where(
-                        width < 1e-3 * FAR, 0.3 * (reach - 1) / (0.8 + 0.2 * reach), (reach - 1) / 4
-                    )
-                    far = axis.x + where(goes_up, span, -span) * axis.scale
-                inside = at_most(at_least(far, axis.unknown.low), axis.unknown.high)
-                moved[place] = where(own == float(at), inside, axis.x)
-                ends.append(where(inside == far, 0.0, 1.0))
-            return self._completed(moved), picked(own, ends) > 0
+        def advance(probe: Expr, stride: Expr, reach: Expr, *values: Expr) -> list[Expr]:
+            reach, heights = reach * (1 + stride), []
+            best = Candidate(values[0], values[1 + len(rays) :])
+            for (place, goes_up), before in zip(rays, values[1:], strict=False):
+                far = _probe(axes[place], reach, goes_up=goes_up)
+                moved = self._completed([*x[:place], far, *x[place + 1 :]])
+                (own,) = smooth.at([height], moved)
+                best = best.or_better(Candidate(own, tuple(moved)), own < before - 1e-9 * size)
+                heights.append(at_most(own, math.inf))
+            return [probe + 1, stride * effort.growth, reach, best.cost, *heights, *best.values]
 
-        def advance(*values: Expr) -> list[Expr]:
-            ray, probe, stride, reach, before, least, best_ray, best_reach = values
-            reach = reach * (1 + stride)
-            moved, is_at_bound = point(ray, reach)
-            (own,) = smooth.at([height], moved)
-            wins = (own < before - 1e-9 * size) & (own < least)
-            is_last = is_at_bound | (probe + 1 >= effort.probes)
-            onward = [probe + 1, stride * effort.growth, reach, at_most(own, math.inf)]
-            return [
-                where(is_last, ray + 1, ray),
-                *(where(is_last, first, later) for first, later in zip(fresh, onward, strict=True)),
-                where(wins, own, least),
-                where(wins, ray, best_ray),
-                where(wins, reach, best_reach),
-            ]
-
-        fresh: list[Expr | float] = [0.0, effort.stride, 1.0, bottom]
-        *_, least, ray, reach = iterate(
+        _, _, _, least, *values = iterate(
             advance,
-            [0, *fresh, math.inf, 0, 1],
-            until=lambda ray, *_: (ray >= rays) | is_idle,
-            at_most=rays * effort.probes,
-            usually=rays * effort.probes,
+            [0, effort.stride, 1, math.inf, *[bottom] * len(rays), *x],
+            until=lambda probe, *_: (probe >= effort.probes) | is_idle,
+            at_most=effort.probes,
+            usually=effort.probes,
         )
-        return least < math.inf, point(ray, reach)[0]
+        minimum = list(x)
+        for at, (place, goes_up) in enumerate(rays):
+            end = axes[place].unknown.high if goes_up else axes[place].unknown.low
+            ahead, behind = values[at] - bottom, values[at ^ 1] - bottom
+            is_level = (ahead <= 1e-15 * size) & (behind > 1e-9 * size) & (behind < math.inf)
+            minimum[place] = where(is_level & (abs(end) >= FAR), end, minimum[place])
+        return minimum, least < math.inf, values[len(rays) :]
 
     def _completed(self, x: list[Expr]) -> list[Expr]:
         for place, best in self.solved.items():
             (x[place],) = self.smooth.at([best], x)
         return x
+
+
+def _probe(axis: Axis, reach: Expr, *, goes_up: bool) -> Expr:
+    """A point that is further from the axis's own as `reach` grows from 1."""
+    low, high = axis.unknown.low, axis.unknown.high
+    if axis.is_positive:
+        far = axis.x * (reach if goes_up else 1 / reach)
+    else:  # between bounds, the probes are spread more evenly
+        is_bounded = high - low < 1e-3 * FAR
+        span = where(is_bounded, 0.3 * (reach - 1) / (0.8 + 0.2 * reach), (reach - 1) / 4)
+        far = axis.x + span * (axis.scale if goes_up else -axis.scale)
+    return at_most(far, high) if goes_up else at_least(far, low)
 
 
 def _is_plain(algebra: Algebra, function: Expr) -> bool:
@@ -201,9 +195,7 @@ def _spread(unknown: Unknown, is_positive: bool, share: Expr) -> Expr:
         x = first * exp(log(last / first) * (1.1 * share - 0.05))
     else:
         x = low + (high - low) * (1.2 * share - 0.1)
-        if not all(
-            abs(value_of(end) or 0) < FAR and value_of(end) is not None for end in (low, high)
-        ):
+        if not unknown.is_bounded:
             either_way = where(has_low | has_high, share, abs(2 * share - 1))
             away = exp(23 * either_way - 9)
             free = where(has_high, high - away, where(share < 0.5, -away, away))
