@@ -6,7 +6,7 @@ Until then it is one node, with a derivative of its own.
 import functools
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 from lotsweep.graph.expression import Expr, Op, literal, node, rebuild, variable
@@ -24,6 +24,13 @@ class Macro(ABC):
     def needs(self, args: Sequence[Expr]) -> Sequence[Expr]:
         """The arguments that its value depends on. Any others only serve its derivative."""
         return args
+
+    def group(self, args: Sequence[Expr]) -> Hashable:
+        """Nodes that give the same, other than None, share their work in `expand_group`."""
+        return None
+
+    def expand_group(self, members: Sequence[tuple["Macro", Sequence[Expr]]]) -> list[Expr]:
+        return [macro.expand(*args) for macro, args in members]
 
     @abstractmethod
     def expand(self, *args: Expr) -> Expr:
@@ -55,20 +62,34 @@ def expanded(roots: Iterable[Expr]) -> tuple[Expr, ...]:
 
 @functools.lru_cache(maxsize=256)
 def _expanded(roots: tuple[Expr, ...]) -> tuple[Expr, ...]:
-    new: dict[Expr, Expr] = {}
+    # A group holds nodes with equally many others behind them, so none waits for its own group.
+    levels: dict[Expr, int] = {}
+    groups: dict[tuple[int, Hashable], list[Expr]] = {}
     stack = list(roots)
     while stack:
-        each = stack[-1]
-        is_macro = isinstance(each.value, Macro)
-        needed = each.value.needs(each.args) if is_macro else each.args
-        if each in new:
+        if (each := stack[-1]) in levels:
             stack.pop()
-        elif missing := [arg for arg in needed if arg not in new]:
+        elif missing := [arg for arg in _needed(each) if arg not in levels]:
             stack += missing
         else:
-            args = [new[arg] for arg in needed]
+            group = each.value.group(each.args) if isinstance(each.value, Macro) else None
+            levels[each] = max((levels[arg] for arg in _needed(each)), default=0) + bool(group)
+            groups.setdefault((levels[each], group), []).append(each)
+    new: dict[Expr, Expr] = {}
+    for level, group in sorted(groups, key=lambda key: (key[0], not key[1])):
+        nodes = groups[level, group]
+        if group:
+            members = [(each.value, [new[arg] for arg in _needed(each)]) for each in nodes]
+            new.update(zip(nodes, nodes[0].value.expand_group(members), strict=True))
+            continue
+        for each in nodes:
+            args, is_macro = [new[arg] for arg in _needed(each)], isinstance(each.value, Macro)
             new[each] = each.value.expand(*args) if is_macro else rebuild(each, args)
     return tuple(new[root] for root in roots)
+
+
+def _needed(expr: Expr) -> Sequence[Expr]:
+    return expr.value.needs(expr.args) if isinstance(expr.value, Macro) else expr.args
 
 
 def dummy(depth: int) -> Expr:
