@@ -35,7 +35,7 @@ _HIGHEST_POWER = 6
 class Algebra:
     """The unknowns are the first atoms, in their order.
 
-    Unless it `multiplies_out`, a sum that is raised to a power, or multiplied by another sum, stays
+    Unless it `multiplies_out`, a sum that is raised to a power, or multiplied by an unknown, stays
     an atom. That is shorter and loses no digits, but shows less.
     """
 
@@ -102,9 +102,10 @@ class Algebra:
 
     def _product(self, first: Expr, second: Expr) -> Terms:
         left, right = self._of(first), self._of(second)
-        most = _MOST_TERMS if self._multiplies_out else 0
-        if min(len(left), len(right)) > 1 and len(left) * len(right) > most:
-            return multiply(self.atom(first), self.atom(second))
+        is_short = self._multiplies_out and len(left) * len(right) <= _MOST_TERMS
+        if not is_short and atoms_in(left) and atoms_in(right):
+            left = self.atom(first) if len(left) > 1 else left
+            right = self.atom(second) if len(right) > 1 else right
         return multiply(left, right)
 
     def _power(self, base: Expr, exponent: float) -> Terms:

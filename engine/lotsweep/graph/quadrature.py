@@ -22,7 +22,7 @@ from lotsweep.graph.expression import (
     where,
 )
 from lotsweep.graph.loops import iterate
-from lotsweep.graph.macros import Macro, dummy
+from lotsweep.graph.macros import Macro, dummy, is_dummy
 from lotsweep.graph.rewrite import dependents, substitute
 
 # From the middle of a panel of width 1: the distance, Kronrod's weight, and that less Gauss's.
@@ -184,6 +184,16 @@ class _Less(Macro):
 def pick(left: Expr, right: Expr, if_less: Expr, otherwise: Expr) -> Expr:
     """A choice that makes no kink in the whole, so it shows a solver no comparison."""
     return where(node(Op.MACRO, "bool", (left, right), _Less()), if_less, otherwise)
+
+
+def within_integrals(roots: Sequence[Expr]) -> set[Expr]:
+    """The nodes that read the variable of an integral around them."""
+    free: dict[Expr, set[Expr]] = {}
+    for each in topological(roots):
+        own = {each} if is_dummy(each) else set().union(*(free.get(arg, ()) for arg in each.args))
+        if own := own - {dummy(each.value.depth)} if isinstance(each.value, Binder) else own:
+            free[each] = own
+    return set(free)
 
 
 def reading(root: Expr, variable: Expr, *ops: Op) -> list[Expr]:

@@ -41,9 +41,7 @@ def closed_form(piece: Piece) -> Candidate | None:
 
 
 def has_simple_form(powers: dict[float, Terms], unknown: Unknown) -> bool:
-    low = terms_.value_of(unknown.low)
-    is_positive = low is None or low > 0
-    return powers.keys() <= {0, 1, 2} or (powers.keys() <= {-1, 0, 1} and is_positive)
+    return powers.keys() <= {0, 1, 2} or (powers.keys() <= {-1, 0, 1} and unknown.is_positive)
 
 
 def turning_point(coefficients: dict[float, Expr], unknown: Unknown) -> tuple[Expr, Expr]:
@@ -70,10 +68,8 @@ def _points(
         powers, rest = by_power(terms, place), [other for other in free if other != place]
         if has_simple_form(powers, unknowns[place]):
             if not atoms_in(terms) & {*rest}:
-                found = _apart(algebra, powers, unknowns, place, rest)
-            else:
-                found = _on_each_face(algebra, powers, unknowns, place, rest)
-            if found is not None:
+                return _apart(algebra, powers, unknowns, place, rest)
+            if found := _on_each_face(algebra, powers, unknowns, place, rest):
                 return found
     return None
 
@@ -89,7 +85,7 @@ def _apart(
     coefficients = {power: own[()] for power, own in powers.items()}
     x, has_rival = turning_point(coefficients, unknowns[place])
     idle = {other: unknowns[other].low for other in rest}
-    terms = {((place, power),) if power else (): each for power, each in coefficients.items()}
+    terms: Terms = {((place, power),) if power else (): c for power, c in coefficients.items()}
     return [
         _Point(algebra.expression(terms, {place: value}), idle | {place: value}, is_allowed)
         for value, is_allowed in ((x, TRUE), (unknowns[place].high, has_rival))

@@ -194,7 +194,9 @@ class General(Solution):
         return where(answer.is_solved, found, answer.why_none) | flag(in_doubt, NOT_CONVERGED.bit)
 
     def _within(self, at: int) -> Expr:
-        return self._cases[at].condition(self.model.cases[at].when) if self.model.cases else TRUE
+        if not self.model.cases:
+            return TRUE
+        return stabilized([self._cases[at].condition(self.model.cases[at].when)])[0]
 
     def _usage(self, formulas: Formulas) -> Expr:
         cap = self.model.constraints[CAP]

@@ -42,8 +42,9 @@ from lotsweep.solvers.scan import search
 
 # So few closed forms are written out one by one, which is faster than a loop.
 _WRITTEN_OUT = 4
-# A step is tried at these distances from where it is best as a smooth slope.
-_AROUND = (-2, -1, 0, 1)
+# A step is tried this far either way from where it is best as a smooth slope. Two staircases are
+# at their best where their steps nearly meet, which may be further off.
+_REACH, _REACH_AMONG_OTHERS = 2, 12
 
 
 class Optimum(NamedTuple):
@@ -74,7 +75,8 @@ def minimize(problem: Problem) -> Optimum:
     )
     open_ended = [each.node for each in reals if not each.is_bounded]
     values = {**values, **whole, **problem.given}
-    return Optimum(frozen(best.cost), values, open_ended, best.doubt > 0, has_too_many, method)
+    is_in_doubt = (best.doubt <= best.cost) & (best.doubt < math.inf)
+    return Optimum(frozen(best.cost), values, open_ended, is_in_doubt, has_too_many, method)
 
 
 def _best_integers(inner: Candidate, integers: Sequence[Unknown]) -> tuple[Candidate, Expr]:
@@ -113,7 +115,7 @@ def _best_piece(problem: Problem, method: Method) -> Candidate:
 
 
 def _is_closed(piece: Piece) -> bool:
-    return closed_form(boxed(piece)[0]) is not None
+    return closed_form(boxed(piece)) is not None
 
 
 def _best_steps(whole: Piece, settled: Sequence[tuple[Expr, Expr]], method: Method) -> Candidate:
@@ -133,15 +135,16 @@ def _best_steps(whole: Piece, settled: Sequence[tuple[Expr, Expr]], method: Meth
             replace(piece, unknowns=unknowns).substituted({step: slope}), (), method
         )
         (middle,) = substitute([step], dict(zip(piece.nodes, relaxed.values, strict=True)))
-        middle = where(abs(middle) < 1e15, middle, 1.0) + _AROUND[0]
+        is_near, reach = abs(middle) < 1e15, _REACH if len(steps) == 1 else _REACH_AMONG_OTHERS
+        middle = where(is_near, middle, 1.0) - reach
 
         def at(index: Expr) -> Candidate:
             return _best_steps(whole, [*settled, (step, middle + index)], method)
 
-        best = cheapest_of(at, len(_AROUND), size, len(_AROUND))
+        best = cheapest_of(at, 2 * reach, size, 2 * reach)
         # If even the slopes fall for ever, so does the staircase.
         is_endless = (relaxed.cost < -FAR) | any_of(abs(x) >= FAR / 2 for x in relaxed.values)
-        return best.or_better(relaxed, is_endless)
+        return best.or_better(relaxed, is_endless & ~is_near)
 
     return cheapest_of(around_slope, 2, size, 2)
 
@@ -177,11 +180,14 @@ def _best_allowed(
     return free.only(is_allowed).or_better(cheapest_of(at, count, len(found), 2))
 
 
-def _best_smooth(piece: Piece, method: Method) -> Candidate:
-    piece, is_positive = boxed(piece)
+def _best_smooth(whole: Piece, method: Method) -> Candidate:
+    piece = boxed(whole)
     best = closed_form(piece)
     method.note(piece, is_closed=best is not None)
-    best = best or search(Smooth(piece, is_positive))
+    best = best or search(Smooth(piece))
+    for given, own in zip(whole.unknowns, piece.unknowns, strict=True):
+        if own.is_positive and value_of(given.low) is None:  # only values above 0 were tried
+            best = best._replace(doubt=where(given.low < 0, -math.inf, best.doubt))
     return best.only(piece.is_possible)
 
 

@@ -45,8 +45,8 @@ _WALL, _SLOPE = 1e8, 30
 class Smooth:
     """A boxed piece in the form that is quickest to work out: sums of terms, less the constant."""
 
-    def __init__(self, piece: Piece, is_positive: Sequence[bool]) -> None:
-        self.piece, self.is_positive, self.unknowns = piece, is_positive, piece.unknowns
+    def __init__(self, piece: Piece) -> None:
+        self.piece, self.unknowns = piece, piece.unknowns
         algebra = Algebra(piece.nodes, multiplies_out=False)
         terms = dict(algebra.terms(_with_quick_powers(piece)))
         self.constant = terms.pop((), ZERO)
@@ -59,15 +59,18 @@ class Smooth:
         return substitute(roots, dict(zip(self.piece.nodes, x, strict=True)))
 
     def axes(self, x: Sequence[Expr]) -> "list[Axis]":
-        return list(map(Axis, self.unknowns, self.is_positive, x))
+        return list(map(Axis, self.unknowns, x))
 
 
 class Axis(NamedTuple):
     """One unknown at a point, and its steps from there."""
 
     unknown: Unknown
-    is_positive: bool
     x: Expr
+
+    @property
+    def is_positive(self) -> bool:
+        return self.unknown.is_positive
 
     @property
     def scale(self) -> Expr:
@@ -168,9 +171,9 @@ def descend(smooth: Smooth, start: Sequence[Expr], rival: Expr, is_idle: Expr) -
             axis.moved(where(is_short, step, 0.0))
             for axis, step in zip(smooth.axes(x), end.step, strict=True)
         ]
-    return Candidate(
-        where(end.holds > 0, cost, math.inf), tuple(x), where(is_sure | is_idle, 0.0, 1.0)
-    )
+    hope = cost - _HOPE * end.gain
+    doubt = where(is_sure | is_idle, math.inf, where(is_finite(hope), hope, -math.inf))
+    return Candidate(where(end.holds > 0, cost, math.inf), tuple(x), doubt)
 
 
 def total(values: Iterable[Expr]) -> Expr:

@@ -18,7 +18,7 @@ from lotsweep.graph.expression import (
     topological,
     where,
 )
-from lotsweep.graph.macros import is_dummy
+from lotsweep.graph.quadrature import within_integrals
 from lotsweep.graph.rewrite import dependents, substitute
 from lotsweep.limits import MAX_PIECES
 from lotsweep.solvers.problem import FALSE, FAR, NEAR, TRUE, Edge, Piece, Problem, Unknown
@@ -92,8 +92,7 @@ def kinks(roots: Sequence[Expr], nodes: Sequence[Expr]) -> list[Expr]:
     Those that an integral smooths over are not among them.
     """
     order, moving = topological(roots), dependents(roots, nodes)
-    smoothed = dependents(roots, filter(is_dummy, order))
-    smoothed |= {each.args[0] for each in order if each.op == Op.USUALLY}
+    smoothed = within_integrals(roots) | {each.args[0] for each in order if each.op == Op.USUALLY}
     kinds = (Op.LESS, Op.FLOOR, Op.CEIL)
     return [each for each in order if each.op in kinds and each in moving and each not in smoothed]
 
@@ -136,17 +135,12 @@ def within_step(piece: Piece, step: Expr, whole: Expr) -> Piece:
     return replace(piece, edges=(*piece.edges, *edges)).substituted({step: whole})
 
 
-def boxed(piece: Piece) -> tuple[Piece, list[bool]]:
-    """The piece with finite bounds, which take in each edge that can be solved for its one unknown.
-
-    Also, for each unknown, whether the cost needs it to be above 0.
-    """
-    algebra, is_positive = Algebra(piece.nodes), _needs_positive(piece)
-    unknowns = [
-        replace(each, low=_at_least(each.low, NEAR if positive else -FAR), high=_at_most(each.high))
-        for each, positive in zip(piece.unknowns, is_positive, strict=True)
-    ]
-    unknowns, edges, is_possible = list(map(_narrowed, unknowns)), [], piece.is_possible
+def boxed(piece: Piece) -> Piece:
+    """With finite bounds, which take in each edge that can be solved for its one unknown."""
+    algebra, unknowns, edges, is_possible = Algebra(piece.nodes), [], [], piece.is_possible
+    for each, is_positive in zip(piece.unknowns, _needs_positive(piece), strict=True):
+        low, high = _at_least(each.low, NEAR if is_positive else -FAR), _at_most(each.high)
+        unknowns.append(_narrowed(replace(each, low=low, high=high, is_positive=is_positive)))
     for edge in piece.edges:
         terms = algebra.terms(edge.left - edge.right)
         moving = [monomial for monomial in terms if monomial]
@@ -156,7 +150,7 @@ def boxed(piece: Piece) -> tuple[Piece, list[bool]]:
         (place, power), *others = moving[0]
         if len(moving) > 1 or others or place >= len(unknowns):
             edges.append(edge)
-        elif power == 1 or is_positive[place]:
+        elif power == 1 or unknowns[place].is_positive:
             rate, rest = terms[moving[0]], terms.get((), ZERO)
             unknowns[place] = _bounded(unknowns[place], edge, rate, rest, power)
         else:
@@ -164,7 +158,7 @@ def boxed(piece: Piece) -> tuple[Piece, list[bool]]:
     for each in unknowns:  # rounding may part two constraints that make an equation
         slack = 1e-13 * abs(each.high) if any(e.is_tolerant for e in piece.edges) else ZERO
         is_possible &= each.low <= plus(each.high, slack)
-    return Piece(piece.cost, tuple(unknowns), tuple(edges), is_possible), is_positive
+    return Piece(piece.cost, tuple(unknowns), tuple(edges), is_possible)
 
 
 def _narrowed(unknown: Unknown) -> Unknown:

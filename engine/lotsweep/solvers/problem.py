@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from lotsweep.graph.algebra import value_of
-from lotsweep.graph.expression import Expr, as_float, floor, literal, where
+from lotsweep.graph.expression import Expr, as_float, at_most, floor, literal, where
 from lotsweep.graph.loops import iterate
 from lotsweep.graph.rewrite import substitute
 
@@ -29,6 +29,7 @@ class Unknown:
     low: Expr
     high: Expr
     is_integer: bool = False
+    is_positive: bool = False  # as the cost needs it to be
     neighbours: Callable[[Expr], tuple[Expr, Expr]] | None = None
 
     @property
@@ -118,7 +119,8 @@ class Piece:
         roots = [self.cost, self.is_possible, *parts]
         cost, is_possible, *parts = substitute(roots, replacements)
         edges = (
-            Edge(*parts[4 * at : 4 * at + 4], e.is_tolerant) for at, e in enumerate(self.edges)
+            Edge._make([*parts[4 * at : 4 * at + 4], edge.is_tolerant])
+            for at, edge in enumerate(self.edges)
         )
         for each in self.unknowns:
             if each.node in replacements:
@@ -134,12 +136,12 @@ class Piece:
 class Candidate(NamedTuple):
     """A value for each unknown, and their cost: ∞ or NaN if there are none.
 
-    Where `doubt` is above 0, a search on the way to it did not settle.
+    `doubt` is the least cost that a search might have reached, among those that did not settle.
     """
 
     cost: Expr
     values: tuple[Expr, ...]
-    doubt: Expr = literal(0.0)
+    doubt: Expr = literal(math.inf)
 
     def only(self, is_allowed: Expr) -> "Candidate":
         return self._replace(cost=where(is_allowed & (self.cost < math.inf), self.cost, math.inf))
@@ -148,7 +150,7 @@ class Candidate(NamedTuple):
         """The first wins a tie. Its cost must not be NaN, which `only` sees to."""
         wins = is_allowed & (other.cost < self.cost)
         values = (where(wins, b, a) for a, b in zip(self.values, other.values, strict=True))
-        doubt = self.doubt if other.doubt is self.doubt else self.doubt + other.doubt
+        doubt = self.doubt if other.doubt is self.doubt else at_most(self.doubt, other.doubt)
         return Candidate(where(wins, other.cost, self.cost), tuple(values), doubt)
 
 
@@ -171,7 +173,7 @@ def cheapest_of(
 
     _, cost, doubt, *values = iterate(
         step,
-        [0, math.inf, 0, *[math.nan] * size],
+        [0, math.inf, math.inf, *[math.nan] * size],
         until=lambda index, *_: ~(index < as_float(count)),
         at_most=most,
         usually=usually or most,

@@ -12,7 +12,9 @@ from lotsweep.solvers.elimination import has_simple_form, turning_point
 from lotsweep.solvers.newton import Axis, Smooth, descend, total
 from lotsweep.solvers.problem import FAR, Candidate, Unknown
 
-_MOST_STARTS = 4
+_MOST_STARTS = 6
+# Points for each unknown in a second scan, if the first leads to no answer.
+_DENSE = 256
 
 
 class _Effort(NamedTuple):
@@ -31,25 +33,30 @@ def search(smooth: Smooth) -> Candidate:
     scan = _Scan(smooth)
     n, is_idle = len(smooth.unknowns), ~smooth.piece.is_possible
 
-    def advance(more: Expr, cost: Expr, doubt: Expr, *values: Expr) -> list[Expr]:
-        best, start = list(values[:n]), list(values[n:])
-        found = descend(smooth, start, cost, is_idle | ~(more > 0))
+    def advance(more: Expr, scans: Expr, cost: Expr, doubt: Expr, *values: Expr) -> list[Expr]:
+        """The next start is the one in hand if there is `more`, and otherwise that of a scan."""
+        best, rests = list(values[:n]), is_idle | is_done(more, scans, cost, doubt, *values)
+        scanned = scan.best_point(rests | (more > 0), is_dense=scans > 0)
+        start = [where(more > 0, a, b) for a, b in zip(values[n:], scanned, strict=True)]
+        found = descend(smooth, start, cost, rests)
         (size,) = smooth.at([smooth.size], found.values)
-        wins = (found.cost < cost - 1e-12 * size) | (found.cost < -FAR) | (more > 1)
+        margin = where(doubt < found.doubt, -1e-12, 1e-12) * size
+        wins = (found.cost < cost - margin) | (found.cost < -FAR) | ~(cost < math.inf)
         best = [where(wins, new, old) for new, old in zip(found.values, best, strict=True)]
-        best, has_more, start = scan.look_around(best, is_idle | ~wins | ~(more > 0))
+        best, has_more, start = scan.look_around(best, rests | ~wins)
         cost, doubt = where(wins, found.cost, cost), where(wins, found.doubt, doubt)
-        return [where(has_more, 1.0, 0.0), cost, doubt, *best, *start]
+        scans = where(more > 0, scans, scans + 1)
+        return [where(has_more, 1.0, 0.0), scans, cost, doubt, *best, *start]
 
-    start = scan.best_point(is_idle)
-    _, cost, doubt, *values = iterate(
-        advance,
-        [2, math.inf, 0, *start, *start],
-        until=lambda more, *_: ~(more > 0),
-        at_most=_MOST_STARTS,
-        usually=1,
+    def is_done(more: Expr, scans: Expr, cost: Expr, doubt: Expr, *values: Expr) -> Expr:
+        is_sound = (cost < math.inf) & (doubt > cost) & (total(map(abs, values[:n])) < 1e-15 * FAR)
+        return ~(more > 0) & ((scans > 1) | ((scans > 0) & (is_sound | is_idle)))
+
+    first = [0, 0, math.inf, math.inf, *[math.nan] * (2 * n)]
+    _, _, cost, doubt, *values = iterate(
+        advance, first, until=is_done, at_most=_MOST_STARTS, usually=1
     )
-    return Candidate(cost + smooth.constant, tuple(values[:n]), doubt)
+    return Candidate(cost + smooth.constant, tuple(values[:n]), doubt + smooth.constant)
 
 
 class _Scan:
@@ -63,7 +70,7 @@ class _Scan:
         self.effort = _PLAIN if all(_is_plain(algebra, each) for each in functions) else _WAVY
         self.solved: dict[int, Expr] = {}
         # An unknown that must be positive comes first, since its scale is the least known.
-        for place in sorted(places, key=lambda place: not smooth.is_positive[place]):
+        for place in sorted(places, key=lambda place: not piece.unknowns[place].is_positive):
             unknown, powers = piece.unknowns[place], by_power(terms, place)
             others = [*functions, *piece.roots[1:]]
             is_free = len(dependents(others, [unknown.node])) == 1
@@ -73,10 +80,10 @@ class _Scan:
                 break
         self.scanned = [place for place in places if place not in self.solved]
 
-    def best_point(self, is_idle: Expr) -> list[Expr]:
+    def best_point(self, is_idle: Expr, is_dense: Expr) -> list[Expr]:
         """Points that break an edge come after all that do not, the least broken first."""
         smooth, count = self.smooth, max(1, self.effort.points * len(self.scanned))
-        rates = _even_rates(len(self.scanned))
+        most, rates = max(1, _DENSE * len(self.scanned)), _even_rates(len(self.scanned))
         breach = total(
             where(edge.holds, 0.0, abs(edge.gap) / (abs(edge.left) + abs(edge.right)) + 1e-9)
             for edge in smooth.piece.edges
@@ -86,9 +93,7 @@ class _Scan:
             x = [each.low for each in smooth.unknowns]
             for place, rate in zip(self.scanned, rates, strict=True):
                 share = index * rate + 0.5
-                x[place] = _spread(
-                    smooth.unknowns[place], smooth.is_positive[place], share - floor(share)
-                )
+                x[place] = _spread(smooth.unknowns[place], share - floor(share))
             return self._completed(x)
 
         def advance(index: Expr, winner: Expr, least: Expr, least_breach: Expr) -> list[Expr]:
@@ -106,8 +111,8 @@ class _Scan:
         _, winner, *_ = iterate(
             advance,
             [0, 0, math.inf, math.inf],
-            until=lambda index, *_: (index >= count) | is_idle,
-            at_most=count,
+            until=lambda index, *_: (index >= where(is_dense, most, count)) | is_idle,
+            at_most=most,
             usually=count,
         )
         return point(winner)
@@ -185,11 +190,11 @@ def _even_rates(count: int) -> list[float]:
     return [root ** -(power + 1) for power in range(count)]
 
 
-def _spread(unknown: Unknown, is_positive: bool, share: Expr) -> Expr:
+def _spread(unknown: Unknown, share: Expr) -> Expr:
     """A value for each share from 0 to 1: evenly between bounds, and otherwise by decades."""
     low, high = unknown.low, unknown.high
     has_low, has_high = low > -FAR, high < FAR
-    if is_positive:
+    if unknown.is_positive:
         first = at_least(where(has_high, high * 1e-3, 1e-4), low)
         last = where(has_high, high, at_least(low * 1e4, 1e6))
         x = first * exp(log(last / first) * (1.1 * share - 0.05))
