@@ -15,6 +15,7 @@ from lotsweep.graph.derivatives import gradient, hessian, unguarded
 from lotsweep.graph.expression import (
     Expr,
     Op,
+    any_of,
     at_least,
     at_most,
     exp,
@@ -115,7 +116,7 @@ class _State(NamedTuple):
     length: Expr
     calm: Expr  # rounds in a row that have promised next to nothing
     holds: Expr
-    is_within_reach: Expr  # whether the step meets the edges
+    is_within_reach: Expr  # whether the step meets the edges; ½ if only within their tolerance
     x: Vector
     step: Vector
     gaps: Vector
@@ -143,6 +144,8 @@ def descend(smooth: Smooth, start: Sequence[Expr], rival: Expr, is_idle: Expr) -
         new = _state_at(smooth, x, old)
         allowance = 1e-14 * old.size - (ZERO if m else 1e-4 * old.length * old.gain)
         is_better = _merit(new, old) <= _merit(old, old) + allowance
+        if m:  # where the model curves downwards, its prices can misjudge a plain gain
+            is_better |= (new.holds > 0) & (old.holds > 0) & (new.cost < old.cost - allowance)
         is_better &= is_finite(new.gain) | (new.cost < -FAR)
         stays = old._replace(length=where(old.cost < math.inf, old.length / 4, 0.0))
         return [where(is_better, a, b) for a, b in zip(_flat(new), _flat(stays), strict=True)]
@@ -163,7 +166,7 @@ def descend(smooth: Smooth, start: Sequence[Expr], rival: Expr, is_idle: Expr) -
     is_sure = (
         is_settled(end) | (end.cost < -FAR) | ((end.length < 1e-14) & (end.gain < 1e-10 * end.size))
     )
-    is_sure |= (end.holds <= 0) & (end.is_within_reach <= 0)  # nothing near it is allowed
+    is_sure |= (end.holds <= 0) & (end.is_within_reach < 1)  # nothing near it is allowed
     x, cost = end.x, end.cost
     if not m:  # one more step doubles the digits of the policy, and needs no trial
         is_short = is_settled(end) & (total(map(abs, end.step)) < 1e-3)
@@ -229,7 +232,9 @@ def _state_at(smooth: Smooth, x: Vector, old: _State) -> _State:
         gap <= 1e-6 * total(map(abs, own)) for gap, own in zip(left, model.normals, strict=True)
     )
     is_within_reach = functools.reduce(Expr.__and__, reaches, TRUE)
-    gain = plus(abs(_dot(model.slopes, step)), _dot(prices, list(map(abs, model.gaps))))
+    lingers = any_of((gap > 0) & (own > gap / 2) for own, gap in zip(left, model.gaps, strict=True))
+    distances = [where(holds, at_least(-gap, 0), abs(gap)) for gap in model.gaps]
+    gain = plus(abs(_dot(model.slopes, step)), _dot(prices, distances))
     is_calm = (gain <= _SETTLED * size) | (
         total(map(abs, step)) < where(is_within_reach, 1e-14, 1e-7)
     )
@@ -246,7 +251,7 @@ def _state_at(smooth: Smooth, x: Vector, old: _State) -> _State:
         length=at_most(16 * old.length, 1),
         calm=where(is_calm, old.calm + 1, 0.0),
         holds=where(holds, 1.0, 0.0),
-        is_within_reach=where(is_within_reach, 1.0, 0.0),
+        is_within_reach=where(is_within_reach, where(lingers, 0.5, 1.0), 0.0),
         x=x,
         step=step,
         gaps=model.gaps,
