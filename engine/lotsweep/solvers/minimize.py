@@ -19,6 +19,7 @@ from lotsweep.graph.expression import (
     ceil,
     floor,
     literal,
+    variable,
     where,
 )
 from lotsweep.graph.implicit import differentiable
@@ -62,10 +63,12 @@ def minimize(problem: Problem) -> Optimum:
     integers = [each for each in problem.unknowns if each.is_integer]
     method = Method([each.node for each in integers])
     reals = tuple(each for each in problem.unknowns if not each.is_integer)
-    best = _best_piece(replace(problem, unknowns=reals), method)
+    hints = [variable(f"<hint {place}>") for place in range(len(reals))] if integers else []
+    hinted = tuple(replace(each, hint=hint) for each, hint in zip(reals, hints, strict=False))
+    best = _best_piece(replace(problem, unknowns=hinted or reals), method)
     has_too_many = literal(False)
     if integers:
-        best, has_too_many = _best_integers(best, integers)
+        best, has_too_many = _best_integers(best, integers, hints)
     whole = {
         each.node: frozen(value)
         for each, value in zip(integers, best.values[len(reals) :], strict=True)
@@ -79,7 +82,9 @@ def minimize(problem: Problem) -> Optimum:
     return Optimum(frozen(best.cost), values, open_ended, is_in_doubt, has_too_many, method)
 
 
-def _best_integers(inner: Candidate, integers: Sequence[Unknown]) -> tuple[Candidate, Expr]:
+def _best_integers(
+    inner: Candidate, integers: Sequence[Unknown], hints: Sequence[Expr]
+) -> tuple[Candidate, Expr]:
     """`inner` reads the integers' nodes. Their values come after its own."""
     lows, highs = [ceil(each.low) for each in integers], [floor(each.high) for each in integers]
     sizes = [where(a <= b, b - a + 1, 0.0) for a, b in zip(lows, highs, strict=True)]
@@ -99,7 +104,7 @@ def _best_integers(inner: Candidate, integers: Sequence[Unknown]) -> tuple[Candi
         return Candidate(cost, (*values, *reversed(whole.values())), doubt)
 
     size, count = len(inner.values) + len(integers), where(has_too_many, 0.0, count)
-    return cheapest_of(candidate, count, size, MAX_INTEGER_POLICIES, usual), has_too_many
+    return cheapest_of(candidate, count, size, MAX_INTEGER_POLICIES, usual, hints), has_too_many
 
 
 def _best_piece(problem: Problem, method: Method) -> Candidate:

@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from lotsweep.graph.algebra import ZERO, Algebra, plus, times
+from lotsweep.graph.algebra import ZERO, Algebra, plus, times, value_of
 from lotsweep.graph.derivatives import gradient, hessian, unguarded
 from lotsweep.graph.expression import (
     Expr,
@@ -23,6 +23,7 @@ from lotsweep.graph.expression import (
     is_literal,
     literal,
     log,
+    sqrt,
     topological,
     where,
 )
@@ -36,7 +37,6 @@ Vector = list[Expr]
 _MOST_ROUNDS = 200
 # A step that promises less than this share of the cost's terms is the last.
 _SETTLED = 1e-12
-_LONGEST_STEP = 1.6
 # A valley is given up once it is this many times the promised gain behind another.
 _HOPE = 1e3
 # An edge is a wall this many times as steep as the cost, and a slope in the judging of a trial.
@@ -84,15 +84,22 @@ class Axis(NamedTuple):
     def reach(self) -> tuple[Expr, Expr]:
         """The steps that end at its bounds."""
         x, ends = self.x, (self.unknown.low, self.unknown.high)
-        down, up = (
-            2 * (e - x) / (e + x) if self.is_positive else (e - x) / self.scale for e in ends
-        )
+        if self.is_positive:
+            down, up = ((e - x) * (e + x) / (e * e + x * x) for e in ends)
+        else:
+            down, up = ((e - x) * (1 / self.scale) for e in ends)
         return down, up
+
+    @property
+    def longest_step(self) -> float:
+        return 0.99 if self.is_positive else 1.6
 
     def moved(self, step: Expr) -> Expr:
         (down, up), low, high = self.reach, self.unknown.low, self.unknown.high
-        # To second order, this ratio is exp(step).
-        x = self.x * ((2 + step) / (2 - step)) if self.is_positive else self.x + step * self.scale
+        if self.is_positive:  # to second order this is exp(step), and it solves a/x + bx at once
+            x = self.x * sqrt((1 + step) / (1 - step))
+        else:
+            x = self.x + step * self.scale
         return where(step <= down, low, where(step >= up, high, at_most(at_least(x, low), high)))
 
 
@@ -199,13 +206,14 @@ def _holds(edge: Edge) -> Expr:
 
 
 def _with_quick_powers(piece: Piece) -> Expr:
-    """A power of an unknown by a parameter, as exp and log, which run on vectors."""
+    """A power of an unknown that is no product or root, as exp and log, which run on vectors."""
     cost, algebra = piece.cost, Algebra(piece.nodes)
     moving = dependents([cost], piece.nodes)
     powers = [each for each in topological([cost]) if each.op == Op.POWER and each in moving]
     for power in reversed(powers):
         base, exponent = power.args
-        if exponent.op != Op.NUMBER and len(algebra.terms(base)) == 1:
+        is_root = (2 * (value_of(exponent) or 0.1)).is_integer()
+        if not is_root and len(algebra.terms(base)) == 1:
             (cost,) = substitute([cost], {power: exp(exponent * log(base))})
     return cost
 
@@ -305,8 +313,8 @@ def _least_of_model(model: _Model, axes: list[Axis]) -> tuple[Vector, Vector]:
     in its way. On arriving, it lets go of those that hold it back from nothing.
     """
     n, m = len(axes), len(model.gaps)
-    lows = [at_least(axis.reach[0], -_LONGEST_STEP) for axis in axes]
-    highs = [at_most(axis.reach[1], _LONGEST_STEP) for axis in axes]
+    lows = [at_least(axis.reach[0], -axis.longest_step) for axis in axes]
+    highs = [at_most(axis.reach[1], axis.longest_step) for axis in axes]
     walls = [_WALL * each for each in model.steepness]
     floors = [1e-9 * (abs(model.slopes[j]) + abs(model.curves[j][j])) + 1e-200 for j in range(n)]
     columns = [[normal[j] for normal in model.normals] for j in range(n)]

@@ -31,6 +31,7 @@ class Unknown:
     is_integer: bool = False
     is_positive: bool = False  # as the cost needs it to be
     neighbours: Callable[[Expr], tuple[Expr, Expr]] | None = None
+    hint: Expr | None = None  # its best value in a similar problem
 
     @property
     def is_bounded(self) -> bool:
@@ -164,11 +165,21 @@ def cheapest_of(
     size: int,
     most: int,
     usually: int = 0,
+    hints: Sequence[Expr] = (),
 ) -> Candidate:
-    """The best for the indices from 0 up to `count`, in a loop. Each has `size` values."""
+    """The best for the indices from 0 up to `count`, in a loop. Each has `size` values.
+
+    A candidate may read `hints`, which stand for the best values so far.
+    """
 
     def step(index: Expr, cost: Expr, doubt: Expr, *values: Expr) -> list[Expr]:
-        best = Candidate(cost, values, doubt).or_better(candidate(index))
+        own = candidate(index)
+        roots = substitute(
+            [own.cost, own.doubt, *own.values], dict(zip(hints, values, strict=False))
+        )
+        best = Candidate(cost, values, doubt).or_better(
+            Candidate(roots[0], tuple(roots[2:]), roots[1])
+        )
         return [index + 1, best.cost, best.doubt, *best.values]
 
     _, cost, doubt, *values = iterate(

@@ -93,7 +93,11 @@ class _Scan:
             x = [each.low for each in smooth.unknowns]
             for place, rate in zip(self.scanned, rates, strict=True):
                 share = index * rate + 0.5
-                x[place] = _spread(smooth.unknowns[place], share - floor(share))
+                unknown = smooth.unknowns[place]
+                x[place] = _spread(unknown, share - floor(share))
+                if unknown.hint is not None:
+                    x[place] = where((index == 0) & (unknown.hint < FAR), unknown.hint, x[place])
+                x[place] = at_most(at_least(x[place], unknown.low), unknown.high)
             return self._completed(x)
 
         def advance(index: Expr, winner: Expr, least: Expr, least_breach: Expr) -> list[Expr]:
@@ -172,11 +176,18 @@ def _probe(axis: Axis, reach: Expr, *, goes_up: bool) -> Expr:
 
 
 def _is_plain(algebra: Algebra, function: Expr) -> bool:
-    """Whether it is a function of sums of products of unknowns, each to the first power."""
-    inner = [function] if function.op in (Op.ADD, Op.SUBTRACT, Op.MULTIPLY) else function.args
+    """Whether it is a function of sums of products of unknowns, each to the first power.
+
+    Within an exp or a log, an exp of that kind counts as an unknown, as a rate of decay does.
+    """
+    is_base = function.op in (Op.ADD, Op.SUBTRACT, Op.MULTIPLY)
+
+    def is_simple(atom: Expr) -> bool:
+        return not atom.args or (not is_base and atom.op == Op.EXP and _is_plain(algebra, atom))
+
     return all(
-        not algebra.atoms[atom].args and abs(power) == 1
-        for each in inner
+        is_simple(algebra.atoms[atom]) and abs(power) == 1
+        for each in ([function] if is_base else function.args)
         for monomial in (algebra.terms(each) if each.kind == "float" else ())
         for atom, power in monomial
     )
@@ -205,4 +216,4 @@ def _spread(unknown: Unknown, share: Expr) -> Expr:
             away = exp(23 * either_way - 9)
             free = where(has_high, high - away, where(share < 0.5, -away, away))
             x = where(has_low, where(has_high, x, low + away), free)
-    return at_most(at_least(x, low), high)
+    return x
