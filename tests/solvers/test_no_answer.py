@@ -29,6 +29,9 @@ MODELS = {
     "a gain from orders": (UNBOUNDED, 2, X, "k / x + x", {}),
     "free stock": (UNBOUNDED, 2, X, "1 / x + (k + 1) / 2 * x", {}),
     "a slow fall": (UNBOUNDED, 1, X, "1 / x + k * log(x)", {}),
+    "a fall that levels off": (UNBOUNDED, 1, X, "exp(-x) + (k + 1) / 2 * x", {}),
+    "a staircase down": (UNBOUNDED, 2, X, "1 / x + k * ceil(x)", {}),
+    "a pole below 0": (UNBOUNDED, 2, {"x": {"high": 0}}, "-k / x - x", {}),
 }
 
 

@@ -7,7 +7,9 @@ import lotsweep as ls
 from solvers.families import EFFORT, FAMILIES, Draw, mixture
 
 DRAWS = [((family,), seed) for seed in range(EFFORT) for family in FAMILIES]
-DRAWS += [(mixture(seed), seed) for seed in range(3 * EFFORT)]
+DRAWS += [(mixture(seed), seed) for seed in range(4 * EFFORT)]
+# Demand can die out. That leaves a plateau, a corner with no room, or a cost that is all noise.
+DRAWS += [(("decay", "price"), 34), (("constraints", "price"), 11)]
 
 
 @pytest.mark.parametrize(("families", "seed"), DRAWS, ids=[f"{'+'.join(f)}:{s}" for f, s in DRAWS])

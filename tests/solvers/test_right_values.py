@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
+from scipy.optimize import brentq
 
 import lotsweep as ls
+from lotsweep.model.parts import NOT_CONVERGED
 from lotsweep.parse.model_file import read_model
 from solvers.families import MODELS
 
@@ -114,3 +117,41 @@ def test_the_perishable_good_as_edits_of_the_papers_model():
     )
     best = ls.top(sweep, n=1)
     assert_answer(best, profit="22673.763422", best_price="60.47087", best_xi="96.649", n="5")
+
+
+def test_a_bound_that_turns_out_negative_is_not_taken_for_zero_in_silence():
+    """The least cost is at x = −1, where it is 0. Above 0 it is 3 / 2^(2/3)."""
+    decisions = {"x": {"low": "low", "high": 2}}
+    model = ls.Model(parameters={"low": 0}, decisions=decisions, costs={"all": "1 / x**2 + x"})
+    found = ls.solve(model=model, low=[0, -1])
+    assert found.total_cost[0] == pytest.approx(3 / 2 ** (2 / 3))
+    assert found.flags.values.tolist() == [0, NOT_CONVERGED.bit]
+
+
+@pytest.mark.parametrize(
+    "freight",
+    [
+        "truck * ceil(Q / 100) + 0.8 * truck * ceil(Q / other)",
+        "truck * floor(Q / other) + 1.3 * truck * (Q / other - floor(Q / other))",
+    ],
+    ids=["two staircases", "full and part loads"],
+)
+def test_staircases_beat_every_point_of_a_fine_grid(freight):
+    random = np.random.default_rng(0)
+    inputs = {"truck": 10 ** random.uniform(0, 3, 60), "other": random.uniform(60, 400, 60)}
+    costs = {"all": f"(200 + {freight}) * 5000 / Q + Q"}
+    model = ls.Model(parameters=dict.fromkeys(inputs, 1), decisions={"Q": {"low": 0}}, costs=costs)
+    found = ls.solve(model=model, **inputs)
+    steps = np.arange(1, 200)[:, None]
+    grid = np.vstack([steps * inputs["other"], np.arange(10, 20000, 10)[:, None] + np.zeros(60)])
+    names = {"Q": grid * (1 - 1e-14), "ceil": np.ceil, "floor": np.floor, **inputs}
+    assert not found.flags.any()
+    assert (found.total_cost <= eval(costs["all"], names).min(axis=0) * (1 + 1e-12)).all()
+
+
+def test_a_kink_on_the_value_of_an_integral_is_an_edge():
+    """The fine starts steeply where the integral is ½, so that is best."""
+    costs = {"all": "1 / x + 50 * max(integral(exp(-t**3), t, 0, x) - 0.5, 0)"}
+    found = ls.solve(model=ls.Model(decisions={"x": {"low": 0, "high": 3}}, costs=costs))
+    edge = brentq(lambda x: quad(lambda t: np.exp(-(t**3)), 0, x)[0] - 0.5, 0, 1, xtol=1e-14)
+    assert (found.x.item(), found.flags.item()) == (pytest.approx(edge, rel=1e-10), 0)

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import itertools
 import math
 import operator
 from collections.abc import Mapping
@@ -109,7 +110,14 @@ class PlainProblem:
         height, excess = self._heights(slice(None), np.concatenate([point, ends], axis=-1))
         found = self._stacked(self._outcome, self._at(slice(None), point), self._count)[..., 0]
         found[:, np.isnan(height[:, 0]) | (excess[..., 0] > 0).any(axis=0)] = np.nan
-        return found, np.isfinite(height[:, 1])
+        is_reached = np.isfinite(height[:, 1])
+        for (place, name), end in itertools.product(enumerate(self._spans), (0.0, 1.0)):
+            far = point.copy()  # a cost may be level all the way to an infinite bound
+            far[place] = end
+            is_open = np.isinf(self._at(slice(None), far)[name])
+            far[place] = abs(end - FAR)
+            is_reached &= ~(is_open & (self._heights(slice(None), far)[0] >= height[:, :1]))[:, 0]
+        return found, is_reached
 
     def _heights(self, rows: slice, points: Floats) -> tuple[Floats, Floats]:
         found = self._stacked(self._landscape, self._at(rows, points), *points.shape[1:])

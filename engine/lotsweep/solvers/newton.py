@@ -54,6 +54,8 @@ class Smooth:
         summands = algebra.summands(terms)
         self.cost = total(summands)
         self.size = total([*map(abs, summands), 1e-6 * abs(self.constant), literal(1e-100)])
+        # The most that it may truly be, so that no search climbs the noise of terms that cancel.
+        self.safe_cost = self.cost + 2e-15 * self.size
         self.holds = functools.reduce(Expr.__and__, map(_holds, piece.edges), TRUE)
 
     def at(self, roots: Sequence[Expr], x: Sequence[Expr]) -> Vector:
@@ -229,7 +231,7 @@ def _merit(point: _State, by: _State) -> Expr:
 
 def _state_at(smooth: Smooth, x: Vector, old: _State) -> _State:
     axes = smooth.axes(x)
-    cost, size, holds = smooth.at([smooth.cost, smooth.size, smooth.holds], x)
+    cost, size, holds = smooth.at([smooth.safe_cost, smooth.size, smooth.holds], x)
     # The prices that pushed towards an edge out of reach say nothing of the optimum.
     prices = [where(old.is_within_reach > 0, price, 0.0) for price in old.prices]
     model = _model_at(smooth, axes, prices, size)

@@ -101,7 +101,7 @@ class _Scan:
             return self._completed(x)
 
         def advance(index: Expr, winner: Expr, least: Expr, least_breach: Expr) -> list[Expr]:
-            cost, own = smooth.at([smooth.cost, breach], point(index))
+            cost, own = smooth.at([smooth.safe_cost, breach], point(index))
             wins = (cost < math.inf) & (
                 (own < least_breach) | ((own <= least_breach) & (cost < least))
             )
@@ -128,7 +128,7 @@ class _Scan:
         """
         smooth, effort, axes = self.smooth, self.effort, self.smooth.axes(x)
         rays = [(place, goes_up) for place in self.scanned for goes_up in (True, False)]
-        height = where(smooth.holds, smooth.cost, math.inf)
+        height = where(smooth.holds, smooth.safe_cost, math.inf)
         bottom, size = smooth.at([height, smooth.size], x)
 
         def advance(probe: Expr, stride: Expr, reach: Expr, *values: Expr) -> list[Expr]:

@@ -19,8 +19,11 @@ _COPIED_AT_ONCE = 2**16
 
 
 def to_dataset(job: Job, arrays: Mapping[str, Any]) -> xr.Dataset:
+    # Without fastpath, xarray imports dask.array, which takes longer than a small job.
     variables = {
-        name: xr.Variable(tuple(job.sizes_of(name)), arrays[name], job.attrs_of(name))
+        name: xr.Variable(
+            tuple(job.sizes_of(name)), arrays[name], job.attrs_of(name), fastpath=True
+        )
         for name in (*job.outputs, *reversed(job.model.status_dtypes))
     }
     coords = as_variables(job.coords)
