@@ -44,9 +44,17 @@ def test_the_slope_of_profit_by_a_rate_is_its_driver():
 
 
 @pytest.mark.parametrize("model", SEARCHED)
-def test_what_needs_a_closed_form_is_refused_after_a_search(model):
-    with pytest.raises(ls.InputError, match="Use tornado"):
-        ls.elasticities(base="paper", **model)
+def test_elasticities_behind_a_search_agree_with_differences(model):
+    given = {"base": "paper", "vary": ["D", "O", "h"], **model}
+    found, swings = ls.elasticities(**given), ls.tornado(**given, changes=[-1e-4, 1e-4])
+    assert ("shadow_price" in found) == ("cap" in model)
+    for name in found.drop_vars("varied"):
+        slope = swings[name].diff("change").squeeze("change") / 2e-4 / swings[f"{name}_base"]
+        assert_allclose(found[name], slope, atol=1e-6, equal_nan=False, err_msg=name)
+
+
+@pytest.mark.parametrize("model", SEARCHED)
+def test_a_robust_policy_is_refused_after_a_search(model):
     with pytest.raises(ls.InputError, match="A robust policy"):
         ls.robust_policy(ls.Sweep(base="paper", axes={"h": [3, 5]}, **model))
 

@@ -89,7 +89,8 @@ def test_every_output_of_the_optimum(both, accounting, seed):
     # The inputs do reach the edges.
     assert set(np.unique(result.best_case)) == {-1, 1, 2, 3}
     raised = np.bitwise_or.reduce(result.flags.values)
-    assert [flag.name for flag in FLAGS if not raised & flag.bit] == ["below_service_floor"]
+    never = [flag.name for flag in FLAGS if not raised & flag.bit]
+    assert never == ["below_service_floor", "not_converged", "imprecise"]  # a policy's, a search's
     assert (result.cycle_years == 0).any()
     on_a_floor = (result.stock_fraction == inputs["F_min"]) & (result.stock_fraction < 1)
     assert (on_a_floor & (inputs["F_min"] > 0.9)).sum() > 100

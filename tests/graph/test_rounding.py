@@ -90,12 +90,21 @@ def test_inputs_and_what_a_search_found_are_exact():
 
 
 def test_an_integral_counts_its_rule_and_the_noise_of_its_integrand():
+    # No series mends the root's cancellation, and no formula integrates it.
+    value = graph("integral((sqrt(1 + th*t) - 1) / th, t, 0, T)")
+    rates = np.array([0.1, 1e-5])
+    by_hand = "(2 * ((1 + th*T)**1.5 - 1) / (3*th) - T) / th"
+    expected = np.array([float(exact(by_hand, th=th, T=0.5)) for th in rates])
+    found, bound = with_bound(value, th=rates, T=0.5)
+    assert (abs(found - expected) < bound).all()
+    np.testing.assert_allclose(bound[0], 1e-11 * expected[0], rtol=0.05)
+    assert bound[1] > 1e-10 * expected[1]
+
+
+def test_an_integral_of_decay_keeps_its_digits():
     value = graph("integral((exp(th*(T - t)) - 1) / th, t, 0, T)")
     rates = np.array([0.1, 1e-10])
     expected = np.array([float(exact(DECAY, th=th, T=0.5)) for th in rates])
     found, bound = with_bound(value, th=rates, T=0.5)
-    assert (abs(found - expected) < bound).all()
-    assert bound[1] > 1e-7
-    found, bound = with_bound(stabilized([value])[0], th=rates, T=0.5)
     np.testing.assert_allclose(found, expected, rtol=1e-14)
-    np.testing.assert_allclose(bound, 1e-11 * expected, rtol=0.01)
+    assert (bound < 1e-13 * expected).all()

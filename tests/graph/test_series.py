@@ -166,3 +166,21 @@ def test_random_formulas_keep_their_values():
             assert found == pytest.approx(expected, abs=10 * bound), text
             changed += new is not old
     assert changed > 150
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("(1 - exp(-r*H)) / r", 10),
+        ("(1 - exp(-r*inf)) / r", 10),
+        ("r / (1 - exp(-r*H))", 0.1),
+        ("r * ((1 - exp(-r*H)) / r + 3)", 1.3),
+        ("7 * (exp(-r*2) - exp(-r*H)) / r", 70 * math.exp(-0.2)),
+        ("log(1 + r*H) / r", math.inf),
+        ("integral(t * exp(-r*t), t, 0, H)", 100),
+        ("integral(exp(-r*t), t, 0, min(H, 2))", 10 - 10 * math.exp(-0.2)),
+    ],
+)
+def test_a_horizon_may_be_endless(text, expected):
+    (found,) = evaluate(stabilized([graph(text)]), {"r": 0.1, "H": math.inf})
+    assert found == pytest.approx(expected, rel=1e-14)

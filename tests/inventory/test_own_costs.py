@@ -275,9 +275,6 @@ BAD = [
     ({"choose": ["demand"]}, "demand"),
     ({"cap": "profit >= 100"}, "cannot read profit"),
     ({"cap": "average_stock"}, "one comparison"),
-    ({"policy": {"Q": 900}, "choose": ["supplier"]}, "beside choose"),
-    ({"policy": {"Q": 900}, "optimize": PRICE}, "beside optimize"),
-    ({"policy": {"Q": 900}, "cap": "average_stock <= 9"}, "beside cap"),
     ({"optimize": {"price": (90, 30)}}, "finite low to a finite high"),
     ({"optimize": PRICE | {"h": (1, "price")}}, "depends on price"),
 ]
@@ -288,3 +285,46 @@ def test_a_bad_model_is_refused_before_any_work(options, message):
     axes = {"supplier": {"labels": ["near", "far"], "C_u": [26, 24]}}
     with pytest.raises(ls.InputError, match=message):
         ls.Sweep(base="paper", axes=axes, **options)
+
+
+def test_a_policy_beside_choose_takes_the_best_option_for_it():
+    axes = {"supplier": {"labels": ["near", "far"], "C_u": [25.2, 25], "O": [10, 400]}}
+    given = {"base": "paper", "axes": axes, "policy": {"Q": 900}}
+    each, best = ls.Sweep(**given).compute(), ls.Sweep(base="paper", axes=axes).compute()
+    found = ls.Sweep(**given, choose=["supplier"]).compute()
+    assert each.profit.values.argmax() != best.profit.values.argmax()
+    assert_allclose(found.profit, each.profit.max(), rtol=1e-13)
+    assert_allclose(found.regret, best.profit.max() - each.profit.max(), rtol=1e-9)
+
+
+def test_a_policy_beside_optimize_takes_the_best_value_for_it():
+    given = {"base": "paper", "demand": "1e5 - 1000 * price", "policy": {"Q": 900}}
+    found = ls.solve(**given, optimize=PRICE)
+    grid = ls.solve(**given, price=np.linspace(55, 70, 15001))
+    assert_allclose(found.profit, grid.profit.max(), rtol=1e-9)
+
+
+def test_a_policy_beside_a_cap_keeps_within_it():
+    found = ls.solve(base="paper", policy={"Q": 900}, cap="average_stock <= 9")
+    policy = {"Q": 900, "F": np.linspace(0, 0.3, 30001)}
+    grid = ls.solve(base="paper", policy=policy, outputs=["profit", "average_stock"])
+    best = grid.profit.where(grid.average_stock <= 9).max()
+    assert grid.profit.max() > best + 10
+    assert_allclose(found.profit, best, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "ends", "cost", "others"),
+    [
+        ("pack_size", (3000, 5000), "0", {}),
+        ("pack_size", (100, 1000), "1e6 / pack_size + pack_size", {}),
+        ("min_order", (100, 5000), "1e7 / min_order", {"pack_size": 700}),
+        ("max_order", (100, 5000), "max_order", {"pack_size": 300}),
+    ],
+)
+def test_an_order_limit_may_be_optimised(name, ends, cost, others):
+    given = {"base": "paper", "costs": {"own": cost}, "outputs": ["orderable_profit"], **others}
+    found = ls.solve(**given, optimize={name: ends})
+    grid = ls.solve(**given, **{name: np.arange(10 * ends[0], 10 * ends[1] + 1) / 10})
+    assert found.flags == 0
+    assert_allclose(found.orderable_profit, grid.orderable_profit.max(), rtol=1e-9)

@@ -12,7 +12,7 @@ from lotsweep.graph.differences import ExpDifference
 from lotsweep.graph.expression import Expr, Op, exp, literal, where
 from lotsweep.graph.macros import fresh_dummy
 from lotsweep.graph.quadrature import pick
-from lotsweep.graph.rewrite import dependents, substitute
+from lotsweep.graph.rewrite import any_is_infinite, dependents, substitute
 
 # Beyond these degrees, the terms would cancel too much.
 _HIGHEST_ALONE, _HIGHEST_WITH_A_RATE = 8, 3
@@ -87,12 +87,14 @@ def _of_exponentials(integrand: Expr, variable: Expr, low: Expr, high: Expr) -> 
             start, rate = plus(start, own_start), plus(rate, own_rate)
         order = int(degree) + 1
         coefficient = times(coefficient, literal(float(math.factorial(order - 1))))
-        if sign := infinity(high):
-            value = coefficient * exp(start) / _product([-rate] * order)
-            own = pick(rate * sign, ZERO, value, where(coefficient == 0, 0.0, math.nan))
+        value = coefficient * exp(start) / _product([-rate] * order)
+        endless = pick(rate * high, ZERO, value, where(coefficient == 0, 0.0, math.nan))
+        if infinity(high):
+            own = endless
         elif powers:
             difference = ExpDifference(1, order)(start, plus(start, times(rate, width)))
             own = _product([coefficient, *[width] * order, difference])
+            own = where(any_is_infinite([high]), pick(high, literal(math.inf), own, endless), own)
         else:
             own = _product([coefficient, *[width] * order]) / math.factorial(order)
         total = plus(total, own)

@@ -55,6 +55,23 @@ class Frozen(Macro):
 frozen = Frozen()
 
 
+@dataclass(frozen=True)
+class _Restated(Macro):
+    def needs(self, args: Sequence[Expr]) -> Sequence[Expr]:
+        return args[:1]
+
+    def expand(self, *args: Expr) -> Expr:
+        return args[0]
+
+    def slope(self, value: Expr, slopes: Sequence[Expr]) -> Expr:
+        return slopes[1]
+
+
+def restated(value: Expr, formula: Expr) -> Expr:
+    """A value that a search has found, with the derivatives of a formula that equals it."""
+    return _Restated()(frozen(value), formula)
+
+
 def expanded(roots: Iterable[Expr]) -> tuple[Expr, ...]:
     """The same values, with no macro behind them."""
     return _expanded(tuple(roots))

@@ -2,11 +2,21 @@
 
 import functools
 import itertools
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from lotsweep.graph.expression import Expr, Op, is_nan, literal, rebuild, topological
+from lotsweep.graph.expression import (
+    Expr,
+    Op,
+    any_of,
+    is_finite,
+    is_nan,
+    literal,
+    rebuild,
+    topological,
+)
 
 Mark = TypeVar("Mark")
 
@@ -33,6 +43,22 @@ def dependents(roots: Iterable[Expr], sources: Iterable[Expr]) -> set[Expr]:
         if not found.isdisjoint(each.args):
             found.add(each)
     return found
+
+
+def any_is_infinite(values: Iterable[Expr]) -> Expr:
+    """A test of those parts of some values that the inputs alone decide, so it makes no kink."""
+    order = topological(values := list(values))
+    own = (each for each in order if each.op == Op.VARIABLE and each.value.startswith("<"))
+    moving = dependents(values, own)
+    parts = dict.fromkeys(
+        [*values, *(arg for each in order if each in moving for arg in each.args)]
+    )
+    fixed = (each for each in parts if each not in moving and each.kind == "float")
+    return any_of(~is_finite(each) for each in fixed if variables([each]) or _has_infinity(each))
+
+
+def _has_infinity(value: Expr) -> bool:
+    return any(each.value in (math.inf, -math.inf) for each in topological([value]))
 
 
 def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 from lotsweep.graph.algebra import value_of
 from lotsweep.graph.differences import Difference, ExpDifference, LogDifference
-from lotsweep.graph.expression import Expr, Op, arithmetic, exp, rebuild, topological
+from lotsweep.graph.expression import Expr, Op, arithmetic, exp, rebuild, topological, where
 from lotsweep.graph.factors import Factors, Product, factor_at
-from lotsweep.graph.macros import Macro
+from lotsweep.graph.macros import Macro, is_dummy
+from lotsweep.graph.rewrite import any_is_infinite
 
 _FUNCTIONS = {Op.EXP, Op.EXPM1, Op.LOG, Op.LOG1P}
 _NOTHING, _UNIT = Product(Fraction(0)), Product()
@@ -67,6 +68,7 @@ class _Rewriter(Factors):
         self.exponents: dict[int, Product] = {}  # of the factors that are exps
         self.ends: dict[int, tuple[Product, Product]] = {}  # v and u, of those that are differences
         self.small: set[int] = set()  # the factors of each u − v
+        self.rates: set[int] = set()  # those of them that have cancelled a divisor
         self.curved: set[Expr] = set()  # the nodes with an exp or a log behind them
         self._steps_from = functools.cache(lambda place: list(self._steps(place)))
 
@@ -79,8 +81,21 @@ class _Rewriter(Factors):
         product, is_better = self._product(old, plain)
         if not product.is_handy:
             product, is_better = self.factor(plain), False
-        self.new[old] = self.expression(product) if is_better else plain
-        self.products[old] = product
+        self.new[old], self.products[old] = plain, product
+        if is_better:  # H·f(rH) has no value at H = ∞, where nothing cancels in the plain formula
+            spans = list(self._spans(product))
+            # A choice would keep an integrand from being integrated exactly.
+            is_endless = any_is_infinite([] if any(map(is_dummy, topological(spans))) else spans)
+            self.new[old] = where(is_endless, plain, self.expression(product))
+
+    def _spans(self, product: Product) -> Iterator[Expr]:
+        """The factors of any u − v, other than rates, in a product or in its summands."""
+        for place in dict(product.powers):
+            if place in self.small and place not in self.rates:
+                yield self.nodes[place]
+            elif self.nodes[place] not in self.new:  # it has been rewritten
+                for each in self.summands.get(place, ()):
+                    yield from self._spans(each)
 
     def expression(self, product: Product) -> Expr:
         """A first difference whose u has met no divisor is just expm1 or log1p."""
@@ -130,6 +145,7 @@ class _Rewriter(Factors):
             if (by := product.only({at for at in inner if product.power(at) > 0})).powers:
                 product *= self.sum([each * by for each in terms]) / by / factor_at(place)
                 cancelled |= inner
+        self.rates |= self.small & cancelled
         return product, not self.small.isdisjoint(cancelled)
 
     def _plus(self, terms: list[Product], plain: Expr, most_steps: int) -> tuple[Product, bool]:
@@ -149,7 +165,8 @@ class _Rewriter(Factors):
             later = (step for place in places for step in self._steps_from(place))
             for step in (*later, *self._first_steps(term, parts)):
                 if (others := self.without(rest, term * step.partner, parts)) is not None:
-                    yield [*others, term * step.total], bool(term.opposes(step.gap))
+                    self.rates |= (lost := term.opposes(step.gap))
+                    yield [*others, term * step.total], bool(lost)
 
     def _first_steps(self, term: Product, others: Iterable[Product]) -> Iterator[_Step]:
         """From exp(u) − exp(v), each of which may be a product of exps, or 1."""

@@ -4,7 +4,16 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
-from lotsweep.graph.expression import Expr, is_finite, literal, variable, where
+from lotsweep.graph.expression import (
+    Expr,
+    at_least,
+    ceil,
+    floor,
+    is_finite,
+    literal,
+    variable,
+    where,
+)
 from lotsweep.graph.rewrite import substitute
 from lotsweep.inventory.closed_form.optimum import Peak, Policy
 from lotsweep.inventory.closed_form.plans import Order, Plans
@@ -68,6 +77,22 @@ class SearchedProblem(Problem):
             )
             for own in self.by_quantity()
             for share, quantity in [own.unknowns]
+        ]
+
+    def by_packs(self) -> list[general.Problem]:
+        """For order limits that are being optimised. The unknown is then the number of packs, which
+        stays whole as they move."""
+        has_packs = self.p.pack_size > 0
+        Q = ANY_Q * where(has_packs, self.p.pack_size, 1.0)
+
+        def neighbours(packs: Expr) -> tuple[Expr, Expr]:
+            below, above = at_least(floor(packs), 1), at_least(ceil(packs), 1)
+            return where(has_packs, below, packs), where(has_packs, above, packs)
+
+        return [
+            replace(own.substituted({ANY_Q: Q}), unknowns=(F, replace(n, neighbours=neighbours)))
+            for own in self.within_limits()
+            for F, n in [own.unknowns]
         ]
 
     def at_given(self) -> list[general.Problem]:

@@ -9,9 +9,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 from lotsweep.graph.expression import Expr, any_of, is_finite, is_nan, literal, where
-from lotsweep.graph.macros import frozen
+from lotsweep.graph.macros import restated
 from lotsweep.graph.parsing import parse
-from lotsweep.graph.rewrite import substitute
+from lotsweep.graph.rewrite import substitute, variables
 from lotsweep.graph.series import stabilized
 from lotsweep.inventory import checks
 from lotsweep.inventory.checks import error_flags, repair_is_late, warning_flags
@@ -93,7 +93,10 @@ class ClosedForm(Solution):
         problem = self._searched(self._shared_price(has_limits=self.has_limits))
         if self.has_policy:
             return problem.at_given()
-        return problem.within_limits() if self.has_limits else problem.by_cycle()
+        if not self.has_limits:
+            return problem.by_cycle()
+        read = variables([self.point.pack_size, self.point.min_order, self.point.max_order])
+        return problem.by_packs() if {*read} & {*self.model.optimized} else problem.within_limits()
 
     def explain(self) -> list[str]:
         return ["Its closed form was derived by hand, and is exact."] * len(self.model.cases)
@@ -147,7 +150,10 @@ class ClosedForm(Solution):
             own = _named(policy, self.point.quantity(policy.F, policy.T))
             return own[output.name.removeprefix("case_")]
         if name == "shadow_price":
-            return where(is_nan(self._placed.policy.profit), math.nan, self._placed.price)
+            policy, _, price = self._placed
+            if self.cap and not self.is_shared:  # bisection leaves no derivative
+                price = restated(price, shadow_price(policy.profit, name))
+            return where(is_nan(policy.profit), math.nan, price)
         if name == "cap_gap":  # one item's own cap leaves no better plan
             policy, _, price = self._placed
             gap = (
@@ -198,8 +204,7 @@ class ClosedForm(Solution):
             whole, cost=-self.problem.profit(ANY_F, ANY_T), allowed=ANY_F >= self.point.F_min
         )
         F, T = with_derivatives(whole, policy[:2]).values()
-        profit = self.problem.profit(F, T)
-        return Policy(F, T, frozen(policy.profit) + (profit - frozen(profit)))
+        return Policy(F, T, restated(policy.profit, self.problem.profit(F, T)))
 
     @property
     def _peak(self) -> Peak:

@@ -117,7 +117,7 @@ def elasticities(
     """The % change in each output for 1% of each parameter.
 
     They are exact, and follow the formulas that tie inputs together. At a kink they take the branch
-    in force. An output with a search behind it is refused: use `tornado` for that.
+    in force. Behind a search they follow from the conditions of optimality.
 
     Parameters
     ----------
