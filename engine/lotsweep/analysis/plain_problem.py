@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import itertools
 import math
 import operator
 from collections.abc import Mapping
