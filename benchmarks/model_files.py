@@ -122,7 +122,7 @@ def smooth_model(scale: float) -> Iterator[Race]:
 
 
 def paper_from_file(scale: float) -> Iterator[Race]:
-    model = ls.Model.from_file(_OF_TESTS / "ahmed.toml")
+    model = ls.Model.from_file("ahmed-2021")
     # The file's name for each output, and the built-in model's.
     best = {"profit": "profit", "T": "cycle_years", "F": "stock_fraction"}
     policies = best | {f"case_{own}": f"case_{name}" for own, name in best.items()}

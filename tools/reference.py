@@ -14,6 +14,7 @@ from lotsweep.inventory.definition import PAPER
 from lotsweep.inventory.outputs import LINES, QUANTITIES
 from lotsweep.model.edits import edited
 from lotsweep.model.model import Edits
+from lotsweep.parse.library import LIBRARY
 from lotsweep.views.reference import parameter_records
 from tools.public import Public, bare, everything
 
@@ -28,8 +29,30 @@ def pages() -> dict[Path, str]:
     return {
         DOCS / "api.md": api_page(),
         DOCS / "commands.md": commands_page(),
+        DOCS / "library.md": library_page(),
         reference: with_tables(reference.read_text(encoding="utf-8")),
     }
+
+
+def library_page() -> str:
+    models = ls.models()
+    listed = ((_link(str(n), str(n)), row.title, row.decisions) for n, row in models.iterrows())
+    parts = []
+    for name, row in models.iterrows():
+        file = LIBRARY[str(name)].read_text(encoding="utf-8")
+        formulas = file[file.index("[parameters]") : file.index("[example]")].strip()
+        parts += [f"## `{name}`", f"**{row.title}.** {row.source}"]
+        parts += [textwrap.fill(row.assumptions, 120), _block("toml", formulas)]
+        parts += [f"With these values: `{row.answer}`. {row.origin}"]
+    return _page(
+        "# The library of models",
+        _NOTICE.format("the files in engine/lotsweep/library"),
+        "Give one of these names as `model=` or `--model`. To change a model, save it with "
+        "`lotsweep models NAME > mine.toml`.\n[Writing a paper](writing-a-paper.md) goes on from "
+        "there. Each example says whether its answer was printed by others, or computed by us.",
+        _table(("name", "model", "decisions"), listed),
+        *parts,
+    )
 
 
 def api_page() -> str:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from lotsweep.analysis.audit import audit
     from lotsweep.analysis.compare import compare
     from lotsweep.analysis.discovery.discover import discover
+    from lotsweep.analysis.optimality import hessian
     from lotsweep.analysis.query import query
     from lotsweep.analysis.sensitivity.local import elasticities, tornado
     from lotsweep.analysis.sensitivity.sampled_model import salib_model
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from lotsweep.sweep.sweep import Sweep
     from lotsweep.sweep.verify import verify
     from lotsweep.views.latex import to_latex
+    from lotsweep.views.library import models
 
 __all__ = [
     "InputError",
@@ -49,7 +51,9 @@ __all__ = [
     "discover",
     "elasticities",
     "evaluate",
+    "hessian",
     "inputs",
+    "models",
     "objective",
     "open_sweep",
     "plot",
@@ -71,6 +75,8 @@ __all__ = [
 # Each loads when first used, so that importing lotsweep does not import numba or xarray.
 _HOMES = {
     "Model": "parse.model_file",
+    "models": "views.library",
+    "hessian": "analysis.optimality",
     "Sweep": "sweep.sweep",
     "evaluate": "sweep.api",
     "reproduce": "inventory.paper.reproduce",

@@ -4,9 +4,9 @@ import numpy as np
 
 import lotsweep as ls
 from reference import PAPER
-from solvers.families import EFFORT, MODELS
+from solvers.families import EFFORT
 
-MODEL = MODELS / "ahmed.toml"
+MODEL = "ahmed-2021"
 
 
 def wide_inputs(size):

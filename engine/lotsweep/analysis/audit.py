@@ -72,6 +72,10 @@ def audit(
     theirs = {name: np.concatenate([each[name] for each in found]) for name in found[0]}
     columns = with_labels(grid, at, ours, constants=False)
     columns = {f"input_{name}" if name in theirs else name: own for name, own in columns.items()}
+    for axis in grid.chosen:  # the column of the axis has the label of our own choice
+        labels = np.array([*picked.coords[axis].values.tolist(), None], object)
+        theirs[f"audit_{axis}"] = labels[theirs[f"audit_{axis}"]]
+        del columns[f"best_{axis}"]
     return pd.DataFrame({name: own[is_written] for name, own in (columns | theirs).items()})
 
 

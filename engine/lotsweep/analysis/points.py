@@ -11,7 +11,7 @@ from lotsweep.errors import InputError, warn
 from lotsweep.groupby.total import TotalSource
 from lotsweep.model.parts import NO_OPTIMUM
 from lotsweep.parse.recipes import SOLVED_WITH, recipe_metadata
-from lotsweep.scenarios.job import INPUTS_ATTRIBUTE
+from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, OPTIONS, options_of
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sources.evaluator import Evaluator
 from lotsweep.sources.source import Source
@@ -31,6 +31,11 @@ def metadata_of(source: Source) -> dict[str, str]:
 
 def metadata_in(attrs: Mapping[Any, Any]) -> dict[str, str]:
     return {INPUTS_ATTRIBUTE: str(attrs[SOLVED_WITH])} if SOLVED_WITH in attrs else {}
+
+
+def frame_attrs(source: Source) -> dict[str, Any]:
+    """What lets `to_latex` show the labels of the options that were chosen."""
+    return {OPTIONS: options_of(source.scenarios)} if source.chosen else {}
 
 
 def warn_if_inputs_are_unknown(source: Source) -> None:

@@ -12,7 +12,13 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from lotsweep.analysis.external_sort import Rows, in_order
-from lotsweep.analysis.points import Columns, metadata_of, warn_if_inputs_are_unknown, with_labels
+from lotsweep.analysis.points import (
+    Columns,
+    frame_attrs,
+    metadata_of,
+    warn_if_inputs_are_unknown,
+    with_labels,
+)
 from lotsweep.analysis.top import top as top_points
 from lotsweep.execution.executor import Executor
 from lotsweep.execution.progress import Progress
@@ -115,7 +121,9 @@ def _as_frame(rows: "Selection") -> pd.DataFrame:
         frames.append(pd.DataFrame(batch))
         count += len(frames[-1])
         require_room(count)
-    return frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
+    frame = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
+    frame.attrs.update(frame_attrs(rows.source))
+    return frame
 
 
 def as_stream(batches: Iterable[Mapping[Any, Any]], source: Source) -> pa.RecordBatchReader:

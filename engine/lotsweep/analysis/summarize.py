@@ -21,7 +21,7 @@ from lotsweep.backends.aggregates import (
     means_of,
 )
 from lotsweep.backends.program import Arrays
-from lotsweep.errors import InputError
+from lotsweep.errors import InputError, warn
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import is_nan, where
 from lotsweep.groupby.counts import (
@@ -128,6 +128,11 @@ def summarize_groups(
     names = list(dict.fromkeys(resolve(source, each) for each in outputs))
     if not names:
         raise InputError(f'The list of outputs is empty. Name one, such as "{model.objective}".')
+    for axis in (axis for axis in source.chosen if f"best_{axis}" in names):
+        warn(
+            f"best_{axis} is a position along {axis}, counted from 0, and so is its summary. "
+            f'To see how often each option wins, give by="best_{axis}".'
+        )
     coords = {}
     added = {"case": model.case_numbers, "quantile": shares, "tail": tails}
     for dim, labels in (added | {"output": names if is_list else ()}).items():

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from lotsweep.analysis.points import (
     Columns,
     flattened,
+    frame_attrs,
     warn_if_inputs_are_unknown,
     with_labels,
 )
@@ -122,6 +123,7 @@ def top_of_groups(
         frame = frame.iloc[order].reset_index(drop=True)
     frame.attrs.update(output=name, pooled=list(grouping.pooled), **missing_attrs(left_out))
     frame.attrs.update(groups_without_answer=len(unanswered), **grouping.attrs)
+    frame.attrs.update(frame_attrs(source))
     return frame
 
 

@@ -24,11 +24,22 @@ from lotsweep.cli.options import (
 )
 from lotsweep.cli.questions import read_source, show_top
 from lotsweep.errors import InputError, counted
+from lotsweep.model.default import default_model
 from lotsweep.tables.writers import export
 from lotsweep.tables.writers.records import as_json
 from lotsweep.views.terminal import Screen
 
-_KINDS = ("line", "heatmap", "regimes", "profit", "lines", "stock", "tornado", "shares")
+_KINDS = (
+    "line",
+    "heatmap",
+    "regimes",
+    "objective",
+    "profit",
+    "lines",
+    "stock",
+    "tornado",
+    "shares",
+)
 # Flags that NAME=VALUE may also have as the name of an axis, such as a table's `row`.
 _AXIS_FLAGS = ("x", "y", "hue")
 _FREE_NAMES = (*_AXIS_FLAGS, "col", "row", "symbols", "contours", "where", "weights", "total")
@@ -113,7 +124,9 @@ def query(source: str, top: int | None, output: Any, form: str, **options: Any) 
     help="An output or a formula. Default: profit, within any order limits. For regimes: "
     "best_case (the default), stock_regime or best_<axis>.",
 )
-@click.option("--x", metavar="AXIS", help="Default: the first axis that varies.")
+@click.option(
+    "--x", metavar="AXIS", help="Default: the first axis that varies, or the first decision."
+)
 @click.option("--y", metavar="AXIS", help="Default: the next.")
 @click.option("--hue", metavar="AXIS", help="A curve for each value of this axis.")
 @click.option("--col", metavar="AXIS", help="A column of panels for each value of this axis.")
@@ -128,7 +141,7 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
 
     \b
     KIND over a sweep:      line, heatmap, regimes, shares
-    KIND for one scenario:  profit, lines, stock, tornado
+    KIND for one scenario:  objective, profit, lines, stock, tornado
 
     SOURCE is a sweep file or a store, and NAME=VALUE fixes an axis; the rest are averaged. One
     scenario needs no SOURCE, and NAME=VALUE then gives its parameters. An AXIS may be in bins,
@@ -141,6 +154,7 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
     import numpy as np
     from matplotlib.figure import Figure
 
+    from lotsweep.parse.values import read_number
     from lotsweep.plots.style import SIZE
     from lotsweep.tables.writers.saving import writing
 
@@ -157,7 +171,11 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
     if source is None and inspect.signature(draw).parameters["source"].default is not None:
         raise InputError(f"A {kind} plot needs a SOURCE: a sweep file or a store.")
     for name in given.keys() & _AXIS_FLAGS & inspect.signature(draw).parameters.keys():
-        if (full := read_source(source).model.full_name(name)) == name or full in given:
+        model = read_source(source).model if source else given.get("model") or default_model()
+        if kind == "objective" and name not in model.symbols:
+            given[name] = read_number(name, given[name])
+            continue
+        if (full := model.full_name(name)) == name or full in given:
             raise InputError(f"Here {name}= would be --{name}. Keep one value of it with --where.")
         given[full] = given.pop(name)
     if source is not None and not isinstance(given.get("model", ""), str):

@@ -9,7 +9,7 @@ import click
 
 from lotsweep.cli import audit, display, questions, scenarios, sensitivity, stores
 from lotsweep.errors import InputError, InputWarning, StoreError
-from lotsweep.tables.writers.formatting import escape_controls
+from lotsweep.escaping import escape_controls
 from lotsweep.version import __version__
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130

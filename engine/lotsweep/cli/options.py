@@ -72,7 +72,7 @@ def _named(flag: str, metavar: str, help_text: str) -> Callable[[Command], Comma
 
 
 model_option = click.option(
-    "--model", "edit_model", metavar="FILE", help="A model of your own, in a .toml file."
+    "--model", "edit_model", metavar="FILE", help="A .toml file, or a name from `lotsweep models`."
 )
 parameter_options = together(
     click.argument("assignments", nargs=-1, metavar="[NAME=VALUE]..."),

@@ -181,3 +181,21 @@ def parameters(template: Path | None, form: str, **options: Any) -> None:
         import pyarrow as pa
 
         export.emit([pa.Table.from_pylist(records)], form)
+
+
+@click.command()
+@click.argument("name", required=False)
+def models(name: str | None) -> None:
+    """List the library of published models, or print one as a file to edit.
+
+    \b
+    lotsweep models goyal-1985 > mine.toml
+    lotsweep solve --model goyal-1985 M=0.2
+    """
+    from lotsweep.parse.library import entries, library_file
+
+    if name is not None:
+        click.echo(library_file(name).read_bytes(), nl=False)
+        return
+    rows = ((key, each["title"], each["decisions"]) for key, each in entries().items())
+    Screen().table(("name", "model", "decisions"), rows, "lll")

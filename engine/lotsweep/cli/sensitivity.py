@@ -21,6 +21,7 @@ from lotsweep.cli.options import (
     together,
 )
 from lotsweep.errors import InputError
+from lotsweep.tables.writers import export
 from lotsweep.tables.writers.formatting import number
 
 _SOBOL_SETTINGS = ("n", "seed", "second_order", "workers", "client")
@@ -64,25 +65,38 @@ def _around_baseline(question: Any, options: dict[str, Any], names: list[str]) -
 
 
 @click.command()
-@_of
+@list_option(
+    "--of", "variables", metavar="OUTPUTS", help="Default: the objective, within any order limits."
+)
 @list_option("--changes", metavar="SHARES", help="Default: -50%,-25%,25%,50%.")
 @_baseline_options
 @answer_options
-def tornado(variable: str | None, **options: Any) -> None:
+def tornado(variables: list[str] | None, **options: Any) -> None:
     """Change each parameter in turn, and rank the effects.
+
+    Several outputs give the usual table of sensitivity, with a row for each parameter and change.
+    So do LaTeX and Markdown with no --of: for the decisions and the objective.
 
     \b
     lotsweep tornado --base paper --changes -10%,10% --of order_quantity
+    lotsweep tornado --model goyal-1985 --output sensitivity.tex
     """
     from lotsweep.sources.dataset import model_in
+    from lotsweep.views import sensitivity_table as usual
     from lotsweep.views.tornado import brief_tornado, variable_in
 
-    result = _around_baseline(ls.tornado, options, [variable] if variable else [])
+    result = _around_baseline(ls.tornado, options, variables or [])
     if result.varied.ndim > 1:
         _deliver(result, options)
         return
-    model = model_in(result.attrs)
-    variable = variable or model.answer()
+    model, output = model_in(result.attrs), options["output"]
+    form = export.format_of(output) if output else export.FORMATS.get(options["form"])
+    if len(variables or ()) > 1 or (form and form.is_typeset and not variables):
+        names = usual.usual_outputs(result, variables or ())
+        brief, latex = usual.sensitivity_columns(result, names), usual.sensitivity_latex
+        _deliver(result, options, brief=brief, latex=lambda: latex(result, names))
+        return
+    (variable,) = variables or [model.answer()]
     screen = _deliver(result, options, brief=brief_tornado(result, model, variable))
     base = float(variable_in(result, model, variable, "_base"))
     screen.say(f"Changes in {variable}, from {number(base)}.")

@@ -108,6 +108,16 @@ def parse_condition(text: object) -> Formula:
     return parse(text)
 
 
+def syntax_tree(text: str) -> ast.expr:
+    """A formula's structure, for printing it. A number is a `Name` too, as `repr` spells it."""
+    parser = _Parser(parse(text).text, _KEYWORDS)
+    tree = ast.parse(parser.source(), mode="eval").body
+    for each in ast.walk(tree):
+        if isinstance(each, ast.Name):
+            each.id = str(parser.atoms[each.id])
+    return tree
+
+
 def quoted_in(text: str) -> list[str]:
     return [piece[1:-1] for piece in _QUOTED.findall(text)]
 

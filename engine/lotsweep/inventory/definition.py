@@ -14,6 +14,7 @@ from lotsweep.model.model import Model
 from lotsweep.model.parts import Case, Decision
 
 _FLOOR = Formula(NO_FREE_SHORTAGES, ("backorder_cost", (lambda pi: where(pi <= 0, 1.0, 0.0), 1)))
+_M, _N = "first_credit_days / days_per_year", "second_credit_days / days_per_year"
 
 PAPER = Model(
     title="Ahmed et al. (2021)",
@@ -28,9 +29,9 @@ PAPER = Model(
     lines={line.name: line for line in outputs.PROFIT_LINES},
     objective="profit",
     cases=(
-        Case("within_credit", "within free credit"),
-        Case("first_tier", "first interest tier"),
-        Case("second_tier", "second interest tier"),
+        Case("within_credit", "within free credit", f"cycle_years <= {_M}"),
+        Case("first_tier", "first interest tier", f"{_M} <= cycle_years <= {_N}"),
+        Case("second_tier", "second interest tier", f"cycle_years >= {_N}"),
     ),
     case_noun="credit case",
     limits=outputs.ORDER_LIMITS,

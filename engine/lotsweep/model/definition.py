@@ -47,6 +47,8 @@ _FILE = {
     **dict.fromkeys(("title", "source"), _TEXT),
     **dict.fromkeys(("parameters", "decisions", *_SECTIONS, "constraints", "cases"), _TABLE),
 }
+# These are for a reader. A store does not keep them, so they are no part of its identity.
+_REMARKS = {"assumptions": _TEXT, "example": _TABLE}
 _FLAGS = (
     parts.MISSING_INPUT,
     parts.OUT_OF_RANGE,
@@ -61,7 +63,7 @@ _FLAGS = (
 
 def model_from(definition: Mapping[str, Any]) -> Model:
     """The model of a file's keys. An error starts with the key that it is about."""
-    spec = _table("", _plain(definition), _FILE)
+    spec = _table("", _plain(definition), _FILE | _REMARKS)
     return _model_from(json.dumps({key: spec[key] for key in _FILE if spec.get(key)}))
 
 

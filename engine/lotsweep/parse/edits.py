@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from lotsweep.errors import InputError, error_context, listed
+from lotsweep.errors import InputError, error_context, listed, nearest
 from lotsweep.graph.parsing import parse
 from lotsweep.limits import MAX_CONSTRAINTS, MAX_DECISIONS, require_at_most
 from lotsweep.model.edits import read_constraint
@@ -13,6 +13,7 @@ from lotsweep.model.model import Edits, Model
 from lotsweep.parse import model_file
 from lotsweep.parse.builder import ScenarioBuilder
 from lotsweep.parse.keywords import EDIT_KEYS
+from lotsweep.parse.library import LIBRARY
 from lotsweep.parse.model_file import is_model_file, read_model
 from lotsweep.parse.values import check_keys, check_range, read_mapping, read_value
 from lotsweep.scenarios.scenarios import as_text
@@ -22,7 +23,8 @@ def take_model(arguments: dict[str, Any]) -> Model:
     """Remove the model from keyword arguments. A number or a formula stays: it is an input."""
     typed = arguments.get("model")
     if isinstance(typed, str) and not is_model_file(typed):
-        is_ours = typed.isidentifier() and bool(split_keywords(arguments, ("model",))[0])
+        is_name = typed.isidentifier() or bool(nearest(typed, LIBRARY))
+        is_ours = is_name and bool(split_keywords(arguments, ("model",))[0])
     else:
         is_ours = isinstance(typed, model_file.Model | Model | str | os.PathLike | Mapping)
     return read_model(arguments.pop("model") if is_ours else None)

@@ -68,8 +68,8 @@ col, row : str or dict, optional
     A panel for each value of these, with shared scales and one legend.
 symbols : bool
     Label with the model's symbols in place of names.
-model : Model or path, optional
-    A model of your own, or its `.toml` file. The default is the built-in one.
+model : Model, path or str, optional
+    A model of your own, its `.toml` file, or a name from `models`. The default is the built-in one.
 base, rework_return : str, optional
     As in `solve`.
 index, columns, sheet, fill, decimal : optional

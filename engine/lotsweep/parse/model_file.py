@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from lotsweep.errors import InputError, error_context, listed
+from lotsweep.errors import InputError, error_context, listed, nearest, unknown
 from lotsweep.model import model as inner
 from lotsweep.model.default import default_model
 from lotsweep.model.definition import model_from
 from lotsweep.parse.files import read_bytes
+from lotsweep.parse.library import LIBRARY, library_file
 from lotsweep.parse.toml import read_toml
 from lotsweep.scenarios.scenarios import Scenarios, as_text
 
@@ -23,8 +24,8 @@ class Model:
 
     Parameters
     ----------
-    title, source : str, optional
-        What the model is called, and where it was published.
+    title, source, assumptions : str, optional
+        What the model is called, where it was published, and what it takes for granted.
     parameters : dict, optional
         For each name a default, or a dict of `value`, `low`, `high`, `unit`, `about` and `tex`.
         One with no value must be given when the model is solved.
@@ -41,6 +42,8 @@ class Model:
     cases : dict, optional
         For each name a dict of `when`, a condition, and the `derived`, `income` and `costs` that
         hold there. A policy takes the best of the cases that it meets.
+    example : dict, optional
+        For a reader: the `answer` at the default values, and its `origin`.
 
     Examples
     --------
@@ -59,6 +62,7 @@ class Model:
         *,
         title: str | None = None,
         source: str | None = None,
+        assumptions: str | None = None,
         parameters: Mapping[str, Any] | None = None,
         decisions: Mapping[str, Any] | None = None,
         derived: Mapping[str, str | float] | None = None,
@@ -66,18 +70,19 @@ class Model:
         costs: Mapping[str, str | float] | None = None,
         constraints: Mapping[str, str] | None = None,
         cases: Mapping[str, Any] | None = None,
+        example: Mapping[str, Any] | None = None,
     ) -> None:
         given = locals().items()
         self._model = model_from({k: v for k, v in given if k != "self" and v is not None})
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Model":
-        """Read a TOML model file.
+        """Read a TOML model file, or one of the library's.
 
         Parameters
         ----------
         path : str or path
-            The file.
+            The file, or a name from `models`.
 
         Returns
         -------
@@ -93,7 +98,7 @@ class Model:
         >>> round(float(ls.solve(model=ls.Model.from_file("eoq.toml")).Q))
         200
         """
-        file = Path(path).expanduser()
+        file = LIBRARY.get(str(path)) or Path(path).expanduser()
         data, model = read_bytes(file), cls.__new__(cls)
         with error_context(str(path)):
             spec = read_toml(data)
@@ -101,6 +106,63 @@ class Model:
                 raise InputError("This is a sweep file. A model file has [decisions] and [costs].")
             model._model = model_from(spec)
         return model
+
+    def updated(self, **sections: Any) -> "Model":
+        """A copy in which some entries are added or replaced.
+
+        Parameters
+        ----------
+        **sections
+            The keywords of `Model`, each with only the entries that change. None removes one.
+
+        Returns
+        -------
+        Model
+            The new model.
+
+        Examples
+        --------
+        >>> import lotsweep as ls
+        >>> plain = ls.Model.from_file("finite-production")
+        >>> taxed = plain.updated(parameters={"K": 4, "tax": 4}, costs={"taxes": "tax * D / Q"})
+        >>> round(float(ls.solve(model=taxed).Q), 1)
+        626.8
+        """
+        spec, model = dict(self._model.definition or {}), Model.__new__(Model)
+        for key, new in sections.items():
+            if isinstance(new, Mapping) and isinstance(old := spec.get(key, {}), Mapping):
+                if absent := [n for n, own in new.items() if own is None and n not in old]:
+                    raise InputError(f"{key}: {unknown('name', absent[0], old)}")
+                new = {name: own for name, own in {**old, **new}.items() if own is not None}
+            spec[key] = new
+        model._model = model_from({key: own for key, own in spec.items() if own is not None})
+        return model
+
+    def to_latex(self) -> str:
+        r"""The model for a paper: its notation, objective, cases, constraints and closed forms.
+
+        A notebook displays the same.
+
+        Returns
+        -------
+        str
+            Paragraphs and a table. The document needs `\usepackage{amsmath,array,booktabs}`.
+
+        Examples
+        --------
+        >>> import lotsweep as ls
+        >>> print(ls.Model.from_file("finite-production").to_latex())
+        \begin{flushleft}
+        ...Q^* = \sqrt{\frac{2\,D\,P\,K}{h\,(P - D)}}...
+        """
+        from lotsweep.notation.document import as_latex  # loads sympy
+
+        return as_latex(self._model)
+
+    def _repr_markdown_(self) -> str:
+        from lotsweep.notation.document import as_markdown
+
+        return as_markdown(self._model)
 
     def explain(self) -> str:
         """How each case is solved, and why.
@@ -159,6 +221,11 @@ def read_model(typed: object, folder: Path = Path()) -> inner.Model:
         return default_model()
     if is_model_file(typed):
         typed = Model.from_file(folder / Path(str(typed)).expanduser())
+    elif isinstance(typed, str) and nearest(typed, LIBRARY):
+        typed = Model.from_file(library_file(typed))
     if isinstance(typed, Model | inner.Model):
         return typed._model if isinstance(typed, Model) else typed
-    raise InputError(f"model must be a lotsweep.Model or a path that ends in .toml, not {typed!r}.")
+    raise InputError(
+        "model must be a lotsweep.Model, a path that ends in .toml, or a name that "
+        f"`lotsweep models` lists, not {typed!r}."
+    )

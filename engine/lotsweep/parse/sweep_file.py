@@ -7,6 +7,7 @@ from typing import Any
 from lotsweep.errors import InputError
 from lotsweep.parse.edits import names_read
 from lotsweep.parse.files import read_bytes
+from lotsweep.parse.library import LIBRARY
 from lotsweep.parse.model_file import is_model_file, read_model
 from lotsweep.parse.toml import read_toml
 from lotsweep.parse.values import check_keys
@@ -86,7 +87,7 @@ def _check_places(spec: dict[str, Any]) -> None:
 
 def _is_misplaced(spec: dict[str, Any], section: str, key: str, value: object) -> bool:
     if key == "model":
-        return is_model_file(value)
+        return is_model_file(value) or (str(value) in LIBRARY and key not in names_read(spec))
     if key in ("title", "outputs", "dtype") and section in ("parameters", "axes"):
         return True
     if key not in ("title", "outputs", "dtype", "choose", "cap", "base"):

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from lotsweep.analysis.sensitivity import local
 from lotsweep.analysis.sensitivity.variance_shares import variance_shares
-from lotsweep.errors import InputError, listed
+from lotsweep.errors import InputError, listed, unknown
 from lotsweep.parse.keywords import BASE_KEYS, takes
 from lotsweep.plots import style
 from lotsweep.plots.layout import other_axes_note
@@ -23,9 +23,10 @@ from lotsweep.sweep.arrays import read_inputs
 from lotsweep.tables.writers.formatting import number, percent
 from lotsweep.views.scenario import Solved
 from lotsweep.views.tornado import by_swing, output_behind, variable_in
-from lotsweep.views.words import meaning, per_period, unit_of, with_unit
+from lotsweep.views.words import meaning, per_period, unit_of
 
 _MOST_BARS = 15
+_PAIR, _MARGIN = 0.34, 1.0  # inches, for two labelled bars and for the text above and below
 
 
 @takes(*BASE_KEYS, "storage_options")
@@ -34,6 +35,7 @@ def tornado(
     output: str | None = None,
     *,
     changes: Sequence[float | str] = local.CHANGES,
+    symbols: bool = False,
     ax: Axes | None = None,
     **given: Any,
 ) -> Axes:
@@ -58,6 +60,7 @@ def tornado(
     >>> import lotsweep as ls
     >>> ax = ls.plot.tornado(base="paper", changes=["-10%", "10%"])
     """
+    frame = style.take_frame(given)
     if isinstance(source, xr.Dataset) and "varied" in source:
         given.pop("storage_options", None)
         result, note, model = select(source, given), "", model_in(source.attrs)
@@ -84,7 +87,7 @@ def tornado(
     swings = variable_in(result, model, output) - baseline
 
     # The widest change first, so that the narrower ones lie on top of it.
-    ax, rows = style.axes_or_new(ax), np.arange(swings.sizes["parameter"])
+    ax, rows = style.axes_or_new(ax, frame.get("figsize")), np.arange(swings.sizes["parameter"])
     widest = abs(result.change).max().item() or 1
     for change in sorted(result.change.values, key=lambda change: (-abs(change), change)):
         colour = style.lightened(style.COLOURS[5 if change > 0 else 0], 1 - abs(change) / widest)
@@ -97,7 +100,9 @@ def tornado(
         )
     gaps = swings.isnull().any("change").values
     names = zip(result.parameter.values, gaps.tolist(), strict=True)
-    _name_rows(ax, [name + " *" * gap for name, gap in names])
+    _name_rows(
+        ax, [style.Typeset(style.symbol_of(model, n, symbols) + " *" * gap) for n, gap in names]
+    )
     ax.axvline(baseline, color="0.2", linewidth=1)
     ax.use_sticky_edges = False
     ax.locator_params(axis="x", nbins=5)
@@ -107,7 +112,8 @@ def tornado(
         gaps.any() and "* some changes have no answer",
     ]
     title = f"{output}, from {number(baseline)}, as each parameter changes"
-    return style.add_text(ax, title, with_unit(model, output, output), "", style.joined(*notes))
+    x = style.label(model, output, symbols)
+    return style.add_text(ax, title, x, "", style.joined(*notes), frame=frame)
 
 
 @takes()
@@ -115,6 +121,7 @@ def shares(
     source: AnySource,
     output: str | None = None,
     *,
+    symbols: bool = False,
     ax: Axes | None = None,
     storage_options: StorageOptions = None,
     **selection: Any,
@@ -126,7 +133,7 @@ def shares(
     source : Sweep, Dataset or path
         A result of `variance_shares` or `sobol`, or a source for `variance_shares`.
     **selection
-        Values, labels or ranges of axes, as in `query`.
+        Values, labels or ranges of axes, as in `query`. Also `title`, `figsize` and the like.
 
     Returns
     -------
@@ -140,14 +147,27 @@ def shares(
     >>> ax = ls.plot.shares(sweep, "order_quantity")
     """
     if isinstance(source, xr.Dataset) and "first_order" in source:
-        result, note = source, ""
+        result, note, frame = source, "", style.take_frame(selection)
+        for name in selection:
+            raise unknown("keyword", name, ["symbols", "ax", *style.FRAME])
     else:
-        grid = subset(source_of(source, storage_options), selection)
+        grid = source_of(source, storage_options)
+        frame = style.take_frame(selection, grid.coordinates)
+        grid = subset(grid, selection)
         varying = [axis for axis, size in grid.sizes.items() if size > 1]
         result = variance_shares(grid, output).sel(axis=varying)
         note = other_axes_note(grid, varying)
-    result = result.sortby(result.total, ascending=False)
-    labels, ax = result[result.total.dims[0]].values, style.axes_or_new(ax)
+    (dim,), count = result.total.dims, result.total.size
+    usual = style.SIZE[0], max(style.SIZE[1], _MARGIN + _PAIR * min(count, 2 * _MOST_BARS))
+    ax = style.axes_or_new(ax, frame.get("figsize"), usual)
+    fitting = max(3, int((style.height_of(ax) - _MARGIN) / _PAIR + 1e-6))
+    result = result.sortby(result.total, ascending=False).isel({dim: slice(fitting)})
+    model = model_in(result.attrs)
+    labels = [style.symbol_of(model, str(name), symbols) for name in result[dim].values]
+    note, y = (
+        result.attrs.get("note", note),
+        f"the {fitting} largest of {count}" * (count > fitting),
+    )
     kinds = {"first_order": ("alone", -0.2), "total": ("with interactions", 0.2)}
     for (name, (text, offset)), colour in zip(kinds.items(), style.COLOURS, strict=False):
         values = result[name].values
@@ -156,10 +176,10 @@ def shares(
             np.arange(len(labels)) + offset, values, 0.38, xerr=margin, color=colour, label=text
         )
         ax.bar_label(bars, [percent(max(value, 0)) for value in values], padding=3, fontsize=9)
-    _name_rows(ax, list(map(str, labels)))
-    ax.margins(x=0.15)
+    _name_rows(ax, labels)
+    ax.margins(x=0.25)
     title = f"What drives {result.attrs['output']}"
-    return style.add_text(ax, title, "share of its variance", "", result.attrs.get("note", note))
+    return style.add_text(ax, title, "share of its variance", y, note, frame=frame)
 
 
 @takes(*BASE_KEYS, "storage_options")
@@ -183,8 +203,10 @@ def lines(source: AnySource | None = None, *, ax: Axes | None = None, **given: A
     >>> import lotsweep as ls
     >>> ax = ls.plot.lines(base="paper", holding_cost=4)
     """
+    frame = style.take_frame(given)
     scenario, note = one_scenario(source, given)
-    best, ax, model = with_answer(scenario), style.axes_or_new(ax), scenario.model
+    best, model = with_answer(scenario), scenario.model
+    ax = style.axes_or_new(ax, frame.get("figsize"))
     names: list[str] = []
     for kind, colour in zip(("income", "cost"), style.COLOURS, strict=False):
         own = (n for n, line in model.lines.items() if line.is_income == (kind == "income"))
@@ -198,7 +220,7 @@ def lines(source: AnySource | None = None, *, ax: Axes | None = None, **given: A
     ax.locator_params(axis="x", nbins=5)
     total = f"{meaning(model, model.objective)} is {number(best[model.objective])}"
     title = f"Where the money goes: {total}{per_period(model)}"
-    return style.add_text(ax, title, unit_of(model, model.objective), "", note)
+    return style.add_text(ax, title, unit_of(model, model.objective), "", note, frame=frame)
 
 
 def _name_rows(ax: Axes, names: Sequence[str]) -> None:

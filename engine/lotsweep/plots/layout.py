@@ -5,11 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
-from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import FixedLocator, NullFormatter
 from numpy.typing import NDArray
 
@@ -17,18 +15,17 @@ from lotsweep.analysis.summarize import summarize_groups
 from lotsweep.errors import InputError, listed, nearest, unknown
 from lotsweep.execution.executor import Executor
 from lotsweep.groupby.groupers import group_by
+from lotsweep.plots import style
 from lotsweep.plots.style import PlainNumbers, Typeset, escaped, joined, shortened, width_of
 from lotsweep.sources.names import own_name
 from lotsweep.sources.selection import subset
 from lotsweep.sources.source import Source
 from lotsweep.tables.writers.formatting import label, number
-from lotsweep.views.words import entry, with_unit
 
 Along: TypeAlias = str | Mapping[str, int | Sequence[float]] | None
 
 _MOST_CELLS, _MOST_BINS, _FEW_BINS, _DRAWS_IN_A_CELL = 4_000_000, 20, 3, 16
 _MOST_TICKS = 25
-_FRAME = ("figsize", "title", "xlabel", "ylabel", "xlim", "ylim", "xscale", "yscale")
 
 
 class Scale:
@@ -113,8 +110,8 @@ class Keywords:
         for name, value in given.items():
             if is_input(name) or model.full_name(name) in model.numbers:
                 selection[name] = value
-            elif name in (known := [*options, *_FRAME, *styles]):
-                (self.frame if name in _FRAME else self.look)[name] = value
+            elif name in (known := [*options, *style.FRAME, *styles]):
+                (self.frame if name in style.FRAME else self.look)[name] = value
             elif nearest(name, [*names, *known]) in known:
                 raise unknown("keyword", name, known)
             else:
@@ -160,22 +157,8 @@ class Layout:
         as_text = is_items or is_case(self.grid, name)
         return Scale(self._labels[name].values, as_text=as_text, bins=self._edges(name))
 
-    def _symbol(self, name: str) -> str:
-        """A name that is ready to draw: its symbol, if that is wanted and it has one."""
-        tex = self.asked.options["symbols"] and entry(self.grid.model, name).tex
-        if tex and not rcParams["text.usetex"]:  # a bad one would fail only as it is drawn
-            try:
-                MathTextParser("path").parse(f"${tex}$")
-            except ValueError:
-                raise InputError(
-                    f"matplotlib cannot draw {tex}, the tex of {name}. Simplify it in the model, "
-                    "or leave out symbols."
-                ) from None
-        return f"${tex}$" if tex else escaped(name)
-
     def label(self, name: str) -> Typeset:
-        unit = with_unit(self.grid.model, name, name).removeprefix(name)
-        return Typeset(self._symbol(name) + escaped(unit))
+        return style.label(self.grid.model, name, self.asked.options["symbols"])
 
     def captions(self, side: str) -> list[str]:
         """What each curve or panel stands for, ready to draw."""
@@ -185,7 +168,8 @@ class Layout:
             texts = [escaped(shortened(label(value))) for value in self._labels[name].values]
         else:
             texts = [f"{number(edges[i])} to {number(end)}" for i, end in enumerate(edges[1:])]
-        return [f"{self._symbol(name)} = {text}" for text in texts]
+        symbol = style.symbol_of(self.grid.model, name, self.asked.options["symbols"])
+        return [f"{symbol} = {text}" for text in texts]
 
     def as_panels(self, values: NDArray[Any]) -> NDArray[Any]:
         """Values along `dims`, with a single row or column of panels where none was asked for."""

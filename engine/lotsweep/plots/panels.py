@@ -22,12 +22,8 @@ class Panels:
         shape = len(self.rows), len(self.columns)
         if (count := shape[0] * shape[1]) > _MOST_PANELS:
             raise InputError(f"{count:,} panels are too many. Select fewer values, or give bins.")
-        size = self.frame.pop("figsize", None)
-        if ax is None:
-            usual = max(7, 2.2 * shape[1]), 1.4 + 2.3 * shape[0]
-            ax = style.axes_or_new(None, size or (style.SIZE if self.is_single else usual))
-        elif size is not None:
-            np.ravel(ax)[0].figure.figure.set_size_inches(size)
+        usual = style.SIZE if self.is_single else (max(7, 2.2 * shape[1]), 1.4 + 2.3 * shape[0])
+        ax = style.axes_or_new(ax, self.frame.get("figsize"), usual)
         if isinstance(ax, Axes) and not self.is_single:
             ax = _divided(ax, shape)
         if np.size(ax) != count:
@@ -55,15 +51,13 @@ class Panels:
         pooling: str = "mean",
     ) -> Any:
         """The axes, or the array of them, with their titles, labels and legend."""
-        layout, frame = self.layout, self.frame
+        layout = self.layout
         title = style.joined(layout.grid.dataset.attrs.get("title"), subject, by=": ")
-        note = "" if "title" in frame else layout.note(pooling)
-        title = frame.pop("title", title) or ""
-        # These are matplotlib's keywords, so they may hold its mathematics.
-        x = style.Typeset(frame.pop("xlabel", layout.label(layout.names["x"])))
-        y = style.Typeset(frame.pop("ylabel", y or layout.label(layout.names["y"])))
-        for _, ax in self:
-            ax.set(**frame)
+        x: str = layout.label(layout.names["x"])
+        y = style.Typeset(y or layout.label(layout.names["y"]))
+        title, x, y, note = style.framed(
+            self.axes.flat, self.frame, title, x, y, layout.note(pooling)
+        )
         if self.is_single:
             return style.add_text(self.axes[0, 0], title, x, y, note, legend or {}, grid=grid)
 

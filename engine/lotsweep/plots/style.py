@@ -1,9 +1,10 @@
 """The one style of every plot: units on the axes, plain numbers, and text shown as typed."""
 
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
@@ -12,10 +13,15 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import Formatter, MaxNLocator, ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 
-from lotsweep.tables.writers.formatting import escape_controls, number
+from lotsweep.escaping import escape_controls
+from lotsweep.model.model import Model
+from lotsweep.notation.symbols import is_symbol, symbol
+from lotsweep.tables.writers.formatting import number
 from lotsweep.views.words import COLOURS as COLOURS
+from lotsweep.views.words import entry, with_unit
 
 SIZE = (8.0, 4.8)
+FRAME = ("figsize", "title", "xlabel", "ylabel", "xlim", "ylim", "xscale", "yscale")
 _NARROW, _WIDE = 5, 6.5  # inches
 _LETTER = 0.56  # a letter's mean width, as a share of the font's size
 _TIGHT = {"handlelength": 1.6, "columnspacing": 1, "labelspacing": 0.3, "borderaxespad": 0.3}
@@ -46,12 +52,35 @@ class PlainNumbers(Formatter):
         return [number(value, 12) for value in values]
 
 
-def axes_or_new(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
+def axes_or_new(ax: Any, size: Any = None, usual: tuple[float, float] = SIZE) -> Any:
+    """`size` is the user's, and holds for their own axes too."""
+    if ax is None:
+        from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=size, layout="constrained")[1]
+        return pyplot.subplots(figsize=size or usual, layout="constrained")[1]
+    if size is not None:
+        np.ravel(ax)[0].figure.figure.set_size_inches(size)
+    return ax
+
+
+def take_frame(given: dict[str, Any], taken: Container[object] = ()) -> dict[str, Any]:
+    """Remove the keywords that are about the figure and its axes."""
+    return {name: given.pop(name) for name in FRAME if name in given and name not in taken}
+
+
+def symbol_of(model: Model, name: str, symbols: bool) -> Typeset:
+    """A name that is ready to draw: its symbol, if that is wanted and it has one."""
+    tex = entry(model, name).tex
+    if symbols and tex and rcParams["text.usetex"]:
+        return Typeset(f"${tex}$")
+    has_one = symbols and (tex or (model.definition and is_symbol(name)))
+    return Typeset(f"${symbol(name, tex)}$" if has_one else escaped(name))
+
+
+def label(model: Model, name: str, symbols: bool) -> Typeset:
+    """The same, with its unit."""
+    unit = with_unit(model, name, name).removeprefix(name)
+    return Typeset(symbol_of(model, name, symbols) + escaped(unit))
 
 
 def lightened(colour: str, paleness: float) -> tuple[float, ...]:
@@ -84,6 +113,12 @@ def width_of(ax: Axes) -> float:
         return float(whole * ax.get_position().width)
     place = place.get_topmost_subplotspec()
     return float(whole * len(place.colspan) / place.get_gridspec().ncols)
+
+
+def height_of(ax: Axes) -> float:
+    whole, place = ax.figure.bbox.height / ax.figure.dpi, ax.get_subplotspec()
+    rows = len(place.rowspan) / place.get_gridspec().nrows if place else ax.get_position().height
+    return float(whole * rows)
 
 
 def text_size(inches: float) -> float:
@@ -124,6 +159,17 @@ def label_axes(ax: Axes, x: str, y: str, size: float, *, grid: bool) -> None:
         ax.grid(color="0.9")
 
 
+def framed(
+    axes: Iterable[Axes], frame: Mapping[str, Any], title: str, x: str, y: str, note: str
+) -> tuple[str, str, str, str]:
+    """Set the limits and scales that the user gave. Returns the texts, with theirs for ours."""
+    for ax in axes:
+        ax.set(**{name: frame[name] for name in FRAME[4:] if name in frame})
+    # These are matplotlib's keywords, so they may hold its mathematics.
+    x, y = (Typeset(frame[n]) if n in frame else own for n, own in (("xlabel", x), ("ylabel", y)))
+    return (frame["title"] or "", x, y, "") if "title" in frame else (title, x, y, note)
+
+
 def add_text(
     ax: Axes,
     title: str,
@@ -133,11 +179,13 @@ def add_text(
     legend: Mapping[str, Any] | None = None,
     *,
     grid: bool = True,
+    frame: Mapping[str, Any] | None = None,
 ) -> Axes:
     """Title, labels, grid and legend. `note` goes under the title; `legend` has each text's artist.
 
     Where room is short, the text is smaller and the legend goes below.
     """
+    title, x, y, note = framed([ax], frame or {}, title, x, y, note)
     inches = width_of(ax)
     size = text_size(inches)
     label_axes(ax, x, y, size, grid=grid)

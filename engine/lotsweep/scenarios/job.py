@@ -18,6 +18,7 @@ from lotsweep.scenarios.outputs import read_outputs
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios, as_text
 
 INPUTS_ATTRIBUTE = "lotsweep_inputs"
+OPTIONS = "options"
 DTYPES = ("float64", "float32")
 
 
@@ -66,7 +67,8 @@ class Job:
     def attrs_of(self, name: str) -> dict[str, Any]:
         if name in self.model.status_dtypes:
             return status_attrs(self.model, name, self._flags)
-        return output_attrs(self.catalogue[name])
+        attrs, options = output_attrs(self.catalogue[name]), options_of(self.scenarios)
+        return attrs | ({OPTIONS: options[name]} if name in options else {})
 
     @property
     def data_vars(self) -> dict[str, str]:
@@ -99,6 +101,12 @@ class Job:
         if self.scenarios.edits or self.model.definition:
             attrs["method"] = "search" if self.scenarios.solution.is_searched else "exact"
         return attrs | {INPUTS_ATTRIBUTE: recipe_text(self.scenarios)}
+
+
+def options_of(scenarios: Scenarios) -> dict[str, str]:
+    """For each `best_<axis>`, the labels that it counts along, in JSON."""
+    labels = {axis: scenarios.coords[axis].values.tolist() for axis in scenarios.model.chosen}
+    return {f"best_{axis}": json.dumps(own, default=str) for axis, own in labels.items()}
 
 
 def recipe(scenarios: Scenarios) -> dict[str, Any]:

@@ -244,10 +244,11 @@ def _state_at(smooth: Smooth, x: Vector, old: _State) -> _State:
     is_within_reach = functools.reduce(Expr.__and__, reaches, TRUE)
     lingers = any_of((gap > 0) & (own > gap / 2) for own, gap in zip(left, model.gaps, strict=True))
     distances = [where(holds, at_least(-gap, 0), abs(gap)) for gap in model.gaps]
-    gain = plus(abs(_dot(model.slopes, step)), _dot(prices, distances))
-    is_calm = (gain <= _SETTLED * size) | (
-        total(map(abs, step)) < where(is_within_reach, 1e-14, 1e-7)
-    )
+    fall = abs(_dot(model.slopes, step))
+    gain = plus(fall, _dot(prices, distances))
+    # Beside a pole, even the shortest step gains much.
+    shortest = where(is_within_reach, where(fall <= 1e-6 * size, 1e-14, 0.0), 1e-7)
+    is_calm = (gain <= _SETTLED * size) | (total(map(abs, step)) < shortest)
     for axis, own, slope in zip(axes, step, model.slopes, strict=True):
         # A cost that levels off towards an infinite bound has no least point.
         is_open = where(own > 0, axis.unknown.high, -axis.unknown.low) >= FAR

@@ -1,6 +1,7 @@
 """The answer to a question as rows, delivered to a terminal, a program or a file."""
 
-from collections.abc import Iterable, Mapping
+import json
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,13 @@ from lotsweep.analysis.points import flattened, metadata_in, metadata_of
 from lotsweep.analysis.query import Selection
 from lotsweep.errors import InputError, counted
 from lotsweep.model.model import Model
+from lotsweep.scenarios.job import OPTIONS
 from lotsweep.sources.dataset import model_in
 from lotsweep.sources.source import Source
 from lotsweep.tables.writers import export
-from lotsweep.tables.writers.formatting import number, percent
+from lotsweep.tables.writers.formatting import label, number, percent
 from lotsweep.tables.writers.rows import as_labels, as_rows, codes_as_text
+from lotsweep.tables.writers.saving import writing
 from lotsweep.views.remarks import count_notes, find_notes, show_remarks
 from lotsweep.views.terminal import Screen
 from lotsweep.views.words import flag_names
@@ -25,11 +28,26 @@ from lotsweep.views.words import flag_names
 TERMINAL_ROWS = 1000
 _MOST_BOXES = 10
 # Beside any other variable, a dimension of one of these names is a user's axis.
-_OWN_DIMS = {"tail_mean": "tail", "second_order": "other"}
+_OWN_DIMS = {"tail_mean": "tail", "second_order": "other", "hessian": "other"}
+
+
+def with_choices(dataset: xr.Dataset) -> xr.Dataset:
+    """With labels in place of the positions in each `best_<axis>`."""
+    found = {}
+    for name, places in dataset.data_vars.variables.items():
+        if OPTIONS in places.attrs:
+            found[name] = places.dims, chosen_labels(places.values, places.attrs[OPTIONS])
+    return dataset.assign(found)
+
+
+def chosen_labels(places: Any, options: str) -> Any:
+    labels = np.array([*map(label, json.loads(options)), None], object)
+    return labels[np.nan_to_num(places, nan=-1).astype(int), ...]
 
 
 def dataset_columns(dataset: xr.Dataset) -> dict[str, Any]:
     """A row for each point. Cases, quantiles and the like become columns, as `case_share_1`."""
+    dataset = with_choices(dataset)
     across = ("case", "quantile", *(dim for name, dim in _OWN_DIMS.items() if name in dataset))
     dims = (str(dim) for variable in dataset.data_vars.values() for dim in variable.dims)
     sizes = {dim: dataset.sizes[dim] for dim in dims if dim not in across}
@@ -85,11 +103,12 @@ def deliver(
     *,
     brief: Mapping[str, Any] | None = None,
     exact: Any = (),
+    latex: Callable[[], str] | None = None,
 ) -> Screen:
     """Write or print rows. A person sees the `brief` columns, rounded but for the `exact` ones.
 
-    `origin` is the source, or the answer's attributes: a Parquet file keeps its recipe. Returns
-    the screen for any remarks.
+    `origin` is the source, or the answer's attributes: a Parquet file keeps its recipe. `latex`
+    gives a layout of its own. Returns the screen for any remarks.
     """
     model = origin.model if isinstance(origin, Source) else model_in(origin)
     rows, screen = as_rows(with_flag_names(columns, model)), Screen(form)
@@ -98,9 +117,15 @@ def deliver(
         saved = shown if export.format_of(output).is_typeset else rows
         export.check_output(output, len(saved))
         metadata = metadata_of(origin) if isinstance(origin, Source) else metadata_in(origin)
-        export.save([saved], output, exact.__contains__, metadata)
+        if latex and export.format_of(output) is export.FORMATS["latex"]:
+            with writing(output) as file:
+                file.write(latex().encode())
+        else:
+            export.save([saved], output, exact.__contains__, metadata)
         screen.say(f"Saved {counted(len(saved), 'row')} to {output}.")
-    if form != "table":
+    if latex and form == "latex":
+        print(latex(), end="")
+    elif form != "table":
         export.emit([shown if export.FORMATS[form].is_typeset else rows], form, exact.__contains__)
     elif output is None:
         _require_screenful(len(shown))

@@ -8,11 +8,13 @@ import xarray as xr
 from lotsweep.analysis.sensitivity.local import Row
 from lotsweep.errors import InputError
 from lotsweep.parse.builder import free_name
+from lotsweep.scenarios.job import OPTIONS
 from lotsweep.sources.dataset import model_in
 from lotsweep.tables.writers.export import require_readable
 from lotsweep.tables.writers.rows import as_rows
 from lotsweep.tables.writers.typesetting import latex
-from lotsweep.views.answers import dataset_columns, with_flag_names
+from lotsweep.views.answers import chosen_labels, dataset_columns, with_flag_names
+from lotsweep.views.sensitivity_table import is_tornado, sensitivity_latex, usual_outputs
 
 
 def to_latex(table: pd.DataFrame | Row | xr.Dataset | xr.DataArray, *, digits: int = 4) -> str:
@@ -22,7 +24,8 @@ def to_latex(table: pd.DataFrame | Row | xr.Dataset | xr.DataArray, *, digits: i
     ----------
     table : DataFrame, Series, Dataset or DataArray
         A Dataset gets a row for each point, and a column for each case, quantile or tail. A
-        DataFrame's index is shown, unless it is unnamed and holds whole numbers.
+        DataFrame's index is shown, unless it is unnamed and holds whole numbers. A `tornado` of
+        one scenario becomes the usual table of sensitivity, in parts that each fit an A4 page.
     digits : int
         The significant digits to keep. Whole digits, and the labels of rows, are never rounded.
 
@@ -52,12 +55,17 @@ def to_latex(table: pd.DataFrame | Row | xr.Dataset | xr.DataArray, *, digits: i
         table = table.to_dataset(name=name)
     if isinstance(table, pd.Series):
         table = table.to_frame("value" if table.name is None else table.name)
+    if isinstance(table, xr.Dataset) and is_tornado(table):
+        return sensitivity_latex(table, usual_outputs(table), digits)
     if isinstance(table, xr.Dataset):
         require_readable(max((each.size for each in table.data_vars.values()), default=0))
         columns, labels = dataset_columns(table), set(map(str, table.dims))
     elif isinstance(table, pd.DataFrame):
         require_readable(len(table))
         columns, labels = _frame_columns(table)
+        for name, options in table.attrs.get(OPTIONS, {}).items():
+            if name in columns and columns[name].dtype.kind in "fi":
+                columns[name] = chosen_labels(columns[name], options)
     else:
         raise InputError(f"to_latex takes a DataFrame or a Dataset, not {type(table).__name__}.")
     if not columns:

@@ -4,7 +4,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from lotsweep.tables.writers.formatting import Exact, alignment, escape_controls, row_texts
+from lotsweep.escaping import escape_controls
+from lotsweep.tables.writers.formatting import Exact, alignment, row_texts
 
 _UNLIMITED = 100_000
 

@@ -183,7 +183,7 @@ def _perturbed(job: Job, names: Sequence[str], changes: Sequence[float]) -> xr.D
     }
     sizes = {**baseline.sizes, "parameter": len(names), "change": len(changes)}
     perturbed = replace(baseline, sizes=sizes, coords={**baseline.coords, **coords}).varied(factors)
-    result = _solved(replace(job, scenarios=perturbed)).drop_vars(factors)
+    result = solved(replace(job, scenarios=perturbed)).drop_vars(factors)
 
     usual = _values(baseline, names)
     with np.errstate(invalid="ignore"):
@@ -220,6 +220,21 @@ def _read(
     around: Any, parameters: dict[str, Any], vary: Iterable[str] | None, outputs: object
 ) -> tuple[Job, list[str]]:
     """The job at the baseline, and the inputs to vary."""
+    baseline = read_baseline(around, parameters)
+    names, job = _names_to_vary(baseline, vary), Job.read(baseline, outputs, "float64")
+    added = {name + suffix for name in job.outputs for suffix in ("_base", "_change")}
+    require_free(_OWN_NAMES | added, baseline, job.outputs)
+    return job, names
+
+
+def require_free(names: set[str], baseline: Scenarios, outputs: Iterable[str] = ()) -> None:
+    if taken := names & {*baseline.sizes, *baseline.coords, *outputs}:
+        raise InputError(
+            f"The result needs the name {min(taken)!r}. Rename that column, axis or output."
+        )
+
+
+def read_baseline(around: Any, parameters: dict[str, Any]) -> Scenarios:
     if isinstance(around, Scenarios):
         baseline = around
     elif isinstance(around, xr.Dataset):
@@ -238,13 +253,7 @@ def _read(
             "A shared cap ties the rows together, so one input cannot be changed on its own. "
             "Solve again at each value, or give each row a cap of its own."
         )
-    names, job = _names_to_vary(baseline, vary), Job.read(baseline, outputs, "float64")
-    added = {name + suffix for name in job.outputs for suffix in ("_base", "_change")}
-    if taken := (_OWN_NAMES | added) & {*baseline.sizes, *baseline.coords, *job.outputs}:
-        raise InputError(
-            f"The result needs the name {min(taken)!r}. Rename that column, axis or output."
-        )
-    return job, names
+    return baseline
 
 
 def _names_to_vary(baseline: Scenarios, vary: Iterable[str] | None) -> list[str]:
@@ -269,12 +278,12 @@ def _names_to_vary(baseline: Scenarios, vary: Iterable[str] | None) -> list[str]
     return names
 
 
-def _solved(job: Job) -> xr.Dataset:
+def solved(job: Job) -> xr.Dataset:
     return with_own_coords(to_dataset(job, solve_all(job, Executor()))).drop_attrs(deep=False)
 
 
 def _baseline_outputs(job: Job) -> xr.Dataset:
-    base, model = _solved(job), job.model
+    base, model = solved(job), job.model
     flags = int(np.bitwise_or.reduce(base["flags"].values, axis=None))
     if reasons := model.raised(flags & model.no_answer):
         which = "Some of the items have" if job.scenarios.sizes else "The centre has"

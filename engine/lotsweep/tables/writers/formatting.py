@@ -1,7 +1,6 @@
 """Numbers and text as a person reads them."""
 
 import math
-import re
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
@@ -12,8 +11,6 @@ if TYPE_CHECKING:
 Batches = Iterable["pa.Table"]
 # Whether a column, by its heading, is never rounded.
 Exact = Callable[[str], bool]
-
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -41,11 +38,6 @@ def percent(share: float) -> str:
 def label(value: object) -> str:
     """A value of an axis or an input, as it would be typed."""
     return f"{value:.12g}" if isinstance(value, float) else str(value)
-
-
-def escape_controls(text: str) -> str:
-    """Text with its control characters spelt out, so that none can steer a terminal."""
-    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def row_texts(rows: "pa.Table", exact: Exact, digits: int = 4) -> list[list[str]]:

@@ -1,0 +1,1 @@
+"""A model as mathematics, for a paper or a notebook."""
