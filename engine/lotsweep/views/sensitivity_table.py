@@ -33,7 +33,7 @@ def usual_outputs(result: xr.Dataset, asked: Sequence[str] = ()) -> list[str]:
     model = model_in(result.attrs)
     held = [str(name) for name in result.data_vars if f"{name}_base" in result]
     if asked:
-        return list(model.variables_of(model.output_symbols.get(name, name) for name in asked))
+        return list(model.variables_of(asked))
     decided = [f"best_{name}" for name in (*model.optimized, *model.chosen)]
     usual = [*map(model.answer, model.own_decisions), *decided, model.answer()]
     is_usual = {*model.defaults} & {*model.outputs} <= {*held}
