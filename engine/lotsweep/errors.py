@@ -5,10 +5,12 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 from typing import NamedTuple
 
+_heard: ContextVar[list[str]] = ContextVar("heard")
 _PACKAGE = str(Path(__file__).parent)
 
 
@@ -69,11 +71,22 @@ class InputWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give an `InputWarning` that points at the caller's line, not at ours."""
+    _heard.get([]).append(message)
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InputWarning, stacklevel=level)
+
+
+@contextmanager
+def cautions() -> Iterator[list[str]]:
+    """A list that gets each warning too, for a file whose reader never saw the terminal."""
+    token = _heard.set(messages := _heard.get([]))
+    try:
+        yield messages
+    finally:
+        _heard.reset(token)
 
 
 @contextmanager

@@ -6,17 +6,22 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from lotsweep.errors import InputError
+from lotsweep.errors import InputError, cautions
 from lotsweep.execution.executor import Executor
 from lotsweep.inventory.definition import is_paper
 from lotsweep.inventory.report.edition import InventoryEdition
+from lotsweep.parse.files import is_table
 from lotsweep.parse.keywords import documented
 from lotsweep.reports.contents import Contents
 from lotsweep.reports.edition import Edition
 from lotsweep.reports.page import render_page
+from lotsweep.scenarios.job import Job
+from lotsweep.sources.computed import ComputedSource
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
+from lotsweep.sweep.arrays import read_inputs
 from lotsweep.tables.writers.saving import check_place, writing
+from lotsweep.views.words import without_paths
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,8 @@ def report(
 
     Parameters
     ----------
+    source : Sweep, Dataset or path
+        A sweep, a result, a sweep file, a store, or a table that holds all its inputs.
     output : str or path, optional
         The file to write. Its name ends in .html. Without one, the page shows in a notebook.
     total : str, optional
@@ -84,12 +91,26 @@ def report(
         if Path(output).suffix.lower() not in (".html", ".htm"):
             raise InputError(f"A report is a web page. End its name with .html, unlike {output}.")
         check_place(Path(output))
-    grid, executor = source_of(source, storage_options), Executor.read(workers, client)
+    executor, asked = (
+        Executor.read(workers, client),
+        {"where": where, "weights": weights, "total": total},
+    )
+    with cautions() as said:
+        grid = (
+            table_source({"table": source}, {})
+            if is_table(source)
+            else source_of(source, storage_options)
+        )
     edition = InventoryEdition() if is_paper(grid.model) else Edition()
-    found = Contents(grid, edition, executor, where=where, weights=weights, total=total)
-    page = render_page(found, edition.sections(grid, executor))
+    found = Contents(grid, edition, executor, **asked)
+    page = render_page(found, edition.sections(grid, executor, **asked), without_paths(said))
     if output is None:
         return Report(page)
     with writing(Path(output)) as file:
         file.write(page.encode())
     return None
+
+
+def table_source(spec: dict[str, Any], parameters: dict[str, Any]) -> ComputedSource:
+    scenarios, _ = read_inputs(parameters, spec, for_report=True)
+    return ComputedSource(Job.read(scenarios, None, "float64", Path(spec["table"]).name))

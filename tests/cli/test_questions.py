@@ -74,7 +74,7 @@ def test_a_total_says_which_items_it_has(ask, cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("command", "words"),
-    [("solve items.csv", "write --table items.csv"), ("summarize s.toml --by h=a", "bins")],
+    [("solve items.csv --table other.csv", "two tables"), ("summarize s.toml --by h=a", "bins")],
 )
 def test_a_slip_gets_its_cure(ask, cli, command, words):
     assert words in cli(*command.split(), status=2).stderr

@@ -154,7 +154,11 @@ def test_text_shows_as_typed(ax, kind):
 @pytest.mark.filterwarnings("ignore:Glyph")  # the machine may have no Chinese font
 @pytest.mark.parametrize("kind", ls.plot.__all__)
 def test_the_command(cli, store, kind):
-    one = ["h=5", "supplier=far"] if kind in ("profit", "lines", "stock", "tornado") else []
+    one = (
+        ["h=5", "supplier=far"]
+        if kind in ("objective", "profit", "lines", "stock", "tornado")
+        else []
+    )
     for suffix, start in {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}.items():
         cli("plot", kind, store, "D=5e4", "M=30", *one, "--output", f"p.{suffix}")
         assert Path(f"p.{suffix}").read_bytes().startswith(start)

@@ -58,7 +58,7 @@ METHODS = {
     },
 }
 # A last column or variable moves no other.
-LAST_ADDED = (["notes"], ["value_of_perfect_information"])
+LAST_ADDED = {"notes", "value_of_perfect_information", "supplier_advantage", "competed", "left_out"}
 EXACT = {"attrs", "indexes"}
 # Any other object may gain keys. One more here would be a different answer.
 COUNTS = {"cases", "flags"}
@@ -87,8 +87,8 @@ class Comparison:
             same = still_callable(old, new)
         elif last == "printed":
             same = self.still_printed(old, new)
-        elif last == "order" and new[len(old) :] in LAST_ADDED:
-            same = old == new[:-1]
+        elif last == "order" and set(new[len(old) :]) <= LAST_ADDED:
+            same = old == new[: len(old)]
         elif isinstance(old, dict):
             if "dtype" in old and "values" in old and not EXACT & set(path):
                 yield from self.variable(old, new, path)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lotsweep as ls
-from lotsweep.reports.edition import Edition
+from lotsweep.reports.edition import Edition, Sections
 from lotsweep.reports.what_if import what_if_section
 from lotsweep.sweep.any_source import source_of
 
@@ -116,6 +116,6 @@ def test_only_a_search_over_many_integers_is_left_out(power, is_refused):
         costs={"total": f"(25 + 400 / n) / q + q + n * q**{power}"},
     )
     source = source_of(ls.Sweep(model=model, axes={"most": [5, 400]}))
-    text = what_if_section(source, Edition(), {})
+    text = what_if_section(source, Edition(), Sections())
     assert ("each of 400 values of its integers" in text) == is_refused
     assert ("<script" not in text) == is_refused

@@ -11,7 +11,8 @@ from playwright.sync_api import expect
 
 import lotsweep as ls
 from lotsweep.execution.executor import Executor
-from lotsweep.inventory.report import catalogue
+from lotsweep.inventory.report import items as items_of
+from lotsweep.inventory.report import survey
 from lotsweep.inventory.report.edition import InventoryEdition
 from lotsweep.sweep.any_source import source_of
 
@@ -23,8 +24,8 @@ COUNT_IN_PRINT = """addEventListener("beforeprint", () => {
 })"""
 
 
-def sections(source):
-    return InventoryEdition().sections(source_of(source), Executor(workers=1))[:2]
+def sections(source, **asked):
+    return InventoryEdition().sections(source_of(source), Executor(workers=1), **asked)[:2]
 
 
 def data_of(section):
@@ -53,19 +54,61 @@ def test_a_plain_grid_has_no_sections():
     assert sections(ls.Sweep(base="paper", axes={"h": [4, 5]})) == ("", "")
 
 
-def test_suppliers_are_compared_over_the_same_items():
-    totals, items = sections(quotes())
-    # The margins, less Wilson's costs of 200 and 400.
-    assert f">A</th><td>{19 * 200 + 18 * 800 - 600:,}<" in totals
-    assert "B is ahead of A by 1,000 a year" in totals
-    assert "leave out 1 item with no answer in some scenario: 2." in totals
-    assert [row[3:5] for row in rows_of(items)] == [["B", 100], ["B", 200], ["A", 500]]
+# The margins, less Wilson's costs of 200, 400 and 1000.
+BEST = [20 * 200 - 200, 19 * 800 - 400, 17 * 5000 - 1000]
 
 
-def test_a_chosen_supplier_counts_every_item():
-    totals, items = sections(quotes(choose="supplier"))
-    assert f">{20 * 200 + 19 * 800 + 17 * 5000 - 1600:,}<" in totals
-    assert [row[3:5] for row in rows_of(items)] == [["B", 100], ["B", 200], ["A", 500]]
+@pytest.mark.parametrize("choose", [None, "supplier"])
+def test_the_total_is_at_each_items_best_supplier(choose):
+    totals, items = sections(quotes(choose=choose))
+    assert f'profit a year</dt><dd class="amount">{sum(BEST):,}<' in totals
+    expected = [["B", 2, 100, 10], ["B", 2, 200, 11], ["A", 1, 500, 13]]
+    assert [row[3:7] for row in rows_of(items)] == expected
+    data = data_of(items)
+    assert data["remarks"][data["rows"][2][1]] == "Left out: B: unit cost is missing."
+
+
+def test_a_sheet_with_a_row_for_each_quote_buys_each_item_once(tmp_path):
+    rows = ["SKU,Supplier,Demand,Unit cost,Order cost,Holding cost,Pack size", "a,X,200,11,50,2,20"]
+    rows += ["a,Y,200,10,50,2,20", "b,X,800,11,50,2,25", "b,Y,800,0,50,2,25", "Total,,2000,,,,"]
+    (path := tmp_path / "quotes.csv").write_text("\n".join(rows))
+    with pytest.warns(ls.InputWarning):
+        page = ls.report(path).html
+    assert f'cost a year</dt><dd class="amount">{2000 + 200 + 8800 + 400:,}<' in page
+    items = page[page.index('<section id="catalogue-items">') :]
+    assert [row[3:9] for row in rows_of(items)] == [
+        ["a", "Y", 2, 100, 5, 10],
+        ["b", "X", 1, 200, 8, 11],
+    ]
+    assert "Cost a year" in items
+    assert "<li>quotes.csv: column &#39;Unit cost&#39; is 0 in row 5" in page
+    assert str(tmp_path) not in page
+
+
+@pytest.mark.parametrize("total", [None, "item"])
+def test_totals_obey_where_and_weights(total):
+    sweep = quotes({"price_factor": [1, 2, 3]}, choose="supplier")
+    asked = {"where": "price_factor < 3", "weights": "price_factor", "total": total}
+    mean = sum(BEST) + 30 * 6000 * 2 // 3
+    assert f'profit a year</dt><dd class="amount">{mean:,}<' in sections(sweep, **asked)[0]
+    totals, items = sections(quotes(choose="supplier"), where="demand < 900", total=total)
+    assert f'profit a year</dt><dd class="amount">{sum(BEST[:2]):,}<' in totals
+    assert len(rows_of(items)) == 2
+
+
+@pytest.mark.parametrize("choose", [None, "supplier"])
+def test_what_if_opens_on_the_best_supplier_and_marks_those_with_no_quote(browser, choose):
+    page = browser.new_page(offline=True)
+    page.set_content(ls.report(quotes(choose=choose)).html)
+    menu = page.get_by_label("Supplier", exact=True)
+    assert (menu.input_value(), page.inner_text("#wi-profit")) == ("1", f"{BEST[0]:,}")
+    page.get_by_label("Item", exact=True).select_option("2")
+    assert (menu.input_value(), page.inner_text("#wi-profit")) == ("0", f"{BEST[2]:,}")
+    assert [text[-10:] == "(no quote)" for text in menu.locator("option").all_inner_texts()] == [
+        0,
+        1,
+    ]
+    page.close()
 
 
 def test_quantities_are_those_of_the_named_scenario():
@@ -78,8 +121,8 @@ def test_quantities_are_those_of_the_named_scenario():
 
 
 def test_what_is_cut_is_said(monkeypatch):
-    monkeypatch.setattr(catalogue, "MOST_BYTES", 2000)
-    monkeypatch.setattr(catalogue, "MOST_SCENARIOS", 3)
+    monkeypatch.setattr(items_of, "MOST_BYTES", 2000)
+    monkeypatch.setattr(survey, "MOST_SCENARIOS", 3)
     totals, items = sections(many(demand_factor=np.linspace(1, 2, 9)))
     kept = {row[0][0] for row in rows_of(items)}
     assert kept == set(np.argsort(np.arange(200) * 7 % 200)[-len(kept) :])
@@ -110,15 +153,17 @@ def test_an_item_with_no_answer_names_the_input(choose):
 
 @pytest.mark.parametrize("choose", [None, ["supplier", "price_factor"]])
 def test_an_item_opens_under_what_if_with_the_answer_of_its_row(browser, monkeypatch, choose):
-    monkeypatch.setattr(catalogue, "MOST_SCENARIOS", 24)
+    monkeypatch.setattr(survey, "MOST_SCENARIOS", 24)
     draws = {"sample": "lhs", "num": 16, "demand_factor": (0.5, 2), "holding_cost_factor": (1, 3)}
     more = {"draw": draws, "price_factor": np.linspace(1, 2, 9)}
     page = browser.new_page(offline=True)
     page.set_content(ls.report(quotes(more, choose=choose)).html)
-    for row in page.locator("#catalogue-items tbody tr").all():
+    for row in page.locator("#catalogue-items tbody tr:not(.remark)").all():
         page.get_by_label("Demand (units/year)", exact=True).fill("99")
         row.get_by_role("button").click()
-        _, supplier, *_, quantity, _days, _value, profit = row.locator("td").all_inner_texts()
+        _, supplier, *_, quantity, _price, _days, _value, profit = row.locator(
+            "td"
+        ).all_inner_texts()
         assert page.inner_text("#wi-order") == f"{quantity} units"
         assert page.inner_text("#wi-profit") == profit
         assert page.get_by_label("Supplier", exact=True).input_value() == str("AB".index(supplier))

@@ -17,6 +17,7 @@ from lotsweep.graph.operations import OPERATIONS
 from lotsweep.inventory.definition import PAPER
 from lotsweep.inventory.report.edition import InventoryEdition
 from lotsweep.reports import what_if
+from lotsweep.reports.edition import Sections
 from lotsweep.sweep.any_source import source_of
 
 HEAD = """<!doctype html><meta charset="utf-8"><link rel="icon" href="data:,">
@@ -36,7 +37,7 @@ ITEMS = pd.DataFrame(
 
 def section(**spec):
     source = source_of(ls.Sweep(**{"base": "paper", "axes": {}, **spec}))
-    return what_if.what_if_section(source, InventoryEdition(), {})
+    return what_if.what_if_section(source, InventoryEdition(), Sections())
 
 
 @pytest.fixture
@@ -273,7 +274,7 @@ def test_a_search_runs_in_the_page(visit, cli, spec):
 def test_a_shared_cap_is_left_out_with_a_sentence():
     items = pd.DataFrame({"demand": [5e4, 2e4]})
     found = ls.solve(items, base="paper", cap="stock_value <= 15000", shared=True)
-    text = what_if.what_if_section(source_of(found), InventoryEdition(), {})
+    text = what_if.what_if_section(source_of(found), InventoryEdition(), Sections())
     assert "its rows share a cap" in text
     assert "<script" not in text
 

@@ -112,15 +112,17 @@ def test_bad_input(changes, words):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_best_per_keeps_each_groups_best_row():
     found = ls.solve(QUOTES, best_per="SKU")
-    assert found.row.values.tolist() == [2, 1, 3, 6]
-    assert_allclose(found.advantage, [60 - 40, 0, np.nan, np.nan])
-    assert ls.inputs(found).order_cost.values.tolist() == [8, 20, 10, 5]
-    assert ls.top(found, "advantage", n=1).advantage.item() == pytest.approx(20)
+    # The last quote for "a" has the demand of the others.
+    assert found.row.values.tolist() == [2, 8, 3, 6]
+    lead = 16000**0.5 - 800**0.5
+    assert_allclose(found.advantage, [60 - 40, lead, np.nan, np.nan])
+    assert ls.inputs(found).order_cost.values.tolist() == [8, 1, 10, 5]
+    assert ls.top(found, "advantage", n=1).advantage.item() == pytest.approx(lead)
     only = ls.solve(QUOTES.assign(advantage="x"), best_per="SKU", outputs=["advantage"])
     assert_array_equal(only.advantage, found.advantage)
 
     shown = answer({"best_per": "SKU"}, {"table": QUOTES}, with_policy=False, carry=False).table
-    assert np.array(dict(shown.own_columns())["order_cost"]).tolist() == [8, 20, 10, 5]
+    assert np.array(dict(shown.own_columns())["order_cost"]).tolist() == [8, 1, 10, 5]
     assert list(shown.cells.notes) == [3]
     with pytest.raises(ls.InputError, match="in no group"):
         ls.solve(QUOTES.replace("c", None), best_per="SKU")

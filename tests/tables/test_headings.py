@@ -28,7 +28,7 @@ def solve(tmp_path):
         "demand_units,cost_per_order_usd,holding_cost_usd_per_month\n1200,$50,0.16666666666666666",
         "Monthly Demand,Order cost,Holding cost\n100,50,2",
         "Demand (per quarter),Order cost,Holding cost\n300,50,2",
-        "Weekly usage,Annual usage,Annual usage value,Order cost,Holding cost\n1,1200,9,50,2",
+        "Weekly usage,Annual usage,Annual usage value,Order cost,Holding cost\n23,1200,9,50,2",
         ",Monthly,Costs,\nSKU,Demand,Order cost,Holding cost\nnut,100,50,2",
         "SKU,Demand,Order cost,Holding cost\n-,units/month,$/order,$/unit/year\nnut,100,50,2",
         "Monthly report,,\nDemand,Order cost,Holding cost\n1200 EA,50 USD,2",

@@ -21,6 +21,7 @@ from lotsweep.tables.writers.export import save
 HEADINGS = ["SKU", "Demand", "Order cost", "Holding cost"]
 NUT = ["nut", 1200, 50, 2]
 EOQ = pytest.approx((2 * 1200 * 50 / 2) ** 0.5)
+pytestmark = pytest.mark.filterwarnings("ignore:.*row . repeats")  # as merged names do
 
 
 @pytest.fixture(autouse=True)

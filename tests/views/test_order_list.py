@@ -41,7 +41,7 @@ def listed(book):
 def test_the_workbook_opens_on_the_order_list(saved):
     book = saved(solve, "pack_size=25")
     page, (columns, totals) = book.active, listed(book)
-    assert book.sheetnames == ["lotsweep", "Order list", "Assumptions"]
+    assert book.sheetnames == ["lotsweep", "Order list", "Assumptions", "A & <B>", "Acme"]
     assert [each.title for each in book if each.sheet_view.tabSelected] == [page.title]
     assert page["A3"].value == "Quantity to order"
     assert columns["Quantity to order"] == [125, 250, None]

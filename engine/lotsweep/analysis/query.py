@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -25,6 +25,7 @@ from lotsweep.execution.progress import Progress
 from lotsweep.limits import require_memory
 from lotsweep.parse.keywords import takes
 from lotsweep.scenarios.blocks import Blocks, Region, Shape, positions, shape_of
+from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sources.chunk_grid import Regions
 from lotsweep.sources.chunk_pruning import ChunkPruning
 from lotsweep.sources.names import BoundFormula, condition
@@ -160,6 +161,7 @@ class Selection:
 
     def __init__(self, source: Source, where: str | None) -> None:
         self.source = source
+        self.remarks: Callable[[Scenarios], Columns] | None = None  # more columns for some points
         self.condition = None if where is None else condition(source, where)
         self.known_count = math.prod(source.shape) if where is None else None
         warn_if_inputs_are_unknown(source)
@@ -216,7 +218,11 @@ class Selection:
 
     def _batch(self, rows: Rows) -> Columns:
         at = positions(rows.numbers, self.source.axes, self.source.shape)
-        return with_labels(self.source, at, rows.outputs, constants=False)
+        columns = with_labels(self.source, at, rows.outputs, constants=False)
+        if self.remarks and len(rows.numbers):
+            more = self.remarks(self.source.scenarios.take_points(list(at.values())))
+            columns |= {name: own for name, own in more.items() if name not in columns}
+        return columns
 
 
 class _Finder:

@@ -20,11 +20,14 @@ from lotsweep.cli.options import (
     read_pairs,
     read_parameters,
     scope_options,
+    table_reading_options,
+    take_table_spec,
     where_option,
 )
 from lotsweep.cli.questions import read_source, show_top
-from lotsweep.errors import InputError, counted
+from lotsweep.errors import InputError, cautions, counted
 from lotsweep.model.default import default_model
+from lotsweep.parse.files import is_table
 from lotsweep.tables.writers import export
 from lotsweep.tables.writers.records import as_json
 from lotsweep.views.terminal import Screen
@@ -215,18 +218,31 @@ def _plot_keywords(
 
 @click.command()
 @click.argument("source")
+@parameter_options
+@table_reading_options
 @scope_options
 @executor_options
 @output_option("The .html file to write.", required=True)
 def report(source: str, output: Path, **options: Any) -> None:
     """Write one web page of findings, with a map to explore and a model to try.
 
-    SOURCE is a sweep file or a store.
+    SOURCE is a sweep file, a store or a table. NAME=VALUE gives what a table lacks.
 
     \b
     lotsweep report sweeps/demo.toml --output report.html
+    lotsweep report items.xlsx 'holding_cost=20% * unit_cost' --output report.html
     """
-    ls.report(source, output, **options)
+    from lotsweep.reporting import table_source
+
+    options["table"] = source
+    spec, parameters = take_table_spec(options), read_parameters(options)
+    with cautions():
+        if is_table(source):
+            ls.report(table_source(spec, parameters), output, **options)
+        elif parameters or any(spec[key] for key in spec if key != "table"):
+            raise InputError(f"{source} has its inputs already. Only a table takes more.")
+        else:
+            ls.report(source, output, **options)
     click.echo(f"Saved {output}.")
 
 

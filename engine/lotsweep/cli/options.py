@@ -101,8 +101,7 @@ parameter_options = together(
 )
 
 
-table_options = together(
-    click.option("--table", metavar="FILE", help="Items in CSV, TSV, XLSX, XLS, ODS or Parquet."),
+table_reading_options = together(
     click.option("--index", metavar="HEADING", help="The column that names the items."),
     click.option(
         "--column",
@@ -114,6 +113,10 @@ table_options = together(
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook to read."),
     click.option("--fill", multiple=True, metavar="NAME=VALUE", help="A value for empty cells."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The table's decimal mark."),
+)
+table_options = together(
+    click.option("--table", metavar="FILE", help="Items in CSV, TSV, XLSX, XLS, ODS or Parquet."),
+    table_reading_options,
 )
 
 
@@ -142,14 +145,15 @@ def answer_options(command: Command) -> Command:
 
     @functools.wraps(command)
     def guarded(**options: Any) -> Any:
-        if options["output"] is not None and options["output"].is_file():
-            _protect_inputs(options["output"], options)
+        protect_inputs(options)
         return command(**options)
 
     return together(output, format_option(*PRINTED))(cast(Command, guarded))
 
 
-def _protect_inputs(output: Path, options: dict[str, Any]) -> None:
+def protect_inputs(options: dict[str, Any]) -> None:
+    if (output := options["output"]) is None or not output.is_file():
+        return
     from lotsweep.parse.sweep_file import tables_of
 
     sources = [options[name] for name in ("source", "before", "after") if options.get(name)]

@@ -14,12 +14,14 @@ from lotsweep.cli.options import (
     model_asked,
     model_option,
     parameter_options,
+    protect_inputs,
     read_parameters,
     table_options,
     take_table_spec,
     together,
 )
-from lotsweep.errors import InputError
+from lotsweep.errors import InputError, cautions
+from lotsweep.parse.files import is_table
 from lotsweep.tables.writers import export
 from lotsweep.tables.writers.formatting import row_texts
 from lotsweep.tables.writers.records import as_csv, as_json
@@ -29,7 +31,6 @@ if TYPE_CHECKING:
     from lotsweep.sweep.arrays import Answer
     from lotsweep.views.scenario import Solved
 
-_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".gz", ".bz2", ".xz")
 _scenario_options = together(
     parameter_options,
     table_options,
@@ -56,7 +57,7 @@ def solve(**options: Any) -> None:
     lotsweep solve --base paper defect_fraction=6% pack_size=144
     lotsweep solve --base paper --derive 'co2=2 * average_stock' --cost 'carbon=3 * co2'
     lotsweep solve --model eoq.toml h=4
-    lotsweep solve --table items.xlsx 'holding_cost=0.2 * unit_cost' --output orders.xlsx
+    lotsweep solve items.xlsx 'holding_cost=0.2 * unit_cost' --output orders.xlsx
     """
     _answer(options, with_policy=False)
 
@@ -80,6 +81,12 @@ def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
     from lotsweep.sweep.arrays import answer, read_inputs
     from lotsweep.views.scenario import Solved
 
+    for text in [text for text in options["assignments"] if is_table(text)][:1]:
+        if options["table"] is not None:
+            raise InputError(f"There are two tables, {text} and {options['table']}. Keep one.")
+        options["table"] = text
+        options["assignments"] = [other for other in options["assignments"] if other != text]
+        protect_inputs(options)
     if options["table"] is None and (options.get("edit_shared") or options.get("edit_best_per")):
         raise InputError("--shared and --best-per are about the rows of a table. Give --table too.")
     for text in options["assignments"]:
@@ -90,13 +97,12 @@ def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
                 f"If {text} is a sweep file, give it to run, summarize or query. "
                 f"For a model file, write --model {shlex.quote(text)}."
             )
-        if text.lower().endswith(_TABLES):
-            raise InputError(f"To read {text} as a table, write --table {shlex.quote(text)}.")
     spec, parameters = take_table_spec(options), read_parameters(options)
     outputs, output, form = options["outputs"], options["output"], options["form"]
     if spec["table"] is not None:
-        found = answer(parameters, spec, with_policy=with_policy, outputs=outputs, carry=False)
-        _show_table(found, output, form)
+        with cautions() as said:
+            found = answer(parameters, spec, with_policy=with_policy, outputs=outputs, carry=False)
+            _show_table(found, output, form, said)
     else:
         scenarios, _ = read_inputs(parameters, spec, with_policy=with_policy)
         _show_scenario(Solved.of(scenarios, outputs or ()), output, form)
@@ -129,7 +135,7 @@ def _as_table(row: dict[str, Any], *, upright: bool) -> Any:
     return as_rows({"output": list(row), "value": row_texts(rows, lambda _: False)[0]})
 
 
-def _show_table(found: "Answer", output: Path | None, form: str) -> None:
+def _show_table(found: "Answer", output: Path | None, form: str, said: list[str]) -> None:
     from lotsweep.inventory.definition import is_paper
     from lotsweep.inventory.orders.catalogue import Orders
     from lotsweep.parse.recipes import recipe_metadata
@@ -144,7 +150,7 @@ def _show_table(found: "Answer", output: Path | None, form: str) -> None:
             from lotsweep.tables.writers.saving import writing
 
             with writing(output) as file:
-                write_orders(rows, items, file)
+                write_orders(rows, items, said, file)
         else:
             export.save([rows], output, items.is_own, recipe_metadata(found.job.scenarios))
     if form != "table":

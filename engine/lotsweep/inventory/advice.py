@@ -1,11 +1,14 @@
 """Warnings about inputs that the defaults make useless."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lotsweep.errors import warn
 from lotsweep.inventory.parameters import NO_FREE_SHORTAGES, PARAMETERS
+from lotsweep.inventory.timing import warn_of_idle_timing
 from lotsweep.model.model import FACTOR
 from lotsweep.model.parts import RATE
 from lotsweep.parse.values import as_percentage
@@ -15,7 +18,9 @@ _RATES = ("interest_earned", "first_interest", "second_interest")
 _SAME_EVERYWHERE = ("D", "h")  # symbols on which the whole field agrees
 
 
-def advise(scenarios: Scenarios, given: Mapping[str, str], symbols: Collection[str]) -> None:
+def advise(
+    scenarios: Scenarios, given: Mapping[str, str], symbols: Collection[str], tables: Iterable[Any]
+) -> None:
     """`given` says where each input came from. The `symbols` were set, and read in a formula."""
 
     def left_at_zero(name: str) -> bool:
@@ -63,9 +68,27 @@ def advise(scenarios: Scenarios, given: Mapping[str, str], symbols: Collection[s
                     warn(f"The formula for {name} uses {used}, which is 0 until you give it.")
     _warn_of_high_rates(scenarios, given)
     _warn_of_symbols(symbols)
+    warn_of_idle_timing(scenarios, given)
+    for table in tables:
+        from lotsweep.inventory.own_figures import check_own_figures  # loads pyarrow
+
+        check_own_figures(table, scenarios)
     for name in PARAMETERS:
         if name + FACTOR in given and left_at_zero(name):
             warn(f"{name}{FACTOR} has no effect while {name} is 0. Give {name}.")
+
+
+def advise_on_quotes(scenarios: Scenarios, rivals: NDArray[np.intp]) -> None:
+    """`rivals` has, for each row, the one that it is held against."""
+    names = ("first_credit_days", "price", "interest_earned")
+    values = scenarios.evaluate({name: scenarios.inputs[name] for name in names}).values()
+    days, price, rate = (np.broadcast_to(each, rivals.shape) for each in values)
+    if (idle := (abs(days - days[rivals]) > 0) & (price * rate == 0)).any():
+        lacking = "price" if (price[idle] == 0).any() else "interest_earned"
+        warn(
+            f"The quotes differ in their days of credit, but with no {lacking}, credit that "
+            "outlasts the stock is worth nothing in the choice. Give price and interest_earned."
+        )
 
 
 def _warn_of_symbols(symbols: Collection[str]) -> None:

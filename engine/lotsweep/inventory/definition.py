@@ -4,11 +4,12 @@ from lotsweep.errors import InputError
 from lotsweep.graph.expression import where
 from lotsweep.graph.formulas import Formula
 from lotsweep.inventory import outputs, parameters
-from lotsweep.inventory.advice import advise
+from lotsweep.inventory.advice import advise, advise_on_quotes
 from lotsweep.inventory.checks import FLAGS, NOTES
 from lotsweep.inventory.outputs import BEST, LINES, ORDERABLE, PER_CASE, names
 from lotsweep.inventory.parameters import NO_FREE_SHORTAGES, REWORK_RETURN
 from lotsweep.inventory.solution import ClosedForm, Search, plain
+from lotsweep.inventory.timing import when_to_order
 from lotsweep.model.default import default_model
 from lotsweep.model.model import Model
 from lotsweep.model.parts import Case, Decision
@@ -47,10 +48,13 @@ PAPER = Model(
         "orderable_regret",
         *names(LINES),
     ),
+    optional=parameters.TIMING,
+    optional_outputs=when_to_order,
     flags=FLAGS,
     notes=NOTES,
     solvers=(ClosedForm, Search),
     advise=advise,
+    advise_on_quotes=advise_on_quotes,
     plain=plain,
     made_by=(default_model, ()),
 )

@@ -1,8 +1,11 @@
 """Every input of the paper's model. Checks, attributes, help and docs come from here."""
 
 import math
+import re
+from dataclasses import replace
 
 from lotsweep.model.parts import (
+    ANY,
     NOT_NEGATIVE,
     POSITIVE,
     RATE,
@@ -26,6 +29,29 @@ _COST = "(costs?|charges?)"
 # `Unit price` is as often what is paid, and `Order cost per unit` is not for an order.
 _PER_UNIT = r"^(?!.*sell).*\b(units?|items?|each|ea|pcs?|pieces?)\b"
 
+_WHOLE = r"(\d{1,3}(?:[,. ]\d{3})+|\d+)"
+_SPREAD = "(std?|sd|stdev|stddev|std dev|st dev|(std |standard )?deviation|sigma)"
+_PERIODS = "daily|weekly|monthly|annual|yearly"
+_TERMS = (
+    (r"c\.?o\.?d\.?|cia|cash( on delivery)?|pre-?pa\w+|due on receipt|immediate", lambda _: 0, ""),
+    (r"n ?/?(\d+)|net (\d+) days", lambda found: int(found[1] or found[2]), ""),
+    (
+        r"(?:net ?)?(\d+)(?: days)? (?:eom|end of month)",
+        lambda found: int(found[1]) + 15,
+        "The end of the month is taken to be 15 days off.",
+    ),
+    (
+        r"[\d.]+ ?%? ?/? ?\d+,? (?:net|n) ?/?(\d+)",
+        lambda found: int(found[1]),
+        "Its discount is not taken. To weigh that, see early_payment in docs/recipes.md.",
+    ),
+)
+
+
+def _whole(found: re.Match[str]) -> float:
+    return int(re.sub(r"\D", "", found[1]))
+
+
 _SYNONYMS = {
     "demand": Synonyms(
         "(demand|usage|consumption)( rate| forecast| volume)?|units sold"
@@ -48,9 +74,36 @@ _SYNONYMS = {
     ),
     "price": Synonyms(likely="(selling|sell|sales?|retail) price", unless=_PER_UNIT),
     "defect_fraction": Synonyms(likely="(defect|defective|reject) rate|defects"),
-    "first_credit_days": Synonyms(likely="(payment|credit) terms?|credit (days|period)"),
-    "min_order": Synonyms("moq|min(imum)? order", "min(imum)? (qty|quantity)"),
-    "max_order": Synonyms("max(imum)? order"),
+    "first_credit_days": Synonyms(
+        likely="(payment|credit) terms?|credit (days|period)", entries=_TERMS
+    ),
+    "min_order": Synonyms(
+        "moq|min(imum)? order",
+        "min(imum)? (qty|quantity)|(price )?break( qty| quantity)?",
+        entries=(
+            (rf"(?:>=|≥|from)? ?{_WHOLE} ?(\+|and (up|over)|or more)?", _whole, ""),
+            (rf"(?:>|over) ?{_WHOLE}", lambda found: _whole(found) + 1, ""),
+            (rf"{_WHOLE} ?(?:-|–|to) ?{_WHOLE}", _whole, ""),
+        ),
+    ),
+    "max_order": Synonyms(
+        "max(imum)? order",
+        entries=((rf"(?:[\d,. ]+(?:-|–|to)|<=|≤|up to) ?{_WHOLE}", _whole, ""),),
+    ),
+    "lead_time_days": Synonyms(
+        "(supplier |vendor |delivery |replenishment )?lead ?time|lt",
+        entries=((r"(\d+) ?(weeks?|wks?)", lambda found: 7 * int(found[1]), ""),),
+    ),
+    "on_hand": Synonyms(
+        "(stock |inventory )?on ?hand( stock| inventory)?|soh|(current|available) (stock|inventory)"
+        "|stock( level)?|in stock|inventory level"
+    ),
+    "on_order": Synonyms("(stock )?on order|open (orders?|pos?)|in transit"),
+    "safety_stock": Synonyms("(safety|buffer) stock"),
+    "demand_deviation": Synonyms(
+        f"{_SPREAD}( of| in)?( ({_PERIODS}))? (demand|usage)|(demand|usage) {_SPREAD}"
+    ),
+    "service_level": Synonyms("(target |cycle )?service level"),
     "pack_size": Synonyms("order multiples?|case pack|(pack|carton|case) size|rounding value"),
     "order_quantity": Synonyms(
         likely="(current )?(order qty|lot size)|(current|reorder) (order )?(qty|quantity)"
@@ -90,6 +143,9 @@ def _number(
         tex=_tex(symbol),
         is_convention=name == "days_per_year",
         is_demand=name == "demand",
+        is_quote=name == "unit_cost",
+        pack="pack_size",
+        valued_at="unit_cost" if unit.startswith("units") and name != "pack_size" else "",
     )
 
 
@@ -158,7 +214,20 @@ _POLICY = (
     _number("order_quantity", "", "units", POSITIVE, None, None, "given order quantity"),
     _number("stock_fraction", "", "share", SHARE, None, None, "given time in stock"),
 )
+_TIMING = (
+    _number("lead_time_days", "", "days", NOT_NEGATIVE, None, None, "time from order to delivery"),
+    _number("on_hand", "", "units", ANY, None, None, "stock on hand"),
+    _number("on_order", "", "units", NOT_NEGATIVE, None, None, "stock on order", neutral=0),
+    _number("safety_stock", "", "units", ANY, None, None, "safety stock", neutral=0),
+    _number("demand_deviation", "", "units/√year", NOT_NEGATIVE, None, None,
+            "standard deviation of a year's demand"),
+    _number("service_level", "", "share", Range(TINY, 1 - 1e-15, "between 0 and 1", True), None,
+            None, "chance that the safety stock is enough"),
+)
 # fmt: on
+
+# These say when to order, and change nothing else. The others count only beside the first.
+TIMING = {part.name: replace(part, is_optional=True) for part in _TIMING}
 
 # What `evaluate` takes beside the parameters.
 POLICY = {part.name: part for part in _POLICY}

@@ -29,7 +29,20 @@ def edited(
     names = (name for name in (*inputs, *labels) if name not in model.reserved)
     taken = frozenset(n for n in names if n in model.outputs or n in model.policy_outputs)
     fixed = tuple(name for name in model.policy if name in inputs)
-    return _edited(model, edits, fixed, any(name in inputs for name in model.limit_names), taken)
+    has_limits = any(name in inputs for name in model.limit_names)
+    model = _edited(model, edits, fixed, has_limits, taken)
+    if optional := frozenset(model.optional.keys() & inputs):
+        return _with_optional(model, optional, frozenset({*inputs, *labels}))
+    return model
+
+
+@functools.lru_cache(maxsize=256)
+def _with_optional(model: Model, given: frozenset[str], taken: frozenset[str]) -> Model:
+    """They describe the answer itself, so they have no twins."""
+    assert model.optional_outputs
+    outputs = model.optional_outputs(model, given)
+    free = [each for each in outputs if each.name not in (*taken, *model.outputs)]
+    return replace(_with_outputs(model, free), made_by=(_with_optional, (model, given, taken)))
 
 
 @functools.lru_cache(maxsize=256)

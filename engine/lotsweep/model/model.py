@@ -1,6 +1,6 @@
 """A lot-sizing model as a value: all that the rest of lotsweep may know of it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -103,6 +103,10 @@ class Model:
     policy_outputs: Mapping[str, Output] = field(default_factory=dict)
     policy_defaults: tuple[str, ...] = ()
 
+    # Inputs that change no policy and may be left out, and the outputs that they bring.
+    optional: Mapping[str, Parameter] = field(default_factory=dict)
+    optional_outputs: Callable[["Model", Collection[str]], Iterable[Output]] | None = None
+
     title: str = ""
     version: int = 1  # raised when the same inputs give other numbers, so that no store mixes two
     bases: tuple[str, ...] = ("plain",)  # its sets of defaults; the first is used unasked
@@ -114,6 +118,7 @@ class Model:
     solvers: tuple[Any, ...] = ()
     plain: Callable[..., Any] | None = None  # its formulas at any policy, by no solver
     advise: Callable[..., None] | None = None
+    advise_on_quotes: Callable[..., None] | None = None
 
     # What the edits have done.
     edits: Edits = field(default_factory=Edits)
@@ -145,12 +150,18 @@ class Model:
         return self.limits.parameters if self.limits else ()
 
     @cached_property
+    def optional_names(self) -> frozenset[str]:
+        """Of all the outputs that optional inputs can bring."""
+        outputs = self.optional_outputs(self, self.optional) if self.optional_outputs else ()
+        return frozenset(each.name for each in outputs)
+
+    @cached_property
     def symbols(self) -> dict[str, str]:
         return {each.symbol: name for name, each in self.parameters.items() if each.symbol}
 
     def parameter(self, name: str) -> Parameter:
         """A name's parameter, or one made up for a factor or for an input of the user's own."""
-        if known := self.parameters.get(name) or self.policy.get(name):
+        if known := self.parameters.get(name) or self.policy.get(name) or self.optional.get(name):
             return known
         if self.is_factor(name):
             meaning = f"factor on {name.removesuffix(FACTOR)}"

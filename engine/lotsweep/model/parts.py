@@ -1,8 +1,9 @@
 """The parts of a model. Formulas are text, with their symbols spelt out."""
 
 import math
+import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
@@ -37,6 +38,8 @@ class Synonyms:
     certain: str = ""  # can mean nothing else, and so is read
     likely: str = ""  # earns a warning, and is never assumed
     unless: str = ""  # makes it something else
+    # Cells that are no plain number: a pattern, its value from the match, and what to say of it.
+    entries: tuple[tuple[str, Callable[[re.Match[str]], float], str], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,10 @@ class Parameter:
     tex: str = ""  # its symbol in LaTeX, if it has one
     has_free_unit: bool = False  # whether its unit is a user's own words, which may be any
     is_convention: bool = False  # such as the length of a year, which nobody can change
+    is_quote: bool = False  # whether suppliers bid it, so that a 0 among their bids is none
+    is_optional: bool = False  # whether it changes no policy, so that a gap costs no answer
+    pack: str = ""  # the parameter that says how many units a pack holds
+    valued_at: str = ""  # the one that turns money into units of this
     is_demand: bool = False  # whether a row with 0 of it has nothing to order, and no fault
 
     @property

@@ -33,6 +33,7 @@ class ScenarioBuilder:
     ) -> None:
         self.model, self.with_policy = model, with_policy
         self._known = {"base", *model.parameters, *also, *(model.policy if with_policy else ())}
+        self._known |= model.optional.keys()
         self.sizes: dict[str, int] = {}
         self.fixed: dict[str, float | str] = {}
         self.varying: dict[str, Coordinate] = {}
@@ -47,6 +48,9 @@ class ScenarioBuilder:
         self.edits = Edits()
         self.may_share = False  # whether the caller goes on to find the price of a shared cap
         self.more_outputs: tuple[str, ...] = ()  # that the caller adds, so no coordinate may be
+        self.best_per: object = None  # the heading by which a table's rows compete
+        self.lists_quotes = False  # whether the caller picks among a table's quotes unasked
+        self.reads_optional = False  # whether a table's optional inputs are read unasked
 
     def takes(self, name: str) -> bool:
         """Whether a name means something without a formula that uses it."""
@@ -131,7 +135,8 @@ class ScenarioBuilder:
         if edits.shared:
             fixed |= dict.fromkeys((SHARED_PRICE, SHARED_ORDERABLE_PRICE, SHARED_SLACK), 0.0)
         sizes = {dim: size for dim, size in self.sizes.items() if dim not in edits.choose}
-        outputs = [*edited(model, edits, {*given, *fixed}).added, *self.more_outputs]
+        theirs = model.optional_names.intersection(name for name, _ in self.labels)
+        outputs = [*edited(model, edits, {*given, *fixed}, theirs).added, *self.more_outputs]
         varying, coords = self._name_coordinates(outputs)
         for axis in edits.choose:
             if not self.sizes[axis]:
@@ -147,7 +152,7 @@ class ScenarioBuilder:
                 warn(f"The coordinate {name} only labels an input. To vary {name}, pass it too.")
         if model.advise:
             origins = {name: self.origins.get(name, "") for name in given}
-            model.advise(scenarios, origins, self._set_symbols & self._read_symbols)
+            model.advise(scenarios, origins, self._set_symbols & self._read_symbols, self.tables)
         for check in self.checks:
             check(scenarios)
         return scenarios

@@ -1,6 +1,8 @@
 """Text files as people save them, in any usual encoding, and perhaps compressed."""
 
 import io
+import os
+import re
 from pathlib import Path
 
 from lotsweep.errors import InputError, nearest
@@ -56,3 +58,10 @@ def as_utf8(data: bytes) -> bytes:
     if "\0" in text:
         raise InputError(_NOT_TEXT)
     return text.lstrip("\ufeff").encode()
+
+
+def is_table(typed: object) -> bool:
+    """Whether it is a table's path, to judge by its ending."""
+    endings = r"\.(csv|tsv|xls[xm]?|ods|parquet)(\.(gz|bz2|xz|zst))?"
+    is_path = isinstance(typed, os.PathLike) or (isinstance(typed, str) and "=" not in typed)
+    return is_path and bool(re.search(endings + "$", str(typed), re.IGNORECASE))

@@ -19,6 +19,7 @@ class Sections(NamedTuple):
     opening: str = ""  # markup before the findings
     items: str = ""  # and after them
     start: Mapping[str, int] = {}  # the positions at which "What if?" starts on some axes
+    offers: tuple[str, ...] = ()  # an axis along which it opens on the best
 
 
 class Live(NamedTuple):
@@ -65,7 +66,8 @@ class Edition:
         """A heading and cells for an output of the best or worst scenarios, if not the usual."""
         return None
 
-    def sections(self, source: Source, executor: Executor) -> Sections:
+    def sections(self, source: Source, executor: Executor, **asked: str | None) -> Sections:
+        """`asked` holds `where`, `weights` and `total`."""
         return Sections()
 
     def live(self, solution: Solution) -> Live:

@@ -31,7 +31,7 @@ def lopsided(found: Contents) -> Iterator[str]:
         more = [f"{len(items) - 3:,} more"] if len(items) > 3 else []
         lack = "no answer that counts" if found.grouping.is_filtered else "no answer"
         yield (
-            f"To compare like with like, the drivers and the means over items leave out "
+            f"To compare like with like, the rankings and the means over items leave out "
             f"{counted(len(items), 'item')} with {lack} at some value of another axis: "
             f"{joined([*items[:3], *more])}."
         )

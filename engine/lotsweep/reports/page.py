@@ -25,7 +25,7 @@ _LONGEST_LABEL = 400
 MOST_BYTES = 10**7
 
 
-def render_page(found: Contents, sections: Sections) -> str:
+def render_page(found: Contents, sections: Sections, cautions: list[str]) -> str:
     from plotly.offline import get_plotlyjs
 
     given, own = found.given, found.given.model.definition
@@ -37,7 +37,8 @@ def render_page(found: Contents, sections: Sections) -> str:
         "model_file": model_toml(own) if own else "",
         "found": found,
         "sections": sections,
-        "what_if": what_if_section(given, found.edition, sections.start),
+        "cautions": cautions,
+        "what_if": what_if_section(given, found.edition, sections),
         "findings": findings(found),
         "lead": found.called(found.outputs[0]),
         "has_charts": bool(found.charts.singles and found.summary["count"]),

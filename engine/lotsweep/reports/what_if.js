@@ -5,10 +5,24 @@ const hasMap = movable.length > 1;
 const hasAnswer = answer => !Number.isNaN(answer[data.objective.name]);
 const controls = new Map(), pickers = new Map(), spans = new Map();
 const LONGEST_OPTION = 28; // a closed menu on a phone may cut a longer one
+const MOST_OFFERS = 50;
 let state, map, mapTimer, cursor = null;
 
+// Each option of the menu that competes, solved with no typed value: the more, the better.
+function offers(picked) {
+  const menu = menus.get(data.offers[0]);
+  if (!menu || menu.options.length > MOST_OFFERS) return [];
+  const at = n => ({ picked: new Map(picked).set(menu.name, n), typed: new Map() });
+  return menu.options.map((_, n) => data.objective.sign * solve(at(n))[data.objective.name]);
+}
+
+function withBestOffer(picked) {
+  const worths = offers(picked), best = worths.indexOf(Math.max(...worths.filter(Number.isFinite)));
+  return best < 0 ? picked : picked.set(data.offers[0], best);
+}
+
 function startingState() {
-  const fresh = { picked: new Map(), typed: new Map() }, { sides, colour } = edition.startingMap(solve(fresh));
+  const fresh = { picked: withBestOffer(new Map()), typed: new Map() }, { sides, colour } = edition.startingMap(solve(fresh));
   const names = some => some.map(input => input.name);
   const [x, y] = new Set([...names(movable.filter(isVaried)), ...sides.filter(name => inputs.has(name)), ...names(movable)]);
   return { ...fresh, x, y, colour };
@@ -20,8 +34,8 @@ function restore() {
   const keys = addressKeys(), start = startingState();
   state = { ...start };
   for (const { name, options } of data.menus) {
-    const position = Number(keys.get("w.at." + name));
-    if (Number.isInteger(position) && position > 0 && position < options.length) state.picked.set(name, position);
+    const position = Number(keys.get("w.at." + name) ?? NaN);
+    if (Number.isInteger(position) && position >= 0 && position < options.length) state.picked.set(name, position);
   }
   for (const input of data.inputs) {
     const value = readNumber(keys.get("w.set." + input.name) ?? "", input);
@@ -37,7 +51,7 @@ function restore() {
 function remember() {
   const keys = new URLSearchParams([...addressKeys()].filter(([key]) => !key.startsWith("w.")));
   const start = startingState();
-  for (const [name, position] of state.picked) if (position) keys.set("w.at." + name, position);
+  for (const [name, position] of state.picked) if (position !== (start.picked.get(name) ?? 0)) keys.set("w.at." + name, position);
   for (const [name, value] of state.typed) keys.set("w.set." + name, exact(value));
   for (const key of ["x", "y", "colour"]) if (state[key] !== start[key]) keys.set("w." + key, state[key]);
   if (String(keys) === String(addressKeys())) return;
@@ -62,6 +76,10 @@ function rows(table, pairs) {
 function show(active) {
   const answer = solve(state), start = solve({ ...state, typed: new Map() });
   const isSolved = hasAnswer(answer);
+  offers(state.picked).forEach((worth, n) => {
+    const [name] = data.offers;
+    pickers.get(name).options[n].text = menus.get(name).options[n] + (Number.isNaN(worth) ? " (no quote)" : "");
+  });
   for (const [name, picker] of pickers) {
     picker.value = state.picked.get(name) ?? 0;
     const { text } = picker.selectedOptions[0];
@@ -142,6 +160,7 @@ function addInput(input, place) {
 // An option brings its own values, in place of any that were typed for the last one.
 function pick(axis, position) {
   state.picked.set(axis, Number(position));
+  if (axis !== data.offers[0]) withBestOffer(state.picked);
   for (const input of data.inputs) if (input.along.includes(axis)) state.typed.delete(input.name);
   commit();
 }

@@ -5,7 +5,6 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from lotsweep.graph.parsing import parse, parse_condition
 from lotsweep.model.edits import price_name
 from lotsweep.model.model import FACTOR, Model
 from lotsweep.model.parts import MISSING_INPUT, OUT_OF_RANGE
-from lotsweep.reports.edition import Edition
+from lotsweep.reports.edition import Edition, Sections
 from lotsweep.reports.markup import HERE, render, script_json, scripts
 from lotsweep.scenarios.inputs import Rule, solve_graph, split_column
 from lotsweep.scenarios.scenarios import Coordinate, Scenarios
@@ -27,6 +26,7 @@ from lotsweep.solvers.solution import Solution
 from lotsweep.sources.source import Source
 from lotsweep.sweep.to_file import model_toml
 from lotsweep.tables.writers.formatting import label
+from lotsweep.views.reasons import with_options_open
 from lotsweep.views.words import COLOURS, case_names, meaning, unit_of
 
 _SCRIPTS = ("ticks.js", "what_if_model.js", "what_if_charts.js", "what_if_edition.js")
@@ -35,14 +35,15 @@ _MOST_SEARCHES = 100  # for one scenario. Opening the page solves about 40 scena
 _MOST_OPTIONS, _MOST_CELLS, _LONGEST_LABEL = 20_000, 300_000, 120
 
 
-def what_if_section(source: Source, edition: Edition, start: Mapping[str, int]) -> str:
+def what_if_section(source: Source, edition: Edition, sections: Sections) -> str:
     """The section "What if?", with its own style, data and script.
 
-    Swept inputs begin at the positions in `start`, or else in the middle.
+    Swept inputs begin at the positions in `sections.start`, or else in the middle.
     """
     if not (reason := _why_not(source)):
         scenarios, notes = _with_options_open(source.scenarios)
-        data, rules, cuts = _menus_and_inputs(scenarios, start, source.chosen, edition)
+        data, rules, cuts = _menus_and_inputs(scenarios, sections.start, source.chosen, edition)
+        data["offers"] = [*source.chosen, *sections.offers][:1]
         optimized = tuple(map(Rule, scenarios.model.optimized))
         solution = solve_graph(scenarios.model, rules + optimized, Options())
         live = edition.live(solution)
@@ -91,18 +92,14 @@ def _with_options_open(scenarios: Scenarios) -> tuple[Scenarios, list[str]]:
     model = scenarios.model
     if not model.chosen:
         return scenarios, []
-    decided, derived = (
-        {"advantage", *(f"best_{axis}" for axis in model.chosen)},
-        model.edits.derived,
-    )
-    lost = [name for name, text in derived if decided & {*model.names_behind([text])}]
+    opened = with_options_open(scenarios)
+    lost = [name for name, _ in model.edits.derived if name not in opened.edits.formulas]
     axes, outputs = ([meaning(model, name) for name in own] for own in (model.chosen, lost))
     notes = [
-        f"This section does not choose the best {listed(axes)}: it solves the one that you set."
+        f"This section opens on the best {listed(axes)}, and then solves the one that you set."
     ]
     notes += [f"So it leaves out {listed(outputs)}."] if lost else []
-    scenarios = replace(scenarios, sizes={**scenarios.sizes, **scenarios.options})
-    return scenarios.edited(choose=(), derived=tuple(d for d in derived if d[0] not in lost)), notes
+    return opened, notes
 
 
 def _decided(model: Model) -> list[str]:
@@ -183,7 +180,7 @@ def _description(scenarios: Scenarios) -> dict[str, Any]:
         return {"name": name, "words": meaning(model, name), "unit": unit_of(model, name)}
 
     return {
-        "objective": told(model.objective),
+        "objective": told(model.objective) | {"sign": 1 if model.maximizes else -1},
         "decisions": list(map(told, _decided(model))),
         "lines": [
             [name, meaning(model, name), 1 if line.is_income == model.maximizes else -1]
@@ -321,7 +318,8 @@ def _input(
         "usual": _packed([usual])[0] if isinstance(usual, int | float) else None,
         "categories": parameter.categories,
         "options": [edition.choices.get(each, each) for each in parameter.categories] or None,
-        "isOwn": name not in (*model.numbers, *model.policy) and not model.is_factor(name),
+        "isOwn": name not in (*model.numbers, *model.policy, *model.optional)
+        and not model.is_factor(name),
         "isPolicy": name in model.policy,
         "isMain": bool(dims) or main is None or name in (*main, *model.policy),
     }

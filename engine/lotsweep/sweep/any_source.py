@@ -10,6 +10,7 @@ from typing import TypeAlias
 import xarray as xr
 
 from lotsweep.errors import InputError, PlaceError
+from lotsweep.parse.files import is_table
 from lotsweep.sources.computed import ComputedSource
 from lotsweep.sources.dataset import DatasetSource
 from lotsweep.sources.source import Source
@@ -23,7 +24,6 @@ from lotsweep.sweep.sweep import Sweep, job_of
 
 AnySource: TypeAlias = Sweep | xr.Dataset | str | os.PathLike[str] | Source
 
-_TABLES = {".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet"}
 _ARCHIVES = {".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz", ".zst", ".7z"}
 
 
@@ -69,10 +69,10 @@ def read_sweep(given: str | os.PathLike[str]) -> Sweep:
     if path.is_file():
         name = path.name.lower()
         suffix = Path(name).suffix
-        if Path(name.removesuffix(suffix) if suffix in _ARCHIVES else name).suffix in _TABLES:
+        if is_table(path):
             raise InputError(
                 f"{given} is a table, not a sweep file or a store. Solve its items with "
-                "`lotsweep solve --table FILE`, or name it in a sweep file, under [axes]: "
+                "`lotsweep solve FILE`, or name it in a sweep file, under [axes]: "
                 'item = { table = "FILE" }.'
             )
         if suffix in _ARCHIVES or zipfile.is_zipfile(path):

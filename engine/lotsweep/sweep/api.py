@@ -8,10 +8,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import DTypeLike
 
+from lotsweep.model.edits import advantage
 from lotsweep.parse.arguments import take_table_options
 from lotsweep.parse.keywords import BASE_KEYS, EDIT_KEYS, TABLE_KEYS, takes
 from lotsweep.sources.results import to_dataset
 from lotsweep.sweep.arrays import answer
+from lotsweep.sweep.quotes import MEANINGS
 
 TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
@@ -54,7 +56,8 @@ def solve(
         Apply the cap to the sum over all rows, which then have one `shadow_price`.
     best_per : str, optional
         A column of the table. Only the best row for each of its labels is kept, with its
-        `advantage` over the next best.
+        `advantage` over the next best and its `supplier_advantage` over another supplier's.
+        `competed` counts the quotes, and `left_out` says which had no answer.
     **parameters
         Each parameter, by name or symbol: a number, a formula, an array that broadcasts as in
         NumPy, or a DataArray that lines up by name. `lotsweep parameters` lists them.
@@ -75,7 +78,15 @@ def solve(
     """
     spec = take_table_options(parameters, table)
     found = answer(parameters, spec, with_policy=False, outputs=outputs, dtype=dtype)
-    return to_dataset(found.job, found.arrays)
+    result = to_dataset(found.job, found.arrays)
+    for name, values in found.quotes.items():
+        unit = advantage(found.job.model).unit if values.dtype.kind == "f" else "1"
+        result[name] = (
+            found.job.scenarios.dims,
+            values,
+            {"units": unit, "long_name": MEANINGS[name]},
+        )
+    return result
 
 
 @takes(*_POLICY_KEYS, *BASE_KEYS, *TABLE_KEYS, *EDIT_KEYS)

@@ -1,7 +1,7 @@
 """Arguments and tables solved to plain arrays. The command line starts sooner without xarray."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from lotsweep.parse.edits import split_keywords, take_model
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.scenarios import Scenarios
 from lotsweep.sources.computed import solve_all
-from lotsweep.sweep.coupled_rows import best_rows, read_groups, solve_each, with_shared_price
+from lotsweep.sweep.coupled_rows import read_groups, solve_each, with_shared_price
+from lotsweep.sweep.quotes import MEANINGS, compete
 
 if TYPE_CHECKING:
     from lotsweep.tables.table import Table
@@ -28,6 +29,7 @@ class Answer:
     job: Job
     arrays: Arrays
     table: "Table | None"
+    quotes: Mapping[str, Any] = field(default_factory=dict)  # what `best_per` says of each row
 
 
 def answer(
@@ -43,12 +45,13 @@ def answer(
     ours, parameters = split_keywords(parameters, ("best_per",))
     best_per = ours.get("best_per")
     builder = _builder(parameters, with_policy)
-    builder.may_share = True
+    builder.may_share = builder.reads_optional = True
+    builder.best_per = best_per
     builder.more_outputs = () if best_per is None else (_ADVANTAGE,)
     scenarios, table = _read(builder, parameters, table_spec, carry)
     groups = None if best_per is None else read_groups(best_per, scenarios, table)
     if groups is not None:
-        outputs, wants_advantage = _without_advantage(outputs)
+        outputs, wanted = _without_comparisons(outputs)
     job = Job.read(scenarios, outputs, dtype)
     if scenarios.edits.shared:
         job = replace(job, scenarios=with_shared_price(job.scenarios, groups))
@@ -56,32 +59,39 @@ def answer(
         return Answer(job, solve_all(job, Executor()), table)
 
     assert table is not None
-    winners, lead = best_rows(groups, solve_each(job.scenarios, job.scenarios.solution.worth))
+    winners, lead, quotes = compete(job.scenarios, table, groups)
     table.keep_rows(winners)
     job = replace(job, scenarios=job.scenarios.take([winners]))
     arrays = solve_all(job, Executor())
-    if wants_advantage:
+    if _ADVANTAGE in wanted:
         if scenarios.edits.choose:  # the runner-up may be another option of the same row
             lead = np.fmin(lead, solve_each(job.scenarios, job.scenarios.solution["advantage"]))
         job = replace(job, outputs=tuple(dict.fromkeys([*job.outputs, _ADVANTAGE])))
         arrays[_ADVANTAGE] = lead.astype(job.dtype)
-    return Answer(job, {name: arrays[name] for name in job.data_vars}, table)
+    taken = {*arrays, *job.coords}
+    quotes = {name: own for name, own in quotes.items() if name in wanted and name not in taken}
+    return Answer(job, {name: arrays[name] for name in job.data_vars}, table, quotes)
 
 
-def _without_advantage(outputs: object) -> tuple[object, bool]:
-    """The outputs that a row has on its own, and whether `advantage` is wanted too."""
-    typed = [outputs] if isinstance(outputs, str) else outputs
+def _without_comparisons(outputs: object) -> tuple[object, list[str]]:
+    """The outputs that a row has on its own, and those that compare it with its rivals."""
+    typed, comparing = [outputs] if isinstance(outputs, str) else outputs, [_ADVANTAGE, *MEANINGS]
     if not isinstance(typed, Iterable):
-        return outputs, True
+        return outputs, comparing
     names = list(typed)
-    return ["flags" if n == _ADVANTAGE else n for n in names], _ADVANTAGE in names
+    return ["flags" if n in comparing else n for n in names], [n for n in names if n in comparing]
 
 
 def read_inputs(
-    parameters: Mapping[str, Any], table_spec: Mapping[str, Any], *, with_policy: bool = False
+    parameters: Mapping[str, Any],
+    table_spec: Mapping[str, Any],
+    *,
+    with_policy: bool = False,
+    for_report: bool = False,
 ) -> tuple[Scenarios, "Table | None"]:
-    parameters = dict(parameters)
-    return _read(_builder(parameters, with_policy), parameters, table_spec, carry=True)
+    builder = _builder(parameters := dict(parameters), with_policy)
+    builder.lists_quotes = builder.reads_optional = for_report
+    return _read(builder, parameters, table_spec, carry=True)
 
 
 def _builder(parameters: dict[str, Any], with_policy: bool) -> ScenarioBuilder:

@@ -12,7 +12,7 @@ from lotsweep.model.model import Model
 from lotsweep.parse.arguments import TABLE_KEYS, is_a
 from lotsweep.parse.axes import add_axis, group_name
 from lotsweep.parse.builder import ScenarioBuilder
-from lotsweep.parse.edits import add_edits, policy_inputs
+from lotsweep.parse.edits import add_edits, names_read, policy_inputs
 from lotsweep.parse.keywords import OPTION_KEYS
 from lotsweep.parse.model_file import read_model
 from lotsweep.parse.stored_columns import add_stored
@@ -192,7 +192,18 @@ def _add_any_axis(builder: ScenarioBuilder, name: str, axis: Any) -> None:
 
 
 def _finish(builder: ScenarioBuilder, spec: Mapping[str, Any]) -> Definition:
-    job = Job.read(builder.finish(), spec.get("outputs"), spec["dtype"], spec.get("title"))
+    # A sweep that was written without the optional outputs must stay the one that its store has.
+    outputs, model = spec.get("outputs"), builder.model
+    optional = model.optional_names
+    builder.reads_optional = bool(optional.intersection(names_read({"": outputs})))
+    scenarios = builder.finish()
+    if outputs is None and not builder.uses.keys().isdisjoint(list(model.optional)[:1]):
+        outputs = [
+            n
+            for n in scenarios.model.defaults
+            if n not in optional - scenarios.edits.formulas.keys()
+        ]
+    job = Job.read(scenarios, outputs, spec["dtype"], spec.get("title"))
     return Definition(job, frozenset(builder.fixed))
 
 

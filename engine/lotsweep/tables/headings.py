@@ -20,16 +20,19 @@ class Heading:
     key: str  # the name that a formula would use
     unit: str  # what stands in brackets at its end
     words: str  # what stands before them, with a space between words
+    typed: str  # the text without any `context`
 
     @classmethod
     @functools.lru_cache(maxsize=4096)
-    def read(cls, text: str) -> "Heading":
+    def read(cls, typed: str, context: str = "") -> "Heading":
+        """`context` has the words above a heading, and those in its cells' number format."""
+        text = f"{typed} ({context})" if context else typed
         plain = " ".join(unicodedata.normalize("NFKC", text).split())
         name, unit = _without_unit(plain.casefold())
         words = _without_unit(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold())[0]
         words = re.sub(r"\bp\.a\b", "yearly", words).replace("/", " per ")
         words = re.sub(r"[\W_]+", " ", words).strip()
-        return cls(text, re.sub(r"[\W_]+", "_", name).strip("_"), unit, words)
+        return cls(text, re.sub(r"[\W_]+", "_", name).strip("_"), unit, words, typed)
 
     @property
     def in_percent(self) -> bool:

@@ -1,188 +1,37 @@
-"""Columns as inputs, each in its parameter's own unit, and what is wrong in which cell."""
+"""Columns as inputs, each in its parameter's own unit."""
 
-import math
 import re
-from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from lotsweep.errors import InputError, counted, listed, unknown, warn
+from lotsweep.errors import InputError, listed, warn
 from lotsweep.graph.parsing import parse, renamed
-from lotsweep.model.model import FACTOR, Model
+from lotsweep.model.model import FACTOR
+from lotsweep.model.parts import Parameter
 from lotsweep.parse.builder import ScenarioBuilder, free_name
 from lotsweep.parse.values import (
     Floats,
-    check_range,
-    out_of_range,
-    read_choice,
-    read_number,
 )
 from lotsweep.scenarios.inputs import constant_value
+from lotsweep.tables.cells import Cells, choices
+from lotsweep.tables.grammar import distinct_currencies, times_in, words_in
 from lotsweep.tables.headings import Heading
-from lotsweep.tables.numbers import NumberReader, Numbers, hundredths
-from lotsweep.tables.readers.sheet import Column, Sheet
+from lotsweep.tables.numbers import NumberReader, Numbers, hundredths, read_entries
+from lotsweep.tables.readers.sheet import Column
 from lotsweep.tables.synonyms import synonym_of
 from lotsweep.tables.units import (
     Conversion,
     by_formula,
     conversion_of,
-    distinct_currencies,
+    over,
     says_rate,
+    wrong_unit,
 )
 
-_MOST_SHOWN = 5
-
-
-class Cells:
-    def __init__(self, model: Model, title: str, sheet: Sheet, fill: Mapping[Any, Any]) -> None:
-        self.model, self.title, self.sheet = model, title, sheet
-        self.notes: dict[int, list[str]] = defaultdict(list)  # by the position of the row
-        self.without_demand: list[int] = []
-        self._fill = {str(typed): value for typed, value in fill.items()}
-        self._faults: list[tuple[int, str]] = []
-        for position, why in sheet.spoiled.items():
-            self._fault(position, why)
-
-    def values(
-        self, column: Column, name: str, numbers: Numbers, values: Floats, blank: float | None
-    ) -> Floats:
-        """Check a column's values, and fill its empty cells: as told, or else with `blank`."""
-        # A DataFrame's own memory must not become the result's.
-        if (
-            numbers.percent.any()
-            or numbers.in_days.any()
-            or self.sheet.spoiled
-            or not column.is_text
-        ):
-            values = values.copy()
-        self._check(column, name, numbers, values)
-        parameter = self.model.parameter(name)
-        if parameter.neutral == math.inf and (zeros := values == 0).any():
-            values = self._zero_maximum(column, name, values, zeros)
-        if (fill := self._take_fill(column, name)) is not None:
-            check_range(parameter, blank := read_number(parameter, fill))
-        if blank is not None:
-            values = np.where(numbers.empty, blank, values)
-        else:
-            for position in np.flatnonzero(numbers.empty).tolist():
-                self.notes[position].append(f"column {column.heading!r} is empty.")
-        if self.sheet.spoiled:
-            values[list(self.sheet.spoiled)] = np.nan
-        return values
-
-    def options(self, column: Column, name: str) -> NDArray[Any]:
-        fill, cells = self._take_fill(column, name), column.as_text()
-        known = [
-            text or (read_choice(name, fill, self.model.options[name]) if fill else "")
-            for text in choices(column)
-        ]
-        values = np.array(known, object)[pc.index_in(cells, cells.unique()).to_numpy()]
-        for position in np.flatnonzero(~np.isin(values, self.model.options[name])).tolist():
-            self._fault(
-                position,
-                f"{values[position]!r} is not {' or '.join(self.model.options[name])}",
-                column,
-            )
-        return np.asarray(values)
-
-    def yearly_rates(self, column: Column, numbers: Numbers, conversion: Conversion) -> Floats:
-        """Carrying rates as fractions. That they are 1% to 100% a year tells their scale."""
-        values, in_percent = numbers.values, Heading.read(column.heading).says_percent
-        bare = values[~numbers.percent & (values > 0)] * conversion.roughly
-        high = bare >= 1 if in_percent else bare > 1
-        if high.any() and not high.all():
-            raise InputError(
-                f"{self.title}: the scale of column {column.heading!r} is in doubt: "
-                f"{bare[high][0] / conversion.roughly:g} looks like a percentage, and "
-                f"{bare[~high][0] / conversion.roughly:g} like a fraction. "
-                "Write % in its cells, as in 25%."
-            )
-        if len(bare) and high.any() != in_percent:
-            first = bare[0] / conversion.roughly
-            warn(
-                f"The scale of column {column.heading!r} is in doubt: {first:g} is read as "
-                f"{first if high.any() else 100 * first:g}%. Write % in its cells to settle it."
-            )
-        return np.where(numbers.percent, values, hundredths(values)) if high.any() else values
-
-    def report(self, inputs: Mapping[str, Column]) -> None:
-        if self._fill:
-            raise unknown("column to fill", next(iter(self._fill)), inputs)
-        if self.without_demand:
-            warn(
-                f"{self.title}: no demand, and so nothing to order, in "
-                f"{self._rows(self.without_demand)}."
-            )
-        if faults := sorted(self._faults):
-            shown = " ".join(
-                f"Row {self.sheet.rows[at]}, {text}" for at, text in faults[:_MOST_SHOWN]
-            )
-            more = f" And {len(faults) - _MOST_SHOWN:,} more." if len(faults) > _MOST_SHOWN else ""
-            warn(f"{self.title}: no answer for {counted(len(dict(faults)), 'row')}. {shown}{more}")
-
-    def _zero_maximum(
-        self, column: Column, name: str, values: Floats, zeros: NDArray[np.bool_]
-    ) -> Floats:
-        """An ERP writes 0 for no maximum. Under our own name for it, 0 is meant."""
-        where = f"{self.title}: column {column.heading!r} is 0 in "
-        where += self._rows(np.flatnonzero(zeros).tolist())
-        if column.heading == name:
-            warn(f"{where}, which allows no order. For no limit, leave the cell empty.")
-            return values
-        warn(f"{where}, which is read as no limit.")
-        return np.where(zeros, np.inf, values)
-
-    def _rows(self, positions: list[int]) -> str:
-        more = f" and {len(positions) - 1:,} more" if len(positions) > 1 else ""
-        return f"row {self.sheet.rows[positions[0]]}{more}"
-
-    def _take_fill(self, column: Column, name: str) -> object:
-        key = Heading.read(column.heading).key
-        for typed in self._fill:
-            if self.model.full_name(typed) == name or Heading.read(typed).key == key:
-                return self._fill.pop(typed)
-        return None
-
-    def _check(self, column: Column, name: str, numbers: Numbers, values: Floats) -> None:
-        parameter = self.model.parameter(name)
-        for position in np.flatnonzero(numbers.bad).tolist():
-            text = str(column.cells[position].as_py())
-            why = "is not a number in this file's format"
-            if text.startswith(("=", "#UNCALCULATED")):
-                why = (
-                    "is a formula with no saved result; open the file in a spreadsheet and save it"
-                )
-            self._fault(position, f"{text[:40]!r} {why}", column)
-        for what, found, fits in (
-            ("a percentage", numbers.percent, parameter.range.takes_percent),
-            ("a number of days", numbers.in_days, parameter.unit in ("days", "1")),
-        ):
-            if not fits and found.any():
-                for position in np.flatnonzero(found).tolist():
-                    self._fault(position, f"{what} is not in {parameter.unit}", column)
-                values[found] = np.nan
-        outside = (values < parameter.range.low) | (values > parameter.range.high)
-        for position in np.flatnonzero(outside).tolist():
-            if not parameter.is_demand or values[position] != 0:
-                self._fault(position, out_of_range(parameter, values[position]).rstrip("."), column)
-            elif position not in self.sheet.spoiled:
-                self.without_demand.append(position)
-                self.notes[position].append("no demand, so nothing to order.")
-
-    def _fault(self, position: int, why: str, column: Column | None = None) -> None:
-        if column is None or position not in self.sheet.spoiled:
-            text = f"column {column.heading!r}: {why}." if column else f"as a whole: {why}."
-            self._faults.append((position, text))
-            self.notes[position].append(text)
-
-
-def choices(column: Column) -> list[str]:
-    return [Heading.read(text).key for text in column.as_text().unique().to_pylist()]
+_PERIOD = "(demand |usage |time )?(period|basis|unit|uom|per)|(demand|usage) frequency"
 
 
 class ColumnInputs:
@@ -194,10 +43,14 @@ class ColumnInputs:
         self._builder, self._dim, self._cells, self._reader = builder, dim, cells, reader
         self._model = model = builder.model
         self._no_limit = {name: model.parameters[name].neutral for name in model.limit_names}
+        self._no_limit |= {name: each.neutral for name, each in model.optional.items()}
         self.columns: dict[str, Column] = {}  # by the name of the input
         self.conversions: dict[str, Conversion] = {}
         self.as_typed: dict[Column, Floats] = {}  # where numbers lose nothing of the cells
         self._currencies: set[str] = set()
+        self.read_beside: dict[Column, str] = {}  # columns that are no input, and what they say
+        self.periods: Column | None = None  # a column that may say over what each demand is
+        self.groups: NDArray[np.intp] | None = None  # each row's item, if the rows are quotes
 
     def add(self, column: Column, name: str, numbers: Numbers | None = None) -> None:
         self.columns[name] = column
@@ -207,14 +60,21 @@ class ColumnInputs:
         if name in self._model.options:
             self._builder.vary(name, (self._dim,), self._cells.options(column, name))
             return
-        heading, numbers = Heading.read(column.heading), numbers or self._reader.read(column)
-        self._currencies |= numbers.currencies | heading.currencies
-        is_parameter = self._builder.takes(name)
-        conversion = self._conversion(heading, name, numbers) if is_parameter else Conversion()
+        is_parameter, parameter = self._builder.takes(name), self._model.parameter(name)
+        # A formula gets the numbers as they stand.
+        is_parameter &= not (parameter.is_optional and name in self._builder.uses)
+        heading = column.words if is_parameter else Heading.read(column.heading)
+        numbers = numbers or self._reader.read(column)
+        has_entries = bool(parameter.synonyms.entries) and bool(self._reader.read(column).bad.any())
+        read_entries(column, numbers, parameter)
+        for remark in numbers.remarks:
+            warn(f"In column {column.heading!r}, {remark}")
+        self._currencies |= numbers.currencies | column.words.currencies
+        conversion = self._conversion(column, name, numbers) if is_parameter else Conversion()
         is_known = is_parameter and not self._model.parameter(name).has_free_unit
         in_percent = heading.says_percent if is_known else heading.in_percent
         values = numbers.values
-        if not (numbers.bad.any() or numbers.in_days.any()) and not (
+        if not (has_entries or numbers.bad.any() or numbers.in_days.any()) and not (
             (in_percent or conversion.is_rate) and numbers.percent.any()
         ):
             self.as_typed[column] = values
@@ -226,23 +86,58 @@ class ColumnInputs:
         if conversion.time == "year" and not conversion.is_rate:
             self._warn_of_scale(heading, name, numbers, values)
         if conversion.times != 1:
-            values = values * conversion.times
+            values = values * np.where(numbers.in_days, 1, conversion.times)
+        if parameter.is_demand:
+            values, numbers = self._as_demand(column, conversion, values, numbers)
         blank = self._no_limit.get(name) if is_parameter else self._blank_in_formulas(name)
-        values = self._cells.values(column, name, numbers, values, blank)
+        values = self._cells.values(
+            column, name, numbers, values, blank, are_quotes=self._are_quotes(name)
+        )
         self.conversions[name] = conversion
-        if conversion.inputs:
+        if conversion.terms:
             name = self._through_formula(name, conversion)
         self._builder.vary(name, (self._dim,), values)
 
+    def add_upper_ends(self) -> None:
+        """A smallest order such as `1-499` gives the largest too."""
+        for least, most in zip(
+            self._model.limit_names[:1], self._model.limit_names[1:], strict=False
+        ):
+            column, conversion = self.columns.get(least), self.conversions.get(least, Conversion())
+            if column and column not in self.as_typed and most not in self._builder.origins:
+                ends = Numbers(
+                    np.full(len(column.cells), np.nan), *np.zeros((3, len(column.cells)), bool)
+                )
+                read_entries(column, ends, self._model.parameter(most))
+                if not ends.bad.all() and not str(conversion):
+                    self._builder.register(most, f"column {column.heading!r}")
+                    self._builder.vary(most, (self._dim,), np.nan_to_num(ends.values, nan=np.inf))
+                    self.columns[most] = column
+
+    def pack_of(self, parameter: Parameter) -> str | None:
+        if column := self.columns.get(parameter.pack):
+            return column.heading
+        return "" if parameter.pack in self._builder.origins else None
+
     def check_conversions(self) -> None:
         """Ask for the inputs that conversions need. Their defaults would give a wrong order."""
+        self._check_measures()
         for name, conversion in self.conversions.items():
-            absent = [used for used in conversion.inputs if used not in self._builder.origins]
+            heading, parameter = self.columns[name].words, self._model.parameter(name)
+            absent = [used for _, used in conversion.terms if used not in self._builder.origins]
+            if conversion.term == ("/", parameter.valued_at):
+                # Beside a selling price, a demand in money may be at either.
+                price = self._model.parameter(parameter.valued_at).share_of
+                if absent or (parameter.is_demand and price in self._builder.origins):
+                    raise wrong_unit(heading, parameter, "money", f"money/{parameter.valued_at}")
+                warn(
+                    f"Column {heading.text!r} is money, so each row's {name} is that divided by "
+                    f"its {parameter.valued_at}."
+                )
             if not absent:
                 continue
-            heading = Heading.read(self.columns[name].heading)
             if "days_per_year" in absent:
-                formula = "*".join(["250*daily", *conversion.inputs[1:]])
+                formula = "250*daily" + "".join(map("".join, conversion.terms[1:]))
                 raise InputError(
                     f"Column {heading.text!r} is per day. How many such days make a year? Give "
                     "days_per_year=365, or for working days: "
@@ -265,14 +160,99 @@ class ColumnInputs:
                 "order is right only if all its costs are in one currency."
             )
 
-    def _conversion(self, heading: Heading, name: str, numbers: Numbers) -> Conversion:
+    def _check_measures(self) -> None:
+        """All that count or price the goods must do so in one measure, which is the demand's."""
+        stated = {n: own.measure for n, own in self.conversions.items() if own.measure}
+        parameters = {name: self._model.parameter(name) for name in stated}
+        demand = next((stated[name] for name in stated if parameters[name].is_demand), "")
+        prices = {stated[n] for n in stated if "money" in parameters[n].unit} - {"unit"}
+        basis = demand or min(prices, default="unit")
+        for name, measure in stated.items():
+            heading = self.columns[name].words
+            if measure not in (basis, "unit"):
+                raise InputError(
+                    f"Column {heading.text!r} goes by the {measure}, and the demand does not say "
+                    f"that it does. Say so in its heading, or leave this one out with --column "
+                    f"'{heading.typed}=', or convert it: {by_formula(heading, name, 'given', '…')}"
+                )
+            if measure == basis != "unit" and not demand and measure in prices:
+                warn(f"Column {heading.text!r} is by the {measure}, so demand must be too.")
+                demand = measure
+
+    def _are_quotes(self, name: str) -> bool:
+        """Whether a column's numbers compete: from row to row, or with those of another column."""
+        owners = (owner for owner, text in self._builder.uses.get(name, ()) if text == name)
+        varied = [owner for owner in owners if owner in self._builder.varying]
+        own = [name] * (self.groups is not None)
+        return any(self._model.parameter(each).is_quote for each in (*varied, *own))
+
+    def _as_demand(
+        self, column: Column, conversion: Conversion, values: Floats, numbers: Numbers
+    ) -> tuple[Floats, Numbers]:
+        """With each row's own period, and an item's one demand in all its quotes."""
+        if (periods := self.periods) and not conversion.has_period:
+            texts = periods.as_text()
+            times = [times_in(words_in(text))[:1] for text in texts.unique().to_pylist()]
+            is_ours = re.fullmatch(_PERIOD, periods.words.words)
+            if is_ours and all(
+                own in (["week"], ["month"], ["quarter"], ["year"]) for own in times
+            ):
+                factors = np.array([Conversion(own[0]).times for own in times])
+                values = values * factors[pc.index_in(texts, texts.unique()).to_numpy()]
+                self.read_beside[periods] = f"the period of {column.heading!r}"
+            elif is_ours:
+                raise InputError(
+                    f"Column {periods.heading!r} must say weekly, monthly, quarterly or yearly in "
+                    f"every row. Or give {column.heading!r} for a year, and delete that column."
+                )
+            else:
+                warn(
+                    f"Column {column.heading!r} is read as a year's, whatever {periods.heading!r} "
+                    "says. If that is the period of the demand, call it 'Period'."
+                )
+        if self.groups is not None and numbers.empty.any():
+            low, high = np.full((2, self.groups.max() + 1), np.nan)
+            np.fmin.at(low, self.groups, values)
+            np.fmax.at(high, self.groups, values)
+            if (is_known := numbers.empty & (low == high)[self.groups]).any():
+                warn(
+                    f"Column {column.heading!r} is empty in {is_known.sum():,} of the quotes, "
+                    "so their demand is taken from the item's other rows."
+                )
+                values = np.where(is_known, low[self.groups], values)
+                numbers = replace(numbers, values=values, empty=numbers.empty & ~is_known)
+        return values, numbers
+
+    def _conversion(self, column: Column, name: str, numbers: Numbers) -> Conversion:
+        heading, parameter = column.words, self._model.parameter(name)
+        kinds = {frozenset(words_in(text).keys() - {"money", "count"}) for text in column.formats}
+        if len(kinds) > 1 and not all(kind <= {"unknown", "filler"} for kind in kinds):
+            raise InputError(
+                f"The cells of column {column.heading!r} are shown in different units: "
+                f"{listed(map(repr, column.formats))}. Give them all in one."
+            )
         in_percent = numbers.percent.any() and (numbers.percent | np.isnan(numbers.values)).all()
         conversion = conversion_of(
             heading,
-            self._model.parameter(name),
+            parameter,
+            pack=self.pack_of(parameter),
             cells_in_percent=bool(in_percent),
             cells_in_money=bool(numbers.currencies),
         )
+        if conversion.unknown:
+            warn(
+                f"Column {column.heading!r} is read as {name}, in {parameter.unit}, but "
+                f"{listed(map(repr, conversion.unknown))} is not understood. If that changes what "
+                f"it means, convert it: {by_formula(heading, name, 'given', '…')}"
+            )
+        is_vague = parameter.is_optional and not conversion.has_period and column.heading != name
+        if is_vague and "√" in parameter.unit:
+            demands = (c for n, c in self.conversions.items() if self._model.parameter(n).is_demand)
+            time = next(demands, conversion).time
+            warn(f"Column {column.heading!r} names no period, so it is taken to be for a {time}.")
+            conversion = over(time, conversion, parameter)
+        elif is_vague and parameter.unit == "days" and not (numbers.in_days | numbers.empty).all():
+            warn(f"Column {column.heading!r} names no unit, so it is read in days. Add (days).")
         factor = self._builder.fixed.get(name + FACTOR, 1)
         converts = (
             "days_per_year" in factor
@@ -287,10 +267,13 @@ class ColumnInputs:
     def _through_formula(self, name: str, conversion: Conversion) -> str:
         """Make an input the product of its column and other inputs, and name the column."""
         keys = {Heading.read(column.heading).key for column in self._cells.sheet.columns}
-        held = name + ("_as_rate" if conversion.is_rate else "_per_day")
+        held = name + (
+            "_as_rate" if conversion.is_rate else "_as_given" if conversion.term else "_per_day"
+        )
         held = free_name(held, {*keys, *self._builder.origins}.__contains__)
+        self._builder.varying.pop(name, None)  # which only kept its place
         self._builder.origins[held] = self._builder.origins[name]
-        self._builder.fixed[name] = " * ".join([held, *conversion.inputs])
+        self._builder.fixed[name] = " ".join([held, *map(" ".join, conversion.terms)])
         return held
 
     def _blank_in_formulas(self, name: str) -> float | None:

@@ -1,7 +1,8 @@
 """Cells as numbers: decimal commas, thousands separators, currency signs and percentages."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, warn
+from lotsweep.model.parts import Parameter
 from lotsweep.parse.ranges import tidy
 from lotsweep.tables.headings import CURRENCY_CODES
 from lotsweep.tables.readers.sheet import Column, Sheet
@@ -43,6 +45,7 @@ class Numbers:
     percent: Mask
     in_days: Mask  # such as `Net 45`
     currencies: frozenset[str] = frozenset()
+    remarks: list[str] = field(default_factory=list)
 
     @property
     def bad(self) -> Mask:
@@ -124,6 +127,10 @@ class NumberReader:
             numbers.percent = numbers.percent | column.percent
         return numbers
 
+    def forget(self) -> None:
+        """Once the sheet has lost some rows."""
+        self._ready, self._texts = {}, {}
+
     def _plain(self, column: Column) -> NDArray[np.float64] | None:
         """The quick way, for numbers as a program writes them."""
         kind = column.cells.type
@@ -180,6 +187,21 @@ class NumberReader:
             f"could have a decimal mark or a thousands separator, and {why}. "
             'Say which mark is decimal: --decimal . or --decimal , (decimal="." or ",").'
         )
+
+
+def read_entries(column: Column, numbers: Numbers, parameter: Parameter) -> None:
+    """Fill in the cells that are ordinary entries, such as `COD`."""
+    if not parameter.synonyms.entries or not (bad := numbers.bad).any():
+        return
+    texts, said = np.array(column.as_text().to_pylist(), object), dict[str, str]()
+    numbers.values = numbers.values.copy()
+    for text in dict.fromkeys(texts[bad]):
+        for pattern, value, remark in parameter.synonyms.entries:
+            if found := re.fullmatch(pattern, " ".join(text.casefold().split())):
+                numbers.values[bad & (texts == text)] = number = value(found)
+                said.setdefault(remark, f"{text!r} is read as {number:g}. {remark}")
+                break
+    numbers.remarks += [words for remark, words in said.items() if remark]
 
 
 def hundredths(percentages: NDArray[np.float64]) -> NDArray[np.float64]:

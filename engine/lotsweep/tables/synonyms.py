@@ -5,11 +5,12 @@ import functools
 import re
 from collections.abc import Collection, Iterable, Sequence
 
+from lotsweep.errors import warn
 from lotsweep.model.model import Model
 from lotsweep.model.parts import Parameter
+from lotsweep.tables.grammar import UNIT_WORD, is_unit, times_in, words_in
 from lotsweep.tables.headings import LONGEST_SYMBOL, Heading
 from lotsweep.tables.readers.sheet import Sheet, text_of
-from lotsweep.tables.units import UNIT_WORD, is_unit
 
 # A sum of money or a length of time is no count of units, and a count is no price.
 _MONEY_WORDS = re.compile(r"\b(dollars?|euros?|cents|value|amount)\b")
@@ -17,9 +18,9 @@ _ANY_TIME = re.compile(r"annual|year|\byr|month|week|daily|\bday|quarter")
 
 
 @functools.lru_cache(maxsize=4096)
-def synonym_of(model: Model, heading: Heading) -> str | None:
+def synonym_of(model: Model, heading: Heading, *, is_optional: bool = False) -> str | None:
     """The parameter that a heading names in other words, or with a unit among its words."""
-    for name, parameter in model.numbers.items():
+    for name, parameter in (model.optional if is_optional else model.numbers).items():
         in_words = name.replace("_", " ") if len(name) > LONGEST_SYMBOL else ""
         if _fits(heading, parameter, parameter.synonyms.certain or in_words):
             return name
@@ -66,7 +67,7 @@ def _fits(heading: Heading, parameter: Parameter, pattern: str) -> bool:
     ):
         return False
     unit, text = parameter.unit, f"{heading.words} {heading.unit}"
-    if unit.startswith("units"):
+    if unit.startswith("units") and "√" not in unit:
         is_money = heading.currencies or _MONEY_WORDS.search(text.replace("rounding value", ""))
         spread = re.search(
             r"\b(std|sd|stdev|dev|deviation|sigma|variance|cv|min|max)\b", heading.unit
@@ -100,7 +101,8 @@ class Header:
         return count
 
     def join_units(self, sheet: Sheet) -> None:
-        """`Monthly` right above or below `Demand` makes it `Demand (Monthly)`."""
+        """`Monthly` right above or below `Demand` makes it `Demand (Monthly)`. Other words above
+        a heading count too, unless they stand alone as a title does."""
         headings = {column.heading for column in sheet.columns}
         fitting = (above for above in reversed(self._above) if above.keys() <= headings)
         above = max(fitting, key=len, default={})
@@ -109,7 +111,23 @@ class Header:
             sheet.drop_first_row()
         else:
             below = [""] * len(below)
+        is_title, last = not any(text.strip() for text in list(above.values())[1:]), ""
         for column, under in zip(sheet.columns, below, strict=True):
-            for unit in (above.get(column.heading, ""), under):
+            own, is_read = above.get(column.heading, "").strip(), self._reads(column.heading)
+            if own and not is_read:
+                last = own if times_in(words_in(own)) and is_unit(own) else ""
+            elif last and is_read and not own and not column.above:
+                warn(
+                    f"{last!r} stands above a column to the left of {column.heading!r}, and is "
+                    f"not applied to it. If it should be, write '{column.heading} ({last})'."
+                )
+            last = last if not is_read else ""
+            over = column.above or own
+            column.above = "" if is_unit(over) or (is_title and not column.above) else over
+            for unit in (over, under):
                 if is_unit(unit) and (unit := unit.strip(" ()[]")) not in column.heading:
                     column.heading += f" ({unit})"
+
+    def _reads(self, text: str) -> bool:
+        heading = Heading.read(text)
+        return heading.key.replace("_", "") in self._known or bool(synonym_of(self._model, heading))

@@ -1,222 +1,223 @@
-"""The unit that a heading gives its numbers, and how they become a parameter's own."""
+"""How a column's numbers become a parameter's own, by all the words that stand with them."""
 
+import math
 import re
 import shlex
-from collections.abc import Collection
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from lotsweep.errors import InputError, warn
 from lotsweep.model.parts import Parameter
-from lotsweep.tables.headings import CURRENCY_CODES, Heading
+from lotsweep.tables.grammar import MANY, Words, times_in, words_in
+from lotsweep.tables.headings import Heading
 
-
-class _Time(NamedTuple):
-    """A unit of time. Its spellings are regular expressions."""
-
-    words: str
-    short: str  # what it may be cut to in brackets
-    in_a_year: str  # a formula
-
-
-_TIMES = {
-    "hour": _Time("hours?|hourly|hrs?|per h", "(?<=/)h", "24*days_per_year"),
-    "day": _Time("days?|daily|per d", "d", "days_per_year"),
-    "week": _Time("weeks?|weekly|wks?|wkly|per w|woche|semaine|semana", "(?<=/)w", "52"),
-    "month": _Time(
-        "months?|monthly|mos?|mths?|mthly|per m|pcm|monat|mois|mes", r"(?<=/)m|p\.m", "12"
-    ),
-    "quarter": _Time("quarters?|quarterly|qtrs?|q[1-4]", "q", "4"),
-    "year": _Time("years?|yearly|annual(?:ly|i[sz]ed)?|annum|yrs?|per y", r"y|p\.a", "1"),
-}
-_A_YEAR = re.compile(r"\b(12[ -]?(months?|mos?|m)|52[ -]?(weeks?|wks?)|365[ -]?(days?|d))\b")
-_PACKS = re.compile(r"\b(carton|case|box|pack|pallet|crate)(e?s)?\b")
-_SCALE = re.compile(
-    r"thousand|million|hundred|dozen|cents?\b(?<!per cent)(?<!percent)|pence|000|\bbps?\b|‰"
-    r"|\bk(?!g|m)(usd|eur|gbp|units?)?\b|\bper \d|/ ?\d|half|semester|season|ppm|¢"
-)
-_SCALE_WORDS = re.compile(
-    r"\b((thousand|million|hundred|dozen|000)s?|cents|pence|bps|ppm"
-    r"|k ?(usd|eur|gbp|units)|per 10+)\b"
-)
-# Spans of time that no fixed number turns into a year.
-_SPAN = re.compile(
-    r"(?<!\d)\d{1,3}[ -]?(day|week|wk|month|mo\b|mth|quarter|year)|\bq[1-4]\b|\b[ymq]td\b"
-    r"|\b[lt]?\d{1,3} ?[dwm]\b"
-    r"|\b(bi|semi|half|two|three|four|six)[ -]?(week|month|annual|year)|fortnight|to date"
-)
-# A word that only says what a number is counted in.
-UNIT_WORD = "|".join(
-    (
-        *(time.words for time in _TIMES.values()),
-        CURRENCY_CODES.lower(),
-        "per cent|per|in|a|units?|items?|each|ea|pcs?|pieces?|qty|quantity|dollars?|euros?",
-        "percent(?:age)?|pct|thousands?|millions?|000s?|dozens?|cents|cases|cartons|boxes|pallets",
-    )
-)
+_IN_A_YEAR = {"hour": 8640, "day": 360, "week": 52, "month": 12, "quarter": 4, "year": 1}
+_DAYS = {"day": 1, "week": 7, "month": 30}
 
 
 @dataclass(frozen=True)
 class Conversion:
-    """What a column's numbers are multiplied by."""
+    """What a column's numbers are multiplied by: a number, and perhaps other inputs."""
 
     time: str = "year"  # what they are counted over
     share_of: str = ""  # the input that they are a share of, if they are rates
+    factor: float = 1
+    term: tuple[str, str] | None = None  # "*" or "/", and an input
+    measure: str = ""  # what they are counted in or priced by, if the heading says
+    has_period: bool = False  # whether it says over what time
+    unknown: tuple[str, ...] = ()  # the words that were not understood
 
     @property
     def is_rate(self) -> bool:
         return bool(self.share_of)
 
     @property
-    def times(self) -> int:
-        """The part of the factor that is a plain number."""
-        return 1 if self.time == "day" else int(_TIMES[self.time].in_a_year)
+    def times(self) -> float:
+        """The part that is a plain number."""
+        return self.factor * (1 if self.time == "day" else self.roughly)
 
     @property
     def roughly(self) -> int:
         """About how many such periods make a year."""
-        return 360 if self.time == "day" else self.times
+        return _IN_A_YEAR[self.time]
 
     @property
-    def inputs(self) -> list[str]:
-        """The part of the factor that is other inputs."""
-        per_day = ["days_per_year"] if self.time == "day" else []
-        return [*per_day, self.share_of] if self.is_rate else per_day
+    def terms(self) -> list[tuple[str, str]]:
+        """The part that is other inputs."""
+        names = ["days_per_year"] * (self.time == "day") + [self.share_of] * self.is_rate
+        return [*(("*", name) for name in names), *filter(None, [self.term])]
 
     def __str__(self) -> str:
-        return "".join(f" × {part}" for part in (self.times, *self.inputs) if part != 1)
-
-
-def is_unit(text: str) -> bool:
-    """Whether a cell holds a unit and nothing else, such as `Monthly` or `$/unit`."""
-    words = " ".join(re.sub(r"[\W_]+", " ", text.casefold()).split())
-    if not words:
-        return "%" in text or bool(Heading.read(text).currencies)
-    return all(re.fullmatch(f"{UNIT_WORD}|order", word) for word in words.split()) and (
-        text.strip().casefold()
-        not in ("a", "in", "per", "item", "items", "order", "qty", "quantity")
-    )
+        number = ("/", 1 / self.times) if self.times < 1 else ("*", self.times)
+        parts = [(number[0], f"{number[1]:g}")] * (self.times != 1) + self.terms
+        return "".join(f" {'×' if sign == '*' else '÷'} {part}" for sign, part in parts)
 
 
 def says_rate(heading: Heading) -> bool:
     """Whether a heading speaks of a share, and not of money."""
     text = f"{heading.words} {heading.unit}"
     is_money = heading.currencies or re.search(r"(per |/ ?)(unit|item|piece|each)", text)
-    is_share = re.search(r"\b(rate|fraction|share|ratio|factor)\b", text)
-    return heading.says_percent or bool(is_share and not is_money)
+    return heading.says_percent or ("rate" in words_in(text) and not is_money)
 
 
 def conversion_of(
     heading: Heading,
     parameter: Parameter,
     *,
+    pack: str | None = "",
     cells_in_percent: bool = False,
     cells_in_money: bool = False,
 ) -> Conversion:
-    """How a column becomes a parameter. A unit that cannot be converted is refused."""
-    name = parameter.name
+    """How a column becomes a parameter. A unit that cannot be converted is refused.
+
+    `pack` is the heading of the pack size: empty if that is given otherwise, and None if it is not.
+    """
     if parameter.has_free_unit:
         return _in_free_unit(heading, parameter)
     is_rate = cells_in_percent or (says_rate(heading) and not cells_in_money)
     share_of = parameter.share_of if parameter.may_be_share and is_rate else ""
     in_percent = heading.says_percent or cells_in_percent
     if in_percent and not (share_of or parameter.range.takes_percent):
-        raise _wrong(heading, parameter, "rate", f"rate*{parameter.share_of or '…'}")
-    own = next((time for time in ("year", "day") if time in parameter.unit), None)
-    unit, words = _A_YEAR.sub("year", heading.unit), _A_YEAR.sub("year", heading.words)
-    counts_units = parameter.unit.startswith("units") and parameter.is_additive is not False
-    if (
-        (counts_units and _PACKS.search(f"{words} {unit}"))
-        or _SCALE.search(unit)
-        or _SCALE_WORDS.search(words)
-        or _SPAN.search(f"{words} {unit}" if own and name != "days_per_year" else unit)
-    ):
-        raise _wrong(heading, parameter, "given", "given*…")
+        raise wrong_unit(heading, parameter, "rate", f"rate*{parameter.share_of or '…'}")
+    words = _words_of(heading, parameter)
+    if "scale" in words or "span" in words:
+        raise wrong_unit(heading, parameter)
+    if cells_in_money:
+        words["money"] = []
+    found = Conversion(share_of=share_of, unknown=tuple(words.get("unknown", ())))
+    return _over_time(_by_basis(found, heading, parameter, words, pack), heading, parameter, words)
 
+
+def _words_of(heading: Heading, parameter: Parameter) -> dict[str, list[str]]:
+    """Those in its name and in its brackets, less the parameter's own."""
+    has_time = "year" in parameter.unit or "day" in parameter.unit
+    name, unit = heading.words, heading.unit
+    # The trade's M is a thousand, and its C a hundred.
+    if (roman := re.search(r"(/|per) ?([MC])\b", heading.text)) and "money" in parameter.unit:
+        if roman[2] == "M" and has_time and "count" not in words_in(f"{name} {unit}"):
+            raise wrong_unit(heading, parameter, "given", "given*12 (a month) or given/1000")
+        if roman[2] == "C" or not has_time:
+            many = " per " + {"M": "1000", "C": "100"}[roman[2]]
+            name, unit = (re.sub(r"(/|per) ?[mc]\b", many, text) for text in (name, unit))
+    named, stated = words_in(name), words_in(unit, are_short=True)
+    # A name that is read has no unknown word, unless the user has said what it means.
+    idle = {"unknown"}
     # In `Cost this year`, the time is no unit. In `Annual ordering cost`, it makes a total.
-    if not own and not (parameter.unit == "money/order" and re.search(r"annual|ly\b|per ", words)):
-        words = ""
-    times = [] if name == "days_per_year" else _times(words, unit)
-    others = [time for time in times if time != own]
-    if not others:
-        return Conversion(share_of=share_of)
-    time, in_a_year = others[0], _TIMES[others[0]].in_a_year
+    if not has_time and not (
+        parameter.unit == "money/order" and re.search("annual|ly\\b|per ", name)
+    ):
+        idle |= {"span", *times_in(named)}
+    for kind in named.keys() - idle:
+        stated[kind] = [*stated.get(kind, ()), *named[kind]]
+    if parameter.is_convention:
+        stated = {kind: own for kind, own in stated.items() if kind in ("unknown", "scale")}
+    about = (parameter.name, parameter.symbol, parameter.unit, parameter.meaning, "lot po")
+    own = set(re.findall("[a-z]+", " ".join([*about, parameter.synonyms.certain]).casefold()))
+    unknown = [word for word in stated.pop("unknown", ()) if own.isdisjoint([word, word[:-1]])]
+    return stated | ({"unknown": unknown} if unknown else {})
+
+
+def _by_basis(
+    found: Conversion, heading: Heading, parameter: Parameter, words: Words, pack: str | None
+) -> Conversion:
+    """By what the numbers count, or what they are the price of."""
+    is_price = parameter.unit.startswith("money/unit") and not found.is_rate
+    is_count = parameter.unit.startswith("units")
+    packs, measures = ({_singular(w) for w in words.get(kind, ())} for kind in ("pack", "measure"))
+    if parameter.name == parameter.pack:  # its own name has such words
+        packs = {word for word in packs if re.search(rf"(?<!/)(?<!per )\b{word}", heading.unit)}
+    if not is_price and not is_count:
+        idle = [*words.get("many", ()), *packs, *measures]
+        if "money" in words and "money" not in parameter.unit:
+            idle.append("money")
+        return replace(found, unknown=(*found.unknown, *idle))
+    if len(packs | measures) > 1 or ("many" in words and not is_price):
+        raise wrong_unit(heading, parameter)
+    if is_price and "many" in words:
+        found = replace(found, factor=1 / MANY[words["many"][0].removeprefix("per ")])
+    if is_count and "money" in words:
+        if not parameter.valued_at or packs:
+            raise wrong_unit(heading, parameter, "money", "money/unit_cost")
+        return replace(found, term=("/", parameter.valued_at))
+    if packs and parameter.name != parameter.pack and _is_the_pack(min(packs), pack):
+        return replace(found, term=("/" if is_price else "*", parameter.pack))
+    if packs and is_count:
+        raise wrong_unit(heading, parameter)
+    return replace(found, measure=min(packs | measures, default="unit" * ("count" in words)))
+
+
+def _singular(word: str) -> str:
+    word = re.sub("(?<=x)es$|(?<=.)s$", "", word)
+    return {"kilo": "kg", "kilogram": "kg", "liter": "l", "litre": "l"}.get(word, word)
+
+
+def _is_the_pack(word: str, pack: str | None) -> bool:
+    """Whether a pack size says how many units one of these holds."""
+    named = {*map(_singular, words_in(pack or "").get("pack", ()))} - {"pack"}
+    return pack is not None and word in {"pack", *(named or ("case", "carton", "box"))}
+
+
+def _over_time(
+    found: Conversion, heading: Heading, parameter: Parameter, words: Words
+) -> Conversion:
+    own, times = next((t for t in ("year", "day") if t in parameter.unit), None), times_in(words)
+    found = replace(found, has_period=bool(times))
+    if not (others := [time for time in times if time != own]):
+        return found
+    time, is_clear = others[0], len(times) == 1 and others[0] != "hour"
+    in_a_year = {"hour": "24*days_per_year", "day": "days_per_year"}.get(time, _IN_A_YEAR[time])
+    if parameter.unit == "days" and parameter.is_optional and is_clear and time in _DAYS:
+        return replace(found, factor=_DAYS[time])
     if parameter.unit in ("days", "years"):
         days = "*days_per_year" if own == "day" else ""
-        raise _wrong(heading, parameter, f"{time}s", f"{time}s{days}/({in_a_year})")
-    if own and len(times) == 1 and time != "hour":
-        return Conversion(time, share_of)
+        raise wrong_unit(heading, parameter, f"{time}s", f"{time}s{days}/({in_a_year})")
+    if own and is_clear:
+        return over(time, found, parameter)
     alias = "daily" if time == "day" else f"{time}ly"
-    raise _wrong(
-        heading, parameter, alias, f"{in_a_year if own and len(times) == 1 else '…'}*{alias}"
-    )
+    factor = in_a_year if own and len(times) == 1 else "…"
+    raise wrong_unit(heading, parameter, alias, f"{factor}*{alias}")
+
+
+def over(time: str, found: Conversion, parameter: Parameter) -> Conversion:
+    """For numbers that are counted over a time. A deviation grows as the root of that."""
+    if "√" in parameter.unit:
+        return replace(found, factor=found.factor * math.sqrt(_IN_A_YEAR[time]))
+    return replace(found, time=time)
 
 
 def _in_free_unit(heading: Heading, parameter: Parameter) -> Conversion:
     """Of a user's own unit, only a rate a year is understood. Any other must be the heading's."""
-
-    def words(unit: str) -> set[str]:
-        return {word.removesuffix("s") for word in re.findall(r"\w+", unit.casefold())}
-
-    own, unit = parameter.unit.casefold(), _A_YEAR.sub("year", heading.unit)
     if heading.in_percent and not parameter.range.takes_percent:
         raise InputError(
             f"Column {heading.text!r} would be divided by 100, and {parameter.name} is in "
             f"{parameter.unit} already. Leave the % out of the heading."
         )
-    rest = words(unit) - words(f"{own} per in percent pct {CURRENCY_CODES}")
-    times, own_times = _times("", unit), _times("", own)
-    is_scaled = rest and (_SCALE.search(unit) or _SPAN.search(unit) or _PACKS.search(unit))
-    if not is_scaled and own.endswith("/year") and times in (["week"], ["month"], ["quarter"]):
+    stated, own = (words_in(text, are_short=True) for text in (heading.unit, parameter.unit))
+    known = {_singular(word) for words in own.values() for word in words}
+    rest = {kind for kind, words in stated.items() if {*map(_singular, words)} - known}
+    times, own_times = times_in(stated), times_in(own)
+    is_scaled = rest & {"scale", "span", "many", "pack"}
+    is_yearly = parameter.unit.casefold().endswith("/year")
+    if not is_scaled and is_yearly and times in (["week"], ["month"], ["quarter"]):
         return Conversion(times[0])
     if is_scaled or (times and own_times and times != own_times):
-        raise _wrong(heading, parameter, "given", "given*…")
-    if rest and own != "1" and (not times or times != own_times):
+        raise wrong_unit(heading, parameter)
+    if rest - {"filler", "percent", "money", *own_times} and parameter.unit != "1":
         warn(f"Column {heading.text!r} is read as it stands, in {parameter.unit}.")
     return Conversion()
-
-
-def distinct_currencies(signs: Collection[str]) -> list[str]:
-    """Without the signs that may stand for one of the codes: `$` and `USD` are one currency."""
-    codes = {
-        "$": "USD CAD AUD NZD SGD HKD MXN",
-        "US$": "USD",
-        "R$": "BRL",
-        "€": "EUR",
-        "£": "GBP",
-        "¥": "JPY CNY RMB",
-        "元": "CNY RMB",
-        "₹": "INR",
-        "Rs": "INR",
-        "₩": "KRW",
-        "kr": "SEK NOK DKK",
-        "zł": "PLN",
-        "Kč": "CZK",
-        "Fr": "CHF",
-    }
-    return sorted(s for s in signs if set(codes.get(s.rstrip("."), "").split()).isdisjoint(signs))
 
 
 def by_formula(heading: Heading, name: str, alias: str, formula: str) -> str:
     """How to give an input as a formula of a column."""
     return (
-        f"--column {shlex.quote(f'{heading.text}={alias}')} {name}='{formula}', or in Python "
-        f'columns={{"{heading.text}": "{alias}"}}, {name}="{formula}".'
+        f"--column {shlex.quote(f'{heading.typed}={alias}')} {name}='{formula}', or in Python "
+        f'columns={{"{heading.typed}": "{alias}"}}, {name}="{formula}".'
     )
 
 
-def _times(words: str, unit: str) -> list[str]:
-    return [
-        time
-        for time, (full, short, _) in _TIMES.items()
-        if re.search(rf"\b({full})\b", words)
-        or re.search(rf"(?<![a-z])({full}|{short})(?![a-z])", unit)
-    ]
-
-
-def _wrong(heading: Heading, parameter: Parameter, alias: str, formula: str) -> InputError:
-    name = parameter.name
+def wrong_unit(
+    heading: Heading, parameter: Parameter, alias: str = "given", formula: str = "given*…"
+) -> InputError:
     return InputError(
-        f"Column {heading.text!r} is not in {parameter.unit}, as {name} is. Convert it: "
-        + by_formula(heading, name, alias, formula)
+        f"Column {heading.text!r} is not in {parameter.unit}, as {parameter.name} is. Convert it: "
+        + by_formula(heading, parameter.name, alias, formula)
     )

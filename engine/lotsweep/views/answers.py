@@ -21,6 +21,7 @@ from lotsweep.tables.writers import export
 from lotsweep.tables.writers.formatting import label, number, percent
 from lotsweep.tables.writers.rows import as_labels, as_rows, codes_as_text
 from lotsweep.tables.writers.saving import writing
+from lotsweep.views.reasons import competition
 from lotsweep.views.remarks import count_notes, find_notes, show_remarks
 from lotsweep.views.terminal import Screen
 from lotsweep.views.words import flag_names
@@ -143,6 +144,9 @@ def deliver_rows(rows: Selection, output: Path | None, form: str) -> None:
     def is_input(name: str) -> bool:
         return name not in (*model.variables, *source.stored)
 
+    is_for_people = form == "table" and (output is None or output.suffix.lower() == ".xlsx")
+    if is_for_people and source.chosen and source.has_inputs and not model.edits.shared:
+        rows.remarks = competition
     if output is not None:
         count, batches = rows.known_count or 0, iter(rows)
         if output.suffix.lower() == ".xlsx":

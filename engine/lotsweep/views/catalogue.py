@@ -32,7 +32,8 @@ class Catalogue:
     def __init__(self, answer: Answer) -> None:
         assert answer.table is not None
         self.job, self.arrays, self.table = answer.job, answer.arrays, answer.table
-        self.model = model = answer.job.model
+        self.model, self.quotes = answer.job.model, answer.quotes
+        model = self.model
         read = [n for each in note_formulas(model, model.answer).values() for n in each.names]
         values = self.values([*read, *map(model.answer, model.status_dtypes)])
         self.notes = find_notes(model, values)
@@ -61,18 +62,24 @@ class Catalogue:
     def rows(self) -> pa.Table:
         table, own = self.table, dict[str, Any]()
         answers = self.answers | {free_name("notes", self.answers.__contains__): self.sentences()}
+        # These come last, so that the others keep their places.
+        optional = self.model.optional_names - self.model.edits.formulas.keys()
+        answers |= {name: answers.pop(name) for name in list(answers) if name in optional}
+        answers |= self.quotes
         # A factor that was not read must not be read from the saved rows either.
         unused = {c.heading for c in table.sheet.columns if self.model.is_factor(c.heading)}
         unused -= {c.heading for c in table.inputs.values()}
         for heading, cells in table.own_columns():
             key = table.key_of(heading)
             clashes = key in self.model.reserved or key in answers or heading in unused
+            # Beside an optional output, the user's own column keeps its heading if it can.
+            clashes &= key not in (*self.model.optional_names, *self.quotes) or heading in answers
             own[free_name(f"input_{key}" if clashes else heading, own.__contains__)] = cells
         return as_rows(own | {n: answers[n] for n in self.leading if n in answers} | answers)
 
     def is_own(self, heading: str) -> bool:
         """Whether a column is the user's, and so is never rounded."""
-        return heading not in self.answers
+        return heading not in (*self.answers, *self.quotes)
 
     def _remarks(self, spell: Callable[[list[Flag | Note]], str]) -> pa.Array:
         """Each row's flags and notes, as one text."""
@@ -104,10 +111,16 @@ class Catalogue:
 
     def show_rows(self, screen: Screen) -> None:
         table, brief = self.table, self.brief()
+        brief |= {name: own for name, own in self.quotes.items() if name != "left_out"}
         spare = (column for column in table.sheet.columns if column not in table.inputs.values())
-        naming = table.index or next((column for column in spare if column.is_text), None)
+        naming = (
+            table.index or table.item or next((column for column in spare if column.is_text), None)
+        )
         heading, labels = (naming.heading, naming.cells) if naming else ("row", table.sheet.rows)
-        rows = as_rows({free_name(heading, {*brief, "flags"}.__contains__): labels} | brief)
+        names = {free_name(heading, {*brief, "flags"}.__contains__): labels}
+        if table.has_quotes and table.supplier and table.supplier.heading not in brief:
+            names[table.supplier.heading] = table.supplier.cells
+        rows = as_rows(names | brief)
         idle = set(table.cells.without_demand)
         flags = self._remarks(lambda found: ", ".join(f.name for f in found))[:_SCREENFUL]
         flags = ["no demand" if at in idle else text for at, text in enumerate(flags.to_pylist())]
@@ -115,12 +128,16 @@ class Catalogue:
         screen.rows(first, exact=lambda name: name not in brief)
         if len(rows) > _SCREENFUL:
             screen.say(f"…and {len(rows) - _SCREENFUL:,} more rows. --output FILE saves them all.")
+        for name, text in zip(first[0].to_pylist(), self.quotes.get("left_out", ()), strict=False):
+            if text:
+                screen.say(f"Left out for {name}. {text}", "yellow")
         screen.say()
 
     def show_summary(self, screen: Screen, cases: dict[str, int] | None = None) -> None:
         table, arrays, model, tally = self.table, self.arrays, self.model, self.tally
         readings = ((c.heading, name + self._how(name)) for name, c in table.inputs.items())
-        screen.table(("column", "read as"), readings, "ll")
+        beside = ((column.heading, words) for column, words in table.read_beside.items())
+        screen.table(("column", "read as"), [*readings, *beside], "ll")
         show_tally(screen, model, tally, "rows", cases)
         show_remarks(screen, model, count_notes(self.notes), "row")
         has_sound_inputs = not (arrays["flags"] & model.no_answer).all()

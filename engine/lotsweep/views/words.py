@@ -62,3 +62,8 @@ def capitalized(text: str) -> str:
 def as_sentences(remarks: Iterable[str]) -> str:
     """The words of flags and notes, with no underscores in the names that they mention."""
     return " ".join(f"{capitalized(spaced(text).removesuffix('.'))}." for text in remarks)
+
+
+def without_paths(messages: Iterable[str]) -> list[str]:
+    """Each once, and with no folder before a file's name: they go into files that are passed on."""
+    return list(dict.fromkeys(re.sub(r"^[^'\"]*?[\\/](?=[^\\/]*?: )", "", m) for m in messages))

@@ -4,6 +4,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from lotsweep.errors import counted
+from lotsweep.inventory.orders.purchase import Purchase
 from lotsweep.inventory.orders.wording import credit_cases
 from lotsweep.parse.builder import free_name
 from lotsweep.sweep.arrays import Answer
@@ -28,6 +30,15 @@ class Orders(Catalogue):
         self.without_credit = (self.cases == 3) & (inputs["second_credit_days"] == 0)
         for name in {"cycle_years", "orderable_cycle_years"} & self.answers.keys():
             self.answers.setdefault(name.replace("years", "days"), self.answers[name] * self.year)
+        model, table = self.model, self.table
+        ours = model.optional_names.intersection(model.added) - model.edits.formulas.keys()
+        self.timing = {name: values for name, values in self.values(ours).items() if name in ours}
+        # With a policy, or with quotes that have not competed, no row is yet an order.
+        is_open = model.has_policy or (table.has_quotes and table.repeats_items)
+        name = "order_now" if "order_now" in ours else model.answer("order_quantity")
+        limits = [limit for limit in model.limit_names if limit in self.job.scenarios]
+        quantity = None if is_open or not table.supplier else self.values([name])[name]
+        self.purchase = Purchase(table, quantity, self.values(["unit_cost", *limits]))
 
     def brief(self) -> dict[str, Any]:
         """The answers that a buyer acts on, and the buyer's own."""
@@ -61,3 +72,8 @@ class Orders(Catalogue):
     def show_summary(self, screen: Screen, cases: dict[str, int] | None = None) -> None:
         cases = credit_cases(self.model, self.tally, int(self.without_credit.sum()))
         super().show_summary(screen, cases)
+        if (now := self.timing.get("order_now")) is not None:
+            due = counted(int((now > 0).sum()), "item")
+            screen.say(
+                f"To order now: {due} of {len(now):,}, at or below the reorder point.", "bold"
+            )

@@ -8,7 +8,6 @@ from lotsweep.model.model import Model
 from lotsweep.model.tally import Tally
 from lotsweep.views.words import case_names
 
-SUPPLIER = re.compile(r"supplier|vendor|seller|quote|^source$", re.IGNORECASE)
 DESCRIPTION = re.compile(r"descr|name|title|product|article|item", re.IGNORECASE)
 REWORK_WORDS = {
     "at_shortage": "once the shortage equals their number",

@@ -10,7 +10,9 @@ import pandas as pd
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import variable, where
 from lotsweep.inventory.orders.wording import NO_CREDIT, REWORK_WORDS
-from lotsweep.inventory.report.catalogue import Survey, items_section, totals_section
+from lotsweep.inventory.report.items import items_section
+from lotsweep.inventory.report.survey import Survey
+from lotsweep.inventory.report.totals import totals_section
 from lotsweep.inventory.solution import ClosedForm
 from lotsweep.model.model import Model
 from lotsweep.reports.edition import Edition, Live, Sections
@@ -62,13 +64,15 @@ class InventoryEdition(Edition):
             return None
         return "days between orders", [number(n, 3) for n in frame[name] * frame["days_per_year"]]
 
-    def sections(self, source: Source, executor: Executor) -> Sections:
+    def sections(self, source: Source, executor: Executor, **asked: str | None) -> Sections:
         """The totals of a catalogue and the table of its items."""
         if not any(map(source.is_table, source.axes)) or not math.prod(source.shape):
             return Sections()
-        survey = Survey(source, executor)
-        totals, items = totals_section(survey, executor), items_section(survey, executor)
-        return Sections(totals, items, survey.typical_in_source)
+        survey = Survey(source, executor, asked)
+        offers = (survey.supplier,) if survey.supplier else ()
+        return Sections(
+            totals_section(survey), items_section(survey), survey.typical_in_source, offers
+        )
 
     def live(self, solution: Solution) -> Live:
         assert isinstance(solution, ClosedForm)

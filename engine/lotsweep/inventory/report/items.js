@@ -24,7 +24,7 @@
   function shown(value, at) {
     if (value === null) return "–";
     if (!isAmount[at]) return value;
-    if (/quantity/i.test(heads[at].textContent)) return exact(value);
+    if (/quantity|price/i.test(heads[at].textContent)) return exact(value);
     return Math.abs(value) < 100 ? small(value) : whole(value);
   }
 

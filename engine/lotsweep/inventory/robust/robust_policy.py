@@ -179,7 +179,8 @@ def _check_model(scenarios: Scenarios) -> None:
         )
     if isinstance(scenarios.solution, Search):
         raise InputError(
-            "A robust policy needs costs that are linear in the drivers. For any other cost, put "
+            "A robust policy needs costs that are rates on quantities such as units_sold. "
+            "For any other cost, put "
             "cycle_years and stock_fraction on axes, name them in policy, and summarize by them."
         )
 

@@ -1,5 +1,6 @@
 """ODS sheets, straight from their XML, in which one element may stand for a million cells."""
 
+import contextlib
 import datetime
 import io
 import re
@@ -9,7 +10,15 @@ from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
 from lotsweep.errors import InputError
-from lotsweep.tables.readers.workbook import HAS_PASSWORD, Page, Percent, Span, Tab, whole
+from lotsweep.tables.readers.workbook import (
+    HAS_PASSWORD,
+    Page,
+    Percent,
+    Span,
+    Tab,
+    shown_words,
+    whole,
+)
 
 _OFFICE, _STYLE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
@@ -65,7 +74,12 @@ def _add_rows(page: Page, cells: Element, rows: range, room: int) -> int:
             )
         height = int(cell.get(_TABLE + "number-rows-spanned", 1))
         width = int(cell.get(_TABLE + "number-columns-spanned", 1))
+        is_plain = type(value) in (int, float)
+        words = shown_words(" ".join(map(_text, cell.findall(_TEXT + "p")))) if is_plain else ""
+        if cells.get(_TABLE + "visibility", "visible") != "visible":
+            page.hidden.update(rows)
         for column in columns:
+            page.formats[column] |= dict.fromkeys(rows if words else (), words)
             for row in rows:
                 page.columns[column][row] = value
                 if height * width > 1:
@@ -86,7 +100,8 @@ def _value(cell: Element) -> Any:
                 return Percent(number)
             return text if re.fullmatch(r"0\d+", text) else whole(number)
     if kind == "date":
-        return datetime.datetime.fromisoformat(cell.attrib[_OFFICE + "date-value"])
+        with contextlib.suppress(ValueError):  # a year past 9999 stays as it is shown
+            return datetime.datetime.fromisoformat(cell.get(_OFFICE + "date-value", ""))
     if kind == "boolean":
         return cell.get(_OFFICE + "boolean-value") == "true"
     if formula and not lines and cell.get(_OFFICE + "string-value") is None:

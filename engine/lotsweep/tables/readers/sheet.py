@@ -1,5 +1,6 @@
 """A table as it was read, before anything in it has a meaning: its header, items and totals."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from lotsweep.tables.headings import Heading
+
 # How many of a row's cells are headings that mean something. It is asked of each row in order.
 Recognise = Callable[[Sequence[str]], int]
 Mask = NDArray[np.bool_]
@@ -17,7 +20,7 @@ HEADER_WITHIN = 100
 # The labels of rows of totals
 _CERTAIN = r"^((grand|overall) (totals?|result)\s*:?$|totals?\s*:$|sub[- ]?totals?\b|totals? for\b)"
 _BARE = r"^(totals?|result)$"
-_POSSIBLE = rf"{_CERTAIN}|{_BARE}|^totals?\b|\b(sub)?totals?\s*:?$"
+POSSIBLE_TOTAL = rf"{_CERTAIN}|{_BARE}|^totals?\b|\b(sub)?totals?\s*:?$"
 
 
 @dataclass(eq=False)
@@ -27,6 +30,14 @@ class Column:
     # In a workbook: the cells that are numbers already (NaN elsewhere), and those shown in %.
     numbers: NDArray[np.float64] | None = None
     percent: Mask | None = None
+    above: str = ""  # the words of a heading over it, unless they have joined its own
+    formats: tuple[str, ...] = ()  # the different words that its number formats show
+
+    @property
+    def words(self) -> Heading:
+        """All that says what its numbers are."""
+        context = " ".join([self.above, *self.formats])
+        return Heading.read(self.heading, " ".join(re.sub(r"[][()]", " ", context).split()))
 
     @property
     def is_text(self) -> bool:
@@ -137,7 +148,7 @@ def typed_cells(cells: Sequence[object]) -> pa.Array:
 def _find_totals(columns: Sequence[pa.Array], at: int) -> Mask:
     """The rows that one column marks as totals, but not items that have "Total" in a name."""
     labels = pc.utf8_trim_whitespace(_text(columns[at]))
-    possible = _matches(labels, _POSSIBLE)
+    possible = _matches(labels, POSSIBLE_TOTAL)
     if not possible.any():
         return possible
     bare, certain = _matches(labels, _BARE), _matches(labels, _CERTAIN)

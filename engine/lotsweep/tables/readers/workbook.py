@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lotsweep.errors import InputError, listed, unknown, warn
+from lotsweep.errors import InputError, counted, listed, unknown, warn
+from lotsweep.tables.grammar import is_unit
 from lotsweep.tables.readers.sheet import (
     HEADER_WITHIN,
     Column,
@@ -49,6 +50,9 @@ class Page:
 
     columns: dict[int, dict[int, Any]] = field(default_factory=lambda: defaultdict(dict))
     merged: list[Span] = field(default_factory=list)
+    hidden: set[int] = field(default_factory=set)  # rows
+    # The words that number formats add, such as a currency, by column and row.
+    formats: dict[int, dict[int, str]] = field(default_factory=lambda: defaultdict(dict))
 
     def rows(self) -> list[int]:
         return sorted(set().union(*self.columns.values()))
@@ -65,6 +69,11 @@ def whole(number: float) -> int | float:
     return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
+def shown_words(text: str) -> str:
+    """What stands beside the digits in a cell as it is shown."""
+    return " ".join(re.sub(r"[Ee][-+]\d+|[\d#?.,'’()+−-]", " ", text).split()).rstrip(" /")
+
+
 def read_workbook(
     tabs: Callable[[], list[Tab]], recognise: Recognise, sheet: str | int | None
 ) -> Sheet:
@@ -79,6 +88,7 @@ def read_workbook(
             "Save it again as XLSX or CSV."
         ) from error
 
+    _clear_covered(page)
     rows = page.rows()
     filled = sum(map(len, page.columns.values()))
     if len(rows) * len(page.columns) > _MOST_GAPS + 20 * filled:
@@ -90,12 +100,43 @@ def read_workbook(
     if not width:
         raise InputError(f"Sheet {tab.title!r} is empty.")
     headings, last = _headings(page, rows, header)
+    above = _above(page, rows[header] - 1, [at for at, text in headings.items() if text])
     rows = rows[bisect.bisect_right(rows, last) :]
     _spread(page, rows, headings, last)
     columns = [
         _column(text, list(map(page.columns[at].get, rows))) for at, text in headings.items()
     ]
+    for at, column in zip(headings, columns, strict=True):
+        column.above, shown = above.get(at, ""), page.formats.get(at, {})
+        if shown:
+            own = (row for row in rows if type(page.columns[at].get(row)) in (int, float))
+            column.formats = tuple(sorted({shown.get(row, "") for row in own}))
+    if hidden := sorted(page.hidden.intersection(rows)):
+        warn(
+            f"Sheet {tab.title!r} has {counted(len(hidden), 'hidden row')}: {listed(hidden)}. "
+            "Hidden rows are read like the others. To leave a row out, delete it."
+        )
     return Sheet(columns, np.array(rows, np.int64), point_is_usual=False).tidied()
+
+
+def _clear_covered(page: Page) -> None:
+    """A merged cell shows its corner's value, whatever the file still holds beneath it."""
+    rows, columns = page.rows() if page.merged else [], sorted(page.columns)
+    for span in page.merged:
+        for at in _within(columns, span.left, span.right):
+            for position in _within(rows, span.top, span.bottom):
+                if (columns[at], rows[position]) != (span.left, span.top):
+                    page.columns[columns[at]].pop(rows[position], None)
+
+
+def _above(page: Page, row: int, named: list[int]) -> dict[int, str]:
+    """The merged cell over each heading. One that is over them all is a title, unless a unit."""
+    found: dict[int, str] = {}
+    for span in page.merged:
+        under, text = _within(named, span.left, span.right), text_of(_corner(page, span))
+        if span.bottom == row and (len(under) < len(named) or is_unit(text)):
+            found |= {named[at]: text for at in under}
+    return found
 
 
 def _choose(tabs: list[Tab], recognise: Recognise, wanted: str | int | None) -> Tab:
@@ -108,7 +149,11 @@ def _choose(tabs: list[Tab], recognise: Recognise, wanted: str | int | None) -> 
             if tab.title.strip().casefold() == str(wanted).strip().casefold():
                 return tab
         raise unknown("sheet", wanted, [tab.title for tab in tabs])
-    if len(tabs) == 1 or [tab.title for tab in tabs] == ["lotsweep", "Order list", "Assumptions"]:
+    if len(tabs) == 1 or [tab.title for tab in tabs[:3]] == [
+        "lotsweep",
+        "Order list",
+        "Assumptions",
+    ]:
         return tabs[0]
 
     def likeness(tab: Tab) -> tuple[int, int]:

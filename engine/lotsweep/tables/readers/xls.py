@@ -7,7 +7,7 @@ import xlrd
 
 from lotsweep.errors import InputError
 from lotsweep.tables.readers.workbook import HAS_PASSWORD, Page, Span, Tab, whole
-from lotsweep.tables.readers.xlsx import number_reader
+from lotsweep.tables.readers.xlsx import number_reader, words_of_format
 
 
 def tabs(data: bytes) -> list[Tab]:
@@ -18,14 +18,17 @@ def tabs(data: bytes) -> list[Tab]:
     )
     codes = {key: style.format_str or "" for key, style in book.format_map.items()}
     styles = [number_reader(codes.get(xf.format_key, ""), book.datemode) for xf in book.xf_list]
+    words = [words_of_format(codes.get(xf.format_key, "")) for xf in book.xf_list]
 
     def read(sheet: xlrd.sheet.Sheet, most_rows: int | None) -> Page:
-        page = Page()
+        page = Page(hidden={row + 1 for row, own in sheet.rowinfo_map.items() if own.hidden})
         for row in range(sheet.nrows):
             cells = zip(sheet.row_types(row), sheet.row_values(row), strict=True)
             for column, (kind, value) in enumerate(cells):
                 if kind in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
-                    style = styles[sheet.cell_xf_index(row, column)]
+                    style = styles[place := sheet.cell_xf_index(row, column)]
+                    if words[place]:
+                        page.formats[column + 1][row + 1] = words[place]
                     value = style(whole(value)) if style else whole(value)
                 elif kind == xlrd.XL_CELL_ERROR:
                     value = xlrd.error_text_from_code.get(value, "#VALUE!")

@@ -19,10 +19,11 @@ from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 
 from lotsweep.errors import InputError
-from lotsweep.tables.readers.workbook import Page, Percent, Span, Tab
+from lotsweep.tables.readers.workbook import Page, Percent, Span, Tab, shown_words
 
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
-_QUOTED = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]')
+# In a number format: text, a colour or a currency, and the room that _ or * leaves for a sign.
+_QUOTED = re.compile(r'"([^"]*)"|\\(.)|\[(?:\$([^]-]*))?[^]]*\]|[_*].')
 _TRUE = ("1", "true")
 
 
@@ -52,6 +53,15 @@ def number_reader(style: str, from_1904: bool) -> Callable[[Any], Any] | None:
     return date
 
 
+def words_of_format(style: str) -> str:
+    """What a number format shows beside a positive number, such as a currency or a unit."""
+    first = re.match(rf"(?:{_QUOTED.pattern}|[^;])*", style)
+    if not first or is_date_format(style):
+        return ""
+    parts = re.finditer(rf"{_QUOTED.pattern}|General|[Ee][-+]|([^%@])", first[0])
+    return shown_words("".join(text or "" for part in parts for text in part.groups()))
+
+
 class _Book:
     def __init__(self, archive: ZipFile) -> None:
         self._archive = archive
@@ -67,10 +77,10 @@ class _Book:
         # A program that cannot calculate saves 0 for each formula, and asks Excel to do it.
         self._zero_is_stand_in = is_set("calcPr", "fullCalcOnLoad")
         self._strings = [self._text(s) for s in self._stream(parts.get("sharedStrings"), "si")]
-        self._styles = {
-            str(number): number_reader(style, is_set("workbookPr", "date1904"))
-            for number, style in enumerate(self._number_formats(parts.get("styles")))
-        }
+        codes = {str(n): code for n, code in enumerate(self._number_formats(parts.get("styles")))}
+        from_1904 = is_set("workbookPr", "date1904")
+        self._styles = {key: number_reader(code, from_1904) for key, code in codes.items()}
+        self._words = {key: own for key, code in codes.items() if (own := words_of_format(code))}
         self.tabs = []
         for sheet in book.iter(self._ns + "sheet"):
             link = next((value for key, value in sheet.items() if key.endswith("}id")), "")
@@ -104,6 +114,10 @@ class _Book:
                     value = next((f for s, f in arrays if s.left <= column <= s.right), value)
                 if value is not None and value != "":
                     page.columns[column][row], is_filled = value, True
+                    if words := self._words.get(cell.get("s", "0")):
+                        page.formats[column][row] = words
+            if element.get("hidden") in _TRUE:
+                page.hidden.add(row)
             filled += is_filled
             if filled == most_rows:
                 break
