@@ -103,3 +103,17 @@ def test_shares_of_many_inputs_take_keywords_and_leave_room():
     assert ax.get_ylabel() == "the 5 largest of 20"
     with pytest.raises(ls.InputError, match="Did you mean 'title'"):
         ls.plot.shares(indices, titel="Mine")
+
+
+@pytest.mark.parametrize(
+    ("term", "curvature"),
+    [("3 * x * (1 - F)**2", 6), ("exp((1 - F)**2)", 2), ("x / (2 - (1 - F)**2)", 0.5)],
+)
+def test_a_term_whose_slope_is_zero_still_curves(term, curvature):
+    model = ls.Model(
+        parameters={"x": 1},
+        decisions={"F": {"low": 0, "high": 1}},
+        costs={"term": term, "pull": "10 * (1 - F)"},
+    )
+    found = ls.hessian(model=model)
+    assert (found.value.item(), found.hessian.item()) == (1, pytest.approx(curvature))

@@ -329,3 +329,45 @@ def test_each_supplier_gets_a_sheet_that_recalculates(cli, tmp_path):
         assert {"Order now", "Reorder point", "Bins", "Cost a year"} < {*headings}
         assert (last[0], "below its minimum" in first[-1]) == (0, True)
         assert "below its minimum" in book["Cautions"]["A2"].value
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Demand (D),Order cost (K),Holding cost (h)\n1200,50,3",
+        "Annual Demand (D),Order cost (S),Holding cost (H)\n1200,50,3",
+        "Annual demand,Order cost,Unit cost (C),Holding cost per $ per year\n1200,50,12,0.25",
+        f"{RATED}Unit cost,Price unit\n1200,50,25%,12,1",
+    ],
+)
+def test_textbook_headings_are_read_without_a_word(solve, text):
+    found, said = solve(text)
+    assert (found.order_quantity.item(), said) == (pytest.approx(200), "")
+
+
+@pytest.mark.parametrize(
+    ("text", "word"),
+    [
+        (f"Demand (M),{USUAL}100,50,3", "'M' is not understood"),
+        (f"{RATED}Unit cost (p)\n1200,50,25%,1200", "'p' is not understood"),
+        (f"{RATED}Unit cost,Price unit\n1200,50,25%,1200,100", "'Price unit' is not used"),
+        (f"{RATED}Unit cost,Price UOM\n1200,50,25%,144,case", "'Price UOM' is not used"),
+        (f"{QUOTES}\nA,N,12,1200,50,25%\nA,S,15,600,50,25%", "differs among the quotes"),
+        (f"Demand,Lead time (days),On order,In transit,{USUAL}1200,30,0,500,50,3", "In transit"),
+    ],
+)
+def test_what_could_change_the_order_is_said(solve, text, word):
+    assert word in solve(text)[1]
+
+
+def test_stock_typed_once_holds_in_every_quote(solve):
+    text = f"{QUOTES},Lead time (days),On hand,Safety stock,On order\n"
+    text += "A,North,15,1200,50,25%,30,150,100,500\nA,South,12,1200,50,25%,30,,,"
+    found, _ = solve(text, best_per="SKU")
+    assert (found.reorder_point.item(), found.order_now.item()) == (pytest.approx(200), 0)
+
+
+def test_a_saved_winner_keeps_the_demand_that_it_took(tmp_path, cli):
+    (tmp_path / "q.csv").write_text(f"{QUOTES}\nA,North,15,1200,50,25%\nA,South,12,,50,25%")
+    cli("solve", tmp_path / "q.csv", "--best-per", "SKU", "--output", tmp_path / "best.csv")
+    assert heard(tmp_path / "best.csv")[0].order_quantity.item() == pytest.approx(200)

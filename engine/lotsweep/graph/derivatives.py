@@ -14,6 +14,7 @@ from lotsweep.graph.expression import (
     topological,
     where,
 )
+from lotsweep.graph.linear import plus
 from lotsweep.graph.macros import Frozen, Macro
 from lotsweep.graph.operations import OPERATIONS, scaled
 
@@ -47,17 +48,18 @@ def unguarded(slopes: Sequence[Expr]) -> list[Expr]:
     """Without the tests that keep 0 × ∞ from being NaN, which a solver's loop cannot afford."""
     new: dict[Expr, Expr] = {}
     for each in topological(slopes):
-        if each.op == Op.WHERE and is_literal(each.args[1], 0):
-            test, _, product = each.args
-            if (
-                test.op == Op.EQUAL
-                and product.op == Op.MULTIPLY
-                and product.args[0] is test.args[0]
-            ):
-                new[each] = new[product]
-                continue
-        new[each] = rebuild(each, [new[arg] for arg in each.args])
+        args = [new[arg] for arg in each.args]
+        new[each] = args[2] if _is_guard(each) else rebuild(each, args)
     return [new[each] for each in slopes]
+
+
+def _is_guard(node: Expr) -> bool:
+    """Whether it is a product as `scaled` writes one."""
+    if node.op != Op.WHERE or not is_literal(node.args[1], 0):
+        return False
+    test, _, product = node.args
+    is_of_zero = test.op == Op.EQUAL and is_literal(test.args[1], 0)
+    return is_of_zero and product.op == Op.MULTIPLY and product.args[0] is test.args[0]
 
 
 def _slopes(values: Sequence[Expr], rates: Mapping[Expr, Expr]) -> list[Expr]:
@@ -74,6 +76,11 @@ def _slopes(values: Sequence[Expr], rates: Mapping[Expr, Expr]) -> list[Expr]:
             own = [slopes.get(arg, _ZERO) for arg in each.args]
             if isinstance(each.value, Macro):
                 slopes[each] = each.value.slope(each, own)
+            elif _is_guard(each):  # a factor that is 0 here need not stay 0
+                a, b = each.args[2].args
+                slopes[each] = plus(
+                    scaled(slopes.get(a, _ZERO), b), scaled(a, slopes.get(b, _ZERO))
+                )
             else:
                 slopes[each] = _SLOPES[each.op](each, *each.args, *own)
     if searched.intersection(values):

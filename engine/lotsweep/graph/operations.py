@@ -69,6 +69,8 @@ def scaled(slope: Expr, factor: Expr) -> Expr:
     """What does not move adds nothing, even times an infinite factor."""
     if slope.op == Op.LITERAL:
         return literal(0.0) if is_literal(slope, 0) else slope * factor
+    if factor.op == Op.LITERAL and math.isfinite(factor.value):
+        return slope * factor
     return where(slope == 0, 0.0, slope * factor)
 
 

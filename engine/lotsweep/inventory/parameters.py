@@ -57,20 +57,24 @@ _SYNONYMS = {
         "(demand|usage|consumption)( rate| forecast| volume)?|units sold"
         "|sales (units|qty|quantity)|unit sales",
         "forecast|requirements?",
+        letters="DR",
     ),
     "order_cost": Synonyms(
         f"(fixed )?(order|ordering|reorder|set ?up) {_COST}( per (order|set ?up|lot))?"
         "|(fixed )?cost per (order|set ?up)",
+        letters="ACKOSs",
         unless=_PER_UNIT,
     ),
     "holding_cost": Synonyms(
         f"(inventory |stock )?(holding|carrying|carry) ({_COST}( rate)?|rate|pct|percent(age)?)",
         f"storage {_COST}",
+        letters="CHIhir",
     ),
     "unit_cost": Synonyms(
         "(unit|standard|std|purchase|purchasing|item) costs?|(cost|purchase) price"
         "|cost per (unit|item|piece)",
         "cost|landed cost|(buy|buying|supplier|vendor) price",
+        letters="CPcv",
     ),
     "price": Synonyms(likely="(selling|sell|sales?|retail) price", unless=_PER_UNIT),
     "defect_fraction": Synonyms(likely="(defect|defective|reject) rate|defects"),
@@ -92,13 +96,14 @@ _SYNONYMS = {
     ),
     "lead_time_days": Synonyms(
         "(supplier |vendor |delivery |replenishment )?lead ?time|lt",
+        letters="L",
         entries=((r"(\d+) ?(weeks?|wks?)", lambda found: 7 * int(found[1]), ""),),
     ),
     "on_hand": Synonyms(
         "(stock |inventory )?on ?hand( stock| inventory)?|soh|(current|available) (stock|inventory)"
         "|stock( level)?|in stock|inventory level"
     ),
-    "on_order": Synonyms("(stock )?on order|open (orders?|pos?)|in transit"),
+    "on_order": Synonyms("(stock )?on (order|pos?)|open (orders?|pos?)|in transit"),
     "safety_stock": Synonyms("(safety|buffer) stock"),
     "demand_deviation": Synonyms(
         f"{_SPREAD}( of| in)?( ({_PERIODS}))? (demand|usage)|(demand|usage) {_SPREAD}"

@@ -38,6 +38,7 @@ class Synonyms:
     certain: str = ""  # can mean nothing else, and so is read
     likely: str = ""  # earns a warning, and is never assumed
     unless: str = ""  # makes it something else
+    letters: str = ""  # its symbols in textbooks, which may stand in brackets after its name
     # Cells that are no plain number: a pattern, its value from the match, and what to say of it.
     entries: tuple[tuple[str, Callable[[re.Match[str]], float], str], ...] = ()
 

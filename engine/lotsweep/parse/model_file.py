@@ -114,6 +114,7 @@ class Model:
         ----------
         **sections
             The keywords of `Model`, each with only the entries that change. None removes one.
+            A parameter that is given a bare number keeps its range, unit and meaning.
 
         Returns
         -------
@@ -133,7 +134,13 @@ class Model:
             if isinstance(new, Mapping) and isinstance(old := spec.get(key, {}), Mapping):
                 if absent := [n for n, own in new.items() if own is None and n not in old]:
                     raise InputError(f"{key}: {unknown('name', absent[0], old)}")
-                new = {name: own for name, own in {**old, **new}.items() if own is not None}
+                kept = {
+                    name: {**old[name], "value": own}
+                    for name, own in new.items()
+                    if key == "parameters" and isinstance(old.get(name), Mapping)
+                    if isinstance(own, int | float)
+                }
+                new = {n: own for n, own in {**old, **new, **kept}.items() if own is not None}
             spec[key] = new
         model._model = model_from({key: own for key, own in spec.items() if own is not None})
         return model

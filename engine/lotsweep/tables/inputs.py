@@ -88,7 +88,10 @@ class ColumnInputs:
         if conversion.times != 1:
             values = values * np.where(numbers.in_days, 1, conversion.times)
         if parameter.is_demand:
-            values, numbers = self._as_demand(column, conversion, values, numbers)
+            values = self._over_own_periods(column, conversion, values)
+        # Of the optional inputs, only a lead time is the supplier's.
+        if parameter.is_demand or (parameter.is_optional and parameter.unit != "days"):
+            values, numbers = self._shared_by_quotes(column, values, numbers)
         blank = self._no_limit.get(name) if is_parameter else self._blank_in_formulas(name)
         values = self._cells.values(
             column, name, numbers, values, blank, are_quotes=self._are_quotes(name)
@@ -186,10 +189,7 @@ class ColumnInputs:
         own = [name] * (self.groups is not None)
         return any(self._model.parameter(each).is_quote for each in (*varied, *own))
 
-    def _as_demand(
-        self, column: Column, conversion: Conversion, values: Floats, numbers: Numbers
-    ) -> tuple[Floats, Numbers]:
-        """With each row's own period, and an item's one demand in all its quotes."""
+    def _over_own_periods(self, column: Column, conversion: Conversion, values: Floats) -> Floats:
         if (periods := self.periods) and not conversion.has_period:
             texts = periods.as_text()
             times = [times_in(words_in(text))[:1] for text in texts.unique().to_pylist()]
@@ -210,18 +210,35 @@ class ColumnInputs:
                     f"Column {column.heading!r} is read as a year's, whatever {periods.heading!r} "
                     "says. If that is the period of the demand, call it 'Period'."
                 )
-        if self.groups is not None and numbers.empty.any():
-            low, high = np.full((2, self.groups.max() + 1), np.nan)
-            np.fmin.at(low, self.groups, values)
-            np.fmax.at(high, self.groups, values)
-            if (is_known := numbers.empty & (low == high)[self.groups]).any():
-                warn(
-                    f"Column {column.heading!r} is empty in {is_known.sum():,} of the quotes, "
-                    "so their demand is taken from the item's other rows."
-                )
-                values = np.where(is_known, low[self.groups], values)
-                numbers = replace(numbers, values=values, empty=numbers.empty & ~is_known)
-        return values, numbers
+        return values
+
+    def _shared_by_quotes(
+        self, column: Column, values: Floats, numbers: Numbers
+    ) -> tuple[Floats, Numbers]:
+        """A fact of an item, typed once, holds in all its quotes."""
+        if (groups := self.groups) is None:
+            return values, numbers
+        low, high = np.full((2, groups.max() + 1), np.nan)
+        np.fmin.at(low, groups, values)
+        np.fmax.at(high, groups, values)
+        if (is_unlike := (low < high)[groups]).any():
+            warn(
+                f"Column {column.heading!r} differs among the quotes of one item, first in row "
+                f"{self._cells.sheet.rows[is_unlike.argmax()]}. Each quote is solved with its "
+                "own, so they may not be comparable. Give all of them the item's whole figure."
+            )
+        if not (is_known := numbers.empty & (low == high)[groups]).any():
+            return values, numbers
+        warn(
+            f"Column {column.heading!r} is empty in {is_known.sum():,} of the quotes, "
+            "so it is taken from the item's other rows."
+        )
+        source = np.zeros(len(low), np.intp)
+        source[groups[~np.isnan(values)]] = np.flatnonzero(~np.isnan(values))
+        rows = np.where(is_known, source[groups], np.arange(len(values)))
+        if column in self.as_typed:
+            self.as_typed[column] = self.as_typed[column][rows]
+        return values[rows], replace(numbers, values=values[rows], empty=numbers.empty & ~is_known)
 
     def _conversion(self, column: Column, name: str, numbers: Numbers) -> Conversion:
         heading, parameter = column.words, self._model.parameter(name)
@@ -251,7 +268,7 @@ class ColumnInputs:
             time = next(demands, conversion).time
             warn(f"Column {column.heading!r} names no period, so it is taken to be for a {time}.")
             conversion = over(time, conversion, parameter)
-        elif is_vague and parameter.unit == "days" and not (numbers.in_days | numbers.empty).all():
+        elif is_vague and parameter.unit == "days" and not self._name_units(column):
             warn(f"Column {column.heading!r} names no unit, so it is read in days. Add (days).")
         factor = self._builder.fixed.get(name + FACTOR, 1)
         converts = (
@@ -263,6 +280,11 @@ class ColumnInputs:
             warn(f"{name}{FACTOR} is taken to turn column {heading.text!r} into a year's worth.")
             return replace(conversion, time="year")
         return conversion
+
+    def _name_units(self, column: Column) -> bool:
+        """Whether its cells do so, as `4 weeks` does."""
+        bare = self._reader.read(column)
+        return bool((bare.in_days | bare.empty | bare.bad).all())
 
     def _through_formula(self, name: str, conversion: Conversion) -> str:
         """Make an input the product of its column and other inputs, and name the column."""

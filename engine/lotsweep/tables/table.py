@@ -163,6 +163,12 @@ class Table:
             is_theirs = column.heading in self.model.optional_names and not self._holds_answers
             if (self._carry or is_theirs) and column.heading not in self.inputs:
                 self.builder.label(self._carried_name(column), (self.dim,), column.as_labels())
+        for column in filter(_is_price_basis, self.unread):
+            warn(
+                f"Column {column.heading!r} is not used: every price is read as that of one unit. "
+                "If some are for more, divide them, as in --column 'PRICE=quoted' --column "
+                f"'{column.heading}=units' unit_cost='quoted/units'."
+            )
         self._inputs.check_currencies()
         self.cells.report(self.inputs)
 
@@ -285,6 +291,7 @@ class Table:
         for name in self.model.optional:
             if name in found and (name == first or first in builder.origins):
                 self._use_synonym(name, found[name])
+                self._rivals[name] = found[name]
 
     @property
     def _holds_answers(self) -> bool:
@@ -435,6 +442,14 @@ def _warn_of_unread_digits(column: Column, name: str) -> None:
             f"Column {column.heading!r} looks like {name}, but {digits[0].as_py()!r} is "
             "not a plain number, so it is carried along, not used. Put numbers in it."
         )
+
+
+def _is_price_basis(column: Column) -> bool:
+    """Such as `Price unit`, with 100 or `case` in some row."""
+    if not re.fullmatch("(price|pricing|cost) (unit|uom|per|basis|qty)|per", column.words.words):
+        return False
+    texts = set(column.as_text().unique().to_pylist()) - {"1", "1.0"}
+    return any(words_in(text).keys() - {"count", "filler", "money"} for text in texts)
 
 
 def _holds_periods(column: Column) -> bool:

@@ -55,6 +55,8 @@ class Conversion:
 def says_rate(heading: Heading) -> bool:
     """Whether a heading speaks of a share, and not of money."""
     text = f"{heading.words} {heading.unit}"
+    if re.search(r"(\bper|/) ?([$€£]|dollar|euro)", heading.text, re.IGNORECASE):
+        return True
     is_money = heading.currencies or re.search(r"(per |/ ?)(unit|item|piece|each)", text)
     return heading.says_percent or ("rate" in words_in(text) and not is_money)
 
@@ -98,6 +100,9 @@ def _words_of(heading: Heading, parameter: Parameter) -> dict[str, list[str]]:
         if roman[2] == "C" or not has_time:
             many = " per " + {"M": "1000", "C": "100"}[roman[2]]
             name, unit = (re.sub(r"(/|per) ?[mc]\b", many, text) for text in (name, unit))
+    letter = found[1] if (found := re.search(r"[(\[]([A-Za-z])[)\]]", heading.text)) else ""
+    if letter and letter in (*parameter.synonyms.letters, parameter.symbol):
+        unit, letter = re.sub(r"[(\[][a-z][)\]]", "", unit), ""
     named, stated = words_in(name), words_in(unit, are_short=True)
     # A name that is read has no unknown word, unless the user has said what it means.
     idle = {"unknown"}
@@ -113,6 +118,8 @@ def _words_of(heading: Heading, parameter: Parameter) -> dict[str, list[str]]:
     about = (parameter.name, parameter.symbol, parameter.unit, parameter.meaning, "lot po")
     own = set(re.findall("[a-z]+", " ".join([*about, parameter.synonyms.certain]).casefold()))
     unknown = [word for word in stated.pop("unknown", ()) if own.isdisjoint([word, word[:-1]])]
+    if letter and not times_in(words_in(letter, are_short=True)):
+        unknown.append(letter)  # M may be months or millions, and p pence
     return stated | ({"unknown": unknown} if unknown else {})
 
 

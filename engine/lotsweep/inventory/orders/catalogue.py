@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from lotsweep.errors import counted
@@ -77,3 +78,7 @@ class Orders(Catalogue):
             screen.say(
                 f"To order now: {due} of {len(now):,}, at or below the reorder point.", "bold"
             )
+            if unjudged := int(np.isnan(now).sum()):
+                screen.say(
+                    f"Not judged, for want of an input: {counted(unjudged, 'item')}.", "bold"
+                )

@@ -1,6 +1,7 @@
 """What to buy now from each supplier, in whole units."""
 
 import re
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -39,19 +40,26 @@ class Purchase:
 
     def by_supplier(self) -> dict[str, NDArray[np.intp]]:
         """The rows of each one that has something to deliver."""
-        if self._table.supplier is None:
+        if not (names := self._suppliers()):
             return {}
         rows: dict[str, list[int]] = {}
         spellings: dict[str, str] = {}
-        names = self._table.supplier.as_text().to_pylist()
         for at in np.flatnonzero(self.units > 0).tolist():
-            name = names[at].strip() or "No supplier"
+            name = names[at]
             rows.setdefault(spellings.setdefault(name.casefold(), name), []).append(at)
         return {name: np.array(own) for name, own in rows.items()}
 
+    def _suppliers(self) -> list[str]:
+        column = self._table.supplier
+        return [n.strip() or "No supplier" for n in column.as_text().to_pylist()] if column else []
+
     def _check(self, minimums: NDArray[Any]) -> None:
+        """A supplier's minimum may stand in any of its rows."""
+        largest: dict[str, float] = defaultdict(float)
+        for name, least in zip(self._suppliers(), np.nan_to_num(minimums).tolist(), strict=False):
+            largest[name.casefold()] = max(largest[name.casefold()], least)
         for supplier, at in self.by_supplier().items():
-            total, least = self.value[at].sum(), np.nan_to_num(minimums[at]).max()
+            total, least = self.value[at].sum(), largest[supplier.casefold()]
             if total < least:
                 warn(
                     text := f"The order to {supplier} comes to {number(total)}, below its minimum "
