@@ -15,6 +15,7 @@ from benchmarks import (
     analyses,
     catalogue,
     discovery,
+    distributions,
     in_memory,
     model_files,
     objective,
@@ -33,6 +34,7 @@ RACES = {
     for module in (
         in_memory,
         analyses,
+        distributions,
         discovery,
         own_model,
         model_files,

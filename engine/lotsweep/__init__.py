@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from lotsweep.analysis.compare import compare
     from lotsweep.analysis.discovery.discover import discover
     from lotsweep.analysis.optimality import hessian
+    from lotsweep.analysis.pareto import pareto
     from lotsweep.analysis.query import query
     from lotsweep.analysis.sensitivity.local import elasticities, tornado
     from lotsweep.analysis.sensitivity.sampled_model import salib_model
@@ -56,6 +57,7 @@ __all__ = [
     "models",
     "objective",
     "open_sweep",
+    "pareto",
     "plot",
     "query",
     "report",
@@ -90,6 +92,7 @@ _HOMES = {
     "report": "reporting",
     "summarize": "analysis.summarize",
     "discover": "analysis.discovery.discover",
+    "pareto": "analysis.pareto",
     "top": "analysis.top",
     "variance_shares": "analysis.sensitivity.variance_shares",
     "robust_policy": "inventory.robust.robust_policy",

@@ -180,13 +180,25 @@ def test_second_order_against_salib():
     x = sobol_sample.sample(problem, 2**13, seed=1)
     y = np.sqrt(2 * x[:, 0] * x[:, 1] / x[:, 2])
     expected = sobol_analysis.analyze(problem, y, num_resamples=2, seed=1)["S2"]
-    found, pairs = ls.sobol(bounds, "order_quantity", second_order=True), np.triu_indices(3, 1)
+    found = ls.sobol(bounds, "order_quantity", n=2**16, second_order=True)
+    pairs = np.triu_indices(3, 1)
     assert found.second_order.dims == ("parameter", "other")
     assert_array_equal(found.second_order, found.second_order.values.T)
     assert_allclose(found.second_order.values[pairs], expected[pairs], atol=0.005)
-    assert (found.second_order_low.values[pairs] < expected[pairs]).all()
-    assert (found.second_order_high.values[pairs] > expected[pairs]).all()
-    assert found.drop_dims("other").identical(ls.sobol(bounds, "order_quantity"))
+    # The bounds are tighter than SALib's error, so they are held to the exact shares of a product.
+    low, high = np.array(problem["bounds"]).T
+
+    def mean(power):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            whole = (high ** (power + 1) - low ** (power + 1)) / (power + 1)
+        return np.where(power == -1, np.log(high / low), whole) / (high - low)
+
+    powers = np.array([0.5, 0.5, -0.5])
+    spreads = mean(2 * powers) / mean(powers) ** 2 - 1
+    exact = np.outer(spreads, spreads)[pairs] / (np.prod(1 + spreads) - 1)
+    assert (found.second_order_low.values[pairs] < exact).all()
+    assert (found.second_order_high.values[pairs] > exact).all()
+    assert found.drop_dims("other").identical(ls.sobol(bounds, "order_quantity", n=2**16))
 
 
 def test_sobol_takes_scipy_distributions_but_no_correlation():

@@ -42,7 +42,8 @@ def tail_mean(values, weights, share):
 def assert_summary(found, rows, output, weights=None):
     assert found["count"] == len(rows)
     if rows.empty:
-        assert found.drop_vars("count").to_dataarray().isnull().all()
+        assert found["weight"] == 0
+        assert found.drop_vars(["count", "weight"]).to_dataarray().isnull().all()
         return
     values = rows[output].to_numpy()
     own = np.ones(len(rows)) if weights is None else weights.to_numpy()

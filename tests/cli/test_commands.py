@@ -90,8 +90,12 @@ def test_run_and_info(cli):
 
 
 @pytest.mark.parametrize("command", lotsweep.commands)
-def test_help(cli, command):
-    assert cli(command, "--help").stdout.startswith(f"Usage: lotsweep {command}")
+def test_help_explains_each_option_and_its_examples_use_only_those(cli, command):
+    options = [each for each in lotsweep.commands[command].params if each.opts[0].startswith("-")]
+    assert [each.name for each in options if not (each.help or each.hidden)] == []
+    flags = {flag for each in options for flag in (*each.opts, *each.secondary_opts)}
+    examples = re.findall(rf"^ +lotsweep {command} (.*)", cli(command, "--help").stdout, re.M)
+    assert {*re.findall(r"(?<!\S)--[a-z-]+", " ".join(examples))} <= flags
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")

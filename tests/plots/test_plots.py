@@ -8,10 +8,12 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.image import imread
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lotsweep as ls
 import reference
+from lotsweep.plots import style
 from reference import PAPER
 
 
@@ -153,15 +155,26 @@ def test_text_shows_as_typed(ax, kind):
 
 @pytest.mark.filterwarnings("ignore:Glyph")  # the machine may have no Chinese font
 @pytest.mark.parametrize("kind", ls.plot.__all__)
-def test_the_command(cli, store, kind):
+def test_the_command_draws_what_the_function_does(cli, store, kind):
     one = (
         ["h=5", "supplier=far"]
         if kind in ("objective", "profit", "lines", "stock", "tornado")
         else []
     )
-    for suffix, start in {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}.items():
-        cli("plot", kind, store, "D=5e4", "M=30", *one, "--output", f"p.{suffix}")
-        assert Path(f"p.{suffix}").read_bytes().startswith(start)
+    more = {"x": "order_quantity"} if kind == "scatter" else {}
+    flags = [word for name, value in more.items() for word in (f"--{name}", value)]
+    cli("plot", kind, store, "D=5e4", "M=30", *one, *flags, "--output", "p.png")
+    figure = Figure(figsize=style.SIZE, layout="constrained")
+    given = dict(pair.split("=") for pair in one) | more
+    getattr(ls.plot, kind)(store, D=5e4, M=30, **given, ax=figure.add_subplot())
+    figure.savefig("expected.png", dpi=150)
+    np.testing.assert_array_equal(imread("p.png"), imread("expected.png"))
+
+
+@pytest.mark.parametrize(("suffix", "start"), [("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_the_file_has_the_format_of_its_name(cli, suffix, start):
+    cli("plot", "lines", "--base", "paper", "--output", f"p.{suffix}")
+    assert Path(f"p.{suffix}").read_bytes().startswith(start)
 
 
 @pytest.mark.parametrize(

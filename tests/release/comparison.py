@@ -59,6 +59,7 @@ METHODS = {
 }
 # A last column or variable moves no other.
 LAST_ADDED = {"notes", "value_of_perfect_information", "supplier_advantage", "competed", "left_out"}
+LAST_ADDED |= {"weight"}
 EXACT = {"attrs", "indexes"}
 # Any other object may gain keys. One more here would be a different answer.
 COUNTS = {"cases", "flags"}

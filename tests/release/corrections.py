@@ -20,7 +20,12 @@ EXEMPT = {
     # The shares are of the variance of orderable_profit, the profit that the order limits allow.
     # A group of values is named by its range, since its mean is no value of the input.
     "report sample": r"drivers/\d+/1|facets/\d+/labels/\d+",
+    # The best case is that of the scenarios with an answer, even where most have none.
+    "report gaps": r"facets/2/winner/[01]",
 }
+# Sobol's estimates come from independent randomisations, without which they can be far off.
+# tests/analysis holds them to known indices.
+ESTIMATES = r".*(first_order|total|second_order)\w*(/\d+)?|output/printed|.*bars/\d+/width"
 # A search has flags of its own now, which are listed after the old ones.
 NEW_FLAGS = r".*flags/attrs/flag_(masks|meanings)"
 SEARCHED = {
@@ -39,7 +44,9 @@ UNPRINTED = {
 
 def corrected(release, name, recorded):
     """A recorded call with its right values, and a pattern for the paths to pass over."""
-    if release.version != VERSION:
+    if name.startswith(("sobol", "$ sobol", "plot shares of sobol")):
+        return recorded, ESTIMATES
+    if release.version != VERSION and name != "report gaps":
         return recorded, NEW_FLAGS if name in SEARCHED else None
     recorded = copy.deepcopy(recorded)
     answer = recorded["answer"]

@@ -29,8 +29,8 @@ SWEEPS = {
 }
 
 
-def findings(source, tmp_path):
-    ls.report(source, tmp_path / "r.html")
+def findings(source, tmp_path, **asked):
+    ls.report(source, tmp_path / "r.html", **asked)
     assert (tmp_path / "r.html").stat().st_size < 10e6
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     return html.unescape(
@@ -133,7 +133,44 @@ def test_the_controls_change_the_map_and_pointing_reads_it(visit, sweep):
     page.hover("#map .nsewdrag", force=True)
     told = page.locator("#map .hovertext").text_content()
     assert "holding cost = 5demand = 50,000" in told
-    assert float(told.rpartition(" ")[2]) == pytest.approx(expected[2, 5].item(), rel=1e-4)
+    mean, lacking = re.search(r": (\d\.\d{6})([\d.]+)% have no answer", told).groups()
+    assert float(mean) == pytest.approx(expected[2, 5].item(), rel=1e-4)
+    cell = grid.profit.sel(holding_cost=5, demand=5e4)
+    assert float(lacking) == pytest.approx(100 * cell.isnull().mean().item(), abs=0.05)
+
+
+def test_gaps_are_told_whatever_counts(tmp_path):
+    axes = {"M": [15, 30, 45, 60], "D": np.linspace(5e4, 2.5e5, 5)}
+    sweep = ls.Sweep(base="paper", axes=axes)
+    missing = int(sweep.compute().profit.isnull().sum())
+    text = findings(sweep, tmp_path, where="profit > 1e6")
+    assert f"count or not, {missing} have no answer" in text
+    assert "Every scenario" not in text
+    assert "screening rate does not exceed demand" in findings(sweep, tmp_path, total="M")
+    tied = ls.Sweep(base="paper", axes=axes, parameters={"x": "1e5 + 4000 * M"})
+    assert "means are over different scenarios" in findings(tied, tmp_path)
+
+
+def test_findings_name_flags_and_the_options_that_win(tmp_path):
+    supplier = {"labels": ["near", "far"], "C_u": [25, 24.5], "O": [100, 900]}
+    axes = {"supplier": supplier, "D": [1e3, 3e3, 9e4, 1.7e5]}
+    sweep = ls.Sweep(base="paper", axes=axes, choose="supplier")
+    solved, text = sweep.compute(), findings(sweep, tmp_path)
+    assert f"near in {(solved.best_supplier == 0).mean():.0%}" in text
+    assert f"In {int((solved.flags > 0).sum())} scenario" in text.partition("far in")[2]
+
+
+def test_a_sample_is_described(visit):
+    laws = {
+        name: (0.5 * usual, usual) for name, usual in zip("hOMPu", [5, 99, 30, 60, 9], strict=True)
+    }
+    draws = {"sample": "random", "num": 500, **laws}
+    page = visit(ls.Sweep(base="paper", axes={"draw": draws}))
+    text = page.inner_text("body")
+    assert "holding cost: uniform(low=2.5, high=5)" in text
+    assert "move together" not in text
+    assert "holding cost" in page.locator("table.numbers").first.inner_text()
+    assert sum(page.evaluate("document.getElementById('histogram').data[0].y")) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("name", SWEEPS)

@@ -283,3 +283,28 @@ def test_a_long_menu_is_cut_with_a_sentence(monkeypatch):
     monkeypatch.setattr(what_if, "MOST_INPUT_BYTES", 30_000)
     items = pd.DataFrame({"demand": np.linspace(1e3, 9e4, 3000)})
     assert "has only the first" in section(axes={"item": items})
+
+
+def test_a_mistyped_number_changes_nothing(visit):
+    page = visit(parameters={"M": 10})
+    before = page.text_content("#wi-command")
+    box = page.locator("#wi-main input[type=text]").first
+    box.fill("")
+    box.press_sequentially("6,5")
+    box.blur()
+    assert page.text_content("#wi-command") == before
+    assert "NaN" not in page.url
+    assert "case 2" in page.inner_text("#wi-own").casefold()
+
+
+@pytest.mark.parametrize("quantity", [1234.5, 1235.5, 100.25, 1234.51])
+def test_halves_round_as_in_python(visit, quantity):
+    page = visit(parameters={"D": quantity**2 / 2, "O": 1, "h": 1}, base="plain")
+    expected = f"{quantity:,.{int(quantity < 1000)}f}"
+    assert page.text_content("#wi-order") == f"{expected} units"
+
+
+def test_a_swept_category_has_one_menu(visit):
+    page = visit(axes={"rework_return": list(PAPER.categories["rework_return"])})
+    page.click("#wi-more summary")
+    assert page.locator("#wi-menus select:visible, .wi-input select:visible").count() == 1

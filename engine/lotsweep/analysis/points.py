@@ -8,12 +8,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, warn
+from lotsweep.execution.executor import Executor
+from lotsweep.groupby.grouping import Grouping
 from lotsweep.groupby.total import TotalSource
 from lotsweep.model.parts import NO_OPTIMUM
 from lotsweep.parse.recipes import SOLVED_WITH, recipe_metadata
 from lotsweep.scenarios.job import INPUTS_ATTRIBUTE, OPTIONS, options_of
 from lotsweep.scenarios.scenarios import Scenarios
+from lotsweep.sources.computed import ComputedSource
 from lotsweep.sources.evaluator import Evaluator
+from lotsweep.sources.names import condition
 from lotsweep.sources.source import Source
 
 Columns = dict[str, NDArray[Any]]
@@ -48,6 +52,19 @@ def warn_if_inputs_are_unknown(source: Source) -> None:
         _ = source.scenarios
     except InputError as error:
         warn(f"The rows show only the inputs that are coordinates. {error}")
+
+
+def rows_at(
+    source: Source, grouping: Grouping, points: Columns, ranked: Columns, executor: Executor
+) -> Columns:
+    """Whole rows for some points, which were chosen by the values in `ranked`."""
+    shown, count = source.default, len(next(iter(ranked.values())))
+    if isinstance(source, ComputedSource):
+        text = grouping.attrs.get("where")
+        shown = source.default_with([*ranked, *(condition(source, text).reads if text else ())])
+    outputs = {n: own[:count] for n, own in source.read_points(shown, points, executor).items()}
+    formulas = {name: own for name, own in ranked.items() if name not in outputs}
+    return with_labels(source, points, formulas | outputs, constants=True)
 
 
 def with_labels(source: Source, points: Columns, outputs: Columns, *, constants: bool) -> Columns:

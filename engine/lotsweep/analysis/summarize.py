@@ -1,7 +1,6 @@
 """`summarize`: counts, moments, extremes, quantiles and tails, by any groups."""
 
 import functools
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,6 +24,7 @@ from lotsweep.errors import InputError, warn
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import is_nan, where
 from lotsweep.groupby.counts import (
+    all_known,
     missing_attrs,
     missing_reasons,
     note_attrs,
@@ -90,8 +90,8 @@ def summarize(
     Returns
     -------
     xarray.Dataset
-        `count`, `mean`, `std`, `min`, `max` and `case_share`, for each group. Points with no
-        answer are left out, and counted in `attrs`. So are answers that need care, as
+        `count`, `mean`, `std`, `min`, `max`, `case_share` and `weight`, for each group. Points
+        with no answer are left out, and counted in `attrs`. So are answers that need care, as
         `note_<name>`. With order limits, the cases are those of the order that can be placed.
 
     Examples
@@ -161,14 +161,6 @@ def summarize_groups(
     return with_own_coords(result.transpose(*grouping.order, ...))
 
 
-def gather_moments(
-    source: Source, grouping: Grouping, name: str, executor: Executor
-) -> tuple[Arrays, Counter[str]]:
-    """Each group's moments and extremes, and the counts of the points that are missing."""
-    totals, missing, _ = _Summary(source, grouping, executor).gather([name])
-    return totals, missing
-
-
 class _Summary:
     def __init__(
         self,
@@ -200,7 +192,7 @@ class _Summary:
             ends = {end: grouping.selected(own) for end, own in signed.items()}
             reducers.append(Aggregation("Summarising", aggregates, argmin=ends))
         # `every` is known where all the outputs are, and `some` where any is.
-        every = functools.reduce(lambda a, b: where(is_nan(a), a, b), values)
+        every = all_known(values)
         some = functools.reduce(lambda a, b: where(is_nan(a), b, a), values)
         reducer = Together(
             *reducers,
@@ -249,6 +241,7 @@ class _Summary:
                     labels = labels if labels.dtype.kind in "fiu" else labels.astype(object)
                     labels = np.where(is_found, labels, np.nan)
                 add(f"{end}_at_{dim}", labels, f"{dim} at the {end}", _PLAIN | attrs)
+        add("weight", moments[:, WEIGHT], "weight of the points with an answer", _PLAIN)
         return found
 
     def _mean_and_std(self, name: str, totals: Arrays) -> tuple[Floats, Floats]:

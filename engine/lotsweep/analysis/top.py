@@ -12,8 +12,8 @@ from lotsweep.analysis.points import (
     Columns,
     flattened,
     frame_attrs,
+    rows_at,
     warn_if_inputs_are_unknown,
-    with_labels,
 )
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr
@@ -26,8 +26,7 @@ from lotsweep.parse.keywords import documented
 from lotsweep.parse.values import read_count
 from lotsweep.scenarios.blocks import positions
 from lotsweep.sources.chunk_pruning import ChunkPruning, may_have_gaps
-from lotsweep.sources.computed import ComputedSource
-from lotsweep.sources.names import condition, expression, resolve
+from lotsweep.sources.names import expression, resolve
 from lotsweep.sources.source import Mask, Source
 from lotsweep.store.location import StorageOptions
 from lotsweep.sweep.any_source import AnySource, source_of
@@ -103,14 +102,9 @@ def top_of_groups(
     search = _Search(pruning, grouping, key, n).pick if pruning else None
     best, left_out = reduce(source, grouping, reducer, executor, search)
 
-    at, shown = grouping.positions(best["group"], best["place"]), source.default
-    if isinstance(source, ComputedSource):
-        text = grouping.attrs.get("where")
-        shown = source.default_with([name, *(condition(source, text).reads if text else ())])
-    outputs = {n: own[: len(best)] for n, own in source.read_points(shown, at, executor).items()}
-    if name not in outputs:
-        outputs = {name: best["key"] if lowest else -best["key"], **outputs}
-    columns = with_labels(source, at, outputs, constants=True)
+    at = grouping.positions(best["group"], best["place"])
+    ranked = {name: best["key"] if lowest else -best["key"]}
+    columns = rows_at(source, grouping, at, ranked, executor)
     frame = pd.DataFrame(columns | _group_columns(grouping, best["group"]))
     unanswered = np.setdiff1d(np.arange(groups if grouping.dims else 0), best["group"])
     if len(unanswered):

@@ -97,6 +97,10 @@ class Count(Aggregate):
         return np.bincount(codes[operands[0]], minlength=groups)
 
 
+class CountInAll(Count):
+    """A count that groupers do not split, since only its total is wanted."""
+
+
 class Sum(Aggregate):
     start = (0.0,)
 

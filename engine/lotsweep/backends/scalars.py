@@ -33,7 +33,7 @@ _NAMES |= {"numpy_divide": np.divide, **NUMPY_CALLS}
 @functools.lru_cache(maxsize=256)
 def loop_function(body: Body) -> Callable[..., Sequence[Any]]:
     """From a loop's arguments to the values that it carries, once it is done."""
-    source = _Source(body.variables)
+    source = ScalarSource(body.variables)
     carried = source.joined(body.variables[: len(body.steps)])
     lines = [*source.statements([body.is_done]), f"if {source.text(body.is_done)}: break"]
     lines += [*source.statements(body.steps), f"{carried} = {source.joined(body.steps)}"]
@@ -44,11 +44,11 @@ def loop_function(body: Body) -> Callable[..., Sequence[Any]]:
 @functools.cache
 def _composite(row: Composite) -> Callable[..., Any]:
     arguments, result = traced(row)
-    source = _Source(arguments)
+    source = ScalarSource(arguments)
     return source.function([*source.statements([result]), f"return {source.text(result)}"])
 
 
-class _Source:
+class ScalarSource:
     def __init__(self, arguments: Sequence[Expr]) -> None:
         self.names = {each: f"v{place}" for place, each in enumerate(arguments)}
         self.heading = f"def function({self.joined(arguments)}):"

@@ -13,6 +13,7 @@ from lotsweep.cli.options import (
     answer_options,
     executor_options,
     format_option,
+    front_options,
     list_option,
     output_option,
     parameter_options,
@@ -36,6 +37,8 @@ _KINDS = (
     "line",
     "heatmap",
     "regimes",
+    "distribution",
+    "scatter",
     "objective",
     "profit",
     "lines",
@@ -45,7 +48,21 @@ _KINDS = (
 )
 # Flags that NAME=VALUE may also have as the name of an axis, such as a table's `row`.
 _AXIS_FLAGS = ("x", "y", "hue")
-_FREE_NAMES = (*_AXIS_FLAGS, "col", "row", "symbols", "contours", "where", "weights", "total")
+_FREE_NAMES = (
+    *_AXIS_FLAGS,
+    "col",
+    "row",
+    "symbols",
+    "contours",
+    "band",
+    "cdf",
+    "bins",
+    "maximize",
+    "minimize",
+    "where",
+    "weights",
+    "total",
+)
 _PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -102,7 +119,7 @@ def query(source: str, top: int | None, output: Any, form: str, **options: Any) 
     SOURCE is a sweep file or a store. A range includes both ends; a list has commas.
 
     \b
-    lotsweep query sweeps/demo.toml h=5 D=5e4 M=10:30 beta=4% gamma=0.97
+    lotsweep query sweeps/demo.toml h=5 O=100 M=10:30 beta=4% gamma=0.97
     lotsweep query demo.zarr --where 'best_case == 3' --output case3.parquet
     """
     from lotsweep.analysis.query import Selection
@@ -136,6 +153,10 @@ def query(source: str, top: int | None, output: Any, form: str, **options: Any) 
 @click.option("--row", metavar="AXIS", help="A row of panels for each value of this axis.")
 @click.option("--symbols", is_flag=True, help="Label with the model's symbols.")
 @click.option("--contours", is_flag=True, help="Draw contour lines on a heatmap.")
+@list_option("--band", metavar="SHARES", help="Shade a line between quantiles, such as 5%,95%.")
+@click.option("--cdf", is_flag=True, help="Draw a distribution as the share at or below.")
+@click.option("--bins", type=int, metavar="N", help="For a distribution.")
+@front_options
 @scope_options
 @list_option("--changes", metavar="SHARES", help="For a tornado, such as -10%,10%.")
 @output_option("Save as .png, .svg or .pdf.", required=True)
@@ -143,7 +164,7 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
     """Draw a plot.
 
     \b
-    KIND over a sweep:      line, heatmap, regimes, shares
+    KIND over a sweep:      line, heatmap, regimes, shares, distribution, scatter
     KIND for one scenario:  objective, profit, lines, stock, tornado
 
     SOURCE is a sweep file or a store, and NAME=VALUE fixes an axis; the rest are averaged. One
@@ -151,7 +172,7 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
     as in --x M=10.
 
     \b
-    lotsweep plot regimes sweeps/demo.toml --x M --y demand h=5 --output cases.png
+    lotsweep plot regimes sweeps/demo.toml --x M --y gamma h=5 --output cases.png
     lotsweep plot profit --base paper --output profit.svg
     """
     import numpy as np
@@ -204,15 +225,15 @@ def _plot_keywords(
     """The flags that were given, as keywords of `draw`. `given` holds the NAME=VALUE pairs."""
     accepted = inspect.signature(draw).parameters
     options["of" if "of" in accepted else "output"] = options.pop("variable")
+    options["kind"] = options.pop("cdf") and "cdf"
     chosen = {name: value for name, value in options.items() if value}
-    chosen |= {n: read_bins(chosen[n]) for n in ("x", "y", "hue", "col", "row") if n in chosen}
+    sides = ("x", "y", "hue", "col", "row") if kind != "scatter" else ()
+    chosen |= {name: read_bins(chosen[name]) for name in sides if name in chosen}
     if both := sorted(chosen.keys() & given.keys()):
         raise InputError(f"{both[0]} is given as NAME=VALUE and as a flag. Keep one.")
     if refused := sorted(chosen.keys() - accepted.keys()):
-        name = refused[0]
-        raise InputError(
-            f"A {kind} plot takes no --{'of' if name == 'output' else name}. Leave it out."
-        )
+        flag = {"output": "of", "kind": "cdf"}.get(refused[0], refused[0])
+        raise InputError(f"A {kind} plot takes no --{flag}. Leave it out.")
     return chosen
 
 

@@ -179,6 +179,10 @@ second_order_option = click.option(
     help="Add the share that each pair has only together.",
 )
 # Their values go to a function as they are: `where`, `weights` and `total`.
+front_options = together(
+    list_option("--maximize", metavar="OUTPUTS", help="Outputs of which more is better."),
+    list_option("--minimize", metavar="OUTPUTS", help="Outputs of which less is better."),
+)
 scope_options = together(where_option, weights_option, total_option)
 
 

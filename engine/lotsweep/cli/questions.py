@@ -1,5 +1,6 @@
 """Commands that ask about a whole sweep. SOURCE is a sweep file or a store."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import click
@@ -9,6 +10,7 @@ from lotsweep.cli.options import (
     answer_options,
     by_option,
     executor_options,
+    front_options,
     list_option,
     read_list,
     scope_options,
@@ -33,12 +35,13 @@ def _given(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _show(grid: Any, result: Any, output: Any, form: str) -> Screen:
-    from lotsweep.views.answers import bin_edges, dataset_columns, deliver
+    from lotsweep.views.answers import bin_edges, dataset_columns, deliver, for_people
     from lotsweep.views.remarks import show_remarks
 
     columns = dataset_columns(result)
     bins = [dim for dim in result.dims if bin_edges(result, dim)]  # a person reads their edges
-    brief = {n: v for n, v in columns.items() if "quantile_error" not in n and n not in bins}
+    shown = dataset_columns(for_people(result))
+    brief = {n: v for n, v in shown.items() if "quantile_error" not in n and n not in bins}
     exact = [name for name in columns if name in result.dims or "_at_" in name]
     screen = deliver(columns, grid, output, form, brief=brief, exact=exact)
     show_remarks(screen, grid.model, result.attrs)
@@ -106,17 +109,42 @@ def top(source: str, variable: str | None, **options: Any) -> None:
 def show_top(
     grid: Any, variable: str | None, count: int, output: Any, form: str, **options: Any
 ) -> None:
-    from lotsweep.views.answers import brief_points, deliver, frame_columns, labelled
-    from lotsweep.views.remarks import count_notes, find_notes, show_remarks
-
     frame = ls.top(grid, variable, count, **_given(options))
-    columns = labelled(frame_columns(frame), grid)
     groups = []
     for group in options.get("by") or ():  # a name, or {name: bins}
         groups += [group] if isinstance(group, str) else list(group)
-    brief = {n: columns[n] for n in brief_points(frame, grid, frame.attrs["output"], groups)}
+    _show_points(grid, frame, [frame.attrs["output"]], output, form, groups)
+
+
+def _show_points(
+    grid: Any, frame: Any, ranked: list[str], output: Any, form: str, groups: Iterable[str] = ()
+) -> None:
+    from lotsweep.views.answers import brief_points, deliver, frame_columns, labelled
+    from lotsweep.views.remarks import count_notes, find_notes, show_remarks
+
+    columns = labelled(frame_columns(frame), grid)
+    brief = {n: columns[n] for n in (*brief_points(frame, grid, ranked[0], groups), *ranked)}
     screen = deliver(columns, grid, output, form, brief=brief, exact=(*grid.axes, *grid.chosen))
     show_remarks(screen, grid.model, frame.attrs | count_notes(find_notes(grid.model, columns)))
+
+
+@click.command()
+@click.argument("source")
+@front_options
+@scope_options
+@executor_options
+@answer_options
+def pareto(source: str, output: Any, form: str, **options: Any) -> None:
+    """List the points that no other beats on every output.
+
+    SOURCE is a sweep file or a store.
+
+    \b
+    lotsweep pareto sweeps/demo.toml --maximize profit --minimize order_quantity --output front.csv
+    """
+    grid = read_source(source)
+    frame = ls.pareto(grid, **_given(options))
+    _show_points(grid, frame, [*frame.attrs["maximize"], *frame.attrs["minimize"]], output, form)
 
 
 @click.command("variance-shares")
@@ -163,7 +191,7 @@ def robust_policy(source: str, criterion: str, output: Any, form: str, **options
     SOURCE is a sweep file or a store.
 
     \b
-    lotsweep robust-policy sweeps/demo.toml --criterion worst_regret --by demand
+    lotsweep robust-policy sweeps/demo.toml --criterion worst_regret --by gamma
     """
     result = ls.robust_policy(grid := read_source(source), criterion, **_given(options))
     # It would repeat mean_regret, in rows that programs read by position.
@@ -191,7 +219,7 @@ def discover(source: str, condition: str, output: Any, form: str, **options: Any
     SOURCE is a sweep file or a store. The table shows some of the boxes, and a file has them all.
 
     \b
-    lotsweep discover sweeps/demo.toml 'profit < 1e6'
+    lotsweep discover sweeps/demo.toml 'profit < 1.19e6'
     """
     from lotsweep.views.answers import box_columns, brief_boxes, deliver
     from lotsweep.views.remarks import show_remarks

@@ -25,12 +25,6 @@ from lotsweep.tables.writers import export
 from lotsweep.tables.writers.formatting import number
 
 _SOBOL_SETTINGS = ("n", "seed", "second_order", "workers", "client")
-_of = click.option(
-    "--of",
-    "variable",
-    metavar="OUTPUT",
-    help="An output or a formula. Default: the objective, within any order limits.",
-)
 _baseline_options = together(
     parameter_options,
     list_option("--vary", metavar="NAMES", help="Default: every parameter."),
@@ -120,20 +114,26 @@ def elasticities(variables: list[str] | None, **options: Any) -> None:
 
 
 @click.command()
-@_of
+@list_option(
+    "--of", "variables", metavar="OUTPUTS", help="Default: the objective, within any order limits."
+)
+@click.option(
+    "--group", "groups", multiple=True, metavar="NAME=INPUTS", help="Such as costs=h,O. Repeatable."
+)
 @click.option("-n", "--draws", "n", default="16384", metavar="N", help="Default: 16384.")
 @click.option("--seed", default="0", metavar="N", help="Default: 0.")
 @second_order_option
 @parameter_options
 @executor_options
 @answer_options
-def sobol(variable: str | None, **options: Any) -> None:
+def sobol(variables: list[str] | None, groups: tuple[str, ...], **options: Any) -> None:
     """Share an output's variance among uncertain inputs.
 
     An uncertain input is NAME=LOW:HIGH, or a distribution as below.
 
     \b
     lotsweep sobol --base paper h=2.5:7.5 'demand=normal(mean=5e4, std=5e3)'
+    lotsweep sobol --base paper 'M=choice(values=15 30 45)' h=2:8 O=50:150 --group costs=h,O
     """
     from lotsweep.views.answers import dataset_columns
 
@@ -151,7 +151,9 @@ def sobol(variable: str | None, **options: Any) -> None:
     if "n" in fixed:
         raise InputError("In sobol, n is the number of draws. Set your model's n in its file.")
     settings = {name: options[name] for name in _SOBOL_SETTINGS if options.get(name) is not None}
-    result = ls.sobol(laws, variable, **settings, **fixed)
+    settings["groups"] = {n: own.split(",") for n, own in read_pairs(groups, "costs=h,O").items()}
+    asked = variables[0] if variables and len(variables) == 1 else variables
+    result = ls.sobol(laws, asked, **settings, **fixed)
     columns, ends = dataset_columns(result), ("second_order_low_", "second_order_high_")
     brief = {name: values for name, values in columns.items() if not name.startswith(ends)}
     screen = _deliver(result, options, brief=brief)

@@ -118,6 +118,12 @@ def syntax_tree(text: str) -> ast.expr:
     return tree
 
 
+def is_condition(text: str) -> bool:
+    """Whether a formula is true or false, and not an amount."""
+    tree = syntax_tree(parse_condition(text).text)
+    return isinstance(tree, ast.Compare | ast.BoolOp) or isinstance(getattr(tree, "op", 0), ast.Not)
+
+
 def quoted_in(text: str) -> list[str]:
     return [piece[1:-1] for piece in _QUOTED.findall(text)]
 

@@ -6,7 +6,16 @@ from typing import NamedTuple
 
 from lotsweep.graph.algebra import ZERO, plus, times, value_of
 from lotsweep.graph.differences import Difference
-from lotsweep.graph.expression import Expr, Op, at_most, literal, topological, where
+from lotsweep.graph.expression import (
+    Expr,
+    Op,
+    as_float,
+    at_least,
+    at_most,
+    literal,
+    topological,
+    where,
+)
 from lotsweep.graph.macros import Frozen, Macro
 from lotsweep.graph.operations import OPERATIONS
 
@@ -34,6 +43,27 @@ def error_bound(value: Expr) -> Expr:
         errors[each] = _error(each, [errors[arg] for arg in each.args])
     bound = _whole(value, errors[value])
     return ZERO if bound is ZERO else at_most(bound * _ROUNDING, math.inf)
+
+
+def size_of_terms(value: Expr) -> Expr:
+    """What a value would be if none of its terms cancelled. Far cheaper than `error_bound`."""
+    sizes: dict[Expr, Expr] = {}
+    for each in (each for each in topological([value]) if each.kind == "float"):
+        a, b = (each.args[0], each.args[-1]) if each.args else (each, each)
+        match each.op:
+            case Op.ADD | Op.SUBTRACT:
+                sizes[each] = sizes[a] + sizes[b]
+            case Op.MULTIPLY:
+                sizes[each] = at_least(sizes[a] * abs(b), abs(a) * sizes[b])
+            case Op.DIVIDE:
+                sizes[each] = sizes[a] / abs(b)
+            case Op.NAMED | Op.NEGATIVE | Op.ABS:
+                sizes[each] = sizes[a]
+            case Op.WHERE:
+                sizes[each] = where(a, sizes[each.args[1]], sizes[b])
+            case _:
+                sizes[each] = abs(each)
+    return sizes[value] if value in sizes else abs(as_float(value))
 
 
 def _error(y: Expr, errors: list[_Error]) -> _Error:

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from lotsweep.backends.aggregates import is_known
 from lotsweep.backends.arrays import evaluate
 from lotsweep.errors import InputError, listed
-from lotsweep.graph.expression import Expr, literal, variable
+from lotsweep.graph.expression import Expr, is_nan, literal, variable, where
 from lotsweep.graph.formulas import Formula
 from lotsweep.graph.parsing import parse_condition, renamed
 from lotsweep.model.model import Model
@@ -31,6 +31,11 @@ def reasons_of(model: Model, value: Expr, flags: Expr) -> Mapping[str, Expr]:
     reasons |= {flag.name: (flags & flag.bit) != 0 for flag in model.raised(model.missing_bits)}
     is_missing = ~is_known(value)
     return {"points": is_missing} | {name: is_missing & holds for name, holds in reasons.items()}
+
+
+def all_known(values: Sequence[Expr]) -> Expr:
+    """A value that is missing wherever one of these is."""
+    return functools.reduce(lambda a, b: where(is_nan(a), a, b), values)
 
 
 def missing_reasons(source: Source, value: Expr) -> Mapping[str, Expr]:

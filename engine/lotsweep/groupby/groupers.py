@@ -1,7 +1,7 @@
 """`group_by`: from `by`, `where`, `weights` and `total`, as they are typed, to a Grouping."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lotsweep.backends.aggregates import Floats, Maximum, Minimum
 from lotsweep.errors import InputError, error_context, unknown
 from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import Expr, as_float, is_finite, is_nan, number, usually, where
+from lotsweep.graph.expression import Expr, as_float, is_finite, is_nan, usually, where
+from lotsweep.graph.parsing import is_condition
+from lotsweep.groupby.bins import by_bins
 from lotsweep.groupby.grouping import Grouper, Grouping
-from lotsweep.groupby.reduce import Aggregation, reduce
 from lotsweep.groupby.total import TotalSource, varies_by_item
-from lotsweep.parse.values import read_count, read_number
 from lotsweep.sources.names import (
     column_of,
     column_variable,
@@ -24,14 +23,11 @@ from lotsweep.sources.names import (
     expression,
     formula,
     own_name,
-    resolve,
 )
 from lotsweep.sources.source import Source
 
 Bins: TypeAlias = Mapping[str, int | Sequence[float] | None]
 By: TypeAlias = str | Bins | Sequence[str | Bins] | None
-
-MOST_BINS = 1000
 
 
 def group_by(
@@ -74,7 +70,7 @@ def _grouping(
             axes.append(source.axis(typed))
             order.append(axes[-1])
             continue
-        own = _by_value(source, typed) if bins is None else _by_bins(source, typed, bins, executor)
+        own = _by_value(source, typed) if bins is None else by_bins(source, typed, bins, executor)
         groupers[own.name] = own
         order.append(own.name)
     if both := groupers.keys() & axes:
@@ -147,6 +143,14 @@ def _by_value(source: Source, typed: Any) -> Grouper:
             f'{name} is an output with many values. Group it in bins: by={{"{name}": 10}}, '
             f"or --by {name}=10."
         )
+    if source.model.is_formula(typed):
+        holds = formula(source, typed).expression
+        if not (typed in source.model.bits or is_condition(typed)):
+            raise InputError(
+                f'{typed} may have many values. Group it in bins: by={{"{typed}": 10}}, or by a '
+                f'condition, such as "{typed} > 0".'
+            )
+        return _categorical(typed, as_float(holds), [False, True], f"whether {typed}")
     known = [*source.axes, *map(str, source.labels(source.axes)), *source.case_variables]
     raise unknown("axis", typed, known)
 
@@ -159,49 +163,6 @@ def _values_of_column(source: Source, name: str, column: xr.Variable) -> Grouper
     labels = xr.Variable(name, values, column.attrs, fastpath=True)
     place = column_variable(source, xr.Variable(column.dims, known))
     return Grouper(name, len(values), place, {name: labels})
-
-
-def _by_bins(source: Source, typed: Any, bins: Any, executor: Executor) -> Grouper:
-    """Some bins of equal width, or those between some edges. As in NumPy, the last is closed."""
-    if isinstance(typed, str) and (found := column_of(source, typed)):
-        name, column = found
-        values, attrs = column.values, column.attrs
-        if values.dtype.kind not in "fiub":
-            raise InputError(f"{name} is text, so it has no bins. Group by its name alone.")
-        edges = _read_edges(name, bins, lambda: values[np.isfinite(values)])
-        passed = np.searchsorted(edges[1:-1], values, side="right")
-        places = np.where((edges[0] <= values) & (values <= edges[-1]), passed, np.nan)
-        place = column_variable(source, xr.Variable(column.dims, places))
-    else:
-        name = resolve(source, typed)
-        value, attrs = expression(source, name), source.attrs_of(name)
-        edges = _read_edges(name, bins, lambda: _finite_ends(source, value, executor))
-        place = sum((as_float(value >= number(edge)) for edge in edges[1:-1]), as_float(0))
-        place = where((value >= number(edges[0])) & (value <= number(edges[-1])), place, math.nan)
-    columns = {"": edges[:-1] / 2 + edges[1:] / 2, "_low": edges[:-1], "_high": edges[1:]}
-    labels = {name + end: xr.Variable(name, own, attrs) for end, own in columns.items()}
-    return Grouper(name, len(edges) - 1, place, labels)
-
-
-def _finite_ends(source: Source, value: Expr, executor: Executor) -> Floats:
-    own = {"low": Minimum(value, is_finite(value)), "high": Maximum(value, is_finite(value))}
-    found = reduce(source, Grouping.of(source), Aggregation("Finding bins", own), executor)
-    ends: Floats = np.concatenate([found["low"], found["high"]])
-    return ends[np.isfinite(ends)]
-
-
-def _read_edges(name: str, bins: Any, finite: Callable[[], Floats]) -> Floats:
-    """The `finite` values to span may take a pass, so they are asked only for a number of bins."""
-    if np.ndim(bins):
-        edges = np.array([read_number(f"an edge for {name}", edge) for edge in bins])
-    else:
-        count, values = read_count(f"The number of bins for {name}", bins), finite()
-        if not values.size:
-            raise InputError(f"{name} has no values to put in bins. Group by something else.")
-        edges = np.histogram_bin_edges([values.min(), values.max()], min(count, MOST_BINS + 1))
-    if not 1 < len(edges) <= MOST_BINS + 1 or not (np.diff(edges) > 0).all():
-        raise InputError(f"{name} takes 1 to {MOST_BINS:,} bins, or their edges in rising order.")
-    return edges
 
 
 def _categorical(name: str, place: Expr, labels: Any, meaning: str) -> Grouper:

@@ -7,28 +7,30 @@ if every point counts the same.
 import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from lotsweep.backends.aggregates import COUNT, WEIGHT, Floats, GroupCodes
 from lotsweep.backends.program import Arrays
 from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import Expr
+from lotsweep.graph.expression import Expr, at_least, literal, lookup, variable
 from lotsweep.groupby.grouping import Grouping
 from lotsweep.groupby.reduce import Block, Reducer, reduce
 from lotsweep.limits import require_memory
 from lotsweep.scenarios.blocks import Blocks, flat_indices
+from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.sources.names import expression
 from lotsweep.sources.source import Source
 
 RELATIVE_ERROR = 1e-10
-_MOST_BINS, _MOST_CELLS = 4096, 2**19
-_MOST_SORTED = 2**22
+_MOST_BINS, _MOST_CELLS = 2048, 2**19
+_MOST_SORTED, _MOST_NEAR = 2**22, 2**21
 # A share that ends exactly on a point takes that point, however the sums of weights are rounded.
 _JUST_UNDER = 1 - 1e-12
-# The columns of a bin: the weight of its values, their weighted sum, the lowest and the highest.
-MASS, SUM, LOW, HIGH = range(4)
-EMPTY_BIN = (0.0, 0.0, math.inf, -math.inf)
+# The columns of a bin: the weight of its values, their weighted sum, their ends and their count.
+MASS, SUM, LOW, HIGH, POINTS = range(5)
+EMPTY_BIN = (0.0, 0.0, math.inf, -math.inf, 0.0)
 
 
 class Quantiles:
@@ -103,9 +105,19 @@ class Quantiles:
         count = max(4, min(_MOST_BINS, _MOST_CELLS // ranks.size, 4 * pooled))
 
         value, sums = expression(source, name), np.zeros_like(ranks)
+        near, left = None, math.inf  # the points within the intervals, once they are few
         while (is_open := _is_wide(lows, highs)).any():
-            histograms = _Histograms(grouping, value, lows, np.where(is_open, highs, lows), count)
-            bins = reduce(source, grouping, histograms, self.executor)
+            starts, ends = lows, np.where(is_open, highs, lows)
+            if near is None and left <= _MOST_NEAR and ranks.shape[1] <= 32:
+                near = reduce(source, grouping, _Near(grouping, value, starts, ends), self.executor)
+            if (starts.T == starts.T[0]).all() and (ends.T == ends.T[0]).all():
+                starts, ends = starts[:, :1].copy(), ends[:, :1].copy()
+            histograms = _Histograms(grouping, value, starts, ends, count)
+            if near is None:
+                bins = reduce(source, grouping, histograms, self.executor)
+            else:
+                bins = histograms.of(np.arange(len(lows)), *near)
+            bins = np.broadcast_to(bins, (*ranks.shape, *bins.shape[2:]))
             is_past = bins[..., MASS].cumsum(axis=-1) > ranks[..., None]
             last_used = count - 1 - (bins[..., ::-1, MASS] > 0).argmax(axis=-1)
             index = np.where(is_past[..., -1], is_past.argmax(axis=-1), last_used)[..., None]
@@ -115,6 +127,7 @@ class Quantiles:
             sums += bins[..., SUM].sum(axis=-1, where=is_below)
             lows = np.where(is_open, chosen[..., LOW], lows)
             highs = np.where(is_open, chosen[..., HIGH], highs)
+            left = chosen[..., POINTS].sum(where=_is_wide(lows, highs))
 
         errors = np.where(lows == highs, 0, (highs - lows) / 2)
         return lows + errors, errors, sums + ranks * (lows + errors)
@@ -174,19 +187,63 @@ class _Histograms(Reducer[tuple[GroupCodes, Floats], Floats, Floats]):
         return np.tile(EMPTY_BIN, (groups, self.lows.shape[1], self.count, 1))
 
     def chunk(self, block: Block) -> tuple[GroupCodes, Floats]:
-        groups, rows = block.groups, block.rows("value")
-        bins = self.initial(len(groups))
         weights = block.rows("weight") if "weight" in self.needs else None
-        given = ((rows, np.float64), (weights, np.float64), (block.cells, np.int64))
+        return block.groups, self.of(block.groups, block.rows("value"), weights, block.cells)
+
+    def of(self, groups: GroupCodes, rows: Floats, weights: Any, cells: Any) -> Floats:
+        bins = self.initial(len(groups))
+        given = ((rows, np.float64), (weights, np.float64), (cells, np.int64))
         arrays = (np.require([[]] if own is None else own, kind, ["C", "W"]) for own, kind in given)
         _compiled()(*arrays, self.lows[groups], self.highs[groups], bins)
-        return groups, bins
+        return bins
 
     def combine(self, total: Floats, part: tuple[GroupCodes, Floats]) -> Floats:
         groups, bins = part
-        for column, join in ((MASS, np.add), (SUM, np.add), (LOW, np.minimum), (HIGH, np.maximum)):
-            total[groups, ..., column] = join(total[groups, ..., column], bins[..., column])
+        ours = total[groups]
+        joined = ours + np.where([1, 1, 0, 0, 1], bins, 0)
+        joined[..., LOW] = np.minimum(ours[..., LOW], bins[..., LOW])
+        joined[..., HIGH] = np.maximum(ours[..., HIGH], bins[..., HIGH])
+        total[groups] = joined
         return total
+
+
+class _Near(Reducer[Floats, list[Floats], tuple[Any, ...]]):
+    """The points within any of their group's intervals: their values, weights and groups."""
+
+    label = "Finding quantiles"
+
+    def __init__(self, grouping: Grouping, value: Expr, lows: Floats, highs: Floats) -> None:
+        place = variable("<first>") + at_least(grouping.place, 0)
+        firsts = np.arange(0.0, grouping.count, grouping.splits)
+        self.columns = {
+            "<first>": Coordinate(grouping.by, firsts.reshape(grouping.shape[: len(grouping.by)]))
+        }
+        self.tables, is_near = {}, literal(False)
+        for n, (low, high) in enumerate(zip(lows.T, highs.T, strict=True)):
+            self.tables |= {f"<low {n}>": np.where(low < high, low, np.nan), f"<high {n}>": high}
+            is_near |= (lookup(f"<low {n}>", place) <= value) & (
+                value <= lookup(f"<high {n}>", place)
+            )
+        self.needs = {"value": value, "is near": is_near & grouping.only}
+        self.needs |= {"weight": grouping.weight} if grouping.is_weighted else {}
+
+    def initial(self, groups: int) -> list[Floats]:
+        return [np.empty((3, 0))]
+
+    def chunk(self, block: Block) -> Floats:
+        is_near = block.rows("is near")
+        at = np.divmod(np.flatnonzero(is_near), is_near.shape[1])
+        cells = at[0] if block.cells is None else block.cells[at]
+        weights = block.rows("weight")[at] if "weight" in self.needs else np.ones(len(cells))
+        return np.array([block.rows("value")[at], weights, block.groups[cells]])[:, cells >= 0]
+
+    def combine(self, total: list[Floats], part: Floats) -> list[Floats]:
+        if part.size:
+            total.append(part)
+        return total
+
+    def finalize(self, total: list[Floats]) -> tuple[Any, ...]:
+        return tuple(np.hstack(total)[:, None])
 
 
 def _add_to_bins(
@@ -212,10 +269,11 @@ def _add_to_bins(
                     else:  # part the infinities and the signs, and each bin has a width
                         at = int(value > -math.inf) + int(value >= 0) + int(value == math.inf)
                     weight = weights[row, column] if is_weighted else 1.0
-                    bins[group, interval, at, MASS] += weight
-                    bins[group, interval, at, SUM] += weight * value
-                    bins[group, interval, at, LOW] = min(bins[group, interval, at, LOW], value)
-                    bins[group, interval, at, HIGH] = max(bins[group, interval, at, HIGH], value)
+                    own = bins[group, interval, at]
+                    own[MASS] += weight
+                    own[SUM] += weight * value
+                    own[LOW], own[HIGH] = min(own[LOW], value), max(own[HIGH], value)
+                    own[POINTS] += 1
 
 
 @functools.cache

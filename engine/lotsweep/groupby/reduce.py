@@ -12,8 +12,10 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsweep.backends.aggregates import Aggregate, Count
+from lotsweep.backends import program
+from lotsweep.backends.aggregates import Aggregate, Count, CountInAll
 from lotsweep.backends.program import Arrays, Wanted
+from lotsweep.backends.scatter import operands_of, scatter
 from lotsweep.errors import InputError, counted, warn
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr, as_int, is_nan, where
@@ -31,7 +33,7 @@ Result = TypeVar("Result")
 NOWHERE = np.iinfo(np.int64).max
 _LOWEST = np.dtype([("value", np.float64), ("place", np.int64)])
 _CELL, _IN_SCOPE, _BAD_WEIGHTS = "<cell>", "<in scope>", "<bad weights>"
-_MOST_FOLDED = 100
+_MOST_FOLDED = 50
 
 
 @dataclass(frozen=True)
@@ -160,49 +162,50 @@ def _needs(grouping: Grouping, asked: Wanted) -> Wanted:
     counts = {_IN_SCOPE: Count(grouping.only), _BAD_WEIGHTS: Count(grouping.has_bad_weight)}
     if not grouping.groupers:
         return {name: _within(each, grouping.only) for name, each in asked.items()} | counts
-    cell = grouping.place
+    cell, split = grouping.place, _to_split(asked)
+    has_cell = grouping.only & ~is_nan(cell)
+    wanted = {n: _within(each, has_cell) for n, each in asked.items() if n not in split} | counts
     if _is_folded(grouping, asked):
         cells = [grouping.only & (cell == float(place)) for place in range(grouping.splits)]
-        own = {
+        return wanted | {
             f"{name} {place}": _within(each, only)
-            for name, each in asked.items()
+            for name, each in split.items()
             for place, only in enumerate(cells)
         }
-        return own | counts
-    stored = {name: each for name, each in asked.items() if isinstance(each, Expr)}
-    operands = {f"<operand {n}>": each for each, n in _operands(asked).items()}
-    checks = {_IN_SCOPE: grouping.only, _BAD_WEIGHTS: grouping.has_bad_weight}
-    cell = as_int(where(grouping.only & ~is_nan(cell), cell, -1))
-    return stored | operands | checks | {_CELL: cell}
+    wanted |= {f"<operand {n}>": each for n, each in enumerate(operands_of([*split.values()]))}
+    return wanted | {_CELL: as_int(where(has_cell, cell, -1))}
+
+
+def _to_split(asked: Wanted) -> dict[str, Aggregate]:
+    return {name: own for name, own in asked.items() if not isinstance(own, Expr | CountInAll)}
 
 
 def _is_folded(grouping: Grouping, asked: Wanted) -> bool:
-    """A kernel can keep a state for each of a few groups. Otherwise NumPy sorts the points."""
+    """A kernel can keep a state for each of a few groups. Otherwise the points are scattered."""
     are_aggregates = all(isinstance(each, Aggregate) for each in asked.values())
-    return are_aggregates and grouping.splits * len(asked) <= _MOST_FOLDED
+    return are_aggregates and grouping.splits * len(_to_split(asked)) <= _MOST_FOLDED
 
 
 def _finish(grouping: Grouping, block: Block, asked: Wanted) -> tuple[Block, dict[str, int]]:
     """The block as its reducer asked for it, and the counts for `_check`."""
-    arrays = block.arrays
+    arrays, split, splits = block.arrays, _to_split(asked), grouping.splits
     counts = {n: int(arrays.pop(n).sum()) for n in (_IN_SCOPE, _BAD_WEIGHTS) if n in arrays}
     if not grouping.groupers:
         return block, counts
     if _is_folded(grouping, asked):
-        for name in asked:
-            parts = np.stack([arrays[f"{name} {place}"] for place in range(grouping.splits)], 1)
+        for name in split:
+            parts = np.stack([arrays[f"{name} {place}"] for place in range(splits)], 1)
             arrays[name] = parts.reshape(-1, *parts.shape[2:])
-        return replace(block, splits=grouping.splits), counts
-    own = block.rows(_CELL)
-    groups = len(own) * grouping.splits
-    cells = np.where(own < 0, -1, own + np.arange(0, groups, grouping.splits)[:, None])
-    numbers, shifted = _operands(asked), cells.ravel() + 1  # the first gathers all the rest
-    with np.errstate(all="ignore"):
-        for name, each in asked.items():
-            if isinstance(each, Aggregate):
-                values = (arrays[f"<operand {numbers[o]}>"].ravel() for o in each.operands)
-                arrays[name] = each.scatter(shifted, groups + 1, *values)[1:]
-    return replace(block, splits=grouping.splits, cells=cells), counts
+        return replace(block, splits=splits), counts
+    cells, aggregates = block.rows(_CELL), tuple(split.values())
+    if operands := [block.rows(f"<operand {n}>") for n in range(len(operands_of(aggregates)))]:
+        is_large = math.prod(block.shape) >= program.COMPILE_FROM_POINTS
+        with np.errstate(all="ignore"):
+            found = scatter(aggregates, cells, splits, operands, is_compiled=is_large)
+        arrays.update(zip(split, found, strict=True))
+    if len(cells) > 1 and any(isinstance(each, Expr) for each in asked.values()):
+        cells = np.where(cells < 0, -1, cells + splits * np.arange(len(cells))[:, None])
+    return replace(block, splits=splits, cells=cells), counts
 
 
 def _check(grouping: Grouping, counts: Mapping[str, int]) -> None:
@@ -229,13 +232,6 @@ def _check(grouping: Grouping, counts: Mapping[str, int]) -> None:
 
 def _within(needed: Expr | Aggregate, only: Expr) -> Expr | Aggregate:
     return replace(needed, only=needed.only & only) if isinstance(needed, Aggregate) else needed
-
-
-def _operands(asked: Wanted) -> dict[Expr, int]:
-    """Each is stored once, however many aggregates read it."""
-    aggregates = (each for each in asked.values() if isinstance(each, Aggregate))
-    distinct = dict.fromkeys(operand for each in aggregates for operand in each.operands)
-    return {operand: number for number, operand in enumerate(distinct)}
 
 
 _Part = tuple[NDArray[np.int64], Arrays]
@@ -308,7 +304,7 @@ class Counts(Reducer[Counter[str], Counter[str], Counter[str]]):
     label = "Counting"
 
     def __init__(self, conditions: Mapping[str, Expr]) -> None:
-        self.needs = {name: Count(holds) for name, holds in conditions.items()}
+        self.needs = {name: CountInAll(holds) for name, holds in conditions.items()}
 
     def initial(self, groups: int) -> Counter[str]:
         return Counter(dict.fromkeys(self.needs, 0))

@@ -104,7 +104,9 @@ def _read_formulas(model: Model, key: str, typed: object) -> tuple[tuple[str, st
         if name in model.reserved and not (key == "costs" and name in replaceable):
             cure = f" A cost may replace {listed(replaceable)}." if key == "costs" else ""
             raise InputError(f"{name} is already an output. Give yours another name.{cure}")
-        found.append((name, as_text(read_value(model.parameter(name), value))))
+        if (read := read_value(model.parameter(name), value)) != read:
+            raise InputError(f"{name}: {value!r} has no value (NaN). Give a number or a formula.")
+        found.append((name, as_text(read)))
     return tuple(found)
 
 

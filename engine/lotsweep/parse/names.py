@@ -8,6 +8,7 @@ from lotsweep.errors import InputError, UnknownName, error_context, listed, near
 from lotsweep.graph.parsing import parse, renamed
 from lotsweep.model.default import default_model
 from lotsweep.model.model import FACTOR, Edits, Model
+from lotsweep.model.slips import warn_of_slips
 from lotsweep.scenarios.outputs import spelt_out
 
 # For each name that formulas read: each formula's owner, and its text.
@@ -43,6 +44,7 @@ class NameResolver:
 
     def spell_out(self, owner: str, formula: str) -> str:
         """A formula over inputs alone, with a full name for each symbol."""
+        warn_of_slips(self.model, formula, owner)
         names = self.unnoted if owner in self.model.policy else self
         formula = renamed(formula, lambda typed: names._require(owner, typed))
         for name in parse(formula).names:
@@ -95,6 +97,7 @@ def spell_out_edits(typed: Edits, axes: Collection[str], names: NameResolver) ->
     own = typed.formulas
 
     def over_outputs(text: str) -> str:
+        warn_of_slips(names.model, text)
         return spelt_out(names.model, text, own, names.input_of)
 
     def axis(name: str) -> str:

@@ -31,6 +31,7 @@ _KINDS = {
     "normal": ("mean", "std"),
     "log-normal": ("mean", "std"),
     "beta": ("a", "b"),
+    "choice": ("values",),
 }
 
 
@@ -41,6 +42,8 @@ class Distribution:
     high: float
     shape: Mapping[str, float]
     frozen: Any = None  # one of scipy's, which is cut to low and high
+    values: tuple[float, ...] = ()  # of a choice, with their `weights`
+    weights: tuple[float, ...] = ()
 
     @classmethod
     def read(cls, parameter: Parameter, spec: object) -> "Distribution":
@@ -52,14 +55,17 @@ class Distribution:
             spec = {"low": spec[0], "high": spec[1]}
         if not isinstance(spec, Mapping):
             raise InputError(
-                f"{name} needs a distribution, such as {{ low = 1, high = 2 }}, not {spec!r}."
+                f"{name} needs a distribution, such as {{ low = 1, high = 2 }} or "
+                f"{{ values = [1, 2, 5] }}, not {spec!r}."
             )
-        typed = str(spec.get("distribution", "uniform")).lower()
+        typed = str(spec.get("distribution", "choice" if "values" in spec else "uniform")).lower()
         kind = read_choice(
             "distribution",
             "log-" + typed[3:].lstrip("-_ ") if typed.startswith("log") else typed,
             _KINDS,
         )
+        if kind == "choice":
+            return cls._read_choice(parameter, spec)
         check_keys(spec, dict.fromkeys(("distribution", *_KINDS[kind], "low", "high")))
         if not spec.keys() >= set(_KINDS[kind]):
             raise InputError(f"A {kind} distribution of {name} needs {' and '.join(_KINDS[kind])}.")
@@ -90,6 +96,23 @@ class Distribution:
         return cls(kind, low, high, given)
 
     @classmethod
+    def _read_choice(cls, parameter: Parameter, spec: Mapping[str, Any]) -> "Distribution":
+        check_keys(spec, dict.fromkeys(("distribution", "values", "weights")))
+        typed = _listed(spec.get("values", ()))
+        values = [read_number(parameter, value) for value in typed]
+        shares = _listed(spec.get("weights", [1] * len(values)))
+        weights = [read_number("a weight", share) for share in shares]
+        if len(weights) != len(values) or not 0 < sum(weights) < math.inf or min(weights) < 0:
+            raise InputError(
+                f"A choice of {parameter.name} needs some values, and any weights as many, from 0 "
+                "up: { values = [15, 30], weights = [1, 3] }."
+            )
+        for value in values:
+            check_range(parameter, value)
+        values, weights = map(list, zip(*sorted(zip(values, weights, strict=True)), strict=True))
+        return cls("choice", values[0], values[-1], {}, None, tuple(values), tuple(weights))
+
+    @classmethod
     def _read_frozen(cls, parameter: Parameter, law: Any) -> "Distribution":
         name, allowed = parameter.name, parameter.range
         try:
@@ -118,6 +141,9 @@ class Distribution:
             cuts = [f"below {self.low:g}"] if below > 1e-12 else []
             cuts += [f"above {self.high:g}"] if up_to < 1 - 1e-12 else []
             return self.kind + (f", cut {' and '.join(cuts)}" if cuts else "")
+        if self.values:
+            lists = (" ".join(map(plain_number, own)) for own in (self.values, self.weights))
+            return "choice(values={}, weights={})".format(*lists)
         ends = {"low": self.low, "high": self.high}
         shown = {
             key: value for key, value in (ends | dict(self.shape)).items() if abs(value) < 1e300
@@ -131,6 +157,9 @@ class Distribution:
             values = _inverse(self.frozen)(_between(u, *_shares_at(self.frozen, low, high)))
             if np.isnan(values).any():
                 raise InputError(f"{self.kind} gives NaN for some draws. Check its parameters.")
+        elif self.values:
+            sums = np.cumsum(self.weights)
+            values = np.take(self.values, np.searchsorted(sums[:-1], u * sums[-1], "right"))
         elif self.kind == "beta":
             from scipy.special import betaincinv
 
@@ -168,6 +197,11 @@ def unit_draws(method: str, dimensions: int, seed: int | Sequence[int]) -> Calla
             return np.asarray(engine.random(count))
 
     return draw
+
+
+def _listed(typed: Any) -> list[Any]:
+    """A list, or text with spaces between the numbers, as a command has it."""
+    return typed.split() if isinstance(typed, str) else list(np.ravel(np.array(typed, object)))
 
 
 def _cut_normal(u: Floats, mean: float, std: float, low: float, high: float) -> Floats:

@@ -155,13 +155,18 @@ def shares(
         frame = style.take_frame(selection, grid.coordinates)
         grid = subset(grid, selection)
         varying = [axis for axis, size in grid.sizes.items() if size > 1]
-        result = variance_shares(grid, output).sel(axis=varying)
+        result = variance_shares(grid, output)
+        result = result.sel(axis=[n for n in result.axis.values if grid.sizes.get(n) != 1])
         note = other_axes_note(grid, varying)
+    if "output" in result.dims:
+        raise InputError("These shares are of several outputs. Pick one with .sel(output=NAME).")
     (dim,), count = result.total.dims, result.total.size
     usual = style.SIZE[0], max(style.SIZE[1], _MARGIN + _PAIR * min(count, 2 * _MOST_BARS))
     ax = style.axes_or_new(ax, frame.get("figsize"), usual)
     fitting = max(3, int((style.height_of(ax) - _MARGIN) / _PAIR + 1e-6))
-    result = result.sortby(result.total, ascending=False).isel({dim: slice(fitting)})
+    result = result.sortby(result.total.fillna(result.first_order), ascending=False).isel(
+        {dim: slice(fitting)}
+    )
     model = model_in(result.attrs)
     labels = [style.symbol_of(model, str(name), symbols) for name in result[dim].values]
     note, y = (
@@ -175,10 +180,11 @@ def shares(
         bars = ax.barh(
             np.arange(len(labels)) + offset, values, 0.38, xerr=margin, color=colour, label=text
         )
-        ax.bar_label(bars, [percent(max(value, 0)) for value in values], padding=3, fontsize=9)
+        texts = ["" if np.isnan(value) else percent(max(value, 0)) for value in values]
+        ax.bar_label(bars, texts, padding=3, fontsize=9)
     _name_rows(ax, labels)
     ax.margins(x=0.25)
-    title = f"What drives {result.attrs['output']}"
+    title = f"What drives {result.output.item() if 'output' in result.coords else result.output}"
     return style.add_text(ax, title, "share of its variance", y, note, frame=frame)
 
 

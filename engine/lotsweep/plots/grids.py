@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from lotsweep.errors import InputError
 from lotsweep.parse.keywords import documented
+from lotsweep.parse.values import read_number
 from lotsweep.plots import style
 from lotsweep.plots.layout import Along, Keywords, Layout
 from lotsweep.plots.panels import Panels
@@ -33,6 +34,7 @@ def line(
     *,
     x: Along = None,
     hue: Along = None,
+    band: Sequence[float] | None = None,
     col: Along = None,
     row: Along = None,
     where: str | None = None,
@@ -55,6 +57,8 @@ def line(
         gives dots. The default is the first axis that varies.
     hue : str or dict, optional
         Likewise, with a curve for each of its values.
+    band : pair of float, optional
+        Shade between two quantiles of the points behind each mean, such as (0.05, 0.95).
     where, weights, total : str, optional
         A condition, each point's weight and an axis to sum over, as in `summarize`.
     ax : matplotlib.axes.Axes, optional
@@ -78,7 +82,9 @@ def line(
     """
     grid = source_of(source, storage_options)
     options = {"col": col, "row": row, "where": where, "weights": weights, "total": total}
-    asked = Keywords(grid, selection, Line2D, ["hue", "output"], **options, symbols=symbols)
+    asked = Keywords(
+        grid, selection, Line2D, ["hue", "output"], band=band, **options, symbols=symbols
+    )
     layout = Layout(asked, {"x": x, "hue": hue} if hue else {"x": x}, dots=True)
     by_case = output is not None and grid.model.dims_of(output) and output not in grid.stored
     subject = str(output) if by_case else resolve(layout.grid, output)
@@ -88,21 +94,38 @@ def line(
         raise InputError(
             f"{count:,} curves are too many to tell apart. Select fewer, or draw a heatmap."
         )
-    curves = {}
+    curves, bands, shares = {}, {}, _read_band(asked.options["band"])
     for case, name in enumerate(names, start=1):
         means = layout.means(name)[:, :, scale.order]
+        ends = layout.quantiles(name, shares)[:, :, scale.order] if shares else None
         for i, caption in enumerate(hues):
             text = style.Typeset(style.joined(by_case and f"case {case}", caption, by=", "))
             curves[text] = means[..., i] if hue else means
+            if ends is not None:
+                bands[text] = ends[..., i, :] if hue else ends
 
     panels, connected = Panels(layout, ax), scale.is_numeric and not layout.dots
     for at, own in panels:
         here = {name: values[at] for name, values in curves.items()}
         drawn = draw_curves(own, scale.places, here, connected=connected, **asked.look)
+        for curve, band_ends in zip(drawn, bands.values(), strict=False):
+            shade = own.fill_between if connected else own.vlines
+            look: dict[str, Any] = {"linewidth": 0 if connected else 5, "alpha": 0.2}
+            shade(scale.places, *band_ends[at].T, color=curve.get_color(), **look)
         scale.apply(own, "x")
     legend = dict(zip(curves, drawn, strict=True)) if len(drawn) > 1 else {}
     title = f"{subject} against {layout.names['x']}"
+    title += f", shaded from {100 * shares[0]:g}% to {100 * shares[1]:g}%" if shares else ""
     return panels.add_text(title, layout.label(subject), legend=legend, grid=True)
+
+
+def _read_band(typed: Any) -> list[float]:
+    if typed is None:
+        return []
+    shares = [read_number("band", share) for share in np.ravel(np.array(typed, object))]
+    if len(shares) != 2 or not 0 <= shares[0] < shares[1] <= 1:
+        raise InputError(f"band is two rising shares, such as (0.05, 0.95), not {typed!r}.")
+    return shares
 
 
 @documented

@@ -14,10 +14,13 @@ from numpy.typing import NDArray
 from lotsweep.analysis.summarize import summarize_groups
 from lotsweep.errors import InputError, listed, nearest, unknown
 from lotsweep.execution.executor import Executor
+from lotsweep.graph.expression import is_finite, literal
+from lotsweep.groupby.counts import all_known
 from lotsweep.groupby.groupers import group_by
+from lotsweep.groupby.reduce import Aggregation, Counts, reduce
 from lotsweep.plots import style
 from lotsweep.plots.style import PlainNumbers, Typeset, escaped, joined, shortened, width_of
-from lotsweep.sources.names import own_name
+from lotsweep.sources.names import expression, own_name
 from lotsweep.sources.selection import subset
 from lotsweep.sources.source import Source
 from lotsweep.tables.writers.formatting import label, number
@@ -180,6 +183,25 @@ class Layout:
         summary = summarize_groups(self.grid, self.grouping, Executor(), name, notes=False)
         self.left_out = max(self.left_out, summary.left_out_points)
         return self.as_panels(summary["mean"].values)
+
+    def quantiles(self, name: str, shares: Sequence[float]) -> NDArray[np.float64]:
+        found = summarize_groups(self.grid, self.grouping, Executor(), name, shares, notes=False)
+        return self.as_panels(found["quantiles"].values)
+
+    def weights(self) -> NDArray[np.float64]:
+        """Of the points in each group."""
+        weighing = Aggregation("Counting", {"mass": self.grouping.mass(literal(True))})
+        mass = reduce(self.grid, self.grouping, weighing, Executor())["mass"]
+        order = [self.grouping.dims.index(dim) for dim in self.grouping.order]
+        return self.as_panels(mass.reshape(self.grouping.shape).transpose(order).astype(float))
+
+    def count_left_out(self, names: Sequence[str]) -> int:
+        """Note the points that lack any of some outputs, and return how many have them all."""
+        has_all = is_finite(all_known([0 * expression(self.grid, name) for name in names]))
+        counting = Counts({"have": has_all, "lack": ~has_all})
+        counts = reduce(self.grid, self.grouping.split().keeping(()), counting, Executor())
+        self.left_out = counts["lack"]
+        return counts["have"]
 
     def as_drawn(self, values: NDArray[Any]) -> NDArray[Any]:
         """One panel's values over x and y, sorted and with y first, as matplotlib takes them."""

@@ -20,6 +20,8 @@ function told(chosen, value, winner) {
   return value === null ? "no answer" : `mean ${chosen.words}: ${amount(value)}`;
 }
 
+const totalsOf = (facets) => (facets.length > 1 ? data.pairs[facets.map((facet) => data.facets.indexOf(facet)).sort()] : facets[0]);
+
 function drawDrivers() {
   const names = { words: "input", title: "", labels: data.driverWords };
   const bars = {
@@ -36,6 +38,19 @@ function drawDrivers() {
   x.layout.range = [0, 1];
   Object.assign(y.layout, { autorange: "reversed", ticklabelstandoff: 4 });
   draw("drivers", [bars], x, y, { height: 50 + 32 * data.drivers.length });
+}
+
+function drawHistogram() {
+  const { edges, shares } = data.histogram;
+  const bars = {
+    type: "bar",
+    x: shares.map((_, bin) => (edges[bin] + edges[bin + 1]) / 2),
+    y: shares,
+    hovertext: shares.map((share, bin) => `${amount(edges[bin])} to ${amount(edges[bin + 1])}: ${(100 * share).toFixed(1)}%`),
+    hoverinfo: "text",
+    marker: { color: BLUE },
+  };
+  draw("histogram", [bars], amountAxis(data.outputs[0].title, ",~r"), amountAxis("share of scenarios", ".1~%"), { height: 260, bargap: 0.05 });
 }
 
 function drawCases(id, facet) {
@@ -77,7 +92,7 @@ function drawLine(facet, chosen) {
 
 function drawHeatmap(x, y, chosen) {
   const [i, j] = [data.facets.indexOf(x), data.facets.indexOf(y)];
-  const cells = data.pairs[`${Math.min(i, j)},${Math.max(i, j)}`];
+  const cells = totalsOf([x, y]);
   const upright = (rows) => (i < j ? transposed(rows) : rows);
   const winner = upright(cells.winner);
   const z = chosen ? upright(cells.means[data.outputs.indexOf(chosen)]) : winner;
@@ -89,7 +104,9 @@ function drawHeatmap(x, y, chosen) {
         colorscale: data.colours.flatMap((colour, index) => [index, index + 1].map((end) => [end / data.cases.length, colour])),
         colorbar: { tickvals: [...data.cases.keys()], ticktext: data.cases.map((name) => wrapped(name, 14)), thickness: 12 },
       };
-  const texts = z.map((row, r) => row.map((value, c) => [where(x, c), where(y, r), told(chosen, value, winner[r][c])]));
+  const gaps = cells.gaps && upright(cells.gaps);
+  const lacking = (share) => (share > 0 && share < 1 ? [`${amount(Number((100 * share).toPrecision(3)))}% have no answer`] : []);
+  const texts = z.map((row, r) => row.map((value, c) => [where(x, c), where(y, r), told(chosen, value, winner[r][c]), ...lacking(gaps?.[r][c])]));
   const trace = { type: "heatmap", x: edges(x), y: edges(y), z, hovertext: texts.map((row) => row.map(hover)), hoverinfo: "text", ...look };
   draw("map", [trace], axisOf("map", x, true), axisOf("map", y, false), { plot_bgcolor: "#eceff2" });
   makeReadable("map", texts, x, y);
@@ -100,6 +117,8 @@ function captionOf(facets, chosen) {
   const grouped = facets.filter((facet) => !facet.exact && !isCut(facet)).map((facet) => facet.words);
   return [
     `${shown} by ${facets.map((facet) => facet.words).join(" and ")}, over whatever else varies.`,
+    chosen && totalsOf(facets).uneven,
+    !chosen && facets.length > 1 && totalsOf(facets).gaps && "Scenarios with no answer are left out, unless a cell has no others.",
     chosen?.isOrder && data.captions.decision,
     grouped.length && `Values of ${grouped.join(" and ")} are grouped.`,
     facets.some(isCut) && data.captions.table,
@@ -120,6 +139,7 @@ function drawMap() {
 
 function drawAll() {
   if (byId("drivers")) drawDrivers();
+  if (byId("histogram")) drawHistogram();
   drawMap();
   if (byId("cases")) drawCases("cases", data.facets[data.deciding]);
 }

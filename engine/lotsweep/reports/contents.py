@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from lotsweep.analysis.sensitivity.noise import moments_and_noise
 from lotsweep.analysis.summarize import summarize_groups
 from lotsweep.analysis.top import top_of_groups
 from lotsweep.backends.aggregates import SQUARES, WEIGHT, Count, Moments, is_known
@@ -17,14 +18,16 @@ from lotsweep.errors import InputError
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr, literal, where
 from lotsweep.graph.parsing import parse_condition
+from lotsweep.groupby.bins import by_bins
 from lotsweep.groupby.counts import first_that_holds
 from lotsweep.groupby.groupers import group_by
-from lotsweep.groupby.grouping import Grouping
+from lotsweep.groupby.grouping import Grouper, Grouping
 from lotsweep.groupby.reduce import Aggregation, Counts, reduce
 from lotsweep.reports.edition import Edition
 from lotsweep.reports.facets import BinTotals, Facet, Tabulation, View, by_label, facets_of
 from lotsweep.sources.names import column_variable, expression
 from lotsweep.sources.source import Source
+from lotsweep.tables.writers.formatting import label
 from lotsweep.views.reasons import reasons
 from lotsweep.views.words import spaced
 
@@ -65,11 +68,15 @@ class Contents:
         if self.table:
             by_item = grouping.keeping([self.table])
             self.items = summarize_groups(source, by_item, executor, lead, notes=False)["mean"]
-        self.reasons: dict[str, int] = {}  # each point with no answer, under its first reason
+        self.reasons, self.items_reasons = {}, {}  # the points with no answer, by first reason
         if self.summary.attrs["left_out_points"]:
-            first = first_that_holds(reasons(source, self.outputs[0]))
-            counts = reduce(source, grouping, Counts(first), executor)
-            self.reasons = {words: counts[words] for words in first if counts[words]}
+            self.reasons = _reasons(source, grouping, self.outputs[0], executor)
+        if summed and (self.reasons or self.summary.attrs["items_left_out"]):
+            self.items_reasons = _reasons(wide, Grouping.of(wide), wide.answer(), executor)
+        self.uncounted = {}  # the same for all the points, which a condition may hide
+        if grouping.is_filtered:
+            self.uncounted = _reasons(source, Grouping.of(source), self.outputs[0], executor)
+        self.flagged, self.wins = _flags_and_wins(source, grouping, self.outputs[0], executor)
 
         if narrow is wide:
             self.charts = Charts(self, source, grouping, executor)
@@ -83,6 +90,30 @@ class Contents:
         if name not in source.coordinates and name in (*source.stored, *source.computable):
             return spaced(source.output(name).meaning)
         return self.edition.input_words(source.model, name)
+
+
+def _reasons(source: Source, grouping: Grouping, name: str, executor: Executor) -> dict[str, int]:
+    first = first_that_holds(reasons(source, name))
+    counts = reduce(source, grouping, Counts(first), executor)
+    return {words: counts[words] for words in first if counts[words]}
+
+
+def _flags_and_wins(
+    source: Source, grouping: Grouping, name: str, executor: Executor
+) -> tuple[dict[str, int], dict[str, dict[str, float]]]:
+    """The answers with each flag, and for each chosen axis the share that each option wins."""
+    has_answer, flags = is_known(expression(source, name)), source.graph("flags")
+    raised = {
+        spaced(flag.words): has_answer & ((flags & flag.bit) != 0) for flag in source.model.flags
+    }
+    wins = {}
+    for axis in (axis for axis in source.chosen if f"best_{axis}" in source.computable):
+        labels = source.categories(f"best_{axis}") or ()
+        by_option = grouping.split(Grouper("", len(labels), expression(source, f"best_{axis}"), {}))
+        weighing = Aggregation("Counting", {"mass": grouping.mass(has_answer)})
+        mass = reduce(source, by_option, weighing, executor)["mass"]
+        wins[axis] = {label(labels[at]): mass[at] / mass.sum() for at in mass.nonzero()[0].tolist()}
+    return dict(reduce(source, grouping, Counts(raised), executor)), wins
 
 
 class Charts:
@@ -99,6 +130,11 @@ class Charts:
             self._leave_out_lopsided(self.table)
         is_summarised = source is found.source and not self.lopsided
         variance = float(found.summary["std"]) ** 2 if is_summarised else self._variance()
+
+        self.histogram = self._histogram(*(float(found.summary[end]) for end in ("min", "max")))
+        if variance and found.outputs[0] != source.answer():
+            _, noise, _ = moments_and_noise(source, grouping, found.outputs[0], executor)
+            variance *= bool(variance > noise[0] ** 2)
 
         facets = facets_of(source)
         singles = list(zip(facets, self._views([[facet] for facet in facets]), strict=True))
@@ -118,6 +154,17 @@ class Charts:
         pairs = list(itertools.combinations(range(len(self.singles)), 2))
         views = [(singles[i][0], singles[j][0]) for i, j in pairs]
         self.pairs = dict(zip(pairs, self._views(views), strict=True))
+
+    def _histogram(self, low: float, high: float) -> dict[str, list[float]] | None:
+        """The edges of some bins of the leading output, and the share of the points in each."""
+        count = min(40, math.isqrt(math.prod(self.source.shape)))
+        if count < 4 or not 1e-9 * max(abs(low), abs(high)) < high - low < math.inf:
+            return None
+        edges = np.linspace(low, high, count + 1)
+        by_bin = self.grouping.split(by_bins(self.source, self.outputs[0], edges, self.executor))
+        weighing = Aggregation("Counting", {"mass": by_bin.mass(literal(True))})
+        mass = reduce(self.source, by_bin, weighing, self.executor)["mass"]
+        return {"edges": edges.tolist(), "shares": (mass / (mass.sum() or 1)).tolist()}
 
     @property
     def deciding(self) -> int:

@@ -2,14 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from lotsweep.errors import counted
 from lotsweep.groupby.counts import notes_in, reasons_in
 from lotsweep.reports.contents import Contents
-from lotsweep.reports.facets import Facet
+from lotsweep.reports.facets import BinTotals, Facet
+from lotsweep.tables.naming import ITEM
 from lotsweep.tables.writers.formatting import number, percent
 from lotsweep.views.words import capitalized, spaced
 
@@ -17,7 +18,11 @@ _WORTH_NAMING = 0.005
 
 
 def findings(found: Contents) -> list[str]:
-    told = [_range, _items, _drivers, lopsided, _cases, _notes] if found.summary["count"] else []
+    told = (
+        [_range, _items, _drivers, lopsided, _wins, _cases, _notes]
+        if found.summary["count"]
+        else []
+    )
     parts = [_scope, *told, _gaps, _method]
     return [sentence for part in parts for sentence in part(found)]
 
@@ -80,10 +85,14 @@ def _items(found: Contents) -> Iterator[str]:
         return
     (name, unit), items = _lead(found), found.items
     high, low = (items[int(pick(items.values))] for pick in (np.nanargmax, np.nanargmin))
+    # Rows that are only numbered go by the column that names their items.
+    is_numbered = items[items.dims[0]].dtype.kind in "iu"
+    named = (key for key in map(str, items.coords) if is_numbered and ITEM.fullmatch(key))
+    key = next(named, items.dims[0])
     yield (
         f"Of the {int(items.count()):,} rows of the table that have an answer, "
-        f"{high[items.dims[0]].item()} has the highest {name} ({number(float(high))}{unit}) and "
-        f"{low[items.dims[0]].item()} the lowest ({number(float(low))})"
+        f"{high[key].item()} has the highest {name} ({number(float(high))}{unit}) and "
+        f"{low[key].item()} the lowest ({number(float(low))})"
         f"{', on average' if items.size < found.summarised else ''}."
     )
 
@@ -108,15 +117,40 @@ def _drivers(found: Contents) -> Iterator[str]:
         low, high = (labels[i] if facet.is_exact else f"({labels[i]})" for i in (first, last))
         yield (
             f"As {found.called(facet.name)} goes from {low} to {high}, mean {name} goes from "
-            f"{number(means[first])} to {number(means[last])}."
+            f"{number(means[first])} to {number(means[last])}.{_unlike(found)}"
         )
     elif facet.is_exact and len(known) > 1 and not found.source.is_table(facet.axis):
         best, worst, labels = int(np.nanargmax(means)), int(np.nanargmin(means)), facet.labels
         yield (
             f"Mean {name} is highest where {found.called(facet.name)} is {labels[best]} "
             f"({number(means[best])}), and lowest where it is {labels[worst]} "
-            f"({number(means[worst])})."
+            f"({number(means[worst])}).{_unlike(found)}"
         )
+
+
+def _unlike(found: Contents) -> str:
+    words = uneven(found, found.charts.singles[0][1])
+    return words and f" {words}"
+
+
+def uneven(found: Contents, totals: BinTotals) -> str:
+    """A caution, if the bins' means are not over the same values of the other inputs."""
+    answered, every = totals.counts[0], totals.cases.sum(axis=0)
+    if found.grouping.is_filtered and "where" in found.summary.attrs:
+        parts = answered[answered > 0]
+    else:
+        parts = answered[answered > 0] / every[answered > 0]
+    if not len(parts) or np.ptp(parts) <= 1e-9 * parts.max():
+        return ""
+    return "These means are over different scenarios, since some have no answer or do not count."
+
+
+def _wins(found: Contents) -> Iterator[str]:
+    for axis, shares in found.wins.items():
+        if ranked := sorted(shares, key=shares.__getitem__, reverse=True):
+            parts = [f"{option} in {percent(shares[option])}" for option in ranked[:4]]
+            parts += [f"one of {len(ranked) - 4:,} others in the rest"] * (len(ranked) > 4)
+            yield f"The best {spaced(axis)} is {joined(parts)} of the scenarios with an answer."
 
 
 def _cases(found: Contents) -> Iterator[str]:
@@ -158,20 +192,34 @@ def _span(facet: Facet, run: list[int]) -> str:
 def _notes(found: Contents) -> Iterator[str]:
     for words, count in notes_in(found.source.model, found.summary.attrs).items():
         yield f"In {counted(count, 'scenario')}, {spaced(words)}."
+    for words, count in found.flagged.items():
+        yield f"In {counted(count, 'scenario')}, the answer has a flag: {words}."
 
 
 def _gaps(found: Contents) -> Iterator[str]:
-    if not (missing := found.summary.attrs["left_out_points"]):
+    missing, anywhere = found.summary.attrs["left_out_points"], sum(found.uncounted.values())
+    if missing:
+        points = missing + int(found.summary["count"])
+        overlap = sum(reasons_in(found.summary.attrs).values()) > missing
+        yield (
+            f"There is no answer for {missing:,} of {counted(points, 'scenario')} "
+            f"({percent(missing / points)}): {_causes(found.reasons)}."
+            f"{' One with several reasons counts under the first.' if overlap else ''}"
+        )
+    if anywhere > missing:
+        yield (
+            f"Of all {found.summarised:,} scenarios, whether they count or not, {anywhere:,} have "
+            f"no answer: {_causes(found.uncounted)}."
+        )
+    if found.items_reasons:
+        causes = _causes(found.items_reasons, ", where")
+        yield f"Among the parts of the totals, there is no answer {causes}."
+    if not (missing or anywhere or found.items_reasons):
         yield "Every scenario has an answer."
-        return
-    points = missing + int(found.summary["count"])
-    reasons = [f"in {count:,}, {words}" for words, count in found.reasons.items()]
-    overlap = sum(reasons_in(found.summary.attrs).values()) > missing
-    yield (
-        f"There is no answer for {missing:,} of {counted(points, 'scenario')} "
-        f"({percent(missing / points)}): {'; '.join(reasons)}."
-        f"{' One with several reasons counts under the first.' if overlap else ''}"
-    )
+
+
+def _causes(reasons: Mapping[str, int], link: str = ",") -> str:
+    return "; ".join(f"in {count:,}{link} {words}" for words, count in reasons.items())
 
 
 def _method(found: Contents) -> Iterator[str]:

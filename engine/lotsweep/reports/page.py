@@ -1,5 +1,6 @@
 """The page itself: its tables, and the data of its charts."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from lotsweep.reports.contents import Contents
 from lotsweep.reports.edition import Edition, Sections
 from lotsweep.reports.facets import BinTotals
-from lotsweep.reports.findings import findings, joined, lopsided
+from lotsweep.reports.findings import findings, joined, lopsided, uneven
 from lotsweep.reports.markup import HERE, render, script_json, scripts
 from lotsweep.reports.what_if import what_if_section
 from lotsweep.scenarios.scenarios import Scenarios, as_text
@@ -43,7 +44,8 @@ def render_page(found: Contents, sections: Sections, cautions: list[str]) -> str
         "lead": found.called(found.outputs[0]),
         "has_charts": bool(found.charts.singles and found.summary["count"]),
         "has_drivers": len(shares) > 1 and any(shares),
-        "drivers_overlap": sum(shares) > 1.005,
+        "overlap": _why_shares_overlap(found) if sum(shares) > 1.005 else "",
+        "samples": _samples(scenarios) if scenarios else {},
         "tables": dict(zip(found.extremes, tables, strict=True)),
         "axes": describe_axes(scenarios, most=12) if scenarios else [],
         "inputs": _constants(scenarios, found.edition) if scenarios else [],
@@ -62,10 +64,38 @@ def render_page(found: Contents, sections: Sections, cautions: list[str]) -> str
     return page
 
 
+def _why_shares_overlap(found: Contents) -> str:
+    own = [found.source.dataset[axis].attrs for axis in found.source.axes]
+    are_tied = found.grouping.is_filtered or found.reasons or any("correlation" in a for a in own)
+    if are_tied or not any("sample" in attrs for attrs in own):
+        return "the inputs move together in the scenarios that count"
+    return "they are estimates from a limited number of draws"
+
+
+def _samples(scenarios: Scenarios) -> dict[str, str]:
+    """How each sample was drawn."""
+    found = {}
+    for axis in scenarios.sizes:
+        along = {name: c.attrs for name, c in scenarios.coords.items() if c.dims == (axis,)}
+        if "sample" in (own := along.get(axis, {})):
+            laws = [
+                f"{spaced(n)}: {a['distribution']}" for n, a in along.items() if "distribution" in a
+            ]
+            ties = json.loads(own.get("correlation", "[]"))
+            laws += [
+                f"{spaced(a)} and {spaced(b)} have a rank correlation of {r}" for a, b, r in ties
+            ]
+            found[axis] = "; ".join([f"drawn by {own['sample']}, seed {own.get('seed', 0)}", *laws])
+    return found
+
+
 def _scenario_table(found: Contents, frame: pd.DataFrame) -> dict[str, Any]:
     """A column for each scenario, so that the table fits a page however many inputs vary."""
     source, model, edition = found.source, found.source.model, found.edition
-    names = [name for name in brief_points(frame, source, found.outputs[0]) if name != "flags"]
+    drawn = [name for name, own in source.coordinates.items() if "distribution" in own.attrs]
+    names = [
+        name for name in brief_points(frame, source, found.outputs[0], drawn) if name != "flags"
+    ]
     cells = as_rows(labelled(frame_columns(frame[names]), source))
     rows = []
     for name, texts in zip(
@@ -109,8 +139,13 @@ def _chart_data(found: Contents, outputs: int) -> dict[str, Any]:
     model, charts = found.source.model, found.charts
 
     def bins(totals: BinTotals) -> dict[str, Any]:
-        winner = np.where(totals.cases.any(axis=0), totals.cases.argmax(axis=0), np.nan)
-        return {"means": _listed(totals.means[:outputs]), "winner": _listed(winner)}
+        # "No optimum" comes last, and wins only where no scenario has one.
+        cases = totals.cases.copy()
+        cases[-1] *= ~cases[:-1].any(axis=0)
+        winner = np.where(cases.any(axis=0), cases.argmax(axis=0), np.nan)
+        own = {"means": _listed(totals.means[:outputs]), "winner": _listed(winner)}
+        gaps = {"gaps": _listed(totals.shares[-1])} if model.cases and found.reasons else {}
+        return own | gaps | {"uneven": uneven(found, totals)}
 
     return {
         "outputs": [
@@ -139,6 +174,7 @@ def _chart_data(found: Contents, outputs: int) -> dict[str, Any]:
         "pairs": {f"{i},{j}": bins(totals) for (i, j), totals in charts.pairs.items()},
         "drivers": [[facet.name, share] for facet, share in charts.drivers[:15]],
         "driverWords": [found.called(facet.name) for facet, _ in charts.drivers[:15]],
+        "histogram": charts.histogram,
         "table": found.table,
         "lopsided": "".join(lopsided(found)),
         "deciding": charts.deciding,

@@ -133,6 +133,7 @@ function addInput(input, place) {
     const box = element("select", { id, autocomplete: "off" }, ...input.options.map((text, n) => new Option(text, n)));
     box.onchange = () => { state.typed.set(input.name, Number(box.value)); commit(); };
     row.append(box);
+    row.hidden = menus.has(input.name); // its axis has a menu already
     controls.set(input.name, { row, box });
     return;
   }
@@ -143,16 +144,22 @@ function addInput(input, place) {
   box.setAttribute("aria-describedby", `${note.id} ${problem.id}`);
   slider.oninput = () => { state.typed.set(input.name, along(spans.get(input.name), slider.value / 100)); show(slider); };
   slider.onchange = remember;
+  const isMistyped = () => box.value.trim() && Number.isNaN(readNumber(box.value, input));
+  let settled;
   box.oninput = () => {
     const value = readNumber(box.value, input);
-    if (box.value.trim()) state.typed.set(input.name, value);
-    else state.typed.delete(input.name);
+    // What is no number takes back all that was typed since the last one was settled.
+    const kept = !box.value.trim() ? undefined : Number.isNaN(value) ? settled : value;
+    if (kept === undefined) state.typed.delete(input.name);
+    else state.typed.set(input.name, kept);
     show(box);
-    if (box.value.trim() && Number.isNaN(value)) {
-      problem.textContent = `Type a number, such as 1250 or 0.5${input.takesPercent ? " or 4%" : ""}.`;
+    if (isMistyped()) {
+      problem.textContent = `Type a number, such as 1250 or 0.5${input.takesPercent ? " or 4%" : ""}. Until then it is ${number(setting(input, state)[0], 12)}.`;
+      box.setAttribute("aria-invalid", true);
     }
   };
-  box.onchange = () => Number.isNaN(state.typed.get(input.name)) || commit();
+  box.onfocus = () => { settled = state.typed.get(input.name); };
+  box.onchange = () => { if (!isMistyped()) { commit(); box.onfocus(); } };
   row.append(slider, box, note, problem);
   controls.set(input.name, { row, box, slider, note, problem });
 }

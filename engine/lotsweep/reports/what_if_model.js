@@ -58,7 +58,10 @@ function number(value, digits = 4) {
   if (size === Infinity) return value > 0 ? "inf" : "-inf";
   if (size < 1e-5 || size >= 1e15) return value.toExponential(digits - 1);
   const places = Math.max(0, digits - 1 - Math.floor(Math.log10(size)));
-  const [whole, part = ""] = value.toFixed(places).split(".");
+  // toFixed takes an exact half away from 0, and Python to the even digit.
+  const exactly = value.toFixed(100), cut = exactly.indexOf(".") + places + 1;
+  const isToEven = /^50*$/.test(exactly.slice(cut)) && /[02468]\.?$/.test(exactly.slice(0, cut));
+  const [whole, part = ""] = (isToEven ? exactly.slice(0, cut) : value.toFixed(places)).split(".");
   return whole.replace(/\B(?=(\d{3})+$)/g, ",") + `.${part}`.replace(/\.?0*$/, "");
 }
 

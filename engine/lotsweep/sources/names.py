@@ -27,6 +27,7 @@ from lotsweep.graph.logic import Truth
 from lotsweep.graph.parsing import parse_condition, quoted_in
 from lotsweep.graph.rewrite import substitute, variables
 from lotsweep.limits import require_memory
+from lotsweep.model.slips import warn_of_slips
 from lotsweep.scenarios.outputs import (
     needs_a_case,
     not_an_input,
@@ -56,6 +57,9 @@ def resolve(source: Source, typed: object = None) -> str:
     if model.is_formula(typed):
         formula(source, typed)
         return typed
+    if typed not in model.reserved and typed not in source.computable and _is_given(source, typed):
+        formula(source, name := own_name(source, typed))
+        return name
     if model.variables_of([typed])[0] in source.stored:
         raise needs_a_case(typed, model)
     if typed in source.computable or typed in model.reserved & {*model.outputs, *model.variables}:
@@ -65,6 +69,11 @@ def resolve(source: Source, typed: object = None) -> str:
             f'ls.Sweep.from_store(STORE).replace(outputs=["{typed}"]), or from_result(RESULT).'
         )
     raise unknown("output", typed, source.stored)
+
+
+def _is_given(source: Source, typed: str) -> bool:
+    name = own_name(source, typed)
+    return name in source.labels(source.axes) or (source.has_inputs and name in source.scenarios)
 
 
 def expression(source: Source, name: str) -> Expr:
@@ -80,9 +89,16 @@ def expression(source: Source, name: str) -> Expr:
     return where(value < 0, math.nan, value) if source.output(name).dtype else value
 
 
+def precision_of(source: Source, *values: Expr) -> float:
+    """The share of an amount that may be no more than rounding."""
+    rounded = {source.graph(name) for name in source.float32}
+    return 1e-14 if rounded.isdisjoint(topological(values)) else 2.0**-23
+
+
 def formula(source: Source, text: str, *, is_condition: bool = False) -> "BoundFormula":
     parsed = parse_condition(text)
     if (key := (parsed.text, is_condition)) not in source.formulas:
+        warn_of_slips(source.model, text)
         source.formulas[key] = BoundFormula(source, parsed, is_condition=is_condition)
     bound: BoundFormula = source.formulas[key]
     return bound

@@ -167,6 +167,8 @@ class Source(ABC):
 
     def output(self, name: str) -> Output:
         """The unit and meaning of a variable or a formula."""
+        if name in self.model.numbers and name not in self.computable:
+            return Output(name, self.model.numbers[name].unit, self.model.numbers[name].meaning)
         return self.computable.get(name) or Output(name, "1", name)
 
     def attrs_of(self, name: str) -> dict[str, Any]:

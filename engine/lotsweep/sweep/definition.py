@@ -175,7 +175,11 @@ def _start(model: Model, spec: Mapping[str, Any], *, with_edits: bool = True) ->
 
 
 def _add_any_axis(builder: ScenarioBuilder, name: str, axis: Any) -> None:
-    axis = {"table": axis} if is_a(axis, "pandas", "DataFrame") else axis
+    axis = (
+        {"table": axis}
+        if is_a(axis, "pandas", "DataFrame") or is_a(axis, "polars", "DataFrame")
+        else axis
+    )
     if not isinstance(axis, Mapping) or "table" not in axis:
         add_axis(builder, name, axis)
         return

@@ -223,6 +223,8 @@ def _sample(count: int, inputs: Coordinates, attrs: Mapping[str, Any]) -> dict[s
     for name, column in inputs.items():
         kind, _, keys = column.attrs.get("distribution", "").partition("(")
         values = {key: _typed_value(text) for key, text in re.findall(r"(\w+)=([^,)]+)", keys)}
+        if kind == "choice":
+            values = {key: list(map(_typed_value, str(own).split())) for key, own in values.items()}
         spec[name] = {"distribution": kind, **values}
     return spec
 

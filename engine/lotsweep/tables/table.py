@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from lotsweep.errors import InputError, listed, unknown, warn
 from lotsweep.model.model import FACTOR
+from lotsweep.parse.arguments import is_a
 from lotsweep.parse.builder import ScenarioBuilder, free_name
 from lotsweep.parse.recipes import warn_of_other_recipe
 from lotsweep.parse.values import Floats, read_choice, read_mapping
@@ -315,14 +316,14 @@ class Table:
         return wanted <= {*headings} and not from_solve
 
     def _index_column(self, source: Any, index: object) -> Column | None:
-        if index is None and not isinstance(source, str | os.PathLike):
+        if index is None and is_a(source, "pandas", "DataFrame"):
             index = source.index.name
         return None if index is None else self._find(index)
 
     def _add_dimension(self, dim: str | None, source: Any) -> str:
         rows = self.sheet.rows
         if self.index is None:
-            own = getattr(source, "axes", [None])[0]  # a DataFrame's index
+            own = source.index if is_a(source, "pandas", "DataFrame") else None
             usable = own is not None and own.nlevels == 1 and own.is_unique
             labels = Column("", pandas_cells(own)).as_labels() if usable else np.arange(len(rows))
         else:

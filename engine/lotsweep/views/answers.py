@@ -46,6 +46,12 @@ def chosen_labels(places: Any, options: str) -> Any:
     return labels[np.nan_to_num(places, nan=-1).astype(int), ...]
 
 
+def for_people(dataset: xr.Dataset) -> xr.Dataset:
+    """Without a summary's weights, if they only repeat its counts."""
+    is_repeated = {"count", "weight"} <= dataset.data_vars.keys() and "weights" not in dataset.attrs
+    return dataset.drop_vars("weight") if is_repeated else dataset
+
+
 def dataset_columns(dataset: xr.Dataset) -> dict[str, Any]:
     """A row for each point. Cases, quantiles and the like become columns, as `case_share_1`."""
     dataset = with_choices(dataset)
@@ -202,7 +208,14 @@ def brief_points(
     names = [name if name in frame else model.full_name(name) for name in groups]
     keys = [name + end for name in names for end in ("_low", "_high")]
     keys += [name for name in names if name not in axes]
-    wanted = [*keys, *labels, *(inputs if len(inputs) <= 4 else ()), ranked, *outputs, "flags"]
+    wanted = [
+        *keys,
+        *labels,
+        *(inputs if len(inputs) <= 4 else ()),
+        ranked,
+        *outputs,
+        "flags",
+    ]
     return [name for name in dict.fromkeys(wanted) if name in frame]
 
 
@@ -220,11 +233,13 @@ def brief_boxes(boxes: pd.DataFrame) -> dict[str, Any]:
     """Some boxes from the widest to the densest, with the limits that differ between them."""
     spread = np.linspace(0, len(boxes) - 1, _MOST_BOXES).round().astype(int)
     some = box_columns(boxes.iloc[np.union1d(spread, np.flatnonzero(boxes["best"]))])
+    fair = np.take(boxes.attrs["held_out_density"], some["box"])
     marks = zip(some.pop("box"), some.pop("best"), strict=True)
     cells: dict[str, Any] = {
         "box": [f"{box} (best)" if is_best else str(box) for box, is_best in marks]
     }
     cells |= {name: list(map(percent, some.pop(name))) for name in ("coverage", "density", "mass")}
+    cells["held out"] = list(map(percent, fair))
     for name, values in some.items():
         if name != "points" and len(pd.unique(values)) > 1:
             cells[name] = [v if isinstance(v, str) else number(v, 6) for v in values]

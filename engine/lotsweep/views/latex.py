@@ -13,7 +13,7 @@ from lotsweep.sources.dataset import model_in
 from lotsweep.tables.writers.export import require_readable
 from lotsweep.tables.writers.rows import as_rows
 from lotsweep.tables.writers.typesetting import latex
-from lotsweep.views.answers import chosen_labels, dataset_columns, with_flag_names
+from lotsweep.views.answers import chosen_labels, dataset_columns, for_people, with_flag_names
 from lotsweep.views.sensitivity_table import is_tornado, sensitivity_latex, usual_outputs
 
 
@@ -59,7 +59,7 @@ def to_latex(table: pd.DataFrame | Row | xr.Dataset | xr.DataArray, *, digits: i
         return sensitivity_latex(table, usual_outputs(table), digits)
     if isinstance(table, xr.Dataset):
         require_readable(max((each.size for each in table.data_vars.values()), default=0))
-        columns, labels = dataset_columns(table), set(map(str, table.dims))
+        columns, labels = dataset_columns(for_people(table)), set(map(str, table.dims))
     elif isinstance(table, pd.DataFrame):
         require_readable(len(table))
         columns, labels = _frame_columns(table)

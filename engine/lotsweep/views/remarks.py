@@ -49,6 +49,8 @@ def show_remarks(
         screen.say(f"Only where {attrs['where']}.")
     if attrs.get("weights"):
         screen.say(f"Weighted by {attrs['weights']}.")
+    if attrs.get("estimated"):
+        screen.say(attrs["estimated"])
     if attrs.get("pooled"):
         screen.say(f"Pooled over {listed(attrs['pooled'], 31)}.")
     if attrs.get("left_out_points"):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from lotsweep.analysis.discovery.held_out import held_out
 from lotsweep.analysis.discovery.prim import Box, Draws, Feature, inside, paste, peel, score
 from lotsweep.backends.aggregates import Count, Floats
 from lotsweep.errors import InputError, unknown
@@ -26,7 +27,7 @@ from lotsweep.sweep.any_source import AnySource, source_of
 DRAWS = 2**15  # of the hits, and of the misses
 # A box with fewer misses drawn is drawn again, if one of them moves its density by over 1 / this.
 _FEW_MISSES = 500
-_MOST_DRAWINGS = 5
+_MOST_DRAWINGS, _FEW_POINTS = 5, 30
 # A column with more labels than this describes single rows, and explains nothing.
 _MOST_LABELS = 100
 # With a seed that a user might give a sample, the draws would follow its first input.
@@ -68,7 +69,8 @@ def discover(
         box, `density` the share of the box that has the outcome, and `mass` the box's share of all
         `points`. `best` marks the highest harmonic mean of coverage and density, and
         `attrs["sentence"]` describes that box. A number lies from `<input>_low` to `<input>_high`,
-        both included, and a label is among `<input>_in`.
+        both included, and a label is among `<input>_in`. `attrs["held_out_density"]` has each
+        row's density on points that did not choose it. If none holds up, only the whole is left.
 
     Examples
     --------
@@ -103,14 +105,29 @@ def discover(
         drawing = Drawing(grouping, outcome, features, box, (miss_unit, hit_unit))
         return reduce(grid, grouping, drawing, executor)
 
-    nested, pasted = _search(draw, features, miss_unit)
+    nested, pasted, draws = _search(draw, features, miss_unit)
     sums = reduce(grid, grouping, Counting(grouping, outcome, features, nested, pasted), executor)
     boxes = [*nested, pasted]
     frame = _table(boxes, sums, features)
+    judged = held_out(draws, features)
+    # A box that is nearly the outcome itself is no chance, and a few points cannot show one.
+    is_plain = score(sums[2], sums[1], sums[2, 0]).max() > 0.9 or hits + misses < _FEW_POINTS
+    is_chance = len(frame) > 1 and not (is_plain or judged.is_confirmed)
+    if is_chance:
+        frame = frame.iloc[:1].assign(best=True)
     best = frame[frame["best"]]
-    sentence = _sentence(condition, boxes[best.index[0]], best.iloc[0], features)
+    row, box = best.iloc[0], {} if is_chance else boxes[best.index[0]]
+    sentence, fair = _sentence(condition, box, row, features), judged.density_at(row["mass"])
+    if is_chance:
+        sentence += " The boxes that were found did no better on points that did not choose them."
+    elif box and not is_plain and fair < 0.9 * row["density"]:
+        sentence += (
+            " Some of that is chance: on points that did not choose it, such a box has "
+            f"{_percent(float(fair))}."
+        )
     frame = frame.reset_index(drop=True).rename_axis("box")
     frame.attrs.update(grouping.attrs, condition=condition, sentence=sentence)
+    frame.attrs["held_out_density"] = judged.density_at(frame["mass"].to_numpy()).tolist()
     return frame
 
 
@@ -156,8 +173,8 @@ def _feature(column: Coordinate, grid: Source) -> Feature:
 
 def _search(
     draw: Callable[[Box, float], Draws], features: Mapping[str, Feature], miss_unit: float
-) -> tuple[list[Box], Box]:
-    """The boxes that peeling passes through, and the best of them after pasting."""
+) -> tuple[list[Box], Box, Draws]:
+    """The boxes that peeling passes through, the best of them after pasting, and the draws."""
     nested: list[Box] = [{}]
     draws = draw({}, miss_unit)
     all_hits = draws.mass[draws.is_hit].sum()
@@ -173,7 +190,7 @@ def _search(
             break
         miss_unit *= _FEW_MISSES / DRAWS
         draws = draws.replaced(nested[-1], draw(nested[-1], miss_unit))
-    return nested, paste(draws, features, nested[int(np.argmax(scores))])
+    return nested, paste(draws, features, nested[int(np.argmax(scores))]), draws
 
 
 def _table(boxes: Sequence[Box], sums: Floats, features: Mapping[str, Feature]) -> pd.DataFrame:

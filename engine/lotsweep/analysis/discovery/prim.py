@@ -59,6 +59,9 @@ class Draws:
     def inside(self, box: Box) -> Mask:
         return inside(box, self.columns) & np.ones(len(self.mass), bool)
 
+    def taken(self, at: NDArray[np.intp]) -> "Draws":
+        return Draws({n: c[at] for n, c in self.columns.items()}, self.is_hit[at], self.mass[at])
+
     def replaced(self, box: Box, finer: "Draws") -> "Draws":
         """With other draws in place of those in a box."""
         kept = ~self.inside(box)

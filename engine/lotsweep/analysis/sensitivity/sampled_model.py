@@ -1,5 +1,6 @@
 """The model as a function of sampled inputs, for `sobol` and in the form that SALib calls."""
 
+import functools
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -17,7 +18,7 @@ from lotsweep.parse.keywords import BASE_KEYS, EDIT_KEYS, takes
 from lotsweep.parse.values import Floats
 from lotsweep.scenarios.job import Job
 from lotsweep.scenarios.outputs import needs_a_case
-from lotsweep.scenarios.scenarios import Coordinate
+from lotsweep.scenarios.scenarios import Coordinate, Scenarios
 from lotsweep.sources.computed import solve_variables
 
 # Draws have no axis to choose along.
@@ -25,7 +26,7 @@ SAMPLED_KEYS = (*BASE_KEYS, *(key for key in EDIT_KEYS if key != "choose"))
 
 
 class SampledModel:
-    """One output as a function of some inputs, each given over (variant, draw).
+    """Some outputs as a function of some inputs, each given over (variant, draw).
 
     `typed` has each input's name, and a usual value of it or NaN.
     """
@@ -34,7 +35,7 @@ class SampledModel:
         self,
         model: Model,
         typed: Sequence[tuple[str, float]],
-        output: Any,
+        outputs: Sequence[Any],
         parameters: Mapping[str, Any],
     ) -> None:
         if not typed:
@@ -51,26 +52,38 @@ class SampledModel:
             builder.set_constant(name, value, "part of the policy")
         self.scenarios = builder.finish()
         self.model = model = self.scenarios.model
-        self.output = output = model.answer() if output is None else output
-        if not isinstance(output, str) or output not in model.variables:
-            if isinstance(output, str) and model.dims_of(output):
-                raise needs_a_case(output, model)
-            if not isinstance(output, str) or not model.is_formula(output):
-                raise unknown("output", output, model.variables)
-            self.scenarios = Job.read(self.scenarios, output, "float64").scenarios
+        outputs = [model.answer() if each is None else each for each in outputs]
+        if not outputs:
+            raise InputError(
+                f'The list of outputs is empty. Name one, such as "{model.objective}".'
+            )
+        for output in outputs:
+            if not isinstance(output, str) or output not in model.variables:
+                if isinstance(output, str) and model.dims_of(output):
+                    raise needs_a_case(output, model)
+                if not isinstance(output, str) or not model.is_formula(output):
+                    raise unknown("output", output, model.variables)
+                self.scenarios = Job.read(self.scenarios, output, "float64").scenarios
+        self.outputs: list[str] = list(dict.fromkeys(outputs))
 
-    def __call__(self, inputs: Floats, points: int = 0) -> tuple[Floats, Counter[str]]:
+    def at(self, inputs: Floats) -> Scenarios:
         sizes = dict(zip(("variant", "draw"), inputs.shape[1:], strict=True))
         columns = {
             name: Coordinate(tuple(sizes), own)
             for name, own in zip(self.names, inputs, strict=True)
         }
-        scenarios = replace(self.scenarios, sizes=sizes).varied(columns)
-        arrays = solve_variables(scenarios, [self.output], points)
-        values = arrays[self.output]
-        if values.dtype.kind == "i":  # a label, which is negative where there is no answer
-            values = np.where(values < 0, np.nan, values)
-        return values, count_missing(self.model, values, arrays["flags"])
+        return replace(self.scenarios, sizes=sizes).varied(columns)
+
+    def __call__(self, inputs: Floats, points: int = 0) -> tuple[Floats, Counter[str]]:
+        """The values as [variant, output, draw], and the counts of the points that lack one."""
+        arrays = solve_variables(self.at(inputs), self.outputs, points)
+        # A label is negative where there is no answer.
+        found = [
+            np.where(own < 0, np.nan, own) if own.dtype.kind == "i" else own
+            for own in map(arrays.__getitem__, self.outputs)
+        ]
+        every = functools.reduce(np.maximum, found)
+        return np.stack(found, axis=1), count_missing(self.model, every, arrays["flags"])
 
 
 @takes(*SAMPLED_KEYS)
@@ -103,7 +116,7 @@ def salib_model(
     if not isinstance(problem, Mapping) or "names" not in problem:
         raise InputError('problem must be SALib\'s dictionary, with the parameters under "names".')
     typed = [(name, np.nan) for name in problem["names"]]
-    sampled = SampledModel(take_model(parameters), typed, output, parameters)
+    sampled = SampledModel(take_model(parameters), typed, [output], parameters)
     names = sampled.names
 
     def run(samples: Floats) -> Floats:
@@ -113,8 +126,8 @@ def salib_model(
                 f"Samples need a column for each of {len(names)} names, not {matrix.shape}."
             )
         values, missing = sampled(matrix.T[:, None])
-        refuse_missing(sampled.model, missing, len(matrix), sampled.output)
-        return np.asarray(values[0])
+        refuse_missing(sampled.model, missing, len(matrix), sampled.outputs[0])
+        return np.asarray(values[0, 0])
 
     return run
 

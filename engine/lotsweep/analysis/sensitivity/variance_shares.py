@@ -2,24 +2,24 @@
 
 import itertools
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from lotsweep.analysis.summarize import gather_moments
+from lotsweep.analysis.sensitivity.drawn_inputs import Shares, estimate_note, with_drawn_inputs
+from lotsweep.analysis.sensitivity.noise import moments_and_noise
+from lotsweep.analysis.sensitivity.sums_of_squares import BetweenAndWithin, SumsOfSquares
 from lotsweep.backends import aggregates
 from lotsweep.backends.aggregates import COUNT, SQUARES, WEIGHT, Floats, Maximum, Minimum, Moments
 from lotsweep.errors import InputError, warn
 from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import Expr, literal, variable
+from lotsweep.graph.expression import Expr, literal, number, variable
 from lotsweep.groupby.counts import refuse_missing
 from lotsweep.groupby.groupers import By, group_by
 from lotsweep.groupby.grouping import Grouping
-from lotsweep.groupby.reduce import Aggregation, Block, Reducer, reduce
+from lotsweep.groupby.reduce import Aggregation, reduce
 from lotsweep.parse.keywords import documented
-from lotsweep.scenarios.blocks import Region
 from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.sources.names import expression, resolve
 from lotsweep.sources.results import with_own_coords
@@ -32,7 +32,7 @@ SHARES = {
     "total": "share of the variance, with interactions",
     "second_order": "share of the variance, from the pair's interaction",
 }
-_TOLERANCE = 1e-9
+_TOLERANCE, _MOST_CELLS = 1e-9, 2**18
 
 
 @documented
@@ -51,8 +51,11 @@ def variance_shares(
 ) -> xr.Dataset:
     """Each axis's exact share of an output's variance.
 
-    Every point must have an answer. It takes a pass for each axis (up to three with `by`,
-    `where` or `weights`), and with `second_order` one for each pair.
+    Every point must have an answer. It takes about three passes, or with `by`, `where` or
+    `weights` three for each axis and one for each pair.
+
+    A sample's inputs get rows of their own. Their `first_order` is an estimate, from bins of the
+    draws. Their `total` is NaN, since that needs the draws of `sobol`.
 
     Parameters
     ----------
@@ -94,36 +97,46 @@ def variance_shares(
     if grouping.by and not grouping.pooled:
         raise InputError("by has every axis, so none is left to share among. Keep fewer in by.")
     name, axes = resolve(grid, output), grouping.pooled
-    totals, missing = gather_moments(grid, grouping, name, executor)
-    moments, value = totals["moments"], expression(grid, name)
+    moments, noise, missing = moments_and_noise(grid, grouping, name, executor)
+    value = expression(grid, name)
     refuse_missing(grid.model, missing, int(moments[:, COUNT].sum()) + missing["points"], name)
     if grouping.is_filtered:
         _require_independence(grid, grouping, moments, executor)
 
     attrs = {"output": name, "pooled": list(axes), **grouping.attrs}
-    squares, means = _squares_to_share(attrs, name, moments), aggregates.means_of(moments)
+    squares, means = _squares_to_share(attrs, name, moments, noise), aggregates.means_of(moments)
 
     def between_and_within(*kept: str) -> Floats:
         """Each group's shares between the cells that some axes make, and within those cells."""
         cells = math.prod(grid.sizes[axis] for axis in kept)
-        reducer = _BetweenAndWithin(Moments(value, weight=grouping.weight), means, cells)
+        reducer = BetweenAndWithin(Moments(value, weight=grouping.weight), means, cells)
         return reduce(grid, grouping.keeping([*grouping.by, *kept]), reducer, executor) / squares
 
     alone, in_all = np.full((2, len(moments), len(axes)), np.nan)
     pairs = np.full((len(moments), len(axes), len(axes)), np.nan)
     if not np.isnan(squares).all():
+        both = list(itertools.combinations(axes, 2)) if second_order else []
+        between: dict[tuple[str, ...], Any] = {}
+        if grouping.by or grouping.is_filtered:
+            for i, axis in enumerate(axes):
+                between[axis,], _ = between_and_within(axis)
+                _, in_all[:, i] = between_and_within(*(other for other in axes if other != axis))
+        else:
+            between, within = _over_whole_grid(grid, value - number(means[0]), both, executor)
+            between = {own: each / squares for own, each in between.items()}
+            in_all[0] = [within[axis] / squares[0] for axis in axes]
         for i, axis in enumerate(axes):
-            others = [other for other in axes if other != axis]
-            if grouping.by or grouping.is_filtered:
-                alone[:, i], _ = between_and_within(axis)
-                _, in_all[:, i] = between_and_within(*others)
-            else:  # both in one pass, which is eight times as fast
-                lines = _SumsOfSquares(value, means[0], grid.sizes[axis])
-                sums = reduce(grid, grouping.keeping(others), lines, executor)
-                alone[0, i], in_all[0, i] = sums / squares
-        for i, j in itertools.combinations(range(len(axes)), 2) if second_order else ():
-            between, _ = between_and_within(axes[i], axes[j])
-            pairs[:, i, j] = pairs[:, j, i] = (between - alone[:, i] - alone[:, j]).clip(0)
+            alone[:, i] = between[axis,]
+        for pair in both:
+            i, j = map(axes.index, pair)
+            joint = between[pair] if pair in between else between_and_within(*pair)[0]
+            pairs[:, i, j] = pairs[:, j, i] = (joint - alone[:, i] - alone[:, j]).clip(0)
+
+    found = Shares(list(axes), alone, in_all, pairs)
+    for axis in (axis for axis in axes if "sample" in grid.dataset[axis].attrs):
+        found = with_drawn_inputs(found, grid, grouping, axis, value, squares, executor)
+        attrs["estimated"] = f"{attrs.get('estimated', '')} {estimate_note(grid, axis)}".strip()
+    axes, alone, in_all, pairs = tuple(found.names), found.alone, found.in_all, found.pairs
 
     shares = {"first_order": (alone, ["axis"]), "total": (in_all, ["axis"])}
     if second_order:
@@ -138,6 +151,29 @@ def variance_shares(
     return with_own_coords(xr.Dataset(variables, coords, attrs).transpose(*grouping.order, ...))
 
 
+def _over_whole_grid(
+    grid: Source, deviation: Expr, pairs: list[tuple[str, str]], executor: Executor
+) -> tuple[dict[tuple[str, ...], float], dict[str, float]]:
+    """The squares between the cells of each axis and of small pairs, and within each axis's lines.
+
+    A pass does every axis that its blocks hold whole, and the next has the others last.
+    """
+    small = [own for own in pairs if math.prod(map(grid.sizes.__getitem__, own)) <= _MOST_CELLS]
+    wanted, between, within = [*((axis,) for axis in grid.axes), *small], {}, dict[str, float]()
+    while left := [axis for axis in grid.axes if axis not in within]:
+        order = [*within, *left]
+        shape, places = tuple(map(grid.sizes.__getitem__, order)), tuple(map(order.index, left))
+        margins = [tuple(map(order.index, own)) for own in wanted]
+        reducer = SumsOfSquares(deviation, shape, places, margins)
+        found = reduce(grid, Grouping.of(grid, order[:-1]), reducer, executor)
+        within |= {order[at]: found.within[at] for at in places if not np.isnan(found.within[at])}
+        within.setdefault(order[-1], math.nan)
+        for own, sums in zip(wanted, found.margins.values(), strict=True):
+            between[own] = float(np.var(sums)) * sums.size**2 / math.prod(shape)
+        wanted = []
+    return between, within
+
+
 def _require_independence(
     grid: Source, grouping: Grouping, moments: Floats, executor: Executor
 ) -> None:
@@ -146,8 +182,8 @@ def _require_independence(
     whole = np.where(used, moments[:, WEIGHT], 1)
     columns = {"<mass>": Coordinate(by, whole.reshape(grouping.shape))}
     ratio, combinations = grouping.weight / variable("<mass>"), np.ones(len(whole))
-    for number, axis in enumerate(grouping.pooled):
-        along, name = grouping.keeping([*by, axis]), f"<margin {number}>"
+    for place, axis in enumerate(grouping.pooled):
+        along, name = grouping.keeping([*by, axis]), f"<margin {place}>"
         weighing = Aggregation("Weighing", {"mass": grouping.mass(literal(True))})
         margin = (
             reduce(grid, along, weighing, executor)["mass"].reshape(len(whole), -1) / whole[:, None]
@@ -176,127 +212,26 @@ def _require_independence(
         )
 
 
-def _squares_to_share(attrs: dict[str, Any], output: str, moments: Floats) -> Floats:
+def _squares_to_share(attrs: dict[str, Any], output: str, moments: Floats, noise: Floats) -> Floats:
     """Each group's sum of squares, or NaN if it is empty or constant."""
     means, used = aggregates.means_of(moments), moments[:, COUNT] > 0
     variances = moments[:, SQUARES] / np.where(used, moments[:, WEIGHT], np.nan)
-    varies = _varies(means, variances)
+    varies = variances > noise**2
     if len(moments) == 1:
-        note_if_constant(attrs, output, means[0], variances[0])
+        note_if_constant(attrs, output, means[0], variances[0], noise[0])
     elif constant := np.count_nonzero(used & ~varies):
         attrs["note"] = f"{output} has no variance to share out in {constant:,} of the groups."
         warn(attrs["note"])
     return np.where(varies, moments[:, SQUARES], np.nan)
 
 
-def _varies(mean: Any, variance: Any) -> Any:
-    return variance > (1e-14 * mean) ** 2
-
-
-def note_if_constant(attrs: dict[str, Any], output: str, mean: float, variance: float) -> bool:
+def note_if_constant(
+    attrs: dict[str, Any], output: str, mean: float, variance: float, noise: float
+) -> bool:
     """Shares of a variance that is only rounding would be nonsense."""
-    if _varies(mean, variance):
+    if variance > noise**2:
         return False
+    mean = 0 if abs(mean) <= noise else mean
     attrs["note"] = f"{output} is {mean:.12g} at every point, so it has no variance to share out."
     warn(attrs["note"])
     return True
-
-
-@dataclass
-class _Lines:
-    """Sums over some lines, or over a part of them that begins at `start`."""
-
-    count: int
-    start: int
-    columns: Floats  # the sum at each of the axis's values
-    within: float  # the squared deviations from each line's mean
-    means: Floats  # of each line, while more of it is to come
-
-
-class _SumsOfSquares(Reducer[_Lines, _Lines, Floats]):
-    """Those between the last axis's values, and those within the lines that run along it."""
-
-    label = "Sharing out"
-
-    def __init__(self, value: Expr, mean: float, length: int) -> None:
-        self.needs, self.mean, self.length = {"value": value}, mean, length
-
-    def initial(self, groups: int) -> _Lines:
-        return _Lines(groups, 0, np.zeros(self.length), 0.0, np.zeros(0))
-
-    def chunk(self, block: Block) -> _Lines:
-        rows = block.rows("value")
-        rows -= self.mean
-        columns, means = np.einsum("ij->j", rows), np.einsum("ij->i", rows) / rows.shape[1]
-        # From each line's first value, so that a line that does not vary gives exactly 0.
-        rows -= rows[:, :1].copy()
-        sums = np.einsum("ij->i", rows)
-        within = np.einsum("ij,ij->", rows, rows) - np.einsum("i,i->", sums, sums) / rows.shape[1]
-        if len(columns) == self.length:
-            means = np.zeros(0)
-        return _Lines(len(rows), block.region[-1].start, columns, max(0.0, within), means)
-
-    def combine(self, total: _Lines, part: _Lines) -> _Lines:
-        # The axis comes last, so the parts of a line arrive one after another.
-        done, more, means = part.start, len(part.columns), part.means
-        total.columns[done : done + more] += part.columns
-        total.within += part.within
-        if done:
-            step = means - total.means
-            total.within += float((step * step).sum()) * done * more / (done + more)
-            means = total.means + step * more / (done + more)
-        total.means = means
-        return total
-
-    def finalize(self, total: _Lines) -> Floats:
-        between = float(np.var(total.columns / total.count)) * self.length * total.count
-        return np.array([between, total.within])
-
-
-@dataclass
-class _CellMoments:
-    """The moments of some cells, each of which has the points that share some axes' values."""
-
-    region: Region
-    numbers: np.typing.NDArray[np.int64]
-    moments: Floats
-
-
-_Split = tuple[
-    Floats, _CellMoments | None
-]  # the sums so far, and the cells that may have more to come
-
-
-class _BetweenAndWithin(Reducer[_CellMoments, _Split, Floats]):
-    """Each group's squares between its cells and within them. Only one block's cells are held."""
-
-    label = "Sharing out"
-
-    def __init__(self, moments: Moments, means: Floats, cells: int) -> None:
-        self.needs = {"moments": moments}
-        self.moments, self.means, self.cells = moments, means, cells
-
-    def initial(self, groups: int) -> _Split:
-        return np.zeros((2, len(self.means))), None
-
-    def chunk(self, block: Block) -> _CellMoments:
-        return _CellMoments(block.region[: block.kept], block.groups, block.arrays["moments"])
-
-    def combine(self, total: _Split, part: _CellMoments) -> _Split:
-        # The pooled axes come last, so the parts of a cell arrive one after another.
-        sums, unfinished = total
-        if unfinished is None or unfinished.region != part.region:
-            return self.finalize(total), part
-        unfinished.moments = self.moments.combine(unfinished.moments, part.moments)
-        return sums, unfinished
-
-    def finalize(self, total: _Split) -> Floats:
-        sums, last = total
-        if last is not None:
-            used = last.moments[:, COUNT] > 0
-            groups, own = last.numbers[used] // self.cells, last.moments[used]
-            steps = (own[:, aggregates.ORIGIN] - self.means[groups]) + own[:, aggregates.OFFSET]
-            between, within = sums
-            np.add.at(between, groups, own[:, WEIGHT] * steps**2)
-            np.add.at(within, groups, own[:, SQUARES])
-        return sums

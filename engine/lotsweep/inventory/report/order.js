@@ -4,6 +4,10 @@ const hasCredit = answer => answer["used:second_credit_days"] !== 0;
 // Without credit every cycle is in case 3, and there is no tier to speak of.
 const caseNames = withCredit => data.colourings[0].names.map((name, n) => withCredit || n < 2 ? name : data.noCredit);
 
+// That of the order itself, which order limits may have moved from the best case.
+const creditCase = answer => ["first", "second"].filter(tier =>
+  answer.cycle_years * answer["used:days_per_year"] > answer[`used:${tier}_credit_days`] * (1 + 1e-12)).length;
+
 function solveCurve(state, cycles) {
   const { s, place, roots, run } = load("curve", state);
   return cycles.map(cycle => {
@@ -71,6 +75,7 @@ Object.assign(edition, {
   },
   describe: answer => `Order ${number(answer.order_quantity)} every ${days(answer.cycle_years, answer)}, for a profit of ${number(answer.profit)}.`,
   facts: answer => [["time in stock", `${number(100 * answer.stock_fraction, 3)}%`],
+    ...(hasCredit(answer) ? [["credit case", caseNames(true)[creditCase(answer)]]] : []),
     ...data.decisions.filter(({ name }) => name.startsWith("best_")).map(output => [titled(output), number(answer[output.name])])],
   drawCharts: drawCurve,
   startingMap(answer) {

@@ -29,17 +29,22 @@ def best_for_tail(groups: ScenarioGroups, tail: float, start: Evaluation) -> tup
     floors, has_no_fixed_cost = start.floors, start.means["K"] == 0
     edge, reach = np.zeros(len(policies)), np.zeros(len(policies))
     bound, pending = np.full(len(policies), np.inf), np.ones(len(policies), bool)
+    gap = np.zeros(len(policies))
     for _ in range(_MOST_CUTS):
-        cut, new_edge = _tail_of(groups, tail, policies, edge - reach, edge + reach)
+        # Any scenarios of the tail's weight make a true cut, so only the last must be the tail's.
+        cut, new_edge, error = _tail_of(
+            groups, tail, policies, edge - reach, edge + reach, gap / 16
+        )
         edge, reach = new_edge, 2 * abs(new_edge - edge)
         (mean,) = _profits([cut], policies)
-        pending &= bound - mean > 4 * _TOLERANCE * (abs(cut[_G]) + abs(cut[_G] - mean))
+        pending &= bound - mean + error > 4 * _TOLERANCE * (abs(cut[_G]) + abs(cut[_G] - mean))
         if not pending.any():
             return policies, mean
         cuts.append(cut)
         few = _as_scenarios([each[:, pending] for each in cuts])
         policies[pending] = least_worst_policies(few, floors[pending], has_no_fixed_cost[pending])
         bound = _profits(cuts, policies).min(axis=0)
+        gap = np.where(pending, bound - mean, 0)
     raise InputError(
         "The search for the worst tail's best policy did not settle. Look for extreme inputs "
         "among the scenarios, and leave them out with where."
@@ -59,12 +64,17 @@ def _profits(cuts: list[Floats], policies: Floats) -> Floats:
 
 
 def _tail_of(
-    groups: ScenarioGroups, tail: float, policies: Floats, lows: Floats, highs: Floats
-) -> tuple[Floats, Floats]:
-    """The tail's mean terms as [term, group], and the profit at its edge.
+    groups: ScenarioGroups,
+    tail: float,
+    policies: Floats,
+    lows: Floats,
+    highs: Floats,
+    allowed: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """The tail's mean terms as [term, group], the profit at its edge, and the error of its mean.
 
     `lows` and `highs` are a guess at the edge. Each pass narrows them to the bin that holds it,
-    until it makes no difference which of that bin's scenarios are in the tail.
+    until it makes no more than the `allowed` difference which of its scenarios are in the tail.
     """
     pooled = math.prod(groups.grouping.pooled_shape)
     count = max(4, min(_MOST_BINS, _MOST_CELLS // len(policies), pooled))
@@ -84,8 +94,9 @@ def _tail_of(
             cut = np.array(terms) / mass
             lows, highs = np.where(masses[last] > 0, [found["low"][last], found["high"][last]], 0)
             error = (highs - lows) * np.minimum(masses[last] / mass, 1)
-            if not (error > _TOLERANCE * (abs(cut[_G]) + abs(lows))).any():
-                return cut, lows
+            is_rough = error > _TOLERANCE * (abs(cut[_G]) + abs(lows))
+            if not (is_rough & (error > allowed)).any():
+                return cut, lows, np.where(is_rough, error, 0)
 
 
 def _bins(groups: ScenarioGroups, count: int) -> Grouper:

@@ -18,8 +18,6 @@ from lotsweep.inventory.robust.evaluations import (
 
 _REGRET_WITH_NO_STOCK = variable("best") - SYMBOLIC.profit(literal(0.0), variable("T"))
 _SHORTEST, _LONGEST = math.log(1e-9), math.log(1e6)
-_GOLDEN = (math.sqrt(5) - 1) / 2
-_SECTIONS = math.ceil(math.log(1e-13 / (_LONGEST - _SHORTEST), _GOLDEN))
 
 
 def least_worst_regret(groups: ScenarioGroups, found: Evaluation) -> Evaluation:
@@ -44,26 +42,22 @@ def least_worst_regret(groups: ScenarioGroups, found: Evaluation) -> Evaluation:
 def least_worst_policies(
     few: Mapping[str, Floats], floors: Floats, has_no_fixed_cost: np.typing.NDArray[np.bool_]
 ) -> Floats:
-    """(F, T) for each group, by golden section over log T.
+    """(F, T) for each group, by ever finer grids over log T.
 
     `few` has some scenarios' coefficients and `best` profit, as [scenario, group].
     """
 
-    def worst(log_T: Floats) -> Floats:
-        _, regret = _least_worst_share(few, floors, np.exp(log_T))
-        return regret
-
-    low, high = np.full(len(floors), _SHORTEST), np.full(len(floors), _LONGEST)
-    left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
-    at_left, at_right = worst(left), worst(right)
-    for _ in range(_SECTIONS):
-        go_left = at_left <= at_right
-        low, high = np.where(go_left, low, left), np.where(go_left, right, high)
-        new = np.where(go_left, high - _GOLDEN * (high - low), low + _GOLDEN * (high - low))
-        at_new = worst(new)
-        left, right = np.where(go_left, new, right), np.where(go_left, left, new)
-        at_left, at_right = np.where(go_left, at_new, at_right), np.where(go_left, at_left, at_new)
-    T = np.where(has_no_fixed_cost, 0, np.exp(left))
+    # NumPy takes as long over a few numbers as over a thousand, so few groups try many at once.
+    count = len(floors)
+    tries, groups = max(4, min(126, 2048 // count)), np.arange(count)
+    many = {name: np.repeat(own, tries, axis=1) for name, own in few.items()}
+    low, high = np.full(count, _SHORTEST), np.full(count, _LONGEST)
+    while (high - low).max() > 1e-13:
+        tried = np.linspace(low, high, tries + 2, axis=1)
+        _, regret = _least_worst_share(many, floors.repeat(tries), np.exp(tried[:, 1:-1]).ravel())
+        best = regret.reshape(count, tries).argmin(axis=1)
+        low, high = tried[groups, best], tried[groups, best + 2]
+    T = np.where(has_no_fixed_cost, 0, np.exp((low + high) / 2))
     F, _ = _least_worst_share(few, floors, T)
     return np.stack([F, T], axis=1)
 

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from lotsweep.errors import InputError, error_context
 from lotsweep.parse.arguments import is_a
 from lotsweep.parse.files import read_bytes, unpacked
@@ -30,6 +32,8 @@ _FORMATS: dict[str, Callable[[bytes], bool]] = {
 def read_sheet(source: Any, recognise: Recognise, sheet: str | int | None) -> Sheet:
     if is_a(source, "pandas", "DataFrame"):
         return _named(read_frame(source))
+    if hasattr(source, "__arrow_c_stream__"):  # polars, pyarrow and others
+        return _named(read_frame(pa.table(source).to_pandas()))
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"A table is a DataFrame or a file's path, not {type(source).__name__}. "
