@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The tests start many interpreters, and each would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo docs test lint bench wheel-check lowest-check newest-check clean
+.PHONY: demo docs test lint bench wheel-check lowest-check newest-check windows-check arm-check site test-all clean
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -50,6 +50,9 @@ lowest-check: $(VENV)/installed
 
 newest-check: $(VENV)/installed
 	bash .ci/check-newest $(BIN)/python
+
+windows-check arm-check: %-check: $(VENV)/installed
+	bash .ci/check-emulated $(BIN)/python $*
 
 clean:
 	rm -rf $(VENV) .tools demo.zarr demo.html build dist

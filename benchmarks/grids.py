@@ -27,6 +27,7 @@ SPANS = {
     "c_lm": (2.5, 7.5),
     "A": (100, 300),
     "I_c1": (0.06, 0.2),
+    "P": (45, 60),
 }
 
 # Which axes vary, and in what order, decides how much work a kernel can move out of its inner loop.
@@ -35,6 +36,8 @@ PROPORTIONS = (
     {"h": 8, "D": 63, "M": 63, "gamma": 63, "beta": 63},
     {"h": 26, "D": 25, "M": 25, "gamma": 25, "beta": 25},
     {"D": 100, "h": 100, "beta": 100, "gamma": 100},
+    # Here little leaves the inner loop.
+    {"P": 20, "D": 25, "pi": 25, "A": 25, "I_e": 25},
 )
 
 

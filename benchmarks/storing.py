@@ -15,7 +15,7 @@ from unittest import mock
 import numpy as np
 import xarray as xr
 
-from benchmarks.grids import SPANS, Axes, assert_agree, five_axes, grid, sweep_of
+from benchmarks.grids import SPANS, Axes, assert_agree, five_axes, grid, grids, sweep_of
 from benchmarks.harness import Goal, Race
 from benchmarks.peer_model import closed_form
 from lotsweep.store.location import folder_at
@@ -134,7 +134,11 @@ def numpy_to_zarr(axes: Axes, path: Path) -> None:
 
 
 def to_store(scale: float) -> Iterator[Race]:
-    axes = five_axes(3e7 * scale)
+    for label, axes in list(grids(20 * 25**4 * scale).items())[2::2]:
+        yield from store_race(label, axes)
+
+
+def store_race(label: str, axes: Axes) -> Iterator[Race]:
     sweep, sizes, facts = sweep_of(axes), {}, {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "s")
@@ -144,7 +148,7 @@ def to_store(scale: float) -> Iterator[Race]:
             facts["bytes a point"] = ", ".join(f"{who} {size:.1f}" for who, size in sizes.items())
             facts["size / the peer's"] = f"{sizes['lotsweep'] / sizes[name]:.2f}"
             stored = xr.open_zarr(path)
-            last = sweep.dataset().isel(holding_cost=-1).load()
+            last = sweep.dataset().isel({next(iter(sweep.sizes)): -1}).load()
             assert_agree(last, {n: v[-1].values for n, v in stored.data_vars.items()})
 
         contenders = {
@@ -152,7 +156,7 @@ def to_store(scale: float) -> Iterator[Race]:
             "NumPy, dask and to_zarr": lambda: numpy_to_zarr(axes, path),
         }
         yield Race(
-            f"{sweep.size:,} points to zarr",
+            f"To zarr: {label}",
             contenders,
             [Goal("NumPy, dask and to_zarr", least=3)],
             check,

@@ -24,7 +24,7 @@ M = { start = 0, stop = 60, step = 5 }
 _COMMAND = """
 import itertools, os, sys
 from lotsweep.cli.main import main
-from lotsweep.store.filesystems import folder, remote
+from lotsweep.store.filesystems import folder, s3
 from lotsweep.sweep import running
 
 running.BLOCK_POINTS, running.CHUNK_POINTS = 150, 100
@@ -39,7 +39,7 @@ def signalling(write):
     return wrapped
 
 folder.Path.replace = signalling(folder.Path.replace)
-remote.S3Folder.write_all = signalling(remote.S3Folder.write_all)
+s3.S3Folder.write_all = signalling(s3.S3Folder.write_all)
 main()
 """
 

@@ -2,6 +2,8 @@
 
 import itertools
 import re
+import shlex
+import sys
 import unicodedata
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -85,3 +87,17 @@ def _letter(letter: str) -> str:
 
 def _one_line(text: str) -> str:
     return escape_controls(re.sub(r"[\t\r\n]+", " ", text))
+
+
+def shell_word(text: str) -> str:
+    """One argument of a suggested command. cmd.exe knows only double quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    return text if re.fullmatch(r"[\w.:=/\\-]+", text) else '"' + text.replace('"', '""') + '"'
+
+
+def for_this_shell(message: str) -> str:
+    """With the flags and NAME='…' pairs that a message suggests quoted as this system needs."""
+    if sys.platform != "win32":
+        return message
+    return re.sub(r"(--[a-z-]+ |\w=)'([^'\"]*)'", r'\1"\2"', message)

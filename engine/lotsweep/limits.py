@@ -1,6 +1,7 @@
 """The sizes that lotsweep refuses, and how much memory is free."""
 
 import contextlib
+import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
@@ -41,7 +42,12 @@ def free_memory() -> int:
     """Bytes that this process can still take, within the limits of its container or batch job."""
     import psutil
 
-    return max(0, min([int(psutil.virtual_memory().available), *_room_in_cgroups()]))
+    rooms = [int(psutil.virtual_memory().available), *_room_in_cgroups()]
+    if sys.platform == "linux":  # where `ulimit -v` and `ulimit -d` bind
+        used = (process := psutil.Process()).memory_info()
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            rooms += [most - taken for most in process.rlimit(kind)[:1] if most >= 0]
+    return max(0, min(rooms))
 
 
 def _room_in_cgroups() -> Iterator[int]:

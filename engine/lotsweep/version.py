@@ -1,6 +1,6 @@
 """The versions that a store records, beside its model's."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Raised when an older release could not read what this one stores.
 FORMAT_VERSION = 3

@@ -180,7 +180,7 @@ def test_second_order_against_salib():
     x = sobol_sample.sample(problem, 2**13, seed=1)
     y = np.sqrt(2 * x[:, 0] * x[:, 1] / x[:, 2])
     expected = sobol_analysis.analyze(problem, y, num_resamples=2, seed=1)["S2"]
-    found = ls.sobol(bounds, "order_quantity", n=2**16, second_order=True)
+    found = ls.sobol(bounds, "order_quantity", n=2**16, confidence=0.999, second_order=True)
     pairs = np.triu_indices(3, 1)
     assert found.second_order.dims == ("parameter", "other")
     assert_array_equal(found.second_order, found.second_order.values.T)
@@ -198,7 +198,8 @@ def test_second_order_against_salib():
     exact = np.outer(spreads, spreads)[pairs] / (np.prod(1 + spreads) - 1)
     assert (found.second_order_low.values[pairs] < exact).all()
     assert (found.second_order_high.values[pairs] > exact).all()
-    assert found.drop_dims("other").identical(ls.sobol(bounds, "order_quantity", n=2**16))
+    alone = ls.sobol(bounds, "order_quantity", n=2**16, confidence=0.999)
+    assert found.drop_dims("other").identical(alone)
 
 
 def test_sobol_takes_scipy_distributions_but_no_correlation():

@@ -13,7 +13,7 @@ import xarray as xr
 
 import lotsweep as ls
 from conftest import program
-from lotsweep.store.filesystems.remote import S3Folder
+from lotsweep.store.filesystems.s3 import S3Folder
 from processes import assert_whole, finish, free_ports, lotsweep, serving, wait_until
 
 # aiohttp leaves its sessions for the garbage collector.

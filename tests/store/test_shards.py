@@ -18,7 +18,7 @@ from numpy.testing import assert_array_equal
 import lotsweep as ls
 from conftest import chunk_files
 from lotsweep.store.chunks import checksum
-from lotsweep.store.filesystems import disk, remote
+from lotsweep.store.filesystems import disk, s3
 from lotsweep.store.filesystems.folder import LocalFolder
 from lotsweep.store.formats import shards
 from lotsweep.store.formats.shards import ENTRY, SUMMARY, summary
@@ -168,7 +168,7 @@ def test_a_shard_written_in_steps_has_the_same_bytes(sweep, store, tmp_path, mon
 @pytest.mark.parametrize("most", [1, 2**27])
 def test_a_remote_shard_waits_in_memory_or_on_disk(sweep, store, tmp_path, monkeypatch, most):
     monkeypatch.setattr(shards, "BUFFER_BYTES", 1)
-    monkeypatch.setattr(remote, "STAGED_BYTES", most)
+    monkeypatch.setattr(s3, "STAGED_BYTES", most)
 
     def write_all(folder, files):
         for key, data in files:
@@ -176,7 +176,7 @@ def test_a_remote_shard_waits_in_memory_or_on_disk(sweep, store, tmp_path, monke
             (folder.root / key).write_bytes(data)
 
     monkeypatch.setattr(LocalFolder, "write_all", write_all)
-    monkeypatch.setattr(LocalFolder, "staging", remote.S3Folder.staging)
+    monkeypatch.setattr(LocalFolder, "staging", s3.S3Folder.staging)
     sweep.run(tmp_path / "s")
     assert chunk_files(tmp_path / "s") == chunk_files(store) != {}
 

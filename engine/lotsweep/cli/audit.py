@@ -6,6 +6,7 @@ import click
 
 import lotsweep as ls
 from lotsweep.cli.options import answer_options
+from lotsweep.cli.questions import read_source
 from lotsweep.errors import counted
 
 
@@ -23,10 +24,9 @@ def audit(source: str, output: Any, form: str, **options: Any) -> None:
     lotsweep audit sweeps/demo.toml --n 20
     """
     from lotsweep.analysis.audit import TOLERANCE
-    from lotsweep.sweep.any_source import source_of
     from lotsweep.views.answers import deliver
 
-    rows = ls.audit(grid := source_of(source), **options)
+    rows = ls.audit(grid := read_source(source), **options)
     worst = rows.sort_values("shortfall", ascending=False, kind="stable").head(5)
     names = [*grid.axes, grid.answer(), f"audit_{grid.model.objective}", "shortfall", "verdict"]
     brief = {name: worst[name].to_numpy() for name in names if name in worst}

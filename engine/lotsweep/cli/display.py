@@ -21,6 +21,7 @@ from lotsweep.cli.options import (
     read_pairs,
     read_parameters,
     scope_options,
+    storage_options,
     table_reading_options,
     take_table_spec,
     where_option,
@@ -86,7 +87,7 @@ def compare(before: str, after: str, points: bool, where: str | None, **options:
     from lotsweep.views.answers import by_case_variables, deliver, deliver_rows
 
     output, form = options.pop("output"), options.pop("form")
-    change = ls.compare(before, after)
+    change = ls.compare(before, after, storage_options=storage_options())
     grid, screen = read_source(change), Screen(form)
     parts = (change.attrs[key] for key in ("changed_inputs", "before", "after"))
     if rows := list(zip(*parts, strict=True)):
@@ -205,6 +206,7 @@ def plot(kind: str, source: str | None, **options: Any) -> None:
     if source is not None and not isinstance(given.get("model", ""), str):
         raise InputError("A SOURCE has its model already. Leave out --model.")
     chosen = _plot_keywords(kind, draw, options, given)
+    chosen |= {"storage_options": own} if (own := storage_options()) else {}
 
     if chosen.keys() & {"col", "row"}:  # the number of panels decides the figure's size
         from matplotlib import pyplot
@@ -263,7 +265,7 @@ def report(source: str, output: Path, **options: Any) -> None:
         elif parameters or any(spec[key] for key in spec if key != "table"):
             raise InputError(f"{source} has its inputs already. Only a table takes more.")
         else:
-            ls.report(source, output, **options)
+            ls.report(source, output, storage_options=storage_options(), **options)
     click.echo(f"Saved {output}.")
 
 

@@ -8,8 +8,9 @@ from typing import Any
 import click
 
 from lotsweep.cli import audit, display, questions, scenarios, sensitivity, stores
+from lotsweep.cli.options import storage_option
 from lotsweep.errors import InputError, InputWarning, StoreError
-from lotsweep.escaping import escape_controls
+from lotsweep.escaping import escape_controls, for_this_shell
 from lotsweep.version import __version__
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -45,7 +46,7 @@ class _Commands(click.Group):
 
 
 def _tell(kind: str, message: object) -> None:
-    click.echo(f"{kind}: {escape_controls(str(message))}", err=True)
+    click.echo(f"{kind}: {for_this_shell(escape_controls(str(message)))}", err=True)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -61,6 +62,8 @@ def lotsweep() -> None:
 for _module in (scenarios, stores, questions, sensitivity, audit, display):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command):
+            if any(each.name in ("source", "store", "before") for each in _command.params):
+                storage_option(_command)
             lotsweep.add_command(_command)
 
 
@@ -69,4 +72,5 @@ def main() -> None:
         # A terminal that cannot show a label gets its escape, and a pipe always gets UTF-8.
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
-    lotsweep(prog_name="lotsweep")
+    # On Windows, click would take the * of a formula for a wildcard, and %% for %.
+    lotsweep(prog_name="lotsweep", windows_expand_args=False)

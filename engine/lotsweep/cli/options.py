@@ -1,6 +1,7 @@
 """Options and arguments that several commands share."""
 
 import functools
+import json
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -161,6 +162,34 @@ def protect_inputs(options: dict[str, Any]) -> None:
     inputs += [table for source in sources for table in tables_of(Path(source))]
     if any(path.is_file() and output.samefile(path) for path in inputs):
         raise InputError(f"{output} is an input, and would be lost. Give the output another name.")
+
+
+def _keep_storage_options(context: click.Context, _option: Any, typed: Iterable[str]) -> None:
+    options: dict[str, Any] = read_pairs(typed, "anon=true")
+    for name, text in options.items():
+        if text.lower() in ("true", "false"):
+            options[name] = text.lower() == "true"
+        elif text.startswith(("{", "[")):
+            try:
+                options[name] = json.loads(text)
+            except ValueError as error:
+                raise InputError(f"The storage option {name} is no JSON: {error}.") from None
+    context.meta["storage options"] = options or None
+
+
+storage_option = click.option(
+    "--storage-option",
+    multiple=True,
+    metavar="KEY=VALUE",
+    expose_value=False,
+    callback=_keep_storage_options,
+    help="A setting for a store at an address, such as anon=true. Repeatable.",
+)
+
+
+def storage_options() -> dict[str, Any] | None:
+    """Those that the running command was given."""
+    return click.get_current_context().meta.get("storage options")
 
 
 where_option = click.option(

@@ -15,6 +15,7 @@ from lotsweep.cli.options import (
     read_list,
     scope_options,
     second_order_option,
+    storage_options,
     together,
     weights_option,
     where_option,
@@ -27,7 +28,7 @@ _source = together(click.argument("source"), click.argument("variable", required
 def read_source(source: Any) -> Any:
     from lotsweep.sweep.any_source import source_of
 
-    return source_of(source)
+    return source_of(source, storage_options())
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:

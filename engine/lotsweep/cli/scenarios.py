@@ -1,6 +1,5 @@
 """Commands about scenarios that are typed in or listed in a table."""
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +20,7 @@ from lotsweep.cli.options import (
     together,
 )
 from lotsweep.errors import InputError, cautions
+from lotsweep.escaping import shell_word
 from lotsweep.parse.files import is_table
 from lotsweep.tables.writers import export
 from lotsweep.tables.writers.formatting import row_texts
@@ -95,7 +95,7 @@ def _answer(options: dict[str, Any], *, with_policy: bool) -> None:
         if text.lower().endswith(".toml"):
             raise InputError(
                 f"If {text} is a sweep file, give it to run, summarize or query. "
-                f"For a model file, write --model {shlex.quote(text)}."
+                f"For a model file, write --model {shell_word(text)}."
             )
     spec, parameters = take_table_spec(options), read_parameters(options)
     outputs, output, form = options["outputs"], options["output"], options["form"]

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import lotsweep as ls
-from lotsweep.cli.options import executor_options, format_option
+from lotsweep.cli.options import executor_options, format_option, storage_options
 from lotsweep.tables.writers.records import as_json
 from lotsweep.views.terminal import Screen
 
@@ -34,7 +34,7 @@ def run(sweep: str, store: str, overwrite: bool, dry_run: bool, form: str, **opt
     from lotsweep.sweep.sweep import job_of
     from lotsweep.views.stores import show_plan, show_run
 
-    job, folder = job_of(read_sweep(sweep)), folder_at(store)
+    job, folder = job_of(read_sweep(sweep)), folder_at(store, storage_options())
     executor = Executor.read(**options)
     if dry_run:
         _emit(running.dry_run(job, folder, executor, overwrite=overwrite), form, show_plan)
@@ -54,7 +54,7 @@ def info(store: str, form: str) -> None:
     from lotsweep.sweep.inspection import describe_store
     from lotsweep.views.stores import show_info
 
-    opened = Store.open(folder_at(store))
+    opened = Store.open(folder_at(store, storage_options()))
     facts, scenarios = describe_store(opened), read_job(opened).scenarios
     facts |= {"model": scenarios.edits.to_json()} if scenarios.edits else {}
     _emit(facts, form, partial(show_info, scenarios=scenarios), scenarios)
@@ -71,7 +71,7 @@ def verify(store: str, repair: bool, form: str, **options: Any) -> None:
     """Check every chunk of a store, and list what is damaged."""
     from lotsweep.views.stores import show_verdict
 
-    verdict = ls.verify(store, repair=repair, **options)
+    verdict = ls.verify(store, repair=repair, storage_options=storage_options(), **options)
     _emit({"store": store, "sound": bool(verdict), **vars(verdict)}, form, show_verdict)
     if not verdict:
         click.get_current_context().exit(1)

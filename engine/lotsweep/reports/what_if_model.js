@@ -105,8 +105,9 @@ function remarks(state, answer) {
   return [...faults, ...[...raised, ...notes].map(([, words]) => `${capital(words)}.`)].join(" ");
 }
 
-// For a POSIX shell.
-const quoted = word => /^[\w.=+%\/-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+// For the reader's own shell. cmd.exe knows only double quotes.
+const quoted = word => /^[\w.=+%\/-]+$/.test(word) ? word
+  : navigator.userAgent.includes("Windows") ? `"${word.replaceAll('"', '""')}"` : `'${word.replaceAll("'", "'\\''")}'`;
 
 function command(state) {
   const formulaOf = input => input.formulas[setting(input, state)[1]];

@@ -18,6 +18,7 @@ from lotsweep.limits import require_memory
 from lotsweep.scenarios.blocks import Blocks, Shape
 from lotsweep.scenarios.scenarios import Index, length
 from lotsweep.sources.results import to_dataset
+from lotsweep.sources.shared_chunks import solved_together
 from lotsweep.sources.source import JobSource
 
 # dask lists every chunk of an array, so a huge grid gets larger chunks instead of more.
@@ -46,7 +47,8 @@ def lazy_dataset(source: JobSource, chunks: Any) -> xr.Dataset:
     if chunks in ("auto", {}):
         shape = _dask_chunks(source.shape, source.chunk_shape)
         chunks = dict(zip(source.axes, shape, strict=True))
-    return dataset.chunk(chunks, token=uuid.uuid4().hex)
+    dataset = dataset.chunk(chunks, token=uuid.uuid4().hex)
+    return solved_together(dataset, source) if source.is_computed else dataset
 
 
 class _Loader:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from lotsweep.backends.program import Arrays, Wanted, variables_of
 from lotsweep.errors import StoreError
+from lotsweep.escaping import shell_word
 from lotsweep.execution.executor import Executor
 from lotsweep.graph.expression import Expr
 from lotsweep.scenarios.blocks import Blocks, Region, Shape, shape_of, view
@@ -82,7 +82,7 @@ class StoreSource(JobSource):
             name = store.folder.name
             raise StoreError(
                 f"{name} is unfinished: {len(store.written_blocks()):,} of {store.blocks.count:,} "
-                f"blocks are written. To finish it: lotsweep run SWEEP {shlex.quote(name)}. "
+                f"blocks are written. To finish it: lotsweep run SWEEP {shell_word(name)}. "
                 "To see what is there, open it with allow_incomplete=True."
             )
         positions = {axis: np.arange(size) for axis, size in job.scenarios.sizes.items()}

@@ -11,7 +11,6 @@ from lotsweep.store.filesystems.folder import (
     PROGRESS,
     ROOT_METADATA,
     Folder,
-    LocalFolder,
 )
 from lotsweep.store.manifest import Manifest, differences, identity
 from lotsweep.store.ownership import (
@@ -19,7 +18,7 @@ from lotsweep.store.ownership import (
     is_litter,
     is_own,
     is_store,
-    store_around,
+    store_holding,
     visible_entries,
 )
 from lotsweep.store.store import Store, read_manifest, root_attributes
@@ -27,7 +26,7 @@ from lotsweep.store.store import Store, read_manifest, root_attributes
 
 def find_store(folder: Folder, wanted: Manifest, *, overwrite: bool) -> Store | None:
     """The store in a folder, if it has one. Raises unless the folder may be written."""
-    if isinstance(folder, LocalFolder) and (outer := store_around(folder.root)):
+    if outer := store_holding(folder):
         raise PlaceError(
             f"{folder.name} lies inside the store {outer}, and would spoil it. "
             "Give a path outside it."

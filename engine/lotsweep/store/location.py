@@ -7,7 +7,9 @@ from typing import Any, TypeAlias
 
 from lotsweep.errors import PlaceError
 from lotsweep.store.filesystems.folder import Folder, LocalFolder
-from lotsweep.store.filesystems.remote import RemoteFolder, S3Folder, WebFolder
+from lotsweep.store.filesystems.remote import RemoteFolder
+from lotsweep.store.filesystems.s3 import S3Folder
+from lotsweep.store.filesystems.web import WebFolder
 from lotsweep.store.filesystems.zipped import ZipFolder
 from lotsweep.store.store import possible_keys
 

@@ -112,7 +112,8 @@ def _is_beyond_2(model: Model) -> bool:
 def _array_paths(names: Iterable[str]) -> dict[str, str]:
     """A folder name for each array that any file system takes, and that CF can list."""
     paths: dict[str, str] = {}
-    taken = {PRIVATE_GROUP, *"con prn aux nul".split()}  # noqa: SIM905
+    ports = (f"{port}{digit}" for port in ("com", "lpt") for digit in "0123456789¹²³")
+    taken = {PRIVATE_GROUP, "con", "prn", "aux", "nul", *ports}  # Windows' names for devices
     for name in names:
         path = name
         if not re.fullmatch(r"(?!__)\w{1,60}", name):

@@ -1,9 +1,11 @@
 """Which folders are stores, and which of their files lotsweep wrote."""
 
+import contextlib
 import os
 import re
 from pathlib import Path
 
+from lotsweep.errors import StoreError
 from lotsweep.store.filesystems.folder import (
     COMMITS,
     LOCK,
@@ -13,7 +15,9 @@ from lotsweep.store.filesystems.folder import (
     STAGED_FILE,
     STATISTICS,
     Folder,
+    LocalFolder,
 )
+from lotsweep.store.filesystems.s3 import S3Folder
 
 _RECORDS = (MANIFEST, PROGRESS, LOCK)
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
@@ -28,7 +32,7 @@ def is_store(folder: Folder) -> bool:
     """Only our own records tell. zarr and xarray copy attributes and groups, but never those."""
     if PRIVATE_GROUP not in (entries := visible_entries(folder)):
         return False
-    if any(folder.read(key) is not None for key in _RECORDS):
+    if any(map(folder.has, _RECORDS)):
         return True
     keys = (key for key, _ in folder.files(PRIVATE_GROUP) if not is_ignored(key))
     if entries == [PRIVATE_GROUP]:  # a run that was stopped as it began
@@ -45,6 +49,17 @@ def store_around(path: Path) -> Path | None:
     for parent in Path(os.path.realpath(path)).parents:
         if any(os.path.lexists(parent / key) for key in (*_RECORDS, COMMITS)):
             return parent
+    return None
+
+
+def store_holding(folder: Folder) -> Path | str | None:
+    """The store that a folder lies in, on a disk or in a bucket."""
+    if isinstance(folder, LocalFolder):
+        return store_around(folder.root)
+    for outer in folder.parents() if isinstance(folder, S3Folder) else ():
+        with contextlib.suppress(StoreError):  # a user may have rights to one prefix alone
+            if outer.has(MANIFEST) or outer.has(PROGRESS):
+                return outer.name
     return None
 
 

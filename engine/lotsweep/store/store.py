@@ -2,13 +2,13 @@
 
 import contextlib
 import json
-import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
 from lotsweep.errors import PlaceError, StoreError
+from lotsweep.escaping import shell_word
 from lotsweep.model.tally import Tally
 from lotsweep.scenarios.blocks import Blocks
 from lotsweep.store.chunks import DamageError, Fetched, checked, from_record, to_record
@@ -120,6 +120,7 @@ class Store:
             self.folder.write_all(self.format.statistics_files())
         self.folder.sync()
         self.record_progress({**progress, "finished": True})
+        self.folder.sync([PROGRESS])
 
     def written_blocks(self) -> list[int]:
         return self.format.written_blocks()
@@ -167,7 +168,7 @@ class Store:
             self.require_still_there()
             raise StoreError(
                 f"{self.folder.name} is damaged: {damage}. "
-                f"To mend it: lotsweep verify {shlex.quote(self.folder.name)} --repair"
+                f"To mend it: lotsweep verify {shell_word(self.folder.name)} --repair"
             ) from None
 
 
@@ -207,7 +208,7 @@ def root_attributes(folder: Folder) -> Mapping[str, Any]:
 
 
 def run_again(folder: Folder) -> str:
-    return f"To mend it, run its sweep again: lotsweep run SWEEP {shlex.quote(folder.name)}"
+    return f"To mend it, run its sweep again: lotsweep run SWEEP {shell_word(folder.name)}"
 
 
 def _require_known_format(folder: Folder, version: object) -> None:

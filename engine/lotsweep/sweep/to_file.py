@@ -19,6 +19,7 @@ from lotsweep.parse.keywords import OPTION_KEYS
 from lotsweep.parse.recipes import recipe_metadata
 from lotsweep.parse.sweep_file import read_sweep_file
 from lotsweep.scenarios.scenarios import Coordinate
+from lotsweep.store.filesystems.disk import patiently
 from lotsweep.store.manifest import differences, identity, job_record
 from lotsweep.store.ownership import zarr_around
 from lotsweep.sweep.definition import Definition, axes_of, read_definition, split_coordinates
@@ -48,7 +49,7 @@ def write_sweep_file(definition: Definition, path: Path, *, overwrite: bool) -> 
                 made.append(place)
                 file.write(data)
         _require_same(definition, text, path)
-        partial.replace(path.resolve())
+        patiently(Path.replace, partial, path.resolve())
         made.clear()
     except OSError as error:
         raise InputError(

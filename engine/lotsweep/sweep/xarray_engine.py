@@ -5,6 +5,7 @@ only when it is used, and never guesses that a file is its own.
 """
 
 import os
+import uuid
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -54,4 +55,19 @@ class Engine(BackendEntrypoint):
             and name not in dataset.xindexes
             and all(isinstance(value, str) for value in coordinate.values.flat)
         }
-        return dataset.assign_coords(texts).drop_vars(drop_variables or [], errors="ignore")
+        dataset = dataset.assign_coords(texts).drop_vars(drop_variables or [], errors="ignore")
+        for name, variable in dataset.variables.items():
+            if name not in dataset.xindexes:
+                variable.__class__ = _NamedAfresh
+        return dataset
+
+
+class _NamedAfresh(xr.Variable):
+    """xarray names dask's arrays by a file's path and time. A sweep file also reads tables and
+    models, and a store's folder keeps its time, so two datasets would be taken for one."""
+
+    __slots__ = ()
+
+    def chunk(self, *arguments: Any, **options: Any) -> Any:
+        own = {**(options.pop("from_array_kwargs", None) or {}), "name": f"lotsweep-{uuid.uuid4()}"}
+        return self.to_base_variable().chunk(*arguments, **options | {"from_array_kwargs": own})

@@ -2,10 +2,10 @@
 
 import math
 import re
-import shlex
 from dataclasses import dataclass, replace
 
 from lotsweep.errors import InputError, warn
+from lotsweep.escaping import shell_word
 from lotsweep.model.parts import Parameter
 from lotsweep.tables.grammar import MANY, Words, times_in, words_in
 from lotsweep.tables.headings import Heading
@@ -216,7 +216,7 @@ def _in_free_unit(heading: Heading, parameter: Parameter) -> Conversion:
 def by_formula(heading: Heading, name: str, alias: str, formula: str) -> str:
     """How to give an input as a formula of a column."""
     return (
-        f"--column {shlex.quote(f'{heading.typed}={alias}')} {name}='{formula}', or in Python "
+        f"--column {shell_word(f'{heading.typed}={alias}')} {name}='{formula}', or in Python "
         f'columns={{"{heading.typed}": "{alias}"}}, {name}="{formula}".'
     )
 

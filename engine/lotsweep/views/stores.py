@@ -1,11 +1,11 @@
 """What `run`, `verify` and `info` tell a person about a store."""
 
 import re
-import shlex
 from collections.abc import Mapping
 from typing import Any
 
 from lotsweep.errors import counted
+from lotsweep.escaping import shell_word
 from lotsweep.execution.progress import readable_rate, readable_time
 from lotsweep.limits import readable_size
 from lotsweep.scenarios.scenarios import Scenarios
@@ -21,7 +21,7 @@ def show_run(screen: Screen, run: Facts) -> None:
     points, store = counted(run["points"], "point"), run["store"]
     if not run["solved_points"]:
         screen.say(f"{store} already holds all {points}: there was nothing to solve.", "bold")
-        screen.say(f"To check its chunks: lotsweep verify {shlex.quote(store)}")
+        screen.say(f"To check its chunks: lotsweep verify {shell_word(store)}")
     else:
         rate = readable_rate(run["solved_points"] / max(run["seconds"], 1e-9))
         solved = points
@@ -70,9 +70,9 @@ def show_verdict(screen: Screen, verdict: Facts) -> None:
             "bold",
         )
         if verdict["damaged_inputs"]:
-            screen.say(f"To mend its inputs: lotsweep run SWEEP {shlex.quote(store)}")
+            screen.say(f"To mend its inputs: lotsweep run SWEEP {shell_word(store)}")
         if damaged or not verdict["damaged_inputs"]:
-            screen.say(f"To mend its results: lotsweep verify {shlex.quote(store)} --repair")
+            screen.say(f"To mend its results: lotsweep verify {shell_word(store)} --repair")
 
 
 def _shape(facts: Facts) -> str:

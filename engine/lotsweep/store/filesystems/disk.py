@@ -4,13 +4,15 @@ import contextlib
 import errno
 import os
 import sys
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 # Flushes that run together share the disk's journal commits.
 _THREADS = 8
 _EARLY_BYTES = 2**18
+_PAUSES = [0.01 * 2**n for n in range(9)]  # five seconds in all
 # How Lustre and NFS say that they are mounted without locks.
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
 
@@ -48,6 +50,9 @@ if sys.platform == "win32":
     def _unlock(descriptor: int) -> None:
         msvcrt.locking(descriptor, msvcrt.LK_UNLCK, 1)
 
+    def _empty_drive_cache(descriptor: int) -> None:
+        """fsync does."""
+
 else:
     import fcntl
 
@@ -56,6 +61,23 @@ else:
 
     def _unlock(descriptor: int) -> None:
         fcntl.flock(descriptor, fcntl.LOCK_UN)
+
+    def _empty_drive_cache(descriptor: int) -> None:
+        """On macOS, fsync stops at that cache. This is slow, and serves every file before it."""
+        if command := getattr(fcntl, "F_FULLFSYNC", None):
+            fcntl.fcntl(descriptor, command)
+
+
+def patiently(change: Callable[..., object], *paths: Path) -> None:
+    """Rename or delete. Windows refuses while anyone, such as a virus scanner, has a file open."""
+    for pause in _PAUSES:
+        try:
+            change(*paths)
+        except PermissionError:
+            time.sleep(pause)
+        else:
+            return
+    change(*paths)
 
 
 class Flusher:
@@ -86,20 +108,28 @@ class Flusher:
             self._errors.append(error)
 
 
-def flush_all(paths: Iterable[str]) -> None:
+def flush_all(paths: Sequence[str]) -> None:
+    """The first of them is on the drive that has the rest."""
     with ThreadPoolExecutor(_THREADS) as threads:
-        list(threads.map(_flush, paths))
+        list(threads.map(_flush, paths[1:]))
+    _flush(paths[0], is_last=True)
 
 
-def _flush(path: str) -> None:
+def _flush(path: str, *, is_last: bool = False) -> None:
     try:
         descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
     except (FileNotFoundError, PermissionError):  # another's file, or a folder on Windows
         return
     try:
         os.fsync(descriptor)
+        if is_last:
+            _empty_drive_cache(descriptor)
     except OSError as error:
-        if error.errno in (errno.EINVAL, errno.ENOTSUP):  # some file systems have no fsync
+        if error.errno in (
+            errno.EINVAL,
+            errno.ENOTSUP,
+            errno.ENOTTY,
+        ):  # some file systems have no fsync
             return
         # The cache still has what the disk lost, and would show the next run a sound file.
         with contextlib.suppress(OSError, AttributeError):

@@ -5,6 +5,7 @@ import errno
 import os
 import re
 import shutil
+import unicodedata
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,7 +14,7 @@ from pathlib import Path
 from typing import IO, NoReturn, Protocol
 
 from lotsweep.errors import PlaceError, StoreError
-from lotsweep.store.filesystems.disk import Flusher, flush_all, locked
+from lotsweep.store.filesystems.disk import Flusher, flush_all, locked, patiently
 
 ROOT_METADATA = "zarr.json"
 # Everything that is not plain zarr lies in this group.
@@ -65,6 +66,9 @@ class Folder(ABC):
     def entries(self) -> list[str]:
         """The names at the top level."""
 
+    def has(self, key: str) -> bool:
+        return self.read(key) is not None
+
     def write(self, key: str, data: bytes) -> None:
         """Replace a file in one step."""
         self.write_all([(key, data)])
@@ -83,8 +87,8 @@ class Folder(ABC):
     def delete(self, keys: Iterable[str]) -> None:
         self._refuse()
 
-    def sync(self) -> None:
-        """Make everything written so far, by any process, outlast a power cut."""
+    def sync(self, keys: Sequence[str] = ()) -> None:
+        """Make some files, or all that any process has written, outlast a power cut."""
         self._refuse()
 
     def free_space(self) -> int | None:
@@ -123,21 +127,32 @@ class LocalFolder(Folder):
         return None
 
     def _open(self, key: str, buffering: int = -1) -> IO[bytes]:
-        """Joining paths with pathlib takes as long as reading a small file."""
-        return open(f"{self.root}/{key}" if key else self.root, "rb", buffering)  # noqa: PTH123
+        path = self._path(key)
+        if not key.isascii() and not os.path.exists(path):  # noqa: PTH110
+            path = self._path(unicodedata.normalize("NFD", key))  # as a copy from a Mac has it
+        return open(path, "rb", buffering)  # noqa: PTH123
+
+    def _path(self, key: str) -> str:
+        """Joining with pathlib takes as long as reading a small file. Windows' long paths, which
+        begin with two backslashes and a question mark, take no other separator."""
+        return f"{self.root}{os.sep}{key.replace('/', os.sep)}" if key else str(self.root)
+
+    def has(self, key: str) -> bool:
+        """Without opening it: on Windows and SMB, nobody else may read a locked file."""
+        return self.size(key) is not None
 
     def size(self, key: str) -> int | None:
         with self._explained("read"):
             return (self.root / key).stat().st_size if (self.root / key).is_file() else None
 
-    def sync(self) -> None:
-        keys = [key for key, _ in self.files() if key != LOCK]
+    def sync(self, keys: Sequence[str] = ()) -> None:
+        keys = keys or [key for key, _ in self.files() if key != LOCK]
         # A file's name is kept by its folder, and the store's name by the folder above.
         folders = {key[: slash.start()] for key in keys for slash in re.finditer("/", key)}
         with self._explained("write"):
             if self._flusher:
                 self._flusher.wait()
-            flush_all(f"{self.root}/{key}" for key in (*keys, *folders, ".", ".."))
+            flush_all([*map(self._path, (*keys, *folders, "")), str(self.root.resolve().parent)])
 
     def write_all(self, files: Iterable[tuple[str, bytes]]) -> None:
         with self.staging() as staged:
@@ -195,7 +210,8 @@ class LocalFolder(Folder):
         folders: set[Path] = set()
         with self._explained("write"):
             for key in keys:
-                (self.root / key).unlink(missing_ok=True)
+                with contextlib.suppress(FileNotFoundError):
+                    patiently(Path.unlink, self.root / key)
                 folders.update(Path(key).parents[:-1])
         for folder in sorted(folders - {Path(PRIVATE_GROUP), Path(_STAGING)}, reverse=True):
             with contextlib.suppress(OSError):  # only the empty ones go
@@ -261,9 +277,9 @@ class _StagedOnDisk:
         for key in keys:
             target = self._root / key
             try:
-                self.paths[key].replace(target)
+                patiently(Path.replace, self.paths[key], target)
             except FileNotFoundError:
                 target.parent.mkdir(parents=True, exist_ok=True)
-                self.paths[key].replace(target)
+                patiently(Path.replace, self.paths[key], target)
             if self._flusher:
                 self._flusher.add(str(target))

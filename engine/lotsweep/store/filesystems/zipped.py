@@ -1,10 +1,12 @@
 """A store in a zip, on this machine or another."""
 
+import contextlib
 import io
 import lzma
 import struct
 import sys
 import threading
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -15,7 +17,7 @@ from lotsweep.errors import PlaceError, listed
 from lotsweep.store.filesystems.folder import MANIFEST, ROOT_METADATA, Folder, LocalFolder, Range
 from lotsweep.store.filesystems.remote import RemoteFolder, explained
 
-_KEPT_BYTES = 2**29
+_KEPT_BYTES, _IS_UTF8 = 2**29, 0x800
 _HEADER = struct.Struct("<26xHH")  # before each file; it ends with the lengths of two more fields
 
 
@@ -51,9 +53,13 @@ class ZipFolder(Folder):
             ) from None
 
     @cached_property
+    def _by_name(self) -> dict[str, zipfile.ZipInfo]:
+        return {_name_of(own): own for own in (self._archive.infolist() if self._archive else [])}
+
+    @cached_property
     def inside(self) -> str:
         """The store's folder within the zip: empty, or ending in a slash."""
-        names = self._archive.namelist() if self._archive else []
+        names = list(self._by_name)
         stores = _folders_with(MANIFEST, names)
         if len(stores) > 1:
             raise PlaceError(
@@ -71,9 +77,9 @@ class ZipFolder(Folder):
     @cached_property
     def _members(self) -> dict[str, zipfile.ZipInfo]:
         return {
-            member.filename.removeprefix(self.inside): member
-            for member in (self._archive.infolist() if self._archive else [])
-            if member.filename.startswith(self.inside) and not member.is_dir()
+            name.removeprefix(self.inside): member
+            for name, member in self._by_name.items()
+            if name.startswith(self.inside) and not name.endswith("/")
         }
 
     def read(self, key: str) -> bytes | None:
@@ -82,7 +88,7 @@ class ZipFolder(Folder):
 
     def read_ranges(self, key: str, ranges: Sequence[Range]) -> list[bytes] | None:
         with explained(f"read {self.name}", "Make or fetch the zip again, without a password."):
-            if (member := self._members.get(key)) is None:
+            if (member := self._members.get(unicodedata.normalize("NFC", key))) is None:
                 return None
             is_encrypted = member.flag_bits & 1
             if member.compress_type != zipfile.ZIP_STORED or is_encrypted:
@@ -118,6 +124,16 @@ class ZipFolder(Folder):
     def files(self, prefix: str = "") -> Iterator[tuple[str, int]]:
         start = f"{prefix}/" if prefix else ""
         return ((key, m.file_size) for key, m in self._members.items() if key.startswith(start))
+
+
+def _name_of(member: zipfile.ZipInfo) -> str:
+    """`zip` writes UTF-8 without saying so, a Mac parts accents from letters, and PowerShell
+    writes backslashes."""
+    name = member.filename
+    if not member.flag_bits & _IS_UTF8:
+        with contextlib.suppress(UnicodeError):
+            name = name.encode("cp437").decode()
+    return unicodedata.normalize("NFC", name).replace("\\", "/")
 
 
 def _folders_with(key: str, names: list[str]) -> list[str]:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from lotsweep.errors import InputError
+from lotsweep.store.filesystems.disk import patiently
 from lotsweep.store.ownership import zarr_around
 
 _ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -70,7 +71,7 @@ def _replacing(path: Path, old: os.stat_result | None) -> Iterator[BinaryIO]:
             yield file
         if old is not None:
             _copy_access(path, old, partial)
-        partial.replace(path)
+        patiently(Path.replace, partial, path)
 
 
 def _copy_access(path: Path, old: os.stat_result, partial: Path) -> None:
