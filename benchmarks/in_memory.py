@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -35,9 +35,9 @@ def with_jax(axes: Axes, *, profit_only: bool) -> Callable[[], Any]:
     return lambda: jax.block_until_ready(compiled(mesh))
 
 
-def fill_outputs(points: int) -> list[Any]:
-    """The least that any engine must do: touch 131 new bytes a point, on every core."""
-    arrays = [np.empty(points, dtype) for dtype in ["f8"] * 16 + ["u2", "i1"]]
+def fill_outputs(points: int, outputs: Sequence[str] = ("f8",) * 16) -> list[Any]:
+    """The least that any engine must do: touch the new bytes of each point, on every core."""
+    arrays = [np.empty(points, dtype) for dtype in [*outputs, "u2", "i1"]]
     parts = [part for array in arrays for part in np.array_split(array, CORES)]
     with ThreadPoolExecutor(CORES) as threads:
         list(threads.map(lambda part: part.fill(1), parts))
@@ -73,11 +73,12 @@ def profit_only(scale: float) -> Iterator[Race]:
             "lotsweep": sweep.compute,
             "NumPy": functools.partial(closed_form, open_mesh(axes), profit_only=True),
             "JAX": with_jax(axes, profit_only=True),
+            FILLING: functools.partial(fill_outputs, sweep.size, ["f8"]),
         }
         yield Race(
             f"In memory, profit only: {label}",
             contenders,
-            [Goal("JAX", least=2.5), Goal("NumPy", least=4)],
+            [Goal("JAX", least=2.5), Goal("NumPy", least=4), Goal(FILLING)],
             agrees_with(sweep),
             dict.fromkeys(contenders, sweep.size),
         )

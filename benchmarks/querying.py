@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import lotsweep as ls
-from benchmarks.grids import grid, sweep_of
+from benchmarks.grids import Axes, grid, grids, sweep_of
 from benchmarks.harness import CORES, Goal, Race
 from benchmarks.storing import weighed
 
@@ -74,7 +74,13 @@ def questions(sweep: ls.Sweep, store: Path) -> dict[str, tuple[Callable[[], Any]
 
 def store_queries(scale: float) -> Iterator[Race]:
     side = max(4, round((3e7 * scale) ** 0.25))
-    sweep = sweep_of(grid([side] * 4), outputs=_OUTPUTS)
+    *_, (label, inner) = grids(3e7 * scale).items()
+    yield from query_races("four axes", grid([side] * 4))
+    yield from query_races(label, inner)
+
+
+def query_races(label: str, axes: Axes) -> Iterator[Race]:
+    sweep = sweep_of(axes, outputs=_OUTPUTS)
     with tempfile.TemporaryDirectory() as folder, duckdb.connect() as database:
         store, parquet = Path(folder, "s"), Path(folder, "rows.parquet")
         sweep.run(store)
@@ -91,9 +97,9 @@ def store_queries(scale: float) -> Iterator[Race]:
 
         for work, (ours, sql) in questions(sweep, store).items():
             yield Race(
-                f"{work}, from a store of {sweep.size:,} points",
+                f"{work}, from a store of {sweep.size:,} points: {label}",
                 {"lotsweep": ours, "DuckDB": functools.partial(ask, sql)},
-                [Goal("DuckDB", least=1)],
+                [Goal("DuckDB", least=2 if work.startswith(("The mean", "The 0.1%")) else 1)],
                 functools.partial(check, sql),
             )
 

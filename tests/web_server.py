@@ -19,6 +19,8 @@ class Handler(BaseHTTPRequestHandler):
         file = server.folder / unquote(urlsplit(self.path).path).lstrip("/")
         if server.token not in (None, self.headers["Token"]):
             return self.answer(403)
+        if server.troubles and (trouble := server.troubles.pop(0)):
+            return self.misbehave(*trouble)
         if not file.is_file():
             return self.answer(404)
         data = file.read_bytes()
@@ -33,6 +35,15 @@ class Handler(BaseHTTPRequestHandler):
         return self.answer(206, data[start:stop], f"bytes {start}-{stop - 1}/{len(data)}")
 
     do_HEAD = do_GET
+
+    def misbehave(self, status, retry_after=None):
+        """With 200, the body is cut short."""
+        self.send_response(status)
+        self.send_header("Content-Length", "99" if status == 200 else "0")
+        if retry_after:
+            self.send_header("Retry-After", retry_after)
+        self.end_headers()
+        self.close_connection = True
 
     def do_PUT(self):
         """As an S3 server that has no conditional writes."""
@@ -61,6 +72,7 @@ class Server(ThreadingHTTPServer):
     def __init__(self, folder):
         super().__init__(("127.0.0.1", 0), Handler)
         self.folder, self.requests, self.ranges, self.token = folder, [], "exact", None
+        self.troubles = []  # for the next requests: None, or the arguments of `misbehave`
         self.url = f"http://127.0.0.1:{self.server_port}"
 
 

@@ -5,7 +5,12 @@ import json
 import pickle
 import random
 import shutil
+import time
+import unicodedata
 import zipfile
+from email.utils import formatdate
+from pathlib import Path
+from types import SimpleNamespace
 
 import fsspec
 import pytest
@@ -13,6 +18,7 @@ import xarray as xr
 from matplotlib import pyplot
 
 import lotsweep as ls
+from lotsweep.store.filesystems import web
 from lotsweep.store.location import folder_at
 from web_server import serving_folder
 
@@ -189,3 +195,83 @@ def test_whatever_takes_a_source_passes_storage_options_on(function, server):
     with pytest.raises(ls.StoreError, match="does not exist"):
         function(f"{server.url}/a", *needed, storage_options={"headers": {"Token": "secret"}})
     pyplot.close("all")
+
+
+@pytest.fixture
+def pauses(monkeypatch):
+    monkeypatch.setattr(web, "time", SimpleNamespace(sleep=(taken := []).append, time=time.time))
+    return taken
+
+
+@pytest.mark.parametrize("status", [429, 503, 200])
+def test_a_busy_server_or_a_cut_reply_is_asked_again(store, sweep, server, status, pauses):
+    folder = folder_at(f"{server.url}/{store.name}")
+    whole = (store / "zarr.json").read_bytes()
+    server.troubles = [(status,), None] * 3
+    assert folder.read("zarr.json") == whole
+    assert folder.read_ranges("zarr.json", INSIDE) == [whole[a:b] for a, b in INSIDE]
+    assert not server.troubles
+
+
+def test_retry_after_is_honoured_within_reason(store, server, pauses):
+    folder, soon = (
+        folder_at(f"{server.url}/{store.name}"),
+        formatdate(time.time() + 60, usegmt=True),
+    )
+    server.troubles = [(429, "7"), (503, soon)]
+    assert folder.read("zarr.json")
+    assert pauses == [7, pytest.approx(60, abs=15)]
+    for server.troubles, words in (([(503, "9000")], "9,000 seconds"), ([(503,)] * 9, "503")):
+        with pytest.raises(ls.StoreError, match=words):
+            folder.read("zarr.json")
+
+
+def test_a_proxy_is_used(store, server, tmp_path, monkeypatch):
+    with serving_folder(tmp_path) as proxy:
+        for name in ("no_proxy", "NO_PROXY"):
+            monkeypatch.delenv(name, raising=False)
+        monkeypatch.setenv("http_proxy", proxy.url)
+        assert folder_at(f"{server.url}/{store.name}").read("zarr.json")
+    assert (len(proxy.requests), server.requests) == (1, [])
+
+
+def test_commands_take_storage_options(store, server, cli):
+    server.token, url = "s3cret", f"{server.url}/{store.name}"
+    cli("info", url, status=1)
+    for command in ("info", "verify", "summarize", "top"):
+        there = cli(command, url, "--storage-option", 'headers={"Token": "s3cret"}').stdout
+        assert (
+            there.splitlines()[-1].split()[1:]
+            == cli(command, store).stdout.replace(str(store), url).splitlines()[-1].split()[1:]
+        )
+
+
+def test_an_empty_page_of_a_listing_is_not_an_empty_folder():
+    pages = {
+        None: {"IsTruncated": True, "NextContinuationToken": "more"},
+        "more": {"Contents": [{"Key": "a.zarr/zarr.json"}]},
+    }
+    folder = folder_at("s3://bucket/a.zarr")
+    system = SimpleNamespace(call_s3=lambda _, **asked: pages[asked.get("ContinuationToken")])
+    folder._connection = system, "bucket/a.zarr"
+    assert folder.entries() == ["zarr.json"]
+
+
+class Unmarked(zipfile.ZipInfo):
+    """As Info-ZIP writes a name: in UTF-8, without the flag that says so."""
+
+    def _encodeFilenameFlags(self):
+        return self.filename.encode(), self.flag_bits
+
+
+@pytest.mark.parametrize("kind", [zipfile.ZipInfo, Unmarked])
+@pytest.mark.parametrize(("form", "slash"), [("NFC", "/"), ("NFD", "/"), ("NFC", "\\")])
+def test_names_in_other_tools_zips(tmp_path, kind, form, slash):
+    sweep = ls.Sweep(base="paper", axes={"région": {"labels": ["a", "b"], "h": [4, 5]}})
+    sweep.run(store := tmp_path / "s.zarr")
+    with zipfile.ZipFile(tmp_path / "s.zip", "w") as archive:
+        for file in filter(Path.is_file, store.rglob("*")):
+            name = unicodedata.normalize(form, slash.join(file.relative_to(tmp_path).parts))
+            archive.writestr(kind(name), file.read_bytes())
+    xr.testing.assert_identical(ls.open_sweep(tmp_path / "s.zip").load(), sweep.compute())
+    assert ls.verify(tmp_path / "s.zip")

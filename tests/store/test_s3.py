@@ -167,3 +167,9 @@ def test_clear_errors(sweep, url, options):
         sweep.run("s3://absent/s.zarr")
     with pytest.raises(ls.StoreError, match="does not exist"):
         ls.open_sweep(url)
+
+
+def test_a_run_inside_another_store_is_refused(sweep, url, options):
+    sweep.run(url, storage_options=options)
+    with pytest.raises(ls.InputError, match="lies inside the store"):
+        sweep.run(f"{url}/more/inner.zarr", storage_options=options)

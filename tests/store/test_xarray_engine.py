@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import lotsweep as ls
+from lotsweep.sources.source import JobSource
 
 
 @pytest.mark.parametrize("chunks", [None, "auto"])
@@ -52,3 +53,25 @@ print(*(name for name in set(sys.modules) - before if name.startswith(("lotsweep
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     light = "errors", "model", "model.default", "sweep", "sweep.xarray_engine", "version"
     assert sorted(loaded) == [f"lotsweep.{name}" for name in light]
+
+
+def test_datasets_from_before_and_after_an_edit_to_a_table_differ(tmp_path):
+    (tmp_path / "s.toml").write_text('[parameters]\nO = 50\nh = 3\n[axes.item]\ntable = "t.csv"')
+    opened = []
+    for demand in (1200, 4800):
+        (tmp_path / "t.csv").write_text(f"demand\n{demand}\n300")
+        opened.append(xr.open_dataset(tmp_path / "s.toml", engine="lotsweep", chunks="auto"))
+    before, after = (each.order_quantity for each in opened)
+    assert (after.data - before.data).compute().tolist() == pytest.approx([200, 0])
+    assert (after.demand.data - before.demand.data).compute().tolist() == [3600, 0]
+
+
+def test_the_variables_of_a_chunk_share_their_solving(sweep, monkeypatch):
+    loads, load = [], JobSource.load
+    monkeypatch.setattr(JobSource, "load", lambda *given: loads.append(given[1]) or load(*given))
+    chunked = sweep.dataset(chunks={"holding_cost": 6})
+    chunked.profit.compute()
+    assert loads == [["profit"]] * 2
+    whole = chunked.compute()
+    assert len(loads) == 2 + 2 * 2
+    xr.testing.assert_identical(whole, sweep.compute())
