@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The tests start many interpreters, and each would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo docs test lint bench wheel-check lowest-check newest-check windows-check arm-check site test-all clean
+.PHONY: demo docs test lint bench wheel-check lowest-check newest-check windows-check arm-check site clean
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -30,8 +30,16 @@ demo: $(VENV)/installed-base
 docs: $(VENV)/installed
 	$(BIN)/python -m tools.reference
 
+site: $(VENV)/installed
+	rm -rf build/manual
+	mkdir -p build/manual/benchmarks
+	cp -R README.md CHANGELOG.md CITATION.cff data docs notebooks sweeps build/manual
+	cp benchmarks/results.md build/manual/benchmarks
+	$(BIN)/mkdocs build
+
 test: $(VENV)/installed
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(BIN)/python -m pytest $(if $(LOTSWEEP_TEST_EVERYTHING),,-m "not slow") \
+		--numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -22,7 +22,7 @@ from benchmarks.grids import (
 from benchmarks.harness import BEST, CORES, Goal, Race
 from benchmarks.peer_model import closed_form
 
-FILLING = "allocating and filling"
+FILLING, SOLVING = "allocating and filling", "solving with nothing kept"
 
 
 def with_jax(axes: Axes, *, profit_only: bool) -> Callable[[], Any]:
@@ -45,7 +45,9 @@ def fill_outputs(points: int, outputs: Sequence[str] = ("f8",) * 16) -> list[Any
 
 
 def agrees_with(sweep: ls.Sweep) -> Callable[[str, Any], None]:
-    return lambda name, answer: None if name == FILLING else assert_agree(sweep.compute(), answer)
+    return lambda name, answer: (
+        None if name in (FILLING, SOLVING) else assert_agree(sweep.compute(), answer)
+    )
 
 
 def default_outputs(scale: float) -> Iterator[Race]:
@@ -74,11 +76,12 @@ def profit_only(scale: float) -> Iterator[Race]:
             "NumPy": functools.partial(closed_form, open_mesh(axes), profit_only=True),
             "JAX": with_jax(axes, profit_only=True),
             FILLING: functools.partial(fill_outputs, sweep.size, ["f8"]),
+            SOLVING: functools.partial(ls.summarize, sweep, notes=False),
         }
         yield Race(
             f"In memory, profit only: {label}",
             contenders,
-            [Goal("JAX", least=2.5), Goal("NumPy", least=4), Goal(FILLING)],
+            [Goal("JAX", least=2.5), Goal("NumPy", least=4), Goal(FILLING), Goal(SOLVING)],
             agrees_with(sweep),
             dict.fromkeys(contenders, sweep.size),
         )

@@ -3,6 +3,7 @@
 import functools
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,13 @@ import lotsweep as ls
 from benchmarks.grids import Axes, grid, grids, sweep_of
 from benchmarks.harness import CORES, Goal, Race
 from benchmarks.storing import weighed
+from lotsweep.store.location import folder_at
+from lotsweep.store.store import Store
 
 _OUTPUTS = ["profit", "order_quantity"]
 # DuckDB's own choice.
 _ROW_GROUP = 122_880
+DECODING = "decoding alone"
 
 
 def write_parquet(sweep: ls.Sweep, path: Path) -> None:
@@ -35,6 +39,25 @@ def write_parquet(sweep: ls.Sweep, path: Path) -> None:
         writer.write_table(head, _ROW_GROUP)
         for table in tables:
             writer.write_table(table, _ROW_GROUP)
+
+
+def decode_profit(path: Path) -> None:
+    """The least that a mean must do: read, check and decompress every chunk, on every core."""
+    store = Store.open(folder_at(path))
+    array = store.format.array("profit")
+
+    def decode(numbers: Any) -> None:
+        out = np.empty(array.grid.block_shape)
+        for fetched in store.read_chunks(numbers.tolist(), "profit", finished=True):
+            for body in fetched.bodies:
+                array.decode(body, out)
+
+    with ThreadPoolExecutor(CORES) as threads:
+        list(
+            threads.map(
+                decode, np.array_split(range(store.chunks.count), min(CORES, store.chunks.count))
+            )
+        )
 
 
 def questions(sweep: ls.Sweep, store: Path) -> dict[str, tuple[Callable[[], Any], str]]:
@@ -90,16 +113,23 @@ def query_races(label: str, axes: Axes) -> Iterator[Race]:
         def ask(sql: str) -> pd.DataFrame:
             return database.execute(sql.replace("points", f"read_parquet('{parquet}')")).df()
 
-        def check(sql: str, _: str, found: pd.DataFrame) -> None:
+        def check(sql: str, name: str, found: pd.DataFrame) -> None:
+            if name == DECODING:
+                return
             expected = ask(sql)
             assert len(expected)
             np.testing.assert_allclose(found[list(expected)], expected, rtol=1e-10)
 
         for work, (ours, sql) in questions(sweep, store).items():
+            contenders = {"lotsweep": ours, "DuckDB": functools.partial(ask, sql)}
+            goals = [Goal("DuckDB", least=2 if work.startswith(("The mean", "The 0.1%")) else 1)]
+            if work.startswith("The mean"):
+                contenders[DECODING] = functools.partial(decode_profit, store)
+                goals.append(Goal(DECODING))
             yield Race(
                 f"{work}, from a store of {sweep.size:,} points: {label}",
-                {"lotsweep": ours, "DuckDB": functools.partial(ask, sql)},
-                [Goal("DuckDB", least=2 if work.startswith(("The mean", "The 0.1%")) else 1)],
+                contenders,
+                goals,
                 functools.partial(check, sql),
             )
 

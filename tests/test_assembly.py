@@ -9,6 +9,7 @@ import pytest
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86-64 assembly")
 @pytest.mark.parametrize(("target", "register"), [("avx2", "ymm"), ("avx512", "zmm")])
+@pytest.mark.slow
 def test_kernels_do_their_arithmetic_on_whole_registers(root, target, register):
     done = subprocess.run(
         [sys.executable, "-m", "benchmarks.assembly", "--target", target, "--json"],

@@ -2,7 +2,10 @@ import json
 import subprocess
 import sys
 
+import pytest
 
+
+@pytest.mark.slow
 def test_every_peer_agrees_at_a_tiny_size(root, tmp_path):
     """The races check their answers themselves. No time is asserted."""
     options = ["--scale", "0.001", "--rounds", "0", "--json", tmp_path / "results.json"]
@@ -15,5 +18,12 @@ def test_every_peer_agrees_at_a_tiny_size(root, tmp_path):
     assert {"CasADi", "JAX", "NumPy", "SALib", "tuned JAX"} <= peers
 
     tables = [part.splitlines() for part in done.stdout.strip().split("\n\n")[1:]]
-    assert [{line.count("|") for line in table} for table in tables] == [{5}, {4}]
-    assert len(tables[0]) - 2 == sum(len(race["ratios"]) for race in races)
+    ratios = [(race["contenders"], each) for race in races for each in race["ratios"]]
+    for row, (timed, each) in zip(tables[0][2:], ratios, strict=True):
+        ours, peer = (timed[each[side]] for side in ("ours", "peer"))
+        speedup = (
+            peer["median_s"] / ours["median_s"] * (ours["points"] or 1) / (peer["points"] or 1)
+        )
+        figure, words = row.split("|")[-2].replace(",", "").split("×")
+        expected = speedup if "fast" in words else 1 / speedup
+        assert float(figure) == pytest.approx(expected, rel=0.006)

@@ -111,6 +111,7 @@ def test_a_table_and_its_totals(tmp_path):
     assert_exact(ls.discover(sweep, f"profit < {limit}", total="item"), data, totals < limit)
 
 
+@pytest.mark.slow
 def test_it_is_as_good_as_ema_workbench():
     data = sample(10_000, lambda a, b, c, d: a + 0.6 * b * b + 0.3 * c < 0.6)
     ours = ls.discover(data, "y > 0")[["coverage", "density"]].to_numpy()

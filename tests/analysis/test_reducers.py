@@ -103,6 +103,7 @@ def test_refusals(sweep, store):
 
 
 @pytest.mark.parametrize("output", ["profit", "order_quantity"])
+@pytest.mark.slow
 def test_shares_equal_a_direct_analysis_of_variance(make_sweep, source_for, output):
     sweep = make_sweep(axes=SOLVABLE | {"O": [100], "pi": np.linspace(5, 40, 61)})
     found, y = ls.variance_shares(source_for(sweep), output), sweep.compute()[output]

@@ -125,6 +125,7 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_loops_and_lookups_give_the_same_bits(name, both):
     axes = {"lot": np.arange(1.0, 14), "M": [5, 30, 60], "rate": [-50, -1, 0, 0.3, 1, 2, 9]}
     if "choose" not in MODELS[name]:

@@ -75,6 +75,7 @@ def test_right_values_to_their_digits(name):
 
 @both_accountings
 @pytest.mark.parametrize("kind", COSTS)
+@pytest.mark.slow
 def test_costs_give_the_best_policy_in_each_case_and_within_limits(kind, accounting):
     formula, cost, method = COSTS[kind]
     inputs = ordinary_inputs(60, seed=len(kind))

@@ -174,6 +174,7 @@ def test_a_sample_is_described(visit):
 
 
 @pytest.mark.parametrize("name", SWEEPS)
+@pytest.mark.slow
 def test_other_shapes_of_sweep_on_a_phone(visit, name):
     page = visit(ls.Sweep(base="paper", axes=SWEEPS[name]), width=375)
     assert page.locator("#findings li").count() > 0

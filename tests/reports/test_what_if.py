@@ -260,6 +260,7 @@ def test_the_command_gives_the_same_answer(visit, cli, spec):
     ],
     ids=["smooth", "steps", "optimize", "with a policy", "cap", "caps and packs"],
 )
+@pytest.mark.slow
 def test_a_search_runs_in_the_page(visit, cli, spec):
     page = visit("#w.set.holding_cost=4", **spec)
     told = same_as_its_command(page, cli)

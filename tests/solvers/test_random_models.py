@@ -13,6 +13,7 @@ DRAWS += [(("decay", "price"), 34), (("constraints", "price"), 11)]
 
 
 @pytest.mark.parametrize(("families", "seed"), DRAWS, ids=[f"{'+'.join(f)}:{s}" for f, s in DRAWS])
+@pytest.mark.slow
 def test_each_answer_is_the_best_or_is_flagged(families, seed):
     found = Draw(families, seed, size=2000).solve()
     assert np.count_nonzero(found.flags) < 2

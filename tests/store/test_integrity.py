@@ -42,6 +42,7 @@ def sweep(make_sweep):
         ("best_case", "_lotsweep/receipts/c/1/1/1/1"),
     ],
 )
+@pytest.mark.slow
 def test_damaged_results_are_found_refused_and_repaired(
     each_format, sweep, store, harm, variable, key
 ):

@@ -82,4 +82,4 @@ def test_a_sample_beyond_ulimit_is_refused():
         ls.Sweep(base="paper", axes={"draw": {"sample": "random", "num": 5e7, "h": (1, 9)}})
     """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert "50,000,000 draws would take" in done.stderr.splitlines()[-1]
+    assert "MB is free" in done.stderr.splitlines()[-1]

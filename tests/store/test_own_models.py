@@ -100,6 +100,7 @@ def test_a_store_opens_resumes_and_repairs(model, tmp_path, monkeypatch):
         model(3).run(path)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_bits(model, client, tmp_path):
     expected = model().compute()
     assert_identical(model().compute(client=client), expected)

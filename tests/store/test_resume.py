@@ -89,6 +89,7 @@ def test_failure_at_each_step_of_creation_and_overwriting(make_sweep, tmp_path, 
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_sigkill_at_random_moments(sweep_file, tmp_path, seed):
     chance, store = random.Random(seed), tmp_path / "s.zarr"
     for moment in (seed * 6, chance.randrange(15, 90), chance.randrange(1, 90)):

@@ -17,7 +17,7 @@ from lotsweep.store.filesystems.s3 import S3Folder
 from processes import assert_whole, finish, free_ports, lotsweep, serving, wait_until
 
 # aiohttp leaves its sessions for the garbage collector.
-pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ResourceWarning")]
 
 KEY, SECRET = "test-key", "test-secret"
 

@@ -208,7 +208,7 @@ def test_a_flush_that_fails_in_the_background_leaves_it_unfinished(sweep, tmp_pa
 def test_a_store_is_synced_whole_before_it_is_finished(sweep, tmp_path, monkeypatch):
     seen = []
 
-    def sync(folder):
+    def sync(folder, keys=()):
         seen.append((Store.open(folder).progress()["finished"], dict(folder.files()).keys()))
 
     monkeypatch.setattr(LocalFolder, "sync", sync)

@@ -33,6 +33,9 @@ def worker(client, folder, *options):
     wait_until(lambda: len(client.nthreads()) == count)
 
 
+pytestmark = pytest.mark.slow
+
+
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
     folder, (port,) = tmp_path_factory.mktemp("cluster"), free_ports(1)

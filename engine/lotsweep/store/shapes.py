@@ -16,17 +16,28 @@ _GROWTH = 16
 # zarr pads the chunks at an edge. This share of the grid is borne, and so are this many points.
 _PADDING = 0.25
 _HARMLESS_POINTS = 2**20
+# Padding is solved and written too. It is kept to this share if the chunks stay about as square.
+_LITTLE = 0.1
 
 
 def chunks_for(shape: Shape, points: int) -> Blocks:
     """Chunks that cut every axis about as often, unless that would leave them mostly padding."""
     cubes = Blocks.cubes(shape, points)
     padding = cubes.count * math.prod(cubes.block_shape) - cubes.points
+    if padding > max(_LITTLE * cubes.points, _HARMLESS_POINTS / 2):
+        snug = _with_less_padding(cubes, points, _LITTLE)
+        if (np.divide(snug.block_shape, cubes.block_shape) > 1 / 3).all():
+            return snug
     if padding <= max(_PADDING * cubes.points, _HARMLESS_POINTS):
         return cubes
+    return _with_less_padding(cubes, points, _PADDING)
+
+
+def _with_less_padding(cubes: Blocks, points: int, share: float) -> Blocks:
+    shape = cubes.shape
 
     def fits(axis: int, size: int) -> bool:
-        return -shape[axis] % size <= shape[axis] * _PADDING / len(shape)
+        return -shape[axis] % size <= shape[axis] * share / len(shape)
 
     sizes = [
         next(size for size in range(most, 0, -1) if fits(axis, size))
@@ -42,7 +53,7 @@ def chunks_for(shape: Shape, points: int) -> Blocks:
         ]
         if not longer:
             return Blocks(shape, tuple(sizes))
-        _, axis, more = max(longer, key=lambda option: option[0])
+        _, axis, more = max(longer, key=lambda option: option[:2])
         sizes[axis] = more
 
 
