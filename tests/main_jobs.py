@@ -39,7 +39,9 @@ def main(folder, other=None):
 
     store = ("\\\\?\\" if os.name == "nt" else "") + str(Path("s.zarr").absolute())
     command("run", "s.toml", store)
-    assert ls.verify(store)
+    # Windows drops this last byte from a file that is opened as text.
+    assert Path("s.zarr/COM1_/c/0").read_bytes().endswith(b"\x1a")
+    assert (verdict := ls.verify(store)), verdict
     solved = ls.open_sweep(shutil.make_archive("s", "zip", "s.zarr")).load()
     assert abs(ls.summarize(store)["mean"] / solved.profit.mean() - 1) < 1e-12
 

@@ -44,6 +44,9 @@ def locked(path: Path) -> Iterator[bool]:
 if sys.platform == "win32":
     import msvcrt
 
+    # Opened as text, a file would lose a last byte of 0x1A, which once marked the end.
+    _TO_FLUSH = os.O_RDWR | os.O_BINARY
+
     def _lock(descriptor: int) -> None:
         msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
 
@@ -55,6 +58,8 @@ if sys.platform == "win32":
 
 else:
     import fcntl
+
+    _TO_FLUSH = os.O_RDONLY
 
     def _lock(descriptor: int) -> None:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -117,7 +122,7 @@ def flush_all(paths: Sequence[str]) -> None:
 
 def _flush(path: str, *, is_last: bool = False) -> None:
     try:
-        descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+        descriptor = os.open(path, _TO_FLUSH)
     except (FileNotFoundError, PermissionError):  # another's file, or a folder on Windows
         return
     try:
