@@ -179,6 +179,11 @@ def test_the_front_is_what_every_pair_of_points_leaves(wide, minimize, tmp_path)
         assert found.attrs["left_out_points"] == wide.size // 8
 
 
+def test_a_small_grid_keeps_its_box():
+    sweep = ls.Sweep(base="paper", axes={"D": np.linspace(3e4, 7e4, 6), "P": range(44, 57, 3)})
+    assert ls.discover(sweep, "profit < 1e6").query("best").density.item() >= 0.8
+
+
 def test_a_front_of_many_points_keeps_its_ties():
     x, y = np.random.default_rng(0).integers(0, 3000, (2, 50_000)).astype(float)
     solved = ls.solve(D=np.arange(1.0, 50_001), O=1, h=1)
@@ -196,9 +201,9 @@ def test_the_plots_draw_what_numpy_finds(wide):
     ls.plot.distribution(wide, "order_quantity", bins=8, ax=bars)
     shares, edges, _ = bars.patches[0].get_data()
     np.testing.assert_allclose(shares, np.histogram(values, 8)[0] / len(values))
-    ls.plot.distribution(wide, "order_quantity", kind="cdf", hue="O", bins=edges, ax=cdf)
+    ls.plot.distribution(wide, "order_quantity", kind="cdf", hue="O", bins=edges[2:-1], ax=cdf)
     own = quantity.sel(order_cost=100)
-    expected = [(own <= edge).sum() / own.count() for edge in edges[1:]]
+    expected = [(own <= edge).sum() / own.count() for edge in edges[3:-1]]
     np.testing.assert_allclose(cdf.patches[1].get_data()[0], expected)
     ls.plot.line(wide, "order_quantity", x="h", band=(0.1, 0.9), ax=line)
     corners = line.collections[0].get_paths()[0].vertices
@@ -213,6 +218,8 @@ def test_the_commands(wide, cli):
     wide.to_file("s.toml")
     front = cli("pareto", "s.toml", "--maximize", "profit", "--minimize", "h", "--format", "csv")
     assert polars.read_csv(front.stdout.encode())["holding_cost"].to_list() == [2]
+    split = cli("summarize", "s.toml", "--by", "h >= 5", "--format", "csv").stdout.encode()
+    assert polars.read_csv(split)["count"].to_list() == [3 * 36, 4 * 36]
     ranges = "--base paper h=2:8 O=50:150 --group costs=h,O --of profit,order_quantity"
     shares = cli("sobol", *ranges.split(), "M=choice(values=15 30)", "-n", 64, "--format", "csv")
     rows = polars.read_csv(shares.stdout.encode())

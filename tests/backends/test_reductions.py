@@ -45,7 +45,7 @@ def assert_summarises(summary, result, by):
     found = {name: v.values.reshape(groups, -1) for name, v in summary.data_vars.items()}
     for group, (values, case) in enumerate(zip(profits, cases, strict=True)):
         known, own = ~np.isnan(values), {name: rows[group] for name, rows in found.items()}
-        assert own.pop("count") == known.sum()
+        assert own.pop("count") == own.pop("weight") == known.sum()
         if not known.any():
             assert all(np.isnan(value).all() for value in own.values())
             continue

@@ -173,7 +173,7 @@ def test_an_input_called_model_stays_an_input(tmp_path):
     assert_allclose(ls.solve(table, h="model / 2").order_quantity, [100, 50])
     table = pd.DataFrame({"Model": ["a.toml", "b"], "S": [20, 45]})
     assert ls.solve(table, model=lots()).Model.values.tolist() == ["a.toml", "b"]
-    with pytest.raises(ls.InputError, match=r"ends in \.toml, not 'lots'"):
+    with pytest.raises(ls.InputError, match=r"ends in \.toml, .* not 'lots'"):
         ls.solve(model="lots")
 
 

@@ -217,6 +217,8 @@ scope_options = together(where_option, weights_option, total_option)
 
 def read_bins(text: str) -> Any:
     """A name, or `{name: bins}` for `M=10` and `M=0:15:45`."""
+    if re.search("[<>=!]=", text):  # a condition
+        return text
     from lotsweep.parse.values import read_number
 
     name, equals, bins = (part.strip() for part in text.partition("="))

@@ -1,7 +1,7 @@
 """How outputs are spread over the points: one alone, or one against another."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -79,14 +79,16 @@ def distribution(
     asked = Keywords(grid, selection, StepPatch, ["hue", "output"], **options, symbols=symbols)
     name = resolve(asked.grid, output)
     usual = 1000 if is_cdf else min(50, max(5, math.isqrt(math.prod(asked.grid.shape))))
-    along = {name: usual if bins is None else bins}
+    # Points beyond the given edges are not drawn, but they count in the shares.
+    shown, along = slice(None), {name: usual if bins is None else bins}
+    if isinstance(bins, Iterable):
+        finite = [edge for edge in bins if edge not in (-math.inf, math.inf)]
+        shown, along = slice(1, -1), {name: [-math.inf, *finite, math.inf]}
     layout = Layout(asked, {"x": along, "hue": hue} if hue else {"x": along})
     if len(captions := layout.captions("hue")) > _MOST_CURVES:
         raise InputError(f"{len(captions):,} curves are too many to tell apart. Select fewer.")
-    answered, masses = layout.count_left_out([name]), layout.weights()
-    if np.iterable(bins) and not weights and masses.sum() < answered:
-        name += f", without the {answered - int(masses.sum()):,} points outside the bins"
-    masses = masses if hue else masses[..., None]
+    layout.count_left_out([name])
+    masses = layout.weights() if hue else layout.weights()[..., None]
     with np.errstate(invalid="ignore"):
         shares = masses / masses.sum(axis=2, keepdims=True)
     panels, legend, edges = Panels(layout, ax), {}, layout.scales["x"].edges
@@ -98,7 +100,9 @@ def distribution(
                 "linewidth": 1.5,
             }
             look |= {"baseline": None} if is_cdf else {"fill": not hue}
-            legend[style.Typeset(caption)] = own.stairs(heights, edges, **look | asked.look)
+            legend[style.Typeset(caption)] = own.stairs(
+                heights[shown], edges[shown], **look | asked.look
+            )
         own.yaxis.set_major_formatter(PercentFormatter(1))
     y = "share at or below" if is_cdf else "share of the points"
     title = f"distribution of {name}"

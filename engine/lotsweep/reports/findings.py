@@ -110,6 +110,8 @@ def _drivers(found: Contents) -> Iterator[str]:
             f"It depends most on {found.called(facet.name)}, which alone explains "
             f"{percent(min(share, 1))} of its variance{f'; then on {rest}' if rest else ''}."
         )
+        if any("correlation" in found.source.dataset[axis].attrs for axis in found.source.axes):
+            yield "Some inputs are correlated, so each one's share includes some of the others'."
     means = found.charts.singles[0][1].means[0]
     known = np.flatnonzero(np.isfinite(means)).tolist()
     if facet.values and len(known) > 1:

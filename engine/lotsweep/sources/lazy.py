@@ -47,8 +47,9 @@ def lazy_dataset(source: JobSource, chunks: Any) -> xr.Dataset:
     if chunks in ("auto", {}):
         shape = _dask_chunks(source.shape, source.chunk_shape)
         chunks = dict(zip(source.axes, shape, strict=True))
-    dataset = dataset.chunk(chunks, token=uuid.uuid4().hex)
-    return solved_together(dataset, source) if source.is_computed else dataset
+    chunked = dataset.chunk(chunks, token=uuid.uuid4().hex)
+    is_solved = source.is_computed and source.axes
+    return solved_together(dataset, chunked, source) if is_solved else chunked
 
 
 class _Loader:

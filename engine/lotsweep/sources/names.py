@@ -60,6 +60,8 @@ def resolve(source: Source, typed: object = None) -> str:
     if typed not in model.reserved and typed not in source.computable and _is_given(source, typed):
         formula(source, name := own_name(source, typed))
         return name
+    if typed == "best_case" and model.cases:
+        raise InputError('best_case is a category, not an amount. Use by="best_case", or regimes.')
     if model.variables_of([typed])[0] in source.stored:
         raise needs_a_case(typed, model)
     if typed in source.computable or typed in model.reserved & {*model.outputs, *model.variables}:
@@ -73,7 +75,8 @@ def resolve(source: Source, typed: object = None) -> str:
 
 def _is_given(source: Source, typed: str) -> bool:
     name = own_name(source, typed)
-    return name in source.labels(source.axes) or (source.has_inputs and name in source.scenarios)
+    is_input = name in source.scenarios if source.has_inputs else name in source.model.numbers
+    return is_input or name in source.labels(source.axes)
 
 
 def expression(source: Source, name: str) -> Expr:

@@ -69,5 +69,6 @@ class _NamedAfresh(xr.Variable):
     __slots__ = ()
 
     def chunk(self, *arguments: Any, **options: Any) -> Any:
-        own = {**(options.pop("from_array_kwargs", None) or {}), "name": f"lotsweep-{uuid.uuid4()}"}
-        return self.to_base_variable().chunk(*arguments, **options | {"from_array_kwargs": own})
+        given = options.get("from_array_kwargs") or {}
+        options["from_array_kwargs"] = {**given, "name": f"lotsweep-{uuid.uuid4().hex}"}
+        return self.to_base_variable().chunk(*arguments, **options)

@@ -27,7 +27,7 @@ from lotsweep.sweep.any_source import AnySource, source_of
 DRAWS = 2**15  # of the hits, and of the misses
 # A box with fewer misses drawn is drawn again, if one of them moves its density by over 1 / this.
 _FEW_MISSES = 500
-_MOST_DRAWINGS, _FEW_POINTS = 5, 30
+_MOST_DRAWINGS, _FEW_DRAWS, _FEW_POINTS = 5, 30, 150
 # A column with more labels than this describes single rows, and explains nothing.
 _MOST_LABELS = 100
 # With a seed that a user might give a sample, the draws would follow its first input.
@@ -111,7 +111,9 @@ def discover(
     frame = _table(boxes, sums, features)
     judged = held_out(draws, features)
     # A box that is nearly the outcome itself is no chance, and a few points cannot show one.
-    is_plain = score(sums[2], sums[1], sums[2, 0]).max() > 0.9 or hits + misses < _FEW_POINTS
+    is_drawn = any("sample" in own.attrs for own in grid.labels(grid.axes).values())
+    is_plain = hits + misses < (_FEW_DRAWS if is_drawn else _FEW_POINTS)
+    is_plain |= score(sums[2], sums[1], sums[2, 0]).max() > 0.9
     is_chance = len(frame) > 1 and not (is_plain or judged.is_confirmed)
     if is_chance:
         frame = frame.iloc[:1].assign(best=True)

@@ -22,10 +22,12 @@ class Shares(NamedTuple):
     pairs: Floats  # [group, name, name]
 
 
-def estimate_note(source: Source, axis: str) -> str:
-    ties = "correlation" in source.dataset[axis].attrs
+def estimate_note(source: Source, grouping: Grouping, axis: str) -> str:
+    ties = "correlation" in source.dataset[axis].attrs or grouping.is_filtered
     return f"The shares of the inputs of {axis} are estimates from {source.sizes[axis]:,} draws" + (
-        ", and overlap, since some are correlated." if ties else ". For their totals, use sobol."
+        ", and need not add up, since a correlation, condition or weight may tie them."
+        if ties
+        else ". For their totals, use sobol."
     )
 
 

@@ -53,6 +53,11 @@ class SampledModel:
         self.scenarios = builder.finish()
         self.model = model = self.scenarios.model
         outputs = [model.answer() if each is None else each for each in outputs]
+        # In brackets, an input is a formula like any other.
+        inputs = {*self.names, *model.numbers} - model.variables.keys()
+        outputs = [
+            f"({n})" if isinstance(n, str) and model.full_name(n) in inputs else n for n in outputs
+        ]
         if not outputs:
             raise InputError(
                 f'The list of outputs is empty. Name one, such as "{model.objective}".'

@@ -135,7 +135,9 @@ def variance_shares(
     found = Shares(list(axes), alone, in_all, pairs)
     for axis in (axis for axis in axes if "sample" in grid.dataset[axis].attrs):
         found = with_drawn_inputs(found, grid, grouping, axis, value, squares, executor)
-        attrs["estimated"] = f"{attrs.get('estimated', '')} {estimate_note(grid, axis)}".strip()
+        attrs["estimated"] = (
+            f"{attrs.get('estimated', '')} {estimate_note(grid, grouping, axis)}".strip()
+        )
     axes, alone, in_all, pairs = tuple(found.names), found.alone, found.in_all, found.pairs
 
     shares = {"first_order": (alone, ["axis"]), "total": (in_all, ["axis"])}
