@@ -44,7 +44,8 @@ class ComputedSource(JobSource):
         # Larger blocks spend less of their time in Python. They cost no memory if all is folded.
         is_folded = not any(isinstance(each, Expr) for each in wanted.values())
         if splits and not is_folded:  # what is scattered should still be in the cache
-            points = min(self._block_points, max(2**18, 8 * splits))
+            stored = sum(isinstance(each, Expr) for each in wanted.values())
+            points = min(self._block_points, max(2**18 if stored <= 6 else 2**16, 8 * splits))
             return Blocks.contiguous(self.shape, points)
         is_folded &= math.prod(self.shape[kept:]) >= 1024
         plenty = math.prod(self.shape) // (8 * self._block_points)

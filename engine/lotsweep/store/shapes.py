@@ -26,7 +26,9 @@ def chunks_for(shape: Shape, points: int) -> Blocks:
     padding = cubes.count * math.prod(cubes.block_shape) - cubes.points
     if padding > max(_LITTLE * cubes.points, _HARMLESS_POINTS / 2):
         snug = _with_less_padding(cubes, points, _LITTLE)
-        if (np.divide(snug.block_shape, cubes.block_shape) > 1 / 3).all():
+        # A query can skip less along an axis that is cut less. The last then compresses well.
+        ratios = np.divide(snug.block_shape, cubes.block_shape)
+        if ratios.min() > 1 / 3 and ratios[:-1].max(initial=0) <= 2:
             return snug
     if padding <= max(_PADDING * cubes.points, _HARMLESS_POINTS):
         return cubes
