@@ -103,7 +103,7 @@ def main() -> None:
         for race in RACES[name](arguments.scale):
             report["races"].append(run_race(race, arguments.rounds, clock))
             show_progress(report["races"][-1])
-    arguments.json.write_text(json.dumps(report, indent=1))
+            arguments.json.write_text(json.dumps(report, indent=1))  # a later race may fail
     print(markdown(report))
 
 

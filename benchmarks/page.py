@@ -11,6 +11,7 @@ import lotsweep as ls
 from benchmarks.harness import Goal, Race, Timed
 from lotsweep.backends.arrays import evaluate
 from lotsweep.inventory.report.edition import InventoryEdition
+from lotsweep.reports.edition import Sections
 from lotsweep.reports.what_if import what_if_section
 from lotsweep.sweep.any_source import source_of
 
@@ -44,7 +45,7 @@ def page_map(scale: float) -> Iterator[Race]:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=_QUIET)
         page = browser.new_page(offline=True)
-        page.set_content(what_if_section(source, InventoryEdition(), {}))
+        page.set_content(what_if_section(source, InventoryEdition(), Sections()))
 
         def in_page() -> Timed:
             seconds, cases = page.evaluate(_TIMED, [x, xs.tolist(), y, ys.tolist(), 5])

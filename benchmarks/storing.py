@@ -15,7 +15,7 @@ from unittest import mock
 import numpy as np
 import xarray as xr
 
-from benchmarks.grids import SPANS, Axes, assert_agree, five_axes, grid, grids, sweep_of
+from benchmarks.grids import SPANS, Axes, assert_agree, five_axes, grid, sweep_of
 from benchmarks.harness import Goal, Race
 from benchmarks.peer_model import closed_form
 from lotsweep.store.location import folder_at
@@ -134,8 +134,10 @@ def numpy_to_zarr(axes: Axes, path: Path) -> None:
 
 
 def to_store(scale: float) -> Iterator[Race]:
-    for label, axes in list(grids(20 * 25**4 * scale).items())[2::2]:
-        yield from store_race(label, axes)
+    sizes = [max(2, round(size * scale**0.2)) for size in (20, 25, 25, 25, 25)]
+    for names in (["h", "D", "M", "gamma", "beta"], ["P", "D", "pi", "A", "I_e"]):
+        axes = {name: np.linspace(*SPANS[name], n) for name, n in zip(names, sizes, strict=True)}
+        yield from store_race(f"{', '.join(names)} ({' × '.join(map(str, sizes))})", axes)
 
 
 def store_race(label: str, axes: Axes) -> Iterator[Race]:

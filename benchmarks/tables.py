@@ -1,4 +1,4 @@
-"""Results as Markdown, in the form that docs/performance.md shows them."""
+"""Results as Markdown, in the form that results.md shows them."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
