@@ -3,6 +3,7 @@ docs_dir: build/manual  # `make site` gathers the pages here
 site_dir: build/site
 use_directory_urls: false
 strict: true
+not_in_nav: /data/
 validation: { anchors: warn, omitted_files: warn, unrecognized_links: warn }
 theme: { name: material, font: false, features: [navigation.sections, content.code.copy] }
 markdown_extensions: [pymdownx.highlight, pymdownx.superfences, tables, toc]
