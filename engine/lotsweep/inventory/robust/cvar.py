@@ -29,13 +29,14 @@ def best_for_tail(groups: ScenarioGroups, tail: float, start: Evaluation) -> tup
     floors, has_no_fixed_cost = start.floors, start.means["K"] == 0
     edge, reach = np.zeros(len(policies)), np.zeros(len(policies))
     bound, pending = np.full(len(policies), np.inf), np.ones(len(policies), bool)
-    gap = np.zeros(len(policies))
+    gap = np.nan_to_num(abs(start.means["profit"])) / 8
     for _ in range(_MOST_CUTS):
         # Any scenarios of the tail's weight make a true cut, so only the last must be the tail's.
         cut, new_edge, error = _tail_of(
             groups, tail, policies, edge - reach, edge + reach, gap / 16
         )
-        edge, reach = new_edge, 2 * abs(new_edge - edge)
+        # A window that misses the edge costs three passes, so it shrinks with care.
+        edge, reach = new_edge, np.maximum(8 * abs(new_edge - edge), reach / 32)
         (mean,) = _profits([cut], policies)
         pending &= bound - mean + error > 4 * _TOLERANCE * (abs(cut[_G]) + abs(cut[_G] - mean))
         if not pending.any():
