@@ -5,18 +5,21 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
 from lotsweep.backends.aggregates import Aggregate, Count, Sum
 from lotsweep.backends.program import Arrays
-from lotsweep.graph.expression import Expr, is_literal, literal, where
+from lotsweep.graph.expression import Expr, at_least, is_literal, literal, variable, where
 from lotsweep.scenarios.blocks import Shape, positions
+from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.sources.source import Source
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _TRUE, _FALSE, _ONE = literal(True), literal(False), literal(1.0)
+_FIRST = "<first group>"  # the lowest number among the groups at a position of the kept axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +88,16 @@ class Grouping:
         for each in self.groupers[1:]:
             place = place * each.size + each.place
         return place
+
+    @property
+    def number(self) -> Expr:
+        """That of a point's group, for a `lookup`. Its reducer needs the `number_columns`."""
+        return variable(_FIRST) + at_least(self.place, 0)
+
+    @property
+    def number_columns(self) -> dict[str, Coordinate]:
+        firsts = np.arange(0.0, self.count, self.splits).reshape(self.shape[: len(self.by)])
+        return {_FIRST: Coordinate(self.by, firsts)}
 
     @property
     def pooled(self) -> tuple[str, ...]:

@@ -14,12 +14,11 @@ import numpy as np
 from lotsweep.backends.aggregates import COUNT, WEIGHT, Floats, GroupCodes
 from lotsweep.backends.program import Arrays
 from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import Expr, at_least, literal, lookup, variable
+from lotsweep.graph.expression import Expr, literal, lookup
 from lotsweep.groupby.grouping import Grouping
 from lotsweep.groupby.reduce import Block, Reducer, reduce
 from lotsweep.limits import require_memory
 from lotsweep.scenarios.blocks import Blocks, flat_indices
-from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.sources.names import expression
 from lotsweep.sources.source import Source
 
@@ -199,11 +198,9 @@ class _Histograms(Reducer[tuple[GroupCodes, Floats], Floats, Floats]):
 
     def combine(self, total: Floats, part: tuple[GroupCodes, Floats]) -> Floats:
         groups, bins = part
-        ours = total[groups]
-        joined = ours + np.where([1, 1, 0, 0, 1], bins, 0)
-        joined[..., LOW] = np.minimum(ours[..., LOW], bins[..., LOW])
-        joined[..., HIGH] = np.maximum(ours[..., HIGH], bins[..., HIGH])
-        total[groups] = joined
+        joins = {MASS: np.add, SUM: np.add, LOW: np.minimum, HIGH: np.maximum, POINTS: np.add}
+        for column, join in joins.items():
+            total[groups, ..., column] = join(total[groups, ..., column], bins[..., column])
         return total
 
 
@@ -213,11 +210,7 @@ class _Near(Reducer[Floats, list[Floats], tuple[Any, ...]]):
     label = "Finding quantiles"
 
     def __init__(self, grouping: Grouping, value: Expr, lows: Floats, highs: Floats) -> None:
-        place = variable("<first>") + at_least(grouping.place, 0)
-        firsts = np.arange(0.0, grouping.count, grouping.splits)
-        self.columns = {
-            "<first>": Coordinate(grouping.by, firsts.reshape(grouping.shape[: len(grouping.by)]))
-        }
+        place, self.columns = grouping.number, grouping.number_columns
         self.tables, is_near = {}, literal(False)
         for n, (low, high) in enumerate(zip(lows.T, highs.T, strict=True)):
             self.tables |= {f"<low {n}>": np.where(low < high, low, np.nan), f"<high {n}>": high}

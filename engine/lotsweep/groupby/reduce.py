@@ -18,7 +18,7 @@ from lotsweep.backends.program import Arrays, Wanted
 from lotsweep.backends.scatter import operands_of, scatter
 from lotsweep.errors import InputError, counted, warn
 from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import Expr, as_int, is_nan, where
+from lotsweep.graph.expression import Expr, as_int, is_nan, literal, where
 from lotsweep.groupby.grouping import Grouping
 from lotsweep.scenarios.blocks import Blocks, Region, Shape, flat_indices, shape_of
 from lotsweep.scenarios.scenarios import Coordinate
@@ -34,6 +34,7 @@ NOWHERE = np.iinfo(np.int64).max
 _LOWEST = np.dtype([("value", np.float64), ("place", np.int64)])
 _CELL, _IN_SCOPE, _BAD_WEIGHTS = "<cell>", "<in scope>", "<bad weights>"
 _MOST_FOLDED = 50
+_EVERYWHERE = literal(True)
 
 
 @dataclass(frozen=True)
@@ -285,6 +286,14 @@ class Aggregation(Reducer[_Part, Arrays, Arrays]):
 
     def finalize(self, total: Arrays) -> Arrays:
         return total | {name: total[name]["place"] for name in self.argmin}
+
+
+def weigh(
+    source: Source, grouping: Grouping, executor: Executor, only: Expr = _EVERYWHERE
+) -> NDArray[Any]:
+    """The weight of each group's points, or of `only` some. Without weights, their count."""
+    weighing = Aggregation("Weighing", {"mass": grouping.mass(only)})
+    return reduce(source, grouping, weighing, executor)["mass"]
 
 
 def _lowest_by_cell(block: Block, rows: NDArray[Any], cells: NDArray[np.intp]) -> NDArray[Any]:

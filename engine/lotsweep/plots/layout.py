@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from lotsweep.analysis.summarize import summarize_groups
 from lotsweep.errors import InputError, listed, nearest, unknown
 from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import is_finite, literal
+from lotsweep.graph.expression import is_finite
 from lotsweep.groupby.counts import all_known
 from lotsweep.groupby.groupers import group_by
-from lotsweep.groupby.reduce import Aggregation, Counts, reduce
+from lotsweep.groupby.reduce import Counts, reduce, weigh
 from lotsweep.plots import style
 from lotsweep.plots.style import PlainNumbers, Typeset, escaped, joined, shortened, width_of
 from lotsweep.sources.names import expression, own_name
@@ -190,8 +190,7 @@ class Layout:
 
     def weights(self) -> NDArray[np.float64]:
         """Of the points in each group."""
-        weighing = Aggregation("Counting", {"mass": self.grouping.mass(literal(True))})
-        mass = reduce(self.grid, self.grouping, weighing, Executor())["mass"]
+        mass = weigh(self.grid, self.grouping, Executor())
         order = [self.grouping.dims.index(dim) for dim in self.grouping.order]
         return self.as_panels(mass.reshape(self.grouping.shape).transpose(order).astype(float))
 

@@ -22,7 +22,7 @@ from lotsweep.groupby.bins import by_bins
 from lotsweep.groupby.counts import first_that_holds
 from lotsweep.groupby.groupers import group_by
 from lotsweep.groupby.grouping import Grouper, Grouping
-from lotsweep.groupby.reduce import Aggregation, Counts, reduce
+from lotsweep.groupby.reduce import Aggregation, Counts, reduce, weigh
 from lotsweep.reports.edition import Edition
 from lotsweep.reports.facets import BinTotals, Facet, Tabulation, View, by_label, facets_of
 from lotsweep.sources.names import column_variable, expression
@@ -110,8 +110,7 @@ def _flags_and_wins(
     for axis in (axis for axis in source.chosen if f"best_{axis}" in source.computable):
         labels = source.categories(f"best_{axis}") or ()
         by_option = grouping.split(Grouper("", len(labels), expression(source, f"best_{axis}"), {}))
-        weighing = Aggregation("Counting", {"mass": grouping.mass(has_answer)})
-        mass = reduce(source, by_option, weighing, executor)["mass"]
+        mass = weigh(source, by_option, executor, has_answer)
         wins[axis] = {label(labels[at]): mass[at] / mass.sum() for at in mass.nonzero()[0].tolist()}
     return dict(reduce(source, grouping, Counts(raised), executor)), wins
 
@@ -162,8 +161,7 @@ class Charts:
             return None
         edges = np.linspace(low, high, count + 1)
         by_bin = self.grouping.split(by_bins(self.source, self.outputs[0], edges, self.executor))
-        weighing = Aggregation("Counting", {"mass": by_bin.mass(literal(True))})
-        mass = reduce(self.source, by_bin, weighing, self.executor)["mass"]
+        mass = weigh(self.source, by_bin, self.executor)
         return {"edges": edges.tolist(), "shares": (mass / (mass.sum() or 1)).tolist()}
 
     @property

@@ -14,11 +14,11 @@ from lotsweep.backends import aggregates
 from lotsweep.backends.aggregates import COUNT, SQUARES, WEIGHT, Floats, Maximum, Minimum, Moments
 from lotsweep.errors import InputError, warn
 from lotsweep.execution.executor import Executor
-from lotsweep.graph.expression import Expr, literal, number, variable
+from lotsweep.graph.expression import Expr, number, variable
 from lotsweep.groupby.counts import refuse_missing
 from lotsweep.groupby.groupers import By, group_by
 from lotsweep.groupby.grouping import Grouping
-from lotsweep.groupby.reduce import Aggregation, reduce
+from lotsweep.groupby.reduce import Aggregation, reduce, weigh
 from lotsweep.parse.keywords import documented
 from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.sources.names import expression, resolve
@@ -186,10 +186,7 @@ def _require_independence(
     ratio, combinations = grouping.weight / variable("<mass>"), np.ones(len(whole))
     for place, axis in enumerate(grouping.pooled):
         along, name = grouping.keeping([*by, axis]), f"<margin {place}>"
-        weighing = Aggregation("Weighing", {"mass": grouping.mass(literal(True))})
-        margin = (
-            reduce(grid, along, weighing, executor)["mass"].reshape(len(whole), -1) / whole[:, None]
-        )
+        margin = weigh(grid, along, executor).reshape(len(whole), -1) / whole[:, None]
         combinations *= np.count_nonzero(margin, axis=1)
         columns[name] = Coordinate(along.by, margin.reshape(along.shape))
         ratio = ratio / variable(name)

@@ -18,14 +18,12 @@ from lotsweep.groupby.grouping import Grouper, Grouping
 from lotsweep.groupby.reduce import Aggregation, Counts, Reducer, Result, Together, reduce
 from lotsweep.inventory.closed_form.coefficients import Coefficients
 from lotsweep.inventory.solution import ClosedForm
-from lotsweep.scenarios.scenarios import Coordinate
 from lotsweep.sources.names import expression, resolve
 from lotsweep.sources.source import Source
 
 COEFFICIENTS = tuple(field.name for field in fields(Coefficients))
 SYMBOLIC = Coefficients(*map(variable, COEFFICIENTS))
 MOST_PASSES = 200
-_FIRST_GROUP = "<first group>"  # the lowest number among the groups at a position of the kept axes
 
 
 @dataclass
@@ -54,15 +52,14 @@ class ScenarioGroups:
 
     def of_group(self, table: str) -> Expr:
         """The entry for a point's group in one of the `tables` that `reduce` is given."""
-        return lookup(f"<{table}>", variable(_FIRST_GROUP) + at_least(self.grouping.place, 0))
+        return lookup(f"<{table}>", self.grouping.number)
 
     def reduce(
         self, reducer: Reducer[Any, Any, Result], tables: Mapping[str, Floats], *more: Grouper
     ) -> Result:
         """One pass. `more` groupers split each group further."""
-        grouping, kept = self.grouping, len(self.grouping.by)
-        firsts = np.arange(0.0, grouping.count, grouping.splits).reshape(grouping.shape[:kept])
-        reducer.columns = {_FIRST_GROUP: Coordinate(grouping.by, firsts)}
+        grouping = self.grouping
+        reducer.columns = grouping.number_columns
         reducer.tables = {f"<{name}>": np.array(values) for name, values in tables.items()}
         return reduce(
             self.source, grouping.split(*grouping.groupers, *more), reducer, self.executor
